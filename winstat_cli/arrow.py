@@ -1,0 +1,69 @@
+"""Small bridges between Arrow and NumPy that avoid pyarrow's slow imports.
+
+`pyarrow.compute` spends its import on generating Python wrappers, and `Array.take`, `cast` and the like import it.
+`pyarrow.array`, `pyarrow.scalar` and `Array.to_numpy` import pandas wherever that is installed.
+"""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+
+
+def call(function: str, *arguments: Any, options: Any = None) -> Any:
+    """Run the Arrow compute function of that name."""
+    return import_module("pyarrow._compute").call_function(function, list(arguments), options)
+
+
+def options(name: str, *arguments: Any, **keywords: Any) -> Any:
+    """An instance of the compute options class of that name, such as "TrimOptions"."""
+    return getattr(import_module("pyarrow._compute"), name)(*arguments, **keywords)
+
+
+def cast(array: pa.Array, to: pa.DataType, safe: bool = True) -> pa.Array:
+    if array.type == to:
+        return array
+    choices = import_module("pyarrow._compute").CastOptions
+    return call("cast", array, options=choices.safe(to) if safe else choices.unsafe(to))
+
+
+def take(array: pa.Array, rows: npt.NDArray[np.integer[Any]]) -> pa.Array:
+    return call("take", array, from_numpy(rows))
+
+
+def from_numpy(
+    values: npt.NDArray[Any], as_type: pa.DataType | None = None, valid: npt.NDArray[np.bool_] | None = None
+) -> pa.Array:
+    """Wrap fixed-width numbers without a copy. They are null where `valid` is false."""
+    bitmap = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(as_type or pa.from_numpy_dtype(values.dtype), len(values), [bitmap, data])
+
+
+def from_texts(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode("utf-8", "replace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+
+
+def _bits(buffer: pa.Buffer, offset: int, count: int) -> npt.NDArray[np.bool_]:
+    packed = np.frombuffer(buffer, np.uint8)[offset // 8 :]
+    return np.unpackbits(packed, count=offset % 8 + count, bitorder="little")[offset % 8 :].view(np.bool_)
+
+
+def to_numpy(array: pa.Array, dtype: npt.DTypeLike, null: float | int = 0) -> npt.NDArray[Any]:
+    """A boolean or fixed-width array's values, stored as `dtype`, with `null` for nulls. May be a read-only view."""
+    if not len(array):
+        return np.empty(0, dtype)
+    bitmap, data = array.buffers()[:2]
+    if pa.types.is_boolean(array.type):
+        values: npt.NDArray[Any] = _bits(data, array.offset, len(array))
+    else:
+        values = np.frombuffer(data, dtype, array.offset + len(array))[array.offset :]
+    if array.null_count:
+        return np.where(_bits(bitmap, array.offset, len(array)), values, values.dtype.type(null))
+    return values

@@ -1,0 +1,1 @@
+"""The command line: flags become one Job, and errors become messages and exit codes."""

@@ -1,0 +1,1 @@
+"""Runs a Job: batches, groups, order, carried state and partitions."""

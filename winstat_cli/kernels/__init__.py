@@ -1,0 +1,1 @@
+"""Moving statistics on NumPy arrays."""

@@ -1,0 +1,47 @@
+"""Notes and warnings for standard error, and users' text made safe for a terminal."""
+
+import sys
+import threading
+from collections.abc import Callable
+
+_CONTROLS = [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x2029, *range(0x202A, 0x202F), *range(0x2066, 0x206A)]
+_ESCAPES = {code: repr(chr(code))[1:-1] for code in _CONTROLS}
+_LONGEST_QUOTE = 60
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that text cannot move the cursor or restyle the terminal."""
+    return text.translate(_ESCAPES)
+
+
+def quoted(text: str) -> str:
+    """A cell or a name as a message shows it."""
+    return f'"{text}"' if len(text) <= _LONGEST_QUOTE else f'"{text[:_LONGEST_QUOTE]}..."'
+
+
+def _to_standard_error(line: str) -> None:
+    sys.stderr.write(line + "\n")
+
+
+class Messages:
+    """Says each thing once. Messages that share a `topic` count as the same thing. Safe on any thread."""
+
+    def __init__(self, quiet: bool = False, show: Callable[[str], None] = _to_standard_error) -> None:
+        self.quiet = quiet
+        self.show = show
+        self.said: dict[str, tuple[str, str]] = {}
+        self._lock = threading.Lock()
+
+    def note(self, text: str, topic: str = "") -> None:
+        self.say("note", text, topic)
+
+    def warn(self, text: str, topic: str = "") -> None:
+        self.say("warning", text, topic)
+
+    def say(self, level: str, text: str, topic: str = "") -> None:
+        with self._lock:
+            if (topic or text) in self.said:
+                return
+            self.said[topic or text] = (level, text)
+            if level != "note" or not self.quiet:
+                self.show(f"winstat: {level}: {printable(text)}")
