@@ -1,5 +1,7 @@
 """The failures that a user can mend. Each has a cause, a way out and an exit status."""
 
+import os
+
 
 class WinstatError(Exception):
     """`message` gives the place and the cause; `hint` is a sentence with the way out."""
@@ -41,3 +43,9 @@ def missing_extra(feature: str, extra: str) -> UsageError:
         f"{feature} needs winstat[{extra}], which is not installed",
         f'In winstat\'s source folder, run: pip install ".[{extra}]"',
     )
+
+
+def cause_of(error: BaseException) -> str:
+    """A library's or the system's own words, on one line."""
+    words = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else str(error)
+    return words.strip().partition("\n")[0].rstrip(". ")[:300] or type(error).__name__

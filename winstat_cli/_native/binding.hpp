@@ -113,7 +113,7 @@ PyMethodDef exported(const char* name) {
 
 }  // namespace winstat
 
-#define WINSTAT_EXPORT(function) winstat::exported<function>(#function)
+#define WINSTAT_EXPORT(function) winstat::exported<winstat::function>(#function)
 
 #define WINSTAT_MODULE(name, ...)                                                    \
     PyMODINIT_FUNC PyInit_##name() {                                                 \

@@ -1,0 +1,220 @@
+// Twins of the loops in kernels/order.py, kernels/kendall.py and kernels/searching.py.
+#include "binding.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace winstat {
+namespace {
+
+constexpr double missing = std::numeric_limits<double>::quiet_NaN();
+using Word = std::uint64_t;
+constexpr Word bytes_of_one = 0x0101010101010101;
+
+// In each byte, the number of set bits in it and in the bytes below.
+Word running_counts(Word word) {
+    word -= (word >> 1) & 0x5555555555555555;
+    word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333);
+    return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * bytes_of_one;
+}
+
+struct BitTable {
+    std::uint8_t position[256][8] = {};
+    constexpr BitTable() {
+        for (int byte = 0; byte < 256; ++byte)
+            for (int bit = 0, seen = 0; bit < 8; ++bit)
+                if (byte >> bit & 1) position[byte][seen++] = bit;
+    }
+};
+constexpr BitTable bit_table;
+
+// The position of the set bit that has n set bits below it, without a branch (Vigna's broadword select).
+Index nth_bit(Word word, Word n) {
+    const Word counts = running_counts(word), high = bytes_of_one << 7;
+    const int shift = ((((n * bytes_of_one | high) - counts) & high) >> 7) * bytes_of_one >> 56 << 3;
+    return shift + bit_table.position[word >> shift & 0xFF][n - (counts << 8 >> shift & 0xFF)];
+}
+
+// A set of small integers as bits, under a tree of counts with 8 branches. Every operation costs O(log size).
+class RankSet {
+  public:
+    explicit RankSet(Index size) : words_(size / 64 + 1) {
+        for (Index nodes = words_.size(); levels_ == 0 || nodes > 1; nodes = (nodes + 7) / 8) {
+            level_start_[levels_++] = counts_.size();
+            counts_.resize(counts_.size() + (nodes + 7) / 8 * 8);
+        }
+    }
+
+    Index size() const { return size_; }
+
+    void clear() {
+        std::fill(words_.begin(), words_.end(), 0);
+        std::fill(counts_.begin(), counts_.end(), 0);
+        size_ = cursor_ = below_cursor_ = 0;
+    }
+
+    // Adds (change 1) or removes (change -1) a member. A change of 0 does nothing, which spares callers a branch.
+    void update(Index member, int change) {
+        const Index word = member >> 6;
+        words_[word] ^= Word(change & 1) << (member & 63);
+        for (int level = 0; level < levels_; ++level) counts_[level_start_[level] + (word >> 3 * level)] += change;
+        size_ += change;
+        below_cursor_ += (word < cursor_) * change;
+    }
+
+    Index count_below(Index limit) const {
+        Index node = limit >> 6, count = running_counts(words_[node] & ((Word{1} << (limit & 63)) - 1)) >> 56;
+        for (int level = 0; level < levels_; ++level, node >>= 3) {
+            const std::int32_t* siblings = &counts_[level_start_[level] + (node & ~7)];
+            for (int i = 0; i < 7; ++i) count += siblings[i] & -(i < (node & 7));
+        }
+        return count;
+    }
+
+    // The member with n members below it. Successive answers mostly lie in one word, where the cursor waits.
+    Index nth(Index n) {
+        if (Word(n - below_cursor_) >= Word(counts_[cursor_])) {
+            cursor_ = below_cursor_ = 0;
+            for (int level = levels_; level--;) {
+                const std::int32_t* children = &counts_[level_start_[level] + (cursor_ *= 8)];
+                Index through = below_cursor_;
+                for (int i = 0; i < 7; ++i) {
+                    const Index passed = (through += children[i]) <= n;
+                    cursor_ += passed;
+                    below_cursor_ += children[i] & -passed;
+                }
+            }
+        }
+        return cursor_ * 64 + nth_bit(words_[cursor_], n - below_cursor_);
+    }
+
+    Index nth_after(Index member, Index n) {
+        const Word above = words_[member >> 6] >> (member & 63) >> 1;
+        return above ? member + 1 + __builtin_ctzll(above) : nth(n);
+    }
+
+  private:
+    std::vector<Word> words_;
+    std::vector<std::int32_t> counts_;
+    Index level_start_[12] = {}, size_ = 0, cursor_ = 0, below_cursor_ = 0;
+    int levels_ = 0;
+};
+
+// Block b is the `length` rows from b * stride, and `order` holds each block's argsort. A window lies in the block
+// where it starts. Calls answer(window, members, sorted values). Returns false when bounds jump about too much.
+template <class Answer>
+bool slide_ranks(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
+                 Span<const Index> end, Answer answer) {
+    RankSet members(length);
+    std::vector<std::int32_t> ranks(length);
+    std::vector<double> sorted(length);
+    Index base = -stride, from = 0, to = 0, budget = 32 * (x.size + start.size);
+    const auto update = [&](Index row, int change) { members.update(ranks[row - base], change * (x[row] == x[row])); };
+    for (Index window = 0; window < start.size; ++window) {
+        if (start[window] < base || start[window] >= base + stride) {
+            const Index* block = &order[start[window] / stride * length];
+            base = start[window] / stride * stride;
+            for (Index rank = 0; rank < length; ++rank) {
+                ranks[block[rank]] = rank;
+                const Index row = base + block[rank];
+                sorted[rank] = row < x.size && x[row] == x[row] ? x[row] : HUGE_VAL;
+            }
+            members.clear();
+            from = to = start[window];
+            budget -= length;
+        }
+        budget -= std::abs(start[window] - from) + std::abs(end[window] - to);
+        if (budget < 0) return false;
+        for (; to < end[window]; ++to) update(to, 1);
+        for (; from > start[window]; --from) update(from - 1, 1);
+        for (; from < start[window]; ++from) update(from, -1);
+        for (; to > end[window]; --to) update(to - 1, -1);
+        answer(window, members, sorted.data());
+    }
+    return true;
+}
+
+// Numbered as INTERPOLATIONS in kernels/catalogue.py.
+enum Interpolation { linear, lower, higher, midpoint, nearest };
+
+double between(double low, double high, double fraction) {
+    const double span = high - low;
+    if (fraction == 0.5 || !std::isfinite(span)) return low == high ? low : low * (1 - fraction) + high * fraction;
+    return fraction < 0.5 ? low + span * fraction : high - span * (1 - fraction);
+}
+
+Index quantiles(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
+                Span<const Index> end, Index min_periods, const std::vector<double>& levels,
+                const std::vector<Index>& interpolations, const std::vector<Span<double>>& results) {
+    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, const double* sorted) {
+        for (std::size_t k = 0; k < levels.size(); ++k) {
+            double& result = results[k][window] = missing;
+            if (members.size() < min_periods) continue;
+            const double position = levels[k] * (members.size() - 1);
+            const Index method = interpolations[k];
+            Index n = position;
+            const double fraction = position - n;
+            if (method == higher) n += fraction > 0;
+            if (method == nearest) n += fraction > 0.5 || (fraction == 0.5 && n % 2);
+            const Index member = members.nth(n);
+            result = sorted[member];
+            if (fraction > 0 && (method == linear || method == midpoint))
+                result = between(result, sorted[members.nth_after(member, n + 1)], method == linear ? fraction : 0.5);
+        }
+    });
+}
+
+// For each window: its valid values, and how many of them are below, and not above, its probe.
+Index count_around(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
+                   Span<const Index> end, Span<const double> probes, Span<double> valid, Span<double> below,
+                   Span<double> not_above) {
+    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, const double* sorted) {
+        const double probe = probes[window];
+        Index first = 0, past = 0;
+        for (Index left = length; left > 1; left -= left / 2) {
+            first += left / 2 & -Index(sorted[first + left / 2 - 1] < probe);
+            past += left / 2 & -Index(sorted[past + left / 2 - 1] <= probe);
+        }
+        valid[window] = members.size();
+        below[window] = members.count_below(first + (sorted[first] < probe));
+        not_above[window] = members.count_below(past + (sorted[past] <= probe));
+    });
+}
+
+// For each item of a permutation, how many earlier items are greater.
+void count_inversions(Span<const Index> permutation, Span<Index> greater) {
+    RankSet seen(permutation.size);
+    for (Index i = 0; i < permutation.size; ++i) {
+        greater[i] = i - seen.count_below(permutation[i]);
+        seen.update(permutation[i], 1);
+    }
+}
+
+// For each target, the first row of its segment whose time is not before it. Targets mostly grow, so a few steps
+// from the last answer find the next.
+void locate(Span<const Index> times, Span<const Index> edges, Span<const Index> targets, Span<const Index> target_edges,
+            Span<Index> rows) {
+    for (Index segment = 0; segment + 1 < edges.size; ++segment) {
+        const Index *first = times.data + edges[segment], *last = times.data + edges[segment + 1], *at = first;
+        for (Index k = target_edges[segment]; k < target_edges[segment + 1]; ++k) {
+            const Index target = targets[k];
+            if (at > first && at[-1] >= target) {
+                at = std::lower_bound(first, at, target);
+            } else if (last - at > 4 && at[3] >= target) {
+                at += (at[0] < target) + (at[1] < target) + (at[2] < target);
+            } else {
+                Index step = 8;
+                for (; step < last - at && at[step] < target; step *= 2) at += step;
+                at = std::lower_bound(at, at + std::min(step, last - at), target);
+            }
+            rows[k] = at - times.data;
+        }
+    }
+}
+
+}  // namespace
+}  // namespace winstat
+
+WINSTAT_MODULE(ordering, WINSTAT_EXPORT(quantiles), WINSTAT_EXPORT(count_around), WINSTAT_EXPORT(count_inversions),
+               WINSTAT_EXPORT(locate))

@@ -1,0 +1,173 @@
+// Twins of kernels/sliding.py and kernels/accumulating.py. No value is ever subtracted from a summary.
+#include "binding.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <limits>
+
+#if defined(__x86_64__) && !defined(__clang__)
+#define WIDE_VECTORS
+#include <immintrin.h>
+#endif
+
+namespace winstat {
+namespace {
+
+struct Output {
+    int which;
+    Span<double> values;
+};
+
+// `results` has a place for each result of the summary, with no data for those not wanted.
+struct Request {
+    Span<const double> x, y;
+    double min_periods, ddof;
+    std::vector<Output> outputs;
+    Index windows = 0;
+
+    Request(Span<const double> x, Span<const double> y, double min_periods, double ddof, const std::vector<Span<double>>& results)
+        : x(x), y(y), min_periods(min_periods), ddof(ddof) {
+        for (int which = 0; which < int(results.size()); ++which) {
+            if (!results[which]) continue;
+            outputs.push_back({which, results[which]});
+            windows = results[which].size;
+        }
+    }
+};
+
+// Uninitialised, and aligned for the widest vectors.
+template <class T>
+struct Scratch {
+    T* data;
+    explicit Scratch(Index count) : data(static_cast<T*>(operator new(count * sizeof(T), std::align_val_t{64}))) {}
+    Scratch(const Scratch&) = delete;
+    ~Scratch() { operator delete(data, std::align_val_t{64}); }
+};
+
+constexpr Index round_up(Index value, Index step) { return (value + step - 1) / step * step; }
+
+namespace baseline {
+typedef double Lanes __attribute__((vector_size(16)));
+inline Lanes vector_root(Lanes value) { return Lanes{std::sqrt(value[0]), std::sqrt(value[1])}; }
+#include "summaries.hpp"
+#include "lanes.hpp"
+}  // namespace baseline
+
+#ifdef WIDE_VECTORS
+#pragma GCC push_options
+#pragma GCC target("avx2")
+namespace avx2 {
+typedef double Lanes __attribute__((vector_size(32)));
+inline Lanes vector_root(Lanes value) { return _mm256_sqrt_pd(value); }
+#include "summaries.hpp"
+#include "lanes.hpp"
+}  // namespace avx2
+#pragma GCC target("avx512f,avx512dq,avx512vl")
+namespace avx512 {
+typedef double Lanes __attribute__((vector_size(64)));
+inline Lanes vector_root(Lanes value) { return _mm512_maskz_sqrt_pd(0xFF, value); }
+#include "summaries.hpp"
+#include "lanes.hpp"
+}  // namespace avx512
+#pragma GCC pop_options
+#endif
+
+using baseline::missing;
+using baseline::with_summary;
+
+template <class Summary>
+void emit(const Request& request, Index window, const Summary& whole) {
+    for (const Output& output : request.outputs)
+        output.values[window] = whole.count >= request.min_periods ? whole.result(output.which, request.ddof) : missing;
+}
+
+// Two stacks: suffixes that end at a pivot, and one prefix that starts there. A window that has no part in them
+// moves the pivot. Returns false, part done, when bounds jump about so much that this would turn quadratic.
+template <class Summary, class BoundsOf>
+__attribute__((flatten)) bool slide_stacks(const Request& request, BoundsOf bounds_of) {
+    const double *x = request.x.data, *y = request.y ? request.y.data : x;
+    std::vector<Summary> suffixes(1);  // suffixes[n] covers the n rows before the pivot
+    Summary prefix;
+    Index pivot = 0, prefix_end = 0, built = 0, budget = 32 * (request.x.size + request.windows);
+    for (Index window = 0; window < request.windows; ++window) {
+        const auto [start, end] = bounds_of(window);
+        if (start > pivot || end < prefix_end) {
+            budget -= built + prefix_end - pivot;
+            if (budget < 0) return false;
+            pivot = prefix_end = end;
+            built = 0;
+            prefix = {};
+        }
+        if (const Index needed = pivot - start; needed > built) {
+            if (needed >= Index(suffixes.size())) suffixes.resize(needed + 1);
+            for (Summary suffix = suffixes[built]; built < needed; suffixes[built] = suffix) {
+                ++built;
+                suffix.add(x[pivot - built], y[pivot - built]);
+            }
+        }
+        for (; prefix_end < end; ++prefix_end) prefix.add(x[prefix_end], y[prefix_end]);
+        emit(request, window, suffixes[pivot - start].merged(prefix));
+    }
+    return true;
+}
+
+Index slide(Index kind, Span<const double> x, Span<const double> y, double min_periods, double ddof,
+            const std::vector<Span<double>>& results, Span<const Index> start, Span<const Index> end) {
+    const Request request(x, y, min_periods, ddof, results);
+    bool done = false;
+    with_summary<double>(kind, [&](auto empty) {
+        done = slide_stacks<decltype(empty)>(request, [&](Index k) { return std::pair{start[k], end[k]}; });
+    });
+    return done;
+}
+
+// Window k holds the `window` rows from first_start + k, clipped to the series. Uses at most `lanes` lanes.
+void slide_fixed(Index kind, Span<const double> x, Span<const double> y, double min_periods, double ddof,
+                 const std::vector<Span<double>>& results, Index first_start, Index window, Index lanes) {
+    const Request request(x, y, min_periods, ddof, results);
+    // Longer windows would leave lanes idle, or push their scratch out of the cache.
+    constexpr Index longest_on_lanes = 1 << 14;
+    if (0 < window && window <= std::min(longest_on_lanes, request.windows / 4)) {
+#ifdef WIDE_VECTORS
+        if (lanes >= 8 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+            return avx512::slide_fixed(kind, request, first_start, window);
+        if (lanes >= 4 && __builtin_cpu_supports("avx2")) return avx2::slide_fixed(kind, request, first_start, window);
+#endif
+        return baseline::slide_fixed(kind, request, first_start, window);
+    }
+    const auto clipped = [&](Index row) { return std::clamp<Index>(row, 0, x.size); };
+    with_summary<double>(kind, [&](auto empty) {
+        slide_stacks<decltype(empty)>(request, [&](Index k) {
+            return std::pair{clipped(first_start + k), clipped(first_start + k + window)};
+        });
+    });
+}
+
+// Each row's summary of all rows so far in its segment. `states` holds a summary for each segment, and is updated.
+// Rows join the history a block at a time, so that rounding does not pile up over a long series.
+void accumulate(Index kind, Span<const double> x, Span<const double> y, double min_periods, double ddof,
+                const std::vector<Span<double>>& results, Span<const Index> edges, Span<double> states) {
+    constexpr Index block = 4096;
+    const Request request(x, y, min_periods, ddof, results);
+    if (!y) y = x;
+    with_summary<double>(kind, [&](auto empty) __attribute__((flatten)) {
+        auto* histories = reinterpret_cast<decltype(empty)*>(states.data);
+        for (Index segment = 0; segment + 1 < edges.size; ++segment) {
+            for (Index from = edges[segment]; from < edges[segment + 1]; from += block) {
+                const auto history = histories[segment];
+                auto recent = empty;
+                for (Index row = from; row < std::min(from + block, edges[segment + 1]); ++row) {
+                    recent.add(x[row], y[row]);
+                    emit(request, row, history.merged(recent));
+                }
+                histories[segment] = history.merged(recent);
+            }
+        }
+    });
+}
+
+}  // namespace
+}  // namespace winstat
+
+WINSTAT_MODULE(sliding, WINSTAT_EXPORT(slide), WINSTAT_EXPORT(slide_fixed), WINSTAT_EXPORT(accumulate))
