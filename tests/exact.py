@@ -32,7 +32,11 @@ def quantile(values, level, interpolation="linear"):
     if interpolation in choices or low == high:
         return choices.get(interpolation, low)
     fraction = Fraction(position % 1 if interpolation == "linear" else 0.5)
-    return low + high if math.isinf(low) or math.isinf(high) else low * 0 + float(Fraction(low) * (1 - fraction) + Fraction(high) * fraction)
+    return (
+        low + high
+        if math.isinf(low) or math.isinf(high)
+        else low * 0 + float(Fraction(low) * (1 - fraction) + Fraction(high) * fraction)
+    )
 
 
 def ratio(above, below):

@@ -67,3 +67,50 @@ def to_numpy(array: pa.Array, dtype: npt.DTypeLike, null: float | int = 0) -> np
     if array.null_count:
         return np.where(_bits(bitmap, array.offset, len(array)), values, values.dtype.type(null))
     return values
+
+
+def text_buffers(array: pa.Array) -> tuple[npt.NDArray[np.int32], npt.NDArray[np.uint8]]:
+    """A string array's offsets, one more than it has cells, and the bytes that they point into."""
+    _, offsets, data = array.buffers()
+    if not len(array):
+        return np.zeros(1, np.int32), np.empty(0, np.uint8)
+    return np.frombuffer(offsets, np.int32, array.offset + len(array) + 1)[array.offset :], np.frombuffer(
+        data or b"", np.uint8
+    )
+
+
+def without_nulls(texts: pa.Array) -> pa.Array:
+    return call("coalesce", texts, from_texts([""])[0]) if texts.null_count else texts
+
+
+def joined(separator: str, *texts: pa.Array) -> pa.Array:
+    return call("binary_join_element_wise", *texts, from_texts([separator])[0])
+
+
+def one_chunk(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else pa.concat_arrays(column.chunks or [pa.nulls(0, column.type)])
+
+
+def decoded(array: pa.Array) -> pa.Array:
+    """Without dictionary or run-end encoding, and without an extension type's wrapper."""
+    if pa.types.is_dictionary(array.type):
+        return call("take", decoded(array.dictionary), array.indices)
+    if pa.types.is_run_end_encoded(array.type):
+        return decoded(call("run_end_decode", array))
+    return array.storage if isinstance(array, pa.ExtensionArray) else array
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def repeated(text: str, count: int) -> pa.Array:
+    return pa.repeat(from_texts([text])[0], count)
+
+
+def from_mask(mask: npt.NDArray[np.bool_]) -> pa.Array:
+    return pa.Array.from_buffers(pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))])
+
+
+def replaced(texts: pa.Array, pattern: str, replacement: str) -> pa.Array:
+    return call("replace_substring_regex", texts, options=options("ReplaceSubstringOptions", pattern, replacement))

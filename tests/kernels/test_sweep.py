@@ -27,7 +27,12 @@ class Case:
         self.rows = pick.choice([1, 7, 40, 70])
         gaps = pick.choice([0, 0.1, 0.6])
         self.x, self.y = (
-            np.array([np.nan if pick.random() < gaps else pick.randint(1, 9) + pick.choice([0.0, 0.3]) for _ in range(self.rows)])
+            np.array(
+                [
+                    np.nan if pick.random() < gaps else pick.randint(1, 9) + pick.choice([0.0, 0.3])
+                    for _ in range(self.rows)
+                ]
+            )
             for _ in "xy"
         )
         keys = [pick.randrange(pick.choice([2, 6])) for _ in range(self.rows)]
@@ -67,7 +72,9 @@ class Case:
         parts = []
         for first, stop in zip(cuts, cuts[1:], strict=False):
             part = chunk[first:stop]
-            groups, codes = (np.zeros(1, int), None) if self.keys is None else np.unique(part.codes, return_inverse=True)
+            groups, codes = (
+                (np.zeros(1, int), None) if self.keys is None else np.unique(part.codes, return_inverse=True)
+            )
             part, worker = Chunk(part.values, part.times, codes), fresh()
             for start in range(0, len(part), size):
                 worker.summarise(part[start : start + size])
@@ -85,7 +92,9 @@ class Case:
 
 def stream(computation, chunk, size, tasks, ahead=None):
     found, complete = np.full((tasks, len(chunk)), np.nan), 0
-    outputs = [computation.push(chunk[first : first + size], hurry=first % 5 > 0) for first in range(0, len(chunk), size)]
+    outputs = [
+        computation.push(chunk[first : first + size], hurry=first % 5 > 0) for first in range(0, len(chunk), size)
+    ]
     for output in filter(None, [*outputs, *computation.close(ahead)]):
         found[:, output.span.start : output.span.stop] = output.results
         for late in output.late:
@@ -107,7 +116,11 @@ def test_rolling(seed):
     by_rows = isinstance(window, int)
     given = pick.choice([None, 0, 1, 2] if window not in (1, 2) else [None, 0])
     least = given if given is not None else window - (shape["closed"] == "neither") if by_rows else 1
-    options = {"window": window if by_rows else "{}{}".format(*window), "min_periods": given, "ddof": pick.choice([0, 1])}
+    options = {
+        "window": window if by_rows else "{}{}".format(*window),
+        "min_periods": given,
+        "ddof": pick.choice([0, 1]),
+    }
     found = kernels.rolling(case.x, NAMES, other=case.y, **options, **shape, **case.data)
     windows = [exact.window_rows(row, case.group_of(row), window, case.times, **shape) for row in range(case.rows)]
     for name in NAMES:
@@ -135,7 +148,10 @@ def test_skipping_gaps(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_weights(seed):
     case = Case(seed)
-    weights, shape = [0.5, 0, 3, 1e-9], case.random.choice([{}, {"center": True}, {"forward": True}, {"closed": "left"}])
+    weights, shape = (
+        [0.5, 0, 3, 1e-9],
+        case.random.choice([{}, {"center": True}, {"forward": True}, {"closed": "left"}]),
+    )
     options = {"weights": weights, "min_periods": 1, "ddof": seed % 2, **shape}
     names = ["sum", "mean", "var", "std"]
     found = kernels.rolling(case.x, names, **options, **case.data)
@@ -163,7 +179,9 @@ def test_expanding(seed):
             group = case.group_of(row)
             members = group[: group.index(row) + (options["closed"] is None)]
             too_early = by_time and case.times[row] - case.times[group[0]] < timedelta(2)
-            wanted.append(np.nan if too_early else case.statistic(name, row, members, 1 if by_time else options["min_periods"]))
+            wanted.append(
+                np.nan if too_early else case.statistic(name, row, members, 1 if by_time else options["min_periods"])
+            )
         assert_close(found[name], wanted, 1e-12, 1e-12, (name, options))
     case.check_splits("expanding", names, options, found)
 
@@ -172,7 +190,10 @@ def test_expanding(seed):
 def test_ewm(seed):
     case = Case(seed)
     pick = case.random
-    rules = {flag: pick.random() < odds for flag, odds in [("adjust", 0.6), ("ignore_na", 0.4), ("bias", 0.3), ("zero_mean", 0.2)]}
+    rules = {
+        flag: pick.random() < odds
+        for flag, odds in [("adjust", 0.6), ("ignore_na", 0.4), ("bias", 0.3), ("zero_mean", 0.2)]
+    }
     rules["min_periods"] = pick.choice([0, 3])
     timed, closed = pick.random() < 0.4, pick.choice([None, None, "left"])
     options = rules | ({"halflife": "64h"} if timed else {"alpha": pick.choice([0.5, 0.1])}) | {"closed": closed}
@@ -188,7 +209,12 @@ def test_ewm(seed):
                 wanted = [[np.nan, *wanted][hours.index(hours[k]) if timed else k] for k in range(len(rows))]
             assert_close(found[name][rows], wanted, 1e-12, 1e-12, (name, options))
     spread = found["std"] > 1e-3
-    assert_close(found["zscore"][spread], (case.x - (0 if rules["zero_mean"] else found["mean"]))[spread] / found["std"][spread], 1e-9, 1e-9)
+    assert_close(
+        found["zscore"][spread],
+        (case.x - (0 if rules["zero_mean"] else found["mean"]))[spread] / found["std"][spread],
+        1e-9,
+        1e-9,
+    )
     case.check_splits("ewm", [name for name in names if name != "zscore"], options, found)
 
 
@@ -198,7 +224,11 @@ def test_changes(seed):
     pick = case.random
     periods, fill = pick.choice([1, 3, -2, 0, (1, "d"), (1, "mo"), (1, "B")]), pick.choice([None, "pad", "backfill"])
     limit = pick.choice([None, 1, 2]) if fill else None
-    options = {"periods": periods if isinstance(periods, int) else "{}{}".format(*periods), "fill": fill, "fill_limit": limit}
+    options = {
+        "periods": periods if isinstance(periods, int) else "{}{}".format(*periods),
+        "fill": fill,
+        "fill_limit": limit,
+    }
     found = kernels.pct_change(case.x, **options, **case.data)
 
     def filled(group, place):
@@ -234,7 +264,9 @@ def test_bounds_in_any_order(rows):
 def test_quantiles_over_many_blocks(window, interpolation):
     random = np.random.default_rng(window)
     x = random.choice([-np.inf, np.inf, np.nan, *random.normal(size=20)], 70_000)
-    found = kernels.rolling(x, ["quantile", "rank"], window=window, min_periods=1, quantile=0.375, interpolation=interpolation)
+    found = kernels.rolling(
+        x, ["quantile", "rank"], window=window, min_periods=1, quantile=0.375, interpolation=interpolation
+    )
     for row in random.integers(0, len(x), 25):
         values = x[max(row - window + 1, 0) : row + 1]
         assert_close(found["quantile"][row], exact.quantile(values[~np.isnan(values)].tolist(), 0.375, interpolation))

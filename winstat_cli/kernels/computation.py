@@ -229,17 +229,18 @@ class Computation:
 
     def summarise(self, chunk: Chunk) -> None:
         if self._is_due(chunk):
-            self._summarise_pending()
+            self.summarised()
 
-    def _summarise_pending(self) -> None:
+    def summarised(self) -> "Computation":
+        """Itself, once no rows given to `summarise` are waiting."""
         if self._pending:
             rows = self._rows(self._take_pending())
             for operator in self.operators:
                 operator.summarise(with_series(rows, operator.series, operator.timed))
+        return self
 
     def summary(self, groups: Integers) -> State:
-        self._summarise_pending()
-        summary = self.tables.save(groups)
+        summary = self.summarised().tables.save(groups)
         for name, operator in self._named():
             summary |= prefixed(name, operator.summary(groups))
         return summary

@@ -27,7 +27,7 @@ from winstat_cli.kernels.listing import list_windows
 from winstat_cli.kernels.matrix import PairSums, row_correlations, square, whole_correlations
 from winstat_cli.kernels.operator import Task
 from winstat_cli.kernels.ranking import rank_segments
-from winstat_cli.kernels.resampling import Resampler, how_for
+from winstat_cli.kernels.resampling import Resampler, binned_tasks
 from winstat_cli.kernels.rows import Rows, sort_by_group
 from winstat_cli.kernels.settings import FunctionSource, Settings
 
@@ -87,15 +87,7 @@ def _compute(
 ) -> list[Floats]:
     chunk, calendar, order = _chunk(values, settings, keywords)
     if settings.freq and len(chunk):
-        hows = [(series, how_for(task.statistic.name, settings.how)) for task in tasks for series in task.series]
-        hows = list(dict.fromkeys(hows))
-        tasks = [
-            replace(
-                task,
-                series=tuple(hows.index((each, how_for(task.statistic.name, settings.how))) for each in task.series),
-            )
-            for task in tasks
-        ]
+        hows, tasks = binned_tasks(tasks, settings.how)
         resampler = Resampler(settings.freq, hows, len(values), calendar)
         chunk = Chunk.drain(list(resampler.expand([resampler.push(chunk[chunk.order(order)]), resampler.close()])))
         order = "file"

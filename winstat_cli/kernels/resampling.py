@@ -13,6 +13,7 @@ from winstat_cli.kernels.catalogue import find_statistic
 from winstat_cli.kernels.computation import Chunk
 from winstat_cli.kernels.duration import Duration
 from winstat_cli.kernels.group_tables import GroupTables
+from winstat_cli.kernels.operator import Task
 from winstat_cli.kernels.order import window_quantiles
 from winstat_cli.kernels.rows import Carry, Rows, as_array
 from winstat_cli.kernels.windowed import window_moments
@@ -21,8 +22,14 @@ MOST_BINS = 10**9
 _BINS_AT_ONCE = 1 << 16
 
 
-def how_for(statistic: str, how: str | None) -> str:
-    return how or (statistic if statistic in ("min", "max", "median") else "mean")
+def binned_tasks(tasks: Sequence[Task], how: str | None) -> tuple[list[tuple[int, str]], list[Task]]:
+    """Each (series, how) that the tasks need, and the tasks on those resampled series."""
+    hows: dict[tuple[int, str], int] = {}
+    binned = []
+    for task in tasks:
+        own = how or (task.statistic.name if task.statistic.name in ("min", "max", "median") else "mean")
+        binned.append(Task(tuple(hows.setdefault((series, own), len(hows)) for series in task.series), task.statistic))
+    return list(hows), binned
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Resampler:
         self._tables.add("origin", NO_TIME)
         self._tables.add("last", -1)
         self._rows = self._groups = self._bins = 0
+        # As for an operator: the rows of open bins should not be worked over again and again.
+        self.wanted_rows = 0
 
     def _units(self, times: Integers) -> Integers:
         """Times in the ticks, days, business days or months that bins are made of."""
@@ -99,7 +108,8 @@ class Resampler:
         end = np.append(start[1:], len(rows))[: len(start)]
         if not final:
             is_open = end == rows.stops[segments[start]]
-            self._open_bins.put(rows.between(start[is_open], rows.stops))
+            self._open_bins.put(carried := rows.between(start[is_open], rows.stops))
+            self.wanted_rows = len(carried)
             start, end = start[~is_open], end[~is_open]
         groups, numbers = rows.groups[segments[start]], numbers[start]
         previous = np.where(np.diff(groups, prepend=-1) != 0, self._tables.get("last", groups), np.roll(numbers, 1))

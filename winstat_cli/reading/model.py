@@ -1,17 +1,25 @@
-"""What the reader promises the engine, whatever the format."""
+"""What the reader hands to the engine, whatever the format."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 
-from winstat_cli.messages import Messages
-from winstat_cli.reading.options import ReadOptions
+from winstat_cli.errors import RowError
+from winstat_cli.messages import quoted
 
-NO_TIME = np.iinfo(np.int64).min
+Floats = npt.NDArray[np.float64]
+Integers = npt.NDArray[np.int64]
+Mask = npt.NDArray[np.bool_]
+
+NO_TIME = -(2**63)
+SAMPLE_ROWS = 10_000
+SAMPLE_BYTES = 1 << 20
+LONGEST_LINE = 16 << 20
+MOST_COLUMNS = 50_000
 
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
@@ -24,21 +32,31 @@ class Column:
     kind: Kind
     # The type of its cells in a batch: string for delimited text, else the type that the file stores.
     cell_type: pa.DataType
-    # For `inspect`, such as "number, decimal comma" or "decimal128(25, 2)".
     description: str
+    # Why it might have been taken for numbers, where it was not.
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
 class Clock:
-    """How the time column's values are counted: ticks since 1970-01-01."""
+    """How the time column is read. Its values become ticks since 1970-01-01."""
 
     columns: tuple[str, ...]
-    # Microseconds span the years 1 to 9999, so nanoseconds serve only data that has them.
-    unit: Literal["us", "ns"]
-    # True for instants in UTC (offsets, epochs, zoned timestamps), False for wall times with no zone.
-    aware: bool
-    dates_only: bool
     description: str
+    # Microseconds span the years 1 to 9999, so nanoseconds serve only data that has them.
+    unit: Literal["us", "ns"] = "us"
+    # True for instants in UTC (offsets, epochs, zoned timestamps), False for wall times with no zone.
+    aware: bool = False
+    dates_only: bool = False
+    has_dates: bool = True
+    # What plain numbers mean: "compact" (2024, 202401, 20240131), an epoch's unit, or "count" where that is unknown.
+    numbers: str | None = None
+    format: str | None = None
+    dayfirst: bool | None = None
+
+    @property
+    def ticks_per_second(self) -> int:
+        return 10**9 if self.unit == "ns" else 10**6
 
 
 @dataclass(frozen=True)
@@ -48,29 +66,35 @@ class Selection:
     numbers: tuple[str, ...] = ()
     cells: tuple[str, ...] = ()
     clock: Clock | None = None
-    # False where the times only settle the order of rows. Then day or month first may stay undecided,
-    # and a time that cannot be read is NO_TIME, with one warning.
+    # False where the times only settle the order of rows, so that day or month first may stay undecided.
     exact_times: bool = False
-    # With an undecided day or month, the order of rows is compared within these groups.
-    group_by: tuple[str, ...] = ()
+    # Whether some column of numbers, such as years, serves as a label. That makes an empty row no row at all.
+    has_labels: bool = False
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.numbers, *self.cells, *(self.clock.columns if self.clock else ()))))
 
 
 @dataclass(frozen=True)
 class Batch:
     rows: int
-    # Contiguous float64, NaN where missing. May be read-only.
-    numbers: dict[str, npt.NDArray[np.float64]]
+    # Contiguous, and NaN where missing. May be read-only.
+    numbers: dict[str, Floats]
     # Untouched, less padding. Text cells are valid UTF-8, and an empty one is "", not null.
     cells: dict[str, pa.Array]
-    # NO_TIME where empty.
-    times: npt.NDArray[np.int64] | None
+    # NO_TIME where empty. While day or month first is undecided and matters here, one array for each reading.
+    readings: tuple[Integers, ...]
     # Where a row of this batch stands: "prices.csv, line 1042" or "part-3.parquet, row 7", both from 1.
-    # Holds no reference to the batch's data, so that it can be kept for every batch of a long input.
     place: Callable[[int], str]
     # A slow pipe has nothing more for now, so these rows should come out at once.
     live: bool = False
     # The share of the input read so far, where its size is known.
     progress: float | None = None
+
+    @property
+    def times(self) -> Integers | None:
+        return self.readings[0] if self.readings else None
 
 
 @dataclass(frozen=True)
@@ -82,48 +106,10 @@ class Guess:
     flag: str
 
 
-class Partition(Protocol):
-    """A file, or a range of one file's row groups. Picklable, and read by the decisions of its source."""
+class CellError(RowError):
+    def __init__(self, column: str, message: str, hint: str, row: int) -> None:
+        super().__init__(f"column {quoted(column)}: {message}", hint, row)
 
-    def batches(self, selection: Selection, messages: Messages) -> Iterator[Batch]: ...
 
-
-class Source(Protocol):
-    """One table, from any number of files."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def columns(self) -> Sequence[Column]:
-        """In input order, with distinct names."""
-
-    @property
-    def is_text(self) -> bool:
-        """Whether the cells are delimited text, with no types of their own."""
-
-    @property
-    def has_header(self) -> bool:
-        """False where the names c1, c2... were made up."""
-
-    @property
-    def guesses(self) -> Sequence[Guess]: ...
-
-    @property
-    def expected_rows(self) -> int | None:
-        """Exact from metadata, estimated from the size of a text file, or None on a pipe."""
-
-    def find_clock(self, named: Sequence[str], skip: Collection[str] = ()) -> Clock | None:
-        """The clock of the one or two columns `named` exactly, else of the default time column outside `skip`."""
-
-    def sample(self, selection: Selection) -> Batch:
-        """The first rows, of a stated number at most (on a slow pipe, those so far). Uses none of them up."""
-
-    def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
-        """Every row, in batches that are never empty and whose edges do not depend on `threads` or on timing."""
-
-    def partitions(self) -> Sequence[Partition]:
-        """The table in order, as parts that other processes can read. Refused for a pipe."""
-
-    def settled_options(self) -> ReadOptions:
-        """The options, with the decimal mark and day or month first filled in where evidence has settled them."""
+class LineError(RowError):
+    """`row` counts the lines of a piece of the file, from 0."""

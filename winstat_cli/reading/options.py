@@ -1,11 +1,16 @@
 """The flags that override the reader's guesses. Imports neither NumPy nor pyarrow."""
 
-from dataclasses import dataclass
+import codecs
+from dataclasses import dataclass, replace
+
+from winstat_cli.errors import UsageError
+
+_MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "none": ""}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None means: decide from the sample. Values are as the user typed them; `open_source` checks them."""
+    """None means: decide from the sample."""
 
     delimiter: str | None = None
     encoding: str | None = None
@@ -22,3 +27,27 @@ class ReadOptions:
     time_unit: str | None = None
     # With saved state, a last line that lacks its line end may be half written. It waits for the next run.
     hold_unfinished_line: bool = False
+
+    def checked(self) -> "ReadOptions":
+        """With marks such as "tab" turned into their characters."""
+        delimiter, decimal, thousands = (
+            mark and _MARK_NAMES.get(mark, mark) for mark in (self.delimiter, self.decimal, self.thousands)
+        )
+        if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'):
+            raise UsageError(f'--delimiter must be one ASCII character, or tab, not "{self.delimiter}"')
+        if decimal not in (None, ".", ","):
+            raise UsageError(f'--decimal must be . or , not "{self.decimal}"')
+        if thousands not in (None, "", ".", ",", " ", "'") or (thousands and thousands == decimal):
+            raise UsageError("--thousands must be one of . , ' space none, and differ from --decimal")
+        if self.time_unit not in (None, "s", "ms", "us", "ns"):
+            raise UsageError(f'--time-unit must be one of s, ms, us, ns, not "{self.time_unit}"')
+        if (self.skip_rows or 0) < 0 or (self.table_number is not None and self.table_number < 1):
+            raise UsageError("--skip-rows counts from 0, and --table-number from 1")
+        if not all(self.column_names) or len(set(self.column_names)) < len(self.column_names):
+            raise UsageError("--column-names must all differ, and none may be empty")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise UsageError(f'--encoding: no encoding is called "{self.encoding}"') from None
+        return replace(self, delimiter=delimiter, decimal=decimal, thousands=thousands)

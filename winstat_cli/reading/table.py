@@ -1,0 +1,174 @@
+"""One file of any format, known by its content, as a stream of batches."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.errors import DataError, RowError
+from winstat_cli.messages import Messages
+from winstat_cli.parallel import ordered_map
+from winstat_cli.reading.delimited import Delimited
+from winstat_cli.reading.model import SAMPLE_BYTES, Batch, CellError, Guess, Integers, Selection
+from winstat_cli.reading.options import ReadOptions
+from winstat_cli.reading.pieces import Format, Loaded, Piece
+from winstat_cli.reading.roles import TextSample
+from winstat_cli.reading.streams import Stream, decompressed, in_utf8, open_stream
+from winstat_cli.reading.typed import ArrowIpc, Parquet
+from winstat_cli.reading.values import ValueReader
+
+_EXPORT = "Export the sheet as CSV, and read that."
+_OTHER_FORMATS = {
+    rb"(?s)PK\x03\x04.*(\[Content_Types\]|xl/|_rels|docProps|opendocument)|\xd0\xcf\x11\xe0": (
+        "a spreadsheet workbook",
+        _EXPORT,
+    ),
+    rb"PK\x03\x04": ("a zip archive or a spreadsheet workbook", f"Unzip an archive. {_EXPORT}"),
+    rb"%PDF-": ("a PDF document", ""),
+    rb"SQLite format 3": ("an SQLite database", "Export a table as CSV."),
+    rb"(?i)\s*<(!doctype|html|\?xml)": ("a web page or XML", "A download may have failed."),
+    rb"\s*\[\s*[{\[]": ("a JSON array", "Turn it into JSON Lines, for example with: jq -c '.[]'"),
+    rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the real file with git lfs pull."),
+}
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file, or some row groups of one, with the keys that its Hive folders give it."""
+
+    path: str
+    keys: tuple[tuple[str, str], ...] = ()
+    row_groups: range | None = None
+
+
+class EmptyInput(DataError):
+    pass
+
+
+def _first_bytes(stream: Stream) -> bytes:
+    head = stream.peek(SAMPLE_BYTES)
+    while stream.idle and len(head) < 10 and b"\n" not in head:
+        stream.unread(stream.as_file().read(len(head) + 1))
+        head = stream.peek(SAMPLE_BYTES)
+    return head
+
+
+def _open_format(
+    location: Location, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages
+) -> Format:
+    stream, compression = decompressed(stream, head := _first_bytes(stream))
+    head = _first_bytes(stream) if compression else head
+    if not head:
+        raise EmptyInput(f"{stream.name}: it is empty")
+    for pattern, (what, hint) in _OTHER_FORMATS.items():
+        if re.match(pattern, head[:4096]):
+            raise DataError(f"{stream.name}: it is {what}, which winstat does not read", hint)
+    guesses = [Guess("compression", compression, "")] if compression else []
+    opened: Format
+    if re.match(rb"PAR[1E][\x00-\x1f]|PAR1$", head):
+        name, opened = "Parquet", Parquet(stream, options, location.row_groups)
+    elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
+        name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
+    else:
+        text, encoding = in_utf8(stream, head, options.encoding)
+        guesses.append(Guess("encoding", encoding, "--encoding"))
+        if encoding == "cp1252" and not options.encoding:
+            messages.note(
+                f"{stream.name}: it is not UTF-8, so it is read as Windows-1252 (--encoding overrides)", "encoding"
+            )
+        if re.match(rb'\s*\{\s*["}]', head.removeprefix(b"\xef\xbb\xbf") if text is stream else text.peek(4096)):
+            from winstat_cli.reading.json_lines import JsonLines
+
+            name, opened = "JSON Lines", JsonLines(text, options, messages)
+        else:
+            name, opened = "delimited text", Delimited(text, options, decimal, messages)
+    opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
+    return opened
+
+
+def _place(prefix: str, first: int, lines: Integers | None, row: int) -> str:
+    return f"{prefix} {first + (row if lines is None else lines[row])}"
+
+
+class Table:
+    def __init__(
+        self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
+    ) -> None:
+        stream = open_stream(location.path)
+        self.can_reopen = bool(stream.open_seekable)
+        self.format = _open_format(location, stream, options, decimal, messages)
+        self.name = self.format.name
+        own = {column.name for column in self.format.columns}
+        self._keys = {name: value for name, value in location.keys if name not in own}
+        keys = (
+            TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in self._keys.items()
+        )
+        self.columns = [*self.format.columns, *(replace(key, description="folder name", doubt="") for key in keys)]
+        self._values = ValueReader(self.name, self.format.styles, options, messages)
+        self._booleans = {
+            column.name for column in self.columns if column.kind == "boolean" and arrow.is_text(column.cell_type)
+        }
+
+    def sample_cells(self, name: str, rows: int = 1) -> pa.Array:
+        return arrow.from_texts([self._keys[name]] * rows) if name in self._keys else self.format.sample_cells(name)
+
+    def sample(self, selection: Selection) -> Batch:
+        return next(self._read(iter([self.format.sample_piece()]), selection, 1))
+
+    def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
+        self._values.announce(selection.numbers)
+        for batch in self._read(self.format.pieces(self._own(selection), threads), selection, threads):
+            if batch.rows:
+                for name, values in batch.numbers.items():
+                    self._values.point_out_codes(name, values)
+                yield batch
+
+    def _own(self, selection: Selection) -> Selection:
+        """What must come from the file itself. Some column must, to count its rows."""
+        if not self._keys:
+            return selection
+        numbers = tuple(name for name in selection.numbers if name not in self._keys)
+        cells = tuple(
+            name
+            for name in selection.columns
+            if name not in self._keys and (name not in numbers or name in selection.cells)
+        )
+        return Selection(
+            numbers, cells if numbers or cells else (self.columns[0].name,), has_labels=selection.has_labels
+        )
+
+    def _read(self, pieces: Iterator[Piece], selection: Selection, threads: int) -> Iterator[Batch]:
+        prefix, first = f"{self.name}, {self.format.unit}", self.format.first
+        try:
+            for batch, span, lines in ordered_map(partial(self._convert, selection=selection), pieces, threads):
+                yield replace(batch, place=partial(_place, prefix, first, lines))
+                first += span
+        except RowError as error:
+            joint = "," if isinstance(error, CellError) else ":"
+            raise DataError(f"{prefix} {first + error.row}{joint} {error.message}", error.hint) from error
+
+    def _convert(self, piece: Piece, selection: Selection) -> tuple[Batch, int, Integers | None]:
+        loaded = self.format.load(piece.content, self._own(selection))
+        keys = {
+            name: arrow.repeated(value, loaded.rows) for name, value in self._keys.items() if name in selection.columns
+        }
+        loaded = replace(loaded, columns={**loaded.columns, **keys})
+        try:
+            readings = self._values.times(loaded, selection.clock, selection.exact_times) if selection.clock else ()
+            numbers = {name: self._values.numbers(self._as_digits(loaded, name), name) for name in selection.numbers}
+        except CellError as error:
+            error.row = error.row if loaded.lines is None else int(loaded.lines[error.row])
+            raise
+        cells = {name: loaded.columns[name] for name in selection.cells}
+        return Batch(loaded.rows, numbers, cells, readings, str, piece.live, piece.progress), loaded.span, loaded.lines
+
+    def _as_digits(self, loaded: Loaded, name: str) -> Loaded:
+        if name not in self._booleans:
+            return loaded
+        cells = arrow.call("utf8_lower", arrow.cast(loaded.columns[name], pa.string()))
+        for word, digit in (("true", "1"), ("false", "0")):
+            cells = arrow.replaced(cells, f"^{word}$", digit)
+        return replace(loaded, columns={name: cells})

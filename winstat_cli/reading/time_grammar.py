@@ -1,0 +1,148 @@
+"""The spellings of dates and times, as patterns over shapes."""
+
+import re
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from winstat_cli.errors import UsageError
+
+_MONTHS = [
+    "january jan januar jän janv janvier ene enero",
+    "february feb februar févr février febrero",
+    "march mar märz mär mrz mars marzo",
+    "april apr avr avril abr abril",
+    "may mai mayo",
+    "june jun juni juin junio",
+    "july jul juli juil juillet julio",
+    "august aug août ago agosto",
+    "september sep sept septembre septiembre",
+    "october oct oktober okt octobre octubre",
+    "november nov novembre noviembre",
+    "december dec dezember dez déc décembre dic diciembre",
+]
+MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+# Abbreviations that mean one offset wherever they are used, in hours.
+ZONE_HOURS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "cet": 1,
+    "cest": 2,
+    "est": -5,
+    "edt": -4,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "jst": 9,
+}
+
+_NAME = r"(?P<month_name>[^-9 ,./:]{3,10})\.?"
+_YEAR, _ANY_YEAR, _MONTH = "(?P<year>9999)", "(?P<year>9999|99)", "(?P<month>99?)"
+_DAY = "(?P<day>99?)(?:st|nd|rd|th)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_MERIDIEM = r"(?P<meridiem>[ap])\.?m\.?"
+_ZONE = rf"(?P<zone>{'|'.join(ZONE_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?"
+_SECONDS = "(?P<second>99)(?:[.,](?P<fraction>9+))?"
+_CLOCK = rf"(?P<hour>99?)(?:(?P<colon>[:.]?)(?P<minute>99)(?:(?P=colon){_SECONDS})?)?(?:(?: |\u202f)?{_MERIDIEM})? ?{_ZONE}(?: UTC)?"
+_THEN_CLOCK = rf"(?:(?:T|_|,? +|, ?| at ){_CLOCK})?"
+_ISO = rf"{_YEAR}(?P<dash>[-/.]){_MONTH}(?P=dash){_DAY}{_THEN_CLOCK}"
+_WORDED = (
+    rf"{_WEEKDAY}(?P<first>99?)(?P<dash>[-/.]) ?(?P<then>99?)(?P=dash) ?{_ANY_YEAR}{_THEN_CLOCK}",
+    rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?)?{_NAME}(?:[-/]|,? )?{_ANY_YEAR}(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
+    rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:[-/]|, ?| ){_ANY_YEAR}{_THEN_CLOCK}",
+    rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} {_YEAR}",
+    rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY}{_THEN_CLOCK})?",
+    rf"{_NAME}(?:[-/]|,? ){_ANY_YEAR}",
+    rf"{_YEAR}(?:[-/ ]|-?M){_MONTH}",
+    rf"{_MONTH}[-/]{_YEAR}",
+    rf"{_YEAR}[- ]?Q(?P<quarter>9)",
+    rf"Q(?P<quarter>9)[-/ ]?{_YEAR}",
+    rf"{_YEAR}年{_MONTH}月(?:{_DAY}日{_THEN_CLOCK})?",
+    rf"{_YEAR}(?P<month>99)(?P<day>99)[T ]{_CLOCK}",
+)
+_CLOCK_ALONE = rf"(?=99?(?::|\.99\.| ?[ap]\.?m)){_CLOCK}"
+_COMPACT = (
+    r"(?P<year>9{1,4}$|9999)(?:(?P<month>99)(?:(?P<day>99)(?:(?P<hour>99)(?:(?P<minute>99)(?P<second>99)?)?)?)?)?"
+)
+
+_DIRECTIVES = {
+    "Y": _YEAR,
+    "y": "(?P<year>99)",
+    "m": _MONTH,
+    "d": " ?(?P<day>99?)",
+    "e": " ?(?P<day>99?)",
+    "j": "(?P<day_of_year>9{1,3})",
+    "b": _NAME,
+    "B": _NAME,
+    "H": "(?P<hour>99?)",
+    "I": "(?P<hour>99?)",
+    "M": "(?P<minute>99?)",
+    "S": "(?P<second>99?)",
+    "f": "(?P<fraction>9+)",
+    "p": _MERIDIEM,
+    "z": _ZONE,
+    "Z": _ZONE,
+    "a": "[a-z]+",
+    "A": "[a-z]+",
+    "%": "%",
+}
+
+
+@dataclass(frozen=True)
+class TimeSpelling:
+    """Where each field lies in a shape, and the fields that are words."""
+
+    spans: dict[str, tuple[int, int]]
+    words: dict[str, str]
+
+    @property
+    def is_aware(self) -> bool:
+        return "zone" in self.words or "sign" in self.words
+
+    def digits(self, field: str) -> int:
+        start, stop = self.spans.get(field, (0, 0))
+        return stop - start
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[bytes]:
+    """On demand, because most files need only the first pattern."""
+    return re.compile(pattern.replace(r"\u202f", "\u202f").encode(), re.IGNORECASE)
+
+
+@cache
+def format_pattern(time_format: str) -> str:
+    pieces = re.findall(r"%-?.?|[^%]", time_format.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S"))
+    for piece in pieces:
+        if piece[0] == "%" and (len(piece) == 1 or piece[-1] not in _DIRECTIVES):
+            known = " ".join(f"%{letter}" for letter in _DIRECTIVES)
+            raise UsageError(f'--time-format: "{piece}" is not supported', f"Use {known}, or --time-unit for an epoch.")
+    pattern = "".join(
+        _DIRECTIVES[piece[-1]] if piece[0] == "%" else re.escape(re.sub(r"\d", "9", piece)) for piece in pieces
+    )
+    try:
+        _compiled(pattern)
+    except re.error:
+        raise UsageError(f'--time-format: "{time_format}" has a field twice') from None
+    return pattern
+
+
+@lru_cache(maxsize=4096)
+def time_spelling(
+    shape: bytes, time_format: str | None = None, compact: bool = False, has_dates: bool = True
+) -> TimeSpelling | None:
+    if time_format:
+        patterns: tuple[str, ...] = (format_pattern(time_format),)
+    elif len(shape) > 60 or (not compact and shape.count(b"9") < (2 if has_dates else 1)):
+        return None
+    else:
+        patterns = (_COMPACT,) if compact else (_ISO, *_WORDED) if has_dates else (_CLOCK_ALONE,)
+    for pattern in patterns:
+        if found := _compiled(pattern).fullmatch(shape):
+            fields = {name: text for name, text in found.groupdict().items() if text}
+            words = {name: text.decode("utf-8", "replace").lower() for name, text in fields.items() if b"9" not in text}
+            if words.get("month_name", "may") in MONTH_NUMBERS:
+                return TimeSpelling({name: found.span(name) for name in fields.keys() - words.keys()}, words)
+    return None

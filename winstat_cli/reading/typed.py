@@ -1,0 +1,202 @@
+"""Formats whose columns have types of their own: Parquet and Arrow IPC."""
+
+import shutil
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.errors import DataError, cause_of
+from winstat_cli.messages import quoted
+from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS, Column, Kind, Selection
+from winstat_cli.reading.options import ReadOptions
+from winstat_cli.reading.pieces import Format, Loaded, Piece
+from winstat_cli.reading.roles import TextSample, shared_decimal
+from winstat_cli.reading.shapes import PADDING
+from winstat_cli.reading.streams import Stream
+
+_VALUES_IN_A_BATCH = 1 << 20
+
+
+def value_type(kind: pa.DataType) -> pa.DataType:
+    return kind.value_type if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind) else kind
+
+
+def _kind_of(kind: pa.DataType) -> Kind:
+    types = pa.types
+    if types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind):
+        return "number"
+    if types.is_timestamp(kind) or types.is_date(kind) or types.is_time(kind):
+        return "time"
+    return "boolean" if types.is_boolean(kind) else "empty" if types.is_null(kind) else "label"
+
+
+def batch_rows(columns: int) -> int:
+    return max(min(_VALUES_IN_A_BATCH // max(columns, 1), 1 << 17), 1024)
+
+
+class Typed(Format):
+    def describe(
+        self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True, index: Collection[str] = ()
+    ) -> None:
+        """Text columns are judged by their sample, like those of a CSV file."""
+        if len(schema) > MOST_COLUMNS:
+            raise DataError(f"{self.name}: it has {len(schema):,} columns, and the limit is {MOST_COLUMNS:,}")
+        if len(set(schema.names)) < len(schema):
+            repeated = next(name for name in schema.names if schema.names.count(name) > 1)
+            raise DataError(f"{self.name}: two columns are called {quoted(repeated)}")
+        texts = [field.name for field in schema if arrow.is_text(value_type(field.type))]
+        sample = self.head(texts) if texts else None
+        with self.guarded():
+            cells = {
+                name: [(cell or "").strip(PADDING) for cell in sample[name].to_pylist()]
+                for name in texts
+                if sample is not None
+            }
+        samples = {name: TextSample(name, each, options) for name, each in cells.items()}
+        self.styles = {name: each.style(shared_decimal(samples), ",") for name, each in samples.items()}
+        self.columns, self.guesses = [], []
+        for field in schema:
+            kind, doubt = _kind_of(value_type(field.type)), ""
+            if field.name in samples:
+                judged = samples[field.name].column(numbers_are_labels)
+                kind, doubt = judged.kind, judged.doubt
+            elif field.name in index and kind == "number":
+                kind, doubt = "label", "pandas wrote it as the index"
+            self.columns.append(Column(field.name, kind, field.type, str(field.type), doubt))
+
+    def head(self, names: Sequence[str]) -> pa.RecordBatch:
+        raise NotImplementedError
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowException, UnicodeError) as error:
+            if isinstance(error, MemoryError):
+                raise
+            raise DataError(
+                f"{self.name}: cannot read it: {cause_of(error)}", "It may be cut short or damaged."
+            ) from error
+
+    def sample_cells(self, name: str) -> pa.Array:
+        return arrow.decoded(self.head([name])[name])
+
+    def sample_piece(self) -> Piece:
+        return Piece(None)
+
+    def load(self, content: Any, selection: Selection) -> Loaded:
+        batch = self.head(selection.columns) if content is None else content
+        columns = {name: batch[name] for name in selection.columns if name in batch.schema.names}
+        with self.guarded():
+            # Compiled code follows these offsets, so a damaged file must not get past here.
+            for cells in columns.values():
+                if not pa.types.is_primitive(cells.type):
+                    cells.validate(full=True)
+        return Loaded(columns, batch.num_rows, batch.num_rows)
+
+    def _cut(self, batches: Iterable[pa.RecordBatch], size: int, stream: Stream | None = None) -> Iterator[Piece]:
+        done = 0
+        with self.guarded():
+            for batch in batches:
+                for first in range(0, batch.num_rows, size):
+                    done += min(size, batch.num_rows - first)
+                    progress = done / self.expected_rows if self.expected_rows else stream and stream.progress
+                    yield Piece(batch.slice(first, size), bool(stream and stream.is_waiting()), progress)
+
+
+def _seekable(stream: Stream) -> Any:
+    """Parquet is read from its end, so a pipe goes to a temporary file first."""
+    if stream.open_seekable:
+        return stream.open_seekable()
+    import tempfile
+
+    copy = tempfile.TemporaryFile()  # noqa: SIM115
+    shutil.copyfileobj(stream.as_file(), copy, 1 << 20)
+    copy.seek(0)
+    return copy
+
+
+def _empty(schema: pa.Schema) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
+
+
+class Parquet(Typed):
+    def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None) -> None:
+        import pyarrow.parquet
+
+        self.name = stream.name
+        with self.guarded():
+            source = _seekable(stream)
+            # Without a buffer, each column of a row group would be read whole.
+            self._open = lambda **choices: pyarrow.parquet.ParquetFile(
+                source, pre_buffer=False, buffer_size=1 << 18, **choices
+            )
+            self._file = self._open()
+            self._sizes = [
+                self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
+            ]
+            self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
+            if self._has_far_int96():
+                self._file = self._open(coerce_int96_timestamp_unit="us")
+            schema = self._file.schema_arrow
+        self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
+        self.expected_rows = sum(self._sizes[number] for number in self._groups)
+        self.describe(schema, options, index=[name for name in schema.names if name.startswith("__index_level_")])
+
+    def _has_far_int96(self) -> bool:
+        """pyarrow reads INT96 as nanoseconds, which wrap around outside the years 1678 to 2261."""
+        names = [
+            column.path
+            for column in self._file.schema
+            if column.physical_type == "INT96" and column.path == column.name
+        ]
+        batches = self._open(coerce_int96_timestamp_unit="s").iter_batches(columns=names) if names else ()
+        return any(
+            np.abs(arrow.to_numpy(column, np.int64)).max(initial=0) > 9 * 10**9
+            for batch in batches
+            for column in batch.columns
+        )
+
+    def head(self, names: Sequence[str]) -> pa.RecordBatch:
+        with self.guarded():
+            batches = (
+                self._file.iter_batches(SAMPLE_ROWS, columns=list(names), use_threads=False)
+                if self._sizes
+                else iter(())
+            )
+            return next(batches, None) or _empty(self._file.schema_arrow)
+
+    def row_groups(self) -> Sequence[int]:
+        return self._sizes
+
+    def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
+        size, names = batch_rows(len(selection.columns)), list(selection.columns)
+        return self._cut(
+            self._file.iter_batches(size, self._groups, names, use_threads=threads > 2) if self._groups else (), size
+        )
+
+
+class ArrowIpc(Typed):
+    def __init__(self, stream: Stream, options: ReadOptions, is_file: bool) -> None:
+        self.name, self._stream = stream.name, None if is_file else stream
+        with self.guarded():
+            if is_file:
+                reader = pa.ipc.open_file(_seekable(stream))
+                self._batches = map(reader.get_batch, range(reader.num_record_batches))
+            else:
+                reader = pa.ipc.open_stream(pa.PythonFile(stream.as_file(), "r"))
+                self._batches = iter(reader)
+            self._first = next((batch for batch in self._batches if batch.num_rows), None) or _empty(reader.schema)
+            self._first.validate(full=True)
+        self.describe(reader.schema, options)
+
+    def head(self, names: Sequence[str]) -> pa.RecordBatch:
+        return self._first.slice(0, SAMPLE_ROWS)
+
+    def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
+        return self._cut(chain([self._first], self._batches), batch_rows(len(selection.columns)), self._stream)
