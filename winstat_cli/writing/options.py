@@ -1,13 +1,59 @@
 """The flags that shape the output. Imports neither NumPy nor pyarrow."""
 
+import os
 from dataclasses import dataclass
+
+from winstat_cli.errors import UsageError
+
+FORMATS = ("csv", "tsv", "parquet", "arrow", "jsonl", "markdown", "html", "table")
+BINARY_FORMATS = ("parquet", "arrow")
+_EXTENSIONS = {name: name for name in FORMATS[:-1]} | {"md": "markdown", "htm": "html", "ndjson": "jsonl", "tab": "tsv"}
+_EXTENSIONS |= {"pq": "parquet", "parq": "parquet", "feather": "arrow", "ipc": "arrow"}
+_COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "zst": "zstd"}
+_UNWRITABLE = ("xlsx", "xls", "ods", "json", "zip", "xz", "png", "svg", "pdf", "orc", "avro")
 
 
 @dataclass(frozen=True)
 class WriteOptions:
-    # None or "-" is standard output.
+    # None is standard output.
     path: str | None = None
     # None means: by the path's extension, else a table on a terminal and CSV in a pipe.
     format: str | None = None
     omit_header: bool = False
     for_excel: bool = False
+
+    @property
+    def is_folder(self) -> bool:
+        return bool(self.path and (self.path.endswith("/") or os.path.isdir(self.path)))
+
+    @property
+    def _extensions(self) -> list[str]:
+        return os.path.basename((self.path or "").rstrip("/")).lower().split(".")[1:]
+
+    @property
+    def compression(self) -> str | None:
+        return None if self.is_folder else _COMPRESSIONS.get("".join(self._extensions[-1:]))
+
+    @property
+    def extension(self) -> str:
+        return "".join(self._extensions[: -1 if self.compression else None][-1:])
+
+    @property
+    def named_format(self) -> str | None:
+        return self.format or _EXTENSIONS.get(self.extension) or ("csv" if self.for_excel else None)
+
+    def check(self) -> None:
+        if self.path == "":
+            raise UsageError("-o needs a path")
+        if self.format not in (None, *FORMATS):
+            raise UsageError(f'--format must be one of {", ".join(FORMATS)}, not "{self.format}"')
+        if not self.format and self.extension in _UNWRITABLE:
+            raise UsageError(
+                f"winstat does not write .{self.extension} files", f"Choose --format from {', '.join(FORMATS)}."
+            )
+        if self.for_excel and self.named_format not in ("csv", "tsv"):
+            raise UsageError(f"--for-excel is for CSV and TSV, not {self.named_format}")
+        if self.named_format in BINARY_FORMATS and (self.compression or (not self.path and os.isatty(1))):
+            raise UsageError(
+                f"{self.named_format} is binary", "Write it to a pipe, or to a file of that extension with -o."
+            )

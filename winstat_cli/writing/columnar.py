@@ -1,0 +1,107 @@
+"""Parquet and Arrow IPC."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.writing.encoder import Encoder, Write
+from winstat_cli.writing.frame import Frame
+
+_ROW_GROUP_VALUES = 1 << 20
+
+
+class _Sink:
+    """Once abandoned it takes nothing more, so that no footer makes a broken output look whole."""
+
+    closed = False
+
+    def __init__(self, write: Write) -> None:
+        self.target: Write | None = write
+
+    def write(self, data: Any) -> None:
+        if self.target:
+            self.target(memoryview(data))
+
+    def close(self) -> None:
+        self.closed = True
+
+
+class Columnar(Encoder):
+    def __init__(self, write: Write, with_header: bool) -> None:
+        super().__init__(write, with_header)
+        self.sink = _Sink(write)
+        self.writer: Any = None
+
+    def encode(self, frame: Frame) -> pa.RecordBatch:
+        columns = [
+            arrow.from_numpy(each, valid=each == each) if isinstance(each, np.ndarray) else each
+            for each in frame.columns
+        ]
+        return pa.RecordBatch.from_arrays(columns, list(frame.names))
+
+    def end(self) -> None:
+        self.writer.close()
+
+    def abandon(self) -> None:
+        self.sink.target = None
+        with suppress(Exception):
+            self.writer.close()
+
+
+class ArrowFile(Columnar):
+    def encode(self, frame: Frame) -> pa.RecordBatch:
+        """The file format allows one dictionary a column, and batches each bring their own."""
+        batch = super().encode(frame)
+        columns = [arrow.decoded(cells) if pa.types.is_dictionary(cells.type) else cells for cells in batch.columns]
+        return pa.RecordBatch.from_arrays(columns, batch.schema.names)
+
+    def put(self, encoded: pa.RecordBatch) -> None:
+        self.writer = self.writer or pa.ipc.new_file(pa.PythonFile(self.sink, "w"), encoded.schema)
+        self.writer.write_batch(encoded)
+
+
+class Parquet(Columnar):
+    def __init__(self, write: Write, with_header: bool) -> None:
+        super().__init__(write, with_header)
+        self._held: list[pa.RecordBatch] = []
+        self._rows = 0
+
+    def begin(self, first: Frame) -> None:
+        import pyarrow.parquet
+
+        schema = self.encode(first).schema
+        # Computed floats repeat too rarely for a dictionary or a codec to pay, and nobody filters files by their range.
+        labels = [
+            name for name, cells in zip(first.names, first.columns, strict=True) if not isinstance(cells, np.ndarray)
+        ]
+        repeating = [
+            name
+            for name in labels
+            if not (pa.types.is_timestamp(kind := schema.field(name).type) or pa.types.is_floating(kind))
+        ]
+        self.writer = pyarrow.parquet.ParquetWriter(
+            pa.PythonFile(self.sink, "w"),
+            schema,
+            compression=dict.fromkeys(labels, "snappy"),
+            use_dictionary=repeating,
+            write_statistics=labels,
+            write_batch_size=1 << 13,
+        )
+
+    def put(self, encoded: pa.RecordBatch) -> None:
+        self._held.append(encoded)
+        self._rows += encoded.num_rows
+        if self._rows >= max(_ROW_GROUP_VALUES // encoded.num_columns, 4096):
+            self._write_row_group()
+
+    def _write_row_group(self) -> None:
+        if self._rows:
+            self.writer.write_table(pa.Table.from_batches(self._held), row_group_size=self._rows)
+        self._held, self._rows = [], 0
+
+    def end(self) -> None:
+        self._write_row_group()
+        super().end()

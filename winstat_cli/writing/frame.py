@@ -1,0 +1,27 @@
+"""What the engine hands to the writers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+
+Floats = npt.NDArray[np.float64]
+# Results are NumPy floats, NaN where missing. What passes through is Arrow.
+Cells = Floats | pa.Array
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Some rows of the output. Every output has at least one frame, so that its types are known."""
+
+    names: Sequence[str]
+    columns: Sequence[Cells]
+    # They come from a slow pipe, and should be shown at once.
+    live: bool = False
+    # Its floats are correlations, which a terminal shows in colour.
+    correlations: bool = False
+
+    def __len__(self) -> int:
+        return len(self.columns[0])

@@ -1,0 +1,109 @@
+"""Writes frames in the chosen format, encoding them on several threads."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import chain, count
+
+import pyarrow as pa
+
+from winstat_cli.parallel import ordered_map
+from winstat_cli.writing.destinations import Destination, open_destination, part_path, staged_folder
+from winstat_cli.writing.encoder import Encoder, Write
+from winstat_cli.writing.frame import Frame
+from winstat_cli.writing.options import WriteOptions
+
+ROWS_IN_A_PART = 10_000_000
+
+
+def format_of(options: WriteOptions, input_is_text: bool) -> str:
+    if options.named_format:
+        return options.named_format
+    if options.is_folder:
+        return "csv" if input_is_text else "parquet"
+    return "table" if not options.path and os.isatty(1) else "csv"
+
+
+def _encoder(options: WriteOptions, output_format: str, destination: Destination) -> Encoder:
+    with_header, write = not options.omit_header, _compressing(destination.write, options.compression)
+    if output_format in ("csv", "tsv"):
+        from winstat_cli.writing.delimited import Delimited
+
+        return Delimited(
+            write, with_header, "," if output_format == "csv" else "\t", options.for_excel, destination.is_terminal
+        )
+    if output_format == "table":
+        from winstat_cli.writing.table import PeopleTable
+
+        return PeopleTable(write, with_header, destination.is_terminal, all_rows=options.format == "table")
+    if output_format in ("parquet", "arrow"):
+        from winstat_cli.writing.columnar import ArrowFile, Parquet
+
+        return (Parquet if output_format == "parquet" else ArrowFile)(write, with_header)
+    from winstat_cli.writing.markup import Html, JsonLines, Markdown
+
+    return {"jsonl": JsonLines, "markdown": Markdown, "html": Html}[output_format](write, with_header)
+
+
+def _compressing(write: Write, compression: str | None) -> Write:
+    """All three formats allow whole members to follow one another."""
+    if not compression:
+        return write
+
+    def write_member(data: bytes | memoryview) -> None:
+        member = pa.BufferOutputStream()
+        with pa.CompressedOutputStream(member, compression) as stream:
+            stream.write(data)
+        write(memoryview(member.getvalue()))
+
+    return write_member
+
+
+@contextmanager
+def committed(path: str | None) -> Iterator[Destination]:
+    destination = open_destination(path)
+    try:
+        yield destination
+        destination.commit()
+    finally:
+        destination.discard()
+
+
+def write_frames(
+    frames: Iterable[Frame], options: WriteOptions, output_format: str, threads: int = 1, durable: bool = False
+) -> None:
+    """`durable` waits until even rows on standard output are safe."""
+    if options.path and options.is_folder:
+        with staged_folder(options.path) as staging:
+            for number, part in zip(count(), _parts(iter(frames))):
+                write_frames(
+                    part, replace(options, path=part_path(staging, number, output_format)), output_format, threads
+                )
+        return
+    with committed(options.path) as destination:
+        encoder, begun = _encoder(options, output_format, destination), False
+        try:
+            with closing(ordered_map(lambda frame: (frame, encoder.encode(frame)), frames, threads)) as encoded_frames:
+                for frame, encoded in encoded_frames:
+                    if not begun:
+                        encoder.begin(frame)
+                    begun = True
+                    encoder.put(encoded)
+            if begun:
+                encoder.end()
+        except BaseException:
+            encoder.abandon()
+            raise
+        if durable:
+            destination.make_safe()
+
+
+def _parts(frames: Iterator[Frame]) -> Iterator[Iterator[Frame]]:
+    def until_full(rows: int) -> Iterator[Frame]:
+        while rows < ROWS_IN_A_PART and (frame := next(frames, None)) is not None:
+            rows += len(frame)
+            yield frame
+
+    for first in frames:
+        yield chain([first], until_full(len(first)))
