@@ -1,0 +1,127 @@
+"""The program's entry, and its one error boundary."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from winstat_cli.errors import DataError, UsageError, WinstatError, cause_of
+from winstat_cli.messages import Messages, printable
+
+INTERRUPTED = 130
+
+
+def _handle(command: str, values: dict[str, Any]) -> int:
+    from winstat_cli.backend import backend_name
+    from winstat_cli.cli.jobs import make_job
+
+    job, messages = make_job(command, values), Messages(bool(values["quiet"]))
+    backend_name()
+    if command == "inspect":
+        from winstat_cli.engine.inspection import inspect as work
+    else:
+        from winstat_cli.engine.run import run as work
+    gc.freeze()
+    gc.enable()
+    try:
+        return work(job, messages)
+    except BrokenPipeError:
+        return 0
+
+
+def _usage_error(error: Exception, command: str | None) -> UsageError:
+    from winstat_cli.cli.flags import commands_with
+
+    option = getattr(error, "option_name", "").replace("_", "-")
+    if option == "--append":
+        return UsageError(
+            "there is no --append",
+            "--keep-all keeps the input's columns. To add rows to a file, use >> with --omit-header.",
+        )
+    owners = commands_with(option)
+    if owners and command not in owners:
+        listed = f"{', '.join(owners[:-1])} and {owners[-1]}" if len(owners) > 1 else owners[0]
+        return UsageError(
+            f"{option} is an option of {listed}" + (f", not of {command}" if command else ""),
+            "" if command else "Put it after the command.",
+        )
+    return UsageError(
+        getattr(error, "format_message", error.__str__)().rstrip("."),
+        f"See winstat {command + ' ' if command else ''}--help.",
+    )
+
+
+def _dispatch(arguments: list[str]) -> int:
+    import typer
+
+    from winstat_cli.cli.app import make_app
+    from winstat_cli.cli.help import COMMANDS
+
+    if len(arguments) > 1 and arguments[0] in ("--debug", "--quiet") and arguments[1] in COMMANDS:
+        arguments[:2] = arguments[1::-1]
+    command = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    app = typer.main.get_command(make_app([command] if command else COMMANDS, _handle))
+    try:
+        status = app.main(arguments or ["--help"], "winstat", standalone_mode=False)
+    except typer.TyperException as error:
+        raise _usage_error(error, command) from None
+    return int(status or 0) if arguments else UsageError.exit_status
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Returns the exit status."""
+    try:
+        return _dispatch(list(arguments))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        return 0
+    except Exception as error:
+        if "--debug" in arguments:
+            import traceback
+
+            traceback.print_exc()
+        if isinstance(error, WinstatError):
+            failure = error
+        elif isinstance(error, MemoryError):
+            failure = DataError("out of memory", "Compute fewer columns with -c, or choose a shorter window.")
+        elif isinstance(error, OSError):
+            failure = DataError(cause_of(error))
+        else:
+            failure = DataError(
+                f"unexpected {type(error).__name__}: {cause_of(error)}", "Please report this, with what --debug shows."
+            )
+        with suppress(OSError):
+            print(
+                f"winstat: {printable(failure.message)}" + f"\n  {printable(failure.hint)}" * bool(failure.hint),
+                file=sys.stderr,
+            )
+        return failure.exit_status
+
+
+def _end_by_signal(number: int, frame: object) -> NoReturn:
+    """Unwinding removes what was half written."""
+    raise SystemExit(128 + number)
+
+
+def main() -> NoReturn:
+    # winstat has threads of its own, and those of BLAS would make sums depend on the number of cores.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[variable] = "1"
+    # Imports make many objects and no garbage.
+    gc.disable()
+    signal.signal(signal.SIGTERM, _end_by_signal)
+    try:
+        status = run(sys.argv[1:])
+    except SystemExit as stop:
+        status = stop.code if isinstance(stop.code, int) else 1
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError, ValueError):
+            stream.flush()
+    if "distributed" in sys.modules:
+        sys.exit(status)
+    # A reader may be blocked on a pipe, and tearing NumPy and Arrow down would only take time.
+    os._exit(status)

@@ -1,0 +1,200 @@
+"""Every option, declared once, with the commands that take it. Panels appear in help in this order."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from winstat_cli.kernels.catalogue import INTERPOLATIONS
+from winstat_cli.kernels.settings import SHAPE_PARAMETERS, shape_usage
+from winstat_cli.writing.options import FORMATS
+
+WINDOWED = ("rolling", "expanding")
+MOVING = (*WINDOWED, "ewm")
+ORDERED = (*MOVING, "pct-change")
+BY_ROW = (*ORDERED, "rank")
+MATRIX = ("corr", "cov")
+COMPUTING = (*BY_ROW, *MATRIX)
+ALL = (*COMPUTING, "inspect")
+
+
+@dataclass(frozen=True)
+class Flag:
+    # The long spelling first. It gives the name of the field that the value goes to.
+    spellings: str
+    kind: Any
+    metavar: str
+    help: str
+    commands: tuple[str, ...]
+    choices: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return self.spellings.replace("/", " ").split()
+
+    @property
+    def field(self) -> str:
+        name = self.names[0][2:].replace("-", "_")
+        return name + "_" if name in ("with", "lambda") else name
+
+
+def _choice(spellings: str, choices: tuple[str, ...], help: str, commands: tuple[str, ...]) -> Flag:
+    return Flag(spellings, str, "NAME", f"{help} One of: {', '.join(choices)}.", commands, choices)
+
+
+def _switch(spellings: str, help: str, commands: tuple[str, ...]) -> Flag:
+    return Flag(spellings, bool, "", help, commands)
+
+
+_TIES = ("average", "min", "max", "first", "dense")
+_ROLLING, _EWM, _CHANGE = ("rolling",), ("ewm",), ("pct-change",)
+
+PANELS: dict[str, list[Flag]] = {
+    "Common": [
+        Flag("--window -w", str, "SIZE", "Rows (20), or a duration: 500ms 30s 5min 2h 7d 2w 1mo 1q 1y 3B.", _ROLLING),
+        Flag("--halflife", str, "SIZE", "Weights halve every so many rows, or every duration (4d).", _EWM),
+        Flag("--span", float, "N", "Or: alpha = 2 / (span + 1).", _EWM),
+        Flag("--com", float, "N", "Or: alpha = 1 / (1 + com).", _EWM),
+        Flag("--alpha", float, "A", "Or: the newest value's weight, above 0 and up to 1.", _EWM),
+        Flag("--lambda", float, "L", "Or: 1 - alpha, as RiskMetrics' 0.94.", _EWM),
+        Flag("--periods", str, "SIZE", "Rows back (default 1; negative looks ahead), or a duration (1y).", _CHANGE),
+        _switch("--diff", "The difference instead of the fraction.", _CHANGE),
+        _switch("--log", "The log return instead of the fraction.", _CHANGE),
+        _choice("--method", ("pearson", "spearman", "kendall"), "The last two hold all rows in memory.", ("corr",)),
+        _choice("--ties --method", _TIES, "The rank of equal values.", ("rank",)),
+        Flag("--columns -c", list[str], "A,B", "Columns to compute on. Default: all numeric ones.", ALL),
+        Flag("--group-by -g", list[str], "A,B", "Treat each key's rows apart.", ALL),
+        Flag(
+            "--min-periods",
+            str,
+            "N",
+            "Valid values needed, or a duration of history. Default: a row window's size, else 1.",
+            _ROLLING,
+        ),
+        Flag(
+            "--min-periods",
+            str,
+            "N",
+            "Valid values needed (default 1), or a duration of history.",
+            ("expanding", "ewm"),
+        ),
+        Flag("--min-periods", int, "N", "Rows that a pair needs.", MATRIX),
+        Flag("--output -o", str, "PATH", "Write to this file, or parts to DIR/, once all is whole.", COMPUTING),
+    ],
+    "Window": [
+        _switch("--center", "Centre the window on its row.", _ROLLING),
+        _switch("--forward", "Start the window at its row.", _ROLLING),
+        _choice(
+            "--closed",
+            ("right", "left", "both", "neither"),
+            "The ends that count; left leaves out the current row.",
+            _ROLLING,
+        ),
+        _choice("--closed", ("right", "left"), "left leaves out the current row.", ("expanding", "ewm")),
+        _switch("--skip-missing", "The window holds the last N valid values.", _ROLLING),
+        _choice("--win-type", tuple(map(shape_usage, SHAPE_PARAMETERS)), "Weigh the window's rows.", _ROLLING),
+        Flag("--weights", str, "1,2,1", "Your own weights, oldest first.", _ROLLING),
+        Flag(
+            "--bounds",
+            str,
+            "START,END",
+            "Columns with each row's window, from 0, END excluded. Holds all rows.",
+            _ROLLING,
+        ),
+        Flag("--bounds-func", str, "FILE.py:NAME", "A function that gives those bounds. Holds all rows.", _ROLLING),
+        _switch("--adjust/--no-adjust", "Divide by the sum of weights (default), or use the plain recurrence.", _EWM),
+        _switch("--ignore-na", "Missing rows do not age the weights.", _EWM),
+    ],
+    "Statistic": [
+        Flag("--ddof", int, "N", "Divide var, std, sem and cov by count - N. Default: 1.", (*WINDOWED, "cov")),
+        _switch("--bias", "Leave var, std and cov uncorrected.", _EWM),
+        _switch("--zero-mean", "Take moments about 0, as RiskMetrics does.", _EWM),
+        Flag("--annualize", float, "N", "Scale mean, var and cov by N, and std by its root.", MOVING),
+        Flag("--quantile", float, "Q", "The level of quantile, from 0 to 1.", WINDOWED),
+        _choice("--interpolation", INTERPOLATIONS, "For a quantile between two values.", WINDOWED),
+        _choice("--ties", _TIES[:3], "The rank of equal values.", WINDOWED),
+        _switch("--descending", "The largest value has rank 1.", (*WINDOWED, "rank")),
+        _switch("--pct", "Ranks as a fraction of the count.", (*WINDOWED, "rank")),
+        Flag("--axis", int, "0|1", "1 ranks across each row.", ("rank",)),
+        Flag(
+            "--func", list[str], "FILE.py:NAME", "A function of each window's array. MODULE:NAME works too.", WINDOWED
+        ),
+        Flag(
+            "--func",
+            list[str],
+            "FILE.py:NAME",
+            "A function of two arrays, as the correlation. Holds all rows.",
+            ("corr",),
+        ),
+        _choice("--engine", ("python", "numba"), "What runs --func.", WINDOWED),
+        Flag("--engine-option", list[str], "K=V", "An option for numba.jit, such as fastmath=true.", WINDOWED),
+        _switch("--abs-base", "Divide by the size of the base.", _CHANGE),
+        _choice("--fill", ("pad", "backfill"), "Fill gaps first.", _CHANGE),
+        Flag("--fill-limit", int, "N", "Fill at most N rows of a gap.", _CHANGE),
+        _switch("--complete", "Use only rows with no gap.", MATRIX),
+    ],
+    "Two series": [
+        Flag("--with", list[str], "COL", "Pair each column with this one. Default: every pair.", (*MOVING, *MATRIX)),
+        Flag(
+            "--with-file",
+            str,
+            "FILE",
+            "Pair with the like-named columns of this file, or with its --with.",
+            (*MOVING, *MATRIX),
+        ),
+        _switch("--pairwise", "Print the full matrix.", (*MOVING, *MATRIX)),
+        Flag("--axis", int, "0|1", "1 compares each row with its match in --with-file.", MATRIX),
+    ],
+    "Time": [
+        Flag("--times -t --on", str, "COL", "The time column, or DATE,TIME. Default: the first one of times.", ALL),
+        _choice("--order", ("auto", "time", "file"), "time sorts first, and holds all rows.", ORDERED),
+        Flag("--tz", str, "ZONE", "Days and longer follow this zone's calendar.", (*ORDERED, *MATRIX)),
+        Flag("--freq", str, "DURATION", "Resample to regular bins first.", ORDERED),
+        Flag("--how", str, "STAT", "What sums up a bin. Default: mean; min, max and median use themselves.", ORDERED),
+        Flag("--time-format", str, "FORMAT", "As for strptime: '%d.%m.%Y %H:%M'.", ALL),
+        _switch("--dayfirst/--monthfirst", "How to read 01/02/2024. Default: by evidence.", ALL),
+        _choice("--time-unit", ("s", "ms", "us", "ns"), "For times since 1970.", ALL),
+    ],
+    "Output": [
+        _choice("--format", FORMATS, "Default: by -o's extension, a table on a terminal, else csv.", COMPUTING),
+        Flag("--keep -k", list[str], "A,B", "Pass these columns through as well.", BY_ROW),
+        _switch("--keep-all -a", "Pass every column through.", BY_ROW),
+        Flag("--round", int, "N", "Round results to N decimal places.", COMPUTING),
+        Flag("--name-format", str, "TEXT", "Result names. Default: {column}_{stat}.", BY_ROW),
+        Flag("--step", int, "N", "Print every Nth row of each group, from the first.", MOVING),
+        Flag("--last", int, "N", "Print each group's newest N rows.", BY_ROW),
+        _switch("--omit-header", "No header, for appending with >>.", COMPUTING),
+        _switch("--for-excel", "Add a BOM, and keep text that looks like a formula as text.", COMPUTING),
+        _switch("--plot", "Draw in the terminal instead of printing rows.", COMPUTING),
+        Flag("--plot-file", str, "F.png|svg", "Save a chart as well.", COMPUTING),
+    ],
+    "Cron": [
+        Flag("--alert", list[str], "TEST", "Print only rows where 'abs(x_zscore)>3', and then exit 3.", BY_ROW),
+        Flag("--state", str, "FILE", "Go on from the last run, and print only new rows.", ORDERED),
+        _choice("--state-input", ("all", "new"), "Whether the input is all history or just new rows.", ORDERED),
+    ],
+    "Reading": [
+        Flag("--delimiter -d", str, "CHAR", "One character, or tab. Default: detected.", ALL),
+        Flag("--encoding", str, "NAME", "Default: UTF-8, UTF-16 or Windows-1252, detected.", ALL),
+        Flag("--skip-rows", int, "N", "Skip the first N lines.", ALL),
+        _switch("--header/--no-header", "Whether the first row has names. Default: detected.", ALL),
+        Flag("--column-names", str, "A,B", "Name all the columns yourself.", ALL),
+        Flag("--table-number", int, "N", "Read the Nth of several stacked tables, from 1.", ALL),
+        Flag("--na", list[str], "TEXT", "One more marker of a missing value, such as -999.", ALL),
+        Flag("--decimal", str, "CHAR", "The decimal mark: . or ,", ALL),
+        Flag("--thousands", str, "CHAR", "The mark between thousands: . , ' space or none.", ALL),
+        _choice("--bad-values", ("error", "missing"), "What a cell that cannot be read is.", ALL),
+    ],
+    "Running": [
+        Flag("--threads", int, "N", "Threads, or workers of --scheduler local. Default: the cores, up to 8.", ALL),
+        Flag("--scheduler", str, "ADDRESS", "Run on Dask: local, or tcp://HOST:PORT.", COMPUTING),
+        _switch("--quiet", "No notes and no progress bar. Warnings stay.", ALL),
+        _switch("--debug", "Show the traceback of an error.", ALL),
+    ],
+}
+
+
+def flags_of(command: str) -> list[tuple[str, Flag]]:
+    return [(panel, flag) for panel, flags in PANELS.items() for flag in flags if command in flag.commands]
+
+
+def commands_with(option: str) -> list[str]:
+    return [command for command in ALL if any(option in flag.names for _, flag in flags_of(command))]

@@ -1,0 +1,54 @@
+"""Numbers the keys of groups, in the order of their first rows."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import count
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.kernels.arrays import Integers
+from winstat_cli.writing.text import texts_of
+
+# The text of each key column. A null and an empty text are one key.
+Key = tuple[str, ...]
+
+
+def _encoded(cells: pa.Array) -> tuple[Integers, pa.Array]:
+    """Each row's number among the distinct values, and those values."""
+    cells = arrow.decoded(cells)
+    cells = texts_of(cells) if pa.types.is_nested(cells.type) or pa.types.is_null(cells.type) else cells
+    encoded = arrow.call("dictionary_encode", cells, options=arrow.options("DictionaryEncodeOptions", "encode"))
+    return arrow.to_numpy(encoded.indices, np.int32).astype(np.int64), encoded.dictionary
+
+
+class Keys:
+    """Arrow finds a batch's distinct keys, and only those are looked up."""
+
+    def __init__(self, known: Iterable[Key] = ()) -> None:
+        self._codes: defaultdict[Key, int] = defaultdict(count().__next__)
+        self.codes_of(known)
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    @property
+    def known(self) -> list[Key]:
+        return list(self._codes)
+
+    def codes_of(self, keys: Iterable[Key]) -> Integers:
+        return np.fromiter(map(self._codes.__getitem__, keys), np.int64)
+
+    def encode(self, columns: Sequence[pa.Array], add: bool = True) -> Integers:
+        """Without `add`, a new key gets -1."""
+        rows, distinct = _encoded(columns[0])
+        parts = [distinct]
+        for cells in columns[1:]:
+            more_rows, more = _encoded(cells)
+            rows, pairs = _encoded(arrow.from_numpy(rows << 32 | more_rows))
+            both = arrow.to_numpy(pairs, np.int64)
+            parts = [*(arrow.take(part, both >> 32) for part in parts), arrow.take(more, both & 0xFFFFFFFF)]
+        keys = zip(*(texts_of(part).to_pylist() for part in parts), strict=True)
+        codes = self.codes_of(keys) if add else np.array([self._codes.get(key, -1) for key in keys], np.int64)
+        return codes.take(rows)

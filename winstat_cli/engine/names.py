@@ -1,0 +1,45 @@
+"""Finds the columns that the command line names."""
+
+from collections.abc import Iterable, Sequence
+
+from winstat_cli.errors import UsageError
+from winstat_cli.messages import quoted
+
+_NAMES_LISTED = 12
+
+
+def _matches(name: str, names: Sequence[str]) -> list[str]:
+    return [name] if name in names else [each for each in names if each.strip().casefold() == name.strip().casefold()]
+
+
+def find_column(name: str, names: Sequence[str], flag: str) -> str:
+    matches = _matches(name, names)
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise UsageError(f"{flag}: {quoted(name)} could be {' or '.join(map(quoted, matches))}", "Write it exactly.")
+    from difflib import get_close_matches
+
+    folded = {each.casefold(): each for each in names}
+    if near := get_close_matches(name.casefold(), folded, 3):
+        hint = f"Did you mean {' or '.join(quoted(folded[each]) for each in near)}?"
+    else:
+        hint = f"The columns are {', '.join(map(quoted, names[:_NAMES_LISTED]))}{' and more' * (len(names) > _NAMES_LISTED)}."
+    raise UsageError(f"{flag}: no column is called {quoted(name)}", hint)
+
+
+def find_columns(lists: Iterable[str], names: Sequence[str], flag: str) -> list[str]:
+    """A whole name wins over splitting at its commas."""
+    wanted = (name for text in lists for name in ([text] if _matches(text, names) else text.split(",")))
+    return list(dict.fromkeys(find_column(name, names, flag) for name in wanted))
+
+
+def refuse_clashes(names: Sequence[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise UsageError(
+                f"two output columns would be called {quoted(name)}",
+                "Change --name-format, or rename one with --column-names.",
+            )
+        seen.add(name)

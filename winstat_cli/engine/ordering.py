@@ -1,0 +1,168 @@
+"""Decides which way time runs, and watches that it keeps to that."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli.engine.blocks import Feed
+from winstat_cli.engine.keys import Keys
+from winstat_cli.engine.plan import Plan
+from winstat_cli.errors import DataError
+from winstat_cli.kernels.arrays import Integers
+from winstat_cli.kernels.calendar import NO_TIME
+from winstat_cli.kernels.computation import Order
+from winstat_cli.kernels.group_tables import GroupTables
+from winstat_cli.kernels.rows import sort_by_group
+from winstat_cli.messages import Messages, quoted
+from winstat_cli.reading.model import Batch
+from winstat_cli.reading.values import DAY_ORDER_HINT
+
+_LABELS_TRIED = 8
+
+
+def time_steps(times: Integers, codes: Integers | None) -> Integers:
+    """The sign of each step within a group, passing over empty times."""
+    known = times != NO_TIME
+    times, same_group = times[known], slice(None)
+    if codes is not None and len(times):
+        order = sort_by_group(codes[known])[0]
+        times, same_group = times[order], np.diff(codes[known][order]) == 0
+    return ((times[1:] > times[:-1]).astype(np.int64) - (times[1:] < times[:-1]))[same_group]
+
+
+def _runs_newest_first(times: Integers, codes: Integers | None) -> bool:
+    steps = time_steps(times, codes)
+    return bool(len(steps)) and steps.max() <= 0 and steps.min() < 0
+
+
+def _undecided(place: str) -> DataError:
+    return DataError(
+        f"{place}: the order of the rows depends on whether the day or the month comes first", DAY_ORDER_HINT
+    )
+
+
+def decide_order(order: str, sample: Batch, groups: Sequence[str]) -> Order:
+    if order != "auto" or not sample.readings or not sample.rows:
+        return "time" if order == "time" else "file"
+    codes = Keys().encode([sample.cells[name] for name in groups]) if groups else None
+    verdicts = {_runs_newest_first(times, codes) for times in sample.readings}
+    if len(verdicts) > 1:
+        raise _undecided(sample.place(0))
+    return "reverse" if verdicts.pop() else "file"
+
+
+def explaining_label(times: Integers, labels: Mapping[str, pa.Array], groups: Sequence[str]) -> str | None:
+    """The -g under which time would run one way, if some label gives one."""
+    for name in [name for name in labels if name not in groups][:_LABELS_TRIED]:
+        steps = time_steps(times, Keys().encode([labels[each] for each in (*groups, name)]))
+        if 2 * len(steps) >= len(times) and abs(steps.sum()) == len(steps):
+            return f"-g {quoted(','.join([*groups, name]))}"
+    return None
+
+
+def _labels(plan: Plan, cells: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
+    return {name: cells[name] for name in plan.roles.labels if name in cells and name not in plan.roles.time_columns}
+
+
+def point_out_long_format(plan: Plan, sample: Batch, messages: Messages) -> None:
+    """Interleaved series never step back in time, so nothing else would give them away."""
+    if (
+        sample.times is None
+        or sample.rows < 4
+        or plan.roles.groups
+        or 2 * (np.diff(sample.times) == 0).sum() < sample.rows - 1
+    ):
+        return
+    if flag := explaining_label(sample.times, _labels(plan, sample.cells), ()):
+        messages.note(f"most times stand on several rows, which share their windows; {flag} would keep them apart")
+
+
+class OrderWatch:
+    def __init__(self, plan: Plan, messages: Messages) -> None:
+        self.plan, self.messages = plan, messages
+        self.strict = bool(plan.job.settings.timed_flag)
+        # Each group's first and latest time, the latter under each reading of day and month.
+        self.tables = GroupTables()
+        for name in ("first", "last", "other last"):
+            self.tables.add(name, NO_TIME)
+        self._stepped_back: set[str] = set()
+        self._held: list[tuple[Integers, Integers]] = []
+
+    def check(self, feed: Feed) -> None:
+        if not feed.readings or not feed.block.rows:
+            return
+        times, codes = feed.readings[0], feed.chunk.codes
+        if (self.strict or self.plan.order == "time") and times.min() == NO_TIME:
+            raise DataError(
+                f"{feed.place(int(times.argmin()))}: the time is empty",
+                "Fill it in or drop the row: neither a duration nor --order time can place it.",
+            )
+        if self.plan.order == "time":
+            if len(feed.readings) > 1 or self._held:
+                self._held.append((times, feed.readings[-1]))
+            return
+        row = self._first_step_back("last", times, codes)
+        if len(feed.readings) > 1:
+            other = self._first_step_back("other last", feed.readings[1], codes)
+            self._stepped_back |= {name for name, found in (("last", row), ("other last", other)) if found is not None}
+            row = None if len(self._stepped_back) < 2 else other if row is None else row
+            if self._stepped_back == {"last"}:
+                # Should later rows settle the question, they are compared with the reading that kept the order.
+                groups = np.zeros(1, np.int64) if codes is None else codes
+                self.tables.put("last", groups, self.tables.get("other last", groups))
+        if row is not None:
+            labels = _labels(self.plan, dict(zip(self.plan.roles.passed, feed.block.cells, strict=True)))
+            is_news = "order" not in self.messages.said
+            self.object(feed.place(row), explaining_label(times, labels, self.plan.roles.groups) if is_news else None)
+
+    def finish(self, source: str) -> None:
+        if self._held and not np.array_equal(
+            *(np.argsort(np.concatenate(times), kind="stable") for times in zip(*self._held, strict=True))
+        ):
+            raise _undecided(source)
+
+    def object(self, place: str, grouping: str | None = None) -> None:
+        advice = f"if the rows are several series, pass {grouping}; " if grouping else ""
+        if self.plan.order == "reverse":
+            raise DataError(
+                f"{place}: time steps forward, though the first rows run newest first",
+                f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows, and --order file takes them as they come.",
+            )
+        if self.strict:
+            raise DataError(
+                f"{place}: time steps backward", f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows first."
+            )
+        if self.plan.job.order != "file":
+            self.messages.warn(
+                f"{place}: time steps backward, and rows are taken in file order; {advice}--order time sorts them",
+                "order",
+            )
+
+    def _first_step_back(self, table: str, times: Integers, codes: Integers | None) -> int | None:
+        if times.min() == NO_TIME:
+            rows = np.flatnonzero(times != NO_TIME)
+            found = (
+                self._first_step_back(table, times[rows], None if codes is None else codes[rows]) if len(rows) else None
+            )
+            return None if found is None else int(rows[found])
+        steps_back = np.greater if self.plan.order == "reverse" else np.less
+        back = np.concatenate([[False], steps_back(times[1:], times[:-1])])
+        order: Integers | slice = slice(None)
+        if codes is None:
+            groups, firsts, lasts = np.zeros(1, np.int64), np.zeros(1, np.int64), np.array([len(times) - 1])
+        elif not back.any() and codes.max() < 4 * len(codes):
+            # Time runs one way over all groups, which spares a sort.
+            rows, (first_of, last_of) = np.arange(len(codes)), np.full((2, codes.max() + 1), -1)
+            first_of[codes[::-1]], last_of[codes] = rows[::-1], rows
+            groups = np.flatnonzero(last_of >= 0)
+            firsts, lasts = first_of[groups], last_of[groups]
+        else:
+            order, edges, groups = sort_by_group(codes)
+            times, firsts, lasts = times[order], edges[:-1], edges[1:] - 1
+            back[1:] = steps_back(times[1:], times[:-1])
+        before, first = self.tables.get(table, groups), self.tables.get("first", groups)
+        back[firsts] = steps_back(times[firsts], before) & (before != NO_TIME)
+        self.tables.put(table, groups, times[lasts])
+        self.tables.put("first", groups, np.where(first == NO_TIME, times[firsts], first))
+        return int(np.arange(len(times))[order][back].min()) if back.any() else None

@@ -1,0 +1,85 @@
+"""Gives each column of the input its role in a job. Every command, and `inspect`, decides here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from winstat_cli.engine.job import Job
+from winstat_cli.engine.names import find_column, find_columns
+from winstat_cli.errors import DataError, UsageError
+from winstat_cli.messages import Messages, quoted
+from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.model import Clock, Column
+
+
+@dataclass(frozen=True)
+class Roles:
+    clock: Clock | None
+    groups: tuple[str, ...]
+    bounds: tuple[str, ...]
+    # The columns of statistics that are tied to none, and those of all statistics.
+    untied: tuple[str, ...]
+    computed: tuple[str, ...]
+    # What passes through, in input order, and those of them that are labels by nature rather than by -k or -a.
+    passed: tuple[str, ...]
+    labels: tuple[str, ...]
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return self.clock.columns if self.clock else ()
+
+
+def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Clock | None = None) -> Roles:
+    kinds = {column.name: column.kind for column in dataset.columns}
+    names = list(kinds)
+    chosen, groups = find_columns(job.columns, names, "--columns"), find_columns(job.group_by, names, "--group-by")
+    tied = [find_column(column, names, "STATS") for column, _ in job.stats if column is not None]
+    kept = names if job.keep_all else find_columns(job.keep, names, "--keep")
+    bounds = find_columns([job.bounds], names, "--bounds") if job.bounds else []
+    if job.bounds and len(bounds) != 2:
+        raise UsageError("--bounds takes two columns: START,END")
+    named_times = find_columns([job.times], names, "--times") if job.times else []
+    if len(named_times) > 2:
+        raise UsageError("--times takes one column, or a date and a time")
+    partners = [] if job.with_file else find_columns(job.with_, names, "--with")
+    for name in (*chosen, *tied, *partners):
+        if kinds[name] == "time":
+            raise UsageError(f"column {quoted(name)} holds times, not numbers")
+    clock = saved_clock or dataset.find_clock(named_times, {*chosen, *tied, *partners, *groups, *bounds})
+    if saved_clock and saved_clock.dayfirst is None:
+        clock = replace(saved_clock, dayfirst=dataset.day_first(saved_clock))
+    special = {*groups, *(clock.columns if clock else ())}
+    only_tied = bool(tied) and len(tied) == len(job.stats)
+    numeric = [
+        name for name in names if kinds[name] in ("number", "empty") and name not in special and name not in bounds
+    ]
+    untied = [] if only_tied else chosen or numeric
+    computed = list(dict.fromkeys([*untied, *tied]))
+    used = {*computed, *partners, *bounds}
+    labels = [name for name in names if name in special or (kinds[name] != "number" and name not in used)]
+    if job.settings.freq:
+        labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
+    if not chosen and not only_tied:
+        _explain_choice(dataset.columns, special, clock if not named_times else None, messages)
+    passed = {*labels, *kept}
+    return Roles(clock, *map(tuple, (groups, bounds, untied, computed, filter(passed.__contains__, names), labels)))
+
+
+def _explain_choice(columns: Sequence[Column], special: set[str], guessed: Clock | None, messages: Messages) -> None:
+    if guessed and guessed.numbers:
+        messages.note(
+            f"column {quoted(guessed.columns[0])} is taken as the time ({guessed.description}); -c would compute on it"
+        )
+    for column in columns:
+        if column.doubt and column.name not in special:
+            messages.note(
+                f"column {quoted(column.name)} is taken as a label, since {column.doubt}; -c would compute on it"
+            )
+
+
+def require_numbers(roles: Roles, dataset: Dataset) -> None:
+    if not roles.computed:
+        listed = ", ".join(f"{quoted(column.name)} ({column.description[:30]})" for column in dataset.columns[:4])
+        raise DataError(
+            f"{dataset.name}: there is no column of numbers to compute on, only {listed}{' and more' * (len(dataset.columns) > 4)}",
+            "winstat inspect shows how the file is read; -c names columns, and --delimiter or --skip-rows change the layout.",
+        )
