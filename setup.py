@@ -1,19 +1,15 @@
 """Builds each winstat_cli/_native/NAME.cpp as an optional extension. The rest is in pyproject.toml."""
 
 import os
-import sys
 from pathlib import Path
 
 from setuptools import Extension, setup
 
 NATIVE = Path("winstat_cli/_native")
 
-if sys.platform == "win32":
-    compile_flags, link_flags = ["/std:c++17", "/O2", "/fp:precise"], []
-else:
-    # Fused multiply-adds would make results depend on the processor, and break compensated sums.
-    compile_flags = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
-    link_flags = []
+# Fused multiply-adds would make results depend on the processor, and break compensated sums.
+compile_flags = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+link_flags = []
 if os.environ.get("WINSTAT_SANITIZE"):
     link_flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     compile_flags += [*link_flags, "-O1", "-g1", "-fno-wrapv", "-UNDEBUG"]

@@ -1,5 +1,6 @@
 """Seeded mixes of options against the exact reference, whole, in batches and in partitions."""
 
+import itertools
 import random
 from datetime import datetime, timedelta
 
@@ -70,7 +71,7 @@ class Case:
             return
         cuts = sorted({0, self.rows, *(self.random.randrange(self.rows) for _ in range(6))})
         parts = []
-        for first, stop in zip(cuts, cuts[1:], strict=False):
+        for first, stop in itertools.pairwise(cuts):
             part = chunk[first:stop]
             groups, codes = (
                 (np.zeros(1, int), None) if self.keys is None else np.unique(part.codes, return_inverse=True)

@@ -55,7 +55,13 @@ def with_examples(summary: str, *examples: str) -> str:
 
 
 def stats_help(command: str) -> str:
-    text = f"A comma list of: {' '.join(statistics_of(command))}{' p95 p99.9' * (command != 'ewm')}. COLUMN:STAT ties one to a column."
+    text = (
+        f"A comma list of: {' '.join(statistics_of(command))}{' p95 p99.9' * (command != 'ewm')}. "
+        "COLUMN:STAT ties one to a column."
+    )
     if command == "expanding":
-        text += f" These hold all rows in memory: {' '.join(name for name, each in STATISTICS.items() if each.holds_all_rows)} p95."
+        text += (
+            " These hold all rows in memory: "
+            f"{' '.join(name for name, each in STATISTICS.items() if each.holds_all_rows)} p95."
+        )
     return text + " windows holds all rows in memory." * (command == "rolling")

@@ -87,7 +87,7 @@ def _part(kind: Any, given: dict[str, Any], **more: Any) -> Any:
 
 
 def make_job(command: str, values: dict[str, Any]) -> Job:
-    given = {
+    given: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in values.items()
         if value not in (None, [])

@@ -33,7 +33,8 @@ def _refuse_unreachable(alert: Alert, settings: Settings) -> None:
     outward = alert.comparison[0] == ">" or (alert.comparison[0] == "<" and not alert.absolute)
     if outward and highest < math.inf and not (passes(highest, alert.threshold) or passes(-highest, alert.threshold)):
         raise UsageError(
-            f"--alert could never fire: with the current row inside this window, a z-score is at most {highest:.3g} in size",
+            "--alert could never fire: with the current row inside this window, "
+            f"a z-score is at most {highest:.3g} in size",
             "Pass --closed left to score each row against the rows before it.",
         )
 

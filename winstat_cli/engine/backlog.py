@@ -1,4 +1,4 @@
-"""Holds blocks until their results are final, and gives them back in input order. Past a limit it holds them on disk."""
+"""Holds blocks until their results are final, past a limit on disk, and gives them back in input order."""
 
 import pickle
 from bisect import bisect_right

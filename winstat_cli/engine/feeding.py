@@ -48,7 +48,8 @@ class Feeder:
             for name, x in zip(plan.series, values, strict=True):
                 if (infinite := np.isinf(x)).any():
                     self.messages.warn(
-                        f"{batch.place(int(infinite.argmax()))}, column {quoted(name)}: {job.settings.command} counts an infinity as missing",
+                        f"{batch.place(int(infinite.argmax()))}, column {quoted(name)}: "
+                        f"{job.settings.command} counts an infinity as missing",
                         "infinity",
                     )
         codes = self.keys.encode([batch.cells[name] for name in plan.roles.groups]) if plan.roles.groups else None
@@ -71,7 +72,8 @@ class Feeder:
             return batch.cells[name]
         if clock.dates_only and (timed := (batch.times % self._calendar.day != 0) & (batch.times != NO_TIME)).any():
             raise DataError(
-                f"{batch.place(int(timed.argmax()))}, column {quoted(name)}: a time of day, though the first rows hold dates alone",
+                f"{batch.place(int(timed.argmax()))}, column {quoted(name)}: a time of day, "
+                "though the first rows hold dates alone",
                 "Write CSV instead, or give every row a time.",
             )
         return time_cells(batch.times, clock, clock.dates_only)

@@ -1,5 +1,6 @@
 """winstat inspect: how a file is read. Its decisions come from the code that every command uses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,7 +81,7 @@ def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection
     return [*guesses, Guess("time order", order, "--order, --group-by")]
 
 
-def _table(names: list[str], rows: list[tuple[str, ...]]) -> Frame:
+def _table(names: list[str], rows: Sequence[tuple[str, ...]]) -> Frame:
     return Frame(names, [arrow.from_texts(cells) for cells in zip(*rows, strict=True)])
 
 

@@ -201,7 +201,8 @@ class Job:
         refuse(self.paths in ((), ("-",)), "--scheduler needs files that workers can open, not standard input")
         refuse(
             settings.closed == "left" and isinstance(settings.halflife, Duration),
-            "--scheduler cannot go with --closed left and a half-life in time, because rows of one time could span partitions",
+            "--scheduler cannot go with --closed left and a half-life in time, "
+            "because rows of one time could span partitions",
         )
         if self.write.is_folder and not self.is_matrix:
             for flag, given in {

@@ -103,7 +103,7 @@ class Join:
         return np.where(known, ticks, NO_TIME)
 
     def _load(self) -> None:
-        batches, found = [], [(np.empty(0, np.int64),) * 2]
+        batches, found = list[Batch](), [(np.empty(0, np.int64),) * 2]
         for batch in self.other.batches(self.widened(Selection(tuple(self.columns)), side=1), self.job.threads):
             found.append(self._identify(batch, 1, sum(each.rows for each in batches)))
             batches.append(replace(batch, cells={}, readings=()))
@@ -143,5 +143,8 @@ class Join:
         return [values[np.where(matched, rows, -1)] for values in self._values]
 
     def report(self) -> None:
-        text = f"{self._matched:,} of {self._rows:,} rows of {self.name} matched, by {self._basis}, one of the {self._other_rows:,} of {self.other.name}"
+        text = (
+            f"{self._matched:,} of {self._rows:,} rows of {self.name} matched, by {self._basis}, "
+            f"one of the {self._other_rows:,} of {self.other.name}"
+        )
         self.messages.say("note" if self._matched or not self._rows else "warning", text)

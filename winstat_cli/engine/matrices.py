@@ -115,7 +115,8 @@ class Matrices:
         matrices = square(found, len(self.row_names))
         if self.has_gaps and not settings.func and any_indefinite(matrices):
             messages.warn(
-                "the matrix is not positive semi-definite, because its pairs use different rows; --complete uses only complete rows"
+                "the matrix is not positive semi-definite, because its pairs use different rows; "
+                "--complete uses only complete rows"
             )
         return matrices
 

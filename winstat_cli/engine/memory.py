@@ -55,7 +55,8 @@ class MemoryGuard:
     def _check(self, rows: int) -> None:
         if self.available is not None and rows * self.row_bytes > self.available:
             raise DataError(
-                f"{self.reason} must hold all rows: {rows:,} of them need about {rows * self.row_bytes >> 20:,} MiB of memory, "
+                f"{self.reason} must hold all rows: "
+                f"{rows:,} of them need about {rows * self.row_bytes >> 20:,} MiB of memory, "
                 f"and {self.available >> 20:,} MiB are free",
                 "Compute fewer columns with -c, split the input, or use a machine with more memory.",
             )
@@ -65,7 +66,8 @@ def check_matrices(groups: int, pairs: int) -> None:
     needed = groups * pairs * BYTES_PER_PAIR
     if needed > 1 << 27 and (available := available_bytes()) is not None and needed > available:
         raise DataError(
-            f"{pairs:,} pairs of columns in {groups:,} group{'s' * (groups > 1)} need about {needed >> 20:,} MiB of memory, "
+            f"{pairs:,} pairs of columns in {groups:,} group{'s' * (groups > 1)} "
+            f"need about {needed >> 20:,} MiB of memory, "
             f"and {available >> 20:,} MiB are free",
             "Choose fewer columns with -c.",
         )

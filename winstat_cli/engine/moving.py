@@ -48,7 +48,8 @@ class _GapTally:
             gaps, filled = max(self.gaps[series] for series in task.series), self.rows - blanks
             if gaps and filled < possible / 2 and filled < 0.9 * (possible - gaps):
                 messages.warn(
-                    f"gaps in {quoted(self.plan.series[max(task.series, key=self.gaps.__getitem__)])} leave {blanks:,} of {self.rows:,} "
+                    f"gaps in {quoted(self.plan.series[max(task.series, key=self.gaps.__getitem__)])} "
+                    f"leave {blanks:,} of {self.rows:,} "
                     f"results blank; lower --min-periods (now {self.least}), or pass --skip-missing",
                     "blanks",
                 )

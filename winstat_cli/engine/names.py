@@ -24,7 +24,10 @@ def find_column(name: str, names: Sequence[str], flag: str) -> str:
     if near := get_close_matches(name.casefold(), folded, 3):
         hint = f"Did you mean {' or '.join(quoted(folded[each]) for each in near)}?"
     else:
-        hint = f"The columns are {', '.join(map(quoted, names[:_NAMES_LISTED]))}{' and more' * (len(names) > _NAMES_LISTED)}."
+        hint = (
+            "The columns are "
+            f"{', '.join(map(quoted, names[:_NAMES_LISTED]))}{' and more' * (len(names) > _NAMES_LISTED)}."
+        )
     raise UsageError(f"{flag}: no column is called {quoted(name)}", hint)
 
 

@@ -28,7 +28,7 @@ def time_steps(times: Integers, codes: Integers | None) -> Integers:
     if codes is not None and len(times):
         order = sort_by_group(codes[known])[0]
         times, same_group = times[order], np.diff(codes[known][order]) == 0
-    return ((times[1:] > times[:-1]).astype(np.int64) - (times[1:] < times[:-1]))[same_group]
+    return np.asarray(((times[1:] > times[:-1]).astype(np.int64) - (times[1:] < times[:-1]))[same_group])
 
 
 def _runs_newest_first(times: Integers, codes: Integers | None) -> bool:
@@ -117,9 +117,8 @@ class OrderWatch:
             self.object(feed.place(row), explaining_label(times, labels, self.plan.roles.groups) if is_news else None)
 
     def finish(self, source: str) -> None:
-        if self._held and not np.array_equal(
-            *(np.argsort(np.concatenate(times), kind="stable") for times in zip(*self._held, strict=True))
-        ):
+        orders = [np.argsort(np.concatenate(times), kind="stable") for times in zip(*self._held, strict=True)]
+        if orders and not np.array_equal(orders[0], orders[1]):
             raise _undecided(source)
 
     def object(self, place: str, grouping: str | None = None) -> None:
@@ -127,7 +126,8 @@ class OrderWatch:
         if self.plan.order == "reverse":
             raise DataError(
                 f"{place}: time steps forward, though the first rows run newest first",
-                f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows, and --order file takes them as they come.",
+                f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows, "
+                "and --order file takes them as they come.",
             )
         if self.strict:
             raise DataError(

@@ -45,7 +45,7 @@ class Summary:
 
 @dataclass(frozen=True)
 class Start:
-    """The state that a partition starts from, the rows after it that its last windows need, and its groups' true codes."""
+    """A partition's first state, the later rows that its last windows need, and its groups' true codes."""
 
     state: State
     ahead: State

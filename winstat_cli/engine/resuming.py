@@ -153,12 +153,14 @@ class Resumer:
             return "all"
         if (starts < last).any():
             raise DataError(
-                f"{sample.place(int(rows[starts < last].min()))}: this time lies before the last one that {self.path} has seen",
+                f"{sample.place(int(rows[starts < last].min()))}: "
+                f"this time lies before the last one that {self.path} has seen",
                 "With --state, the input is either the whole grown file or just its new rows (--state-input).",
             )
         if (starts == last).any() and not told:
             raise UsageError(
-                f"{sample.place(int(rows[starts == last].min()))}: the input starts at the last saved time, so this row may be old or new",
+                f"{sample.place(int(rows[starts == last].min()))}: the input starts at the last saved time, "
+                "so this row may be old or new",
                 "Pass --state-input all if the input is the whole history, or --state-input new if every row is new.",
             )
         return "new"

@@ -80,6 +80,8 @@ def require_numbers(roles: Roles, dataset: Dataset) -> None:
     if not roles.computed:
         listed = ", ".join(f"{quoted(column.name)} ({column.description[:30]})" for column in dataset.columns[:4])
         raise DataError(
-            f"{dataset.name}: there is no column of numbers to compute on, only {listed}{' and more' * (len(dataset.columns) > 4)}",
-            "winstat inspect shows how the file is read; -c names columns, and --delimiter or --skip-rows change the layout.",
+            f"{dataset.name}: there is no column of numbers to compute on, "
+            f"only {listed}{' and more' * (len(dataset.columns) > 4)}",
+            "winstat inspect shows how the file is read; -c names columns, "
+            "and --delimiter or --skip-rows change the layout.",
         )

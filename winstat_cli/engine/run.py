@@ -114,7 +114,8 @@ class Run:
         if clock and job.settings.timed_flag:
             if "two digits" in clock.description:
                 self.messages.note(
-                    "two-digit years are taken as 1969 to 2068, and as the last part of a date (--time-format overrides)"
+                    "two-digit years are taken as 1969 to 2068, "
+                    "and as the last part of a date (--time-format overrides)"
                 )
             clocks = [column.name for column in self.dataset.columns if column.description == "times of day"]
             if clock.dates_only and clocks and not job.times:
@@ -134,7 +135,8 @@ class Run:
                     "Sort it oldest first, or pass --order file.",
                 )
             self.messages.note(
-                f"{self.dataset.name} runs newest first, so it is computed from its end and printed in file order (--order overrides)"
+                f"{self.dataset.name} runs newest first, "
+                "so it is computed from its end and printed in file order (--order overrides)"
             )
         return replace(plan, order=order)
 

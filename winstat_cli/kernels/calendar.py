@@ -80,7 +80,7 @@ class Calendar:
 
     def _offsets(self, instants: Integers) -> Integers:
         before, after, change = self._describe(instants)
-        return np.where(instants < change, before, after)
+        return np.asarray(np.where(instants < change, before, after))
 
     def _describe(self, instants: Integers) -> Integers:
         """For each instant's day: the offsets at its start and its end, and when the one becomes the other."""

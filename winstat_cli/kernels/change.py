@@ -75,7 +75,7 @@ class ChangeReach(Reach):
         end = np.minimum(rows.starts + self.ahead, rows.stops - 1)
         if self.fill == "backfill":
             end = np.minimum(np.max([_next_valid(x)[end] for x in rows.values], axis=0), end + self.limit)
-        return np.minimum(end + 1, rows.stops)
+        return np.asarray(np.minimum(end + 1, rows.stops))
 
 
 def change(current: Floats, base: Floats, settings: Settings) -> Floats:

@@ -66,7 +66,7 @@ class Decay:
 
     def loss_over(self, distances: Integers) -> Floats:
         if self.halflife:
-            return -np.expm1(distances * (-math.log(2) / self.halflife))
+            return np.asarray(-np.expm1(distances * (-math.log(2) / self.halflife)))
         return 1 - self.over(distances) if self.factor <= 0.5 else -np.expm1(distances * math.log1p(-self.alpha))
 
 

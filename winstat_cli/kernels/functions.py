@@ -139,6 +139,6 @@ class UserFunction:
 
 
 def _number(value: Any) -> float:
-    if isinstance(value, str | bytes | complex | None) or getattr(value, "ndim", 0):
+    if isinstance(value, str | bytes | complex | None) or getattr(value, "ndim", 0) > 0:
         raise TypeError(f"it returned {type(value).__name__}, not one number")
     return float(value)

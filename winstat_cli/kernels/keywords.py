@@ -58,7 +58,7 @@ class WindowKeywords(RowKeywords, total=False):
     bounds_func: FunctionSource
 
 
-class RollingKeywords(ExpandingKeywords, WindowKeywords, total=False):  # type: ignore[misc]
+class RollingKeywords(ExpandingKeywords, WindowKeywords, total=False):
     skip_missing: bool
     win_type: str
     weights: ArrayLike

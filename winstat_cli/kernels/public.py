@@ -53,7 +53,8 @@ def _codes(group_by: ArrayLike | None, rows: int) -> Integers | None:
 def _chunk(
     values: tuple[Floats, ...], settings: Settings, keywords: Mapping[str, Any]
 ) -> tuple[Chunk, Calendar, Order]:
-    rows, order = len(values[0]), keywords.get("order") or "file"
+    rows = len(values[0])
+    order: Order = keywords.get("order") or "file"
     one_of("order", order, ("file", "time"))
     if settings.bounds:
         values = (*values, *(_columns(bound, rows)[0] for bound in keywords["bounds"]))
@@ -215,7 +216,8 @@ def _whole(settings: Settings, x: ArrayLike, other: ArrayLike | None, group_by: 
             other is None or np.shape(other) != np.shape(x) or group_by is not None,
             "axis=1 needs other, of the same shape, and no group_by",
         )
-        return row_correlations(*np.split(np.stack(values, axis=1), 2, axis=1), method, least, ddof)
+        own, others = np.split(np.stack(values, axis=1), 2, axis=1)
+        return row_correlations(own, others, method, least, ddof)
     chunk = Chunk(values, None, _codes(group_by, len(values[0])))
     if settings.complete:
         complete = np.isfinite(values).all(axis=0)

@@ -37,12 +37,12 @@ def _ranks_of_codes(codes: Integers, edges: Integers, ties: str) -> Floats:
     if ties == "dense":
         return codes - spread(np.minimum.reduceat(codes, edges[:-1]), edges) + 1.0
     if ties == "first":
-        ranks = np.empty(len(codes))
+        ranks: Floats = np.empty(len(codes))
         ranks[stable_order(codes)] = np.arange(1, len(codes) + 1)
     else:
         before = edges_of(np.bincount(codes))
         lowest, highest = before[:-1] + 1.0, before[1:] + 0.0
-        ranks = (lowest if ties == "min" else highest if ties == "max" else (lowest + highest) / 2)[codes]
+        ranks = np.asarray(lowest if ties == "min" else highest if ties == "max" else (lowest + highest) / 2)[codes]
     return ranks - spread(edges[:-1], edges) if len(edges) > 2 else ranks
 
 

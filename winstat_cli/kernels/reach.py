@@ -131,7 +131,7 @@ class TimeReach(Reach):
         waiting = Stretch(first, rows.stops)
         is_open = self._past_latest(rows.clock[waiting.index]) > waiting.spread(rows.clock[rows.stops - 1])
         open_rows = np.append(waiting.rows[is_open], len(rows))
-        return np.minimum(open_rows[np.searchsorted(open_rows, first)], rows.stops)
+        return np.asarray(np.minimum(open_rows[np.searchsorted(open_rows, first)], rows.stops))
 
     def needed_from(self, rows: Rows, first: Integers) -> Integers:
         if self.forward:
@@ -166,7 +166,8 @@ class CustomReach(RowReach):
             row = int(usable.argmin())
             raise RowError(
                 f"the bounds {start[row]:.15g} and {end[row]:.15g} are not a window",
-                f"They are whole numbers with 0 <= START <= END <= {spread(sizes, rows.edges)[row]}, the number of rows.",
+                f"They are whole numbers with 0 <= START <= END <= {spread(sizes, rows.edges)[row]}, "
+                "the number of rows.",
                 row,
             )
         origins = spread(rows.starts, rows.edges)

@@ -67,7 +67,7 @@ class Resampler:
         days = self.calendar.to_wall(times) // self.calendar.day
         if self.freq.unit == "business day":
             weeks, weekday = np.divmod(days + 3, 7)
-            return weeks * 5 + np.minimum(weekday, 4)
+            return np.asarray(weeks * 5 + np.minimum(weekday, 4))
         return month_of(days) if self.freq.unit == "month" else days
 
     def _origins(self, times: Integers) -> Integers:
@@ -75,7 +75,7 @@ class Resampler:
         if self.freq.unit == "nanosecond":
             return np.minimum(times, calendar.to_instant(calendar.to_wall(times) // calendar.day * calendar.day))
         if self.freq.unit == "month":
-            return units - units % np.gcd(self.step, 12)
+            return np.asarray(units - units % np.gcd(self.step, 12))
         return units - (units + 3) % 7 if self.freq.is_weeks else units
 
     def _starts(self, numbers: Integers, groups: Integers) -> Integers:

@@ -63,7 +63,7 @@ class Scanning(Operator):
     def results(self, series: tuple[int, ...], rows: Rows) -> dict[str, Floats]: ...
 
     def push(self, rows: Rows, final: bool) -> list[Finished]:
-        results, warm = {}, self.warmth(rows, slice(None))
+        results, warm = dict[int, Floats](), self.warmth(rows, slice(None))
         for series, statistics in self.tasks.items():
             found = {"current": rows.values[series[0]]} | self.results(series, rows)
             results |= {number: self.settled(statistic, found, warm) for number, statistic in statistics.items()}

@@ -4,6 +4,7 @@ The pivots are those of van Herk, and of Gil and Werman. A row costs O(1) whatev
 O(log length) at worst when lengths vary widely.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -76,7 +77,7 @@ def _free_windows(
         windows, pivots = windows[order], pivots[order]
         firsts = np.flatnonzero(np.diff(pivots, prepend=-1))
         cuts = [*firsts[:: max(CACHED_VALUES // spacing // 2, 1)].tolist(), len(windows)]
-        for first, stop in zip(cuts, cuts[1:], strict=False):
+        for first, stop in itertools.pairwise(cuts):
             part, pivot = windows[first:stop], pivots[first:stop]
             is_new = np.diff(pivot, prepend=-1) > 0
             used, column = pivot[is_new], np.cumsum(is_new) - 1

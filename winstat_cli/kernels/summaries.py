@@ -5,6 +5,7 @@ statistic's finishing formula. No value is ever subtracted, so a summary depends
 Callers silence floating-point warnings. `_native/summaries.hpp` has the same fields and results in the same order.
 """
 
+import itertools
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -19,7 +20,7 @@ def running(operation: np.ufunc, matrix: Floats) -> Floats:
     """Accumulate down the columns, in place."""
     if matrix.shape[1] >= 256:
         # `accumulate` would walk one column at a time.
-        for above, row in zip(matrix, matrix[1:], strict=False):
+        for above, row in itertools.pairwise(matrix):
             operation(above, row, out=row)
     elif operation is np.add and matrix.shape[1] % 2 == 0 and matrix.flags.c_contiguous:
         two_at_a_time = matrix.view(np.complex128)
@@ -144,7 +145,7 @@ class Total(Summary):
 
 
 class Spread(Summary):
-    """Count, anchor, offset and the sum of squared deviations: Welford's update, and Chan, Golub and LeVeque's merge."""
+    """Count, anchor, offset and squared deviations: Welford's update, and Chan, Golub and LeVeque's merge."""
 
     results: tuple[str, ...] = ("var", "std", "sem", "anchor", "offset")
     empty = (0.0,) * 4

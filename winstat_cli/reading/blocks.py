@@ -94,6 +94,7 @@ class Cutter:
             footer -= 1
         if announce and footer and judge.starts_with_label and judge.is_total(last := tail[footer - 1][1]):
             self.messages.warn(
-                f"{self.source}: the last row, {quoted(last.fields[0])}, counts as data; a blank line above it would make it a footer"
+                f"{self.source}: the last row, {quoted(last.fields[0])}, counts as data; "
+                "a blank line above it would make it a footer"
             )
         return records.head(tail[footer][0] if footer < len(tail) else end)

@@ -84,11 +84,13 @@ class Partition:
     def _type_clash(self, table: Table, own: Column, other: pa.DataType) -> DataError:
         if table.name == self.first_name:
             return DataError(
-                f"{table.name}, column {quoted(own.name)}: later rows are not of type {own.cell_type}, as the first are",
+                f"{table.name}, column {quoted(own.name)}: later rows are not of type {own.cell_type}, "
+                "as the first are",
                 "Compute on it with -c, or leave it out.",
             )
         return DataError(
-            f"{self.first_name} and {table.name} disagree: column {quoted(own.name)} is {own.cell_type} in one and {other} in the other"
+            f"{self.first_name} and {table.name} disagree: "
+            f"column {quoted(own.name)} is {own.cell_type} in one and {other} in the other"
         )
 
 
@@ -195,7 +197,8 @@ class Dataset:
         if not is_named:
             return None
         raise DataError(
-            f"{self._first.name}, column {quoted(','.join(names))}: cannot read {quoted(next(filter(None, texts)))} as a time",
+            f"{self._first.name}, column {quoted(','.join(names))}: "
+            f"cannot read {quoted(next(filter(None, texts)))} as a time",
             "Describe it with --time-format, such as '%d.%m.%Y %H:%M'.",
         )
 

@@ -103,9 +103,9 @@ class Delimited(Format):
             options = replace(
                 options, delimiter=options.delimiter or told[1].decode("ascii", "replace").replace("\ufffd", ",")
             )
-        if options.table_number and head.strip():
+        if (number := options.table_number) and head.strip():
             options = replace(options, delimiter=options.delimiter or guess_delimiter(_text_lines(head), options))
-            kept = nth_table(_lines_of(self.stream), options.table_number, options.delimiter or ",", self.name, options)
+            kept = nth_table(_lines_of(self.stream), number, options.delimiter or ",", self.name, options)
             while (line := next(kept, b"")) is None:
                 self.first += 1
             self.stream = Stream(self.name, lambda _: b"".join(filter(None, islice(kept, 4096))), self.stream)
@@ -141,7 +141,8 @@ class Delimited(Format):
         ]
         if titles:
             messages.note(
-                f"{self.name}: the table starts on line {top}, below {quoted(titles[0].strip())} (--skip-rows overrides)",
+                f"{self.name}: the table starts on line {top}, "
+                f"below {quoted(titles[0].strip())} (--skip-rows overrides)",
                 "titles",
             )
         if layout.has_header and layout.body_line > layout.top_line + 1 + "".join(layout.names.values()).count("\n"):

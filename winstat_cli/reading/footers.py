@@ -149,10 +149,8 @@ def nth_table(
                     own == "text" and kind in ("number", "time")
                     for own, kind in zip(last.kinds, above.kinds, strict=False)
                 )
-                if (
-                    (named
-                    and (named > 1 or last.fields == header or not between[0].filled))
-                    or len(last.fields) != len(above.fields)
+                if (named and (named > 1 or last.fields == header or not between[0].filled)) or len(last.fields) != len(
+                    above.fields
                 ):
                     table += 1
                     if table > number:

@@ -119,7 +119,8 @@ class JsonLines(Typed):
         rows = _parse(content)
         if unknown := {name for row in rows.values() for name in row} - types.keys():
             self._messages.warn(
-                f"{self.name}: the key {quoted(min(unknown))} is not in the first {SAMPLE_ROWS:,} rows, so it is left out",
+                f"{self.name}: the key {quoted(min(unknown))} is not in the first {SAMPLE_ROWS:,} rows, "
+                "so it is left out",
                 "late key",
             )
         columns = {name: _array([row.get(name) for row in rows.values()], types[name]) for name in wanted}

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.messages import Messages, quoted
@@ -132,10 +132,7 @@ def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[
         list(map(int, names)),
         [field for field, kind in zip(rows[0].fields, kinds, strict=False) if kind == "number"],
     )
-    if (
-        all(1800 <= number <= 2100 for number in numbers)
-        and len({b - a for a, b in zip(numbers, numbers[1:], strict=False)} - {0}) == 1
-    ):
+    if all(1800 <= number <= 2100 for number in numbers) and len({b - a for a, b in pairwise(numbers)} - {0}) == 1:
         return not all(re.fullmatch(r"(18|19|20)\d\d", field) for field in below)
     unnamed_index = not record.fields[0] and all(row.fields[0] for row in rows)
     return unnamed_index or (numbers == list(range(len(numbers))) and all("." in field for field in below))
@@ -160,7 +157,7 @@ def _find_header(
         or (records[place].filled == len(kinds) > 1 and "missing" not in records[place].kinds)
         if _fits_as_header(records[place], rows) and not records[place].has_value
     ]
-    if not above or not records[above[-1]].reach == start.reach:
+    if not above or records[above[-1]].reach != start.reach:
         if len(rows) > 1 and (mostly_names or _is_numbered_header(start, rows[1:], kinds)):
             return first, first
         if len(rows) > 1 and not above and _names_values(start, kinds):
@@ -179,10 +176,8 @@ def _find_header(
             not field.isalpha() or lower.fields.count(field) > 1 for field in lower.fields[: lower.reach]
         ):
             return header - 1, header
-        names_all = (
-            _names_values(lower, kinds) >= max(valued, 2)
-            or ("time" in kinds
-            and lower.kinds[kinds.index("time") :][:1] == ["text"])
+        names_all = _names_values(lower, kinds) >= max(valued, 2) or (
+            "time" in kinds and lower.kinds[kinds.index("time") :][:1] == ["text"]
         )
         # Otherwise the lower one may be a row with a bad cell, which must not vanish into the header.
         if names_all or (len(kinds) == 1 and " " in upper.fields[0]) or ":" in upper.fields[0]:
@@ -215,8 +210,8 @@ def _find_table(records: list[Record]) -> tuple[int | None, int]:
         runs[-1].append(place)
     if not runs:
         widest = max(record.reach for record in records)
-        header = next(place for place, record in enumerate(records) if 2 * record.reach > widest or record.reach > 1)
-        return (None, -1) if "text" not in records[header].kinds else (header, header)
+        top = next(place for place, record in enumerate(records) if 2 * record.reach > widest or record.reach > 1)
+        return (None, -1) if "text" not in records[top].kinds else (top, top)
     floor, candidates = 0, []
     for run in runs:
         rows = [records[place] for place in run[:50]]

@@ -101,7 +101,10 @@ class NumberStyle:
         """What to do about a number that does not fit this style, or None if it does."""
         grouping = spelling.groupings.get(self.decimal)
         if grouping is None:
-            return f"If {'a comma' if self.decimal == '.' else 'a point'} is the decimal mark, pass --decimal '{_other(self.decimal)}'"
+            return (
+                f"If {'a comma' if self.decimal == '.' else 'a point'} is the decimal mark, "
+                f"pass --decimal '{_other(self.decimal)}'"
+            )
         if self.thousands is not None:
             if grouping and self.thousands not in (grouping, " " if grouping.isspace() else None):
                 return "Check --thousands"

@@ -25,7 +25,7 @@ _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "
 
 def _empty_cells(column: pa.Array) -> Mask:
     if column.type == pa.string():
-        return np.diff(arrow.text_buffers(column)[0]) == 0
+        return np.asarray(np.diff(arrow.text_buffers(column)[0]) == 0)
     return np.isnan(arrow.to_numpy(column, np.float64, np.nan)) if column.null_count else np.zeros(len(column), bool)
 
 
@@ -102,7 +102,7 @@ class BlockParser:
 
     @staticmethod
     def _may_have_blank(columns: Mapping[str, pa.Array]) -> bool:
-        blank = np.True_
+        blank: Mask | np.bool_ = np.True_
         return all((blank := blank & _empty_cells(column)).any() for column in columns.values())
 
     def _loaded(
@@ -149,8 +149,8 @@ class BlockParser:
                 parts.append(text + delimiter * (width - widths[number]) + b"\r\n")
             else:
                 raise self._second_table(records, number) or LineError(
-                    f"the row has {widths[number]} field{'s' * (widths[number] > 1)} where {len(self.places)} are expected: "
-                    + quoted(self.layout.delimiter.join(record.fields)),
+                    f"the row has {widths[number]} field{'s' * (widths[number] > 1)} "
+                    f"where {len(self.places)} are expected: " + quoted(self.layout.delimiter.join(record.fields)),
                     "Fix the row; if the file was cut short, fetch it again. --column-names names the columns anew.",
                     int(lines[number]),
                 )

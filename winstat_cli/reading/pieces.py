@@ -76,7 +76,7 @@ def too_long(line: int = 0) -> LineError:
 
 
 def peek_lines(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool]:
-    """The whole lines of the first bytes, and whether that is all the input. A slow pipe is waited for until `enough`."""
+    """The first whole lines, and whether that is all the input. A slow pipe is waited for until `enough`."""
     data = stream.read(SAMPLE_BYTES)
     while not stream.ended:
         whole = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]

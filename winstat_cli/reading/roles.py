@@ -108,7 +108,10 @@ class TextSample:
                 ambiguity = f"in {self.example(shape)}, the {_MARK_NAMES[mark]} could mark decimals or thousands"
             if decimal and (mark == "," or delimiter == ";"):
                 meaning = "decimals" if decimal == mark else "thousands"
-                doubt = f"in {self.example(shape)}, the {_MARK_NAMES[mark]} is taken to mark {meaning} (--decimal overrides)"
+                doubt = (
+                    f"in {self.example(shape)}, the {_MARK_NAMES[mark]} is taken "
+                    f"to mark {meaning} (--decimal overrides)"
+                )
         decimal = decimal or "."
         fitting = [spelling for spelling in self.spellings.values() if decimal in spelling.groupings]
         groups = any(spelling.groupings[decimal] for spelling in fitting)
@@ -129,7 +132,10 @@ class TextSample:
             shape = next(shape for shape, spelling in unclear.items() if spelling.groupings[decimal])
             return replace(
                 style,
-                doubt=f"{self.example(shape)} is taken as thousands, since the decimal mark is a {_MARK_NAMES[decimal]} (--decimal overrides)",
+                doubt=(
+                    f"{self.example(shape)} is taken as thousands, "
+                    f"since the decimal mark is a {_MARK_NAMES[decimal]} (--decimal overrides)"
+                ),
             )
         return style
 

@@ -75,7 +75,7 @@ def by_shape(cells: pa.Array) -> Iterator[tuple[bytes, Integers, Bytes]]:
     """Each shape but the empty one, the rows that have it, and their bytes as a matrix."""
     offsets, data = arrow.text_buffers(cells)
     lengths = np.diff(offsets)
-    for length in np.flatnonzero(np.bincount(lengths)[1:]) + 1:
+    for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():
         rows = np.flatnonzero(lengths == length)
         text = sliding_window_view(data, length)[offsets[rows]]
         shapes = np.frombuffer(text.tobytes().translate(_TO_NINES), f"S{length}")

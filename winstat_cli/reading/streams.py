@@ -165,7 +165,7 @@ def decompressed(stream: Stream, head: bytes) -> tuple[Stream, str | None]:
         ), compression
     import lzma
 
-    file = lzma.LZMAFile(stream.as_file())
+    file = lzma.LZMAFile(stream.as_file())  # noqa: SIM115
 
     def read_some(size: int) -> bytes:
         try:

@@ -45,12 +45,14 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _MERIDIEM = r"(?P<meridiem>[ap])\.?m\.?"
 _ZONE = rf"(?P<zone>{'|'.join(ZONE_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?"
 _SECONDS = "(?P<second>99)(?:[.,](?P<fraction>9+))?"
-_CLOCK = rf"(?P<hour>99?)(?:(?P<colon>[:.]?)(?P<minute>99)(?:(?P=colon){_SECONDS})?)?(?:(?: |\u202f)?{_MERIDIEM})? ?{_ZONE}(?: UTC)?"
+_DIAL = rf"(?P<hour>99?)(?:(?P<colon>[:.]?)(?P<minute>99)(?:(?P=colon){_SECONDS})?)?"
+_CLOCK = rf"{_DIAL}(?:(?: |\u202f)?{_MERIDIEM})? ?{_ZONE}(?: UTC)?"
 _THEN_CLOCK = rf"(?:(?:T|_|,? +|, ?| at ){_CLOCK})?"
 _ISO = rf"{_YEAR}(?P<dash>[-/.]){_MONTH}(?P=dash){_DAY}{_THEN_CLOCK}"
 _WORDED = (
     rf"{_WEEKDAY}(?P<first>99?)(?P<dash>[-/.]) ?(?P<then>99?)(?P=dash) ?{_ANY_YEAR}{_THEN_CLOCK}",
-    rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?)?{_NAME}(?:[-/]|,? )?{_ANY_YEAR}(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
+    rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?)?{_NAME}(?:[-/]|,? )?{_ANY_YEAR}"
+    rf"(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
     rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:[-/]|, ?| ){_ANY_YEAR}{_THEN_CLOCK}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} {_YEAR}",
     rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY}{_THEN_CLOCK})?",

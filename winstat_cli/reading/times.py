@@ -99,7 +99,7 @@ def read_times(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     if pa.types.is_date(kind):
         scale = scale * 86_400 if kind == pa.date32() else scale // 1000
     elif pa.types.is_temporal(kind) or (pa.types.is_integer(kind) and clock.numbers != "compact"):
-        per_second = PER_SECOND.get(getattr(kind, "unit", clock.numbers), 10**6)
+        per_second = PER_SECOND.get(getattr(kind, "unit", clock.numbers or ""), 10**6)
         scale, divisor = max(scale // per_second, 1), max(per_second // scale, 1)
         cells = cells if pa.types.is_temporal(kind) else arrow.cast(cells, pa.int64(), safe=False)
     elif pa.types.is_floating(kind) and clock.numbers != "compact":

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -105,7 +106,7 @@ class Typed(Format):
             for batch in batches:
                 for first in range(0, batch.num_rows, size):
                     done += min(size, batch.num_rows - first)
-                    progress = done / self.expected_rows if self.expected_rows else stream and stream.progress
+                    progress = done / self.expected_rows if self.expected_rows else stream.progress if stream else None
                     yield Piece(batch.slice(first, size), bool(stream and stream.is_waiting()), progress)
 
 
@@ -133,9 +134,7 @@ class Parquet(Typed):
         with self.guarded():
             source = _seekable(stream)
             # Without a buffer, each column of a row group would be read whole.
-            self._open = lambda **choices: pyarrow.parquet.ParquetFile(
-                source, pre_buffer=False, buffer_size=1 << 18, **choices
-            )
+            self._open = partial(pyarrow.parquet.ParquetFile, source, pre_buffer=False, buffer_size=1 << 18)
             self._file = self._open()
             self._sizes = [
                 self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)

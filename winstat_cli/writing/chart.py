@@ -1,4 +1,4 @@
-"""Gathers what a chart shows, in flat memory. Thinning keeps each stretch's lowest and highest points, so spikes survive."""
+"""Gathers what a chart shows, in flat memory. Thinning keeps each stretch's extremes, so spikes survive."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 Floats = npt.NDArray[np.float64]
 # Results are NumPy floats, NaN where missing. What passes through is Arrow.
-Cells = Floats | pa.Array
+Cells: TypeAlias = Floats | pa.Array
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import html
 import json
 import re
 
+import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
@@ -21,7 +22,12 @@ def _json_text(text: str) -> str:
 
 def _json_values(cells: Cells) -> pa.Array:
     texts = texts_of(cells)
-    if is_numeric(cells) or pa.types.is_nested(cells.type) or pa.types.is_boolean(cells.type):
+    if (
+        isinstance(cells, np.ndarray)
+        or is_numeric(cells)
+        or pa.types.is_nested(cells.type)
+        or pa.types.is_boolean(cells.type)
+    ):
         # JSON has no infinity.
         return rewritten(texts, "^(-?inf)?$", lambda text: f'"{text}"' if text else "null")
     mark = arrow.from_texts(['"'])[0]

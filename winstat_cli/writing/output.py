@@ -43,7 +43,9 @@ def _encoder(options: WriteOptions, output_format: str, destination: Destination
         return (Parquet if output_format == "parquet" else ArrowFile)(write, with_header)
     from winstat_cli.writing.markup import Html, JsonLines, Markdown
 
-    return {"jsonl": JsonLines, "markdown": Markdown, "html": Html}[output_format](write, with_header)
+    return (JsonLines if output_format == "jsonl" else Html if output_format == "html" else Markdown)(
+        write, with_header
+    )
 
 
 def _compressing(write: Write, compression: str | None) -> Write:

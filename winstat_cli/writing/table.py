@@ -96,7 +96,8 @@ class PeopleTable(Encoder):
 
     def _measured(self, frames: Sequence[Frame]) -> tuple[list[list[str]], list[int]]:
         """The cells and the widths, with results in full if that fits the terminal."""
-        for self._digits in (6,) if frames[0].correlations and self.on_terminal else (None, 7, 5):
+        for digits in (6,) if frames[0].correlations and self.on_terminal else (None, 7, 5):
+            self._digits = digits
             columns = [
                 [cell for part in parts for cell in part]
                 for parts in zip(*(_cells(each, self._digits) for each in frames), strict=True)

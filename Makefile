@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BUILT_FROM := pyproject.toml setup.py $(wildcard winstat_cli/_native/*pp)
+
+.PHONY: demo test lint sanitize packages bench clean
+
+demo: $(VENV)/.with-core
+	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
+
+test: $(VENV)/.with-test
+	WINSTAT_BACKEND=native $(BIN)/pytest -q -n auto
+	WINSTAT_BACKEND=numpy $(BIN)/pytest -q -n auto -m "not any_backend"
+
+lint: $(VENV)/.with-test $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+sanitize: $(VENV)/.with-test
+	.ci/sanitize $(abspath $(BIN))
+
+packages: $(VENV)/.with-lint
+	.ci/packages $(abspath $(BIN))
+
+# PARTS="jobs kernels" runs only those.
+bench: $(VENV)/.with-bench
+	WINSTAT_BACKEND=native $(BIN)/python -m benchmarks $(PARTS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info benchmarks/data winstat_cli/_native/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: $(BUILT_FROM) | $(BIN)/pip
+	$(BIN)/pip install -q -e ".$(if $(filter core,$*),,[$*])"
+	@touch $@

@@ -1,0 +1,56 @@
+"""Writes the sample files. Every value in them is made up, from a fixed seed."""
+
+import math
+import random
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+
+
+def write(name, header, rows):
+    lines = [header, *(",".join(map(str, row)) for row in rows)]
+    (FOLDER / name).write_text("\n".join(lines) + "\n")
+
+
+def markets(chance):
+    """A share, and an index that it follows. The two have different holidays."""
+    days = [day for offset in range(3528) if (day := date(2015, 1, 5) + timedelta(offset)).weekday() < 5]
+    share_rows, index_rows, close, level, volatility = [], [], 50.0, 2000.0, 0.008
+    for day in days:
+        move = chance.gauss(0.0003, volatility)
+        volatility = math.sqrt(0.000002 + 0.09 * move**2 + 0.88 * volatility**2)
+        level *= math.exp(move)
+        opening, close = close * math.exp(chance.gauss(0, 0.002)), close * math.exp(1.2 * move + chance.gauss(0, 0.006))
+        high = max(opening, close) * (1 + abs(chance.gauss(0, 0.004)))
+        low = min(opening, close) * (1 - abs(chance.gauss(0, 0.004)))
+        volume = round(chance.lognormvariate(13, 0.3) * volatility / 0.008)
+        if (day.month, day.day) not in ((1, 1), (7, 4), (12, 25)):
+            share_rows.append((day, *(f"{price:.2f}" for price in (opening, high, low, close)), volume))
+        if (day.month, day.day) not in ((1, 1), (5, 1), (12, 25), (12, 26)):
+            index_rows.append((day, f"{level:.2f}"))
+    write("prices.csv", "date,open,high,low,close,volume", share_rows)
+    write("index.csv", "date,close", index_rows)
+
+
+def cases(chance):
+    """Daily counts in three regions, each with one wave and quiet weekends."""
+    rows = []
+    for offset in range(120):
+        day = date(2024, 1, 1) + timedelta(offset)
+        for region, peak, size in (("north", 35, 400), ("south", 60, 250), ("west", 85, 320)):
+            expected = (20 + size * math.exp(-(((offset - peak) / 18) ** 2))) * (0.6 if day.weekday() >= 5 else 1)
+            rows.append((day, region, round(chance.gauss(expected, math.sqrt(expected)))))
+    write("cases.csv", "date,region,cases", rows)
+
+
+def latency(chance):
+    """A day of five-minute readings that ends in a spike."""
+    values = [chance.gauss(120, 6) for _ in range(287)] + [310.0]
+    rows = [(datetime(2024, 6, 1) + timedelta(minutes=5 * step), f"{value:.1f}") for step, value in enumerate(values)]
+    write("latency.csv", "time,ms", rows)
+
+
+if __name__ == "__main__":
+    for make in (markets, cases, latency):
+        make(random.Random(7))
