@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import count
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,12 @@ from winstat_cli.writing.text import texts_of
 
 # The text of each key column. A null and an empty text are one key.
 Key = tuple[str, ...]
+
+
+def _spelt(distinct: pa.Array) -> list[str]:
+    """An accent may be part of its letter or follow it, and the key is the same."""
+    texts: list[str] = texts_of(distinct).to_pylist()
+    return texts if "".join(texts).isascii() else [normalize("NFC", text) for text in texts]
 
 
 def _encoded(cells: pa.Array) -> tuple[Integers, pa.Array]:
@@ -49,6 +56,6 @@ class Keys:
             rows, pairs = _encoded(arrow.from_numpy(rows << 32 | more_rows))
             both = arrow.to_numpy(pairs, np.int64)
             parts = [*(arrow.take(part, both >> 32) for part in parts), arrow.take(more, both & 0xFFFFFFFF)]
-        keys = zip(*(texts_of(part).to_pylist() for part in parts), strict=True)
+        keys = zip(*map(_spelt, parts), strict=True)
         codes = self.codes_of(keys) if add else np.array([self._codes.get(key, -1) for key in keys], np.int64)
         return codes.take(rows)

@@ -15,7 +15,7 @@ from winstat_cli.kernels.computation import Order
 from winstat_cli.kernels.group_tables import GroupTables
 from winstat_cli.kernels.rows import sort_by_group
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.model import Batch
+from winstat_cli.reading.model import Batch, Column
 from winstat_cli.reading.values import DAY_ORDER_HINT
 
 _LABELS_TRIED = 8
@@ -65,16 +65,25 @@ def _labels(plan: Plan, cells: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
     return {name: cells[name] for name in plan.roles.labels if name in cells and name not in plan.roles.time_columns}
 
 
-def point_out_long_format(plan: Plan, sample: Batch, messages: Messages) -> None:
-    """Interleaved series never step back in time, so nothing else would give them away."""
-    if (
-        sample.times is None
-        or sample.rows < 4
-        or plan.roles.groups
-        or 2 * (np.diff(sample.times) == 0).sum() < sample.rows - 1
-    ):
+def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messages: Messages) -> None:
+    clock, timed = plan.roles.clock, plan.job.settings.timed_flag
+    if not clock:
         return
-    if flag := explaining_label(sample.times, _labels(plan, sample.cells), ()):
+    if timed and "two digits" in clock.description:
+        messages.note(
+            "two-digit years are taken as 1969 to 2068, and as the last part of a date (--time-format overrides)"
+        )
+    time_of_day = next((column.name for column in columns if column.description == "times of day"), None)
+    if clock.dates_only and time_of_day and not plan.job.times:
+        if timed:
+            both = quoted(f"{clock.columns[0]},{time_of_day}")
+            messages.note(f"the time is the date alone; -t {both} adds the time of day")
+        return
+    # Interleaved series never step back in time, so nothing else would give them away.
+    if sample.times is None or sample.rows < 4 or plan.roles.groups:
+        return
+    mostly_repeated = 2 * (np.diff(sample.times) == 0).sum() >= sample.rows - 1
+    if mostly_repeated and (flag := explaining_label(sample.times, _labels(plan, sample.cells), ())):
         messages.note(f"most times stand on several rows, which share their windows; {flag} would keep them apart")
 
 

@@ -19,7 +19,7 @@ from winstat_cli.engine.joining import Join
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.memory import MemoryGuard
 from winstat_cli.engine.names import find_columns
-from winstat_cli.engine.ordering import OrderWatch, decide_order, point_out_long_format
+from winstat_cli.engine.ordering import OrderWatch, decide_order, point_out_doubts
 from winstat_cli.engine.plan import Plan, make_plan
 from winstat_cli.engine.progress import Progress
 from winstat_cli.engine.roles import assign_roles, require_numbers
@@ -27,7 +27,7 @@ from winstat_cli.engine.shaping import as_matrices, frames_of
 from winstat_cli.errors import UsageError
 from winstat_cli.kernels.calendar import find_zone
 from winstat_cli.kernels.functions import UserFunction
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.options import WriteOptions
@@ -109,19 +109,8 @@ class Run:
         self.watch = OrderWatch(self.plan, messages)
 
     def _ordered(self, plan: Plan) -> Plan:
-        job, clock = self.job, plan.roles.clock
-        point_out_long_format(plan, self.sample, self.messages)
-        if clock and job.settings.timed_flag:
-            if "two digits" in clock.description:
-                self.messages.note(
-                    "two-digit years are taken as 1969 to 2068, "
-                    "and as the last part of a date (--time-format overrides)"
-                )
-            clocks = [column.name for column in self.dataset.columns if column.description == "times of day"]
-            if clock.dates_only and clocks and not job.times:
-                self.messages.note(
-                    f"the time is the date alone; -t {quoted(f'{clock.columns[0]},{clocks[0]}')} adds the time of day"
-                )
+        job = self.job
+        point_out_doubts(plan, self.sample, self.dataset.columns, self.messages)
         order = decide_order(
             "file" if job.order == "auto" and job.settings.has_custom_bounds else job.order,
             self.sample,

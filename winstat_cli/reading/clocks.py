@@ -111,6 +111,10 @@ def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool)
     fits = ((is_year and digits <= 4) or may_be_year or is_dated) and not read_times(as_text(cells), compact)[1].any()
     if fits and (digits != 10 or len(values) > 20):
         return replace(compact, description="years") if digits <= 4 else compact
+    # From 1954 to 2064.
+    if not {"date", "datum", "datetime"}.isdisjoint(words) and 20_000 <= low <= high <= 60_000:
+        serial = Clock((name,), "a spreadsheet's day numbers", numbers="serial")
+        return replace(serial, dates_only=not (read_times(cells, serial)[0] % (86_400 * 10**6)).any())
     # From 1976 to 2100, the four units are far apart.
     for unit, per_second in PER_SECOND.items():
         if 2 * 10**8 * per_second <= low <= high <= 41 * 10**8 * per_second:

@@ -56,7 +56,7 @@ class RowJudge:
     def is_likely_row(self, record: Record) -> bool:
         """Of a record with no number in it."""
         first = record.fields[0]
-        if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*]{3}", "".join(record.fields)):
+        if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*`]{3}", "".join(record.fields)):
             return True
         if not self.starts_with_label:
             return record.kinds[0] != "text" or (first[0].isdigit() and " " not in first)
@@ -79,8 +79,10 @@ class RowJudge:
             if after_blank and "text" in record.kinds and _pattern_of(record.fields[0]) not in self.labels:
                 return len(records) if any(map(self._is_header, rest, rest[1:])) else place
             after_blank = False
+            if self.time == 0 and self.is_total(record):
+                return place
             block = rest[: next((count for count, each in enumerate(rest) if not each.filled), len(rest))]
-            cut_short = not ends_cleanly and len(rest) == 1 and self.starts_with_label and " " not in record.fields[0]
+            cut_short = not ends_cleanly and len(rest) == 1 and self.starts_with_label and record.fields[0].isalnum()
             if not any("number" in each.kinds for each in block) and not self.is_likely_row(record) and not cut_short:
                 return len(records) if any(map(self._is_header, rest, rest[1:])) else place
         return len(records)

@@ -165,6 +165,9 @@ def _find_header(
     if not above:
         return None, first - 1
     header = above[-1]
+    if header + 2 == first and "time" in kinds and set(records[header + 1].kinds) == {"missing"}:
+        # A row of units such as ",-,-" has no time, which tells it from a row of gaps.
+        return header, header + 1
     while header - 1 in above and records[header - 1].line + 1 == records[header].line:
         upper, lower = records[header - 1], records[header]
         if upper.filled < max(lower.reach, len(kinds) - kinds.count("missing")) or upper.reach > len(kinds):

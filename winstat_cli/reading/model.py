@@ -49,7 +49,8 @@ class Clock:
     aware: bool = False
     dates_only: bool = False
     has_dates: bool = True
-    # What plain numbers mean: "compact" (2024, 202401, 20240131), an epoch's unit, or "count" where that is unknown.
+    # What plain numbers mean: "compact" (2024, 202401, 20240131), "serial" (a spreadsheet's days), an epoch's unit,
+    # or "count" where that is unknown.
     numbers: str | None = None
     format: str | None = None
     dayfirst: bool | None = None

@@ -149,7 +149,7 @@ class BlockParser:
                 parts.append(text + delimiter * (width - widths[number]) + b"\r\n")
             else:
                 raise self._second_table(records, number) or LineError(
-                    f"the row has {widths[number]} field{'s' * (widths[number] > 1)} "
+                    f"the row has {widths[number]} field{'s' * bool(widths[number] > 1)} "
                     f"where {len(self.places)} are expected: " + quoted(self.layout.delimiter.join(record.fields)),
                     "Fix the row; if the file was cut short, fetch it again. --column-names names the columns anew.",
                     int(lines[number]),

@@ -8,6 +8,7 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.reading.model import NO_TIME, Clock, Integers, Mask
+from winstat_cli.reading.numbers import NumberStyle, read_numbers
 from winstat_cli.reading.shapes import Bytes, by_shape, integers_at, is_marker
 from winstat_cli.reading.time_grammar import MONTH_NUMBERS, ZONE_HOURS, TimeSpelling, time_spelling
 
@@ -88,12 +89,22 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     return times, bad
 
 
+def _from_serial(cells: pa.Array) -> tuple[Integers, Mask]:
+    """Spreadsheets count days from 1899-12-30, and hold no more than milliseconds."""
+    days, bad, _ = read_numbers(arrow.replaced(as_text(cells), ",", "."), NumberStyle(), ())
+    usable = (days >= 61) & (days < 2_958_466)
+    milliseconds = np.rint((np.where(usable, days, 0) - 25_569) * 86_400_000).astype(np.int64)
+    return np.where(usable, milliseconds * 1000, NO_TIME), bad | (~usable & (days == days))
+
+
 def as_text(cells: pa.Array) -> pa.Array:
     return arrow.without_nulls(arrow.cast(arrow.decoded(cells), pa.string()))
 
 
 def read_times(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     """The ticks, and which cells are bad. Takes trimmed text, numbers, and Arrow's own dates and times."""
+    if clock.numbers == "serial":
+        return _from_serial(cells)
     cells = arrow.decoded(cells)
     kind, scale, divisor = cells.type, clock.ticks_per_second, 1
     if pa.types.is_date(kind):

@@ -1,0 +1,46 @@
+"""The script that a user of each peer would write. Each syncs its output, as winstat's -o does."""
+
+import sys
+
+from benchmarks.data import PRICES
+
+_SYNC = "import os; os.fsync(os.open(sys.argv[2], os.O_RDONLY))"
+
+
+def _python(source, target, *lines):
+    return [sys.executable, "-c", "\n".join(["import sys", *lines, _SYNC]), source, target]
+
+
+def polars(source, target, expression):
+    """From CSV the time passes through as text, as it does in winstat."""
+    kind = source.suffix[1:]
+    query = f"select(pl.exclude({PRICES}), pl.col({PRICES}).{expression})"
+    return _python(
+        source, target, "import polars as pl", f"pl.scan_{kind}(sys.argv[1]).{query}.sink_{kind}(sys.argv[2])"
+    )
+
+
+def pandas(source, target, expression):
+    kind = source.suffix[1:]
+    return _python(
+        source,
+        target,
+        "import pandas as pd",
+        f"frame, prices = pd.read_{kind}(sys.argv[1]), {PRICES}",
+        f"frame[prices] = {expression}",
+        f"frame.to_{kind}(sys.argv[2], index=False)",
+    )
+
+
+def duckdb(source, target, function, window):
+    results = ", ".join(f"{function}({name}) over w as {name}" for name in PRICES)
+    query = f"copy (select * replace ({results}) from '{source}' window w as ({window})) to '{target}'"
+    return _python(
+        source, target, "import duckdb", "duckdb.sql('set enable_progress_bar = false')", f"duckdb.sql({query!r})"
+    )
+
+
+def miller(source, target, alpha):
+    """Miller has no exponentially weighted variance, so it gets the mean."""
+    verbs = f"step -a ewma -d {alpha} -o e -f {','.join(PRICES)} then cut -x -f {','.join(PRICES)}"
+    return ["sh", "-c", f'mlr --csv {verbs} "$0" > "$1" && sync "$1"', source, target]
