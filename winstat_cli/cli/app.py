@@ -1,10 +1,12 @@
 """The Typer application, built from the table of flags."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from winstat_cli import __version__
 from winstat_cli.backend import backend_name
@@ -73,12 +75,31 @@ def _top(
     return
 
 
-def make_app(commands: Iterable[str], handle: Handler) -> typer.Typer:
-    """Building a command takes time, so a run builds only its own."""
+class _QuickCommand(TyperCommand):
+    """Typer converts values through pydantic, whose import is a quarter of a small job's time.
+
+    A line that is in order needs only Typer's parser, `int` and `float`. Help, completion and faults go the full way.
+    """
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given, extra, _ = self.make_parser(ctx).parse_args(list(args))
+        numbers = {flag.field: flag.kind for _, flag in flags_of(self.name or "") if flag.kind in (int, float)}
+        lacks_stats = self.name in MOVING and given.get("stats") is None
+        if not (extra or lacks_stats or "help" in given or ctx.resilient_parsing):
+            with suppress(ValueError):
+                ctx.params = {name: numbers[name](value) if name in numbers else value for name, value in given.items()}
+                return []
+        return super().parse_args(ctx, args)
+
+
+def make_program(only: str | None, handle: Handler) -> Any:
+    """The whole program, or `only` one of its commands, since building each takes time."""
     # Underscores in an option's name give pandas' spelling.
     settings = {"help_option_names": ["--help", "-h"], "token_normalize_func": lambda token: token.replace("_", "-")}
-    app = typer.Typer(context_settings=settings, pretty_exceptions_enable=False, rich_markup_mode="rich")
-    app.callback(help=with_examples(*OVERVIEW))(_top)
-    for name in commands:
-        app.command(name, help=with_examples(*COMMANDS[name]))(_command(name, handle))
-    return app
+    app = typer.Typer(context_settings=settings, pretty_exceptions_enable=False, add_completion=not only, rich_markup_mode="rich")
+    if not only:
+        app.callback(help=with_examples(*OVERVIEW))(_top)
+    for name in [only] if only else COMMANDS:
+        declare = app.command(name, cls=_QuickCommand, help=with_examples(*COMMANDS[name]), context_settings=settings)
+        declare(_command(name, handle))
+    return typer.main.get_command(app)

@@ -18,7 +18,7 @@ def _handle(command: str, values: dict[str, Any]) -> int:
     from winstat_cli.backend import backend_name
     from winstat_cli.cli.jobs import make_job
 
-    job, messages = make_job(command, values), Messages(bool(values["quiet"]))
+    job, messages = make_job(command, values), Messages(bool(values.get("quiet")))
     backend_name()
     if command == "inspect":
         from winstat_cli.engine.inspection import inspect as work
@@ -57,15 +57,15 @@ def _usage_error(error: Exception, command: str | None) -> UsageError:
 def _dispatch(arguments: list[str]) -> int:
     import typer
 
-    from winstat_cli.cli.app import make_app
+    from winstat_cli.cli.app import make_program
     from winstat_cli.cli.help import COMMANDS
 
     if len(arguments) > 1 and arguments[0] in ("--debug", "--quiet") and arguments[1] in COMMANDS:
         arguments[:2] = arguments[1::-1]
     command = arguments[0] if arguments and arguments[0] in COMMANDS else None
-    app = typer.main.get_command(make_app([command] if command else COMMANDS, _handle))
+    program, name = make_program(command, _handle), f"winstat {command}" if command else "winstat"
     try:
-        status = app.main(arguments or ["--help"], "winstat", standalone_mode=False)
+        status = program.main(arguments[1:] if command else arguments or ["--help"], name, standalone_mode=False)
     except typer.TyperException as error:
         raise _usage_error(error, command) from None
     return int(status or 0) if arguments else UsageError.exit_status

@@ -90,7 +90,7 @@ def make_job(command: str, values: dict[str, Any]) -> Job:
     given: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in values.items()
-        if value not in (None, [])
+        if value not in (None, [], ())
     }
     given |= {name: convert(given[name]) for name, convert in _CONVERSIONS.items() if name in given}
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -12,7 +12,7 @@ from winstat_cli.errors import DataError, UsageError
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
 from winstat_cli.reading.options import ReadOptions
-from winstat_cli.reading.roles import CellKind, cell_kind
+from winstat_cli.reading.roles import CellKind, cell_kind, is_number_or_missing
 from winstat_cli.reading.shapes import PADDING
 
 # In order of preference: a comma is the likeliest to turn up inside cells.
@@ -99,7 +99,7 @@ def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
     if (
         delimiter == ","
         and '"' not in "".join(rest)
-        and all(cell_kind(line, options) in ("number", "missing") for line in rest)
+        and all(is_number_or_missing(line, options) for line in rest)
     ):
         named_alone = "," not in first and cell_kind(first, options) == "text" and " " not in first
         if named_alone or options.decimal == "," or options.thousands == ",":

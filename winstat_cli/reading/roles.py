@@ -38,6 +38,12 @@ def cell_kind(cell: str, options: ReadOptions) -> CellKind:
     return "missing" if kind == "text" and any(cell.lower() == marker.lower() for marker in options.na) else kind
 
 
+def is_number_or_missing(cell: str, options: ReadOptions) -> bool:
+    """Unlike `cell_kind`, this never has to compile the patterns of times."""
+    shape = shape_of(cell)
+    return bool(is_marker(shape) or spelling_of(shape) or cell.lower() in map(str.lower, options.na))
+
+
 class TextSample:
     """The trimmed sample of one column."""
 
