@@ -7,6 +7,9 @@ from types import ModuleType
 
 from winstat_cli.errors import UsageError
 
+# The compiled loops take the widest vectors that the processor has, up to this many floats.
+MOST_LANES = 8
+
 
 @cache
 def _built(extension: str) -> ModuleType | None:

@@ -8,8 +8,8 @@ import pytest
 
 from tests import exact
 from tests.exact import assert_close
+from winstat_cli import backend as backends
 from winstat_cli import kernels
-from winstat_cli.kernels import sliding
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -162,7 +162,7 @@ def test_every_vector_width_gives_the_same_bits(monkeypatch):
     names = [*MOMENTS, "count", "sem", "min", "max", "prod", "cov", "corr", "beta"]
     runs = []
     for lanes in (2, 4, 8):
-        monkeypatch.setattr(sliding, "MOST_LANES", lanes)
+        monkeypatch.setattr(backends, "MOST_LANES", lanes)
         runs.append(list(kernels.rolling(x, names, other=y, window=13, min_periods=2, center=True).values()))
     np.testing.assert_array_equal(runs[0], runs[1])
     np.testing.assert_array_equal(runs[0], runs[2])

@@ -1,6 +1,27 @@
-// Fixed windows on vectors: each lane slides over its own stretch of the series (van Herk; Gil and Werman).
-// Pivots lie a window apart whatever the width, so every instruction set gives the same bits.
-// No include guard: sliding.cpp compiles this once for each instruction set, after defining Lanes.
+// Arithmetic on V, a double or a vector of doubles, and tiles that give each lane its own stretch of a series.
+
+template <class V>
+V all(double value) { return value - V{}; }
+
+template <class V>
+V finite_or(V value, V otherwise) { return value - value == 0 ? value : otherwise; }
+
+template <class V>
+V reciprocal(V count) { return 1 / (count > 1 ? count : all<V>(1)); }
+
+template <class V>
+V root(V value) {
+    if constexpr (std::is_same_v<V, double>) return std::sqrt(value);
+    else return vector_root(value);
+}
+
+template <class V>
+V correlation(V xy, V xx, V yy) {
+    const V none = all<V>(missing);
+    const V scale = xx * yy < 1e-280 ? all<V>(0x1p300) : xx * yy > 1e280 ? all<V>(0x1p-300) : all<V>(1);
+    const V r = finite_or(xy * scale / root(finite_or((xx * scale) * (yy * scale), none)), none);
+    return r > 1 ? all<V>(1) : r < -1 ? all<V>(-1) : r;
+}
 
 constexpr Index width = sizeof(Lanes) / sizeof(double);
 
@@ -61,49 +82,4 @@ inline void store(const Lanes* tile, Index count, Span<double> series, Index fro
     for (Index lane = 0; lane < width; ++lane)
         for (Index k = i; k < std::min(count, series.size - from - lane * stride); ++k)
             series[from + lane * stride + k] = tile[k][lane];
-}
-
-// The `window` windows that start in one block: a suffix of that block, merged with a prefix of the next.
-template <class Summary>
-__attribute__((flatten)) void slide_block(const Request& request, const Lanes* x, const Lanes* y, Index window,
-                                          Summary* suffixes, Lanes* results, Index results_stride) {
-    const double min_periods = request.min_periods, ddof = request.ddof;
-    const Index outputs = request.outputs.size();
-    const Output* output = request.outputs.data();
-    Summary suffix, prefix;
-    for (Index i = window; i--;) {
-        suffix.add(x[i], y[i]);
-        suffixes[i] = suffix;
-    }
-    for (Index i = 0; i < window; ++i) {
-        const Summary whole = suffixes[i].merged(prefix);
-        for (Index k = 0; k < outputs; ++k)
-            results[k * results_stride + i] = whole.count >= min_periods ? whole.result(output[k].which, ddof) : all<Lanes>(missing);
-        prefix.add(x[window + i], y[window + i]);
-    }
-}
-
-template <class Summary>
-void slide_lanes(const Request& request, Index first_start, Index window) {
-    const Index stretch = round_up(round_up(request.windows, width) / width, window), tile = round_up(256, window);
-    const Index outputs = request.outputs.size();
-    Scratch<Lanes> xs(tile + window), ys(request.y ? tile + window : 0), results(tile * outputs);
-    Scratch<Summary> suffixes(window);
-    Lanes *x = xs.data, *y = request.y ? ys.data : x;
-    for (Index done = 0; done < stretch; done += tile) {
-        const Index count = std::min(tile, stretch - done), kept = done ? window : 0;
-        const auto refill = [&](Span<const double> series, Lanes* values) {
-            std::memcpy(values, values + tile, kept * sizeof(Lanes));
-            load(series, first_start + done + kept, stretch, count + window - kept, values + kept);
-        };
-        refill(request.x, x);
-        if (request.y) refill(request.y, y);
-        for (Index block = 0; block < count; block += window)
-            slide_block(request, x + block, y + block, window, suffixes.data, results.data + block, tile);
-        for (Index k = 0; k < outputs; ++k) store(results.data + k * tile, count, request.outputs[k].values, done, stretch);
-    }
-}
-
-inline void slide_fixed(Index kind, const Request& request, Index first_start, Index window) {
-    with_summary<Lanes>(kind, [&](auto empty) { slide_lanes<decltype(empty)>(request, first_start, window); });
 }

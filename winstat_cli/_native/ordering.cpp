@@ -1,14 +1,9 @@
 // Twins of the loops in kernels/order.py, kernels/kendall.py and kernels/searching.py.
-#include "binding.hpp"
-
-#include <algorithm>
-#include <cmath>
-#include <limits>
+#include "vectors.hpp"
 
 namespace winstat {
 namespace {
 
-constexpr double missing = std::numeric_limits<double>::quiet_NaN();
 using Word = std::uint64_t;
 constexpr Word bytes_of_one = 0x0101010101010101;
 
@@ -144,6 +139,18 @@ double between(double low, double high, double fraction) {
     return fraction < 0.5 ? low + span * fraction : high - span * (1 - fraction);
 }
 
+// Where a quantile of `count` values lies: at the nth, or a fraction of the way to the next.
+struct Position {
+    Index n;
+    double fraction;
+
+    Position(Index count, double level, Index method) : n(level * (count - 1)), fraction(level * (count - 1) - n) {
+        if (method == higher) n += fraction > 0;
+        if (method == nearest) n += fraction > 0.5 || (fraction == 0.5 && n % 2);
+        if (method != linear) fraction = method == midpoint && fraction > 0 ? 0.5 : 0;
+    }
+};
+
 Index quantiles(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
                 Span<const Index> end, Index min_periods, const std::vector<double>& levels,
                 const std::vector<Index>& interpolations, const std::vector<Span<double>>& results) {
@@ -151,18 +158,22 @@ Index quantiles(Span<const double> x, Span<const Index> order, Index length, Ind
         for (std::size_t k = 0; k < levels.size(); ++k) {
             double& result = results[k][window] = missing;
             if (members.size() < min_periods) continue;
-            const double position = levels[k] * (members.size() - 1);
-            const Index method = interpolations[k];
-            Index n = position;
-            const double fraction = position - n;
-            if (method == higher) n += fraction > 0;
-            if (method == nearest) n += fraction > 0.5 || (fraction == 0.5 && n % 2);
+            const auto [n, fraction] = Position(members.size(), levels[k], interpolations[k]);
             const Index member = members.nth(n);
             result = sorted[member];
-            if (fraction > 0 && (method == linear || method == midpoint))
-                result = between(result, sorted[members.nth_after(member, n + 1)], method == linear ? fraction : 0.5);
+            if (fraction > 0) result = between(result, sorted[members.nth_after(member, n + 1)], fraction);
         }
     });
+}
+
+#define LANES_CODE "ordering_lanes.hpp"
+#include "each_width.hpp"
+
+// Window k holds the `window` rows from first_start + k. Returns false where that is too long for this method.
+Index short_quantiles(Span<const double> x, Index first_start, Index window, Index min_periods,
+                      const std::vector<double>& levels, const std::vector<Index>& interpolations,
+                      const std::vector<Span<double>>& results, Index lanes) {
+    return ON_WIDEST(lanes, short_quantiles(x, first_start, window, min_periods, levels, interpolations, results));
 }
 
 // For each window: its valid values, and how many of them are below, and not above, its probe.
@@ -217,4 +228,4 @@ void locate(Span<const Index> times, Span<const Index> edges, Span<const Index> 
 }  // namespace winstat
 
 WINSTAT_MODULE(ordering, WINSTAT_EXPORT(quantiles), WINSTAT_EXPORT(count_around), WINSTAT_EXPORT(count_inversions),
-               WINSTAT_EXPORT(locate))
+               WINSTAT_EXPORT(short_quantiles), WINSTAT_EXPORT(locate))

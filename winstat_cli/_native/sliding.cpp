@@ -1,15 +1,5 @@
 // Twins of kernels/sliding.py and kernels/accumulating.py. No value is ever subtracted from a summary.
-#include "binding.hpp"
-
-#include <algorithm>
-#include <cmath>
-#include <cstring>
-#include <limits>
-
-#if defined(__x86_64__) && !defined(__clang__)
-#define WIDE_VECTORS
-#include <immintrin.h>
-#endif
+#include "vectors.hpp"
 
 namespace winstat {
 namespace {
@@ -36,44 +26,9 @@ struct Request {
     }
 };
 
-// Uninitialised, and aligned for the widest vectors.
-template <class T>
-struct Scratch {
-    T* data;
-    explicit Scratch(Index count) : data(static_cast<T*>(operator new(count * sizeof(T), std::align_val_t{64}))) {}
-    Scratch(const Scratch&) = delete;
-    ~Scratch() { operator delete(data, std::align_val_t{64}); }
-};
+#define LANES_CODE "sliding_lanes.hpp"
+#include "each_width.hpp"
 
-constexpr Index round_up(Index value, Index step) { return (value + step - 1) / step * step; }
-
-namespace baseline {
-typedef double Lanes __attribute__((vector_size(16)));
-inline Lanes vector_root(Lanes value) { return Lanes{std::sqrt(value[0]), std::sqrt(value[1])}; }
-#include "summaries.hpp"
-#include "lanes.hpp"
-}  // namespace baseline
-
-#ifdef WIDE_VECTORS
-#pragma GCC push_options
-#pragma GCC target("avx2")
-namespace avx2 {
-typedef double Lanes __attribute__((vector_size(32)));
-inline Lanes vector_root(Lanes value) { return _mm256_sqrt_pd(value); }
-#include "summaries.hpp"
-#include "lanes.hpp"
-}  // namespace avx2
-#pragma GCC target("avx512f,avx512dq,avx512vl")
-namespace avx512 {
-typedef double Lanes __attribute__((vector_size(64)));
-inline Lanes vector_root(Lanes value) { return _mm512_maskz_sqrt_pd(0xFF, value); }
-#include "summaries.hpp"
-#include "lanes.hpp"
-}  // namespace avx512
-#pragma GCC pop_options
-#endif
-
-using baseline::missing;
 using baseline::with_summary;
 
 template <class Summary>
@@ -128,14 +83,8 @@ void slide_fixed(Index kind, Span<const double> x, Span<const double> y, double 
     const Request request(x, y, min_periods, ddof, results);
     // Longer windows would leave lanes idle, or push their scratch out of the cache.
     constexpr Index longest_on_lanes = 1 << 14;
-    if (0 < window && window <= std::min(longest_on_lanes, request.windows / 4)) {
-#ifdef WIDE_VECTORS
-        if (lanes >= 8 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
-            return avx512::slide_fixed(kind, request, first_start, window);
-        if (lanes >= 4 && __builtin_cpu_supports("avx2")) return avx2::slide_fixed(kind, request, first_start, window);
-#endif
-        return baseline::slide_fixed(kind, request, first_start, window);
-    }
+    if (0 < window && window <= std::min(longest_on_lanes, request.windows / 4))
+        return ON_WIDEST(lanes, slide_fixed(kind, request, first_start, window));
     const auto clipped = [&](Index row) { return std::clamp<Index>(row, 0, x.size); };
     with_summary<double>(kind, [&](auto empty) {
         slide_stacks<decltype(empty)>(request, [&](Index k) {

@@ -1,23 +1,5 @@
 // Mergeable summaries of a run of values: the twins of kernels/summaries.py, with the same fields and results
 // in the same order. V is a double, or a vector of doubles whose lanes are independent runs. NaN is missing.
-// No include guard: sliding.cpp compiles this once for each instruction set.
-
-constexpr double missing = std::numeric_limits<double>::quiet_NaN();
-
-template <class V>
-V all(double value) { return value - V{}; }
-
-template <class V>
-V finite_or(V value, V otherwise) { return value - value == 0 ? value : otherwise; }
-
-template <class V>
-V reciprocal(V count) { return 1 / (count > 1 ? count : all<V>(1)); }
-
-template <class V>
-V root(V value) {
-    if constexpr (std::is_same_v<V, double>) return std::sqrt(value);
-    else return vector_root(value);
-}
 
 // The sum as an unevaluated pair, high + low, kept by Knuth's TwoSum.
 template <class V>
@@ -159,9 +141,7 @@ struct Pair {
         const V none = all<V>(missing);
         if (which == 0) return count > ddof ? finite_or(xy, none) / (count - ddof) : none;
         if (which == 2) return finite_or(xy / finite_or(yy, none), none);
-        const V scale = xx * yy < 1e-280 ? all<V>(0x1p300) : xx * yy > 1e280 ? all<V>(0x1p-300) : all<V>(1);
-        const V r = finite_or(xy * scale / root(finite_or((xx * scale) * (yy * scale), none)), none);
-        return r > 1 ? all<V>(1) : r < -1 ? all<V>(-1) : r;
+        return correlation(xy, xx, yy);
     }
 };
 

@@ -96,7 +96,9 @@ def make_program(only: str | None, handle: Handler) -> Any:
     """The whole program, or `only` one of its commands, since building each takes time."""
     # Underscores in an option's name give pandas' spelling.
     settings = {"help_option_names": ["--help", "-h"], "token_normalize_func": lambda token: token.replace("_", "-")}
-    app = typer.Typer(context_settings=settings, pretty_exceptions_enable=False, add_completion=not only, rich_markup_mode="rich")
+    app = typer.Typer(
+        context_settings=settings, pretty_exceptions_enable=False, add_completion=not only, rich_markup_mode="rich"
+    )
     if not only:
         app.callback(help=with_examples(*OVERVIEW))(_top)
     for name in [only] if only else COMMANDS:

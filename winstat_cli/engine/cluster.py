@@ -28,7 +28,7 @@ from winstat_cli.kernels.calendar import NO_TIME
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset, Partition
 from winstat_cli.remote import is_remote
-from winstat_cli.writing.destinations import part_path, staged_folder
+from winstat_cli.writing.folders import part_path, staged_folder
 from winstat_cli.writing.options import WriteOptions
 
 CONNECT_SECONDS = 5

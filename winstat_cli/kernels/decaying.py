@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from winstat_cli.backend import compiled
+from winstat_cli import backend
 from winstat_cli.kernels.arrays import Floats, Integers, kept_edges, spread
 from winstat_cli.kernels.recurrence import solve_segments
 from winstat_cli.kernels.summaries import Fields, correlation, finite
@@ -92,12 +92,14 @@ def scan(
     """
     results = {name: np.empty(len(series[0])) for name in names}
     min_periods = max(min_periods, 1)
-    if native := compiled("decaying"):
+    if native := backend.compiled("decaying"):
         timed = elapsed is not None
         steps = np.array([[decay.factor], [decay.alpha]]) if elapsed is None else _steps(decay, elapsed)
         rules = (timed, decay.adjust, decay.ignore_na and not timed, bias, min_periods)
         outputs = list(map(results.get, moments.results))
-        native.scan(moments.native_kind, series[0], series[-1], *steps, *rules, outputs, edges, states)
+        native.scan(
+            moments.native_kind, series[0], series[-1], *steps, *rules, outputs, edges, states, backend.MOST_LANES
+        )
         return results
     for start in range(0, edges[-1], _ROWS_AT_ONCE):
         rows = slice(start, min(start + _ROWS_AT_ONCE, edges[-1]))

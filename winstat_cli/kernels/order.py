@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from winstat_cli.backend import compiled
+from winstat_cli import backend
 from winstat_cli.kernels.arrays import Floats, Integers, edges_of, padded
-from winstat_cli.kernels.bounds import Bounds
+from winstat_cli.kernels.bounds import Bounds, FixedBounds
 from winstat_cli.kernels.catalogue import INTERPOLATIONS
 from winstat_cli.kernels.searching import search_runs
 
@@ -111,7 +111,11 @@ def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[tuple[float, st
     results = [np.empty(len(bounds)) for _ in wanted]
     min_periods = max(min_periods, 1)
     levels, methods = [level for level, _ in wanted], [INTERPOLATIONS.index(method) for _, method in wanted]
-    native = compiled("ordering")
+    native = backend.compiled("ordering")
+    if native and isinstance(bounds, FixedBounds):
+        request = (bounds.first + bounds.low, bounds.high - bounds.low, min_periods, levels, methods, results)
+        if native.short_quantiles(x, *request, backend.MOST_LANES):
+            return results
     for windows, blocks in _pieces(x, bounds):
         parts = [result[windows] for result in results]
         if not (native and native.quantiles(*blocks.for_native, min_periods, levels, methods, parts)):
@@ -125,7 +129,7 @@ def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: boo
     """The rank of each window's own row, which is counted once whether or not the window holds it."""
     x = -x if descending else x
     result = np.empty(len(bounds))
-    native = compiled("ordering")
+    native = backend.compiled("ordering")
     for windows, blocks in _pieces(x, bounds):
         current = bounds.current[windows]
         probes = x[current]

@@ -9,12 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from winstat_cli.backend import compiled
+from winstat_cli import backend
 from winstat_cli.kernels.arrays import CACHED_VALUES, Floats, Integers, padded
 from winstat_cli.kernels.bounds import Bounds, FixedBounds
 from winstat_cli.kernels.summaries import Fields, Summary, finish
-
-MOST_LANES = 8
 
 
 def slide(
@@ -24,12 +22,12 @@ def slide(
     results = {name: np.empty(len(bounds)) for name in names}
     if not len(bounds):
         return results
-    native = compiled("sliding")
+    native = backend.compiled("sliding")
     if native and summary.native_kind is not None:
         other = series[1] if len(series) > 1 else None
         request = (summary.native_kind, series[0], other, min_periods, ddof, list(map(results.get, summary.results)))
         if isinstance(bounds, FixedBounds):
-            native.slide_fixed(*request, bounds.first + bounds.low, bounds.high - bounds.low, MOST_LANES)
+            native.slide_fixed(*request, bounds.first + bounds.low, bounds.high - bounds.low, backend.MOST_LANES)
             return results
         if native.slide(*request, bounds.start, bounds.end):
             return results

@@ -96,11 +96,7 @@ def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
     best = max(scores.values())
     delimiter = next(each for each, score in scores.items() if score >= best * 0.9)
     first, *rest = (line.strip() for line in lines)
-    if (
-        delimiter == ","
-        and '"' not in "".join(rest)
-        and all(is_number_or_missing(line, options) for line in rest)
-    ):
+    if delimiter == "," and '"' not in "".join(rest) and all(is_number_or_missing(line, options) for line in rest):
         named_alone = "," not in first and cell_kind(first, options) == "text" and " " not in first
         if named_alone or options.decimal == "," or options.thousands == ",":
             return NO_DELIMITER

@@ -1,23 +1,23 @@
-"""Where bytes go. A file or folder appears only once it is whole and on disk."""
+"""Where bytes go. A file appears only once it is whole and on disk."""
 
 import errno
+import fcntl
+import mmap
 import os
-import re
 import select
 import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from winstat_cli.errors import DataError, UsageError, cause_of
+from winstat_cli.errors import DataError, cause_of
 from winstat_cli.remote import file_system, is_remote
 
-_WRITE_BACK_BYTES = 8 << 20
-_PART = re.compile(r"part-\d{5,}\.\w+")
+_BLOCK_BYTES = 4 << 20
 
 
 @contextmanager
-def _reported(name: str) -> Iterator[None]:
+def reported(name: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
@@ -26,9 +26,13 @@ def _reported(name: str) -> Iterator[None]:
         raise DataError(f"{name}: cannot write it: {cause_of(error)}") from error
 
 
-def _hidden_beside(path: str) -> str:
+def hidden_beside(path: str) -> str:
     folder, name = os.path.split(path)
     return os.path.join(folder, f".{name[:40]}.{os.urandom(4).hex()}.winstat")
+
+
+def _bytes_of(data: bytes | memoryview) -> memoryview:
+    return memoryview(data).cast("B") if len(data) else memoryview(b"")
 
 
 def _sync(descriptor: int) -> None:
@@ -39,7 +43,7 @@ def _sync(descriptor: int) -> None:
             raise
 
 
-def _sync_folder(path: str) -> None:
+def sync_folder(path: str) -> None:
     with suppress(PermissionError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -59,8 +63,8 @@ class Destination:
         return os.isatty(self.descriptor)
 
     def write(self, data: bytes | memoryview) -> None:
-        rest = memoryview(data).cast("B") if len(data) else memoryview(b"")
-        with _reported(self.name):
+        rest = _bytes_of(data)
+        with reported(self.name):
             while rest:
                 try:
                     rest = rest[os.write(self.descriptor, rest) :]
@@ -75,7 +79,7 @@ class Destination:
 
     def make_safe(self) -> None:
         """Before state is saved: a file's rows are on disk, and a pipe still has a reader."""
-        with _reported(self.name):
+        with reported(self.name):
             if stat.S_ISREG(os.fstat(self.descriptor).st_mode):
                 _sync(self.descriptor)
             elif hasattr(select, "poll"):
@@ -90,9 +94,10 @@ class AtomicFile(Destination):
 
     def __init__(self, path: str) -> None:
         self.path = os.path.realpath(path)
-        self._temporary = _hidden_beside(self.path)
-        self._written = self._written_back = 0
-        with _reported(path):
+        self._temporary = hidden_beside(self.path)
+        # A mapping starts on a page, as direct writes require.
+        self._block, self._filled = memoryview(mmap.mmap(-1, _BLOCK_BYTES, mmap.MAP_PRIVATE)), 0
+        with reported(path):
             if os.path.exists(self.path) and not os.access(self.path, os.W_OK):
                 raise PermissionError(errno.EACCES, "")
             try:
@@ -110,23 +115,36 @@ class AtomicFile(Destination):
         super().__init__(path, descriptor)
 
     def write(self, data: bytes | memoryview) -> None:
-        super().write(data)
-        self._written += len(data)
-        if self._written - self._written_back >= _WRITE_BACK_BYTES and hasattr(os, "posix_fadvise"):
-            # This starts the disk's work now, rather than at the final sync, and frees the pages that it has done.
-            os.posix_fadvise(
-                self.descriptor, max(self._written_back - 8 * _WRITE_BACK_BYTES, 0), 0, os.POSIX_FADV_DONTNEED
-            )
-            self._written_back = self._written
+        """Whole blocks go past the page cache. The file is synced anyway, and filling the cache costs as much as
+        printing the rows."""
+        rest = _bytes_of(data)
+        while rest:
+            taken = min(len(rest), _BLOCK_BYTES - self._filled)
+            self._block[self._filled : self._filled + taken], rest = rest[:taken], rest[taken:]
+            self._filled += taken
+            if self._filled == _BLOCK_BYTES:
+                self._write_block()
+
+    def _write_block(self) -> None:
+        done = 0
+        if self._filled == _BLOCK_BYTES and hasattr(os, "O_DIRECT"):
+            # Some file systems refuse this. A real fault shows again in the plain write.
+            with suppress(OSError):
+                fcntl.fcntl(self.descriptor, fcntl.F_SETFL, os.O_DIRECT)
+                done = os.write(self.descriptor, self._block)
+            fcntl.fcntl(self.descriptor, fcntl.F_SETFL, 0)
+        super().write(self._block[done : self._filled])
+        self._filled = 0
 
     def commit(self) -> None:
-        with _reported(self.name):
+        self._write_block()
+        with reported(self.name):
             _sync(self.descriptor)
             if not self._is_named:
                 # Any dir_fd makes Python call linkat, which can follow the link.
                 os.link(f"/proc/self/fd/{self.descriptor}", self._temporary, src_dir_fd=self.descriptor)
             os.replace(self._temporary, self.path)
-            _sync_folder(os.path.dirname(self.path))
+            sync_folder(os.path.dirname(self.path))
         self.discard()
 
     def discard(self) -> None:
@@ -146,15 +164,15 @@ class RemoteFile(Destination):
     def __init__(self, address: str) -> None:
         import tempfile
 
-        with _reported(address):
+        with reported(address):
             self._system, self._path = file_system(address)
             self._staged = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         super().__init__(address, self._staged.fileno())
 
     def commit(self) -> None:
         self._staged.seek(0)
-        hidden = _hidden_beside(self._path)
-        with _reported(self.name), self._staged:
+        hidden = hidden_beside(self._path)
+        with reported(self.name), self._staged:
             with self._system.open_output_stream(hidden, compression=None) as upload:
                 shutil.copyfileobj(self._staged, upload, 8 << 20)
             self._system.move(hidden, self._path)
@@ -173,7 +191,7 @@ def open_destination(path: str | None) -> Destination:
     if is_remote(path):
         return RemoteFile(path)
     if path.startswith(("/dev/fd/", "/dev/stderr", "/proc/")) or (os.path.exists(path) and not os.path.isfile(path)):
-        with _reported(path):
+        with reported(path):
             return Destination(path, os.open(path, os.O_WRONLY | os.O_APPEND))
     return AtomicFile(path)
 
@@ -186,69 +204,3 @@ def holds_data(path: str) -> bool:
         system, inner = file_system(path)
         return bool(system.get_file_info(inner).type != FileType.NotFound)
     return bool(os.listdir(path)) if os.path.isdir(path) else os.path.isfile(path) and not path.startswith("/dev/")
-
-
-def part_path(folder: str, number: int, output_format: str) -> str:
-    return f"{folder}/part-{number:06d}.{ {'markdown': 'md', 'table': 'txt'}.get(output_format, output_format) }"
-
-
-def _refuse_foreign(path: str, names: list[str]) -> None:
-    if foreign := [name for name in names if not _PART.fullmatch(name)]:
-        raise UsageError(
-            f"{path} holds {min(foreign)}, which is not a part that winstat wrote",
-            "Name a new or empty folder with -o.",
-        )
-
-
-@contextmanager
-def staged_folder(path: str) -> Iterator[str]:
-    """A hidden folder to write parts to. It takes the place of `path`, and of any earlier parts, if all goes well."""
-    if is_remote(path):
-        with _reported(path):
-            yield from _staged_remotely(path.rstrip("/"))
-        return
-    target = os.path.realpath(path)
-    staging, old = _hidden_beside(target), _hidden_beside(target)
-    with _reported(path):
-        _refuse_foreign(path, os.listdir(target) if os.path.exists(target) else [])
-        os.mkdir(staging)
-    try:
-        yield staging
-        with _reported(path):
-            for name in os.listdir(staging):
-                if not _PART.fullmatch(name):
-                    os.unlink(os.path.join(staging, name))
-            if os.path.exists(target):
-                shutil.copymode(target, staging)
-                os.rename(target, old)
-            os.rename(staging, target)
-            _sync_folder(os.path.dirname(target))
-    finally:
-        if os.path.exists(old) and not os.path.exists(target):
-            os.rename(old, target)
-        for leftover in (staging, old):
-            shutil.rmtree(leftover, ignore_errors=True)
-
-
-def _staged_remotely(address: str) -> Iterator[str]:
-    """An object store cannot rename a folder, so the whole parts are moved in one by one."""
-    from pyarrow.fs import FileSelector
-
-    staging = _hidden_beside(address)
-    system, target = file_system(address)
-    source = staging.partition("://")[2]
-
-    def names_in(folder: str) -> list[str]:
-        return [each.base_name for each in system.get_file_info(FileSelector(folder, allow_not_found=True))]
-
-    _refuse_foreign(address, old := names_in(target))
-    try:
-        yield staging
-        new = list(filter(_PART.fullmatch, names_in(source)))
-        for name in new:
-            system.move(f"{source}/{name}", f"{target}/{name}")
-        for name in set(old) - set(new):
-            system.delete_file(f"{target}/{name}")
-    finally:
-        with suppress(OSError):
-            system.delete_dir(source)
