@@ -24,6 +24,9 @@ def _handle(command: str, values: dict[str, Any]) -> int:
         from winstat_cli.engine.inspection import inspect as work
     else:
         from winstat_cli.engine.run import run as work
+    from winstat_cli.engine.memory import keep_freed_memory
+
+    keep_freed_memory()
     gc.freeze()
     gc.enable()
     try:

@@ -1,4 +1,4 @@
-"""Fails early where a job that holds all rows cannot fit."""
+"""The process's memory: reuses what is freed, and fails early where a job that holds all rows cannot fit."""
 
 import os
 import re
@@ -10,6 +10,17 @@ from winstat_cli.errors import DataError
 # Sorting one column, or finding its windows, takes this much beside the data itself.
 WORKING_BYTES_PER_ROW = 100
 BYTES_PER_PAIR = 400
+
+
+def keep_freed_memory() -> None:
+    """glibc would hand each batch's arrays back to the system, and fault them in again for the next."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3
+    with suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 128 << 20)
+        mallopt(mmap_threshold, 16 << 20)
 
 
 def bytes_per_row(series: int, results: int) -> int:

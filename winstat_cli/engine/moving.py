@@ -15,7 +15,7 @@ from winstat_cli.kernels.computation import Chunk, Computation
 from winstat_cli.kernels.listing import list_windows
 from winstat_cli.kernels.ranking import rank_segments
 from winstat_cli.kernels.rows import State
-from winstat_cli.kernels.windowed import Changes
+from winstat_cli.kernels.window_operators import Changes
 from winstat_cli.messages import Messages, quoted
 
 

@@ -62,14 +62,14 @@ class Plan:
     def binning(self) -> tuple[list[tuple[int, str]], list[Task]]:
         return binned_tasks(self.tasks, self.job.settings.how)
 
-    def computation(self) -> Computation:
+    def computation(self, threads: int = 1) -> Computation:
         settings = self.job.settings
         if settings.freq:
             hows, tasks = self.binning
             return Computation(
-                settings, tasks, len(hows), self.calendar, "reverse" if self.order == "reverse" else "file"
+                settings, tasks, len(hows), self.calendar, "reverse" if self.order == "reverse" else "file", threads
             )
-        return Computation(settings, self.tasks, len(self.series), self.calendar, self.order)
+        return Computation(settings, self.tasks, len(self.series), self.calendar, self.order, threads)
 
 
 def _pairing(job: Job, paired: Sequence[str], series: list[str], partners: Sequence[str]) -> Pairing:

@@ -219,7 +219,7 @@ class Run:
         elif job.settings.axis:
             blocks = moving.rank_across(plan, feeds)
         else:
-            computation = plan.computation()
+            computation = plan.computation(job.threads)
             if self.resumer:
                 self.resumer.restore(plan, sample, computation, self.watch)
             blocks = moving.compute(plan, feeds, computation, self.messages)

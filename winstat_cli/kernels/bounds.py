@@ -1,11 +1,12 @@
 """What a kernel knows of its windows: which rows each one holds, and which row it belongs to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from winstat_cli.kernels.arrays import Integers
+from winstat_cli.kernels.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class FreeBounds:
     start: Integers
     end: Integers
     current: Integers
+    # Where most windows are those of fixed bounds over all rows: those bounds, and the numbers of the exceptions.
+    mostly: "tuple[FixedBounds, Integers] | None" = None
 
     def __len__(self) -> int:
         return len(self.start)
@@ -53,3 +56,15 @@ class FixedBounds:
 
 
 Bounds = FreeBounds | FixedBounds
+
+
+def on_fast_path(solve: Callable[[Bounds], dict[str, Floats]], bounds: Bounds) -> dict[str, Floats]:
+    """`solve(bounds)`. Row windows in groups are fixed ones, except where a group's edge cuts them."""
+    if isinstance(bounds, FixedBounds) or not bounds.mostly:
+        return solve(bounds)
+    fixed, cut = bounds.mostly
+    found = {name: values.take(bounds.current) for name, values in solve(fixed).items()}
+    if len(cut):
+        for name, values in solve(FreeBounds(bounds.start[cut], bounds.end[cut], bounds.current[cut])).items():
+            found[name][cut] = values
+    return found

@@ -18,7 +18,7 @@ from winstat_cli.kernels.reach import UNBOUNDED, RowReach, window_reach
 from winstat_cli.kernels.rows import Array, Rows, State, as_array, with_series
 from winstat_cli.kernels.scanning import Expanding
 from winstat_cli.kernels.settings import Settings
-from winstat_cli.kernels.windowed import Changes, Ranks, WindowStatistics
+from winstat_cli.kernels.window_operators import Changes, Ranks, WindowStatistics
 
 Order = Literal["file", "time", "reverse"]
 _SORTED_ROWS_AT_ONCE = 1 << 18
@@ -99,7 +99,13 @@ class Computation:
     """With `settings.bounds`, the last two of the `series` columns hold each row's start and end."""
 
     def __init__(
-        self, settings: Settings, tasks: Sequence[Task], series: int, calendar: Calendar, order: Order = "file"
+        self,
+        settings: Settings,
+        tasks: Sequence[Task],
+        series: int,
+        calendar: Calendar,
+        order: Order = "file",
+        threads: int = 1,
     ) -> None:
         self.settings, self.calendar, self.order = settings, calendar, order
         self.tables = GroupTables()
@@ -108,6 +114,8 @@ class Computation:
             self.tables.add("began", NO_TIME)
             extra.insert(0, series)
         self.operators = list(_operators(settings, dict(enumerate(tasks)), extra, calendar))
+        for operator in self.operators:
+            operator.threads = threads
         self.holds_all_rows = order != "file" or any(operator.holds_all_rows for operator in self.operators)
         self._tasks = len(tasks)
         self._pending: list[Chunk] = []

@@ -41,6 +41,8 @@ class Operator(ABC):
     remembers_all = False
     # It would rather wait for this many rows, so that the carried ones are not worked over again and again.
     wanted_rows = 0
+    # How many series it may work on at once. The results do not depend on it.
+    threads = 1
 
     def __init__(self, settings: Settings, tasks: Mapping[int, Task], extra: Sequence[int] = ()) -> None:
         self.settings = settings

@@ -60,7 +60,10 @@ class RowReach(Reach):
                 np.maximum(bound, todo.spread(rows.starts), out=bound)
             if (todo.stop - 1 + offset > rows.stops).any():
                 np.minimum(bound, todo.spread(rows.stops), out=bound)
-        return FreeBounds(start, end, todo.rows)
+        cut = np.flatnonzero(end - start != self.high - self.low)
+        if 4 * len(cut) > len(start) or len(rows) > 3 * len(start):
+            return FreeBounds(start, end, todo.rows)
+        return FreeBounds(start, end, todo.rows, (FixedBounds(len(rows), 0, len(rows), self.low, self.high), cut))
 
     def complete_until(self, rows: Rows, first: Integers) -> Integers:
         return np.maximum(first, rows.stops - max(self.high - 1, 0))

@@ -16,7 +16,7 @@ from winstat_cli.kernels.group_tables import GroupTables
 from winstat_cli.kernels.operator import Task
 from winstat_cli.kernels.order import window_quantiles
 from winstat_cli.kernels.rows import Carry, Rows, as_array
-from winstat_cli.kernels.windowed import window_moments
+from winstat_cli.kernels.window_operators import window_moments
 
 MOST_BINS = 10**9
 _BINS_AT_ONCE = 1 << 16
