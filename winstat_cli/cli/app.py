@@ -48,7 +48,7 @@ def _command(name: str, handle: Handler) -> Callable[..., int]:
         return handle(name, values)
 
     files = typer.Argument(
-        None, metavar="[FILE]...", help="Files, globs or folders. Default: standard input.", show_default=False
+        None, metavar="FILE", help="Files, globs or folders. Default: standard input.", show_default=False
     )
     parameters = [_parameter("paths", list[str] | None, files), *(_option(*each) for each in flags_of(name))]
     if name in MOVING:

@@ -1,8 +1,8 @@
 """Every option, declared once, with the commands that take it. Panels appear in help in this order."""
 
-from dataclasses import dataclass
 from typing import Any
 
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.catalogue import INTERPOLATIONS
 from winstat_cli.kernels.settings import SHAPE_PARAMETERS, shape_usage
 from winstat_cli.writing.options import FORMATS
@@ -16,7 +16,7 @@ COMPUTING = (*BY_ROW, *MATRIX)
 ALL = (*COMPUTING, "inspect")
 
 
-@dataclass(frozen=True)
+@frozen
 class Flag:
     # The long spelling first. It gives the name of the field that the value goes to.
     spellings: str

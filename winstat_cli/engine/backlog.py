@@ -28,6 +28,7 @@ class _Entry:
     results: list[Floats] | int | None = None
     late: list[Finished] = field(default_factory=list)
     released: int = 0
+    bytes_held: int = 0
 
 
 class Backlog:
@@ -37,11 +38,10 @@ class Backlog:
         self._file: IO[bytes] | None = None
 
     def add(self, block: Block) -> None:
-        entry = _Entry(self._rows, block.rows, block)
-        if self._entries and self._bytes + block.nbytes > MOST_BYTES_HELD:
-            entry.block = self._store(block)
-        else:
-            self._bytes += block.nbytes
+        entry = _Entry(self._rows, block.rows, block, bytes_held=block.nbytes if self._entries else 0)
+        if self._bytes + entry.bytes_held > MOST_BYTES_HELD:
+            entry.block, entry.bytes_held = self._store(block), 0
+        self._bytes += entry.bytes_held
         self._entries.append(entry)
         self._rows += block.rows
 
@@ -85,7 +85,7 @@ class Backlog:
             entry.released = stop
             if stop == entry.rows:
                 done += 1
-                self._bytes -= 0 if isinstance(entry.block, int) else entry.block.nbytes
+                self._bytes -= entry.bytes_held
                 entry.block, entry.results = 0, None
         del self._entries[:done]
         if self._file and not self._entries:

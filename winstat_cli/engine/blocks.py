@@ -2,12 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers
 from winstat_cli.kernels.computation import Chunk
 from winstat_cli.kernels.rows import Array
@@ -20,7 +21,7 @@ def input_key(series: int) -> str:
     return f"input {series}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Block:
     """Output rows: what passes through, the results once they are known, and what filters and charts need."""
 
@@ -56,7 +57,7 @@ class Block:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Feed:
     """Input rows: the numbers that are computed on, and the block that waits for their results."""
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from string import Formatter
 
 from winstat_cli.errors import UsageError
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.catalogue import Statistic
 from winstat_cli.kernels.checks import at_most_one, check, one_of, refuse, within
 from winstat_cli.kernels.duration import Duration
@@ -26,7 +27,7 @@ _ALERT = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Alert:
     column: str
     absolute: bool

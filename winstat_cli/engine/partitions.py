@@ -1,7 +1,7 @@
 """What a worker does with one partition. It runs the same feeder, computation and writer as a single process."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from winstat_cli.engine.matrices import Matrices
 from winstat_cli.engine.ordering import OrderWatch
 from winstat_cli.engine.plan import Plan
 from winstat_cli.engine.shaping import as_matrices, frames_of
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Integers
 from winstat_cli.kernels.calendar import NO_TIME
 from winstat_cli.kernels.rows import State
@@ -25,7 +26,7 @@ from winstat_cli.writing.output import write_frames
 Content = TypeVar("Content")
 
 
-@dataclass(frozen=True)
+@frozen
 class Report(Generic[Content]):
     content: Content
     rows: int
@@ -34,7 +35,7 @@ class Report(Generic[Content]):
     said: dict[str, tuple[str, str]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Summary:
     state: State
     first_times: Integers
@@ -43,7 +44,7 @@ class Summary:
     first_places: list[str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Start:
     """A partition's first state, the later rows that its last windows need, and its groups' true codes."""
 

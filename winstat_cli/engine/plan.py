@@ -1,12 +1,13 @@
 """Turns a job and the input's columns into what is read, what is computed and what the results are called."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from winstat_cli.engine.job import Job
 from winstat_cli.engine.names import find_column, refuse_clashes
 from winstat_cli.engine.roles import Roles
 from winstat_cli.errors import UsageError
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.calendar import Calendar
 from winstat_cli.kernels.catalogue import Statistic
 from winstat_cli.kernels.computation import Computation, Order
@@ -20,7 +21,7 @@ MOST_MOVING_PAIRS = 50_000
 MOST_MATRIX_COLUMNS = 5_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Pairing:
     """Which series are paired, as numbers among the plan's series."""
 
@@ -30,7 +31,7 @@ class Pairing:
     kind: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     job: Job
     roles: Roles

@@ -1,17 +1,18 @@
 """Gives each column of the input its role in a job. Every command, and `inspect`, decides here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from winstat_cli.engine.job import Job
 from winstat_cli.engine.names import find_column, find_columns
 from winstat_cli.errors import DataError, UsageError
+from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Clock, Column
 
 
-@dataclass(frozen=True)
+@frozen
 class Roles:
     clock: Clock | None
     groups: tuple[str, ...]

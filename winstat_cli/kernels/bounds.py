@@ -1,15 +1,15 @@
 """What a kernel knows of its windows: which rows each one holds, and which row it belongs to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers
 
 
-@dataclass(frozen=True)
+@frozen
 class FreeBounds:
     """Window k holds rows start[k]:end[k] and belongs to row current[k], which may lie outside it.
 
@@ -26,7 +26,7 @@ class FreeBounds:
         return len(self.start)
 
 
-@dataclass(frozen=True)
+@frozen
 class FixedBounds:
     """The fast path: the window of row i holds rows i + low : i + high, clipped to 0:rows, for i in first:stop.
 

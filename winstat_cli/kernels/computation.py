@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from winstat_cli.errors import RowError
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers, spread
 from winstat_cli.kernels.calendar import NO_TIME, Calendar
 from winstat_cli.kernels.change import ChangeReach
@@ -24,7 +25,7 @@ Order = Literal["file", "time", "reverse"]
 _SORTED_ROWS_AT_ONCE = 1 << 18
 
 
-@dataclass(frozen=True)
+@frozen
 class Chunk:
     """Rows in input order. `codes` numbers their groups from 0."""
 

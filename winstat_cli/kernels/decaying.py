@@ -7,11 +7,11 @@ An infinity counts as missing. `_native/decaying.cpp` has the same state and res
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from winstat_cli import backend
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers, kept_edges, spread
 from winstat_cli.kernels.recurrence import solve_segments
 from winstat_cli.kernels.summaries import Fields, correlation, finite
@@ -27,7 +27,7 @@ SQUARES, PAIRS, CENTRES = 5, 6, 7
 _ROWS_AT_ONCE = 1 << 15
 
 
-@dataclass(frozen=True)
+@frozen
 class Moments:
     native_kind: int
     results: tuple[str, ...]
@@ -46,7 +46,7 @@ PAIR = Moments(2, ("cov", "corr", "beta"), 14, ((0, 0), (1, 1), (0, 1)))
 MOMENTS_OF = {name: moments for moments in (LEVEL, SPREAD, PAIR) for name in moments.results}
 
 
-@dataclass(frozen=True)
+@frozen
 class Decay:
     """Weights fade by `alpha` a row (`factor` is 1 less that), or else halve every `halflife` ticks."""
 

@@ -2,17 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers
 from winstat_cli.kernels.catalogue import Statistic
 from winstat_cli.kernels.rows import Positions, Rows, State
 from winstat_cli.kernels.settings import Settings
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     """One column of results: a statistic of one series, or of two."""
 
@@ -20,7 +20,7 @@ class Task:
     statistic: Statistic
 
 
-@dataclass(frozen=True)
+@frozen
 class Finished:
     """Results by task number, for the rows at these positions."""
 

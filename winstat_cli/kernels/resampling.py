@@ -1,11 +1,11 @@
 """Sums rows up into regular bins of time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from winstat_cli.errors import DataError, UsageError
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers, edges_of, segment_of_rows
 from winstat_cli.kernels.bounds import FreeBounds
 from winstat_cli.kernels.calendar import NO_TIME, Calendar, first_day_of, month_of
@@ -32,7 +32,7 @@ def binned_tasks(tasks: Sequence[Task], how: str | None) -> tuple[list[tuple[int
     return list(hows), binned
 
 
-@dataclass(frozen=True)
+@frozen
 class Bins:
     """Bins that hold rows. `empty_before` of the same group lie just before each."""
 

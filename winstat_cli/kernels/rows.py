@@ -1,12 +1,13 @@
 """Rows sorted into their groups, and the store for those that are carried from one batch to the next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels.arrays import Floats, Integers, Mask, edges_of, grown, kept_edges, one_segment, ranges, spread
 from winstat_cli.kernels.ranking import stable_order
 
@@ -28,7 +29,7 @@ def sort_by_group(codes: Integers) -> tuple[Integers, Integers, Integers]:
     return order, edges, ordered[edges[:-1]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Rows:
     """Segment k holds the rows of group groups[k], oldest first."""
 
@@ -110,7 +111,7 @@ class Rows:
         return cls(values, state.get("times"), np.full(len(state["values"]), -1), edges_of(state["lengths"]), groups)
 
 
-@dataclass(frozen=True)
+@frozen
 class Stretch:
     """The rows first[k]:stop[k] of each segment k."""
 

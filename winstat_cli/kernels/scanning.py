@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from winstat_cli.frozen import frozen
 from winstat_cli.kernels import accumulating
 from winstat_cli.kernels.arrays import Floats, Integers, ranges
 from winstat_cli.kernels.group_tables import GroupTables
@@ -15,7 +15,7 @@ from winstat_cli.kernels.settings import Settings
 from winstat_cli.kernels.summaries import SUMMARY_OF, Fields
 
 
-@dataclass(frozen=True)
+@frozen
 class Channel:
     """One pass over some series, which gives the results `names`. Its state is the table `key`."""
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.errors import DataError, UsageError
+from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.clocks import day_order, has_time_name, numeric_clock, typed_clock, worded_clock
 from winstat_cli.reading.files import find_files
@@ -22,7 +23,7 @@ from winstat_cli.reading.values import may_start_with_day, time_cells
 ROWS_IN_A_PARTITION = 1 << 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Partition:
     """A part that any process can read by the first file's decisions."""
 

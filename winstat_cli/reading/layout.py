@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import islice, pairwise
 
 from winstat_cli.errors import DataError, UsageError
+from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
 from winstat_cli.reading.options import ReadOptions
@@ -53,7 +54,7 @@ class Record:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     delimiter: str
     # The number of fields in a row, and the names of those that are columns. The others must stay empty.

@@ -1,7 +1,6 @@
 """What the reader hands to the engine, whatever the format."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy.typing as npt
 import pyarrow as pa
 
 from winstat_cli.errors import RowError
+from winstat_cli.frozen import frozen
 from winstat_cli.messages import quoted
 
 Floats = npt.NDArray[np.float64]
@@ -16,7 +16,7 @@ Integers = npt.NDArray[np.int64]
 Mask = npt.NDArray[np.bool_]
 
 NO_TIME = -(2**63)
-SAMPLE_ROWS = 10_000
+SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20
 MOST_COLUMNS = 50_000
@@ -24,7 +24,7 @@ MOST_COLUMNS = 50_000
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     """A column as the sample shows it. "empty" has no value there; integer years and epochs are of kind "number"."""
 
@@ -37,7 +37,7 @@ class Column:
     doubt: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class Clock:
     """How the time column is read. Its values become ticks since 1970-01-01."""
 
@@ -60,7 +60,7 @@ class Clock:
         return 10**9 if self.unit == "ns" else 10**6
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     """What a job needs. Nothing else is parsed or loaded."""
 
@@ -77,7 +77,7 @@ class Selection:
         return tuple(dict.fromkeys((*self.numbers, *self.cells, *(self.clock.columns if self.clock else ()))))
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     rows: int
     # Contiguous, and NaN where missing. May be read-only.
@@ -98,7 +98,7 @@ class Batch:
         return self.readings[0] if self.readings else None
 
 
-@dataclass(frozen=True)
+@frozen
 class Guess:
     """One decision about the layout, for `inspect`: ("delimiter", "semicolon", "--delimiter")."""
 

@@ -1,14 +1,15 @@
 """The flags that override the reader's guesses. Imports neither NumPy nor pyarrow."""
 
 import codecs
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from winstat_cli.errors import UsageError
+from winstat_cli.frozen import frozen
 
 _MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "none": ""}
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadOptions:
     """None means: decide from the sample."""
 

@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from winstat_cli import arrow
+from winstat_cli.backend import compiled
 from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.footers import RowJudge
 from winstat_cli.reading.layout import Record
 from winstat_cli.reading.model import Column, Integers, LineError, Mask, Selection
-from winstat_cli.reading.numbers import EXACT_INTEGERS, NumberStyle
+from winstat_cli.reading.numbers import EXACT_INTEGERS, NumberStyle, read_short_decimals
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.records import Records
 from winstat_cli.reading.shapes import trimmed
@@ -38,6 +39,8 @@ class BlockParser:
         self.fields = [str(place) for place in range(self.layout.width)]
         # Columns that pyarrow could not read as they stand. Text gives the same values, so this only saves time.
         self._as_text: set[str] = {name for name, style in styles.items() if not style.is_plain}
+        # Likewise, those that have held only short decimals so far.
+        self._short = set(styles) if compiled("numbers") else set()
 
     def load(self, records: Records, selection: Selection) -> Loaded:
         if not records.data:
@@ -79,7 +82,8 @@ class BlockParser:
         decimal = self.styles[plain[0]].decimal if plain else "."
         plain = [name for name in plain if self.styles[name].decimal == decimal]
         types = dict.fromkeys([*(str(self.places[name]) for name in selection.columns), *self.spare], pa.string())
-        types |= {str(self.places[name]): pa.float64() for name in plain}
+        short = self._short.intersection(plain)
+        types |= {str(self.places[name]): pa.binary() if name in short else pa.float64() for name in plain}
         markers = _USUAL_MARKERS.union(self.judge.options.na, *(self.styles[name].markers for name in plain))
         table = pyarrow.csv.read_csv(
             pa.py_buffer(data),
@@ -92,8 +96,13 @@ class BlockParser:
             ),
         )
         columns = {place: arrow.one_chunk(column) for place, column in zip(types, table.columns, strict=True)}
+        floats = {name: read_short_decimals(columns[str(self.places[name])], decimal) for name in short}
+        if others := {name for name, values in floats.items() if values is None}:
+            self._short = self._short - others
+            return self._read(data, selection)
+        columns |= {str(self.places[name]): values for name, values in floats.items()}
         # Only the text can tell whether a huge number was an integer that has lost digits.
-        if huge := {name for name in plain if _is_huge(columns[str(self.places[name])])}:
+        if huge := {name for name in plain if name not in short and _is_huge(columns[str(self.places[name])])}:
             self._as_text = self._as_text | huge
             return self._read(data, selection)
         return {
@@ -158,7 +167,7 @@ class BlockParser:
 
     def _second_table(self, records: Records, number: int) -> LineError | None:
         lines, record = records.bounds[1], partial(self._record, records)
-        if record(number).has_value:
+        if record(number).has_value or (not number and self.judge.options.header is False):
             return None
         nearby = list(map(record, range(number, min(number + 6, len(lines)))))
         if self.judge.starts_table(record(number - 1) if number else None, nearby):

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
 from winstat_cli.errors import DataError, RowError
+from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, Integers, LineError, Selection
 from winstat_cli.reading.numbers import NumberStyle
 from winstat_cli.reading.streams import Stream
@@ -15,14 +15,14 @@ from winstat_cli.reading.streams import Stream
 BLOCK_BYTES = 2 << 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Piece:
     content: Any
     live: bool = False
     progress: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Loaded:
     columns: Mapping[str, pa.Array]
     rows: int

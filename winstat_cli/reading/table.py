@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.errors import DataError, RowError
+from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.delimited import Delimited
@@ -35,7 +36,7 @@ _OTHER_FORMATS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Location:
     """A file, or some row groups of one, with the keys that its Hive folders give it."""
 

@@ -1,10 +1,10 @@
 """The spellings of dates and times, as patterns over shapes."""
 
 import re
-from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from winstat_cli.errors import UsageError
+from winstat_cli.frozen import frozen
 
 _MONTHS = [
     "january jan januar jän janv janvier ene enero",
@@ -92,7 +92,7 @@ _DIRECTIVES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class TimeSpelling:
     """Where each field lies in a shape, and the fields that are words."""
 

@@ -68,12 +68,22 @@ def _from_epoch(text: Bytes, number: re.Match[bytes], clock: Clock) -> tuple[Int
     return -ticks if number[1] == b"-" else ticks, (whole >= 0) & (whole < _LARGEST // scale)
 
 
+def read_iso(cells: pa.Array, clock: Clock) -> Integers | None:
+    """The ticks, if the compiled fast path is there and can read every cell."""
+    applies = (
+        cells.type == pa.string() and not cells.null_count and clock.has_dates and not (clock.numbers or clock.format)
+    )
+    if not applies or not (native := compiled("times")):
+        return None
+    times = np.empty(len(cells), np.int64)
+    return times if native.read_iso(*arrow.text_buffers(cells), clock.ticks_per_second, clock.aware, times) else None
+
+
 def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
-    times, bad = np.empty(len(cells), np.int64), np.zeros(len(cells), bool)
-    native = compiled("times") if clock.has_dates and not clock.numbers and not clock.format else None
-    if native and native.read_iso(*arrow.text_buffers(cells), clock.ticks_per_second, clock.aware, times):
+    bad = np.zeros(len(cells), bool)
+    if (times := read_iso(cells, clock)) is not None:
         return times, bad
-    times[:] = NO_TIME
+    times = np.full(len(cells), NO_TIME)
     is_epoch = clock.numbers not in (None, "compact")
     for shape, rows, text in by_shape(cells):
         if is_marker(shape):

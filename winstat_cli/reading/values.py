@@ -16,7 +16,7 @@ from winstat_cli.reading.numbers import EXACT_INTEGERS, NumberStyle, marker_valu
 from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.shapes import shape_of, trimmed
-from winstat_cli.reading.times import as_text, read_times
+from winstat_cli.reading.times import as_text, read_iso, read_times
 
 DAY_ORDER_HINT = "Pass --dayfirst or --monthfirst."
 _TREAT_AS_MISSING = "pass --bad-values missing to treat such cells as missing."
@@ -120,6 +120,8 @@ class ValueReader:
         self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", "bad values")
 
     def times(self, loaded: Loaded, clock: Clock, exact: bool) -> tuple[Integers, ...]:
+        if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
+            return (times,)
         cells, name = time_cells(loaded.columns, clock.columns), ",".join(clock.columns)
         readings = [read_times(cells, clock)]
         if clock.dayfirst is None and not clock.numbers and may_start_with_day(cells):

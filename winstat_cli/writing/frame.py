@@ -1,19 +1,20 @@
 """What the engine hands to the writers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 
+from winstat_cli.frozen import frozen
+
 Floats = npt.NDArray[np.float64]
 # Results are NumPy floats, NaN where missing. What passes through is Arrow.
 Cells: TypeAlias = Floats | pa.Array
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """Some rows of the output. Every output has at least one frame, so that its types are known."""
 

@@ -1,9 +1,9 @@
 """The flags that shape the output. Imports neither NumPy nor pyarrow."""
 
 import os
-from dataclasses import dataclass
 
 from winstat_cli.errors import UsageError
+from winstat_cli.frozen import frozen
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "jsonl", "markdown", "html", "table")
 BINARY_FORMATS = ("parquet", "arrow")
@@ -13,7 +13,7 @@ _COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "zst": "zstd"}
 _UNWRITABLE = ("xlsx", "xls", "ods", "json", "zip", "xz", "png", "svg", "pdf", "orc", "avro")
 
 
-@dataclass(frozen=True)
+@frozen
 class WriteOptions:
     # None is standard output.
     path: str | None = None
