@@ -17,7 +17,7 @@ inline Lanes vector_root(Lanes value) { return _mm256_sqrt_pd(value); }
 #include "lanes.hpp"
 #include LANES_CODE
 }  // namespace avx2
-#pragma GCC target("avx512f,avx512dq,avx512vl")
+#pragma GCC target("avx512f,avx512bw,avx512dq,avx512vl")
 namespace avx512 {
 typedef double Lanes __attribute__((vector_size(64)));
 inline Lanes vector_root(Lanes value) { return _mm512_maskz_sqrt_pd(0xFF, value); }

@@ -2,39 +2,24 @@
 // Such digits and their power of ten are both exact as doubles, so one division rounds correctly (Clinger).
 #include "vectors.hpp"
 
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "digits are joined in little-endian words");
+#ifdef __x86_64__
+#include <emmintrin.h>
+#endif
 
 namespace winstat {
 namespace {
 
-typedef std::int8_t Bytes __attribute__((vector_size(16)));
-typedef std::uint8_t Digits __attribute__((vector_size(16)));
-typedef std::uint16_t Twos __attribute__((vector_size(16)));
-typedef std::uint32_t Fours __attribute__((vector_size(16)));
-typedef std::uint64_t Halves __attribute__((vector_size(16)));
-
-constexpr Bytes places = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+#ifdef __x86_64__
 constexpr double divisors[] = {1, 1e15, 1e14, 1e13, 1e12, 1e11, 1e10, 1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1};
+constexpr Index ramp[] = {0, 0, -1, -1};
 
-// The `length` bytes before `end`, which has 17 readable bytes before it. Sets bits in `faults` if they are no number.
-double read_unsigned(const char* end, int length, std::int8_t mark, Halves& faults) {
-    Digits here, before;
-    std::memcpy(&here, end - 16, 16);
-    std::memcpy(&before, end - 17, 16);
-    const Halves marks = Halves((Bytes(here) == mark) & (places > std::int8_t(15 - length)));
-    const int after_mark = marks[1] ? 9 + __builtin_ctzll(marks[1]) / 8 : marks[0] ? 1 + __builtin_ctzll(marks[0]) / 8 : 0;
-    const int count = length - (after_mark > 0);
-    // The digits before the mark move up by one, and take its place.
-    const Digits digits = ((places < std::int8_t(after_mark) ? before : here) - '0') & Digits(places > std::int8_t(15 - count));
-    faults |= Halves(digits > 9) | std::uint64_t(count < 1 || count > 15);
-    const Twos twos = (Twos(digits) & 0xFF) * 10 + (Twos(digits) >> 8);
-    const Fours fours = Fours(Twos(Fours(twos) & 0xFFFF) * 100) + (Fours(twos) >> 16);
-    return double((Index(fours[0] * 10000 + fours[1])) * 100'000'000 + (fours[2] * 10000 + fours[3])) / divisors[after_mark];
-}
+__m128i sixteen(const void* bytes) { return _mm_loadu_si128(static_cast<const __m128i*>(bytes)); }
+__m128i last_bytes(Index count) { return sixteen(reinterpret_cast<const char*>(ramp) + count); }
 
 // Returns the number of empty cells, or -1 if any cell has another form.
 Index read_decimals(Span<const std::int32_t> offsets, Span<const char> text, Index mark, Span<double> values) {
-    Halves faults{};
+    const __m128i marks = _mm_set1_epi8(mark), nines = _mm_set1_epi8(9);
+    __m128i highest = nines;
     Index empty = 0;
     for (Index row = 0; row < values.size; ++row) {
         const Index start = offsets[row], stop = offsets[row + 1];
@@ -43,18 +28,31 @@ Index read_decimals(Span<const std::int32_t> offsets, Span<const char> text, Ind
             ++empty;
             continue;
         }
-        const bool negative = text[start] == '-';
-        if (stop - start - negative > 16) return -1;
-        char padded[17];
+        // A cell is read as the 17 bytes that end with it.
         const char* end = text.data + stop;
-        if (stop < 17) {
-            std::fill_n(padded, 17, 0);
-            end = std::copy(text.data, end, padded + 17 - stop);
-        }
-        values[row] = read_unsigned(end, stop - start - negative, mark, faults) * (1 - 2 * negative);
+        char padded[17];
+        if (stop < 17) end = std::copy(text.data, end, std::fill_n(padded, 17 - stop, 0));
+        const Index negative = text[start] == '-', length = stop - start - negative;
+        if (length > 16) return -1;
+        const __m128i here = sixteen(end - 16), before = sixteen(end - 17);
+        const unsigned found = _mm_movemask_epi8(_mm_cmpeq_epi8(here, marks) & last_bytes(length));
+        const Index after_mark = 31 - __builtin_clz(2 * found + 1), count = length - (found != 0);
+        if (count < 1 || count > 15) return -1;
+        // The digits before the mark move up by one, and take its place.
+        const __m128i stays = last_bytes(16 - after_mark), closed_up = (here & stays) | (before & ~stays);
+        const __m128i digits = _mm_sub_epi8(closed_up, _mm_set1_epi8('0')) & last_bytes(count);
+        highest = _mm_max_epu8(highest, digits);
+        const __m128i twos = _mm_srli_epi16(_mm_mullo_epi16(digits, _mm_set1_epi16(10 << 8 | 1)), 8);
+        const __m128i fours = _mm_madd_epi16(twos, _mm_set1_epi32(1 << 16 | 100));
+        const __m128d eights = _mm_cvtepi32_pd(_mm_madd_epi16(_mm_packs_epi32(fours, fours), _mm_set1_epi32(1 << 16 | 10000)));
+        values[row] = (eights[0] * 1e8 + eights[1]) / (divisors[after_mark] * (1 - 2 * negative));
     }
-    return faults[0] | faults[1] ? -1 : empty;
+    return _mm_movemask_epi8(_mm_cmpeq_epi8(highest, nines)) == 0xFFFF ? empty : -1;
 }
+#else
+// Other processors leave every column to Arrow.
+Index read_decimals(Span<const std::int32_t>, Span<const char>, Index, Span<double>) { return -1; }
+#endif
 
 }  // namespace
 }  // namespace winstat

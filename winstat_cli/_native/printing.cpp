@@ -1,9 +1,7 @@
 // Twin of writing/delimited.py: rows of floats and text as CSV. Floats are spelt as Python's repr spells them,
-// less a trailing ".0". The shortest digits come from Giulietti's Schubfach method.
-#include "binding.hpp"
-
-#include <algorithm>
-#include <cstring>
+// less a trailing ".0". Where printing_lanes.hpp leaves the shortest digits open, Giulietti's Schubfach method
+// finds them.
+#include "vectors.hpp"
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "digits are assembled in little-endian words");
 
@@ -41,7 +39,7 @@ struct Scale {
 };
 
 // Of a finite value above 0. Works in quarters of the last place, where both ends of the rounding interval are whole.
-__attribute__((noinline)) Decimal shortest_exactly(Word bits, const Word* powers) {
+Decimal shortest(Word bits, const Word* powers) {
     const Word fraction = bits & (hidden_bit - 1);
     const int biased = bits >> 52;
     const Word significand = fraction | (biased ? hidden_bit : 0), odd = significand & 1;
@@ -61,79 +59,63 @@ __attribute__((noinline)) Decimal shortest_exactly(Word bits, const Word* powers
     return decimal;
 }
 
-// One product instead of three: the last digit and the interval's reach are compared with 60 bits after the point.
-// They are off by 2 in the last bit at most, so any closer call goes to the exact method.
-Decimal shortest(Word bits, const Word* powers) {
-    const Word fraction = bits & (hidden_bit - 1);
-    if (bits < hidden_bit || !fraction) return shortest_exactly(bits, powers);
-    const auto [tens, shift, power] = Scale(int(bits >> 52) - 1075, false, powers);
-    const Word significand = (fraction | hidden_bit) << shift;
-    const Wide product = Wide(power[1]) * significand + (Wide(power[0]) * significand >> 64);
-    const Word whole = product >> 64, part = product, round_one = whole / 10 * 10;
-    const Word last = (whole - round_one) << 60 | part >> 4, reach = power[1] >> (5 - shift), ten = Word{10} << 60;
-    const auto close = [](Word a, Word b) { return a - b + 4 <= 8; };
-    if (close(last, reach) | close(last + reach, ten) | close(part, Word{1} << 63)) return shortest_exactly(bits, powers);
-
-    const Word rounds_up = last + reach > ten, is_round = -((last < reach) | rounds_up);
-    const Word digits = ((round_one + 10 * rounds_up) & is_round) | ((whole + (part >> 63)) & ~is_round);
-    const bool is_short = digits < least_of_17_places;
-    return {digits * (1 + 9 * is_short), tens + 17 - is_short};
-}
-
-typedef Word Halves __attribute__((vector_size(16)));
-typedef std::uint32_t Fours __attribute__((vector_size(16)));
-typedef std::uint16_t Twos __attribute__((vector_size(16)));
-
-// A digit in each byte, the first one lowest. Splits 8 digits into 4, 2 and 1 in all lanes at once.
-Halves sixteen_digits(Word high, Word low) {
-    const auto split = [](Word eight) { return (eight << 32) - eight / 10000 * ((Word{10000} << 32) - 1); };
-    const Twos fours = Twos(Halves{split(high), split(low)}), hundreds = fours / 100;
-    const Twos twos = hundreds | Twos(Fours(fours - hundreds * 100) << 16), tens = twos / 10;
-    return Halves(tens | (twos - tens * 10) << 8);
-}
-
-// A float's characters, before they are laid out. A missing value has a count of 0.
-struct Digits {
-    Halves rest;
-    Decimal decimal;
-    int count;
-    char first;
-    bool negative;
+// The gap between the floats of one exponent, in units of 10^tens, from 1 up to 10. `head` has its first 26 bits.
+struct Ulp {
+    double head, tail;
 };
 
-void find_decimal(double value, const Word* powers, Digits& digits) {
-    constexpr Word infinity = Word{0x7FF} << 52;
+// Infinities and subnormals get NaN, which sends them to the exact method.
+std::vector<Ulp> make_ulps(const Word* powers) {
+    std::vector<Ulp> ulps(2048, {missing, missing});
+    for (int biased = 1; biased < 2047; ++biased) {
+        const auto [tens, shift, power] = Scale(biased - 1075, false, powers);
+        const Word head = power[1] >> 38 << 38;
+        const double unit = 0x1p-64 * (1 << shift);
+        ulps[biased] = {head * unit, (power[1] - head + power[0] * 0x1p-64) * unit};
+    }
+    return ulps;
+}
+
+// A float's digits are a summary and the 16 characters after the first. The summary has the first character in its
+// lowest byte and point + point_bias above that, or is 0 where the digits are still to be found.
+typedef Word Characters __attribute__((vector_size(16)));
+constexpr Word zeros = 0x3030303030303030;
+constexpr int point_bias = 400;
+constexpr Index most_rows_in_a_tile = 128;
+
+#define LANES_CODE "printing_lanes.hpp"
+#include "each_width.hpp"
+
+__attribute__((noinline)) Word find_digits_exactly(double value, const Word* powers, Characters& rest) {
+    rest = Characters{zeros, zeros};
+    if (value == 0) return (1 + point_bias) << 8 | '0';
+    if (std::isinf(value)) {
+        std::memcpy(&rest, "nf", 2);
+        return (3 + point_bias) << 8 | 'i';
+    }
     Word bits;
     std::memcpy(&bits, &value, 8);
-    digits.negative = bits >> 63;
-    bits &= ~Word{0} >> 1;
-    if (0 < bits && bits < infinity) digits.decimal = shortest(bits, powers);
-    else if (bits == infinity) digits = Digits{Halves{'n' | 'f' << 8}, {0, 3}, 3, 'i', digits.negative};
-    else digits = Digits{Halves{}, {0, 1}, bits == 0, '0', digits.negative};
+    auto [digits, point] = shortest(bits << 1 >> 1, powers);
+    for (int place = 16; place--; digits /= 10) reinterpret_cast<char*>(&rest)[place] += digits % 10;
+    return (point + point_bias) << 8 | ('0' + digits);
 }
 
-void find_characters(Digits& digits) {
-    const Word all = digits.decimal.digits, top = all / 100'000'000, first = all / least_of_17_places;
-    if (!all) return;
-    const Halves rest = sixteen_digits(top - first * 100'000'000, all - top * 100'000'000);
-    digits.rest = rest + 0x3030303030303030;
-    digits.count = rest[1] ? 17 - __builtin_clzll(rest[1]) / 8 : rest[0] ? 9 - __builtin_clzll(rest[0]) / 8 : 1;
-    digits.first = '0' + first;
-}
-
-// May write up to 40 bytes, though the spelling has at most 24, and reads up to 15 bytes past `digits.rest`.
-char* print_float(const Digits& digits, char* out) {
-    const int point = digits.decimal.point, count = digits.count;
-    const char first = digits.first, *rest = reinterpret_cast<const char*>(&digits);
-    char head[16], tail[16];
-    std::memcpy(head, rest, 16);
-    if (!count) return out;
+// May write up to 40 bytes, though the spelling has at most 24, and reads up to 15 bytes past `rest`.
+char* print_float(double value, Word summary, Characters& rest, const Word* powers, char* out) {
+    if (value != value) return out;
+    if (!summary) summary = find_digits_exactly(value, powers, rest);
+    const Characters head = rest;
+    const Word early = rest[0] ^ zeros, late = rest[1] ^ zeros;
+    const int count = late ? 17 - __builtin_clzll(late) / 8 : early ? 9 - __builtin_clzll(early) / 8 : 1;
+    const int point = int(summary >> 8) - point_bias;
+    const char first = summary;
     *out = '-';
-    out += digits.negative;
+    out += std::signbit(value);
     if (0 < point && point <= 16) {
-        std::memcpy(tail, rest + point - 1, 16);
+        char tail[16];
+        std::memcpy(tail, reinterpret_cast<char*>(&rest) + point - 1, 16);
         *out = first;
-        std::memcpy(out + 1, head, 16);
+        std::memcpy(out + 1, &head, 16);
         out[point] = '.';
         std::memcpy(out + point + 1, tail, 16);
         return out + (count > point ? count + 1 : point);
@@ -141,12 +123,12 @@ char* print_float(const Digits& digits, char* out) {
     if (-4 < point && point <= 0) {
         std::memcpy(out, "0.000000", 8);
         out[2 - point] = first;
-        std::memcpy(out + 3 - point, head, 16);
+        std::memcpy(out + 3 - point, &head, 16);
         return out + 2 - point + count;
     }
     *out = first;
     out[1] = '.';
-    std::memcpy(out + 2, head, 16);
+    std::memcpy(out + 2, &head, 16);
     out += count + (count > 1);
     const int power = point > 0 ? point - 1 : 1 - point;
     *out++ = 'e';
@@ -183,33 +165,30 @@ struct Column {
 __attribute__((flatten)) Index print_rows(Index rows, const std::vector<Span<const double>>& floats,
                                           const std::vector<Span<const std::int32_t>>& offsets,
                                           const std::vector<Span<const char>>& texts, Index delimiter,
-                                          Span<const Word> powers, Span<char> output) {
+                                          Span<const Word> powers, Span<char> output, Index lanes) {
     std::vector<Column> table;
     for (std::size_t k = 0; k < floats.size(); ++k) {
         const char* text = texts[k].data;
         const bool is_plain = offsets[k] && !needs_quotes(text + offsets[k][0], text + offsets[k][rows], delimiter);
         table.push_back({floats[k].data, offsets[k].data, text, is_plain});
     }
-    const Index width = table.size(), tile = 256 / width + 1;
+    static const std::vector<Ulp> ulps = make_ulps(powers.data);
+    const Index width = table.size(), tile = std::min(round_up(512 / width + 1, 8), most_rows_in_a_tile);
     const Column* const columns = table.data();
-    std::vector<Digits> found(tile * width);
+    Scratch<Word> summaries(tile * width);
+    Scratch<Characters> rests(tile * width + 1);
     char* out = output.data;
     for (Index from = 0; from < rows; from += tile) {
         const Index to = std::min(from + tile, rows);
-        for (Index k = 0; k < width; ++k) {
-            const double* values = columns[k].floats;
-            Digits* digits = &found[k];
-            if (!values) continue;
-            for (Index i = 0; i < to - from; ++i) find_decimal(values[from + i], powers.data, digits[i * width]);
-            for (Index i = 0; i < to - from; ++i) find_characters(digits[i * width]);
-        }
-        const Digits* digits = found.data();
+        for (Index k = 0; k < width; ++k)
+            if (const double* values = columns[k].floats)
+                ON_WIDEST(lanes, find_digits(values + from, to - from, ulps.data(), summaries.data + k * tile, rests.data + k * tile));
         for (Index row = from; row < to; ++row) {
             const char* line = out;
-            for (Index k = 0; k < width; ++k, ++digits) {
+            for (Index k = 0, at = row - from; k < width; ++k, at += tile) {
                 const Column& column = columns[k];
                 if (!column.offsets) {
-                    out = print_float(*digits, out);
+                    out = print_float(column.floats[row], summaries.data[at], rests.data[at], powers.data, out);
                 } else if (column.offsets[row] < column.offsets[row + 1]) {
                     const char *text = column.text + column.offsets[row], *end = column.text + column.offsets[row + 1];
                     if (!column.is_plain && needs_quotes(text, end, delimiter)) out = print_quoted(text, end, out);

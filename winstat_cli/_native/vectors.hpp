@@ -12,10 +12,10 @@
 #define WIDE_VECTORS
 #include <immintrin.h>
 // Makes the call on the widest vectors that the processor has, of at most `lanes` lanes.
-#define ON_WIDEST(lanes, call)                                                                             \
-    (lanes >= 8 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") ? avx512::call \
-     : lanes >= 4 && __builtin_cpu_supports("avx2")                                         ? avx2::call   \
-                                                                                            : baseline::call)
+#define ON_WIDEST(lanes, call) \
+    (lanes >= 8 && HAS_AVX512 ? avx512::call : lanes >= 4 && __builtin_cpu_supports("avx2") ? avx2::call : baseline::call)
+#define HAS_AVX512 \
+    (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
 #else
 #define ON_WIDEST(lanes, call) (void(lanes), baseline::call)
 #endif

@@ -42,6 +42,8 @@ class Cutter:
             if cut := whole if whole - cut > LONGEST_LINE else cut:
                 yield Piece(records.head(cut), stream.idle, stream.progress)
             rest = records.data[cut:]
+            if 2 * len(rest) < size and not self._padding and stream.rewind(len(rest)):
+                rest = b""
 
     def _without_blanks(self, records: Records, end: int) -> int:
         padding = b" \t\r\n" + self.delimiter.encode()

@@ -47,6 +47,7 @@ class Stream:
         # Set where the bytes come straight from something that can be read again, at any offset.
         self.open_seekable: Callable[[], Any] | None = None
         self.pipe: int | None = None
+        self.seek_back: Callable[[int], object] | None = None
 
     @property
     def ended(self) -> bool:
@@ -66,6 +67,14 @@ class Stream:
 
     def unread(self, data: bytes) -> None:
         self._ahead = data + self._ahead
+
+    def rewind(self, size: int) -> bool:
+        """Steps back in a plain file, which spares the copy that `unread` costs."""
+        if not self.seek_back or self._ahead:
+            return False
+        self.seek_back(size)
+        self.taken -= size
+        return True
 
     def peek(self, size: int) -> bytes:
         data = self.read(size)
@@ -144,7 +153,7 @@ def open_stream(path: str) -> Stream:
 
     stream, status = Stream(name, read_some), os.fstat(file.fileno())
     if stat.S_ISREG(status.st_mode):
-        stream.size = status.st_size
+        stream.size, stream.seek_back = status.st_size, lambda size: file.seek(-size, os.SEEK_CUR)
         stream.open_seekable = None if path == "-" else lambda: pa.OSFile(os.fsencode(path))
     elif os.name == "posix":
         import fcntl

@@ -8,8 +8,7 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.backend import compiled
+from winstat_cli import arrow, backend
 from winstat_cli.messages import CONTROL_PATTERN, printable
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Cells, Frame
@@ -34,7 +33,7 @@ def _quote(text: str) -> str:
 def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
     """Takes floats and Arrow strings."""
     rows = len(columns[0])
-    if native := compiled("printing"):
+    if native := backend.compiled("printing"):
         floats = [np.ascontiguousarray(cells) if isinstance(cells, np.ndarray) else None for cells in columns]
         texts = [(None, None) if isinstance(cells, np.ndarray) else arrow.text_buffers(cells) for cells in columns]
         room = sum(
@@ -42,7 +41,13 @@ def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
         )
         output = np.empty(room + 64, np.uint8)
         size = native.print_rows(
-            rows, floats, *map(list, zip(*texts, strict=True)), ord(delimiter), _powers_of_ten(), output
+            rows,
+            floats,
+            *map(list, zip(*texts, strict=True)),
+            ord(delimiter),
+            _powers_of_ten(),
+            output,
+            backend.MOST_LANES,
         )
         return output[:size].data
     special = f'[{delimiter}"\r\n]'

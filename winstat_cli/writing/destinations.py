@@ -2,13 +2,15 @@
 
 import errno
 import fcntl
-import mmap
 import os
 import select
 import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+import numpy as np
+import numpy.typing as npt
 
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.remote import file_system, is_remote
@@ -33,6 +35,13 @@ def hidden_beside(path: str) -> str:
 
 def _bytes_of(data: bytes | memoryview) -> memoryview:
     return memoryview(data).cast("B") if len(data) else memoryview(b"")
+
+
+def _aligned_block() -> npt.NDArray[np.uint8]:
+    """Direct writes must start on a page. NumPy gives huge pages, and copies without the GIL."""
+    page = 2 << 20
+    room = np.empty(_BLOCK_BYTES + page, np.uint8)
+    return room[-room.ctypes.data % page :][:_BLOCK_BYTES]
 
 
 def _sync(descriptor: int) -> None:
@@ -95,8 +104,7 @@ class AtomicFile(Destination):
     def __init__(self, path: str) -> None:
         self.path = os.path.realpath(path)
         self._temporary = hidden_beside(self.path)
-        # A mapping starts on a page, as direct writes require.
-        self._block, self._filled = memoryview(mmap.mmap(-1, _BLOCK_BYTES, mmap.MAP_PRIVATE)), 0
+        self._block, self._filled = _aligned_block(), 0
         with reported(path):
             if os.path.exists(self.path) and not os.access(self.path, os.W_OK):
                 raise PermissionError(errno.EACCES, "")
@@ -117,8 +125,8 @@ class AtomicFile(Destination):
     def write(self, data: bytes | memoryview) -> None:
         """Whole blocks go past the page cache. The file is synced anyway, and filling the cache costs as much as
         printing the rows."""
-        rest = _bytes_of(data)
-        while rest:
+        rest = np.frombuffer(_bytes_of(data), np.uint8)
+        while len(rest):
             taken = min(len(rest), _BLOCK_BYTES - self._filled)
             self._block[self._filled : self._filled + taken], rest = rest[:taken], rest[taken:]
             self._filled += taken
@@ -131,9 +139,9 @@ class AtomicFile(Destination):
             # Some file systems refuse this. A real fault shows again in the plain write.
             with suppress(OSError):
                 fcntl.fcntl(self.descriptor, fcntl.F_SETFL, os.O_DIRECT)
-                done = os.write(self.descriptor, self._block)
+                done = os.write(self.descriptor, self._block.data)
             fcntl.fcntl(self.descriptor, fcntl.F_SETFL, 0)
-        super().write(self._block[done : self._filled])
+        super().write(self._block[done : self._filled].data)
         self._filled = 0
 
     def commit(self) -> None:
