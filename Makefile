@@ -8,9 +8,9 @@ BUILT_FROM := pyproject.toml setup.py $(wildcard winstat_cli/_native/*pp)
 demo: $(VENV)/.with-core
 	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
 
+# The tests switch between the two back ends themselves.
 test: $(VENV)/.with-test
-	WINSTAT_BACKEND=native $(BIN)/pytest -q -n auto
-	WINSTAT_BACKEND=numpy $(BIN)/pytest -q -n auto -m "not any_backend"
+	$(BIN)/pytest -q -n auto
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -35,4 +35,5 @@ $(BIN)/pip:
 
 $(VENV)/.with-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install -q -e ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -m compileall -q winstat_cli
 	@touch $@

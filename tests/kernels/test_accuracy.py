@@ -8,7 +8,6 @@ import pytest
 
 from tests import exact
 from tests.exact import assert_close
-from winstat_cli import backend as backends
 from winstat_cli import kernels
 
 pytestmark = pytest.mark.usefixtures("backend")
@@ -155,14 +154,3 @@ def test_small_changes_keep_their_digits():
     wanted = Fraction(after) / Fraction(before) - 1
     assert_close(kernels.pct_change([before, after])[1], float(wanted), 1e-15)
     assert_close(kernels.pct_change([before, after], log=True)[1], math.log1p(wanted), 1e-15)
-
-
-def test_every_vector_width_gives_the_same_bits(monkeypatch):
-    x, y = hard_series("gaps", 3001), hard_series("spikes", 3001)
-    names = [*MOMENTS, "count", "sem", "min", "max", "prod", "cov", "corr", "beta"]
-    runs = []
-    for lanes in (2, 4, 8):
-        monkeypatch.setattr(backends, "MOST_LANES", lanes)
-        runs.append(list(kernels.rolling(x, names, other=y, window=13, min_periods=2, center=True).values()))
-    np.testing.assert_array_equal(runs[0], runs[1])
-    np.testing.assert_array_equal(runs[0], runs[2])

@@ -1,0 +1,62 @@
+"""Floats are spelt as repr spells them."""
+
+import numpy as np
+import pytest
+
+from winstat_cli import arrow
+from winstat_cli import backend as backends
+from winstat_cli.writing.delimited import print_rows
+
+
+def assert_like_repr(values):
+    values = np.asarray(values, np.float64)
+    wanted = [repr(value).removesuffix(".0") if value == value else '""' for value in values.tolist()]
+    found = bytes(print_rows([values], ",")).decode().split()
+    assert [pair for pair in zip(found, wanted, strict=True) if pair[0] != pair[1]] == []
+
+
+@pytest.fixture(params=[2, 4, 8])
+def lanes(request, monkeypatch):
+    monkeypatch.setenv("WINSTAT_BACKEND", "native")
+    monkeypatch.setattr(backends, "MOST_LANES", request.param)
+    return request.param
+
+
+def edge_cases():
+    round_ones = np.concatenate([2.0 ** np.arange(-1074, 1024), [float(f"1e{power}") for power in range(-323, 309)]])
+    special = [0, np.inf, np.nan, 5e-324, 1.7976931348623157e308, 9.5, 0.3, 5e22, 1e23, 2**53 + 2, 123456789012345680]
+    values = np.concatenate([round_ones, np.nextafter(round_ones, 0), np.nextafter(round_ones, np.inf), special])
+    return np.concatenate([values, -values])
+
+
+def test_a_million_bit_patterns_on_each_width(lanes):
+    assert_like_repr(np.random.default_rng(lanes).integers(0, 2**64, 1_000_000, np.uint64).view(np.float64))
+
+
+def test_close_calls(lanes):
+    """Short decimals, large integers and binary fractions fall on the ends and middles of rounding intervals."""
+    random = np.random.default_rng(lanes)
+    assert_like_repr(edge_cases())
+    assert_like_repr(random.integers(0, 10**7, 100_000) / 10.0 ** random.integers(0, 12, 100_000))
+    assert_like_repr(random.integers(0, 2**53, 200_000) * 2.0 ** random.integers(-30, 30, 200_000))
+    assert_like_repr(random.integers(0, 10**8, 50_000) * 10.0 ** random.integers(0, 20, 50_000))
+    assert_like_repr(random.integers(0, 2**20, 50_000) * 2.0 ** random.integers(-60, 60, 50_000))
+
+
+def test_either_back_end(backend):
+    random = np.random.default_rng(0)
+    assert_like_repr(edge_cases())
+    assert_like_repr(random.normal(size=20_000) * 10.0 ** random.integers(-20, 20, 20_000))
+
+
+def test_text_is_quoted_only_where_needed(backend):
+    texts = arrow.from_texts(["skipped", "plain", "a,b", 'say "x"', "two\nlines", ""])[1:]
+    printed = bytes(print_rows([texts, np.array([1, np.nan, -0.5, 1e16, 1e-5])], ","))
+    assert printed == b'plain,1\n"a,b",\n"say ""x""",-0.5\n"two\nlines",1e+16\n,1e-05\n'
+
+
+@pytest.mark.parametrize("columns", [1, 5, 700])
+def test_any_shape(backend, columns):
+    values = np.random.default_rng(0).normal(size=(columns, 21))
+    wanted = "".join(",".join(map(repr, row)) + "\n" for row in values.T.tolist())
+    assert bytes(print_rows(list(values), ",")).decode() == wanted
