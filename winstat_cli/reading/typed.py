@@ -192,7 +192,7 @@ class ArrowIpc(Typed):
                 self._batches = iter(reader)
             self._first = next((batch for batch in self._batches if batch.num_rows), None) or _empty(reader.schema)
             self._first.validate(full=True)
-        self.describe(reader.schema, options)
+            self.describe(reader.schema, options)
 
     def head(self, names: Sequence[str]) -> pa.RecordBatch:
         return self._first.slice(0, SAMPLE_ROWS)

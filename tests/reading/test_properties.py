@@ -1,0 +1,111 @@
+"""Random tables in random dialects read back the same, and damaged bytes never give a traceback."""
+
+import csv
+import gzip
+import io
+import random
+from datetime import datetime, timedelta
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.running import SAMPLES
+
+# The thousands' mark, the decimal mark, and how a positive and a negative amount are dressed.
+STYLES = [("", ".", "{}", "-{}"), ("", ",", "{}", "-{}"), (",", ".", "${}", "(${})"), (".", ",", "{} €", "-{} €")]
+STYLES += [(" ", ",", "{}", "−{}"), ("", ".", "{}%", "-{}%")]
+TIME_FORMATS = ["%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d %b %Y %H:%M", "%Y/%m/%d %H:%M"]
+
+
+def spelt(cents, style, marker):
+    if cents is None:
+        return marker
+    digits = f"{abs(cents) / 100:,.2f}".translate({ord(","): style[0], ord("."): style[1]})
+    return style[3 if cents < 0 else 2].format(digits)
+
+
+amounts = st.integers(-(10**9), 10**9)
+labels = st.text('ab é,;|"\n#', max_size=6).map(lambda text: f"k{text}z")
+
+
+@settings(max_examples=150)
+@given(
+    first=st.tuples(labels, amounts, amounts),
+    rest=st.lists(st.tuples(labels, st.none() | amounts, st.none() | amounts), min_size=1, max_size=12),
+    delimiter=st.sampled_from(",;\t|"),
+    line_end=st.sampled_from(["\n", "\r\n", "\r"]),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    style=st.sampled_from(STYLES),
+    marker=st.sampled_from(["", "NA", "#N/A", "-", "null"]),
+    time_format=st.sampled_from(TIME_FORMATS),
+    title=st.sampled_from([[], [["Monthly report"]], [["# exported"], []], [["Made by", "a test"], []]]),
+    footer=st.sampled_from([[], [[]], [[], ["End of report"]]]),
+    trailing=st.booleans(),
+)
+def test_round_trip(
+    winstat, first, rest, delimiter, line_end, quoting, encoding, style, marker, time_format, title, footer, trailing
+):
+    rows, text = [first, *rest], io.StringIO()
+    times = [datetime(2024, 1, 20) + timedelta(hours=31 * step) for step in range(len(rows))]
+    cells = [
+        [f"{time:{time_format}}", label, *(spelt(cents, style, marker) for cents in values)]
+        for time, (label, *values) in zip(times, rows, strict=True)
+    ]
+    lines = [line + [""] * trailing for line in [["when", "who", "a", "b"], *cells]]
+    for line in [*title, *lines, *footer]:
+        csv.writer(one := io.StringIO(), delimiter=delimiter, quoting=quoting).writerow(line)
+        text.write(one.getvalue().removesuffix("\r\n") + line_end)
+    content = text.getvalue().replace("−", "-") if encoding == "cp1252" else text.getvalue()
+    winstat("rolling -w 1h last -o out.parquet", content.encode(encoding))
+    assert [tuple(row.values()) for row in pq.read_table("out.parquet").to_pylist()] == [
+        (time, label, *(None if cents is None else cents / 100 for cents in values))
+        for time, (label, *values) in zip(times, rows, strict=True)
+    ]
+
+
+def originals():
+    text = b"".join((SAMPLES / "cases.csv").read_bytes().splitlines(keepends=True)[:30])
+    parsed = pa.table(
+        {"date": pa.array(range(30), pa.int32()).cast(pa.date32()), "region": list("abc") * 10, "x": [1.5] * 30}
+    )
+    pq.write_table(parsed, parquet := io.BytesIO())
+    with pa.ipc.new_stream(stream := io.BytesIO(), parsed.schema) as writer:
+        writer.write_table(parsed)
+    return {
+        "csv": text,
+        "quoted": b"Title\n\n" + text.replace(b",", b'";"').replace(b"\n", b'"\r\n"'),
+        "utf-16": text.decode().encode("utf-16"),
+        "gzip": gzip.compress(text, mtime=0),
+        "jsonl": b'{"date": "2024-01-01", "region": "a", "x": 1.5, "y": [1]}\n' * 9,
+        "parquet": parquet.getvalue(),
+        "arrow": stream.getvalue(),
+    }
+
+
+def damaged(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.choice([1, 1, 2, 8])):
+        at, size = chance.randrange(len(data) + 1), chance.choice([0, 1, 1, 1, 9, 200])
+        data[at : at + size] = chance.choice(
+            [chance.randbytes(min(size, 4)), bytes([chance.choice(b',;"\n\r #.-9')]), b""]
+        )
+    return bytes(data)
+
+
+@pytest.mark.parametrize("kind", originals())
+def test_damaged_bytes(winstat, kind):
+    chance, original = random.Random(0), originals()[kind]
+    lines = [
+        "rolling -w 2 mean",
+        "rolling -w 2d -g region sum",
+        "inspect",
+        "ewm --span 2 var -a -o out.parquet",
+        "corr",
+    ]
+    for _ in range(100):
+        result = winstat(chance.choice(lines), damaged(original, chance), status=None)
+        assert result.status == 0 or (result.status in (1, 2) and result.err.splitlines()[-2:][0].startswith("winstat"))
