@@ -1,0 +1,170 @@
+"""--state: any split of the input over runs gives what one run gives, and nothing is ever lost."""
+
+import itertools
+import os
+import random
+import resource
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.engine.histories import HEADER, assert_same_rows, history
+from tests.running import run_process, start, table
+from winstat_cli.engine.state_file import VERSION, locked
+
+JOBS = [
+    "rolling -w 5 --min-periods 2 mean,std,median,rank",
+    "rolling -w 3 --skip-missing sum,max --step 2",
+    "rolling --weights 1,2,3 --closed left --min-periods 1 mean,var",
+    "rolling -w 1d --closed both --min-periods 2d sum,p90,cov",
+    "rolling -w 1mo --closed left count,first",
+    "expanding --closed left count,mean,kurt,drawdown,last,corr",
+    "ewm --halflife 3 mean,sum,var,zscore,beta",
+    "ewm --lambda 0.9 --no-adjust --zero-mean std,cov",
+    "ewm --halflife 10h --closed left mean,std",
+    "pct-change --periods 2 --fill pad --fill-limit 1",
+    "pct-change --periods 1d --diff",
+]
+DAYS = [(f"2024-01-{day:02d}", day) for day in range(1, 10)]
+SUM = "rolling -w 2 sum --state s"
+
+
+@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize("groups", ["", "-g k"])
+@pytest.mark.parametrize("given", ["all", "new"])
+def test_any_split_gives_one_runs_results(winstat, job, groups, given):
+    for seed in range(3):
+        chance = random.Random(f"{job}{groups}{given}{seed}")
+        rows, found = history(chance, 60), []
+        line = f"{job} {groups} --state {seed}.state --state-input {given}"
+        for first, stop in itertools.pairwise([0, *sorted(chance.choices(range(1, 61), k=5)), 60]):
+            data = table(HEADER, rows[first if given == "new" else 0 : stop])
+            found += winstat(line, data).floats()
+            assert winstat(line, data).floats() == []
+        assert_same_rows(found, winstat(f"{job} {groups}", table(HEADER, rows)).floats())
+
+
+@pytest.mark.usefixtures("small_batches")
+@pytest.mark.parametrize("job", [JOBS[0], JOBS[3], JOBS[6]])
+def test_a_grown_file_of_many_batches(winstat, job):
+    rows = history(random.Random(0), 3000)
+    found = [winstat(f"{job} -g k --state s", table(HEADER, rows[:stop])).floats() for stop in (1200, 1201, 3000)]
+    assert_same_rows([row for part in found for row in part], winstat(f"{job} -g k in.csv").floats())
+
+
+def test_it_tells_a_grown_file_from_new_rows(winstat):
+    runs = [winstat(SUM, table("t,x", rows))["x_sum"] for rows in (DAYS[:2], DAYS[:3], DAYS[3:5], DAYS[3:6], DAYS[:7])]
+    assert runs == [[None, 3], [5], [7, 9], [11], [13]]
+    assert "--state-input" in winstat(SUM, table("t,x", [(DAYS[6][0], 50)]), status=2).err
+    assert winstat(f"{SUM} --state-input new in.csv")["x_sum"] == [57]
+
+
+def test_without_times_the_input_is_all_history(winstat):
+    assert [winstat("expanding sum --state s", data).out for data in ("1\n2\n", "1\n2\n3\n")] == ["1\n3\n", "6\n"]
+
+
+def test_an_unfinished_line_waits(winstat):
+    first = winstat(SUM, "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,3")
+    assert first["x_sum"] == [None, 3] and "waits for the next run" in first.err
+    assert winstat(SUM, "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,35\n")["x_sum"] == [37]
+
+
+def test_an_alert_saves_the_state_too(winstat):
+    assert winstat(f"{SUM} --alert x_sum>4", table("t,x", DAYS[:3]), status=3)["x_sum"] == [5]
+    assert winstat(f"{SUM} --alert x_sum>4 in.csv").out == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "header", "rows", "status", "cause"),
+    [
+        ("rolling -w 3 sum --state s", "t,x", DAYS, 2, "--window"),
+        ("rolling -w 2 mean --state s", "t,x", DAYS, 2, "STATS"),
+        (SUM, "t,y", DAYS, 1, "columns differ"),
+        (SUM, "t,x", [*DAYS[:4], (DAYS[4][0], 99), *DAYS[5:]], 1, "revised"),
+        (SUM, "t,x", DAYS[:3], 1, "lacks 2"),
+        (SUM, "t,x", DAYS[2:], 1, "lies before"),
+        (SUM, "t,x", DAYS[:4:-1], 2, "newest first"),
+        (SUM, "t,x", [*DAYS, ("2024-02-01", "1x")], 1, "line 11"),
+        (f"{SUM} -o in.csv", "t,x", DAYS, 2, ">>"),
+    ],
+)
+def test_errors_leave_the_state_as_it_was(winstat, line, header, rows, status, cause):
+    winstat(SUM, table("t,x", DAYS[:5]))
+    before = Path("s").read_bytes()
+    assert cause in winstat(line, table(header, rows), status).err
+    assert Path("s").read_bytes() == before and sorted(os.listdir()) == ["in.csv", "s"]
+
+
+def test_only_a_window_forgives_old_revisions(winstat):
+    revised = table("t,x", [DAYS[0], (DAYS[1][0], 99), *DAYS[2:6]])
+    for line in (SUM, "ewm --span 2 mean --state e"):
+        winstat(line, table("t,x", DAYS[:5]))
+    assert winstat(SUM, revised)["x_sum"] == [11]
+    assert "revised" in winstat("ewm --span 2 mean --state e", revised, status=1).err
+
+
+def test_a_damaged_newer_or_busy_state(winstat):
+    winstat(SUM, table("t,x", DAYS))
+    whole = Path("s").read_bytes()
+    with locked("s"):
+        assert "under way" in winstat(f"{SUM} in.csv", status=1).err
+    for content, cause in [
+        (whole[:-1], "damaged"),
+        (whole.replace(b"rolling", b"rollinG"), "damaged"),
+        (b"", "damaged"),
+        (f"winstat state {VERSION + 1}\n".encode(), "Upgrade"),
+    ]:
+        Path("s").write_bytes(content)
+        assert cause in winstat(f"{SUM} in.csv", status=1).err and Path("s").read_bytes() == content
+
+
+def test_no_state_is_saved_unless_the_rows_are_safe(folder):
+    Path("in.csv").write_text(table("t,x", DAYS))
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert start(f"{SUM} in.csv", stdout=writer).wait(60) == 0
+    os.close(writer)
+    full = run_process(
+        f"{SUM} in.csv", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))
+    )
+    assert "s: cannot write it" in full.err and os.listdir() == ["in.csv"]
+
+
+def test_a_hundred_kills_lose_nothing(run_here):
+    """Each kill falls at a random moment after the lock appears, and so within the work."""
+    chance, line = random.Random(0), "ewm --span 9 mean,var -g k --state s --omit-header --round 6 in.csv"
+    rows = [(row, *cells) for row, cells in enumerate(history(chance, 2040))]
+    printed, killed, span, stop = set(), 0, 0.2, 0
+    while killed < 100:
+        stop = min(stop + 10, len(rows))
+        Path("in.csv").write_text(table(f"id,{HEADER}", [(f"r{row}", *cells) for row, *cells in rows[:stop]]))
+        Path("s.lock").unlink(missing_ok=True)
+        process = start(line, stdout=subprocess.PIPE)
+        while process.poll() is None and not Path("s.lock").exists():
+            time.sleep(0.0005)
+        time.sleep(chance.uniform(0, span))
+        process.kill()
+        out = process.communicate()[0].decode()
+        assert process.returncode in (0, -9)
+        # The kills keep to the length of a run on this machine.
+        killed, span = killed + (process.returncode != 0), span * (1.05 if process.returncode else 0.8)
+        printed |= set(out[: out.rfind("\n") + 1].splitlines())
+    printed |= set(run_here(line).out.splitlines())
+    assert printed == set(run_here(line.replace("--state s", "")).out.splitlines())
+
+
+SAVED = Path(__file__).parent / "saved_states"
+
+
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("number", range(len(JOBS)))
+def test_states_of_every_release_still_open(winstat, version, number):
+    """Each was saved after the first 40 rows of history.csv. These files must never be written again."""
+    shutil.copy(SAVED / f"format-{version}" / f"job-{number}.state", "s")
+    job, (header, *lines) = f"{JOBS[number]} -g k", (SAVED / "history.csv").read_text().splitlines(keepends=True)
+    wanted = winstat(job, header + "".join(lines)).floats()[len(winstat(job, header + "".join(lines[:40])).floats()) :]
+    assert wanted
+    assert_same_rows(winstat(f"{job} --state s", header + "".join(lines)).floats(), wanted)
