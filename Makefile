@@ -25,7 +25,7 @@ packages: $(VENV)/.with-lint
 
 # PARTS="jobs kernels" runs only those.
 bench: $(VENV)/.with-bench
-	WINSTAT_BACKEND=native $(BIN)/python -m benchmarks $(PARTS)
+	$(BIN)/python -m benchmarks $(PARTS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info benchmarks/data winstat_cli/_native/*.so

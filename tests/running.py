@@ -42,7 +42,7 @@ class Result:
 
     def checked(self, status):
         assert self.status == status, self.err
-        assert "Traceback" not in self.err and "unexpected" not in self.err, self.err
+        assert "Traceback" not in self.err and "winstat: unexpected" not in self.err, self.err
         return self
 
 

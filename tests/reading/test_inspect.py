@@ -12,9 +12,9 @@ def test_each_guess_with_its_flag(winstat):
     assert found["delimiter"] == ["semicolon", "--delimiter"]
     assert found["lines skipped"] == ["1", "--skip-rows"]
     assert (found["first in a date"][0], found["time order"][0], found["rows"]) == ("day", "newest first", ["3"])
-    assert found["day"] == ["time", "dates", "0", "2024-01-12", "2024-01-14", "-t"]
-    assert found["id"] == ["label", "digits with leading zeros", "1", "-c"]
-    assert found["price"] == ["computed", "numbers, decimal comma", "1", "-3", "1.5", "-c"]
+    assert found["day"] == ["time", "dates", "0", "2024-01-12", "2024-01-14"]
+    assert found["id"] == ["label", "digits with leading zeros", "1"]
+    assert found["price"] == ["computed", "numbers, decimal comma", "1", "-3", "1.5"]
 
 
 def test_it_suggests_groups(winstat):

@@ -35,7 +35,7 @@ def _option(panel: str, flag: Flag) -> inspect.Parameter:
         None,
         *flag.spellings.split(),
         help=flag.help,
-        metavar=flag.metavar or None,
+        metavar=flag.metavar,
         rich_help_panel=panel,
         show_default=False,
         autocompletion=_completer([choice.partition(":")[0] for choice in flag.choices]) if flag.choices else None,
@@ -69,7 +69,7 @@ def _show_version(wanted: bool) -> None:
 
 def _top(
     version: bool = typer.Option(
-        False, "--version", callback=_show_version, is_eager=True, help="Show the version and the back end."
+        False, "--version", metavar="", callback=_show_version, is_eager=True, help="Show the version and the back end."
     ),
 ) -> None:
     return

@@ -1,6 +1,5 @@
 """winstat inspect: how a file is read. Its decisions come from the code that every command uses."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +14,8 @@ from winstat_cli.errors import DataError
 from winstat_cli.kernels.arrays import Floats, Integers
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import NO_TIME, SAMPLE_ROWS, Clock, Column, Guess, Selection
-from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.options import WriteOptions
-from winstat_cli.writing.output import write_frames
+from winstat_cli.reading.model import NO_TIME, SAMPLE_ROWS, Batch, Clock, Column, Guess, Selection
+from winstat_cli.writing.report import print_report
 from winstat_cli.writing.text import spell
 
 
@@ -45,13 +42,9 @@ def _spell_time(ticks: float, clock: Clock) -> str:
     return (text.replace("T", " ") if clock.has_dates else text[11:]) + "Z" * clock.aware
 
 
-def _role(column: Column, roles: Roles) -> tuple[str, str]:
-    """The role, and the flag that changes it."""
-    if column.name in roles.time_columns:
-        return "time", "-t"
-    if column.name in roles.groups:
-        return "group", "-g"
-    return ("computed" if column.name in roles.computed else "label" if column.name in roles.labels else "unused"), "-c"
+def _role(column: Column, roles: Roles) -> str:
+    members = {"time": roles.time_columns, "group": roles.groups, "computed": roles.computed, "label": roles.labels}
+    return next((role for role, names in members.items() if column.name in names), "unused")
 
 
 def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection) -> list[Guess]:
@@ -81,8 +74,25 @@ def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection
     return [*guesses, Guess("time order", order, "--order, --group-by")]
 
 
-def _table(names: list[str], rows: Sequence[tuple[str, ...]]) -> Frame:
-    return Frame(names, [arrow.from_texts(cells) for cells in zip(*rows, strict=True)])
+def _count(batch: Batch, roles: Roles, tallies: dict[str, _Tally]) -> None:
+    for name, values in batch.numbers.items():
+        tallies[name].add(values, values == values)
+    for name, cells in batch.cells.items():
+        if batch.times is not None and name == roles.time_columns[0]:
+            tallies[name].add(batch.times, batch.times != NO_TIME)
+        elif cells.type == pa.string():
+            tallies[name].gaps += int((np.diff(arrow.text_buffers(cells)[0]) == 0).sum())
+        else:
+            tallies[name].gaps += cells.null_count
+
+
+def _line(column: Column, tally: _Tally, roles: Roles) -> tuple[str, ...]:
+    role = _role(column, roles)
+    ends = (
+        "" if end is None else _spell_time(end, roles.clock) if role == "time" and roles.clock else spell(end)
+        for end in (tally.low, tally.high)
+    )
+    return column.name, role, column.description, "" if role == "unused" else f"{tally.gaps:,}", *ends
 
 
 def inspect(job: Job, messages: Messages) -> int:
@@ -90,56 +100,26 @@ def inspect(job: Job, messages: Messages) -> int:
     dataset = Dataset(job.paths, job.read, messages)
     roles = assign_roles(job, dataset, messages)
     selection = Selection(roles.computed, roles.labels, roles.clock, has_labels=bool(roles.clock or roles.groups))
-    tallies, guesses, rows, fault = (
-        {column.name: _Tally() for column in dataset.columns},
-        list(dataset.guesses),
-        0,
-        None,
-    )
+    tallies = {column.name: _Tally() for column in dataset.columns}
+    guesses, rows, fault = [Guess("input", dataset.name, ""), *dataset.guesses], 0, None
     try:
         guesses += _time_guesses(job, dataset, roles, selection)
         for batch in dataset.batches(selection, job.threads):
             rows += batch.rows
-            for name, values in batch.numbers.items():
-                tallies[name].add(values, values == values)
-            for name, cells in batch.cells.items():
-                if batch.times is not None and name == roles.time_columns[0]:
-                    tallies[name].add(batch.times, batch.times != NO_TIME)
-                else:
-                    tallies[name].gaps += max(
-                        cells.null_count,
-                        int((np.diff(arrow.text_buffers(cells)[0]) == 0).sum()) if cells.type == pa.string() else 0,
-                    )
+            _count(batch, roles, tallies)
     except DataError as error:
         fault = error
-    files = [("files", f"{len(dataset.locations):,}", "")] * (len(dataset.locations) > 1)
-    counted = (
-        f"{rows:,}"
-        + " before a fault" * bool(fault)
-        + f" (guesses from the first {SAMPLE_ROWS:,} at most)" * (rows > SAMPLE_ROWS)
+    guesses.append(Guess("rows", f"{rows:,}" + " before a fault" * bool(fault), ""))
+    layout = [(each.subject, each.value, each.flag) for each in guesses]
+    columns = [_line(column, tallies[column.name], roles) for column in dataset.columns]
+    print_report(
+        [
+            [("layout", "found", "override"), *layout],
+            [("column", "role", "type", "gaps", "from", "to"), *columns],
+            f"Guesses come from the first {SAMPLE_ROWS:,} rows at most. "
+            "-c sets the computed columns, -t the time, -g the groups, and --na what else is a gap.",
+        ]
     )
-    layout = [
-        ("input", dataset.name, ""),
-        *files,
-        *((each.subject, each.value, each.flag) for each in guesses),
-        ("rows", counted, ""),
-    ]
-    lines = []
-    for column in dataset.columns:
-        tally, (role, flag) = tallies[column.name], _role(column, roles)
-        ends = (
-            "" if end is None else _spell_time(end, roles.clock) if role == "time" and roles.clock else spell(end)
-            for end in (tally.low, tally.high)
-        )
-        lines.append(
-            (column.name, role, column.description, "" if role == "unused" else f"{tally.gaps:,}", *ends, flag)
-        )
-    for frame in (
-        _table(["layout", "found", "override"], layout),
-        _table(["column", "role", "type", "gaps", "from", "to", "override"], lines),
-    ):
-        write_frames([frame], WriteOptions(format="table"), "table")
-        print(end="\n" * (frame.names[0] == "layout"), flush=True)
     if fault:
         raise fault
     return 0

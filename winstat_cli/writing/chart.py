@@ -69,3 +69,8 @@ class Chart:
     x_name: str
     has_dates: bool
     group_names: Sequence[str] = ()
+
+    @property
+    def x_range(self) -> tuple[float, float]:
+        xs = [x for panel in self.panels for line in panel.lines for x, _ in line.points.values()]
+        return float(min(x[0] for x in xs)), float(max(x[-1] for x in xs))

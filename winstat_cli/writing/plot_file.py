@@ -56,7 +56,7 @@ def save_chart(chart: Chart, path: str) -> None:
         left.grid(alpha=0.25)
         if handles:
             right.legend(
-                handles, labels, loc="upper left", bbox_to_anchor=(1.07 if has_both else 1.01, 1), frameon=False
+                handles, labels, loc="upper left", bbox_to_anchor=(1.09 if has_both else 1.01, 1), frameon=False
             )
     if chart.has_dates:
         left.xaxis.set_major_formatter(dates.ConciseDateFormatter(left.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]

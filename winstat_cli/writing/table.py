@@ -156,7 +156,12 @@ class PeopleTable(Encoder):
         for number, places in enumerate(self._panels(widths, frames[0])):
             console.print(*[""] * (number > 0), self._table(frames, places, columns, widths), sep="\n")
         remarks = [f"{self._rows:,} rows; --format table shows all"] * bool(self._tail)
-        remarks += [f"{self._digits} digits shown"] * bool(self._digits and not frames[0].correlations)
+        if (
+            self._digits
+            and not frames[0].correlations
+            and any(isinstance(each, np.ndarray) for each in frames[0].columns)
+        ):
+            remarks.append(f"{self._digits} digits shown")
         if remarks:
             console.print(Text("; ".join(remarks), "dim"))
         self.write("".join(line.rstrip(" ") + "\n" for line in page.getvalue().splitlines()).encode())

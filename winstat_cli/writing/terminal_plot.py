@@ -27,7 +27,7 @@ def _date_ticks(low: float, high: float, count: int) -> tuple[list[float], list[
     ]
 
 
-def _draw_panel(panel: Panel, chart: Chart, width: int, height: int, coloured: bool) -> Iterator[str]:
+def _draw_lines(panel: Panel, chart: Chart, width: int, height: int, coloured: bool) -> Iterator[str]:
     curves = list(panel.curves(chart.group_names, width))
     if not curves:
         yield f"{printable(panel.title)}: nothing to draw"
@@ -38,27 +38,27 @@ def _draw_panel(panel: Panel, chart: Chart, width: int, height: int, coloured: b
     figure.plot_size(width, height)
     figure.theme("colorless")
     figure.title(printable(panel.title))
-    has_left = any(not line.own_scale for line, *_ in curves)
+    # Beside its statistic, the series steps back in grey.
+    has_results = not all(line.is_input for line in panel.lines)
     legend, number = [], 0
     for line, _, label, x, y in curves:
-        colour = "gray" if line.is_input else _COLOURS[number % len(_COLOURS)]
-        symbol = "braille" if coloured or line.is_input else _MARKERS[number % len(_MARKERS)]
-        number += not line.is_input
-        side = "right" if line.own_scale and has_left else "left"
-        marker = plotext.marker(symbol, pixel=plotext.pixel(foreground=colour)) if coloured else symbol
-        figure.draw(figure.signal(x.tolist(), y.tolist(), marker=marker, yside=side).lines())
-        key = (
-            plotext.colorize("━━", plotext.pixel(foreground=colour)).string()
-            if coloured
-            else symbol.replace("braille", "⠒") * 2
+        is_backdrop = line.is_input and has_results
+        pixel = plotext.pixel(foreground="gray" if is_backdrop else _COLOURS[number % len(_COLOURS)])
+        symbol = "braille" if coloured or is_backdrop or len(curves) == 1 else _MARKERS[number % len(_MARKERS)]
+        number += not is_backdrop
+        marker = plotext.marker(symbol, pixel=pixel) if coloured else symbol
+        figure.draw(figure.signal(x.tolist(), y.tolist(), marker=marker).lines())
+        legend.append(
+            (plotext.colorize("━━", pixel).string() if coloured else symbol.replace("braille", "⠒") * 2, label)
         )
-        legend.append((key, label + " (right)" * (side == "right")))
+    low, high = chart.x_range
+    if low < high:
+        figure.ruler("x").lim(low, high)
     if chart.has_dates:
-        low, high = min(x[0] for *_, x, _ in curves), max(x[-1] for *_, x, _ in curves)
         figure.ruler("x").ticks(*_date_ticks(low, high, max(width // 16, 2)))
     yield from (text.rstrip() for text in figure.build().string(colorless=not coloured).splitlines())
     text, used = "", 0
-    for key, label in legend:
+    for key, label in legend if len(legend) > 1 else ():
         if used and used + len(label) + 5 > width:
             yield text
             text, used = "", 0
@@ -66,13 +66,14 @@ def _draw_panel(panel: Panel, chart: Chart, width: int, height: int, coloured: b
     yield text
 
 
+def _by_scale(panel: Panel) -> Iterator[Panel]:
+    """Characters are too coarse for two scales in one frame, so each other scale gets a frame below."""
+    yield Panel(panel.title, [line for line in panel.lines if not line.own_scale])
+    yield from (Panel(line.name, [line]) for line in panel.lines if line.own_scale)
+
+
 def draw(chart: Chart) -> str:
-    size = shutil.get_terminal_size((80, 24))
-    height = min(max((size.lines - 2) // len(chart.panels) - 2, 12), 24)
+    size, frames = shutil.get_terminal_size((80, 24)), [each for panel in chart.panels for each in _by_scale(panel)]
+    width, height = max(size.columns, 30), min(max((size.lines - 2) // len(frames) - 1, 10), 24)
     coloured = os.isatty(1) and not os.environ.get("NO_COLOR")
-    return (
-        "\n\n".join(
-            "\n".join(_draw_panel(panel, chart, max(size.columns, 30), height, coloured)) for panel in chart.panels
-        )
-        + "\n"
-    )
+    return "".join(f"{line}\n" for frame in frames for line in _draw_lines(frame, chart, width, height, coloured))

@@ -1,0 +1,23 @@
+"""python -m benchmarks [PART...] prints the tables of docs/speed.md and docs/scale.md."""
+
+import compileall
+import os
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+PARTS = ["jobs", "reading", "kernels", "errors", "scale"]
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"no part is called {min(unknown)}; choose from: {' '.join(PARTS)}")
+os.environ["WINSTAT_BACKEND"] = "native"
+# pip compiled the peers' modules when it installed them, which it does not do for an editable install.
+compileall.compile_dir(Path(__file__).parent.parent / "winstat_cli", quiet=1)
+print(
+    ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "pyarrow", "polars", "pandas", "duckdb", "bottleneck", "scipy")
+    )
+)
+for part in sys.argv[1:] or PARTS:
+    import_module(f"benchmarks.{part}").main()

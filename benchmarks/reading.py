@@ -1,0 +1,41 @@
+"""What it costs to guess how a file is written, and to read amounts of money."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmarks import data
+from benchmarks.report import fastest, heading, row
+from winstat_cli.messages import Messages
+from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.model import Selection
+from winstat_cli.reading.options import ReadOptions
+
+
+def read(path):
+    """As a job reads: every guess, then all numbers and times. Gives the last column."""
+    dataset = Dataset([str(path)], ReadOptions(), Messages(quiet=True))
+    numbers, clock = tuple(each.name for each in dataset.columns if each.kind == "number"), dataset.find_clock(())
+    selection = Selection(numbers, clock.columns if clock else (), clock)
+    dataset.sample(selection)
+    return [batch.numbers[numbers[-1]] for batch in dataset.batches(selection, threads=1)]
+
+
+def read_told(path):
+    types = pyarrow.csv.ConvertOptions(
+        column_types={"time": pa.timestamp("us")} | dict.fromkeys(data.PRICES, pa.float64())
+    )
+    reader = pyarrow.csv.open_csv(path, pyarrow.csv.ReadOptions(use_threads=False), convert_options=types)
+    return [batch["close"].to_numpy() for batch in reader]
+
+
+def main():
+    heading("Reading, on one thread", "file", "winstat, ms", "against", "times as long")
+    clean, amounts, money = data.csv_file(), data.amounts_file(1_000_000, False), data.amounts_file(1_000_000, True)
+    for title, ours, peer, theirs in [
+        ("5 million clean rows", lambda: read(clean), "pyarrow alone, told every type", lambda: read_told(clean)),
+        ('a million of `"$1,234.50"`', lambda: read(money), "winstat on `1234.50`", lambda: read(amounts)),
+    ]:
+        np.testing.assert_array_equal(np.concatenate(ours()), np.concatenate(theirs()))
+        seconds, peer_seconds = np.min([[fastest(work, 0, 1) for work in (ours, theirs)] for _ in range(7)], axis=0)
+        row(title, f"{seconds * 1000:.0f}", peer, f"{seconds / peer_seconds:.2f}")

@@ -1,0 +1,130 @@
+"""Memory and time as the input grows, and the work of a cluster."""
+
+import pickle
+import shutil
+import time
+
+import numpy as np
+import polars as pl
+
+from benchmarks import data
+from benchmarks.processes import WINSTAT, measure, race
+from benchmarks.report import heading, row
+from winstat_cli.cli.app import make_program
+from winstat_cli.cli.jobs import make_job
+from winstat_cli.engine import partitions
+from winstat_cli.engine.keys import Keys
+from winstat_cli.engine.memory import bytes_per_row
+from winstat_cli.engine.progress import Progress
+from winstat_cli.engine.run import Run
+from winstat_cli.messages import Messages
+
+MANY_ROWS = 10 * data.ROWS
+TARGET = data.FOLDER / "scale.parquet"
+STREAMING = [
+    "ewm --halflife 10 var",
+    "rolling -w 20 std",
+    "rolling -w 1000 --center median",
+    "rolling -w 1h mean",
+    "rolling -w 20 -g key std",
+    "rolling -w 20 -g key --forward std",
+    "expanding kurt",
+    "pct-change",
+    "corr",
+]
+# With the numbers of series and of results.
+HOLDING = {
+    "rank": (4, 4),
+    "rank -c close": (1, 1),
+    "corr --method spearman": (4, 0),
+    "corr --method kendall": (4, 0),
+    "expanding median": (4, 4),
+    "rolling -w 20 std --order time": (4, 4),
+}
+
+
+def command(arguments, rows):
+    return [WINSTAT, *arguments.split(), data.parquet_file(rows, keyed="-g" in arguments), "-o", TARGET]
+
+
+def first_results(path):
+    return pl.scan_parquet(path).head(1_000_000).collect()[:, -len(data.PRICES) :].to_numpy()
+
+
+def streaming():
+    heading("Streaming jobs, Parquet", "job", "5 million rows", "50 million rows", "times as long")
+    for arguments in STREAMING:
+        (small,), opening = race([command(arguments, data.ROWS)], 3), first_results(TARGET)
+        large = measure(command(arguments, MANY_ROWS))
+        # The long file starts with the rows of the short one.
+        np.testing.assert_allclose(first_results(TARGET), opening, rtol=1e-2 if arguments == "corr" else 1e-12)
+        row(f"`{arguments}`", small, large, f"{large.seconds / small.seconds:.1f}")
+    heading("The main job, CSV", "500,000 rows", "5 million rows", "times the memory")
+    target = TARGET.with_suffix(".csv")
+    runs = [
+        [WINSTAT, *STREAMING[0].split(), data.csv_file(rows), "-o", target] for rows in (data.ROWS // 10, data.ROWS)
+    ]
+    small, large = race(runs, 3)
+    row(small, large, f"{large.megabytes / small.megabytes:.2f}")
+
+
+def holding():
+    heading("Jobs that hold all rows, from 5 to 15 million", "job", "bytes a row", "what the check assumes")
+    for arguments, counts in HOLDING.items():
+        small, large = (measure(command(arguments, rows)) for rows in (data.ROWS, 3 * data.ROWS))
+        row(
+            f"`{arguments}`", round((large.megabytes - small.megabytes) * 1e6 / (2 * data.ROWS)), bytes_per_row(*counts)
+        )
+
+
+def workers():
+    heading("`rolling -w 1000 median --scheduler local`, 50 million rows", "1 worker", "2 workers", "times as fast")
+    arguments, parts = "rolling -w 1000 median", data.FOLDER / "parts"
+    measure(command(arguments, data.ROWS))
+    seconds = []
+    for count in (1, 2):
+        shutil.rmtree(parts, ignore_errors=True)
+        line = [*command(f"{arguments} --scheduler local --threads {count}", MANY_ROWS)[:-1], f"{parts}/"]
+        seconds.append(measure(line).seconds)
+        np.testing.assert_array_equal(
+            first_results(parts / "part-000001.parquet"), pl.read_parquet(TARGET)[1_000_000:2_000_000, -4:]
+        )
+    shutil.rmtree(parts)
+    row(f"{seconds[0]:.1f} s", f"{seconds[1]:.1f} s", f"{seconds[0] / seconds[1]:.2f}")
+
+
+def _timed(work, *arguments):
+    began = time.perf_counter()
+    return work(*arguments), time.perf_counter() - began
+
+
+def _partition_cost(job):
+    run = Run(job, Messages(quiet=True), Progress(False), None)
+    plan, part, leader = run.plan, run.dataset.partitions()[1], run.plan.computation()
+    report, summarising = _timed(partitions.summarise, plan, part)
+
+    def chain():
+        groups = Keys().codes_of(report.keys)
+        leader.absorb(report.content.state, groups)
+        return partitions.Start(leader.save(groups), {}, groups)
+
+    start, chaining = _timed(chain)
+    _, computing = _timed(partitions.write_part, plan, part, start, job.write, "parquet", None)
+    travelling = len(pickle.dumps(report)) + len(pickle.dumps(start))
+    return f"{summarising:.2f}", f"{chaining * 1000:.1f}", f"{computing:.2f}", f"{travelling / 1000:,.0f}"
+
+
+def partition_costs():
+    heading("A partition of a million rows, on one core", "job", "summarise, s", "chain, ms", "compute, s", "kB sent")
+    for arguments in (STREAMING[0], "rolling -w 1000 median", STREAMING[4]):
+        name, *rest = map(str, command(arguments, data.ROWS)[1:])
+        job = make_program(name, make_job).main(rest, standalone_mode=False)
+        _partition_cost(job)
+        row(f"`{arguments}`", *_partition_cost(job))
+
+
+def main():
+    streaming()
+    holding()
+    workers()
+    partition_costs()
