@@ -32,14 +32,14 @@ STREAMING = [
     "pct-change",
     "corr",
 ]
-# With the numbers of series and of results.
+# With the reason, and the numbers of series and of results.
 HOLDING = {
-    "rank": (4, 4),
-    "rank -c close": (1, 1),
-    "corr --method spearman": (4, 0),
-    "corr --method kendall": (4, 0),
-    "expanding median": (4, 4),
-    "rolling -w 20 std --order time": (4, 4),
+    "rank": ("rank", 4, 4),
+    "rank -c close": ("rank", 1, 1),
+    "corr --method spearman": ("--method spearman", 4, 0),
+    "corr --method kendall": ("--method kendall", 4, 0),
+    "expanding median": ("expanding median", 4, 4),
+    "rolling -w 20 std --order time": ("--order time", 4, 4),
 }
 
 

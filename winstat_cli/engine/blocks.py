@@ -80,7 +80,7 @@ class Feed:
 
 
 class Places:
-    """Remembers where each row fed so far stands in its file."""
+    """Remembers where the rows fed so far stand in their files."""
 
     def __init__(self) -> None:
         self._firsts, self._places = [0], list[Callable[[int], str]]()
@@ -88,6 +88,10 @@ class Places:
     def add(self, feed: Feed) -> None:
         self._firsts.append(self._firsts[-1] + feed.block.rows)
         self._places.append(feed.place)
+
+    def forget_before(self, position: int) -> None:
+        done = bisect_right(self._firsts, position) - 1
+        del self._firsts[:done], self._places[:done]
 
     def __call__(self, position: int) -> str:
         number = bisect_right(self._firsts, position) - 1

@@ -20,6 +20,7 @@ from winstat_cli.engine.blocks import Block
 from winstat_cli.engine.job import Job
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.matrices import Matrices
+from winstat_cli.engine.memory import keep_freed_memory
 from winstat_cli.engine.ordering import OrderWatch
 from winstat_cli.engine.plan import Plan
 from winstat_cli.engine.progress import Progress
@@ -78,7 +79,10 @@ class Cluster(ExitStack):
                         local_directory=self.enter_context(tempfile.TemporaryDirectory()),
                     )
                 )
-            return self.enter_context(self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+            client = self.enter_context(self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+            if self.job.scheduler == "local":
+                client.run(keep_freed_memory)
+            return client
         except ValueError as error:
             raise UsageError(
                 f'--scheduler: cannot read "{self.job.scheduler}"', "Write local, or tcp://HOST:PORT."

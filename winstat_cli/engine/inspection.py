@@ -42,9 +42,9 @@ def _spell_time(ticks: float, clock: Clock) -> str:
     return (text.replace("T", " ") if clock.has_dates else text[11:]) + "Z" * clock.aware
 
 
-def _role(column: Column, roles: Roles) -> str:
-    members = {"time": roles.time_columns, "group": roles.groups, "computed": roles.computed, "label": roles.labels}
-    return next((role for role, names in members.items() if column.name in names), "unused")
+def _role_of_each(roles: Roles) -> dict[str, str]:
+    members = {"label": roles.labels, "computed": roles.computed, "group": roles.groups, "time": roles.time_columns}
+    return {name: role for role, names in members.items() for name in names}
 
 
 def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection) -> list[Guess]:
@@ -86,10 +86,9 @@ def _count(batch: Batch, roles: Roles, tallies: dict[str, _Tally]) -> None:
             tallies[name].gaps += cells.null_count
 
 
-def _line(column: Column, tally: _Tally, roles: Roles) -> tuple[str, ...]:
-    role = _role(column, roles)
+def _line(column: Column, tally: _Tally, role: str, clock: Clock | None) -> tuple[str, ...]:
     ends = (
-        "" if end is None else _spell_time(end, roles.clock) if role == "time" and roles.clock else spell(end)
+        "" if end is None else _spell_time(end, clock) if role == "time" and clock else spell(end)
         for end in (tally.low, tally.high)
     )
     return column.name, role, column.description, "" if role == "unused" else f"{tally.gaps:,}", *ends
@@ -111,7 +110,10 @@ def inspect(job: Job, messages: Messages) -> int:
         fault = error
     guesses.append(Guess("rows", f"{rows:,}" + " before a fault" * bool(fault), ""))
     layout = [(each.subject, each.value, each.flag) for each in guesses]
-    columns = [_line(column, tallies[column.name], roles) for column in dataset.columns]
+    role_of = _role_of_each(roles)
+    columns = [
+        _line(each, tallies[each.name], role_of.get(each.name, "unused"), roles.clock) for each in dataset.columns
+    ]
     print_report(
         [
             [("layout", "found", "override"), *layout],

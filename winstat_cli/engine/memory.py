@@ -7,8 +7,9 @@ from pathlib import Path
 
 from winstat_cli.errors import DataError
 
-# Sorting one column, or finding its windows, takes this much beside the data itself.
-WORKING_BYTES_PER_ROW = 100
+# Sorting one column, or finding its windows, takes this much a row beside the data itself.
+_WORKING_BYTES = {"rank": 50, "--order time": 50, "newest-first input": 50, "--method kendall": 130}
+_USUAL_WORKING_BYTES = 80
 BYTES_PER_PAIR = 400
 
 
@@ -23,8 +24,8 @@ def keep_freed_memory() -> None:
         mallopt(mmap_threshold, 16 << 20)
 
 
-def bytes_per_row(series: int, results: int) -> int:
-    return 16 * series + 8 * results + WORKING_BYTES_PER_ROW
+def bytes_per_row(reason: str, series: int, results: int) -> int:
+    return 16 * series + 8 * results + _WORKING_BYTES.get(reason, _USUAL_WORKING_BYTES)
 
 
 def available_bytes() -> int | None:
@@ -55,7 +56,7 @@ def available_bytes() -> int | None:
 
 class MemoryGuard:
     def __init__(self, reason: str, series: int, results: int, expected_rows: int | None = None) -> None:
-        self.reason, self.row_bytes, self.available = reason, bytes_per_row(series, results), available_bytes()
+        self.reason, self.row_bytes, self.available = reason, bytes_per_row(reason, series, results), available_bytes()
         self._rows = 0
         self._check(expected_rows or 0)
 

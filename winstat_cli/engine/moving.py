@@ -77,6 +77,7 @@ def compute(
             if output := computation.push(feed.chunk, hurry=feed.block.live):
                 point_out_base()
                 yield from map(tally.add_results, backlog.deliver(output, feed.block.live))
+                places.forget_before(output.complete_until)
         for output in computation.close(ahead):
             point_out_base()
             yield from map(tally.add_results, backlog.deliver(output))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from winstat_cli.engine.job import Job
 from winstat_cli.engine.names import find_column, refuse_clashes
@@ -30,6 +31,10 @@ class Pairing:
     # "all": each two of the same columns; "across": each left with each right; "alike": left[k] with right[k].
     kind: str
 
+    @cached_property
+    def places(self) -> dict[int, int]:
+        return {series: place for place, series in enumerate(self.left)}
+
 
 @frozen
 class Plan:
@@ -43,7 +48,7 @@ class Plan:
     tasks: tuple[Task, ...]
     result_names: tuple[str, ...]
     # For an output with types, from text: the columns that become floats, and whether the time column gets a type.
-    as_floats: tuple[str, ...]
+    as_floats: frozenset[str]
     as_times: bool
     order: Order = "file"
 
@@ -91,12 +96,11 @@ def _pairing(job: Job, paired: Sequence[str], series: list[str], partners: Seque
 
 
 def _partners_of(series: int, pairing: Pairing) -> Sequence[int]:
-    if series not in pairing.left:
+    if (place := pairing.places.get(series)) is None:
         return ()
-    place = pairing.left.index(series)
-    return {"all": pairing.right[place + 1 :], "across": pairing.right, "alike": pairing.right[place : place + 1]}[
-        pairing.kind
-    ]
+    if pairing.kind == "across":
+        return pairing.right
+    return pairing.right[place + 1 :] if pairing.kind == "all" else pairing.right[place : place + 1]
 
 
 def _tasks(
@@ -190,9 +194,10 @@ def make_plan(job: Job, roles: Roles, dataset: Dataset, partners: Sequence[str],
         roles = roles if job.settings.axis else replace(roles, passed=roles.groups)
         result_names = [job.settings.command] * bool(job.settings.axis)
     is_typed = dataset.is_text and output_format in ("parquet", "arrow", "jsonl")
-    as_floats = [
-        name for name in roles.passed if is_typed and name not in roles.labels and kinds[name] in ("number", "empty")
-    ]
+    labels = set(roles.labels)
+    as_floats = dict.fromkeys(
+        name for name in roles.passed if is_typed and name not in labels and kinds[name] in ("number", "empty")
+    )
     is_dated = bool(clock and clock.has_dates and clock.numbers != "count")
     as_times = is_typed and is_dated and output_format != "jsonl" and bool(set(roles.time_columns) & set(roles.passed))
     exact = bool(job.settings.timed_flag or as_times or (is_dated and (job.state or (job.draws and not job.is_matrix))))
@@ -213,7 +218,7 @@ def make_plan(job: Job, roles: Roles, dataset: Dataset, partners: Sequence[str],
         pairing,
         tuple(task for task, _ in wanted),
         tuple(result_names),
-        tuple(as_floats),
+        frozenset(as_floats),
         as_times,
     )
     refuse_clashes([*["window"] * job.lists_windows, *plan.output_names])

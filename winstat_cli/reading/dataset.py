@@ -162,9 +162,11 @@ class Dataset:
     def find_clock(self, named: Sequence[str], skip: Collection[str] = ()) -> Clock | None:
         """The clock of the one or two columns `named`, else of the first column of times outside `skip`."""
         if named:
-            clock = self._clock_of(named, is_named=True)
+            clock = self._clock_of(next(each for each in self.columns if each.name == named[0]), named, is_named=True)
         else:
-            clocks = (self._clock_of([column.name], False) for column in self.columns if column.name not in skip)
+            clocks = (
+                self._clock_of(column, [column.name], False) for column in self.columns if column.name not in skip
+            )
             clock = next(filter(None, clocks), None)
         return replace(clock, dayfirst=self.day_first(clock)) if clock and clock.dayfirst is None else clock
 
@@ -173,8 +175,7 @@ class Dataset:
             return time_cells({names[0]: self._first.sample_cells(names[0])}, names)
         return time_cells(self.sample(Selection(cells=tuple(names))).cells, names)
 
-    def _clock_of(self, names: Sequence[str], is_named: bool) -> Clock | None:
-        column = next(column for column in self.columns if column.name == names[0])
+    def _clock_of(self, column: Column, names: Sequence[str], is_named: bool) -> Clock | None:
         if (
             not is_named
             and column.kind != "time"

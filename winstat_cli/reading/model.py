@@ -1,6 +1,7 @@
 """What the reader hands to the engine, whatever the format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -72,9 +73,9 @@ class Selection:
     # Whether some column of numbers, such as years, serves as a label. That makes an empty row no row at all.
     has_labels: bool = False
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self.numbers, *self.cells, *(self.clock.columns if self.clock else ()))))
+    @cached_property
+    def columns(self) -> Collection[str]:
+        return dict.fromkeys((*self.numbers, *self.cells, *(self.clock.columns if self.clock else ())))
 
 
 @frozen

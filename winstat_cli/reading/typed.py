@@ -91,8 +91,9 @@ class Typed(Format):
         return Piece(None)
 
     def load(self, content: Any, selection: Selection) -> Loaded:
-        batch = self.head(selection.columns) if content is None else content
-        columns = {name: batch[name] for name in selection.columns if name in batch.schema.names}
+        batch = self.head(list(selection.columns)) if content is None else content
+        every = zip(batch.schema.names, batch.columns, strict=True)
+        columns = {name: cells for name, cells in every if name in selection.columns}
         with self.guarded():
             # Compiled code follows these offsets, so a damaged file must not get past here.
             for cells in columns.values():

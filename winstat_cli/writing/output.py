@@ -54,6 +54,10 @@ def _compressing(write: Write, compression: str | None) -> Write:
     if not compression:
         return write
 
+    if compression == "gzip":
+        # Arrow's stream has no level but the slowest, which gains almost nothing on digits.
+        return lambda data: write(memoryview(pa.Codec("gzip", 4).compress(data)))
+
     def write_member(data: bytes | memoryview) -> None:
         member = pa.BufferOutputStream()
         with pa.CompressedOutputStream(member, compression) as stream:
