@@ -60,6 +60,9 @@ def test_day_or_month_first_matters_only_where_it_changes_the_result(winstat):
     data = "date,x\n01/02/2024,1\n02/02/2024,2\n03/02/2024,4\n"
     assert winstat("rolling -w 2 sum", data)["x_sum"] == [None, 3, 6]
     assert "--dayfirst" in winstat("rolling -w 2d sum", data, status=1).err
+    one_day = "t,x\n01/02/2024 09:00,1\n01/02/2024 09:30,2\n01/02/2024 10:15,4\n"
+    assert winstat("rolling -w 1h sum", one_day)["x_sum"] == [1, 3, 6]
+    assert "--dayfirst" in winstat("rolling -w 1 --freq 1h sum", one_day, status=1).err
     assert "--dayfirst" in winstat("rolling -w 2 sum", "date,x\n01/02/2024,1\n02/01/2024,2\n", status=1).err
 
 

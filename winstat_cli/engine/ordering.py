@@ -96,6 +96,7 @@ class OrderWatch:
         for name in ("first", "last", "other last"):
             self.tables.add(name, NO_TIME)
         self._stepped_back: set[str] = set()
+        self._shift: int | None = None
         self._held: list[tuple[Integers, Integers]] = []
 
     def check(self, feed: Feed) -> None:
@@ -107,6 +108,8 @@ class OrderWatch:
                 f"{feed.place(int(times.argmin()))}: the time is empty",
                 "Fill it in or drop the row: neither a duration nor --order time can place it.",
             )
+        if self.strict:
+            self._require_same_distances(feed)
         if self.plan.order == "time":
             if len(feed.readings) > 1 or self._held:
                 self._held.append((times, feed.readings[-1]))
@@ -124,6 +127,14 @@ class OrderWatch:
             labels = _labels(self.plan, dict(zip(self.plan.roles.passed, feed.block.cells, strict=True)))
             is_news = "order" not in self.messages.said
             self.object(feed.place(row), explaining_label(times, labels, self.plan.roles.groups) if is_news else None)
+
+    def _require_same_distances(self, feed: Feed) -> None:
+        """Within one day, say, it does not matter whether the day or the month comes first."""
+        shifts = feed.readings[0] - feed.readings[1] if len(feed.readings) > 1 else np.zeros(1, np.int64)
+        self._shift = int(shifts[0]) if self._shift is None else self._shift
+        if (differs := shifts != self._shift).any():
+            place = feed.place(int(differs.argmax()))
+            raise DataError(f"{place}: cannot tell whether the day or the month comes first", DAY_ORDER_HINT)
 
     def finish(self, source: str) -> None:
         orders = [np.argsort(np.concatenate(times), kind="stable") for times in zip(*self._held, strict=True)]

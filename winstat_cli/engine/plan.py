@@ -200,8 +200,14 @@ def make_plan(job: Job, roles: Roles, dataset: Dataset, partners: Sequence[str],
     )
     is_dated = bool(clock and clock.has_dates and clock.numbers != "count")
     as_times = is_typed and is_dated and output_format != "jsonl" and bool(set(roles.time_columns) & set(roles.passed))
-    exact = bool(job.settings.timed_flag or as_times or (is_dated and (job.state or (job.draws and not job.is_matrix))))
-    reads_times = exact or job.state or (job.follows_time and job.order != "file")
+    timed = job.settings.timed_flag
+    exact = bool(
+        job.settings.needs_calendar
+        or (timed and job.scheduler)
+        or as_times
+        or (is_dated and (job.state or (job.draws and not job.is_matrix)))
+    )
+    reads_times = exact or timed or job.state or (job.follows_time and job.order != "file")
     selection = Selection(
         numbers=tuple(dict.fromkeys([*series[:own_series], *roles.bounds, *as_floats])),
         cells=tuple(dict.fromkeys([*(name for name in roles.passed if name not in as_floats), *roles.groups])),

@@ -154,7 +154,8 @@ class _Piece:
             clock = np.concatenate([[0], np.cumsum(self.valid if elapsed is None else elapsed)])
         seen_at, started_at = clock[self.rows + 1], clock[self.edges[:-1]]
         saved = dict(enumerate(states.T.copy()))
-        fields = self._observe(moments, states, decay, seen_at - self._before(seen_at, started_at[self.segments]))
+        distances = seen_at - self._before(seen_at, started_at[self.segments])
+        fields = self._observe(moments, states, decay, distances, "sum" in names)
         found = {name: _result(name, fields, bias) for name in names} | {"count": fields[COUNT]}
         if self.complete:
             return found
@@ -176,7 +177,9 @@ class _Piece:
         earlier[self.firsts] = seeds
         return earlier
 
-    def _observe(self, moments: Moments, states: Floats, decay: Decay, distances: Integers) -> dict[int, Floats]:
+    def _observe(
+        self, moments: Moments, states: Floats, decay: Decay, distances: Integers, with_sum: bool
+    ) -> dict[int, Floats]:
         """Every field at every observation. Leaves `states` at each segment's last one."""
         seeds = states[self.segments].T
 
@@ -207,7 +210,8 @@ class _Piece:
             x = self.series[0]
             terms = keep * (self._before(x, seeds[MEAN]) - x)
             fields[MEAN] = x + solve_segments(keep, terms, self.firsts, np.zeros(len(self.firsts)))
-            fields[SUM] = solve(SUM, left, x)
+            if with_sum:
+                fields[SUM] = solve(SUM, left, x)
         else:
             squares = fields[SQUARES] = solve(SQUARES, keep * keep, share * share)
             fields[PAIRS] = 1 - squares

@@ -124,6 +124,13 @@ class Settings:
         return next((f"{flag} {value}" for flag, value in timed.items() if isinstance(value, Duration)), None)
 
     @property
+    def needs_calendar(self) -> bool:
+        """Whether the dates themselves bear on the results, and not only the time between rows."""
+        spans = (self.window, self.halflife, self.periods, self.min_periods)
+        units = {span.unit for span in spans if isinstance(span, Duration)}
+        return bool(self.freq or units - {"nanosecond", "day"} or (units and self.tz))
+
+    @property
     def change_name(self) -> str:
         return "diff" if self.diff else "log_return" if self.log else "pct_change"
 

@@ -29,7 +29,7 @@ class Cutter:
     def pieces(self, stream: Stream) -> Iterator[Piece]:
         size, rest = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b""
         while True:
-            records = self.records(rest + stream.read(size))
+            records = self.records(rest + stream.read(stream.up_to_line_end(size)))
             if stream.ended:
                 yield Piece(self.last_block(records, announce=True), False, stream.progress)
                 return
@@ -42,8 +42,6 @@ class Cutter:
             if cut := whole if whole - cut > LONGEST_LINE else cut:
                 yield Piece(records.head(cut), stream.idle, stream.progress)
             rest = records.data[cut:]
-            if 2 * len(rest) < size and not self._padding and stream.rewind(len(rest)):
-                rest = b""
 
     def _without_blanks(self, records: Records, end: int) -> int:
         padding = b" \t\r\n" + self.delimiter.encode()

@@ -68,7 +68,7 @@ class Selection:
     numbers: tuple[str, ...] = ()
     cells: tuple[str, ...] = ()
     clock: Clock | None = None
-    # False where the times only settle the order of rows, so that day or month first may stay undecided.
+    # False where the times only order rows or measure between them, so that day or month first may stay undecided.
     exact_times: bool = False
     # Whether some column of numbers, such as years, serves as a label. That makes an empty row no row at all.
     has_labels: bool = False

@@ -63,7 +63,12 @@ def trimmed(cells: pa.Array) -> pa.Array:
     offsets, data = arrow.text_buffers(cells)
     if not len(data):
         return cells
-    edge_bytes = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
+    lengths = np.diff(offsets)
+    if len(lengths) and (length := lengths.min()) and length == lengths.max():
+        matrix = data[offsets[0] : offsets[-1]].reshape(-1, length)
+        edge_bytes = matrix[:, 0].copy(), matrix[:, -1].copy()
+    else:
+        edge_bytes = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
     if all(side.min(initial=65) > 32 and side.max(initial=65) < 128 for side in edge_bytes):
         return cells
     if not (_STARTS_PADDING[edge_bytes[0]].any() or _ENDS_PADDING[edge_bytes[1]].any()):

@@ -47,7 +47,7 @@ class Stream:
         # Set where the bytes come straight from something that can be read again, at any offset.
         self.open_seekable: Callable[[], Any] | None = None
         self.pipe: int | None = None
-        self.seek_back: Callable[[int], object] | None = None
+        self.look_ahead: Callable[[int], bytes] | None = None
 
     @property
     def ended(self) -> bool:
@@ -68,13 +68,10 @@ class Stream:
     def unread(self, data: bytes) -> None:
         self._ahead = data + self._ahead
 
-    def rewind(self, size: int) -> bool:
-        """Steps back in a plain file, which spares the copy that `unread` costs."""
-        if not self.seek_back or self._ahead:
-            return False
-        self.seek_back(size)
-        self.taken -= size
-        return True
+    def up_to_line_end(self, size: int) -> int:
+        """About `size`. In a plain file it reaches to a line end, so that no rest need be copied to the next block."""
+        beyond = self.look_ahead(size - len(self._ahead)) if self.look_ahead and size >= len(self._ahead) else b""
+        return size + beyond.find(b"\n") + 1
 
     def peek(self, size: int) -> bytes:
         data = self.read(size)
@@ -153,7 +150,8 @@ def open_stream(path: str) -> Stream:
 
     stream, status = Stream(name, read_some), os.fstat(file.fileno())
     if stat.S_ISREG(status.st_mode):
-        stream.size, stream.seek_back = status.st_size, lambda size: file.seek(-size, os.SEEK_CUR)
+        stream.size = status.st_size
+        stream.look_ahead = lambda distance: os.pread(file.fileno(), 4096, file.tell() + distance)
         stream.open_seekable = None if path == "-" else lambda: pa.OSFile(os.fsencode(path))
     elif os.name == "posix":
         import fcntl
