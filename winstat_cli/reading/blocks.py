@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.footers import RowJudge
-from winstat_cli.reading.layout import Record
+from winstat_cli.reading.headers import Record
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.pieces import BLOCK_BYTES, Piece, too_long
 from winstat_cli.reading.records import Records

@@ -13,8 +13,10 @@ from winstat_cli import arrow
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.blocks import Cutter
+from winstat_cli.reading.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter
 from winstat_cli.reading.footers import RowJudge, nth_table
-from winstat_cli.reading.layout import DELIMITERS, NO_DELIMITER, Record, find_layout, guess_delimiter
+from winstat_cli.reading.headers import Record
+from winstat_cli.reading.layout import find_layout
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, Guess, Selection
 from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.parsing import BlockParser

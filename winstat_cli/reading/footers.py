@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from winstat_cli.errors import DataError
-from winstat_cli.reading.layout import Layout, Record
+from winstat_cli.reading.headers import Record
+from winstat_cli.reading.layout import Layout
 from winstat_cli.reading.model import Column
 from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.records import split_fields

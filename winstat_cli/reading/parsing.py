@@ -12,14 +12,14 @@ from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
+from winstat_cli.reading.encodings import ENCODING_HINT
 from winstat_cli.reading.footers import RowJudge
-from winstat_cli.reading.layout import Record
+from winstat_cli.reading.headers import Record
 from winstat_cli.reading.model import Column, Integers, LineError, Mask, Selection
 from winstat_cli.reading.numbers import EXACT_INTEGERS, NumberStyle, read_short_decimals
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.records import Records
 from winstat_cli.reading.shapes import trimmed
-from winstat_cli.reading.streams import ENCODING_HINT
 
 _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "-"}
 

@@ -13,11 +13,12 @@ from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.delimited import Delimited
+from winstat_cli.reading.encodings import in_utf8
 from winstat_cli.reading.model import SAMPLE_BYTES, Batch, CellError, Guess, Integers, Selection
 from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.roles import TextSample
-from winstat_cli.reading.streams import Stream, decompressed, in_utf8, open_stream
+from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
 from winstat_cli.reading.values import ValueReader
 

@@ -1,0 +1,68 @@
+"""Text in any encoding, as UTF-8."""
+
+import codecs
+import re
+
+from winstat_cli.errors import DataError
+from winstat_cli.reading.model import SAMPLE_BYTES
+from winstat_cli.reading.streams import Stream
+
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+ENCODING_HINT = "Name the encoding with --encoding, such as --encoding cp1252."
+
+
+def _guess_encoding(sample: bytes, name: str, complete: bool) -> str:
+    if b"\0" in sample:
+        even, odd = sample[:2000:2].count(0), sample[1:2000:2].count(0)
+        if max(even, odd) > len(sample[:2000]) / 4 and min(even, odd) * 10 < max(even, odd):
+            return "utf-16-be" if even > odd else "utf-16-le"
+        line = sample.count(b"\n", 0, sample.index(0)) + 1
+        raise DataError(
+            f"{name}, line {line}: a zero byte, so this is damaged or is not text",
+            "winstat reads CSV, TSV, JSON Lines, Parquet and Arrow.",
+        )
+    try:
+        codecs.utf_8_decode(sample, "strict", complete)
+    except UnicodeDecodeError as error:
+        # Western text has accents here and there. Runs of high bytes, or some good UTF-8, point to something else.
+        if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", sample):
+            line = sample.count(b"\n", 0, error.start) + 1
+            raise DataError(f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252", ENCODING_HINT) from None
+        return "cp1252"
+    return "utf-8"
+
+
+def in_utf8(stream: Stream, sample: bytes, named: str | None) -> tuple[Stream, str]:
+    """The text without its byte-order mark, and the encoding that it came in."""
+    mark = next((mark for mark in _MARKS if sample.startswith(mark)), b"")
+    encoding = codecs.lookup(named).name.removesuffix("-sig") if named else None
+    if mark and (not encoding or _MARKS[mark].startswith(encoding)):
+        encoding = _MARKS[mark]
+        stream.read(len(mark))
+    encoding = encoding or _guess_encoding(sample, stream.name, len(sample) < SAMPLE_BYTES and not stream.idle)
+    if encoding == "utf-8":
+        return stream, encoding
+    decoder, lines = codecs.getincrementaldecoder(encoding)(), 1
+
+    def read_some(size: int) -> bytes:
+        nonlocal lines
+        text = ""
+        while not text and not stream.ended:
+            try:
+                text = decoder.decode(stream.read(size), stream.ended)
+            except UnicodeError as error:
+                if isinstance(error, UnicodeDecodeError):
+                    lines += error.object[: error.start].decode(encoding, "replace").count("\n")
+                raise DataError(
+                    f"{stream.name}, line {lines}: the text is not valid {encoding}", ENCODING_HINT
+                ) from None
+        lines += text.count("\n")
+        return text.encode("utf-8", "replace")
+
+    return Stream(stream.name, read_some, stream), encoding
