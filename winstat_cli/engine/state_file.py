@@ -1,4 +1,4 @@
-"""The --state file: its bytes, its lock, and its atomic replacement. docs/state.md describes the format."""
+"""The --state file: its bytes, its lock, and its atomic replacement. docs/cron.md describes the format."""
 
 import hashlib
 import json

@@ -1,0 +1,99 @@
+"""The examples in the README and the manual run, and print what is shown."""
+
+import doctest
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.exact import assert_close
+from tests.running import PROJECT, SAMPLES
+from winstat_cli.cli import help as help_pages
+from winstat_cli.cli.flags import PANELS
+from winstat_cli.kernels.catalogue import STATISTICS
+
+PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    return [page for page in PAGES if blocks(page, language)]
+
+
+def shell(command):
+    return subprocess.run(["bash", "-c", command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+@pytest.fixture(autouse=True)
+def among_the_samples(folder, monkeypatch):
+    for target in (folder, folder / "sample_data"):
+        shutil.copytree(SAMPLES, target, dirs_exist_ok=True)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize("page", pages_with("console"))
+def test_shell_examples(page):
+    for block in blocks(page, "console"):
+        for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+            assert shell(command).stdout == shown, command
+
+
+@pytest.mark.parametrize("page", pages_with("crontab"))
+def test_crontab_lines(page):
+    for line in blocks(page, "crontab"):
+        done = shell(line.split(maxsplit=5)[5])
+        assert done.returncode == 3 and "2024-06-01 23:55:00" in done.stdout
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize("page", pages_with("pycon"))
+def test_python_examples(page):
+    outcome = doctest.testfile(str(PAGES[page]), module_relative=False, encoding="utf-8")
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize(
+    ("call", "line"), re.findall(r"^\| `((?:df|s)\..*)` \| `(.*)` \|$", PAGES["pandas.md"].read_text(), re.MULTILINE)
+)
+def test_the_map_from_pandas(winstat, call, line):
+    frame = pd.read_csv("prices.csv", index_col="date", parse_dates=True)
+    wanted = pd.DataFrame(eval(call, {"df": frame, "s": frame["close"], "pd": pd, "np": np})).to_numpy()
+    assert_close([row[-wanted.shape[1] :] for row in winstat(f"{line} prices.csv").floats()], wanted, 1e-6, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "example", [line for _, *lines in [help_pages.OVERVIEW, *help_pages.COMMANDS.values()] for line in lines]
+)
+def test_the_examples_in_help(example):
+    pd.read_csv("cases.csv").to_parquet("cases.parquet")
+    done = shell(f"set -o pipefail; {example}")
+    assert done.returncode == 0, done.stdout
+    assert done.stdout.count("\n") > 2 or Path(shlex.split(example)[-1]).name == "out.parquet"
+
+
+def test_every_option_and_statistic_is_documented():
+    documented = set(re.findall(r"(?<=`)--?[a-z][a-z-]*", PAGES["options.md"].read_text()))
+    declared = {name for flags in PANELS.values() for flag in flags for name in flag.names}
+    assert documented == declared
+    assert [name for name in STATISTICS if f"`{name}`" not in PAGES["commands.md"].read_text()] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
