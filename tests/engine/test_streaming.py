@@ -50,6 +50,7 @@ def test_batches_and_spilling_change_nothing(winstat, monkeypatch, job, groups):
         ("", [("1\n2\n", '""\n3\n'), ("5\n", "7\n")]),
         ("--forward", [("k,x\na,1\nb,2\n", "k,x_sum\na,3\n"), ("c,4\n", "b,6\n")]),
         ("--alert x_sum>5", [('{"x": 1}\n{"x": 9}\n', "x_sum\n10\n"), ('{"x": 2}\n', "11\n")]),
+        ("--freq 1d -g k", [("t,k,x\n2024-01-01,a,1\n2024-01-02,a,2\n", "01,a,\n"), ("2024-01-03,a,4\n", "02,a,3\n")]),
         ("--format table", [("x\n1\n2\n", "3\n"), ("40\n", "42\n")]),
     ],
 )

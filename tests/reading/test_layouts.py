@@ -37,6 +37,10 @@ SAME_TABLE = {
     "footer after a blank": CLEAN + "\nRows,3,\n",
     "row of totals": CLEAN + "Total,8,60\n",
     "code fence": f"```csv\n{CLEAN}```\n",
+    "Markdown": "| " + f"{HEADER}\n:---,---:,---\n{BODY}".replace(",", " | ").replace("\n", " |\n| ")[:-2],
+    "database listing": f"{HEADER}\n-----+-----+-----\n{BODY}(3 rows)\n".replace(",", " | "),
+    "tight comments": CLEAN.replace("\n", "\n#one\n#two\n"),
+    "DOS end mark": CLEAN + "\x1a",
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "trailing delimiters on rows": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "one trailing delimiter": CLEAN.replace("20\n", "20,\n"),
@@ -62,6 +66,7 @@ def test_the_same_table(winstat, name):
     [
         ("-d :", CLEAN.replace(",", ":")),
         ("-d space", CLEAN.replace(",", " ")),
+        ("-d space", "  " + CLEAN.replace(",", " \t  ").replace("\n", " \n  ").replace("date", '"date"')),
         ("--skip-rows 2", "a,b,c\n1,2,3\n" + CLEAN),
         ("--column-names date,price,units", BODY),
         ("--column-names date,price,units", "when,how much\n" + BODY),

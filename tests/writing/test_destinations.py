@@ -59,6 +59,15 @@ def test_a_fifo_is_written_in_place(winstat):
     assert os.read(reader, 99) == b"x_sum\n1\n" and Path("fifo").is_fifo()
 
 
+def test_closed_standard_streams(folder):
+    Path("in.csv").write_text("Title\n\nk,x\na,1\n")
+    assert run_process("expanding sum in.csv", preexec_fn=lambda: os.close(2)).out == "k,x_sum\na,1\n"
+    assert (
+        "cannot write it" in run_process("expanding sum in.csv --state s", status=1, preexec_fn=lambda: os.close(1)).err
+    )
+    assert os.listdir() == ["in.csv"]
+
+
 @pytest.mark.parametrize("flags", ["", "--format parquet", "--format table"])
 def test_a_closed_pipe_ends_quietly(folder, flags):
     Path("in.csv").write_text(LONG)

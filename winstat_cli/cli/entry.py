@@ -110,7 +110,18 @@ def _end_by_signal(number: int, frame: object) -> NoReturn:
     raise SystemExit(128 + number)
 
 
+def _fill_closed_streams() -> None:
+    """A file opened later must not take the number of a closed standard stream, and get what was meant for that."""
+    for number, mode in enumerate((os.O_WRONLY, os.O_RDONLY, os.O_WRONLY)):
+        try:
+            os.fstat(number)
+        except OSError:
+            os.open(os.devnull, mode)
+    sys.stderr = sys.stderr or open(2, "w")  # noqa: SIM115
+
+
 def main() -> NoReturn:
+    _fill_closed_streams()
     # winstat has threads of its own, and those of BLAS would make sums depend on the number of cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"

@@ -58,7 +58,9 @@ PANELS: dict[str, list[Flag]] = {
         Flag("--periods", str, "SIZE", "Rows back (default 1; negative looks ahead), or a duration (1y).", _CHANGE),
         _switch("--diff", "The difference instead of the fraction.", _CHANGE),
         _switch("--log", "The log return instead of the fraction.", _CHANGE),
-        _choice("--method", ("pearson", "spearman", "kendall"), "The last two hold all rows in memory.", ("corr",)),
+        _choice(
+            "--method", ("pearson", "spearman", "kendall"), "Spearman and Kendall hold all rows in memory.", ("corr",)
+        ),
         _choice("--ties --method", _TIES, "The rank of equal values.", ("rank",)),
         Flag("--columns -c", list[str], "A,B", "Columns to compute on. Default: all numeric ones.", ALL),
         Flag("--group-by -g", list[str], "A,B", "Treat each key's rows apart.", ALL),
@@ -172,7 +174,9 @@ PANELS: dict[str, list[Flag]] = {
         _choice("--state-input", ("all", "new"), "Whether the input is all history or just new rows.", ORDERED),
     ],
     "Reading": [
-        Flag("--delimiter -d", str, "CHAR", "One character, or tab. Default: detected.", ALL),
+        Flag(
+            "--delimiter -d", str, "CHAR", "One character, tab, or space for any run of blanks. Default: detected.", ALL
+        ),
         Flag("--encoding", str, "NAME", "Default: UTF-8, UTF-16 or Windows-1252, detected.", ALL),
         Flag("--skip-rows", int, "N", "Skip the first N lines.", ALL),
         _switch("--header/--no-header", "Whether the first row has names. Default: detected.", ALL),

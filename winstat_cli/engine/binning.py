@@ -65,8 +65,14 @@ class Binner:
             for bins, live in self._bins(feeds):
                 yield from (self.feed(chunk, live) for chunk in self.resampler.expand([bins]))
             return
-        # A group's last bin closes only at the end, so bins wait there to be put in order.
-        chunks = self.resampler.expand([bins for bins, _ in self._bins(feeds)])
+        # A group's last bin closes only at the end, so bins wait there to be put in order, unless a pipe is slow.
+        waiting: list[Bins] = []
+        for bins, live in self._bins(feeds):
+            waiting.append(bins)
+            if live:
+                yield from (self.feed(chunk, live) for chunk in self.resampler.expand(waiting))
+                waiting = []
+        chunks = self.resampler.expand(waiting)
         if self.plan.order == "reverse":
             chunks = (chunk[np.arange(len(chunk))[::-1]] for chunk in reversed(list(chunks)))
         yield from (self.feed(chunk, False) for chunk in chunks)

@@ -41,6 +41,22 @@ def _lines_of(stream: Stream) -> Iterator[bytes]:
         stream.unread(b"".join(reversed(lines)))
 
 
+def _single_spaced(stream: Stream) -> Stream:
+    """Columns that are lined up with blanks, as awk reads them."""
+    blanks, rest = re.compile(rb'("[^"\r\n]*+")|(?<=\S)([ \t])[ \t]*+(?=\S)|[ \t]++'), b""
+
+    def read_some(size: int) -> bytes:
+        nonlocal rest
+        lines = b""
+        while not lines and not stream.ended:
+            data = rest + stream.read(size)
+            cut = len(data) if stream.ended or len(data) > LONGEST_LINE else data.rfind(b"\n") + 1
+            lines, rest = blanks.sub(lambda found: found[1] or b" " * bool(found[2]), data[:cut]), data[cut:]
+        return lines
+
+    return Stream(stream.name, read_some, stream)
+
+
 def _text_lines(data: bytes) -> list[str]:
     return [line.decode("utf-8", "replace") for line in data.splitlines(keepends=True)[: 2 * SAMPLE_ROWS]]
 
@@ -50,7 +66,7 @@ class Delimited(Format):
     unit = "line"
 
     def __init__(self, stream: Stream, options: ReadOptions, inherited_decimal: str | None, messages: Messages) -> None:
-        self.name, self.stream = stream.name, stream
+        self.name, self.stream = stream.name, _single_spaced(stream) if options.delimiter == " " else stream
         options = self._skip_to_table(options)
         head, self._is_whole = peek_lines(self.stream, partial(self._shows_a_row, options=options))
         raw_lines, lines = head.splitlines(keepends=True), _text_lines(head)
@@ -148,7 +164,7 @@ class Delimited(Format):
                 "titles",
             )
         if layout.has_header and layout.body_line > layout.top_line + 1 + "".join(layout.names.values()).count("\n"):
-            messages.note(f"{self.name}: line {top + 1} is taken as units, and skipped", "units")
+            messages.note(f"{self.name}: line {top + 1} is taken as part of the header, and skipped", "units")
         if not self.has_header and options.header is None and len(self.columns) > 1:
             messages.note(
                 f"{self.name}: it has no header, so the columns are c1, c2... (--header overrides)", "no header"

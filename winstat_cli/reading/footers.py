@@ -57,7 +57,7 @@ class RowJudge:
     def is_likely_row(self, record: Record) -> bool:
         """Of a record with no number in it."""
         first = record.fields[0]
-        if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*`]{3}", "".join(record.fields)):
+        if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*`]{3}|\x1a", "".join(record.fields)):
             return True
         if not self.starts_with_label:
             return record.kinds[0] != "text" or (first[0].isdigit() and " " not in first)

@@ -10,7 +10,13 @@ from itertools import pairwise
 from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.roles import CellKind, cell_kind
 
+_RULE = re.compile(r"(?=.*?(---|===|-\+-))[-=+:, ]+")
 _UNIT = re.compile(r"[(\[].*[)\]]|.*[°%/$€£µ²³].*|-?|[a-zA-Z]{1,3}|(?:unit|units|einheit)", re.IGNORECASE)
+
+
+def is_rule(fields: Sequence[str]) -> bool:
+    """As under the header of a Markdown table, or of a database's listing."""
+    return bool(_RULE.fullmatch(",".join(fields)))
 
 
 @dataclass
@@ -38,9 +44,10 @@ class Record:
 
     @property
     def is_comment(self) -> bool:
-        return self.fields[0].startswith("#") and not re.fullmatch(
-            r"#[A-Z/0]+[!?]?", self.fields[0], re.IGNORECASE if "/" in self.fields[0] else 0
-        )
+        """A ruled line counts as one. A spreadsheet's #N/A or #REF! does not."""
+        first = self.fields[0]
+        is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
+        return (first.startswith("#") and not is_error) or is_rule(self.fields)
 
 
 def _body_kinds(rows: Sequence[Record]) -> list[CellKind]:

@@ -7,7 +7,7 @@ from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.delimiters import DELIMITERS, RECORDS_EXAMINED, guess_delimiter, parse_lines
-from winstat_cli.reading.headers import Record, find_table
+from winstat_cli.reading.headers import Record, find_table, is_rule
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
 from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.roles import cell_kind
@@ -90,6 +90,7 @@ def find_layout(lines: list[str], first_line: int, source: str, options: ReadOpt
         body_line = header.line + 1 if header else 0 if options.skip_rows is not None else body_line
     body = [(line, fields) for line, fields in parsed if line >= body_line]
     if header:
+        body = body[1:] if body and is_rule(body[0][1]) else body
         body_line = body[0][0] if body else len(lines)
     else:
         # Blank lines above a table without a header are not rows of it.
@@ -129,7 +130,7 @@ def _sample_rows(body: list[list[str]], options: ReadOptions) -> list[list[str]]
     for fields in body:
         if not fields[0].strip() and not "".join(fields).strip():
             after_blank = bool(rows)
-        elif not fields[0].startswith("# "):
+        elif not fields[0].startswith("# " if len(fields) > 1 else "#"):
             if (
                 after_blank
                 and is_text(fields)
