@@ -26,6 +26,20 @@ def test_moments(monkeypatch):
     on_each_width(monkeypatch, lambda: kernels.rolling(x, names, other=y, window=13, min_periods=2, center=True))
 
 
+@pytest.mark.parametrize("kind", ["gaps", "spikes", "offset"])
+@pytest.mark.parametrize(("rows", "window"), [(30_001, 4097), (30_001, 136 * 40), (9000, 8000), (700, 5000)])
+def test_long_windows(monkeypatch, kind, rows, window):
+    x, y = hard_series(kind, rows), hard_series("gaps", rows, seed=1)
+
+    def compute():
+        names = ["count", "mean", "var", "kurt", "min", "corr"]
+        return kernels.rolling(x, names, other=y, window=window, min_periods=4, center=True)
+
+    found = on_each_width(monkeypatch, compute)
+    monkeypatch.setenv("WINSTAT_BACKEND", "numpy")
+    assert_close(found, list(compute().values()), 1e-11, 1e-11)
+
+
 @pytest.mark.parametrize("kind", ["gaps", "spikes", "offset", "ends flat", "mostly missing"])
 @pytest.mark.parametrize(
     "options",

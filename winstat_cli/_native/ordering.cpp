@@ -42,6 +42,7 @@ class RankSet {
     }
 
     Index size() const { return size_; }
+    bool has(Index member) const { return words_[member >> 6] >> (member & 63) & 1; }
 
     void clear() {
         std::fill(words_.begin(), words_.end(), 0);
@@ -96,8 +97,15 @@ class RankSet {
     int levels_ = 0;
 };
 
+// The rows from `base` on: each one's rank, and the values by rank, missing ones last as infinities.
+struct Block {
+    Index base;
+    const std::int32_t* ranks;
+    const double* sorted;
+};
+
 // Block b is the `length` rows from b * stride, and `order` holds each block's argsort. A window lies in the block
-// where it starts. Calls answer(window, members, sorted values). Returns false when bounds jump about too much.
+// where it starts. Calls answer(window, members, block). Returns false when bounds jump about too much.
 template <class Answer>
 bool slide_ranks(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
                  Span<const Index> end, Answer answer) {
@@ -125,7 +133,7 @@ bool slide_ranks(Span<const double> x, Span<const Index> order, Index length, In
         for (; from > start[window]; --from) update(from - 1, 1);
         for (; from < start[window]; ++from) update(from, -1);
         for (; to > end[window]; --to) update(to - 1, -1);
-        answer(window, members, sorted.data());
+        answer(window, members, Block{base, ranks.data(), sorted.data()});
     }
     return true;
 }
@@ -154,7 +162,8 @@ struct Position {
 Index quantiles(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
                 Span<const Index> end, Index min_periods, const std::vector<double>& levels,
                 const std::vector<Index>& interpolations, const std::vector<Span<double>>& results) {
-    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, const double* sorted) {
+    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
+        const double* sorted = block.sorted;
         for (std::size_t k = 0; k < levels.size(); ++k) {
             double& result = results[k][window] = missing;
             if (members.size() < min_periods) continue;
@@ -176,18 +185,27 @@ Index short_quantiles(Span<const double> x, Index first_start, Index window, Ind
     return ON_WIDEST(lanes, short_quantiles(x, first_start, window, min_periods, levels, interpolations, results));
 }
 
-// For each window: its valid values, and how many of them are below, and not above, its probe.
+// For each window: its valid values, and how many of them are below, and not above, its probe, which is the value of
+// row current[window].
 Index count_around(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
-                   Span<const Index> end, Span<const double> probes, Span<double> valid, Span<double> below,
+                   Span<const Index> end, Span<const Index> current, Span<const double> probes,
+                   Span<double> valid, Span<double> below,
                    Span<double> not_above) {
-    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, const double* sorted) {
-        const double probe = probes[window];
+    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
+        const double probe = probes[window], *sorted = block.sorted;
+        valid[window] = members.size();
+        // A value with no equal beside it needs no search.
+        const Index row = current[window] - block.base, rank = 0 <= row && row < length ? block.ranks[row] : 0;
+        if (0 < rank && rank + 1 < length && sorted[rank - 1] < probe && probe < sorted[rank + 1] && sorted[rank] == probe) {
+            below[window] = members.count_below(rank);
+            not_above[window] = below[window] + members.has(rank);
+            return;
+        }
         Index first = 0, past = 0;
         for (Index left = length; left > 1; left -= left / 2) {
             first += left / 2 & -Index(sorted[first + left / 2 - 1] < probe);
             past += left / 2 & -Index(sorted[past + left / 2 - 1] <= probe);
         }
-        valid[window] = members.size();
         below[window] = members.count_below(first + (sorted[first] < probe));
         not_above[window] = members.count_below(past + (sorted[past] <= probe));
     });

@@ -26,6 +26,8 @@ struct Request {
     }
 };
 
+constexpr Index longest_short_window = 4096;
+
 #define LANES_CODE "sliding_lanes.hpp"
 #include "each_width.hpp"
 
@@ -81,9 +83,8 @@ Index slide(Index kind, Span<const double> x, Span<const double> y, double min_p
 void slide_fixed(Index kind, Span<const double> x, Span<const double> y, double min_periods, double ddof,
                  const std::vector<Span<double>>& results, Index first_start, Index window, Index lanes) {
     const Request request(x, y, min_periods, ddof, results);
-    // Longer windows would leave lanes idle, or push their scratch out of the cache.
-    constexpr Index longest_on_lanes = 1 << 14;
-    if (0 < window && window <= std::min(longest_on_lanes, request.windows / 4))
+    // With few windows, lanes would stand idle.
+    if (0 < window && window <= (window > longest_short_window ? 8 * request.windows : request.windows / 4))
         return ON_WIDEST(lanes, slide_fixed(kind, request, first_start, window));
     const auto clipped = [&](Index row) { return std::clamp<Index>(row, 0, x.size); };
     with_summary<double>(kind, [&](auto empty) {

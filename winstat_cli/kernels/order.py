@@ -23,7 +23,7 @@ class _Blocks:
     """The rows that some windows cover, sorted block by block. Missing values sort last, as infinities."""
 
     def __init__(self, x: Floats, start: Integers, end: Integers, longest: int) -> None:
-        first = int(start.min())
+        first = self.first = int(start.min())
         self.x, self.start, self.end = x[first : end.max()], start - first, end - first
         self.length = min(max(1 << (3 * longest).bit_length(), 64), len(self.x) + 1)
         self.stride = self.length if self.length > len(self.x) else self.length - longest
@@ -134,7 +134,7 @@ def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: boo
         current = bounds.current[windows]
         probes = x[current]
         valid, below, not_above = np.empty((3, len(probes)))
-        if not (native and native.count_around(*blocks.for_native, probes, valid, below, not_above)):
+        if not (native and native.count_around(*blocks.for_native, current - blocks.first, probes, valid, below, not_above)):
             wavelet = _Wavelet(blocks)
             run = (wavelet.sorted, wavelet.base, wavelet.base + blocks.length, probes)
             limits = np.stack([search_runs(*run, "left"), search_runs(*run, "right")]) - wavelet.base
