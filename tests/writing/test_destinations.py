@@ -38,11 +38,12 @@ def test_a_late_fault_leaves_the_old_output(winstat, name):
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", "parts/"])
-def test_no_room(folder, name):
+@pytest.mark.parametrize("room", [100_000, 5_000_000])
+def test_no_room(folder, name, room):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
-    assert "cannot write it" in run_process(f"expanding sum -o {name}", LONG.encode(), 1, preexec_fn=limit).err
+    assert "cannot write it" in run_process(f"expanding sum,mean,std -o {name}", LONG.encode(), 1, preexec_fn=limit).err
     assert os.listdir() == []
 
 

@@ -1,101 +1,8 @@
 // Twins of the loops in kernels/order.py, kernels/kendall.py and kernels/searching.py.
-#include "vectors.hpp"
+#include "rank_sets.hpp"
 
 namespace winstat {
 namespace {
-
-using Word = std::uint64_t;
-constexpr Word bytes_of_one = 0x0101010101010101;
-
-// In each byte, the number of set bits in it and in the bytes below.
-Word running_counts(Word word) {
-    word -= (word >> 1) & 0x5555555555555555;
-    word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333);
-    return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * bytes_of_one;
-}
-
-struct BitTable {
-    std::uint8_t position[256][8] = {};
-    constexpr BitTable() {
-        for (int byte = 0; byte < 256; ++byte)
-            for (int bit = 0, seen = 0; bit < 8; ++bit)
-                if (byte >> bit & 1) position[byte][seen++] = bit;
-    }
-};
-constexpr BitTable bit_table;
-
-// The position of the set bit that has n set bits below it, without a branch (Vigna's broadword select).
-Index nth_bit(Word word, Word n) {
-    const Word counts = running_counts(word), high = bytes_of_one << 7;
-    const int shift = ((((n * bytes_of_one | high) - counts) & high) >> 7) * bytes_of_one >> 56 << 3;
-    return shift + bit_table.position[word >> shift & 0xFF][n - (counts << 8 >> shift & 0xFF)];
-}
-
-// A set of small integers as bits, under a tree of counts with 8 branches. Every operation costs O(log size).
-class RankSet {
-  public:
-    explicit RankSet(Index size) : words_(size / 64 + 1) {
-        for (Index nodes = words_.size(); levels_ == 0 || nodes > 1; nodes = (nodes + 7) / 8) {
-            level_start_[levels_++] = counts_.size();
-            counts_.resize(counts_.size() + (nodes + 7) / 8 * 8);
-        }
-    }
-
-    Index size() const { return size_; }
-    bool has(Index member) const { return words_[member >> 6] >> (member & 63) & 1; }
-
-    void clear() {
-        std::fill(words_.begin(), words_.end(), 0);
-        std::fill(counts_.begin(), counts_.end(), 0);
-        size_ = cursor_ = below_cursor_ = 0;
-    }
-
-    // Adds (change 1) or removes (change -1) a member. A change of 0 does nothing, which spares callers a branch.
-    void update(Index member, int change) {
-        const Index word = member >> 6;
-        words_[word] ^= Word(change & 1) << (member & 63);
-        for (int level = 0; level < levels_; ++level) counts_[level_start_[level] + (word >> 3 * level)] += change;
-        size_ += change;
-        below_cursor_ += (word < cursor_) * change;
-    }
-
-    Index count_below(Index limit) const {
-        Index node = limit >> 6, count = running_counts(words_[node] & ((Word{1} << (limit & 63)) - 1)) >> 56;
-        for (int level = 0; level < levels_; ++level, node >>= 3) {
-            const std::int32_t* siblings = &counts_[level_start_[level] + (node & ~7)];
-            for (int i = 0; i < 7; ++i) count += siblings[i] & -(i < (node & 7));
-        }
-        return count;
-    }
-
-    // The member with n members below it. Successive answers mostly lie in one word, where the cursor waits.
-    Index nth(Index n) {
-        if (Word(n - below_cursor_) >= Word(counts_[cursor_])) {
-            cursor_ = below_cursor_ = 0;
-            for (int level = levels_; level--;) {
-                const std::int32_t* children = &counts_[level_start_[level] + (cursor_ *= 8)];
-                Index through = below_cursor_;
-                for (int i = 0; i < 7; ++i) {
-                    const Index passed = (through += children[i]) <= n;
-                    cursor_ += passed;
-                    below_cursor_ += children[i] & -passed;
-                }
-            }
-        }
-        return cursor_ * 64 + nth_bit(words_[cursor_], n - below_cursor_);
-    }
-
-    Index nth_after(Index member, Index n) {
-        const Word above = words_[member >> 6] >> (member & 63) >> 1;
-        return above ? member + 1 + __builtin_ctzll(above) : nth(n);
-    }
-
-  private:
-    std::vector<Word> words_;
-    std::vector<std::int32_t> counts_;
-    Index level_start_[12] = {}, size_ = 0, cursor_ = 0, below_cursor_ = 0;
-    int levels_ = 0;
-};
 
 // The rows from `base` on: each one's rank, and the values by rank, missing ones last as infinities.
 struct Block {
@@ -106,10 +13,10 @@ struct Block {
 
 // Block b is the `length` rows from b * stride, and `order` holds each block's argsort. A window lies in the block
 // where it starts. Calls answer(window, members, block). Returns false when bounds jump about too much.
-template <class Answer>
-bool slide_ranks(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
+template <class Members, class Answer>
+__attribute__((flatten)) bool slide_ranks(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
                  Span<const Index> end, Answer answer) {
-    RankSet members(length);
+    Members members(length);
     std::vector<std::int32_t> ranks(length);
     std::vector<double> sorted(length);
     Index base = -stride, from = 0, to = 0, budget = 32 * (x.size + start.size);
@@ -119,10 +26,11 @@ bool slide_ranks(Span<const double> x, Span<const Index> order, Index length, In
             const Index* block = &order[start[window] / stride * length];
             base = start[window] / stride * stride;
             for (Index rank = 0; rank < length; ++rank) {
-                ranks[block[rank]] = rank;
                 const Index row = base + block[rank];
-                sorted[rank] = row < x.size && x[row] == x[row] ? x[row] : HUGE_VAL;
+                const double value = row < x.size ? x[row] : missing;
+                sorted[rank] = value < HUGE_VAL ? value : HUGE_VAL;
             }
+            for (Index rank = 0; rank < length; ++rank) ranks[block[rank]] = rank;
             members.clear();
             from = to = start[window];
             budget -= length;
@@ -162,7 +70,7 @@ struct Position {
 Index quantiles(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
                 Span<const Index> end, Index min_periods, const std::vector<double>& levels,
                 const std::vector<Index>& interpolations, const std::vector<Span<double>>& results) {
-    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
+    const auto answer = [&](Index window, auto& members, Block block) {
         const double* sorted = block.sorted;
         for (std::size_t k = 0; k < levels.size(); ++k) {
             double& result = results[k][window] = missing;
@@ -172,7 +80,10 @@ Index quantiles(Span<const double> x, Span<const Index> order, Index length, Ind
             result = sorted[member];
             if (fraction > 0) result = between(result, sorted[members.nth_after(member, n + 1)], fraction);
         }
-    });
+    };
+    const bool walks = levels.size() == 1 && length <= WalkedSet::largest;
+    return walks ? slide_ranks<WalkedSet>(x, order, length, stride, start, end, answer)
+                 : slide_ranks<RankSet>(x, order, length, stride, start, end, answer);
 }
 
 #define LANES_CODE "ordering_lanes.hpp"
@@ -191,7 +102,7 @@ Index count_around(Span<const double> x, Span<const Index> order, Index length, 
                    Span<const Index> end, Span<const Index> current, Span<const double> probes,
                    Span<double> valid, Span<double> below,
                    Span<double> not_above) {
-    return slide_ranks(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
+    return slide_ranks<RankSet>(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
         const double probe = probes[window], *sorted = block.sorted;
         valid[window] = members.size();
         // A value with no equal beside it needs no search.

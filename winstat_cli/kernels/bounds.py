@@ -48,11 +48,17 @@ class FixedBounds:
 
     @cached_property
     def start(self) -> Integers:
-        return np.clip(self.current + self.low, 0, self.rows)
+        return self._clipped(self.low)
 
     @cached_property
     def end(self) -> Integers:
-        return np.clip(self.current + self.high, 0, self.rows)
+        return self._clipped(self.high)
+
+    def _clipped(self, offset: int) -> Integers:
+        first = self.first + offset
+        rows = np.arange(first, self.stop + offset)
+        rows[: max(-first, 0)], rows[max(self.rows - first, 0) :] = 0, self.rows
+        return rows
 
 
 Bounds = FreeBounds | FixedBounds

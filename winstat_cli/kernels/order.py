@@ -134,7 +134,9 @@ def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: boo
         current = bounds.current[windows]
         probes = x[current]
         valid, below, not_above = np.empty((3, len(probes)))
-        if not (native and native.count_around(*blocks.for_native, current - blocks.first, probes, valid, below, not_above)):
+        if not (
+            native and native.count_around(*blocks.for_native, current - blocks.first, probes, valid, below, not_above)
+        ):
             wavelet = _Wavelet(blocks)
             run = (wavelet.sorted, wavelet.base, wavelet.base + blocks.length, probes)
             limits = np.stack([search_runs(*run, "left"), search_runs(*run, "right")]) - wavelet.base

@@ -72,8 +72,8 @@ class Rows:
 
     def between(self, first: Integers, stop: Integers) -> "Rows":
         part = Stretch(first, stop)
-        times = None if self.times is None else self.times[part.index]
-        return Rows(tuple(x[part.index] for x in self.values), times, part.of(self.positions), part.edges, self.groups)
+        times = None if self.times is None else part.pick(self.times)
+        return Rows(tuple(map(part.pick, self.values)), times, part.of(self.positions), part.edges, self.groups)
 
     def followed_by(self, later: "Rows") -> "Rows":
         """Both have the same groups."""
@@ -134,8 +134,11 @@ class Stretch:
     def index(self) -> Integers | slice:
         return slice(self.first[0], self.stop[0]) if len(self.first) == 1 else self.rows
 
+    def pick(self, column: Array) -> Array:
+        return column[self.index] if len(self.first) == 1 else column.take(self.rows)
+
     def of(self, positions: Positions) -> Positions:
-        return positions[self.first[0] : self.stop[0]] if isinstance(positions, range) else positions[self.index]
+        return positions[self.first[0] : self.stop[0]] if isinstance(positions, range) else self.pick(positions)
 
     def spread(self, per_segment: Integers) -> Integers:
         """Broadcasts against `rows`."""

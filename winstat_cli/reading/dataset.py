@@ -206,7 +206,13 @@ class Dataset:
 
     def day_first(self, clock: Clock) -> bool | None:
         """Reads on until a date shows whether the day comes first, if the sample leaves that open."""
-        if clock.numbers or clock.format or not may_start_with_day(cells := self._sample_times(clock.columns)):
+        is_text = any(arrow.is_text(value_type(each.cell_type)) for each in self.columns if each.name in clock.columns)
+        if (
+            clock.numbers
+            or clock.format
+            or not is_text
+            or not may_start_with_day(cells := self._sample_times(clock.columns))
+        ):
             return None
         dayfirst, is_open = day_order(cells, clock)
         if dayfirst is not None or not is_open or not self._first.can_reopen:

@@ -12,7 +12,7 @@ from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess,
 from winstat_cli.reading.numbers import NumberStyle
 from winstat_cli.reading.streams import Stream
 
-BLOCK_BYTES = 2 << 20
+BLOCK_BYTES = 5 << 19
 
 
 @frozen

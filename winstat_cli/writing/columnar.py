@@ -82,10 +82,12 @@ class Parquet(Columnar):
             for name in labels
             if not (pa.types.is_timestamp(kind := schema.field(name).type) or pa.types.is_floating(kind))
         ]
+        stamps = [name for name in labels if pa.types.is_timestamp(schema.field(name).type)]
         self.writer = pyarrow.parquet.ParquetWriter(
             pa.PythonFile(self.sink, "w"),
             schema,
-            compression=dict.fromkeys(labels, "snappy"),
+            compression={name: "snappy" for name in labels if name not in stamps},
+            column_encoding=dict.fromkeys(stamps, "DELTA_BINARY_PACKED"),
             use_dictionary=repeating,
             write_statistics=labels,
             write_batch_size=1 << 13,

@@ -1,7 +1,6 @@
 """Where bytes go. A file appears only once it is whole and on disk."""
 
 import errno
-import fcntl
 import os
 import select
 import shutil
@@ -9,13 +8,9 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import numpy as np
-import numpy.typing as npt
-
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.remote import file_system, is_remote
-
-_BLOCK_BYTES = 4 << 20
+from winstat_cli.writing.direct import DirectWriter
 
 
 @contextmanager
@@ -35,13 +30,6 @@ def hidden_beside(path: str) -> str:
 
 def _bytes_of(data: bytes | memoryview) -> memoryview:
     return memoryview(data).cast("B") if len(data) else memoryview(b"")
-
-
-def _aligned_block() -> npt.NDArray[np.uint8]:
-    """Direct writes must start on a page. NumPy gives huge pages, and copies without the GIL."""
-    page = 2 << 20
-    room = np.empty(_BLOCK_BYTES + page, np.uint8)
-    return room[-room.ctypes.data % page :][:_BLOCK_BYTES]
 
 
 def _sync(descriptor: int) -> None:
@@ -104,7 +92,6 @@ class AtomicFile(Destination):
     def __init__(self, path: str) -> None:
         self.path = os.path.realpath(path)
         self._temporary = hidden_beside(self.path)
-        self._block, self._filled = _aligned_block(), 0
         with reported(path):
             if os.path.exists(self.path) and not os.access(self.path, os.W_OK):
                 raise PermissionError(errno.EACCES, "")
@@ -121,32 +108,15 @@ class AtomicFile(Destination):
                 os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
                 os.fchown(descriptor, old.st_uid, old.st_gid)
         super().__init__(path, descriptor)
+        self._blocks = DirectWriter(descriptor)
 
     def write(self, data: bytes | memoryview) -> None:
-        """Whole blocks go past the page cache. The file is synced anyway, and filling the cache costs as much as
-        printing the rows."""
-        rest = np.frombuffer(_bytes_of(data), np.uint8)
-        while len(rest):
-            taken = min(len(rest), _BLOCK_BYTES - self._filled)
-            self._block[self._filled : self._filled + taken], rest = rest[:taken], rest[taken:]
-            self._filled += taken
-            if self._filled == _BLOCK_BYTES:
-                self._write_block()
-
-    def _write_block(self) -> None:
-        done = 0
-        if self._filled == _BLOCK_BYTES and hasattr(os, "O_DIRECT"):
-            # Some file systems refuse this. A real fault shows again in the plain write.
-            with suppress(OSError):
-                fcntl.fcntl(self.descriptor, fcntl.F_SETFL, os.O_DIRECT)
-                done = os.write(self.descriptor, self._block.data)
-            fcntl.fcntl(self.descriptor, fcntl.F_SETFL, 0)
-        super().write(self._block[done : self._filled].data)
-        self._filled = 0
+        with reported(self.name):
+            self._blocks.write(_bytes_of(data))
 
     def commit(self) -> None:
-        self._write_block()
         with reported(self.name):
+            self._blocks.flush()
             _sync(self.descriptor)
             if not self._is_named:
                 # Any dir_fd makes Python call linkat, which can follow the link.
@@ -159,6 +129,8 @@ class AtomicFile(Destination):
         with suppress(OSError):
             os.unlink(self._temporary)
         if self.descriptor >= 0:
+            with suppress(OSError):
+                self._blocks.wait()
             os.close(self.descriptor)
             self.descriptor = -1
 
