@@ -2,8 +2,8 @@
 
 import compileall
 import os
+import subprocess
 import sys
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,4 +20,6 @@ print(
     )
 )
 for part in sys.argv[1:] or PARTS:
-    import_module(f"benchmarks.{part}").main()
+    # A process each, so that no part inherits the state of another's memory.
+    sys.stdout.flush()
+    subprocess.run([sys.executable, "-c", f"from benchmarks.{part} import main; main()"], check=True)

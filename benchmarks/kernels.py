@@ -78,13 +78,12 @@ def moving(names=STATISTICS):
                 np.testing.assert_allclose(ours(), wanted, rtol=1e-6, atol=1e-6)
                 with numpy_backend():
                     np.testing.assert_allclose(ours(), wanted, rtol=1e-6, atol=1e-6)
-                    fallback = fastest(ours, 0, 2)
-                seconds, pandas_seconds = fastest(ours), fastest(pandas, 0, 2)
+                    fallback, pandas_seconds = fastest(ours, pandas, rounds=3)
+                seconds, polars_seconds, *twin_seconds = fastest(ours, polars, *[twin] * bool(twin), rounds=9)
                 own.append(seconds * NANOSECONDS)
-                speedups.append(min(pandas_seconds, fastest(polars, least=2)) / seconds)
+                speedups.append(min(pandas_seconds, polars_seconds) / seconds)
                 of_pandas.append(fallback / pandas_seconds)
-                if twin:
-                    of_bottleneck.append(seconds / fastest(twin))
+                of_bottleneck += [seconds / each for each in twin_seconds]
         row(name, span(own), span(speedups), span(of_bottleneck) if of_bottleneck else "", span(of_pandas))
 
 
@@ -117,8 +116,8 @@ def others():
         ),
     ]:
         np.testing.assert_allclose(ours(), theirs(), atol=1e-9)
-        seconds = fastest(ours)
-        row(job, f"{seconds * 1000:.0f}", peer, f"{fastest(theirs, least=2) / seconds:.1f}")
+        seconds, peer_seconds = fastest(ours, theirs)
+        row(job, f"{seconds * 1000:.0f}", peer, f"{peer_seconds / seconds:.1f}")
 
 
 def by_window():
@@ -126,7 +125,7 @@ def by_window():
     heading("Nanoseconds a row by window, on 4 million rows", "statistic", *(f"{window:,}" for window in windows))
     for name in ("mean", "var", "kurt", "median", "rank"):
         runs = [partial(kernels.rolling, x, name, window=window, min_periods=1) for window in windows]
-        row(name, *(f"{fastest(run, least=2) * 1e9 / len(x):.1f}" for run in runs))
+        row(name, *(f"{seconds * 1e9 / len(x):.1f}" for seconds in fastest(*runs, rounds=3)))
 
 
 def main():

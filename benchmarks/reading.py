@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks import data
-from benchmarks.report import heading, row
+from benchmarks.report import fastest, heading, row
+from winstat_cli.engine.memory import keep_freed_memory
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Selection
@@ -31,14 +32,8 @@ def read_told(path):
     return [batch["close"].to_numpy() for batch in reader]
 
 
-def cpu_seconds(work):
-    """Not the time on the clock, because pyarrow reads ahead on a thread of its own."""
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
 def main():
+    keep_freed_memory()
     heading("Reading, in CPU time", "file", "winstat, ms", "against", "times as long")
     clean, amounts, money = data.csv_file(), data.amounts_file(1_000_000, False), data.amounts_file(1_000_000, True)
     for title, ours, peer, theirs in [
@@ -46,5 +41,6 @@ def main():
         ('a million of `"$1,234.50"`', lambda: read(money), "winstat on `1234.50`", lambda: read(amounts)),
     ]:
         np.testing.assert_array_equal(np.concatenate(ours()), np.concatenate(theirs()))
-        seconds, peer_seconds = np.min([[cpu_seconds(work) for work in (ours, theirs)] for _ in range(9)], axis=0)
+        # Not the time on the clock, because pyarrow reads ahead on a thread of its own.
+        seconds, peer_seconds = fastest(ours, theirs, rounds=15, clock=time.process_time)
         row(title, f"{seconds * 1000:.0f}", peer, f"{seconds / peer_seconds:.2f}")

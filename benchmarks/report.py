@@ -13,11 +13,12 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def fastest(work, seconds=0.25, least=3):
-    """The best of at least `least` runs, in seconds."""
-    times, began = [], time.perf_counter()
-    while len(times) < least or time.perf_counter() - began < seconds:
-        start = time.perf_counter()
+def fastest(*works, rounds=5, clock=time.perf_counter):
+    """Each one's best time in seconds. They take turns, so that a slow spell of the machine hits all alike."""
+
+    def timed(work):
+        began = clock()
         work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        return clock() - began
+
+    return [min(times) for times in zip(*([timed(work) for work in works] for _ in range(rounds)), strict=True)]
