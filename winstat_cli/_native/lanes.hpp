@@ -48,6 +48,9 @@ inline void transpose(Lanes (&square)[width]) {
     }
 }
 
+// The processor does not see so many short runs coming. The address may lie past the series.
+inline void fetch_ahead(const double* at) { __builtin_prefetch(reinterpret_cast<void*>(std::uintptr_t(at) + 2048), 0, 2); }
+
 // tile[i][lane] = series[from + lane * stride + i], or missing outside the series.
 inline void load(Span<const double> series, Index from, Index stride, Index count, Lanes* tile) {
     const auto load_one = [&](Index i) {
@@ -61,7 +64,10 @@ inline void load(Span<const double> series, Index from, Index stride, Index coun
     for (const Index inside = std::min(count, series.size - from - (width - 1) * stride); i + width <= inside; i += width) {
         Lanes square[width];
 #pragma GCC unroll 8
-        for (Index lane = 0; lane < width; ++lane) std::memcpy(square + lane, &series[from + lane * stride + i], sizeof(Lanes));
+        for (Index lane = 0; lane < width; ++lane) {
+            std::memcpy(square + lane, &series[from + lane * stride + i], sizeof(Lanes));
+            fetch_ahead(&series[from + lane * stride + i]);
+        }
         transpose(square);
 #pragma GCC unroll 8
         for (Index k = 0; k < width; ++k) tile[i + k] = square[k];
@@ -77,7 +83,10 @@ inline void store(const Lanes* tile, Index count, Span<double> series, Index fro
         for (Index k = 0; k < width; ++k) square[k] = tile[i + k];
         transpose(square);
 #pragma GCC unroll 8
-        for (Index lane = 0; lane < width; ++lane) std::memcpy(&series[from + lane * stride + i], square + lane, sizeof(Lanes));
+        for (Index lane = 0; lane < width; ++lane) {
+            std::memcpy(&series[from + lane * stride + i], square + lane, sizeof(Lanes));
+            fetch_ahead(&series[from + lane * stride + i]);
+        }
     }
     for (Index lane = 0; lane < width; ++lane)
         for (Index k = i; k < std::min(count, series.size - from - lane * stride); ++k)

@@ -145,6 +145,13 @@ bool needs_quotes(const char* text, const char* end, char delimiter) {
     return found;
 }
 
+// Copying a fixed size spares a call. The output has room for that.
+char* print_text(const char* text, const char* end, const char* readable_end, char* out) {
+    if (end - text > 32 || readable_end - text < 32) return std::copy(text, end, out);
+    std::memcpy(out, text, 32);
+    return out + (end - text);
+}
+
 char* print_quoted(const char* text, const char* end, char* out) {
     *out++ = '"';
     for (; text < end; ++text)
@@ -156,7 +163,7 @@ char* print_quoted(const char* text, const char* end, char* out) {
 struct Column {
     const double* floats;
     const std::int32_t* offsets;
-    const char* text;
+    const char *text, *text_end;
     bool is_plain;
 };
 
@@ -170,7 +177,7 @@ __attribute__((flatten)) Index print_rows(Index rows, const std::vector<Span<con
     for (std::size_t k = 0; k < floats.size(); ++k) {
         const char* text = texts[k].data;
         const bool is_plain = offsets[k] && !needs_quotes(text + offsets[k][0], text + offsets[k][rows], delimiter);
-        table.push_back({floats[k].data, offsets[k].data, text, is_plain});
+        table.push_back({floats[k].data, offsets[k].data, text, texts[k].end(), is_plain});
     }
     static const std::vector<Ulp> ulps = make_ulps(powers.data);
     const Index width = table.size(), tile = std::min(round_up(512 / width + 1, 8), most_rows_in_a_tile);
@@ -192,7 +199,7 @@ __attribute__((flatten)) Index print_rows(Index rows, const std::vector<Span<con
                 } else if (column.offsets[row] < column.offsets[row + 1]) {
                     const char *text = column.text + column.offsets[row], *end = column.text + column.offsets[row + 1];
                     if (!column.is_plain && needs_quotes(text, end, delimiter)) out = print_quoted(text, end, out);
-                    else out = std::copy(text, end, out);
+                    else out = print_text(text, end, column.text_end, out);
                 }
                 *out++ = delimiter;
             }
