@@ -89,8 +89,10 @@ def run(arguments: Sequence[str]) -> int:
             traceback.print_exc()
         if isinstance(error, WinstatError):
             failure = error
-        elif isinstance(error, MemoryError):
-            failure = DataError("out of memory", "Compute fewer columns with -c, or choose a shorter window.")
+        elif isinstance(error, MemoryError) or "can't start new thread" in str(error):
+            failure = DataError(
+                "out of memory", "Compute fewer columns with -c, or choose a shorter window or fewer --threads."
+            )
         elif isinstance(error, OSError):
             failure = DataError(cause_of(error))
         else:
