@@ -21,6 +21,9 @@ from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.records import Records
 from winstat_cli.reading.shapes import trimmed
 
+# Arrow would set up its own handling of Ctrl-C around each block.
+pa.enable_signal_handlers(False)
+
 _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "-"}
 
 
