@@ -31,7 +31,23 @@ def cast(array: pa.Array, to: pa.DataType, safe: bool = True) -> pa.Array:
 
 
 def take(array: pa.Array, rows: npt.NDArray[np.integer[Any]]) -> pa.Array:
-    return call("take", array, from_numpy(rows))
+    try:
+        return call("take", array, from_numpy(rows))
+    except pa.ArrowNotImplementedError:
+        # Arrow cannot pick from views, which polars writes, nor from what is built of them.
+        if plain := {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(array.type):
+            return cast(take(cast(array, plain), rows), array.type)
+        return pa.concat_arrays([array[:0], *(array.slice(row, 1) for row in rows.tolist())])
+
+
+def concatenate(parts: Sequence[pa.Array]) -> pa.Array:
+    try:
+        return pa.concat_arrays(parts)
+    except pa.ArrowInvalid:
+        if not pa.types.is_dictionary(kind := parts[0].type):
+            raise
+        # Each part's dictionary fits its indices, but their union does not.
+        return pa.concat_arrays([cast(part, pa.dictionary(pa.int32(), kind.value_type)) for part in parts])
 
 
 def from_numpy(
@@ -94,7 +110,8 @@ def one_chunk(column: pa.ChunkedArray) -> pa.Array:
 def decoded(array: pa.Array) -> pa.Array:
     """Without dictionary or run-end encoding, and without an extension type's wrapper."""
     if pa.types.is_dictionary(array.type):
-        return call("take", decoded(array.dictionary), array.indices)
+        values = decoded(array.dictionary)
+        return call("take", cast(values, pa.string()) if is_text(values.type) else values, array.indices)
     if pa.types.is_run_end_encoded(array.type):
         return decoded(call("run_end_decode", array))
     return array.storage if isinstance(array, pa.ExtensionArray) else array

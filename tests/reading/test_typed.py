@@ -84,6 +84,28 @@ def test_int96_far_from_1970(winstat):
     assert winstat("expanding sum f").texts("t") == ["0001-01-01 00:00:00", "9999-12-31 03:00:00"]
 
 
+@pytest.mark.parametrize(
+    "line", ["expanding sum -g k --last 1", "expanding sum -g kind --last 1", "corr -g k", "rolling -w 1 windows"]
+)
+def test_rows_can_be_picked_from_views(winstat, line):
+    def run(text):
+        keys = pa.array(["a", "b", "a"], text)
+        columns = {"k": keys, "kind": pa.DictionaryArray.from_arrays([0, 1, 0], keys[:2]), "x": [1, 2, 4]}
+        write_ipc(pa.ipc.new_file)(pa.table(columns | {"tags": pa.array([["u"], None, []], pa.list_(text))}), "f")
+        winstat(f"{line} f -o out.parquet")
+        return winstat(f"{line} f").out, pq.read_table("out.parquet").to_pylist()
+
+    assert run(pa.string_view()) == run(pa.string())
+
+
+def test_dictionaries_that_outgrow_their_indices(winstat):
+    for part in "ab":
+        keys = pa.DictionaryArray.from_arrays(pa.array(range(100), pa.int8()), [f"{part}{key}" for key in range(100)])
+        pq.write_table(pa.table({"k": keys, "x": [1] * 100}), f"{part}.parquet")
+    assert winstat("expanding sum -g k --last 1 a.parquet b.parquet")["x_sum"] == [1] * 200
+    assert winstat("cov -g k a.parquet b.parquet").texts("k")[-1] == "b99"
+
+
 def test_no_rows(winstat):
     pq.write_table(TABLE.slice(0, 0), "f")
     winstat("rolling -w 1d -g kind mean f -o out.parquet")

@@ -30,7 +30,7 @@ class GroupCells:
 
     def of(self, codes: Integers) -> list[pa.Array]:
         if len(self._parts) > 1:
-            self._parts = [[pa.concat_arrays(parts) for parts in zip(*self._parts, strict=True)]]
+            self._parts = [[arrow.concatenate(parts) for parts in zip(*self._parts, strict=True)]]
         return [arrow.take(column, codes) for column in self._parts[0]]
 
 

@@ -51,7 +51,7 @@ class Block:
             return blocks[0]
         return Block(
             sum(block.rows for block in blocks),
-            [pa.concat_arrays(parts) for parts in zip(*(block.cells for block in blocks), strict=True)],
+            [arrow.concatenate(parts) for parts in zip(*(block.cells for block in blocks), strict=True)],
             [np.concatenate(parts) for parts in zip(*(block.results for block in blocks), strict=True)],
             {name: np.concatenate([block.extras[name] for block in blocks]) for name in blocks[0].extras},
         )

@@ -80,8 +80,8 @@ def run(job: Job, messages: Messages) -> int:
             from winstat_cli.engine.cluster import Cluster
 
             cluster = stack.enter_context(Cluster(job, messages, progress))
-        session = Run(job, messages, progress, resumer)
-        return session.matrix(cluster) if job.is_matrix and not job.settings.axis else session.rows(cluster)
+        work = Run(job, messages, progress, resumer)
+        return work.matrix(cluster) if job.is_matrix and not job.settings.axis else work.rows(cluster)
 
 
 class Run:

@@ -63,11 +63,23 @@ class ArrowFile(Columnar):
         self.writer.write_batch(encoded)
 
 
+def _storable(cells: pa.Array) -> pa.Array:
+    """pyarrow cannot write a dictionary of views, which is how polars holds categories."""
+    kind = cells.type
+    if not pa.types.is_dictionary(kind) or kind.value_type != pa.string_view():
+        return cells
+    return arrow.cast(cells, pa.dictionary(kind.index_type, pa.string(), kind.ordered))
+
+
 class Parquet(Columnar):
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
         self._held: list[pa.RecordBatch] = []
         self._rows = 0
+
+    def encode(self, frame: Frame) -> pa.RecordBatch:
+        batch = super().encode(frame)
+        return pa.RecordBatch.from_arrays(list(map(_storable, batch.columns)), batch.schema.names)
 
     def begin(self, first: Frame) -> None:
         import pyarrow.parquet
