@@ -125,7 +125,7 @@ def test_quotes_inside_cells(winstat):
         (CLEAN.replace("2.5", '"2.5'), "line 3: a quote opens"),
         (CLEAN.replace("2.5", "2\0"), "line 3: a zero byte"),
         (("Отчёт о ценах\n" + CLEAN).encode("cp1251"), "--encoding"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (lzma.compress(CLEAN.encode())[:-20], "cut short"),
         (b"PK\x03\x04" + b"\0" * 26 + b"[Content_Types].xml", "Export the sheet"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Export the sheet"),
