@@ -19,8 +19,6 @@ class Statistic:
     needs: tuple[str, ...] = ()
     # Turns those results, and the row's own value under "current", into the statistic. Default: the one result.
     formula: Callable[[Mapping[str, Any]], Any] | None = None
-    # With fewer valid values it is blank, whatever --min-periods says.
-    least_values: int = 1
     in_ewm: bool = False
     weighted: bool = False
     of_pair: bool = False
@@ -42,37 +40,36 @@ def _moment(name: str, help: str, **traits: Any) -> Statistic:
 STATISTICS = {
     statistic.name: statistic
     for statistic in (
-        _moment("count", "valid values", least_values=0),
-        _moment("sum", "sum", least_values=0, in_ewm=True, weighted=True),
+        _moment("count", "valid values"),
+        _moment("sum", "sum", in_ewm=True, weighted=True),
         _moment("mean", "mean", in_ewm=True, weighted=True, annual_power=1),
-        _moment("var", "variance", least_values=2, in_ewm=True, weighted=True, annual_power=1),
-        _moment("std", "standard deviation", least_values=2, in_ewm=True, weighted=True, annual_power=0.5),
-        _moment("sem", "standard error of the mean", least_values=2),
-        _moment("skew", "skewness, bias-corrected", least_values=3),
-        _moment("kurt", "excess kurtosis, bias-corrected", least_values=4),
+        _moment("var", "variance", in_ewm=True, weighted=True, annual_power=1),
+        _moment("std", "standard deviation", in_ewm=True, weighted=True, annual_power=0.5),
+        _moment("sem", "standard error of the mean"),
+        _moment("skew", "skewness, bias-corrected"),
+        _moment("kurt", "excess kurtosis, bias-corrected"),
         _moment("min", "smallest value"),
         _moment("max", "largest value"),
         _moment("first", "first valid value"),
         _moment("last", "last valid value"),
-        _moment("prod", "product", least_values=0),
+        _moment("prod", "product"),
         Statistic("median", "median", level=0.5),
         Statistic("quantile", "the quantile at --quantile; or write p95, p99.9"),
         Statistic("rank", "rank of the current value in the window"),
-        _moment("cov", "covariance of two columns", least_values=2, in_ewm=True, of_pair=True, annual_power=1),
-        _moment("corr", "correlation of two columns", least_values=2, in_ewm=True, of_pair=True),
-        _moment("beta", "cov(x, y) / var(y), y being --with", least_values=2, in_ewm=True, of_pair=True),
+        _moment("cov", "covariance of two columns", in_ewm=True, of_pair=True, annual_power=1),
+        _moment("corr", "correlation of two columns", in_ewm=True, of_pair=True),
+        _moment("beta", "cov(x, y) / var(y), y being --with", in_ewm=True, of_pair=True),
         Statistic(
             "zscore",
             "(current value - mean) / std",
             ("anchor", "offset", "std"),
             lambda of: ((of["current"] - of["anchor"]) - of["offset"]) / of["std"],
-            least_values=2,
             in_ewm=True,
             weighted=True,
         ),
         Statistic("drawdown", "current value / max - 1", ("max",), lambda of: of["current"] / of["max"] - 1),
-        Statistic("apply", "your function, from --func", least_values=0, is_function=True),
-        Statistic("windows", "lists the rows of each window", least_values=0),
+        Statistic("apply", "your function, from --func", is_function=True),
+        Statistic("windows", "lists the rows of each window"),
     )
 }
 
