@@ -4,27 +4,76 @@ import ast
 import os
 import subprocess
 import sys
+from importlib.util import resolve_name
 
 import pytest
 
 from tests.running import PROJECT, SAMPLES, run_process
 
-LAYERS = {"cli", "engine", "reading", "writing", "kernels"}
+SOURCE = PROJECT / "winstat_cli"
+# What each part may import besides itself. A module belongs to the longest name that it starts with, and the
+# modules at the top, which all parts share, to "".
 MAY_IMPORT = {
-    "cli": LAYERS,
-    "engine": LAYERS - {"cli"},
-    "reading": {"reading"},
-    "writing": {"writing"},
-    "kernels": {"kernels"},
+    "": set(),
+    "_native": set(),
+    "kernels": {""},
+    "reading": {""},
+    "writing": {""},
+    "engine": {"", "kernels", "reading", "writing"},
+    "cli": {"", "kernels", "reading", "writing", "engine"},
+    "__main__": {"cli"},
 }
 
 
-@pytest.mark.parametrize("layer", sorted(LAYERS))
-def test_layers(layer):
-    for path in (PROJECT / "winstat_cli" / layer).glob("*.py"):
-        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        used = {module.split(".")[1] for module in modules if module.startswith("winstat_cli.")}
-        assert used & LAYERS <= MAY_IMPORT[layer], path
+def part_of(module):
+    name = module.removeprefix("winstat_cli").lstrip(".") + "."
+    return max((part for part in MAY_IMPORT if not part or name.startswith(part + ".")), key=len)
+
+
+def imports_in(code, package):
+    """Every module of winstat that the code names in an import, wherever and however that is written."""
+    names = []
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{origin}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            texts = [each.value for each in ast.walk(node.args[0]) if isinstance(each, ast.Constant)]
+            names += [resolve_name(text, package) for text in texts]
+    return [name for name in names if name.startswith("winstat_cli")]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import winstat_cli.engine.run as run",
+        "from winstat_cli import engine",
+        "from winstat_cli.engine.run import run",
+        "from .. import engine",
+        "def late():\n    from ..engine.run import run",
+        "importlib.import_module(f'winstat_cli.engine.{name}')",
+        "__import__('winstat_cli.engine')",
+    ],
+)
+def test_every_form_of_import_is_seen(code):
+    assert list(map(part_of, imports_in(code, "winstat_cli.writing"))) == ["engine"]
+
+
+def test_every_folder_is_a_known_part():
+    folders = {".".join(path.parent.relative_to(SOURCE).parts) for path in SOURCE.glob("*/__init__.py")}
+    assert folders <= MAY_IMPORT.keys()
+
+
+def test_imports_run_one_way():
+    upward = []
+    for path in SOURCE.rglob("*.py"):
+        module = ".".join(path.relative_to(PROJECT).with_suffix("").parts)
+        allowed = {part_of(module), "_native", *MAY_IMPORT[part_of(module)]}
+        names = imports_in(path.read_text(), module.rpartition(".")[0])
+        upward += [(module, name) for name in names if part_of(name) not in allowed]
+    assert upward == []
 
 
 def packages_in(log):

@@ -4,7 +4,6 @@ import itertools
 import os
 import random
 import resource
-import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -154,17 +153,3 @@ def test_a_hundred_kills_lose_nothing(run_here):
         printed |= set(out[: out.rfind("\n") + 1].splitlines())
     printed |= set(run_here(line).out.splitlines())
     assert printed == set(run_here(line.replace("--state s", "")).out.splitlines())
-
-
-SAVED = Path(__file__).parent / "saved_states"
-
-
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
-@pytest.mark.parametrize("number", range(len(JOBS)))
-def test_states_of_every_release_still_open(winstat, version, number):
-    """Each was saved after the first 40 rows of history.csv. These files must never be written again."""
-    shutil.copy(SAVED / f"format-{version}" / f"job-{number}.state", "s")
-    job, (header, *lines) = f"{JOBS[number]} -g k", (SAVED / "history.csv").read_text().splitlines(keepends=True)
-    wanted = winstat(job, header + "".join(lines)).floats()[len(winstat(job, header + "".join(lines[:40])).floats()) :]
-    assert wanted
-    assert_same_rows(winstat(f"{job} --state s", header + "".join(lines)).floats(), wanted)

@@ -1,0 +1,55 @@
+"""States that a release saved open in this one, and go on as one run over all history would."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.engine.histories import assert_same_rows
+from winstat_cli.engine.state_file import VERSION, read_state
+
+STATES = Path(__file__).parent / "states"
+SAVED_ROWS = 40
+
+
+def samples(version, table="jobs"):
+    folder = STATES / f"format-{version}"
+    jobs = tomllib.loads((folder / "jobs.toml").read_text())[table]
+    return [pytest.param(folder / f"{name}.state", job, id=f"{version}-{name}") for name, job in jobs.items()]
+
+
+def write_inputs(rows):
+    shutil.copy(STATES / "other.csv", ".")
+    for name in ("history.csv", "stamps.csv"):
+        header, *lines = (STATES / name).read_text().splitlines(keepends=True)
+        Path(name).write_text(header + "".join(lines[rows]))
+
+
+def line_of(job):
+    return job if "stamps.csv" in job else f"{job} history.csv"
+
+
+@pytest.mark.parametrize("given", ["all", "new"])
+@pytest.mark.parametrize(("state", "job"), [each for version in range(1, VERSION + 1) for each in samples(version)])
+def test_a_saved_state_goes_on(winstat, state, job, given):
+    write_inputs(slice(SAVED_ROWS))
+    printed_before = len(winstat(line_of(job)).floats())
+    write_inputs(slice(None))
+    wanted = winstat(line_of(job))
+    shutil.copy(state, "s")
+    write_inputs(slice(SAVED_ROWS if given == "new" else 0, None))
+    found = winstat(f"{line_of(job)} --state s --state-input {given}")
+    assert found.names == wanted.names and found.floats()
+    assert_same_rows(found.floats(), wanted.floats()[printed_before:])
+
+
+@pytest.mark.parametrize(("state", "job"), samples(VERSION))
+def test_the_same_version_means_the_same_format(run_here, state, job):
+    write_inputs(slice(SAVED_ROWS))
+    run_here(f"{line_of(job)} --state s")
+    (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
+    assert {name: facts[name] for name in saved_facts} == saved_facts
+    assert arrays.keys() == saved_arrays.keys()
+    for name, saved in saved_arrays.items():
+        assert arrays[name].dtype == saved.dtype and arrays[name] == pytest.approx(saved, abs=1e-9, nan_ok=True), name
