@@ -1,15 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILT_FROM := pyproject.toml setup.py $(wildcard winstat_cli/_native/*pp)
+COMPILED := $(VENV)/.compiled
 
 .PHONY: demo test lint sanitize packages bench clean
 
-demo: $(VENV)/.with-core
+demo: $(VENV)/.with-core $(COMPILED)
 	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
 
 # The tests switch between the two back ends themselves.
-test: $(VENV)/.with-test
+test: $(VENV)/.with-test $(COMPILED)
 	$(BIN)/pytest -q -n auto
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
@@ -20,11 +20,11 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 sanitize: $(VENV)/.with-test
 	.ci/sanitize $(abspath $(BIN))
 
-packages: $(VENV)/.with-lint
+packages: $(VENV)/.with-lint $(COMPILED)
 	.ci/packages $(abspath $(BIN))
 
 # PARTS="jobs kernels" runs only those.
-bench: $(VENV)/.with-bench
+bench: $(VENV)/.with-bench $(COMPILED)
 	$(BIN)/python -m benchmarks $(PARTS)
 
 clean:
@@ -33,7 +33,13 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.with-%: $(BUILT_FROM) | $(BIN)/pip
-	$(BIN)/pip install -q -e ".$(if $(filter core,$*),,[$*])"
+$(VENV)/.with-%: pyproject.toml | $(BIN)/pip
+	WINSTAT_COMPILE=never $(BIN)/pip install -q "setuptools>=77" -e ".$(if $(filter core,$*),,[$*])"
 	$(BIN)/python -m compileall -q winstat_cli
 	@touch $@
+
+# setuptools compiles only the extensions whose sources have changed. If that fails, no stale build is left to run.
+$(COMPILED): setup.py $(wildcard winstat_cli/_native/*pp) | $(VENV)/.with-core
+	@rm -f winstat_cli/_native/*.so
+	WINSTAT_COMPILE=always $(BIN)/python setup.py -q build_ext --inplace -b $(VENV)/build -t $(VENV)/build \
+		&& touch $@ || echo "The C++ code did not compile, so winstat will run on NumPy alone."
