@@ -12,11 +12,11 @@ from benchmarks.processes import WINSTAT, measure, race
 from benchmarks.report import heading, row
 from winstat_cli.cli.app import make_program
 from winstat_cli.cli.jobs import make_job
-from winstat_cli.engine import partitions
+from winstat_cli.engine.cluster import worker
 from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.memory import bytes_per_row
 from winstat_cli.engine.progress import Progress
 from winstat_cli.engine.run import Run
+from winstat_cli.memory import bytes_per_row
 from winstat_cli.messages import Messages
 
 MANY_ROWS = 10 * data.ROWS
@@ -101,15 +101,15 @@ def _timed(work, *arguments):
 def _partition_cost(job):
     run = Run(job, Messages(quiet=True), Progress(False), None)
     plan, part, leader = run.plan, run.dataset.partitions()[1], run.plan.computation()
-    report, summarising = _timed(partitions.summarise, plan, part)
+    report, summarising = _timed(worker.summarise, plan, part)
 
     def chain():
         groups = Keys().codes_of(report.keys)
         leader.absorb(report.content.state, groups)
-        return partitions.Start(leader.save(groups), {}, groups)
+        return worker.Start(leader.save(groups), {}, groups)
 
     start, chaining = _timed(chain)
-    _, computing = _timed(partitions.write_part, plan, part, start, job.write, "parquet", None)
+    _, computing = _timed(worker.write_part, plan, part, start, job.write, "parquet", None)
     travelling = len(pickle.dumps(report)) + len(pickle.dumps(start))
     return f"{summarising:.2f}", f"{chaining * 1000:.1f}", f"{computing:.2f}", f"{travelling / 1000:,.0f}"
 

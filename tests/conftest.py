@@ -6,7 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.running import Result
 from winstat_cli.cli import entry
-from winstat_cli.reading import blocks, json_lines, typed
+from winstat_cli.reading import json_lines, typed
+from winstat_cli.reading.csv import blocks
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -17,7 +17,7 @@ from tests.exact import assert_close
 from tests.running import PROJECT, SAMPLES
 from winstat_cli.cli import help as help_pages
 from winstat_cli.cli.flags import PANELS
-from winstat_cli.kernels.catalogue import STATISTICS
+from winstat_cli.spec.statistics import STATISTICS
 
 PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]}
 

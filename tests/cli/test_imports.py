@@ -16,11 +16,14 @@ SOURCE = PROJECT / "winstat_cli"
 MAY_IMPORT = {
     "": set(),
     "_native": set(),
-    "kernels": {""},
-    "reading": {""},
-    "writing": {""},
-    "engine": {"", "kernels", "reading", "writing"},
-    "cli": {"", "kernels", "reading", "writing", "engine"},
+    "spec": {""},
+    "kernels.numeric": {"", "spec"},
+    "kernels.steps": {"", "spec", "kernels.numeric"},
+    "kernels": {"", "spec", "kernels.numeric", "kernels.steps"},
+    "reading": {"", "spec"},
+    "writing": {"", "spec"},
+    "engine": {"", "spec", "kernels.numeric", "kernels.steps", "reading", "writing"},
+    "cli": {"", "spec", "engine"},
     "__main__": {"cli"},
 }
 

@@ -12,7 +12,7 @@ import pytest
 
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.running import run_process, start, table
-from winstat_cli.engine.state_file import VERSION, locked
+from winstat_cli.engine.state.file import VERSION, locked
 
 JOBS = [
     "rolling -w 5 --min-periods 2 mean,std,median,rank",

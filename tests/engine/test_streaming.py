@@ -9,8 +9,9 @@ import pytest
 
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.running import start, table
-from winstat_cli.engine import backlog, memory
-from winstat_cli.reading import blocks
+from winstat_cli import memory
+from winstat_cli.engine import backlog
+from winstat_cli.reading.csv import blocks
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ import pytest
 from tests import exact
 from tests.exact import assert_close
 from winstat_cli import kernels
-from winstat_cli.kernels.calendar import Calendar
-from winstat_cli.kernels.catalogue import STATISTICS, Statistic, find_statistic
-from winstat_cli.kernels.computation import Chunk, Computation
 from winstat_cli.kernels.keywords import ChangeKeywords, EwmKeywords, RollingKeywords, settings_from
-from winstat_cli.kernels.operator import Task
+from winstat_cli.kernels.numeric.calendar import Calendar
+from winstat_cli.kernels.steps.windows.operator import Task
+from winstat_cli.kernels.steps.windows.step import Chunk, Computation
+from winstat_cli.spec.statistics import STATISTICS, Statistic, find_statistic
 
 pytestmark = pytest.mark.usefixtures("backend")
 

@@ -8,8 +8,8 @@ import pytest
 
 from winstat_cli import arrow
 from winstat_cli.reading.model import Clock
-from winstat_cli.reading.numbers import read_short_decimals
-from winstat_cli.reading.times import read_iso
+from winstat_cli.reading.values.numbers import read_short_decimals
+from winstat_cli.reading.values.times import read_iso
 
 EPOCH = datetime(1970, 1, 1)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.engine.histories import assert_same_rows
-from winstat_cli.engine.state_file import VERSION, read_state
+from winstat_cli.engine.state.file import VERSION, read_state
 
 STATES = Path(__file__).parent / "states"
 SAVED_ROWS = 40

@@ -1,4 +1,4 @@
-// Twin of the scan in kernels/decaying.py.
+// Twin of the scan in kernels/numeric/ewm.py.
 #include "vectors.hpp"
 
 namespace winstat {

@@ -1,4 +1,4 @@
-// Exponentially weighted moments, with the fields and results of kernels/decaying.py in the same order.
+// Exponentially weighted moments, with the fields and results of kernels/numeric/ewm.py in the same order.
 // A lane that is not `valid` has a split that keeps everything, and so stays as it is.
 
 // How one observation splits the total weight: keep + share = 1, each without the other's rounding.

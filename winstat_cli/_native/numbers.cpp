@@ -1,4 +1,4 @@
-// A fast path for reading/parsing.py: columns in which every cell is empty, or a plain decimal of up to 15 digits.
+// A fast path for reading/csv/parsing.py: columns in which every cell is empty, or a plain decimal of up to 15 digits.
 // Such digits and their power of ten are both exact as doubles, so one division rounds correctly (Clinger).
 #include "vectors.hpp"
 

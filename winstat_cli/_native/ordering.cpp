@@ -1,4 +1,4 @@
-// Twins of the loops in kernels/order.py, kernels/kendall.py and kernels/searching.py.
+// Twins of the loops in kernels/numeric/quantiles.py, kernels/numeric/ranks.py and kernels/numeric/searching.py.
 #include "rank_sets.hpp"
 
 namespace winstat {
@@ -46,7 +46,7 @@ __attribute__((flatten)) bool slide_ranks(Span<const double> x, Span<const Index
     return true;
 }
 
-// Numbered as INTERPOLATIONS in kernels/catalogue.py.
+// Numbered as INTERPOLATIONS in spec/statistics.py.
 enum Interpolation { linear, lower, higher, midpoint, nearest };
 
 double between(double low, double high, double fraction) {

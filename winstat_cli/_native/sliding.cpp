@@ -1,4 +1,4 @@
-// Twins of kernels/sliding.py and kernels/accumulating.py. No value is ever subtracted from a summary.
+// Twins of kernels/numeric/rolling.py and kernels/numeric/expanding.py. No value is ever subtracted from a summary.
 #include "vectors.hpp"
 
 namespace winstat {

@@ -1,4 +1,4 @@
-// Mergeable summaries of a run of values: the twins of kernels/summaries.py, with the same fields and results
+// Mergeable summaries of a run of values: the twins of kernels/numeric/summaries.py, with the same fields and results
 // in the same order. V is a double, or a vector of doubles whose lanes are independent runs. NaN is missing.
 
 // The sum as an unevaluated pair, high + low, kept by Knuth's TwoSum.
@@ -167,7 +167,7 @@ struct Product {
     V result(int, double) const { return value; }
 };
 
-// Calls visit with an empty summary of that kind, numbered as in kernels/summaries.py.
+// Calls visit with an empty summary of that kind, numbered as in kernels/numeric/summaries.py.
 template <class V, class Visit>
 void with_summary(Index kind, Visit visit) {
     switch (kind) {

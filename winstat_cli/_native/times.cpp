@@ -1,4 +1,4 @@
-// A fast path for reading/times.py: columns in which every cell is an ISO 8601 date or time, or empty.
+// A fast path for reading/values/times.py: columns in which every cell is an ISO 8601 date or time, or empty.
 #include "binding.hpp"
 
 #include <cstring>

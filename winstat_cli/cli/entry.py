@@ -24,7 +24,7 @@ def _handle(command: str, values: dict[str, Any]) -> int:
         from winstat_cli.engine.inspection import inspect as work
     else:
         from winstat_cli.engine.run import run as work
-    from winstat_cli.engine.memory import keep_freed_memory
+    from winstat_cli.memory import keep_freed_memory
 
     keep_freed_memory()
     gc.freeze()

@@ -3,9 +3,9 @@
 from typing import Any
 
 from winstat_cli.frozen import frozen
-from winstat_cli.kernels.catalogue import INTERPOLATIONS
-from winstat_cli.kernels.settings import SHAPE_PARAMETERS, shape_usage
-from winstat_cli.writing.options import FORMATS
+from winstat_cli.spec.settings import SHAPE_PARAMETERS, shape_usage
+from winstat_cli.spec.statistics import INTERPOLATIONS
+from winstat_cli.spec.writing import FORMATS
 
 WINDOWED = ("rolling", "expanding")
 MOVING = (*WINDOWED, "ewm")

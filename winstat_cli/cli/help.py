@@ -1,6 +1,6 @@
 """What --help says above the options."""
 
-from winstat_cli.kernels.catalogue import STATISTICS
+from winstat_cli.spec.statistics import STATISTICS
 
 OVERVIEW = (
     "Moving statistics over CSV and Parquet.",

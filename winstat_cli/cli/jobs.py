@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from winstat_cli.engine.job import Alert, Job
 from winstat_cli.errors import UsageError
-from winstat_cli.kernels.catalogue import Statistic, find_statistic
-from winstat_cli.kernels.checks import one_of, refuse, statistics_named
-from winstat_cli.kernels.duration import parse_duration, rows_or_duration
-from winstat_cli.kernels.settings import Settings
-from winstat_cli.reading.options import ReadOptions
-from winstat_cli.writing.options import WriteOptions
+from winstat_cli.spec.checks import one_of, refuse, statistics_named
+from winstat_cli.spec.durations import parse_duration, rows_or_duration
+from winstat_cli.spec.job import Alert, Job
+from winstat_cli.spec.reading import ReadOptions
+from winstat_cli.spec.settings import Settings
+from winstat_cli.spec.statistics import Statistic, find_statistic
+from winstat_cli.spec.writing import WriteOptions
 
 _MOST_DEFAULT_THREADS = 8
 

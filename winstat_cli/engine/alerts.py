@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from winstat_cli.engine.blocks import Block, input_key
-from winstat_cli.engine.job import COMPARISONS, Alert
 from winstat_cli.engine.names import find_column
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import UsageError
-from winstat_cli.kernels.duration import Duration
-from winstat_cli.kernels.settings import Settings
+from winstat_cli.spec.durations import Duration
+from winstat_cli.spec.job import COMPARISONS, Alert
+from winstat_cli.spec.settings import Settings
 
 
 def highest_zscore(settings: Settings) -> float:

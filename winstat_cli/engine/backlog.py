@@ -9,12 +9,12 @@ from typing import IO
 
 import numpy as np
 
+from winstat_cli.dtypes import Floats
 from winstat_cli.engine.blocks import Block
 from winstat_cli.errors import DataError, cause_of
-from winstat_cli.kernels.arrays import Floats
-from winstat_cli.kernels.computation import Output
-from winstat_cli.kernels.operator import Finished
-from winstat_cli.kernels.rows import as_array
+from winstat_cli.kernels.steps.rows import as_array
+from winstat_cli.kernels.steps.windows.operator import Finished
+from winstat_cli.kernels.steps.windows.step import Output
 
 MOST_BYTES_HELD = 48 << 20
 

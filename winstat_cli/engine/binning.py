@@ -6,13 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Array, Integers
 from winstat_cli.engine.blocks import CODES, TIMES, Block, Feed, input_key
 from winstat_cli.engine.feeding import time_cells
 from winstat_cli.engine.plan import Plan
-from winstat_cli.kernels.arrays import Integers
-from winstat_cli.kernels.computation import Chunk
-from winstat_cli.kernels.resampling import Bins, Resampler
-from winstat_cli.kernels.rows import Array
+from winstat_cli.kernels.steps.bins import Bins, Resampler
+from winstat_cli.kernels.steps.windows.step import Chunk
 from winstat_cli.messages import Messages
 
 

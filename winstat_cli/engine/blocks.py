@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Array, Floats, Integers
 from winstat_cli.frozen import frozen
-from winstat_cli.kernels.arrays import Floats, Integers
-from winstat_cli.kernels.computation import Chunk
-from winstat_cli.kernels.rows import Array
+from winstat_cli.kernels.steps.windows.step import Chunk
 
 # The extras that a block may carry: its groups' codes, its times, and an input series by its number.
 CODES, TIMES = "codes", "times"

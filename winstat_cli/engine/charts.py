@@ -5,13 +5,13 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from winstat_cli.dtypes import NO_TIME
 from winstat_cli.engine.blocks import CODES, TIMES, Block, input_key
-from winstat_cli.engine.job import Job
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import missing_extra
-from winstat_cli.kernels.calendar import NO_TIME
 from winstat_cli.messages import Messages
+from winstat_cli.spec.job import Job
 from winstat_cli.writing.chart import MOST_GROUPS, MOST_PANELS, Chart, Line, Panel
 from winstat_cli.writing.destinations import open_destination
 

@@ -6,15 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import NO_TIME, Array, Integers
 from winstat_cli.engine.blocks import CODES, TIMES, Block, Feed, input_key
 from winstat_cli.engine.joining import Join
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import DataError
-from winstat_cli.kernels.arrays import Integers
-from winstat_cli.kernels.calendar import NO_TIME
-from winstat_cli.kernels.computation import Chunk
-from winstat_cli.kernels.rows import Array
+from winstat_cli.kernels.steps.windows.step import Chunk
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import Batch, Clock
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from winstat_cli.dtypes import Integers
 from winstat_cli.engine.blocks import CODES, TIMES, Block
 from winstat_cli.engine.plan import Plan
-from winstat_cli.kernels.arrays import Integers, ranges
-from winstat_cli.kernels.group_tables import GroupTables
-from winstat_cli.kernels.rows import sort_by_group
+from winstat_cli.kernels.numeric.arrays import ranges
+from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.rows import sort_by_group
 
 
 class RowCounter:

@@ -6,15 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.engine.job import Job
+from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.ordering import decide_order, explaining_label, time_steps
 from winstat_cli.engine.roles import Roles, assign_roles
 from winstat_cli.errors import DataError
-from winstat_cli.kernels.arrays import Floats, Integers
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import NO_TIME, SAMPLE_ROWS, Batch, Clock, Column, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_ROWS, Batch, Clock, Column, Guess, Selection
+from winstat_cli.spec.job import Job
 from winstat_cli.writing.report import print_report
 from winstat_cli.writing.text import spell
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from winstat_cli.engine.job import Job
+from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.names import find_columns
 from winstat_cli.engine.roles import Roles
 from winstat_cli.errors import DataError, UsageError
-from winstat_cli.kernels.arrays import Floats, Integers
-from winstat_cli.kernels.calendar import NO_TIME, Calendar
+from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Batch, Clock, Selection
+from winstat_cli.spec.job import Job
 
 
 class Join:

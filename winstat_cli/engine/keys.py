@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.kernels.arrays import Integers
+from winstat_cli.dtypes import Integers
 from winstat_cli.writing.text import texts_of
 
 # The text of each key column. A null and an empty text are one key.

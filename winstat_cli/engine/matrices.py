@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.engine.binning import GroupCells
 from winstat_cli.engine.blocks import Block, Feed
-from winstat_cli.engine.memory import check_matrices
 from winstat_cli.engine.names import refuse_clashes
 from winstat_cli.engine.plan import Plan
 from winstat_cli.engine.shaping import rounded
-from winstat_cli.kernels.arrays import Floats, Integers
-from winstat_cli.kernels.computation import Chunk
-from winstat_cli.kernels.functions import UserFunction
-from winstat_cli.kernels.matrix import PairSums, any_indefinite, row_correlations, square, whole_correlations
-from winstat_cli.kernels.rows import Rows
-from winstat_cli.kernels.settings import Settings
+from winstat_cli.kernels.numeric.functions import UserFunction
+from winstat_cli.kernels.numeric.matrix import PairSums, any_indefinite, row_correlations, square, whole_correlations
+from winstat_cli.kernels.steps.rows import Rows
+from winstat_cli.kernels.steps.windows.step import Chunk
+from winstat_cli.memory import check_matrices
 from winstat_cli.messages import Messages
+from winstat_cli.spec.settings import Settings
 from winstat_cli.writing.frame import Frame
 
 

@@ -11,11 +11,11 @@ from winstat_cli.engine.blocks import Block, Feed, Places
 from winstat_cli.engine.filters import row_filters
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import DataError, RowError
-from winstat_cli.kernels.computation import Chunk, Computation
-from winstat_cli.kernels.listing import list_windows
-from winstat_cli.kernels.ranking import rank_segments
-from winstat_cli.kernels.rows import State
-from winstat_cli.kernels.window_operators import Changes
+from winstat_cli.kernels.numeric.ranks import rank_segments
+from winstat_cli.kernels.steps.listing import list_windows
+from winstat_cli.kernels.steps.rows import State
+from winstat_cli.kernels.steps.windows.rolling import Changes
+from winstat_cli.kernels.steps.windows.step import Chunk, Computation
 from winstat_cli.messages import Messages, quoted
 
 

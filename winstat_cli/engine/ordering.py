@@ -5,18 +5,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
+from winstat_cli.dtypes import NO_TIME, Integers
 from winstat_cli.engine.blocks import Feed
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import DataError
-from winstat_cli.kernels.arrays import Integers
-from winstat_cli.kernels.calendar import NO_TIME
-from winstat_cli.kernels.computation import Order
-from winstat_cli.kernels.group_tables import GroupTables
-from winstat_cli.kernels.rows import sort_by_group
+from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.rows import sort_by_group
+from winstat_cli.kernels.steps.windows.step import Order
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import Batch, Column
-from winstat_cli.reading.values import DAY_ORDER_HINT
+from winstat_cli.reading.values.reader import DAY_ORDER_HINT
 
 _LABELS_TRIED = 8
 

@@ -4,19 +4,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from winstat_cli.engine.job import Job
 from winstat_cli.engine.names import find_column, refuse_clashes
 from winstat_cli.engine.roles import Roles
 from winstat_cli.errors import UsageError
 from winstat_cli.frozen import frozen
-from winstat_cli.kernels.calendar import Calendar
-from winstat_cli.kernels.catalogue import Statistic
-from winstat_cli.kernels.computation import Computation, Order
-from winstat_cli.kernels.operator import Task
-from winstat_cli.kernels.resampling import binned_tasks
+from winstat_cli.kernels.numeric.calendar import Calendar
+from winstat_cli.kernels.steps.bins import binned_tasks
+from winstat_cli.kernels.steps.windows.operator import Task
+from winstat_cli.kernels.steps.windows.step import Computation, Order
 from winstat_cli.messages import quoted
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Selection
+from winstat_cli.spec.job import Job
+from winstat_cli.spec.statistics import Statistic
 
 MOST_MOVING_PAIRS = 50_000
 MOST_MATRIX_COLUMNS = 5_000

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from winstat_cli.engine.job import Job
 from winstat_cli.engine.names import find_column, find_columns
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Clock, Column
+from winstat_cli.spec.job import Job
 
 
 @frozen

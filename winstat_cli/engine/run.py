@@ -14,10 +14,8 @@ from winstat_cli.engine.alerts import Alerts
 from winstat_cli.engine.blocks import Block, Feed
 from winstat_cli.engine.feeding import Feeder
 from winstat_cli.engine.filters import row_filters
-from winstat_cli.engine.job import Job
 from winstat_cli.engine.joining import Join
 from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.memory import MemoryGuard
 from winstat_cli.engine.names import find_columns
 from winstat_cli.engine.ordering import OrderWatch, decide_order, point_out_doubts
 from winstat_cli.engine.plan import Plan, make_plan
@@ -25,17 +23,19 @@ from winstat_cli.engine.progress import Progress
 from winstat_cli.engine.roles import assign_roles, require_numbers
 from winstat_cli.engine.shaping import as_matrices, frames_of
 from winstat_cli.errors import UsageError
-from winstat_cli.kernels.calendar import find_zone
-from winstat_cli.kernels.functions import UserFunction
+from winstat_cli.kernels.numeric.calendar import find_zone
+from winstat_cli.kernels.numeric.functions import UserFunction
+from winstat_cli.memory import MemoryGuard
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
+from winstat_cli.spec.job import Job
+from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.options import WriteOptions
 from winstat_cli.writing.output import format_of, write_frames
 
 if TYPE_CHECKING:
-    from winstat_cli.engine.cluster import Cluster
-    from winstat_cli.engine.resuming import Resumer
+    from winstat_cli.engine.cluster.client import Cluster
+    from winstat_cli.engine.state.resuming import Resumer
 
 ALERT_FIRED = 3
 
@@ -69,15 +69,15 @@ def run(job: Job, messages: Messages) -> int:
     with ExitStack() as stack:
         resumer = cluster = None
         if job.state:
-            from winstat_cli.engine.resuming import Resumer
-            from winstat_cli.engine.state_file import locked
+            from winstat_cli.engine.state.file import locked
+            from winstat_cli.engine.state.resuming import Resumer
 
             stack.enter_context(locked(job.state))
             resumer = Resumer(job, messages)
         rows_on_terminal = not job.write.path and job.write.named_format and os.isatty(1)
         progress = stack.enter_context(Progress(not messages.quiet and not rows_on_terminal))
         if job.scheduler:
-            from winstat_cli.engine.cluster import Cluster
+            from winstat_cli.engine.cluster.client import Cluster
 
             cluster = stack.enter_context(Cluster(job, messages, progress))
         work = Run(job, messages, progress, resumer)

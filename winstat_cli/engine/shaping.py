@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Floats
 from winstat_cli.engine.blocks import Block
 from winstat_cli.engine.plan import Plan
-from winstat_cli.kernels.arrays import Floats
 from winstat_cli.writing.frame import Frame
 
 

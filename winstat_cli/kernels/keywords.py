@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from winstat_cli.errors import UsageError, WinstatError
-from winstat_cli.kernels.duration import parse_duration, rows_or_duration
-from winstat_cli.kernels.settings import Command, FunctionSource, Settings
+from winstat_cli.spec.durations import parse_duration, rows_or_duration
+from winstat_cli.spec.settings import Command, FunctionSource, Settings
 
 Span = int | str | timedelta | np.timedelta64
 Parameters = ParamSpec("Parameters")

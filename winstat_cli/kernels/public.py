@@ -7,13 +7,8 @@ from typing import Any, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.errors import RowError
-from winstat_cli.kernels.arrays import Floats, Integers, ranges
-from winstat_cli.kernels.calendar import NO_TIME, Calendar
-from winstat_cli.kernels.catalogue import STATISTICS, Statistic
-from winstat_cli.kernels.checks import check, one_of, refuse, statistics_named
-from winstat_cli.kernels.computation import Chunk, Computation, Order
-from winstat_cli.kernels.functions import UserFunction
 from winstat_cli.kernels.keywords import (
     ChangeKeywords,
     EwmKeywords,
@@ -23,13 +18,19 @@ from winstat_cli.kernels.keywords import (
     in_python_terms,
     settings_from,
 )
-from winstat_cli.kernels.listing import list_windows
-from winstat_cli.kernels.matrix import PairSums, row_correlations, square, whole_correlations
-from winstat_cli.kernels.operator import Task
-from winstat_cli.kernels.ranking import rank_segments
-from winstat_cli.kernels.resampling import Resampler, binned_tasks
-from winstat_cli.kernels.rows import Rows, sort_by_group
-from winstat_cli.kernels.settings import FunctionSource, Settings
+from winstat_cli.kernels.numeric.arrays import ranges
+from winstat_cli.kernels.numeric.calendar import Calendar
+from winstat_cli.kernels.numeric.functions import UserFunction
+from winstat_cli.kernels.numeric.matrix import PairSums, row_correlations, square, whole_correlations
+from winstat_cli.kernels.numeric.ranks import rank_segments
+from winstat_cli.kernels.steps.bins import Resampler, binned_tasks
+from winstat_cli.kernels.steps.listing import list_windows
+from winstat_cli.kernels.steps.rows import Rows, sort_by_group
+from winstat_cli.kernels.steps.windows.operator import Task
+from winstat_cli.kernels.steps.windows.step import Chunk, Computation, Order
+from winstat_cli.spec.checks import check, one_of, refuse, statistics_named
+from winstat_cli.spec.settings import FunctionSource, Settings
+from winstat_cli.spec.statistics import STATISTICS, Statistic
 
 
 def _columns(x: ArrayLike, rows: int | None = None) -> tuple[Floats, ...]:

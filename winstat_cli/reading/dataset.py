@@ -10,15 +10,15 @@ from winstat_cli import arrow
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.clocks import day_order, has_time_name, numeric_clock, typed_clock, worded_clock
 from winstat_cli.reading.files import find_files
 from winstat_cli.reading.model import Batch, Clock, Column, Selection
-from winstat_cli.reading.options import ReadOptions
-from winstat_cli.reading.shapes import trimmed
 from winstat_cli.reading.table import EmptyInput, Location, Table
-from winstat_cli.reading.times import as_text
 from winstat_cli.reading.typed import value_type
-from winstat_cli.reading.values import may_start_with_day, time_cells
+from winstat_cli.reading.values.clocks import day_order, has_time_name, numeric_clock, typed_clock, worded_clock
+from winstat_cli.reading.values.reader import may_start_with_day, time_cells
+from winstat_cli.reading.values.shapes import trimmed
+from winstat_cli.reading.values.times import as_text
+from winstat_cli.spec.reading import ReadOptions
 
 ROWS_IN_A_PARTITION = 1 << 20
 

@@ -12,12 +12,12 @@ import pyarrow.json
 from winstat_cli import arrow
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.blocks import UNFINISHED_LINE
+from winstat_cli.reading.csv.blocks import UNFINISHED_LINE
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, LineError, Selection
-from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.pieces import BLOCK_BYTES, Loaded, Piece, peek_lines, too_long
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import Typed
+from winstat_cli.spec.reading import ReadOptions
 
 Row = dict[str, Any]
 

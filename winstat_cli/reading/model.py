@@ -4,19 +4,13 @@ from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-import numpy.typing as npt
 import pyarrow as pa
 
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import RowError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import quoted
 
-Floats = npt.NDArray[np.float64]
-Integers = npt.NDArray[np.int64]
-Mask = npt.NDArray[np.bool_]
-
-NO_TIME = -(2**63)
 SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20

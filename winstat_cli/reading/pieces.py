@@ -6,11 +6,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.frozen import frozen
-from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, Integers, LineError, Selection
-from winstat_cli.reading.numbers import NumberStyle
+from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
 from winstat_cli.reading.streams import Stream
+from winstat_cli.reading.values.numbers import NumberStyle
 
 BLOCK_BYTES = 5 << 19
 

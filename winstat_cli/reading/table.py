@@ -8,19 +8,20 @@ from functools import partial
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.parallel import ordered_map
-from winstat_cli.reading.delimited import Delimited
+from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.encodings import in_utf8
-from winstat_cli.reading.model import SAMPLE_BYTES, Batch, CellError, Guess, Integers, Selection
-from winstat_cli.reading.options import ReadOptions
+from winstat_cli.reading.model import SAMPLE_BYTES, Batch, CellError, Guess, Selection
 from winstat_cli.reading.pieces import Format, Loaded, Piece
-from winstat_cli.reading.roles import TextSample
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
-from winstat_cli.reading.values import ValueReader
+from winstat_cli.reading.values.kinds import TextSample
+from winstat_cli.reading.values.reader import ValueReader
+from winstat_cli.spec.reading import ReadOptions
 
 _EXPORT = "Export the sheet as CSV, and read that."
 _OTHER_FORMATS = {

@@ -14,11 +14,11 @@ from winstat_cli import arrow
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS, Column, Kind, Selection
-from winstat_cli.reading.options import ReadOptions
 from winstat_cli.reading.pieces import Format, Loaded, Piece
-from winstat_cli.reading.roles import TextSample, shared_decimal
-from winstat_cli.reading.shapes import PADDING
 from winstat_cli.reading.streams import Stream
+from winstat_cli.reading.values.kinds import TextSample, shared_decimal
+from winstat_cli.reading.values.shapes import PADDING
+from winstat_cli.spec.reading import ReadOptions
 
 _VALUES_IN_A_BATCH = 1 << 20
 

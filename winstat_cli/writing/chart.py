@@ -4,16 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import numpy.typing as npt
 
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.messages import printable
-from winstat_cli.writing.frame import Floats
 
 MOST_PANELS = 8
 MOST_GROUPS = 8
 _STRETCHES = 1000
-
-Integers = npt.NDArray[np.int64]
 
 
 def thinned(x: Floats, y: Floats, stretches: int) -> tuple[Floats, Floats]:

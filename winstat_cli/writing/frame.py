@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-import numpy as np
-import numpy.typing as npt
 import pyarrow as pa
 
+from winstat_cli.dtypes import Floats
 from winstat_cli.frozen import frozen
 
-Floats = npt.NDArray[np.float64]
 # Results are NumPy floats, NaN where missing. What passes through is Arrow.
 Cells: TypeAlias = Floats | pa.Array
 

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.figure import Figure
 
+from winstat_cli.dtypes import Floats
 from winstat_cli.messages import printable
 from winstat_cli.writing.chart import Chart
-from winstat_cli.writing.frame import Floats
 from winstat_cli.writing.output import committed
 
 # Dollar signs in names stay text, and the same chart gives the same file.

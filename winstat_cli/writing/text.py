@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.writing.frame import Cells, Floats
+from winstat_cli.dtypes import Floats
+from winstat_cli.writing.frame import Cells
 
 
 def spell(value: float) -> str:

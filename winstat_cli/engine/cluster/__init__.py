@@ -1,0 +1,1 @@
+"""--scheduler: the pipeline, spread over a Dask cluster."""

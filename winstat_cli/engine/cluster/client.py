@@ -1,0 +1,208 @@
+"""--scheduler: runs a job's partitions as plain Dask tasks, in two rounds.
+
+First each partition is summarised. The summaries are chained here, in order, which gives each partition the state
+that one run would have reached it in. Then each partition is computed from that state.
+"""
+
+import logging
+import os
+import tempfile
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from winstat_cli.dtypes import NO_TIME
+from winstat_cli.engine.blocks import Block
+from winstat_cli.engine.cluster import worker
+from winstat_cli.engine.keys import Keys
+from winstat_cli.engine.matrices import Matrices
+from winstat_cli.engine.ordering import OrderWatch
+from winstat_cli.engine.plan import Plan
+from winstat_cli.engine.progress import Progress
+from winstat_cli.errors import DataError, UsageError, cause_of, missing_extra
+from winstat_cli.memory import keep_freed_memory
+from winstat_cli.messages import Messages
+from winstat_cli.reading.dataset import Dataset, Partition
+from winstat_cli.remote import is_remote
+from winstat_cli.spec.job import Job
+from winstat_cli.spec.writing import WriteOptions
+from winstat_cli.writing.folders import part_path, staged_folder
+
+CONNECT_SECONDS = 5
+WORKER_WAIT_SECONDS = 30
+
+
+def _anywhere(path: str) -> str:
+    """Workers have another working folder."""
+    return path if is_remote(path) else os.path.abspath(path)
+
+
+class Cluster(ExitStack):
+    def __init__(self, job: Job, messages: Messages, progress: Progress) -> None:
+        super().__init__()
+        self.job, self.messages, self.progress = job, messages, progress
+        self._client: Any = None
+
+    def __enter__(self) -> Self:
+        try:
+            import distributed
+        except ImportError:
+            raise missing_extra("--scheduler", "cluster") from None
+        self._dask = distributed
+        logging.disable()
+        self.callback(logging.disable, logging.NOTSET)
+        return self
+
+    def _connect(self) -> Any:
+        import dask
+
+        address: Any = self.job.scheduler
+        self.enter_context(
+            dask.config.set({"distributed.worker.profile.enabled": False, "logging.distributed": "critical"})
+        )
+        try:
+            if address == "local":
+                address = self.enter_context(
+                    self._dask.LocalCluster(
+                        n_workers=self.job.threads,
+                        threads_per_worker=1,
+                        host="127.0.0.1",
+                        dashboard_address="127.0.0.1:0",
+                        worker_dashboard_address="127.0.0.1:0",
+                        scheduler_kwargs={"dashboard": False},
+                        memory_limit=0,
+                        silence_logs=logging.CRITICAL + 1,
+                        local_directory=self.enter_context(tempfile.TemporaryDirectory()),
+                    )
+                )
+            client = self.enter_context(self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+            if self.job.scheduler == "local":
+                client.run(keep_freed_memory)
+            return client
+        except ValueError as error:
+            raise UsageError(
+                f'--scheduler: cannot read "{self.job.scheduler}"', "Write local, or tcp://HOST:PORT."
+            ) from error
+        except (OSError, RuntimeError) as error:
+            raise DataError(
+                f"cannot reach the scheduler at {self.job.scheduler}: {cause_of(error)}",
+                "Start one with dask scheduler, or pass --scheduler local.",
+            ) from error
+
+    def _result(self, future: Any) -> Any:
+        idle = 0
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                idle = 0 if self._client.nthreads() else idle + 1
+                if idle >= WORKER_WAIT_SECONDS:
+                    raise DataError(
+                        f"the scheduler at {self.job.scheduler} has had no worker for {idle} seconds",
+                        "Start one with dask worker.",
+                    ) from None
+
+    def _map(
+        self, title: str, task: Callable[..., worker.Report[Any]], calls: Sequence[tuple[Any, ...]], bulky: bool = False
+    ) -> Iterator[worker.Report[Any]]:
+        """In order. Of `bulky` results only a few are let pile up."""
+        from concurrent.futures import CancelledError
+
+        self._client = self._client or self._connect()
+
+        def reports() -> Iterator[tuple[int, worker.Report[Any]]]:
+            ahead = max(sum(self._client.nthreads().values()), 1) * (2 if bulky else 16)
+            futures: deque[Any] = deque()
+            for done in range(len(calls)):
+                for number in range(done + len(futures), min(done + ahead, len(calls))):
+                    futures.append(self._client.submit(_Call(task, calls[number]), pure=False, priority=-number))
+                yield done + 1, self._result(futures.popleft())
+
+        try:
+            for _, report in self.progress.track(reports(), title, lambda pair: (pair[1].rows, pair[0] / len(calls))):
+                for topic, (level, text) in report.said.items():
+                    self.messages.say(level, text, topic)
+                yield report
+        except (self._dask.KilledWorker, CancelledError, OSError) as error:
+            raise DataError(f"the cluster at {self.job.scheduler} failed: {cause_of(error)}") from error
+
+    @staticmethod
+    def _portable(plan: Plan, dataset: Dataset) -> tuple[Plan, list[Partition]]:
+        functions = tuple(
+            _anywhere(source) if isinstance(source, str) and ".py:" in source else source
+            for source in plan.job.settings.func
+        )
+        plan = replace(plan, job=replace(plan.job, paths=(), settings=replace(plan.job.settings, func=functions)))
+        return plan, [
+            replace(each, location=replace(each.location, path=_anywhere(each.location.path)))
+            for each in dataset.partitions()
+        ]
+
+    def _starts(self, plan: Plan, dataset: Dataset, keys: Keys) -> list[tuple[Plan, Partition, worker.Start]]:
+        plan, parts = self._portable(plan, dataset)
+        leader, watch = plan.computation(), OrderWatch(plan, self.messages)
+        states, summaries = [], []
+        for report in self._map("summarising", worker.summarise, [(plan, part) for part in parts]):
+            groups, summary = keys.codes_of(report.keys), report.content
+            before = watch.tables.get("last", groups)
+            if (back := (summary.first_times < before) & (summary.first_times != NO_TIME)).any():
+                watch.object(summary.first_places[back.argmax()])
+            watch.tables.put("last", groups, np.where(summary.last_times == NO_TIME, before, summary.last_times))
+            states.append(leader.save(groups))
+            leader.absorb(summary.state, groups)
+            summaries.append((summary.state, groups))
+        aheads = [leader.absorb_ahead(*summary) for summary in reversed(summaries)][::-1]
+        return [
+            (plan, part, worker.Start(state, ahead, groups))
+            for part, state, ahead, (_, groups) in zip(parts, states, aheads, summaries, strict=True)
+        ]
+
+    def blocks(self, plan: Plan, dataset: Dataset, keys: Keys, inputs: Collection[int]) -> Iterator[Block]:
+        calls = [(*start, inputs) for start in self._starts(plan, dataset, keys if plan.roles.groups else Keys())]
+        return (
+            block
+            for report in self._map("computing", worker.compute_blocks, calls, bulky=True)
+            for block in report.content
+        )
+
+    def write_parts(
+        self, plan: Plan, dataset: Dataset, options: WriteOptions, output_format: str, empty: Block
+    ) -> None:
+        assert options.path
+        with staged_folder(options.path) as staging:
+            calls = [
+                (
+                    *start,
+                    replace(options, path=part_path(staging, number, output_format)),
+                    output_format,
+                    empty.compacted(),
+                )
+                for number, start in enumerate(self._starts(plan, dataset, Keys()))
+            ]
+            try:
+                deque(self._map("computing", worker.write_part, calls), 0)
+            except BaseException:
+                # Workers must stop writing before the staged parts are removed.
+                self.close()
+                raise
+
+    def gather_matrices(self, plan: Plan, dataset: Dataset, gathered: Matrices, keys: Keys, empty: Block) -> None:
+        plan, parts = self._portable(plan, dataset)
+        for report in self._map(
+            "summarising", worker.gather_matrices, [(plan, part, empty.compacted()) for part in parts], bulky=True
+        ):
+            gathered.absorb(report.content, keys.codes_of(report.keys))
+
+
+class _Call:
+    """Hides the arguments from Dask, which would search every tuple and dataclass in them for tasks."""
+
+    def __init__(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.task, self.arguments, self.__name__ = task, arguments, task.__name__
+
+    def __call__(self) -> Any:
+        return self.task(*self.arguments)

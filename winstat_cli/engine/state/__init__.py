@@ -1,0 +1,1 @@
+"""--state: what one run leaves for the next."""

@@ -1,0 +1,88 @@
+"""The --state file: its bytes, its lock, and its atomic replacement. docs/cron.md describes the format."""
+
+import hashlib
+import json
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from winstat_cli.errors import DataError, cause_of
+from winstat_cli.kernels.steps.rows import State
+from winstat_cli.writing.output import committed
+
+VERSION = 1
+_TYPES = {"float64": "<f8", "int64": "<i8", "uint64": "<u8"}
+_CHECKSUM_BYTES = 32
+
+
+def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
+    directory = [{"name": name, "type": array.dtype.name, "shape": array.shape} for name, array in arrays.items()]
+    parts = [f"winstat state {VERSION}\n{json.dumps(facts | {'arrays': directory})}\n".encode()]
+    parts += [array.astype(_TYPES[array.dtype.name]).tobytes() for array in arrays.values()]
+    content = b"".join(parts)
+    with committed(path) as destination:
+        destination.write(content + hashlib.sha256(content).digest())
+
+
+def read_state(path: str) -> tuple[dict[str, Any], State] | None:
+    try:
+        with Path(path).open("rb") as file:
+            version = re.fullmatch(rb"winstat state (\d+)\n", first_line := file.readline(40))
+            data = first_line + file.read() if version else b""
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise DataError(f"{path}: {cause_of(error)}") from error
+    if version and int(version[1]) > VERSION:
+        raise DataError(
+            f"{path}: the state has format {int(version[1])}, and this winstat reads up to {VERSION}",
+            "Upgrade winstat.",
+        )
+    content = data[:-_CHECKSUM_BYTES]
+    if not version or hashlib.sha256(content).digest() != data[-_CHECKSUM_BYTES:]:
+        raise DataError(
+            f"{path}: it is damaged, or is not a winstat state",
+            "Restore it, or remove it to start again from all history.",
+        )
+    _, line, payload = content.split(b"\n", 2)
+    facts, arrays, offset = json.loads(line), {}, 0
+    for entry in facts.pop("arrays"):
+        values = np.frombuffer(payload, _TYPES[entry["type"]], math.prod(entry["shape"]), offset)
+        arrays[entry["name"]], offset = values.astype(entry["type"]).reshape(entry["shape"]), offset + values.nbytes
+    return facts, arrays
+
+
+@contextmanager
+def locked(path: str) -> Iterator[None]:
+    """The system drops the lock with its process, so a lock file left by a kill does no harm."""
+    import fcntl
+
+    lock_path = os.path.realpath(path) + ".lock"
+    while True:
+        try:
+            descriptor = os.open(lock_path, os.O_RDWR | os.O_CREAT, 0o666)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise DataError(
+                f"{path}: another run is already under way, and has locked this state", "Try again once it has ended."
+            ) from None
+        except OSError as error:
+            raise DataError(f"{path}: cannot lock it: {cause_of(error)}") from error
+        # The run before may have removed this file between our opening and locking it.
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), os.stat(lock_path)):
+                break
+        os.close(descriptor)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.unlink(lock_path)
+        os.close(descriptor)

@@ -1,0 +1,1 @@
+"""Arrays to arrays. Nothing here keeps state or knows an option."""

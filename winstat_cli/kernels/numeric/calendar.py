@@ -1,0 +1,114 @@
+"""Arithmetic on times, held as ticks since 1970: months, business days and time zones."""
+
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import numpy as np
+
+from winstat_cli.dtypes import Integers, first_day_of
+from winstat_cli.errors import UsageError
+from winstat_cli.spec.durations import SECOND, Duration
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DAY_SECONDS = 86_400
+# The days for which `datetime` can tell an offset.
+_KNOWN_DAYS = (-719_159, 2_932_893)
+LATEST = 2**63 - 2
+
+
+def find_zone(name: str) -> tzinfo:
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise UsageError(f'--tz: no time zone is called "{name}"', "Use a name such as Europe/Berlin or UTC.") from None
+
+
+def plus(times: Integers, ticks: int) -> Integers:
+    """times + ticks, held within int64."""
+    if abs(ticks) > LATEST:
+        return plus(plus(times, ticks // 2), ticks - ticks // 2)
+    return (np.minimum(times, LATEST - ticks) if ticks > 0 else np.maximum(times, -LATEST - ticks)) + ticks
+
+
+class Calendar:
+    """Times are instants where there is a zone. Without one, a day is 24 hours."""
+
+    def __init__(self, ticks_per_second: int, zone: str | None = None) -> None:
+        self.ticks_per_second = ticks_per_second
+        self.day = _DAY_SECONDS * ticks_per_second
+        self.zone = find_zone(zone) if zone else None
+        self._days: dict[int, tuple[int, int, int]] = {}
+
+    def is_fixed(self, duration: Duration) -> bool:
+        return duration.unit == "nanosecond" or (duration.unit == "day" and not self.zone)
+
+    def ticks(self, duration: Duration, parts: int = 1) -> tuple[int, int]:
+        """The whole ticks just below and just above one part of a fixed duration."""
+        scaled, scale = duration.typical_nanoseconds * self.ticks_per_second, SECOND * parts
+        return scaled // scale, -(-scaled // scale)
+
+    def shift(self, times: Integers, duration: Duration, sign: int) -> Integers:
+        """Months clamp to the month's end. A weekend day counts from the business day that lies behind the move."""
+        if self.is_fixed(duration):
+            return plus(times, sign * self.ticks(duration)[1])
+        days, within = np.divmod(self.to_wall(times), self.day)
+        # Times come in runs of one day, so the calendar is asked once a run.
+        starts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
+        moved = _move_days(days[starts], duration, sign).clip(-LATEST // self.day + 3, LATEST // self.day - 3)
+        return self.to_instant(np.repeat(moved, np.diff(starts, append=len(days))) * self.day + within)
+
+    def to_wall(self, instants: Integers) -> Integers:
+        return instants + self._offsets(instants) if self.zone else instants
+
+    def to_instant(self, walls: Integers) -> Integers:
+        """A repeated wall time is the later one, and a skipped one is the moment of the change."""
+        if not self.zone:
+            return walls
+        after, before = self._offsets(walls + self.day), self._offsets(walls - self.day)
+        instants = walls - after
+        near = np.flatnonzero(after != before)
+        early = near[self._offsets(instants[near]) != after[near]]
+        instants[early] = walls[early] - before[early]
+        skipped = early[self._offsets(instants[early]) != before[early]]
+        change = self._describe(instants[skipped])[2]
+        instants[skipped] = np.where(
+            change <= instants[skipped], change, self._describe(instants[skipped] - self.day)[2]
+        )
+        return instants
+
+    def _offsets(self, instants: Integers) -> Integers:
+        before, after, change = self._describe(instants)
+        return np.asarray(np.where(instants < change, before, after))
+
+    def _describe(self, instants: Integers) -> Integers:
+        """For each instant's day: the offsets at its start and its end, and when the one becomes the other."""
+        days, day_of_row = np.unique((instants // self.day).clip(*_KNOWN_DAYS), return_inverse=True)
+        for day in set(days.tolist()) - self._days.keys():
+            low, high = day * _DAY_SECONDS, (day + 1) * _DAY_SECONDS
+            before, after = self._offset_at(low), self._offset_at(high)
+            while before != after and high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if self._offset_at(middle) == before else (low, middle)
+            self._days[day] = (before, after, high)
+        table = np.array([self._days[day] for day in days.tolist()], np.int64).reshape(-1, 3)
+        return (table * self.ticks_per_second).T[:, day_of_row]
+
+    def _offset_at(self, second: int) -> int:
+        offset = (_EPOCH + timedelta(seconds=second)).astimezone(self.zone).utcoffset()
+        return int(offset.total_seconds()) if offset else 0
+
+
+def month_of(days: Integers) -> Integers:
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def _move_days(days: Integers, duration: Duration, sign: int) -> Integers:
+    count = sign * duration.count
+    if duration.unit == "day":
+        return days + count
+    if duration.unit == "business day":
+        moved = np.busday_offset(days.astype("datetime64[D]"), count, roll="forward" if sign < 0 else "backward")
+        return moved.astype(np.int64)
+    months = month_of(days)
+    return np.minimum(first_day_of(months + count) + days - first_day_of(months), first_day_of(months + count + 1) - 1)

@@ -1,0 +1,151 @@
+"""Quantiles and ranks of every window, at O(log length) a row.
+
+The series is cut into overlapping blocks, so that each window lies in the block where it starts, and each block is
+sorted once. The compiled twin then slides a set of ranks along. NumPy asks a wavelet matrix (Claude and Navarro),
+which answers any bounds at all.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from winstat_cli import backend
+from winstat_cli.dtypes import Floats, Integers
+from winstat_cli.kernels.numeric.arrays import edges_of, padded
+from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
+from winstat_cli.kernels.numeric.searching import search_runs
+from winstat_cli.spec.statistics import INTERPOLATIONS
+
+_WINDOWS_AT_ONCE = 1 << 15
+
+
+class _Blocks:
+    """The rows that some windows cover, sorted block by block. Missing values sort last, as infinities."""
+
+    def __init__(self, x: Floats, start: Integers, end: Integers, longest: int) -> None:
+        first = self.first = int(start.min())
+        self.x, self.start, self.end = x[first : end.max()], start - first, end - first
+        self.length = min(max(1 << (3 * longest).bit_length(), 64), len(self.x) + 1)
+        self.stride = self.length if self.length > len(self.x) else self.length - longest
+        size = int(self.start.max()) // self.stride * self.stride + self.length
+        keys = np.fmin(padded(self.x, 0, size), np.inf)
+        self.keys = sliding_window_view(keys, self.length)[:: self.stride]
+        self.order = np.argsort(self.keys, axis=1)
+
+    @property
+    def for_native(self) -> tuple[object, ...]:
+        return self.x, self.order, self.length, self.stride, self.start, self.end
+
+
+class _Wavelet:
+    def __init__(self, blocks: _Blocks) -> None:
+        self.length = blocks.length
+        self.sorted = np.take_along_axis(blocks.keys, blocks.order, axis=1).ravel()
+        ranks = np.empty(blocks.order.shape, np.int32)
+        np.put_along_axis(ranks, blocks.order, np.arange(blocks.length), axis=1)
+        self.ranks = ranks.ravel()
+        block = blocks.start // blocks.stride
+        self.base = block * blocks.length
+        self.start, self.end = (rows + (self.base - block * blocks.stride) for rows in (blocks.start, blocks.end))
+        valid_before = edges_of(~np.isnan(blocks.x))
+        self.valid = valid_before[blocks.end] - valid_before[blocks.start]
+
+    def descend(self, wanted: Integers, by_count: bool) -> Integers:
+        """For each row of `wanted` and each window: the rank with that many below it, or the count below that rank."""
+        ranks, wanted = self.ranks, wanted.copy()
+        start, end = np.broadcast_to(self.start, wanted.shape), np.broadcast_to(self.end, wanted.shape)
+        found = np.zeros_like(wanted)
+        for bit in reversed(range((self.length - by_count).bit_length())):
+            is_zero = ranks & (1 << bit) == 0
+            zeros = edges_of(is_zero)
+            zero_start, zero_end = zeros.take(start), zeros.take(end)
+            inside = zero_end - zero_start
+            if by_count:
+                up = (wanted >= inside).astype(np.int64)
+                wanted -= inside * up
+                found += up << bit
+            else:
+                up = wanted >> bit & 1
+                found += inside * up
+            start = zero_start + up * (zeros[-1] + start - 2 * zero_start)
+            end = zero_end + up * (zeros[-1] + end - 2 * zero_end)
+            ranks = np.concatenate([ranks.compress(is_zero), ranks.compress(~is_zero)])
+        return found
+
+    def quantile(self, level: float, interpolation: str) -> Floats:
+        position = level * np.maximum(self.valid - 1, 0)
+        if interpolation in ("lower", "higher", "nearest"):
+            position = {"lower": np.floor, "higher": np.ceil, "nearest": np.rint}[interpolation](position)
+        below = position.astype(np.int64)
+        fraction = position - below
+        wanted = np.stack([below, below + (fraction > 0)]) if fraction.any() else below[None]
+        values = self.sorted.take(self.base + self.descend(wanted, by_count=True), mode="clip")
+        return _between(values[0], values[-1], fraction if interpolation == "linear" else np.array(0.5))
+
+
+def _between(low: Floats, high: Floats, fraction: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        span = high - low
+        stepped = np.where(fraction < 0.5, low + span * fraction, high - span * (1 - fraction))
+        mixed = np.where(low == high, low, low * (1 - fraction) + high * fraction)
+    return np.where((fraction == 0.5) | ~np.isfinite(span), mixed, stepped)
+
+
+def _pieces(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, _Blocks]]:
+    """Runs of windows small enough to stay in the cache, unless their bounds roam too far for that to pay."""
+    start, end = bounds.start, bounds.end
+    if not len(start):
+        return
+    longest = int((end - start).max())
+    step = max(_WINDOWS_AT_ONCE, 8 * longest)
+    cuts = np.arange(0, len(start), step)
+    if (np.maximum.reduceat(end, cuts) - np.minimum.reduceat(start, cuts)).sum() > 4 * len(x):
+        step = len(start)
+    for first in range(0, len(start), step):
+        windows = slice(first, first + step)
+        yield windows, _Blocks(x, start[windows], end[windows], longest)
+
+
+def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[tuple[float, str]], min_periods: int) -> list[Floats]:
+    """An array for each (level, interpolation) that is wanted."""
+    results = [np.empty(len(bounds)) for _ in wanted]
+    min_periods = max(min_periods, 1)
+    levels, methods = [level for level, _ in wanted], [INTERPOLATIONS.index(method) for _, method in wanted]
+    native = backend.compiled("ordering")
+    if native and isinstance(bounds, FixedBounds):
+        request = (bounds.first + bounds.low, bounds.high - bounds.low, min_periods, levels, methods, results)
+        if native.short_quantiles(x, *request, backend.MOST_LANES):
+            return results
+    for windows, blocks in _pieces(x, bounds):
+        parts = [result[windows] for result in results]
+        if not (native and native.quantiles(*blocks.for_native, min_periods, levels, methods, parts)):
+            wavelet = _Wavelet(blocks)
+            for part, (level, interpolation) in zip(parts, wanted, strict=True):
+                part[:] = np.where(wavelet.valid < min_periods, np.nan, wavelet.quantile(level, interpolation))
+    return results
+
+
+def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: bool, min_periods: int) -> Floats:
+    """The rank of each window's own row, which is counted once whether or not the window holds it."""
+    x = -x if descending else x
+    result = np.empty(len(bounds))
+    native = backend.compiled("ordering")
+    for windows, blocks in _pieces(x, bounds):
+        current = bounds.current[windows]
+        probes = x[current]
+        valid, below, not_above = np.empty((3, len(probes)))
+        if not (
+            native and native.count_around(*blocks.for_native, current - blocks.first, probes, valid, below, not_above)
+        ):
+            wavelet = _Wavelet(blocks)
+            run = (wavelet.sorted, wavelet.base, wavelet.base + blocks.length, probes)
+            limits = np.stack([search_runs(*run, "left"), search_runs(*run, "right")]) - wavelet.base
+            valid[:] = wavelet.valid
+            below[:], not_above[:] = np.minimum(wavelet.descend(limits, by_count=False), valid)
+        outside = (current < bounds.start[windows]) | (current >= bounds.end[windows])
+        lowest, highest = below + 1, not_above + outside
+        rank = lowest if ties == "min" else highest if ties == "max" else (lowest + highest) / 2
+        rank[(valid < max(min_periods, 1)) | np.isnan(probes)] = np.nan
+        result[windows] = rank / (valid + outside) if pct else rank
+    return result

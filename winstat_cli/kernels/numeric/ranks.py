@@ -1,0 +1,112 @@
+"""Ranks within segments, and the correlations that rest on them."""
+
+import numpy as np
+
+from winstat_cli.backend import compiled
+from winstat_cli.dtypes import Floats, Integers
+from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, segment_of_rows, segment_sums, spread
+from winstat_cli.kernels.numeric.summaries import correlation
+
+
+def stable_order(codes: Integers) -> Integers:
+    """A stable argsort of codes below 2^31. Sorting them with their rows attached takes NumPy's vectorised path."""
+    keys = codes << 32
+    keys |= np.arange(len(codes))
+    keys.sort()
+    keys &= 0xFFFFFFFF
+    return keys
+
+
+def dense_codes(x: Floats, edges: Integers) -> Integers:
+    """Numbers the distinct (segment, value) pairs in order, from 0. A missing value gets -1."""
+    rows = np.flatnonzero(~np.isnan(x))
+    rows = rows[np.argsort(x[rows])]
+    is_new = np.zeros(len(rows), bool)
+    if len(edges) > 2:
+        segments = segment_of_rows(edges)
+        rows = rows[stable_order(segments[rows])]
+        is_new[1:] = np.diff(segments[rows]) > 0
+    ordered = x[rows]
+    is_new[1:] |= ordered[1:] != ordered[:-1]
+    codes = np.full(len(x), -1)
+    codes[rows] = np.cumsum(is_new)
+    return codes
+
+
+def _ranks_of_codes(codes: Integers, edges: Integers, ties: str) -> Floats:
+    """None of the codes is missing, and no segment is empty."""
+    if ties == "dense":
+        return codes - spread(np.minimum.reduceat(codes, edges[:-1]), edges) + 1.0
+    if ties == "first":
+        ranks: Floats = np.empty(len(codes))
+        ranks[stable_order(codes)] = np.arange(1, len(codes) + 1)
+    else:
+        before = edges_of(np.bincount(codes))
+        lowest, highest = before[:-1] + 1.0, before[1:] + 0.0
+        ranks = np.asarray(lowest if ties == "min" else highest if ties == "max" else (lowest + highest) / 2)[codes]
+    return ranks - spread(edges[:-1], edges) if len(edges) > 2 else ranks
+
+
+def rank_segments(
+    x: Floats, edges: Integers, ties: str = "average", descending: bool = False, pct: bool = False
+) -> Floats:
+    codes = dense_codes(-x if descending else x, edges)
+    valid = codes >= 0
+    result = np.full(len(x), np.nan)
+    if valid.any():
+        edges = np.unique(kept_edges(valid, edges))
+        ranks = _ranks_of_codes(codes[valid], edges, ties)
+        if pct:
+            sizes = np.maximum.reduceat(ranks, edges[:-1]) if ties == "dense" else np.diff(edges)
+            ranks /= np.repeat(sizes, np.diff(edges))
+        result[valid] = ranks
+    return result
+
+
+def spearman(x_codes: Integers, y_codes: Integers, edges: Integers) -> Floats:
+    """Pearson's correlation of the average ranks in each segment. None of the codes is missing."""
+    middle = (spread(np.diff(edges), edges) + 1) / 2
+    x, y = (_ranks_of_codes(codes, edges, "average") - middle for codes in (x_codes, y_codes))
+    with np.errstate(all="ignore"):
+        return correlation(*(segment_sums(product, edges) for product in (x * y, x * x, y * y)))
+
+
+def _greater_before(permutation: Integers) -> Integers:
+    greater = np.zeros(len(permutation), np.int64)
+    if native := compiled("ordering"):
+        native.count_inversions(permutation, greater)
+        return greater
+    # A radix sort from the top bit. Within a bucket, each 0 has passed the 1s that stood before it.
+    values, places = permutation, np.arange(len(permutation))
+    for bit in reversed(range(max(len(values) - 1, 0).bit_length())):
+        is_one = values >> bit & 1
+        ones = edges_of(is_one)
+        bucket = values >> (bit + 1) << (bit + 1)
+        ones_before = ones[:-1] - ones[bucket]
+        moved = np.where(is_one, bucket + (1 << bit) + ones_before, places - ones_before)
+        greater[moved], values = greater + ones_before * (1 - is_one), _placed(values, moved)
+    return greater[permutation]
+
+
+def _placed(values: Integers, places: Integers) -> Integers:
+    placed = np.empty_like(values)
+    placed[places] = values
+    return placed
+
+
+def _tied_pairs(ordered: Integers, edges: Integers) -> Floats:
+    rows = np.arange(len(ordered))
+    run_start = np.maximum.accumulate(rows * (np.diff(ordered, prepend=-1) != 0))
+    return segment_sums(rows - run_start, edges)
+
+
+def kendall(x_codes: Integers, y_codes: Integers, edges: Integers) -> Floats:
+    """Tau-b of each segment in O(n log n), by Knight's method: sort by x, then count the inversions of y."""
+    both = np.sort(x_codes << 32 | y_codes)
+    y_codes = both & 0xFFFFFFFF
+    by_y = stable_order(y_codes)
+    discordant = segment_sums(_greater_before(by_y), edges)
+    x_ties, y_ties, joint_ties = (_tied_pairs(codes, edges) for codes in (both >> 32, y_codes[by_y], both))
+    pairs = np.diff(edges) * (np.diff(edges) - 1) / 2
+    with np.errstate(all="ignore"):
+        return correlation(pairs - x_ties - y_ties + joint_ties - 2 * discordant, pairs - x_ties, pairs - y_ties)

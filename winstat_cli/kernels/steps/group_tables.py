@@ -1,0 +1,36 @@
+"""State that has a fixed size for each group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from winstat_cli.dtypes import Array, Integers
+from winstat_cli.kernels.numeric.arrays import grown
+from winstat_cli.kernels.steps.rows import State
+
+
+class GroupTables:
+    """Named tables with a row for each group."""
+
+    def __init__(self) -> None:
+        self._tables: State = {}
+        self._fills: dict[str, Array] = {}
+
+    def add(self, name: str, fill: float | Sequence[float]) -> None:
+        self._fills[name] = np.array(fill)
+        self._tables[name] = np.empty((0, *self._fills[name].shape), self._fills[name].dtype)
+
+    def get(self, name: str, groups: Integers) -> Array:
+        self._tables[name] = grown(self._tables[name], int(groups.max(initial=-1)) + 1, self._fills[name])
+        return self._tables[name][groups]
+
+    def put(self, name: str, groups: Integers, values: Array) -> None:
+        self.get(name, groups)
+        self._tables[name][groups] = values
+
+    def save(self, groups: Integers) -> State:
+        return {name: self.get(name, groups) for name in self._tables}
+
+    def load(self, state: State, groups: Integers) -> None:
+        for name in self._tables:
+            self.put(name, groups, state[name])

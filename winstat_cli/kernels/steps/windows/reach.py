@@ -1,0 +1,188 @@
+"""How far each kind of window reaches: its bounds, when it is complete, and which rows must be carried for it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from winstat_cli.dtypes import Integers
+from winstat_cli.errors import RowError
+from winstat_cli.kernels.numeric.arrays import spread
+from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds, FreeBounds
+from winstat_cli.kernels.numeric.calendar import Calendar, plus
+from winstat_cli.kernels.numeric.functions import UserFunction
+from winstat_cli.kernels.numeric.searching import locate
+from winstat_cli.kernels.steps.rows import Rows, Stretch
+from winstat_cli.spec.durations import Duration
+from winstat_cli.spec.settings import Settings
+
+UNBOUNDED = 1 << 40
+
+
+class Reach(ABC):
+    """Methods take and return one row number for each segment. No segment is empty."""
+
+    timed = False
+    looks_ahead = False
+    holds_all_rows = False
+
+    @abstractmethod
+    def bounds(self, rows: Rows, todo: Stretch) -> Bounds: ...
+
+    @abstractmethod
+    def complete_until(self, rows: Rows, first: Integers) -> Integers:
+        """The first row from `first` on whose window later rows could still change."""
+
+    @abstractmethod
+    def needed_from(self, rows: Rows, first: Integers) -> Integers:
+        """The earliest row that the windows from `first` on, future ones included, could hold."""
+
+    @abstractmethod
+    def needed_until(self, rows: Rows) -> Integers:
+        """The end of the rows that could be in the window of a row before these."""
+
+    def prepared(self, rows: Rows) -> Rows:
+        return rows
+
+
+class RowReach(Reach):
+    """The window of row i holds the rows i + low : i + high."""
+
+    def __init__(self, low: int, high: int) -> None:
+        self.low, self.high = low, high
+        self.looks_ahead = high > 1
+        self.holds_all_rows = low <= -UNBOUNDED
+
+    def bounds(self, rows: Rows, todo: Stretch) -> Bounds:
+        if len(rows.groups) == 1:
+            return FixedBounds(len(rows), int(todo.first[0]), int(todo.stop[0]), self.low, self.high)
+        start, end = todo.rows + self.low, todo.rows + self.high
+        for bound, offset in ((start, self.low), (end, self.high)):
+            if (todo.first + offset < rows.starts).any():
+                np.maximum(bound, todo.spread(rows.starts), out=bound)
+            if (todo.stop - 1 + offset > rows.stops).any():
+                np.minimum(bound, todo.spread(rows.stops), out=bound)
+        cut = np.flatnonzero(end - start != self.high - self.low)
+        if 4 * len(cut) > len(start) or len(rows) > 3 * len(start):
+            return FreeBounds(start, end, todo.rows)
+        return FreeBounds(start, end, todo.rows, (FixedBounds(len(rows), 0, len(rows), self.low, self.high), cut))
+
+    def complete_until(self, rows: Rows, first: Integers) -> Integers:
+        return np.maximum(first, rows.stops - max(self.high - 1, 0))
+
+    def needed_from(self, rows: Rows, first: Integers) -> Integers:
+        return np.maximum(rows.starts, first + min(self.low, 0))
+
+    def needed_until(self, rows: Rows) -> Integers:
+        return np.minimum(rows.stops, rows.starts + max(self.high - 1, 0))
+
+
+def find_times(rows: Rows, targets: Integers, todo: Stretch | None = None) -> Integers:
+    """The first row at or after each target, which belong to the rows of `todo`, or else one to each segment."""
+    return locate(rows.clock, rows.edges, targets, todo.edges if todo else np.arange(len(rows.edges)))
+
+
+def slack(calendar: Calendar, duration: Duration) -> int:
+    """How far a bound can step back while time goes on: at a month's end, a weekend or a change of clocks."""
+    return 0 if calendar.is_fixed(duration) else 2 * calendar.day
+
+
+class TimeReach(Reach):
+    timed = True
+
+    def __init__(self, settings: Settings, duration: Duration, calendar: Calendar) -> None:
+        self.duration, self.calendar = duration, calendar
+        self.center, self.forward = settings.center, settings.forward
+        self.closed_early, self.closed_late = settings.ends
+        self.looks_ahead = self.center or self.forward
+        self.slack = slack(calendar, duration)
+
+    def _outermost(self, times: Integers, sign: int, closed: bool) -> Integers:
+        """The farthest tick on that side that the window holds."""
+        duration, calendar = self.duration, self.calendar
+        if calendar.is_fixed(duration):
+            below, above = calendar.ticks(duration, 2 if self.center else 1)
+            return plus(times, sign * (below if closed else above - 1))
+        if not self.center:
+            return calendar.shift(times, duration, sign) - sign * (not closed)
+        # Half of an odd number of months or days lies midway between the two whole numbers.
+        halves = (duration.count // 2, (duration.count + 1) // 2)
+        near, far = (
+            calendar.shift(times, Duration(count, duration.unit), sign) if count else times for count in halves
+        )
+        return near + (far - near) // 2 - sign * (not closed)
+
+    def _earliest(self, times: Integers) -> Integers:
+        return self._outermost(times, -1, self.closed_early)
+
+    def _past_latest(self, times: Integers) -> Integers:
+        return self._outermost(times, 1, self.closed_late) + 1
+
+    def bounds(self, rows: Rows, todo: Stretch) -> Bounds:
+        times = rows.clock[todo.index]
+        if not self.forward:
+            start = find_times(rows, self._earliest(times), todo)
+        else:
+            start = todo.rows if self.closed_early else find_times(rows, times + 1, todo)
+        if self.looks_ahead:
+            end = find_times(rows, self._past_latest(times), todo)
+        else:
+            end = todo.rows + 1 if self.closed_late else find_times(rows, times, todo)
+        return FreeBounds(np.minimum(start, end), end, todo.rows)
+
+    def complete_until(self, rows: Rows, first: Integers) -> Integers:
+        if not self.looks_ahead:
+            return rows.stops
+        waiting = Stretch(first, rows.stops)
+        is_open = self._past_latest(rows.clock[waiting.index]) > waiting.spread(rows.clock[rows.stops - 1])
+        open_rows = np.append(waiting.rows[is_open], len(rows))
+        return np.asarray(np.minimum(open_rows[np.searchsorted(open_rows, first)], rows.stops))
+
+    def needed_from(self, rows: Rows, first: Integers) -> Integers:
+        if self.forward:
+            return first
+        earliest = self._earliest(rows.clock[np.minimum(first, rows.stops - 1)])
+        return np.minimum(first, find_times(rows, plus(earliest, -self.slack)))
+
+    def needed_until(self, rows: Rows) -> Integers:
+        return find_times(rows, plus(self._past_latest(rows.clock[rows.starts]), self.slack))
+
+
+class CustomReach(RowReach):
+    """Bounds from the last two series or from a function, counted within each group."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(-UNBOUNDED, UNBOUNDED)
+        self.settings = settings
+
+    def bounds(self, rows: Rows, todo: Stretch) -> Bounds:
+        settings, sizes = self.settings, np.diff(rows.edges)
+        if settings.bounds_func is None:
+            start, end = rows.values[-2:]
+        else:
+            function = UserFunction(settings.bounds_func, "--bounds-func")
+            least = settings.min_periods if isinstance(settings.min_periods, int) else None
+            found = [function.bounds_of(size, least, settings.center, settings.closed) for size in sizes.tolist()]
+            # Functions written for pandas count on their bounds being clipped.
+            start, end = np.clip(np.concatenate(found, axis=1), 0, spread(sizes, rows.edges))
+        usable = (start == np.floor(start)) & (end == np.floor(end)) & (start >= 0) & (start <= end)
+        usable &= end <= spread(sizes, rows.edges)
+        if not usable.all():
+            row = int(usable.argmin())
+            raise RowError(
+                f"the bounds {start[row]:.15g} and {end[row]:.15g} are not a window",
+                f"They are whole numbers with 0 <= START <= END <= {spread(sizes, rows.edges)[row]}, "
+                "the number of rows.",
+                row,
+            )
+        origins = spread(rows.starts, rows.edges)
+        return FreeBounds(start.astype(np.int64) + origins, end.astype(np.int64) + origins, todo.rows)
+
+
+def window_reach(settings: Settings, calendar: Calendar) -> Reach:
+    if settings.command == "expanding":
+        return RowReach(-UNBOUNDED, settings.ends[1])
+    if settings.has_custom_bounds:
+        return CustomReach(settings)
+    if isinstance(settings.window, Duration):
+        return TimeReach(settings, settings.window, calendar)
+    return RowReach(*settings.offsets)

@@ -1,0 +1,100 @@
+"""Cuts delimited text into blocks of whole records, and holds back what may turn out to be a footer."""
+
+import re
+from collections.abc import Iterator
+
+from winstat_cli.messages import Messages, quoted
+from winstat_cli.reading.csv.footers import RowJudge
+from winstat_cli.reading.csv.headers import Record
+from winstat_cli.reading.csv.records import Records
+from winstat_cli.reading.model import LONGEST_LINE
+from winstat_cli.reading.pieces import BLOCK_BYTES, Piece, too_long
+from winstat_cli.reading.streams import Stream
+
+_LONGEST_FOOTER = 200
+UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
+
+
+class Cutter:
+    def __init__(self, judge: RowJudge, source: str, padded_quotes: bool, messages: Messages) -> None:
+        self.judge, self.source, self.messages = judge, source, messages
+        self.delimiter = judge.layout.delimiter
+        mark = re.escape(self.delimiter.encode())
+        # pyarrow takes a quote after padding for text. Quoted fields are matched whole, so that they stay as they are.
+        self._padding = re.compile(b"(?<![^" + mark + b'\r\n]) *("(?:[^"]++|"")*+"?)') if padded_quotes else None
+
+    def records(self, data: bytes) -> Records:
+        return Records(self._padding.sub(rb"\1", data) if self._padding else data, self.delimiter)
+
+    def pieces(self, stream: Stream) -> Iterator[Piece]:
+        size, rest = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b""
+        while True:
+            records = self.records(rest + stream.read(stream.up_to_line_end(size)))
+            if stream.ended:
+                yield Piece(self.last_block(records, announce=True), False, stream.progress)
+                return
+            # A last CR may be half of a CRLF.
+            whole = records.boundary_before(len(records.data) - records.data.endswith(b"\r"))
+            if len(records.data) - whole > LONGEST_LINE:
+                yield Piece(records.head(whole))
+                raise too_long()
+            cut = self.safe_end(records, whole, stream.idle)
+            if cut := whole if whole - cut > LONGEST_LINE else cut:
+                yield Piece(records.head(cut), stream.idle, stream.progress)
+            rest = records.data[cut:]
+
+    def _without_blanks(self, records: Records, end: int) -> int:
+        padding = b" \t\r\n" + self.delimiter.encode()
+        last = end
+        while last and not (kept := records.data[max(last - 4096, 0) : last].rstrip(padding)):
+            last = max(last - 4096, 0)
+        if not last:
+            return 0
+        line_end = re.compile(rb"\r\n?|\n").search(records.data, max(last - 4096, 0) + len(kept), end)
+        return line_end.end() if line_end else end
+
+    def _unsure_tail(self, records: Records, end: int) -> list[tuple[int, Record]]:
+        """The records after the last sure row, with their starts. A run of blank ones counts as one."""
+        tail: list[tuple[int, Record]] = []
+        while end and len(tail) < _LONGEST_FOOTER:
+            start = self._without_blanks(records, end)
+            if start == end:
+                start = records.boundary_before(end - 1 - records.data.endswith(b"\r\n", 0, end))
+                record = self.judge.record(records.data[start:end])
+                # A lone "" is how a single column's missing value is written.
+                if self.judge.is_surely_row(record) or (self.judge.layout.width == 1 and not record.filled):
+                    break
+            else:
+                record = self.judge.record(b"")
+            tail.append((start, record))
+            end = start
+        return tail[::-1]
+
+    def safe_end(self, records: Records, end: int, hurry: bool) -> int:
+        """The end of what is no footer, whatever follows."""
+        for start, record in self._unsure_tail(records, end):
+            if not (hurry and record.filled and self.judge.has_width(record) and self.judge.is_likely_row(record)):
+                return start
+        return end
+
+    def last_block(self, records: Records, announce: bool) -> Records:
+        judge, end = self.judge, len(records.data)
+        ends_cleanly = records.data.endswith((b"\n", b"\r"))
+        if judge.options.hold_unfinished_line and (whole := records.boundary_before(end)) < end:
+            self.messages.note(f"{self.source}: {UNFINISHED_LINE}")
+            end = whole
+        elif len(records.quotes) % 2:
+            return records
+        tail = self._unsure_tail(records, end)
+        footer = judge.footer_start([record for _, record in tail], ends_cleanly)
+        if announce and footer < len(tail):
+            text = quoted(self.delimiter.join(filter(None, tail[footer][1].fields)))
+            self.messages.note(f"{self.source}: skipped the footer that starts with {text}", "footer")
+        while footer and (not tail[footer - 1][1].filled or judge.is_comment(tail[footer - 1][1])):
+            footer -= 1
+        if announce and footer and judge.starts_with_label and judge.is_total(last := tail[footer - 1][1]):
+            self.messages.warn(
+                f"{self.source}: the last row, {quoted(last.fields[0])}, counts as data; "
+                "a blank line above it would make it a footer"
+            )
+        return records.head(tail[footer][0] if footer < len(tail) else end)

@@ -1,0 +1,52 @@
+"""Guesses the delimiter from the first lines."""
+
+import csv
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+
+from winstat_cli.reading.values.kinds import cell_kind, is_number_or_missing
+from winstat_cli.spec.reading import ReadOptions
+
+# In order of preference: a comma is the likeliest to turn up inside cells.
+DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+# Stands in for the delimiter of a single column whose numbers hold commas.
+NO_DELIMITER = "\x1f"
+RECORDS_EXAMINED = 300
+
+
+def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[int, list[str]]]:
+    """Each record with its first line. Quotes mean nothing in a comment."""
+    safe = (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines)
+    reader, records, line = csv.reader(safe, delimiter=delimiter, skipinitialspace=delimiter != " "), [], 0
+    for fields in islice(reader, most):
+        records.append((line, fields or [""]))
+        line = reader.line_num
+    return records
+
+
+def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
+    """The one that splits the most lines alike."""
+    lines = [line for line in lines[:RECORDS_EXAMINED] if line.strip() and not line.startswith("# ")]
+    scores: dict[str, float] = {}
+    for delimiter in DELIMITERS:
+        if any(delimiter in line for line in lines):
+            rows = [fields for _, fields in parse_lines(lines, delimiter, RECORDS_EXAMINED)]
+            widths = Counter(len(fields) for fields in rows if len(fields) > 1)
+            alone = [fields[0].strip() for fields in rows if len(fields) == 1]
+            # Stray delimiters in a title do not outvote a single column of numbers.
+            if widths and sum(cell_kind(cell, options) == "number" for cell in alone) <= widths.total():
+                scores[delimiter] = (widths.total() + max(widths.values())) / 2
+                # Whole numbers and dates between the delimiters settle a near tie.
+                cells = [cell.strip() for fields in rows[len(rows) // 2 :][:3] for cell in fields[:50]]
+                scores[delimiter] *= 1.5 if any(cell_kind(cell, options) in ("number", "time") for cell in cells) else 1
+    if not scores:
+        return NO_DELIMITER if any("," in line and '"' not in line for line in lines[1:]) else ","
+    best = max(scores.values())
+    delimiter = next(each for each, score in scores.items() if score >= best * 0.9)
+    first, *rest = (line.strip() for line in lines)
+    if delimiter == "," and '"' not in "".join(rest) and all(is_number_or_missing(line, options) for line in rest):
+        named_alone = "," not in first and cell_kind(first, options) == "text" and " " not in first
+        if named_alone or options.decimal == "," or options.thousands == ",":
+            return NO_DELIMITER
+    return delimiter

@@ -1,0 +1,166 @@
+"""Tells a table's rows from what may follow them: a footer, or a second table."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from winstat_cli.errors import DataError
+from winstat_cli.reading.csv.headers import Record
+from winstat_cli.reading.csv.layout import Layout
+from winstat_cli.reading.csv.records import split_fields
+from winstat_cli.reading.model import Column
+from winstat_cli.spec.reading import ReadOptions
+
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
+_PROSE = re.compile(
+    r"(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\.", re.IGNORECASE
+)
+
+
+def _pattern_of(label: str) -> str:
+    return re.sub(r"\d+", "9", label)
+
+
+class RowJudge:
+    def __init__(self, layout: Layout, columns: Sequence[Column], options: ReadOptions) -> None:
+        self.layout, self.options = layout, options
+        kinds = dict(zip(layout.names, (column.kind for column in columns), strict=True))
+        self.numeric = [place for place, kind in kinds.items() if kind in ("number", "empty")]
+        self.time = next((place for place, kind in kinds.items() if kind == "time"), None)
+        self.starts_with_label = kinds.get(0) in ("label", "boolean")
+        self.labels = (
+            {_pattern_of(fields[0].strip()) for fields in layout.sample[:200][:-1]} if self.starts_with_label else set()
+        )
+
+    def record(self, data: bytes) -> Record:
+        return Record(0, split_fields(data, self.layout.delimiter), self.options)
+
+    def has_width(self, record: Record) -> bool:
+        """Trailing delimiters may come and go."""
+        return len(record.fields) > max(self.layout.names) and record.reach <= self.layout.width
+
+    def is_comment(self, record: Record) -> bool:
+        is_label = self.starts_with_label and self.has_width(record) and not record.fields[0].startswith("# ")
+        return record.is_comment and not is_label
+
+    def is_total(self, record: Record) -> bool:
+        return bool(_TOTAL.fullmatch(record.fields[0])) and _pattern_of(record.fields[0]) not in self.labels
+
+    def is_surely_row(self, record: Record) -> bool:
+        if not self.has_width(record) or self.is_comment(record) or self.is_total(record):
+            return False
+        if self.time is not None and record.fields[self.time]:
+            return record.kinds[self.time] != "text"
+        return any(record.kinds[place] == "number" for place in self.numeric) and (
+            self.starts_with_label or record.kinds[0] != "text" or (self.time is None and record.filled > 2)
+        )
+
+    def is_likely_row(self, record: Record) -> bool:
+        """Of a record with no number in it."""
+        first = record.fields[0]
+        if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*`]{3}|\x1a", "".join(record.fields)):
+            return True
+        if not self.starts_with_label:
+            return record.kinds[0] != "text" or (first[0].isdigit() and " " not in first)
+        if _pattern_of(first) in self.labels:
+            return True
+        return (
+            self.has_width(record)
+            and not _PROSE.fullmatch(first)
+            and (self.time is None or not record.fields[self.time].isalpha())
+        )
+
+    def footer_start(self, records: Sequence[Record], ends_cleanly: bool) -> int:
+        """Where the footer begins among the last records, none of which is surely a row."""
+        after_blank = False
+        for place, record in enumerate(records):
+            if not record.filled or self.is_comment(record):
+                after_blank |= not record.filled
+                continue
+            rest = records[place:]
+            if after_blank and "text" in record.kinds and _pattern_of(record.fields[0]) not in self.labels:
+                return len(records) if any(map(self._is_header, rest, rest[1:])) else place
+            after_blank = False
+            if self.time == 0 and self.is_total(record):
+                return place
+            block = rest[: next((count for count, each in enumerate(rest) if not each.filled), len(rest))]
+            cut_short = not ends_cleanly and len(rest) == 1 and self.starts_with_label and record.fields[0].isalnum()
+            if not any("number" in each.kinds for each in block) and not self.is_likely_row(record) and not cut_short:
+                return len(records) if any(map(self._is_header, rest, rest[1:])) else place
+        return len(records)
+
+    def _is_header(self, record: Record, below: Record) -> bool:
+        return (
+            record.kinds.count("text") >= 2
+            and not record.has_value
+            and "number" in below.kinds
+            and len(below.fields) == len(record.fields)
+        )
+
+    def starts_table(self, above: Record | None, records: Sequence[Record]) -> bool:
+        """Whether a second table begins at the first of `records`, perhaps under a title."""
+        record = records[0]
+        if record.has_value:
+            return False
+        if record.fields[: record.reach] == list(self.layout.names.values()):
+            return True
+        filled = [each for each in records if each.filled]
+        if not any(map(self._is_header, filled, filled[1:])):
+            return False
+        named = sum(
+            record.kinds[place] == "text"
+            for place in [*self.numeric, self.time]
+            if place is not None and place < len(record.kinds)
+        )
+        return named > 1 or len(record.fields) != self.layout.width or (above is not None and not above.filled)
+
+
+def nth_table(
+    lines: Iterator[bytes], number: int, delimiter: str, source: str, options: ReadOptions
+) -> Iterator[bytes | None]:
+    """The lines of one of several stacked tables, after a None for each line above it.
+
+    A table ends at a line with no value that is its header again, has another width, follows a blank line, or has
+    text in two places where the row above has values.
+    """
+    has_digit_field = re.compile(
+        rb"(?:^|"
+        + re.escape(delimiter.encode())
+        + rb')[\s"$(+.-]*\d[\d.,:/ T-]*(?:["\r\n%)]|$|'
+        + re.escape(delimiter.encode())
+        + rb")"
+    )
+    table, row, header, held = 1, None, None, []
+
+    def judged(line: bytes) -> Record:
+        return Record(0, split_fields(line, delimiter), options)
+
+    for line in lines:
+        if not has_digit_field.search(line) and not judged(line).has_value:
+            held.append(line)
+            continue
+        if held:
+            between = [judged(each) for each in held]
+            last = next((each for each in reversed(between) if each.filled and not each.is_comment), None)
+            if (
+                row
+                and last
+                and "missing" not in last.kinds[1 : last.reach]
+                and last.filled >= min(2, len(judged(line).fields))
+            ):
+                above = judged(row)
+                named = sum(
+                    own == "text" and kind in ("number", "time")
+                    for own, kind in zip(last.kinds, above.kinds, strict=False)
+                )
+                if (named and (named > 1 or last.fields == header or not between[0].filled)) or len(last.fields) != len(
+                    above.fields
+                ):
+                    table += 1
+                    if table > number:
+                        return
+            header = last.fields if last and not row else header
+        yield from ([*held, line] if table == number else [None] * (len(held) + 1))
+        row, held = line, []
+    if table < number:
+        raise DataError(f"{source}: --table-number is {number}, but it has only {table} table{'s' * (table > 1)}")
+    yield from held

@@ -1,0 +1,1 @@
+"""What cells mean in any format: numbers, times and labels."""

@@ -1,0 +1,175 @@
+"""Turns loaded columns into numbers and times, and says what is wrong with a cell that is neither."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.dtypes import Floats, Integers, Mask
+from winstat_cli.errors import DataError, RowError
+from winstat_cli.messages import Messages, quoted
+from winstat_cli.reading.model import CellError, Clock
+from winstat_cli.reading.pieces import Loaded
+from winstat_cli.reading.values.numbers import EXACT_INTEGERS, NumberStyle, marker_values, read_numbers, spelling_of
+from winstat_cli.reading.values.shapes import shape_of, trimmed
+from winstat_cli.reading.values.times import as_text, read_iso, read_times
+from winstat_cli.spec.reading import ReadOptions
+
+DAY_ORDER_HINT = "Pass --dayfirst or --monthfirst."
+_TREAT_AS_MISSING = "pass --bad-values missing to treat such cells as missing."
+_BAD_ROWS_EXAMINED = 100
+_CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
+
+
+def time_cells(columns: Mapping[str, pa.Array], names: Sequence[str]) -> pa.Array:
+    """Two columns are joined as text."""
+    parts = [arrow.decoded(columns[name]) for name in names]
+    if len(parts) == 1:
+        return trimmed(as_text(parts[0])) if arrow.is_text(parts[0].type) else parts[0]
+    if pa.types.is_timestamp(parts[0].type):
+        parts[0] = arrow.cast(parts[0], pa.date32(), safe=False)
+    return trimmed(arrow.joined(" ", *map(as_text, parts)))
+
+
+class ValueReader:
+    def __init__(
+        self, source: str, styles: Mapping[str, NumberStyle], options: ReadOptions, messages: Messages
+    ) -> None:
+        self.source, self.styles, self.options, self.messages = source, styles, options, messages
+
+    def announce(self, names: Sequence[str]) -> None:
+        for name in names:
+            style, place = self.styles.get(name, NumberStyle()), f"{self.source}, column {quoted(name)}"
+            if style.ambiguity:
+                raise DataError(f"{place}: {style.ambiguity}", "Say which with --decimal or --thousands.")
+            if style.doubt:
+                self.messages.note(f"{place}: {style.doubt}", "decimal mark")
+            if len(style.units) > 1:
+                self.messages.warn(f"{place}: it mixes {' and '.join(sorted(style.units))}, which are not converted")
+
+    def numbers(self, loaded: Loaded, name: str) -> Floats:
+        cells, style = arrow.decoded(loaded.columns[name]), self.styles.get(name, NumberStyle())
+        kind, rounded = cells.type, False
+        if pa.types.is_integer(kind):
+            integers = arrow.to_numpy(
+                cells, f"{'u' if pa.types.is_unsigned_integer(kind) else 'i'}{kind.bit_width // 8}"
+            )
+            rounded = max(-int(integers.min(initial=0)), int(integers.max(initial=0))) > EXACT_INTEGERS
+            values = (
+                arrow.to_numpy(arrow.cast(cells, pa.float64(), safe=False), np.float64, np.nan)
+                if cells.null_count
+                else integers.astype(np.float64)
+            )
+        elif pa.types.is_floating(kind):
+            values = arrow.to_numpy(cells, f"f{kind.bit_width // 8}", np.nan).astype(np.float64, copy=False)
+        elif pa.types.is_boolean(kind) or pa.types.is_null(kind):
+            values = arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64, np.nan)
+        elif pa.types.is_decimal(kind):
+            # Arrow's direct cast can be off in the last digit. Its text is rounded correctly.
+            values = arrow.to_numpy(arrow.cast(arrow.cast(cells, pa.string()), pa.float64()), np.float64, np.nan)
+            rounded = kind.scale == 0 and bool((np.abs(values) > EXACT_INTEGERS).any())
+        elif arrow.is_text(kind) or kind in (pa.binary(), pa.large_binary()):
+            values, rounded = self._from_text(loaded, name, trimmed(as_text(cells)), style)
+        else:
+            raise CellError(name, f"cannot compute on values of type {kind}", "Choose other columns with -c.", 0)
+        if rounded:
+            self.messages.warn(
+                f"{self.source}, column {quoted(name)}: integers beyond 2^53 lose their last digits as float64",
+                "long integers",
+            )
+        if codes := marker_values(self.options.na, style.decimal):
+            if pa.types.is_floating(kind):
+                with np.errstate(over="ignore"):
+                    codes = np.array(codes).astype(f"f{kind.bit_width // 8}").tolist()
+            values = np.where(np.isin(values, codes), np.nan, values)
+        return values
+
+    def _from_text(self, loaded: Loaded, name: str, cells: pa.Array, style: NumberStyle) -> tuple[Floats, bool]:
+        if style.is_plain and style.decimal == "." and not style.markers:
+            with suppress(pa.ArrowInvalid):
+                values = arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64)
+                huge = np.flatnonzero(np.abs(values) >= EXACT_INTEGERS)
+                return values, bool(len(huge)) and read_numbers(arrow.take(cells, huge), style, ())[2]
+        values, bad, rounded = read_numbers(cells, style, self.options.na)
+        if bad.any():
+            cell = cells[int(bad.argmax())].as_py()
+            spelling = spelling_of(shape_of(cell))
+            advice = (
+                spelling and style.objection(spelling)
+            ) or "Fix the cell, leave the column out with -c, add a marker with --na"
+            self._reject(
+                loaded,
+                bad,
+                CellError(
+                    name,
+                    f"cannot read {quoted(cell)} as a number",
+                    f"{advice}, or {_TREAT_AS_MISSING}",
+                    int(bad.argmax()),
+                ),
+            )
+        return values, rounded
+
+    def _reject(self, loaded: Loaded, bad: Mask, error: CellError) -> None:
+        rows = np.flatnonzero(bad)[: _BAD_ROWS_EXAMINED if self.options.bad_values_missing else 1].tolist()
+        better: RowError | None = next(filter(None, map(loaded.explain, rows)), None)
+        if better or not self.options.bad_values_missing:
+            raise better or error
+        self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", "bad values")
+
+    def times(self, loaded: Loaded, clock: Clock, exact: bool) -> tuple[Integers, ...]:
+        if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
+            return (times,)
+        cells, name = time_cells(loaded.columns, clock.columns), ",".join(clock.columns)
+        readings = [read_times(cells, clock)]
+        if clock.dayfirst is None and not clock.numbers and may_start_with_day(cells):
+            readings.append(read_times(cells, replace(clock, dayfirst=True)))
+            differ = readings[0][0] != readings[1][0]
+            if not differ.any():
+                readings.pop()
+            elif exact:
+                row = int(differ.argmax())
+                raise CellError(
+                    name,
+                    f"cannot tell whether the day or the month comes first in {quoted(cells[row].as_py())}",
+                    DAY_ORDER_HINT,
+                    row,
+                )
+            else:
+                fewest = min(bad.sum() for _, bad in readings)
+                readings = [reading for reading in readings if reading[1].sum() == fewest]
+        if (bad := readings[0][1]).any():
+            row = int(bad.argmax())
+            advice = "Check --time-unit" if clock.numbers else "Check --time-format, --dayfirst or --monthfirst"
+            like = f" like the earlier ones ({clock.description}, {'with' if clock.aware else 'without'} a zone)"
+            message = (
+                f"cannot read {quoted(as_text(cells.slice(row, 1))[0].as_py())} as a time{like * (not clock.numbers)}"
+            )
+            self._reject(loaded, bad, CellError(name, message, f"{advice}; fix the cell; or {_TREAT_AS_MISSING}", row))
+        return tuple(times for times, _ in readings)
+
+    def point_out_codes(self, name: str, values: Floats) -> None:
+        """Warns of a frequent extreme, such as -999, that lies far from the other values."""
+        for code in (np.fmin.reduce(values), np.fmax.reduce(values)):
+            if not _CODE.fullmatch(spelt := f"{code:.6g}") or f"code {spelt}" in self.messages.said:
+                continue
+            rest = values[(values != code) & np.isfinite(values)]
+            count = int((values == code).sum())
+            if len(rest) < 2 or count < max(2, len(values) / 1000):
+                continue
+            nearest, quarter, farthest = np.quantile(np.abs(rest - code), [0, 0.25, 1])
+            alone_below_zero = code < 0 <= rest.min() and nearest > 2 * (quarter - nearest)
+            if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
+                text = f"{spelt} is frequent and far from the other values; if it means missing, pass --na={spelt}"
+                self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
+
+
+def may_start_with_day(cells: pa.Array) -> bool:
+    """False where the cells are not text, or all start with a year."""
+    if cells.type != pa.string():
+        return False
+    offsets, data = arrow.text_buffers(cells)
+    return bool(len(data)) and any(((data.take(offsets[:-1] + place, mode="clip") - 48) > 9).any() for place in (1, 2))

@@ -1,0 +1,106 @@
+"""A cell's shape is its text with every digit turned to 9. A column has few shapes, so a grammar in Python can judge
+each shape once, and NumPy can then read all cells of that shape at once."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
+
+from winstat_cli import arrow
+from winstat_cli.dtypes import Integers
+
+Bytes = npt.NDArray[np.uint8]
+
+PADDING = " \t\u00a0\u202f\u3000"
+MISSING_MARKERS = frozenset(
+    [
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "#na",
+        "n.a.",
+        "<na>",
+        "nan",
+        "-nan",
+        "nat",
+        "null",
+        "none",
+        "\\n",
+        ".",
+        "..",
+        "-",
+        "--",
+        "–",
+        "—",
+        "***",
+    ]
+)
+
+_TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
+_ASCII_PADDING = np.isin(np.arange(256), list(b" \t"))
+# The first and the last bytes of the wider spaces.
+_STARTS_PADDING = _ASCII_PADDING | np.isin(np.arange(256), [0xC2, 0xE2, 0xE3])
+_ENDS_PADDING = _ASCII_PADDING | np.isin(np.arange(256), [0xA0, 0xAF, 0x80])
+
+
+def shape_of(cell: str) -> bytes:
+    return cell.encode("utf-8", "replace").translate(_TO_NINES)
+
+
+def count_shapes(cells: Sequence[str]) -> Counter[bytes]:
+    return Counter(shape_of("\0".join(cells)).split(b"\0") if cells else ())
+
+
+def is_marker(shape: bytes) -> bool:
+    return shape.decode("utf-8", "replace").lower() in MISSING_MARKERS or not shape.strip(b"*")
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    offsets, data = arrow.text_buffers(cells)
+    if not len(data):
+        return cells
+    lengths = np.diff(offsets)
+    if len(lengths) and (length := lengths.min()) and length == lengths.max():
+        matrix = data[offsets[0] : offsets[-1]].reshape(-1, length)
+        edge_bytes = matrix[:, 0].copy(), matrix[:, -1].copy()
+    else:
+        edge_bytes = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
+    if all(side.min(initial=65) > 32 and side.max(initial=65) < 128 for side in edge_bytes):
+        return cells
+    if not (_STARTS_PADDING[edge_bytes[0]].any() or _ENDS_PADDING[edge_bytes[1]].any()):
+        return cells
+    return arrow.call("utf8_trim", cells, options=arrow.options("TrimOptions", PADDING))
+
+
+def by_shape(cells: pa.Array) -> Iterator[tuple[bytes, Integers, Bytes]]:
+    """Each shape but the empty one, the rows that have it, and their bytes as a matrix."""
+    offsets, data = arrow.text_buffers(cells)
+    lengths = np.diff(offsets)
+    for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():
+        rows = np.flatnonzero(lengths == length)
+        text = sliding_window_view(data, length)[offsets[rows]]
+        shapes = np.frombuffer(text.tobytes().translate(_TO_NINES), f"S{length}")
+        # Most cells of one length share a shape or two, which spares a sort.
+        for _ in range(3):
+            alike = shapes == shapes[0]
+            if alike.all():
+                yield shapes[:1].tobytes(), rows, text
+                break
+            yield shapes[:1].tobytes(), rows[alike], text[alike]
+            rows, text, shapes = rows[~alike], text[~alike], shapes[~alike]
+        else:
+            order = np.argsort(shapes, kind="stable")
+            for part in np.split(order, np.flatnonzero(shapes[order[1:]] != shapes[order[:-1]]) + 1):
+                yield shapes[part[:1]].tobytes(), rows[part], text[part]
+
+
+def integers_at(text: Bytes, start: int, stop: int) -> Integers:
+    values = np.zeros(len(text), np.int64)
+    for place in range(start, stop):
+        values *= 10
+        values += text[:, place] & 15
+    return values

@@ -1,0 +1,1 @@
+"""What is asked, as plain data: the job, its windows and its statistics. Imports neither NumPy nor pyarrow."""
