@@ -14,9 +14,9 @@ from winstat_cli.cli.app import make_program
 from winstat_cli.cli.jobs import make_job
 from winstat_cli.engine.cluster import worker
 from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.run import Run
-from winstat_cli.memory import bytes_per_row
+from winstat_cli.engine.run import held_bytes
+from winstat_cli.engine.source import Source
+from winstat_cli.engine.steps import make_pipeline
 from winstat_cli.messages import Messages
 
 MANY_ROWS = 10 * data.ROWS
@@ -32,19 +32,25 @@ STREAMING = [
     "pct-change",
     "corr",
 ]
-# With the reason, and the numbers of series and of results.
-HOLDING = {
-    "rank": ("rank", 4, 4),
-    "rank -c close": ("rank", 1, 1),
-    "corr --method spearman": ("--method spearman", 4, 0),
-    "corr --method kendall": ("--method kendall", 4, 0),
-    "expanding median": ("expanding median", 4, 4),
-    "rolling -w 20 std --order time": ("--order time", 4, 4),
-}
+HOLDING = [
+    "rank",
+    "rank -c close",
+    "corr --method spearman",
+    "corr --method kendall",
+    "expanding median",
+    "rolling -w 20 std --order time",
+]
 
 
 def command(arguments, rows):
     return [WINSTAT, *arguments.split(), data.parquet_file(rows, keyed="-g" in arguments), "-o", TARGET]
+
+
+def planned(arguments):
+    """The job's source and pipeline, in this process."""
+    name, *rest = map(str, command(arguments, data.ROWS)[1:])
+    source = Source(make_program(name, make_job).main(rest, standalone_mode=False), Messages(quiet=True))
+    return source, make_pipeline(source.plan, source.schema, source.messages)[0]
 
 
 def first_results(path):
@@ -70,10 +76,12 @@ def streaming():
 
 def holding():
     heading("Jobs that hold all rows, from 5 to 15 million", "job", "bytes a row", "what the check assumes")
-    for arguments, counts in HOLDING.items():
+    for arguments in HOLDING:
         small, large = (measure(command(arguments, rows)) for rows in (data.ROWS, 3 * data.ROWS))
         row(
-            f"`{arguments}`", round((large.megabytes - small.megabytes) * 1e6 / (2 * data.ROWS)), bytes_per_row(*counts)
+            f"`{arguments}`",
+            round((large.megabytes - small.megabytes) * 1e6 / (2 * data.ROWS)),
+            held_bytes(*planned(arguments)),
         )
 
 
@@ -98,18 +106,21 @@ def _timed(work, *arguments):
     return work(*arguments), time.perf_counter() - began
 
 
-def _partition_cost(job):
-    run = Run(job, Messages(quiet=True), Progress(False), None)
-    plan, part, leader = run.plan, run.dataset.partitions()[1], run.plan.computation()
-    report, summarising = _timed(worker.summarise, plan, part)
+def _partition_cost(arguments):
+    source, leader = planned(arguments)
+    assignment = worker.Assignment(source.plan, source.schema, source.dataset.partitions()[1])
+    report, summarising = _timed(worker.summarise, assignment)
 
     def chain():
         groups = Keys().codes_of(report.keys)
-        leader.absorb(report.content.state, groups)
-        return worker.Start(leader.save(groups), {}, groups)
+        state = leader.save(groups)
+        leader.absorb(report.content, groups)
+        return state, groups
 
-    start, chaining = _timed(chain)
-    _, computing = _timed(worker.write_part, plan, part, start, job.write, "parquet", None)
+    (state, groups), chaining = _timed(chain)
+    _, computing = _timed(worker.write_part, assignment, worker.Start(state, groups), source.job.write, "parquet")
+    # Later partitions are sent the tails that this one leaves.
+    start = worker.Start(leader.save(groups), groups)
     travelling = len(pickle.dumps(report)) + len(pickle.dumps(start))
     return f"{summarising:.2f}", f"{chaining * 1000:.1f}", f"{computing:.2f}", f"{travelling / 1000:,.0f}"
 
@@ -117,10 +128,8 @@ def _partition_cost(job):
 def partition_costs():
     heading("A partition of a million rows, on one core", "job", "summarise, s", "chain, ms", "compute, s", "kB sent")
     for arguments in (STREAMING[0], "rolling -w 1000 median", STREAMING[4]):
-        name, *rest = map(str, command(arguments, data.ROWS)[1:])
-        job = make_program(name, make_job).main(rest, standalone_mode=False)
-        _partition_cost(job)
-        row(f"`{arguments}`", *_partition_cost(job))
+        _partition_cost(arguments)
+        row(f"`{arguments}`", *_partition_cost(arguments))
 
 
 def main():

@@ -2,14 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from winstat_cli.batch import Batch
 from winstat_cli.errors import DataError
 
-# Sorting one column, or finding its windows, takes this much a row beside the data itself.
-_WORKING_BYTES = {"rank": 50, "--order time": 50, "newest-first input": 50, "--method kendall": 130}
-_USUAL_WORKING_BYTES = 80
 BYTES_PER_PAIR = 400
 
 
@@ -22,10 +21,6 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 128 << 20)
         mallopt(mmap_threshold, 16 << 20)
-
-
-def bytes_per_row(reason: str, series: int, results: int) -> int:
-    return 16 * series + 8 * results + _WORKING_BYTES.get(reason, _USUAL_WORKING_BYTES)
 
 
 def available_bytes() -> int | None:
@@ -54,24 +49,22 @@ def available_bytes() -> int | None:
     return min(limits, default=None)
 
 
-class MemoryGuard:
-    def __init__(self, reason: str, series: int, results: int, expected_rows: int | None = None) -> None:
-        self.reason, self.row_bytes, self.available = reason, bytes_per_row(reason, series, results), available_bytes()
-        self._rows = 0
-        self._check(expected_rows or 0)
+def guarded(batches: Iterable[Batch], reason: str, row_bytes: int, expected_rows: int | None) -> Iterator[Batch]:
+    """Fails as soon as the rows that are expected, or those that have come, cannot all be held."""
+    available, rows = available_bytes(), 0
 
-    def add(self, rows: int) -> None:
-        self._rows += rows
-        self._check(self._rows)
-
-    def _check(self, rows: int) -> None:
-        if self.available is not None and rows * self.row_bytes > self.available:
+    def check(count: int) -> None:
+        if available is not None and count * row_bytes > available:
             raise DataError(
-                f"{self.reason} must hold all rows: "
-                f"{rows:,} of them need about {rows * self.row_bytes >> 20:,} MiB of memory, "
-                f"and {self.available >> 20:,} MiB are free",
+                f"{reason} must hold all rows: {count:,} of them need about {count * row_bytes >> 20:,} MiB of memory, "
+                f"and {available >> 20:,} MiB are free",
                 "Compute fewer columns with -c, split the input, or use a machine with more memory.",
             )
+
+    check(expected_rows or 0)
+    for batch in batches:
+        check(rows := rows + batch.rows)
+        yield batch
 
 
 def check_matrices(groups: int, pairs: int) -> None:

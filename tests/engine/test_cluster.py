@@ -15,7 +15,7 @@ from distributed import Client
 
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.engine.test_state import JOBS
-from tests.running import run_process, table
+from tests.running import Result, run_process, table
 from winstat_cli.reading import dataset
 
 
@@ -79,15 +79,28 @@ def files(folder):
         "ewm --halflife 10h --no-adjust mean,var,corr",
         "ewm --span 4 --ignore-na --pairwise cov",
         "pct-change --periods -3 --fill backfill",
+        "rolling -w 3,2d,50 --center --min-periods 1 sum,p25",
+        "rolling -w 2,9 --min-periods 2 cov --pairwise --alert x_cov_9>1e9 --alert y>-1",
         "corr",
         "cov --complete",
     ],
 )
 def test_the_results_of_a_single_run(run_here, scheduler, job, groups):
-    wanted = run_here(f"{job} {groups} d")
-    found = run_here(f"{job} {groups} d --scheduler {scheduler}")
+    status = 3 if "--alert" in job else 0
+    wanted = run_here(f"{job} {groups} d", status=status)
+    found = run_here(f"{job} {groups} d --scheduler {scheduler}", status=status)
     assert found.names == wanted.names
     assert_same_rows(found.floats(), wanted.floats())
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize("job", ["rank --axis 1", "ewm --span 3,9 cov --pairwise -g k", "cov -g k"])
+def test_a_folder_has_the_rows_of_a_single_run(run_here, scheduler, job):
+    run_here(f"{job} d --scheduler {scheduler} -o out/")
+    parts = [Result(0, path.read_text(), "") for path in sorted(Path("out").iterdir())]
+    wanted = run_here(f"{job} d")
+    assert all(part.names == wanted.names for part in parts)
+    assert_same_rows([row for part in parts for row in part.floats()], wanted.floats())
 
 
 def test_workers_write_the_parts_of_row_groups(run_here, scheduler, files, monkeypatch):

@@ -177,3 +177,13 @@ def test_alerts(winstat):
     assert winstat("rolling -w 1 sum -g k --last 1 --alert 'x > 5' --alert x_sum==2", data, 3).out == "k,x_sum\nb,2\n"
     assert winstat("rolling -w 2 sum --last 1 --alert x_sum>0", data).out == ""
     assert winstat("rolling -w 9 sum --alert x_sum!=0", data).out == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "level"), [("min,max", 5), ("max,min", 5), ("max", 9), ("min", 1), ("max,min --how sum", 10)]
+)
+def test_what_an_alert_sees_of_a_binned_input(winstat, flags, level):
+    result = winstat(
+        f"expanding {flags} --freq 1d --alert x=={level}", "t,x\n2024-01-01 01:00,1\n2024-01-01 02:00,9\n", 3
+    )
+    assert ("each bin's mean" in result.err) == (level == 5)

@@ -63,3 +63,35 @@ def test_rows_against_rows(winstat):
 def test_an_ambiguous_match_fails(winstat, other, cause):
     Path("other.csv").write_text(other)
     assert cause in winstat("corr --with-file other.csv", DATA, status=1).err
+
+
+THREE = "a,b,c\n1,2,9\n3,7,5\n5,6,1\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "wanted"),
+    [
+        ("a:mean,b:cov", {"a_mean": 3, "b_a_cov": 4}),
+        ("a:cov,b:cov", {"a_b_cov": 4}),
+        ("a:beta,b:beta", {"a_b_beta": 4 / 7, "b_a_beta": 1}),
+        ("a:cov,b:beta", {"a_b_cov": 4, "b_a_beta": 1}),
+        ("max,b:cov", {"a_max": 5, "b_max": 7, "b_a_cov": 4, "b_c_cov": -8, "c_max": 9}),
+        ("b:cov --with b,c", {"b_c_cov": -8}),
+    ],
+)
+def test_a_tied_pair_statistic_gets_every_partner(winstat, flags, wanted):
+    result = winstat(f"rolling -w 3 {flags} --last 1", THREE)
+    assert result.names == list(wanted) and result.floats() == [pytest.approx(list(wanted.values()))]
+    assert result.err == ""
+
+
+@pytest.mark.parametrize("partner", ["--with b", "--with-file other.csv"])
+def test_a_pair_statistic_with_no_partner_is_pointed_out(run_here, partner):
+    Path("other.csv").write_text("a\n1\n2\n3\n")
+    assert 'warning: cov of "b" is left out' in run_here(f"rolling -w 3 a:corr,b:cov {partner}", THREE).err
+
+
+@pytest.mark.parametrize("job", ["cov", "expanding cov --last 1"])
+def test_pairwise_keeps_a_column_that_is_named_on_both_sides(winstat, job):
+    assert winstat(f"{job} --pairwise -c b,c --with a,b", THREE).out == "column,a,b\nb,4,7\nc,-8,-8\n"
+    assert winstat(f"{job} --pairwise --with a,b in.csv").out == "column,a,b\nc,-8,-8\n"

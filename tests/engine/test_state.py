@@ -26,6 +26,9 @@ JOBS = [
     "ewm --halflife 10h --closed left mean,std",
     "pct-change --periods 2 --fill pad --fill-limit 1",
     "pct-change --periods 1d --diff",
+    "rolling -w 2,1d,7 --min-periods 2d x:mean,y:median,y:beta",
+    "ewm --halflife 3,10h var,cov --step 2",
+    "pct-change --periods 1,5,1d",
 ]
 DAYS = [(f"2024-01-{day:02d}", day) for day in range(1, 10)]
 SUM = "rolling -w 2 sum --state s"
@@ -95,6 +98,46 @@ def test_errors_leave_the_state_as_it_was(winstat, line, header, rows, status, c
     before = Path("s").read_bytes()
     assert cause in winstat(line, table(header, rows), status).err
     assert Path("s").read_bytes() == before and sorted(os.listdir()) == ["in.csv", "s"]
+
+
+@pytest.mark.parametrize(
+    ("job", "spelt_out"),
+    [
+        ("rolling -w 2 var", "--ddof 1 --closed right --min-periods 2 --step 1 --annualize 1"),
+        ("rolling -w 2d p50,rank", "--interpolation linear --ties average --min-periods 1"),
+        ("rolling --weights 1,2 sum", "-w 2"),
+        ("ewm --span 3 mean", "--adjust --closed right"),
+        ("pct-change", "--periods 1"),
+        ("expanding sum", "-c X -t date --order file"),
+    ],
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_default_that_is_spelt_out_is_no_change(run_here, job, spelt_out, first):
+    lines = [job, f"{job} {spelt_out}"]
+    run_here(f"{lines[first]} --state s", table("date,x", DAYS[:5]))
+    assert (
+        run_here(f"{lines[1 - first]} --state s", table("date,x", DAYS)).floats()
+        == run_here(f"{job} in.csv").floats()[5:]
+    )
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "named"),
+    [
+        ("rolling -w 2 var", "rolling -w 2 var --ddof 0 --closed right", "--ddof"),
+        ("rolling -w 2,3 var", "rolling -w 3,2 var", "--window"),
+        ("rolling -w 2 var", "rolling -w 2 var -c y,x", "--columns"),
+        ("rolling -w 2 var", "rolling -w 2 var --na 7", "--na"),
+        ("rolling -w 2 var -c x", "rolling -w 2 var -c x -g y", "--group-by"),
+        ("rolling -w 2 quantile --quantile 0.1", "rolling -w 2 quantile --quantile 0.2", "--quantile"),
+        ("rolling -w 2 sum", "rolling -w 2 sum --func numpy:sum", "--func"),
+        ("ewm --span 3 var", "ewm --span 3 var --no-adjust", "--adjust"),
+        ("pct-change", "pct-change --abs-base", "--abs-base"),
+    ],
+)
+def test_a_real_change_is_named(run_here, before, now, named):
+    run_here(f"{before} --state s", table("date,x,y", [(*row, 1) for row in DAYS]))
+    assert f"saved with: {named}\n" in run_here(f"{now} --state s in.csv", status=2).err
 
 
 def test_only_a_window_forgives_old_revisions(winstat):

@@ -10,7 +10,7 @@ import pytest
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.running import start, table
 from winstat_cli import memory
-from winstat_cli.engine import backlog
+from winstat_cli.kernels.steps import backlog
 from winstat_cli.reading.csv import blocks
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from tests.exact import assert_close
 from winstat_cli import kernels
+from winstat_cli.kernels.keywords import ChangeKeywords, EwmKeywords, RollingKeywords
 
 pytestmark = pytest.mark.usefixtures("backend")
 NAN = np.nan
@@ -69,6 +70,14 @@ def test_a_hundred_thousand_keys():
         (lambda: kernels.rolling([1], "mean"), "needs a window"),
         (lambda: kernels.rolling([1], "mean", window=2, min_periods=3), "min_periods 3 is more"),
         (lambda: kernels.rolling([1], "mean", window=1.5), "whole number"),
+        (lambda: kernels.rolling([1], "mean", window=2, step=1.5), "step must be a whole number"),
+        (lambda: kernels.rolling([1], "mean", window=2, center="no"), "center must be True or False"),
+        (lambda: kernels.rolling([1], "mean", window=[]), "lacks a value"),
+        (lambda: kernels.rolling([1], "mean", bounds=3), "two arrays"),
+        (lambda: kernels.rolling([1], "apply", window=2, func=3), "func must be a function"),
+        (lambda: kernels.pct_change([1], fill="pad", fill_limit="many"), "fill_limit must be a whole number"),
+        (lambda: kernels.ewm([1], "mean", span={2}), "span must be a number"),
+        (lambda: kernels.corr([[1, 2]], min_periods="2d"), "number of rows"),
         (lambda: kernels.rolling([1], "mean", window="1d"), "needs times"),
         (lambda: kernels.rolling([1, 2, 3], "mean", window="1d", times=DAYS[::-1]), "row 1"),
         (lambda: kernels.ewm([1], "mean", span=2, lambda_=0.5), "span and lambda_"),
@@ -80,6 +89,35 @@ def test_a_hundred_thousand_keys():
 def test_errors_name_keywords(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_keywords_take_what_their_flags_take():
+    assert_close(kernels.pct_change([4, NAN, 5], fill="ffill"), [NAN, 0, 0.25])
+    assert_close(kernels.pct_change([4, NAN, 5], fill="bfill"), [NAN, 0.25, 0])
+    assert_close(kernels.rolling([1, 2, 4], "sum", weights="1,3"), [NAN, 7, 14])
+
+
+@pytest.mark.parametrize(
+    "value",
+    [1.5, -1, NAN, "x", "", [], [[1]], {}, object(), np.ones(2), np.timedelta64("NaT")],
+    ids=lambda value: type(value).__name__,
+)
+@pytest.mark.parametrize(
+    ("function", "usual", "keywords"),
+    [
+        (kernels.rolling, {"stats": "var", "window": 2}, RollingKeywords),
+        (kernels.ewm, {"stats": "var", "span": 2}, EwmKeywords),
+        (kernels.pct_change, {}, ChangeKeywords),
+    ],
+)
+def test_any_value_gives_a_result_or_a_value_error(function, usual, keywords, value):
+    faults = {}
+    for name in keywords.__annotations__:
+        try:
+            function([1, 2, 4], **usual | {"times": DAYS, name: value})
+        except Exception as error:
+            faults[name] = type(error)
+    assert {name: kind for name, kind in faults.items() if not issubclass(kind, ValueError)} == {}
 
 
 def test_an_unknown_keyword():

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,11 +11,15 @@ import pytest
 from tests import exact
 from tests.exact import assert_close
 from winstat_cli import kernels
-from winstat_cli.kernels.keywords import ChangeKeywords, EwmKeywords, RollingKeywords, settings_from
+from winstat_cli.batch import Batch
 from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.steps.windows.operator import Task
-from winstat_cli.kernels.steps.windows.step import Chunk, Computation
-from winstat_cli.spec.statistics import STATISTICS, Statistic, find_statistic
+from winstat_cli.kernels.steps.building import computing_steps
+from winstat_cli.kernels.steps.pipeline import Pipeline
+from winstat_cli.kernels.steps.step import Context
+from winstat_cli.names import result_name
+from winstat_cli.spec.request import parse_request
+from winstat_cli.spec.statistics import STATISTICS, find_statistic
+from winstat_cli.spec.tasks import Task, Work
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -52,32 +57,38 @@ class Case:
 
     def check_splits(self, command, names, options, whole):
         """Batches down to one row, and partitions summarised apart, give what one call gives."""
-        allowed = {"ewm": EwmKeywords, "pct-change": ChangeKeywords}.get(command, RollingKeywords)
-        settings = settings_from(command, options, allowed)
-        statistics = [find_statistic(name) or Statistic(name, "") for name in names]
-        tasks = [Task((0, 1) if statistic.of_pair else (0,), statistic) for statistic in statistics]
-        chunk = Chunk((self.x, self.y), self.data["times"].view(np.int64), self.keys)
+        request = parse_request(command, options, [(None, name) for name in names])
+        tasks = [
+            Task(
+                each, request.parameters, ("x", "y") if each.of_pair else ("x",), request.windows[0], result_name(name)
+            )
+            for name, (_, each) in zip(names, request.statistics, strict=True)
+        ]
+        batch = Batch(self.rows, {"x": self.x, "y": self.y}, {}, self.data["times"].view(np.int64), self.keys)
         size = self.random.choice([1, 1, 3, 16])
 
         def fresh():
-            return Computation(settings, tasks, 2, Calendar(10**6))
+            pipeline = Pipeline(computing_steps(request, Work(tuple(tasks)), "file"))
+            pipeline.bind(batch[:0], {task.output for task in tasks}, Context(Calendar(10**6)))
+            return pipeline
 
-        def check(found):
-            for name, column in zip(names, found, strict=True):
-                assert_close(column, whole[name], 1e-11, 1e-11, (name, options))
+        def check(batches):
+            found = Batch.drain(batches).numbers
+            for name in names:
+                assert_close(found[result_name(name)], whole[name], 1e-11, 1e-11, (name, options))
 
-        check(stream(fresh(), chunk, size, len(tasks)))
-        if fresh().holds_all_rows or (options.get("closed") == "left" and "halflife" in options):
+        check(stream(fresh(), batch, size))
+        if fresh().holds_all_rows or fresh().cannot_split:
             return
         cuts = sorted({0, self.rows, *(self.random.randrange(self.rows) for _ in range(6))})
         parts = []
         for first, stop in itertools.pairwise(cuts):
-            part = chunk[first:stop]
+            part = batch[first:stop]
             groups, codes = (
                 (np.zeros(1, int), None) if self.keys is None else np.unique(part.codes, return_inverse=True)
             )
-            part, worker = Chunk(part.values, part.times, codes), fresh()
-            for start in range(0, len(part), size):
+            part, worker = replace(part, codes=codes), fresh()
+            for start in range(0, part.rows, size):
                 worker.summarise(part[start : start + size])
             parts.append((part, groups, worker.summary(np.arange(len(groups)))))
         leader = fresh()
@@ -85,26 +96,16 @@ class Case:
         found = []
         for (part, groups, summary), ahead in zip(parts, aheads, strict=True):
             worker = fresh()
-            worker.load(leader.save(groups), np.arange(len(groups)))
+            worker.load(leader.save(groups) | ahead, np.arange(len(groups)))
             leader.absorb(summary, groups)
-            found.append(stream(worker, part, size, len(tasks), ahead))
-        check(np.concatenate(found, axis=1))
+            found += stream(worker, part, size)
+        check(found)
 
 
-def stream(computation, chunk, size, tasks, ahead=None):
-    found, complete = np.full((tasks, len(chunk)), np.nan), 0
-    outputs = [
-        computation.push(chunk[first : first + size], hurry=first % 5 > 0) for first in range(0, len(chunk), size)
-    ]
-    for output in filter(None, [*outputs, *computation.close(ahead)]):
-        found[:, output.span.start : output.span.stop] = output.results
-        for late in output.late:
-            assert late.positions.min() >= complete
-            for task, values in late.results.items():
-                found[task, late.positions] = values
-        complete = output.complete_until
-    assert complete == len(chunk)
-    return found
+def stream(pipeline, batch, size):
+    """Each output is copied as it comes, so that a result which was let out before it was final would show."""
+    pieces = (replace(batch[first : first + size], live=first % 5 > 0) for first in range(0, batch.rows, size))
+    return [each[np.arange(each.rows)] for each in pipeline.run(pieces)]
 
 
 @pytest.mark.parametrize("seed", range(90))

@@ -53,3 +53,16 @@ def test_the_same_version_means_the_same_format(run_here, state, job):
     assert arrays.keys() == saved_arrays.keys()
     for name, saved in saved_arrays.items():
         assert arrays[name].dtype == saved.dtype and arrays[name] == pytest.approx(saved, abs=1e-9, nan_ok=True), name
+
+
+@pytest.mark.parametrize(("state", "job"), samples(1, "without_some_pairs"))
+def test_a_state_goes_on_without_the_pairs_that_it_lacks(run_here, state, job):
+    write_inputs(slice(None))
+    whole = run_here(line_of(job))
+    shutil.copy(state, "s")
+    for stop in (50, 60):
+        write_inputs(slice(stop - 10, stop))
+        found = run_here(f"{line_of(job)} --state s --state-input new")
+        assert "has no history for cov" in found.err and len(found.floats()) == 10
+    lines = [row for row in whole.floats() if "z" not in row]
+    assert_same_rows(found.floats(), [row[: len(found.names)] for row in lines[-10:]])

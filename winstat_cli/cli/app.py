@@ -11,7 +11,8 @@ from typer.core import TyperCommand
 from winstat_cli import __version__
 from winstat_cli.backend import backend_name
 from winstat_cli.cli.flags import MOVING, Flag, flags_of
-from winstat_cli.cli.help import COMMANDS, OVERVIEW, statistics_of, stats_help, with_examples
+from winstat_cli.cli.help import COMMANDS, OVERVIEW, stats_help, with_examples
+from winstat_cli.spec.statistics import statistics_of
 
 Handler = Callable[[str, dict[str, Any]], int]
 
@@ -44,8 +45,8 @@ def _option(panel: str, flag: Flag) -> inspect.Parameter:
 
 
 def _command(name: str, handle: Handler) -> Callable[..., int]:
-    def command(**values: Any) -> int:
-        return handle(name, values)
+    def command(context: typer.Context, **values: Any) -> int:
+        return handle(name, values | {"repeated": context.meta.get("repeated", [])})
 
     files = typer.Argument(
         None, metavar="FILE", help="Files, globs or folders. Default: standard input.", show_default=False
@@ -56,6 +57,7 @@ def _command(name: str, handle: Handler) -> Callable[..., int]:
             ..., metavar="STATS", help=stats_help(name), autocompletion=_completer(statistics_of(name))
         )
         parameters.insert(0, _parameter("stats", str, stats))
+    parameters.append(_parameter("context", typer.Context, None))
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
@@ -75,6 +77,11 @@ def _top(
     return
 
 
+def _repeated(command: str, given: list[str]) -> list[Flag]:
+    """The options of one value that were given more than once."""
+    return [flag for _, flag in flags_of(command) if flag.kind in (str, int, float) and given.count(flag.field) > 1]
+
+
 class _QuickCommand(TyperCommand):
     """Typer converts values through pydantic, whose import is a quarter of a small job's time.
 
@@ -82,12 +89,13 @@ class _QuickCommand(TyperCommand):
     """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        given, extra, _ = self.make_parser(ctx).parse_args(list(args))
+        given, extra, in_order = self.make_parser(ctx).parse_args(list(args))
         numbers = {flag.field: flag.kind for _, flag in flags_of(self.name or "") if flag.kind in (int, float)}
         lacks_stats = self.name in MOVING and given.get("stats") is None
         if not (extra or lacks_stats or "help" in given or ctx.resilient_parsing):
             with suppress(ValueError):
                 ctx.params = {name: numbers[name](value) if name in numbers else value for name, value in given.items()}
+                ctx.meta["repeated"] = _repeated(self.name or "", [parameter.name for parameter in in_order])
                 return []
         return super().parse_args(ctx, args)
 

@@ -19,6 +19,9 @@ def _handle(command: str, values: dict[str, Any]) -> int:
     from winstat_cli.cli.jobs import make_job
 
     job, messages = make_job(command, values), Messages(bool(values.get("quiet")))
+    for flag in values.get("repeated", ()):
+        advice = "; for several, write one comma list" if flag.takes_windows else ""
+        messages.note(f"{flag.names[0]} is given more than once, and the last counts: {values[flag.field]}{advice}")
     backend_name()
     if command == "inspect":
         from winstat_cli.engine.inspection import inspect as work

@@ -3,8 +3,8 @@
 from typing import Any
 
 from winstat_cli.frozen import frozen
-from winstat_cli.spec.settings import SHAPE_PARAMETERS, shape_usage
-from winstat_cli.spec.statistics import INTERPOLATIONS
+from winstat_cli.spec.options import SHAPE_PARAMETERS, WINDOW_LISTS, shape_usage
+from winstat_cli.spec.statistics import INTERPOLATIONS, TIES
 from winstat_cli.spec.writing import FORMATS
 
 WINDOWED = ("rolling", "expanding")
@@ -31,6 +31,10 @@ class Flag:
         return self.spellings.replace("/", " ").split()
 
     @property
+    def takes_windows(self) -> bool:
+        return self.field in WINDOW_LISTS
+
+    @property
     def field(self) -> str:
         name = self.names[0][2:].replace("-", "_")
         return name + "_" if name in ("with", "lambda") else name
@@ -44,24 +48,41 @@ def _switch(spellings: str, help: str, commands: tuple[str, ...]) -> Flag:
     return Flag(spellings, bool, "", help, commands)
 
 
-_TIES = ("average", "min", "max", "first", "dense")
 _ROLLING, _EWM, _CHANGE = ("rolling",), ("ewm",), ("pct-change",)
 
 PANELS: dict[str, list[Flag]] = {
     "Common": [
-        Flag("--window -w", str, "SIZE", "Rows (20), or a duration: 500ms 30s 5min 2h 7d 2w 1mo 1q 1y 3B.", _ROLLING),
-        Flag("--halflife", str, "SIZE", "Weights halve every so many rows, or every duration (4d).", _EWM),
-        Flag("--span", float, "N", "Or: alpha = 2 / (span + 1).", _EWM),
-        Flag("--com", float, "N", "Or: alpha = 1 / (1 + com).", _EWM),
-        Flag("--alpha", float, "A", "Or: the newest value's weight, above 0 and up to 1.", _EWM),
-        Flag("--lambda", float, "L", "Or: 1 - alpha, as RiskMetrics' 0.94.", _EWM),
-        Flag("--periods", str, "SIZE", "Rows back (default 1; negative looks ahead), or a duration (1y).", _CHANGE),
+        Flag(
+            "--window -w",
+            str,
+            "SIZE",
+            "Rows (20), a duration (500ms 30s 5min 2h 7d 2w 1mo 1q 1y 3B), or a list (20,50,7d).",
+            _ROLLING,
+        ),
+        Flag(
+            "--halflife",
+            str,
+            "SIZE",
+            "Weights halve every so many rows, or every duration (4d). This and the next four take a list (12,26).",
+            _EWM,
+        ),
+        Flag("--span", str, "N", "Or: alpha = 2 / (span + 1).", _EWM),
+        Flag("--com", str, "N", "Or: alpha = 1 / (1 + com).", _EWM),
+        Flag("--alpha", str, "A", "Or: the newest value's weight, above 0 and up to 1, as 0.1 or 1/14.", _EWM),
+        Flag("--lambda", str, "L", "Or: 1 - alpha, as RiskMetrics' 0.94.", _EWM),
+        Flag(
+            "--periods",
+            str,
+            "SIZE",
+            "Rows back (default 1; negative looks ahead), a duration (1y), or a list (1,5,21).",
+            _CHANGE,
+        ),
         _switch("--diff", "The difference instead of the fraction.", _CHANGE),
         _switch("--log", "The log return instead of the fraction.", _CHANGE),
         _choice(
             "--method", ("pearson", "spearman", "kendall"), "Spearman and Kendall hold all rows in memory.", ("corr",)
         ),
-        _choice("--ties --method", _TIES, "The rank of equal values.", ("rank",)),
+        _choice("--ties --method", TIES, "The rank of equal values.", ("rank",)),
         Flag("--columns -c", list[str], "A,B", "Columns to compute on. Default: all numeric ones.", ALL),
         Flag("--group-by -g", list[str], "A,B", "Treat each key's rows apart.", ALL),
         Flag(
@@ -112,7 +133,7 @@ PANELS: dict[str, list[Flag]] = {
         Flag("--annualize", float, "N", "Scale mean, var and cov by N, and std by its root.", MOVING),
         Flag("--quantile", float, "Q", "The level of quantile, from 0 to 1.", WINDOWED),
         _choice("--interpolation", INTERPOLATIONS, "For a quantile between two values.", WINDOWED),
-        _choice("--ties", _TIES[:3], "The rank of equal values.", WINDOWED),
+        _choice("--ties", TIES[:3], "The rank of equal values.", WINDOWED),
         _switch("--descending", "The largest value has rank 1.", (*WINDOWED, "rank")),
         _switch("--pct", "Ranks as a fraction of the count.", (*WINDOWED, "rank")),
         Flag("--axis", int, "0|1", "1 ranks across each row.", ("rank",)),
@@ -160,7 +181,13 @@ PANELS: dict[str, list[Flag]] = {
         Flag("--keep -k", list[str], "A,B", "Pass these columns through as well.", BY_ROW),
         _switch("--keep-all -a", "Pass every column through.", BY_ROW),
         Flag("--round", int, "N", "Round results to N decimal places.", COMPUTING),
-        Flag("--name-format", str, "TEXT", "Result names. Default: {column}_{stat}.", BY_ROW),
+        Flag(
+            "--name-format",
+            str,
+            "TEXT",
+            "Result names. Default: {column}_{stat}, and then _{window} with a list of windows.",
+            BY_ROW,
+        ),
         Flag("--step", int, "N", "Print every Nth row of each group, from the first.", MOVING),
         Flag("--last", int, "N", "Print each group's newest N rows.", BY_ROW),
         _switch("--omit-header", "No header, for appending with >>.", COMPUTING),

@@ -1,6 +1,6 @@
 """What --help says above the options."""
 
-from winstat_cli.spec.statistics import STATISTICS
+from winstat_cli.spec.statistics import STATISTICS, statistics_of
 
 OVERVIEW = (
     "Moving statistics over CSV and Parquet.",
@@ -12,6 +12,7 @@ COMMANDS = {
     "rolling": (
         "Statistics of a window that slides along the rows.",
         "winstat rolling -w 20 mean,std prices.csv",
+        "winstat rolling -w 20,50,200 mean -c close prices.csv",
         "winstat rolling -w 7d -g region mean,p95 cases.csv",
         "winstat rolling -w 5 close:mean,volume:sum prices.csv",
     ),
@@ -24,6 +25,7 @@ COMMANDS = {
         "Exponentially weighted statistics.",
         "winstat ewm --halflife 10 var prices.csv",
         "winstat ewm --halflife 4d mean,std prices.csv",
+        "winstat ewm --span 12,26 mean -c close prices.csv",
     ),
     "corr": (
         "The correlation matrix of the columns.",
@@ -45,10 +47,6 @@ COMMANDS = {
 }
 
 
-def statistics_of(command: str) -> list[str]:
-    return [name for name, statistic in STATISTICS.items() if statistic.in_ewm or command != "ewm"]
-
-
 def with_examples(summary: str, *examples: str) -> str:
     """A paragraph that starts with \\b keeps its line breaks."""
     return f"{summary}\n\n\b\n" + "\n".join(f"  {example}" for example in examples)
@@ -62,6 +60,6 @@ def stats_help(command: str) -> str:
     if command == "expanding":
         text += (
             " These hold all rows in memory: "
-            f"{' '.join(name for name, each in STATISTICS.items() if each.holds_all_rows)} p95."
+            f"{' '.join(name for name, each in STATISTICS.items() if not each.is_mergeable)} p95."
         )
     return text + " windows holds all rows in memory." * (command == "rolling")

@@ -1,1 +1,1 @@
-"""Runs a Job: batches, groups, order, carried state and partitions."""
+"""Binds a job to a dataset, and runs its pipeline: here, from a saved state, or on a cluster."""

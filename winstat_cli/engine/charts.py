@@ -1,72 +1,69 @@
-"""--plot and --plot-file: picks what a chart shows from the rows that pass, and draws it at the end."""
+"""--plot and --plot-file: steps that note what a chart shows from the rows that pass, to draw it at the end."""
 
-from collections.abc import Iterable, Iterator
-from importlib.util import find_spec
+from abc import abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 
-from winstat_cli.dtypes import NO_TIME
-from winstat_cli.engine.blocks import CODES, TIMES, Block, input_key
+from winstat_cli.batch import Batch
+from winstat_cli.dtypes import NO_TIME, Floats
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
-from winstat_cli.errors import missing_extra
-from winstat_cli.messages import Messages
-from winstat_cli.spec.job import Job
+from winstat_cli.kernels.steps.step import Step
+from winstat_cli.names import GROUPS, TIMES, Name
 from winstat_cli.writing.chart import MOST_GROUPS, MOST_PANELS, Chart, Line, Panel
 from winstat_cli.writing.destinations import open_destination
 
-_ON_THE_INPUTS_SCALE = ("mean", "min", "max", "first", "last", "quantile")
+
+class Drawing(Step):
+    needs_one_place = "--plot"
+
+    @abstractmethod
+    def draw(self, keys: Keys) -> None: ...
 
 
-def require_libraries(job: Job) -> None:
-    if job.plot_file and not find_spec("matplotlib"):
-        raise missing_extra("--plot-file", "plot")
+class LineChart(Drawing):
+    def __init__(self, plan: Plan) -> None:
+        self._plan, clock = plan, plan.selection.clock
+        self._has_dates = bool(clock and clock.has_dates and clock.numbers != "count")
+        self._columns = list(dict.fromkeys(task.inputs[0] for task in plan.work.tasks))
+        self._lines: dict[Name, Line] = {name: Line(str(name), is_input=True) for name in self._columns[:MOST_PANELS]}
+        self._panels = {name: Panel(line.name, [line]) for name, line in self._lines.items()}
+        for task in plan.work.tasks:
+            if panel := self._panels.get(task.inputs[0]):
+                shares_scale = task.statistic.on_input_scale and task.parameters.annualize == 1
+                self._lines[task.output] = Line(str(task.output), own_scale=not shares_scale)
+                panel.lines.append(self._lines[task.output])
+        self.reads, self._rows = {*self._lines, GROUPS, TIMES}, 0
 
+    def prepare(self, schema: Batch) -> Batch:
+        if len(self._columns) > MOST_PANELS:
+            self.context.note(
+                f"the chart shows the first {MOST_PANELS} of {len(self._columns)} columns; choose others with -c"
+            )
+        return schema
 
-class Charter:
-    def __init__(self, plan: Plan, messages: Messages) -> None:
-        self.plan, self.messages, clock = plan, messages, plan.selection.clock
-        self.has_dates = bool(clock and clock.has_dates and clock.numbers != "count")
-        series = list(dict.fromkeys(task.series[0] for task in plan.tasks))
-        if len(series) > MOST_PANELS:
-            messages.note(f"the chart shows the first {MOST_PANELS} of {len(series)} columns; choose others with -c")
-        self.inputs = series[:MOST_PANELS]
-        self._panels = {
-            number: Panel(plan.series[number], [Line(plan.series[number], is_input=True)]) for number in self.inputs
-        }
-        self._results: dict[int, Line] = {}
-        for number, (task, name) in enumerate(zip(plan.tasks, plan.result_names, strict=True)):
-            if panel := self._panels.get(task.series[0]):
-                statistic = task.statistic
-                shares_scale = (
-                    statistic.name in _ON_THE_INPUTS_SCALE or statistic.level is not None
-                ) and not plan.job.settings.annualize
-                self._results[number] = Line(name, own_scale=not shares_scale)
-                panel.lines.append(self._results[number])
+    def _x_of(self, batch: Batch) -> Floats:
+        clock, calendar = self._plan.selection.clock, self.context.calendar
+        if not (self._has_dates and clock and batch.times is not None):
+            return np.arange(self._rows + 1.0, self._rows + batch.rows + 1)
+        as_written = batch.times if clock.aware else calendar.to_wall(batch.times)
+        return np.where(batch.times == NO_TIME, np.nan, as_written / calendar.ticks_per_second)
 
-    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        rows = 0
-        for block in blocks:
-            x = np.arange(rows + 1.0, rows + block.rows + 1)
-            if self.has_dates:
-                x = np.where(
-                    block.extras[TIMES] == NO_TIME, np.nan, block.extras[TIMES] / self.plan.calendar.ticks_per_second
-                )
-            for series, panel in self._panels.items():
-                panel.lines[0].add(x, block.extras[input_key(series)], block.extras.get(CODES))
-            for number, line in self._results.items():
-                line.add(x, block.results[number], block.extras.get(CODES))
-            rows += block.rows
-            yield block
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        x = self._x_of(batch)
+        for name, line in self._lines.items():
+            line.add(x, batch.numbers[name], batch.codes)
+        self._rows += batch.rows
+        return [batch]
 
     def draw(self, keys: Keys) -> None:
-        job = self.plan.job
+        job = self._plan.job
         if len(keys) > MOST_GROUPS:
-            self.messages.note(f"the chart shows the first {MOST_GROUPS} of {len(keys):,} groups")
-        x_name = " ".join(self.plan.roles.time_columns) if self.has_dates else "row"
-        chart = Chart(
-            list(self._panels.values()), x_name, self.has_dates, [" ".join(key) for key in keys.known[:MOST_GROUPS]]
-        )
+            self.context.note(f"the chart shows the first {MOST_GROUPS} of {len(keys):,} groups")
+        x_name = " ".join(self._plan.roles.time_columns) if self._has_dates else "row"
+        group_names = [" ".join(key) for key in keys.known[:MOST_GROUPS]]
+        chart = Chart(list(self._panels.values()), x_name, self._has_dates, group_names)
         if job.plot_file:
             from winstat_cli.writing.plot_file import save_chart
 
@@ -75,3 +72,22 @@ class Charter:
             from winstat_cli.writing.terminal_plot import draw
 
             open_destination(None).write(draw(chart).encode())
+
+
+class HeatMap(Drawing):
+    """In a terminal a matrix is drawn as a table, which is the writer's work."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._lines = plan, np.empty((0, len(plan.results)))
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        self._lines = np.vstack([self._lines, np.stack([batch.numbers[name] for name in self._plan.results], axis=1)])
+        return [batch]
+
+    def draw(self, keys: Keys) -> None:
+        plan, matrix = self._plan, self._plan.job.request.matrix
+        if plan.job.plot_file and matrix:
+            from winstat_cli.writing.plot_file import save_heat_map
+
+            rows = [" ".join([*key, name]) for key in keys.known or [()] for name in plan.line_names]
+            save_heat_map(self._lines, rows, list(map(str, plan.results)), matrix.is_correlation, plan.job.plot_file)

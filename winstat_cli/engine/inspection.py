@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.ordering import decide_order, explaining_label, time_steps
@@ -13,7 +14,7 @@ from winstat_cli.engine.roles import Roles, assign_roles
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import SAMPLE_ROWS, Batch, Clock, Column, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Column, Guess, Selection
 from winstat_cli.spec.job import Job
 from winstat_cli.writing.report import print_report
 from winstat_cli.writing.text import spell
@@ -66,18 +67,19 @@ def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection
         order = "newest first" if decide_order("auto", sample, roles.groups) == "reverse" else "oldest first"
     except DataError:
         order = "undecided"
-    codes = Keys().encode([sample.cells[name] for name in roles.groups]) if roles.groups else None
+    codes = Keys().encode([sample.labels[name] for name in roles.groups]) if roles.groups else None
     if order == "oldest first" and all((time_steps(times, codes) < 0).any() for times in sample.readings):
-        labels = {name: cells for name, cells in sample.cells.items() if name not in clock.columns}
+        labels = {name: sample.labels[name] for name in roles.labels if name not in clock.columns}
         grouping = explaining_label(sample.readings[0], labels, roles.groups)
         order = "steps backward" + (f"; in order under {grouping}" if grouping else "")
     return [*guesses, Guess("time order", order, "--order, --group-by")]
 
 
 def _count(batch: Batch, roles: Roles, tallies: dict[str, _Tally]) -> None:
-    for name, values in batch.numbers.items():
-        tallies[name].add(values, values == values)
-    for name, cells in batch.cells.items():
+    for name in roles.computed:
+        tallies[name].add(batch.numbers[name], ~np.isnan(batch.numbers[name]))
+    for name in roles.labels:
+        cells = batch.labels[name]
         if batch.times is not None and name == roles.time_columns[0]:
             tallies[name].add(batch.times, batch.times != NO_TIME)
         elif cells.type == pa.string():

@@ -1,19 +1,22 @@
-"""--with-file: holds the other table's series, and lines them up with each batch."""
+"""--with-file: holds the other table's columns, and lines them up with each batch."""
 
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.names import find_columns
+from winstat_cli.engine.lookup import find_columns
 from winstat_cli.engine.roles import Roles
+from winstat_cli.engine.tasks import in_other_file
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import Messages, quoted
+from winstat_cli.names import Name
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Batch, Clock, Selection
+from winstat_cli.reading.model import Clock, Selection
 from winstat_cli.spec.job import Job
 
 
@@ -40,14 +43,16 @@ class Join:
         other_clock = other.find_clock(roles.time_columns if shares_times else (), {*chosen, *self.groups})
         special = {*self.groups, *(other_clock.columns if other_clock else ())}
         numeric = [name for name, kind in kinds.items() if kind in ("number", "empty") and name not in special]
-        self.columns = chosen or (numeric if job.pairwise else [name for name in roles.computed if name in kinds])
+        self.columns = chosen or (
+            numeric if job.request.pairwise else [name for name in roles.computed if name in kinds]
+        )
         if not self.columns:
             raise UsageError(
                 f"{other.name} has no column of numbers named like one of {dataset.name}",
                 "Name one of its columns with --with.",
             )
         self.clocks = (roles.clock, other_clock) if roles.clock and other_clock else None
-        if self.clocks and self.clocks[0].aware != self.clocks[1].aware and not job.settings.tz:
+        if self.clocks and self.clocks[0].aware != self.clocks[1].aware and not job.request.tz:
             raise DataError(
                 f"only one of {dataset.name} and {other.name} has times with a zone",
                 "Pass --tz to say what the other's times mean.",
@@ -85,7 +90,7 @@ class Join:
             [*self.groups, *(self.labels[side : side + 1] if self.labels else ())] if self.clocks or self.labels else []
         )
         codes = (
-            self._keys.encode([batch.cells[name] for name in names], add=bool(side))
+            self._keys.encode([batch.labels[name] for name in names], add=bool(side))
             if names
             else np.zeros(batch.rows, np.int64)
         )
@@ -97,7 +102,7 @@ class Join:
         known = times != NO_TIME
         ticks = np.where(known, times, 0)
         if other.aware and not clock.aware:
-            ticks = Calendar(clock.ticks_per_second, self.job.settings.tz).to_instant(ticks)
+            ticks = Calendar(clock.ticks_per_second, self.job.request.tz).to_instant(ticks)
         if clock.ticks_per_second > other.ticks_per_second:
             known, ticks = known & (ticks % 1000 == 0), ticks // 1000
         return np.where(known, ticks, NO_TIME)
@@ -106,7 +111,7 @@ class Join:
         batches, found = list[Batch](), [(np.empty(0, np.int64),) * 2]
         for batch in self.other.batches(self.widened(Selection(tuple(self.columns)), side=1), self.job.threads):
             found.append(self._identify(batch, 1, sum(each.rows for each in batches)))
-            batches.append(replace(batch, cells={}, readings=()))
+            batches.append(replace(batch, labels={}, times=None, readings=()))
         codes, moments = map(np.concatenate, zip(*found, strict=True))
         self._moments, numbers = np.unique(moments, return_inverse=True)
         keys = codes * len(self._moments) + numbers
@@ -123,16 +128,18 @@ class Join:
                 row -= batch.rows
         # A last entry stands for no match.
         self._sorted_keys, self._other_rows = np.append(keys[order], np.iinfo(np.int64).max), len(keys)
-        self._values = [
-            np.append(np.concatenate([np.empty(0), *(batch.numbers[name] for batch in batches)])[order], np.nan)
+        self._values = {
+            in_other_file(name): np.append(
+                np.concatenate([np.empty(0), *(batch.numbers[name] for batch in batches)])[order], np.nan
+            )
             for name in self.columns
-        ]
+        }
 
     @property
     def _basis(self) -> str:
         return "time" if self.clocks else quoted(self.labels[0]) if self.labels else "position"
 
-    def series_for(self, batch: Batch) -> list[Floats]:
+    def columns_for(self, batch: Batch) -> dict[Name, Floats]:
         codes, moments = self._identify(batch, 0, self._rows)
         numbers = np.searchsorted(self._moments, moments)
         keys = codes * len(self._moments) + numbers
@@ -140,7 +147,7 @@ class Join:
         matched = (self._sorted_keys[rows] == keys) & (codes >= 0)
         matched[matched] = self._moments.take(numbers[matched], mode="clip") == moments[matched]
         self._rows, self._matched = self._rows + batch.rows, self._matched + int(matched.sum())
-        return [values[np.where(matched, rows, -1)] for values in self._values]
+        return {name: values[np.where(matched, rows, -1)] for name, values in self._values.items()}
 
     def report(self) -> None:
         text = (

@@ -1,21 +1,24 @@
 """Decides which way time runs, and watches that it keeps to that."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Integers
-from winstat_cli.engine.blocks import Feed
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.steps.group_tables import GroupTables
 from winstat_cli.kernels.steps.rows import sort_by_group
-from winstat_cli.kernels.steps.windows.step import Order
+from winstat_cli.kernels.steps.state import State
+from winstat_cli.kernels.steps.step import Step
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.model import Batch, Column
+from winstat_cli.names import GROUPS, LABELS, Name
+from winstat_cli.reading.model import Column
 from winstat_cli.reading.values.reader import DAY_ORDER_HINT
+from winstat_cli.spec.tasks import Order
 
 _LABELS_TRIED = 8
 
@@ -44,7 +47,7 @@ def _undecided(place: str) -> DataError:
 def decide_order(order: str, sample: Batch, groups: Sequence[str]) -> Order:
     if order != "auto" or not sample.readings or not sample.rows:
         return "time" if order == "time" else "file"
-    codes = Keys().encode([sample.cells[name] for name in groups]) if groups else None
+    codes = Keys().encode([sample.labels[name] for name in groups]) if groups else None
     verdicts = {_runs_newest_first(times, codes) for times in sample.readings}
     if len(verdicts) > 1:
         raise _undecided(sample.place(0))
@@ -60,12 +63,12 @@ def explaining_label(times: Integers, labels: Mapping[str, pa.Array], groups: Se
     return None
 
 
-def _labels(plan: Plan, cells: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
+def _labels(plan: Plan, cells: Mapping[Name, pa.Array]) -> dict[str, pa.Array]:
     return {name: cells[name] for name in plan.roles.labels if name in cells and name not in plan.roles.time_columns}
 
 
 def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messages: Messages) -> None:
-    clock, timed = plan.roles.clock, plan.job.settings.timed_flag
+    clock, timed = plan.roles.clock, plan.job.request.timed_flag
     if not clock:
         return
     if timed and "two digits" in clock.description:
@@ -82,14 +85,17 @@ def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messa
     if sample.times is None or sample.rows < 4 or plan.roles.groups:
         return
     mostly_repeated = 2 * (np.diff(sample.times) == 0).sum() >= sample.rows - 1
-    if mostly_repeated and (flag := explaining_label(sample.times, _labels(plan, sample.cells), ())):
+    if mostly_repeated and (flag := explaining_label(sample.times, _labels(plan, sample.labels), ())):
         messages.note(f"most times stand on several rows, which share their windows; {flag} would keep them apart")
 
 
-class OrderWatch:
-    def __init__(self, plan: Plan, messages: Messages) -> None:
-        self.plan, self.messages = plan, messages
-        self.strict = bool(plan.job.settings.timed_flag)
+class OrderWatch(Step):
+    """Passes rows on as they are, and warns or fails where their times break the order that was decided."""
+
+    saved_as, reads = "order", frozenset({GROUPS, LABELS})
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.strict = plan, bool(plan.job.request.timed_flag)
         # Each group's first and latest time, the latter under each reading of day and month.
         self.tables = GroupTables()
         for name in ("first", "last", "other last"):
@@ -97,25 +103,31 @@ class OrderWatch:
         self._stepped_back: set[str] = set()
         self._shift: int | None = None
         self._held: list[tuple[Integers, Integers]] = []
+        # On a cluster: where each group's first time stands in this partition.
+        self._first_places: dict[int, str] = {}
 
-    def check(self, feed: Feed) -> None:
-        if not feed.readings or not feed.block.rows:
-            return
-        times, codes = feed.readings[0], feed.chunk.codes
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        if not batch.readings:
+            return [batch]
+        times = batch.readings[0]
         if (self.strict or self.plan.order == "time") and times.min() == NO_TIME:
             raise DataError(
-                f"{feed.place(int(times.argmin()))}: the time is empty",
+                f"{batch.place(int(times.argmin()))}: the time is empty",
                 "Fill it in or drop the row: neither a duration nor --order time can place it.",
             )
         if self.strict:
-            self._require_same_distances(feed)
-        if self.plan.order == "time":
-            if len(feed.readings) > 1 or self._held:
-                self._held.append((times, feed.readings[-1]))
-            return
+            self._require_same_distances(batch)
+        if self.plan.order != "time":
+            self._check_order(batch)
+        elif len(batch.readings) > 1 or self._held:
+            self._held.append((times, batch.readings[-1]))
+        return [batch]
+
+    def _check_order(self, batch: Batch) -> None:
+        times, codes = batch.readings[0], batch.codes
         row = self._first_step_back("last", times, codes)
-        if len(feed.readings) > 1:
-            other = self._first_step_back("other last", feed.readings[1], codes)
+        if len(batch.readings) > 1:
+            other = self._first_step_back("other last", batch.readings[1], codes)
             self._stepped_back |= {name for name, found in (("last", row), ("other last", other)) if found is not None}
             row = None if len(self._stepped_back) < 2 else other if row is None else row
             if self._stepped_back == {"last"}:
@@ -123,24 +135,51 @@ class OrderWatch:
                 groups = np.zeros(1, np.int64) if codes is None else codes
                 self.tables.put("last", groups, self.tables.get("other last", groups))
         if row is not None:
-            labels = _labels(self.plan, dict(zip(self.plan.roles.passed, feed.block.cells, strict=True)))
-            is_news = "order" not in self.messages.said
-            self.object(feed.place(row), explaining_label(times, labels, self.plan.roles.groups) if is_news else None)
+            labels, is_news = _labels(self.plan, batch.labels), self.context.is_news("order")
+            self._report(batch.place(row), explaining_label(times, labels, self.plan.roles.groups) if is_news else None)
 
-    def _require_same_distances(self, feed: Feed) -> None:
+    def _require_same_distances(self, batch: Batch) -> None:
         """Within one day, say, it does not matter whether the day or the month comes first."""
-        shifts = feed.readings[0] - feed.readings[1] if len(feed.readings) > 1 else np.zeros(1, np.int64)
+        shifts = batch.readings[0] - batch.readings[1] if len(batch.readings) > 1 else np.zeros(1, np.int64)
         self._shift = int(shifts[0]) if self._shift is None else self._shift
         if (differs := shifts != self._shift).any():
-            place = feed.place(int(differs.argmax()))
+            place = batch.place(int(differs.argmax()))
             raise DataError(f"{place}: cannot tell whether the day or the month comes first", DAY_ORDER_HINT)
 
-    def finish(self, source: str) -> None:
+    def close(self) -> Iterable[Batch]:
         orders = [np.argsort(np.concatenate(times), kind="stable") for times in zip(*self._held, strict=True)]
         if orders and not np.array_equal(orders[0], orders[1]):
-            raise _undecided(source)
+            raise _undecided(self.plan.source)
+        return ()
 
-    def object(self, place: str, grouping: str | None = None) -> None:
+    def save(self, groups: Integers) -> State:
+        return {name: self.tables.get(name, groups) for name in ("first", "last")}
+
+    def load(self, state: State, groups: Integers) -> None:
+        for name in ("first", "last"):
+            self.tables.put(name, groups, state[name])
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        if batch.readings:
+            codes = batch.codes_or_zeros
+            rows = np.flatnonzero((self.tables.get("first", codes) == NO_TIME) & (batch.readings[0] != NO_TIME))
+            groups, firsts = np.unique(codes[rows], return_index=True)
+            self._first_places |= zip(groups.tolist(), map(batch.place, rows[firsts].tolist()), strict=True)
+        return self.push(batch)
+
+    def summary(self, groups: Integers) -> State:
+        return self.save(groups) | {
+            "places": np.array([self._first_places.get(each) for each in groups.tolist()], object)
+        }
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        before = self.tables.get("last", groups)
+        if (back := (summary["first"] < before) & (summary["first"] != NO_TIME)).any():
+            self._report(summary["places"][back.argmax()])
+        self.tables.put("last", groups, np.where(summary["last"] == NO_TIME, before, summary["last"]))
+
+    def _report(self, place: str, grouping: str | None = None) -> None:
+        """A step back in time fails where results would be wrong, and otherwise gets a warning."""
         advice = f"if the rows are several series, pass {grouping}; " if grouping else ""
         if self.plan.order == "reverse":
             raise DataError(
@@ -153,7 +192,7 @@ class OrderWatch:
                 f"{place}: time steps backward", f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows first."
             )
         if self.plan.job.order != "file":
-            self.messages.warn(
+            self.context.warn(
                 f"{place}: time steps backward, and rows are taken in file order; {advice}--order time sorts them",
                 "order",
             )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from winstat_cli.engine.names import find_column, find_columns
+from winstat_cli.engine.lookup import find_column, find_columns
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
@@ -33,10 +33,10 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     kinds = {column.name: column.kind for column in dataset.columns}
     names = list(kinds)
     chosen, groups = find_columns(job.columns, names, "--columns"), find_columns(job.group_by, names, "--group-by")
-    tied = [find_column(column, names, "STATS") for column, _ in job.stats if column is not None]
+    tied = [find_column(column, names, "STATS") for column, _ in job.request.statistics if column is not None]
     kept = names if job.keep_all else find_columns(job.keep, names, "--keep")
-    bounds = find_columns([job.bounds], names, "--bounds") if job.bounds else []
-    if job.bounds and len(bounds) != 2:
+    bounds = find_columns([job.bounds], names, "--bounds") if job.bounds is not None else []
+    if job.bounds is not None and len(bounds) != 2:
         raise UsageError("--bounds takes two columns: START,END")
     named_times = find_columns([job.times], names, "--times") if job.times else []
     if len(named_times) > 2:
@@ -49,7 +49,7 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     if saved_clock and saved_clock.dayfirst is None:
         clock = replace(saved_clock, dayfirst=dataset.day_first(saved_clock))
     special = {*groups, *(clock.columns if clock else ())}
-    only_tied = bool(tied) and len(tied) == len(job.stats)
+    only_tied = bool(tied) and len(tied) == len(job.request.statistics)
     numeric = [
         name for name in names if kinds[name] in ("number", "empty") and name not in special and name not in bounds
     ]
@@ -57,7 +57,7 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     computed = list(dict.fromkeys([*untied, *tied]))
     used = {*computed, *partners, *bounds}
     labels = [name for name in names if name in special or (kinds[name] != "number" and name not in used)]
-    if job.settings.freq:
+    if job.request.freq:
         labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
     if not chosen and not only_tied:
         _explain_choice(dataset.columns, special, clock if not named_times else None, messages)

@@ -1,7 +1,7 @@
-"""The keywords of the Python functions, and their translation into Settings."""
+"""The keywords of the Python functions, and how they become a Request."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from functools import wraps
 from typing import Any, ParamSpec, TypedDict, TypeVar
@@ -9,9 +9,11 @@ from typing import Any, ParamSpec, TypedDict, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from winstat_cli.errors import UsageError, WinstatError
-from winstat_cli.spec.durations import parse_duration, rows_or_duration
-from winstat_cli.spec.settings import Command, FunctionSource, Settings
+from winstat_cli.errors import WinstatError
+from winstat_cli.spec.durations import DAY, SECOND
+from winstat_cli.spec.functions import FunctionSource
+from winstat_cli.spec.options import PARSERS
+from winstat_cli.spec.request import Request, parse_request
 
 Span = int | str | timedelta | np.timedelta64
 Parameters = ParamSpec("Parameters")
@@ -49,7 +51,7 @@ class ExpandingKeywords(_MovingKeywords, total=False):
 
 
 class WindowKeywords(RowKeywords, total=False):
-    window: Span
+    window: Span | Sequence[Span]
     center: bool
     forward: bool
     closed: str
@@ -65,11 +67,11 @@ class RollingKeywords(ExpandingKeywords, WindowKeywords, total=False):
 
 
 class EwmKeywords(_MovingKeywords, total=False):
-    com: float
-    span: float
-    halflife: float | Span
-    alpha: float
-    lambda_: float
+    com: float | str | Sequence[float | str]
+    span: float | str | Sequence[float | str]
+    halflife: float | Span | Sequence[float | Span]
+    alpha: float | str | Sequence[float | str]
+    lambda_: float | str | Sequence[float | str]
     adjust: bool
     ignore_na: bool
     bias: bool
@@ -77,7 +79,7 @@ class EwmKeywords(_MovingKeywords, total=False):
 
 
 class ChangeKeywords(RowKeywords, total=False):
-    periods: Span
+    periods: Span | Sequence[Span]
     fill: str
     fill_limit: int
     diff: bool
@@ -87,43 +89,37 @@ class ChangeKeywords(RowKeywords, total=False):
     how: str
 
 
-_ABOUT_DATA = ("group_by", "times", "order", "other", "pairwise")
+def _duration_text(value: timedelta | np.timedelta64) -> str:
+    """In the longest unit that holds it, up to days."""
+    exact = np.timedelta64(value)
+    if np.datetime_data(exact.dtype)[0] in ("Y", "M"):
+        return f"{exact.astype('m8[M]').astype(int)}mo"
+    days, rest = divmod(exact, np.timedelta64(1, "D"))
+    nanoseconds = int(days) * DAY + int(rest.astype("m8[ns]").astype(int))
+    units = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+    return next(f"{nanoseconds // size}{unit}" for unit, size in units.items() if nanoseconds % size == 0)
 
 
-def _span(name: str, value: object) -> object:
-    flag = "--" + name.replace("_", "-")
+def _plain(value: Any) -> Any:
+    """Without NumPy's and pandas' types, which the parser does not know."""
     if isinstance(value, timedelta | np.timedelta64):
-        exact = np.timedelta64(value)
-        if np.datetime_data(exact.dtype)[0] in ("Y", "M"):
-            return parse_duration(f"{exact.astype('m8[M]').astype(int)}mo", flag)
-        days, rest = divmod(exact, np.timedelta64(1, "D"))
-        return parse_duration(f"{days}d" + (f"{rest.astype('m8[ns]').astype(int)}ns" if rest else ""), flag)
-    if isinstance(value, str):
-        return parse_duration(value, flag) if name == "freq" else rows_or_duration(value, flag)
-    if name == "halflife":
-        return float(value)  # type: ignore[arg-type]
-    if name == "freq" or not isinstance(value, int | np.integer):
-        raise UsageError(f"{flag} must be {'' if name == 'freq' else 'a whole number or '}a duration, not {value!r}")
-    return int(value)
+        return "NaT" if value != value else _duration_text(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if hasattr(value, "__array__") and not callable(value):
+        return _plain(list(np.ravel(value)) if np.ndim(value) else np.asarray(value)[()])
+    return list(map(_plain, value)) if isinstance(value, list | tuple | range) else value
 
 
-def settings_from(command: Command, keywords: Mapping[str, Any], allowed: type) -> Settings:
-    if unknown := keywords.keys() - allowed.__annotations__.keys():
+def request_from(
+    command: str, keywords: Mapping[str, Any], allowed: type | None = None, stats: Iterable[str] = ()
+) -> Request:
+    if allowed and (unknown := keywords.keys() - allowed.__annotations__.keys()):
         raise TypeError(f"unexpected keyword {min(unknown)!r}")
-    given = {name: value for name, value in keywords.items() if value is not None and name not in _ABOUT_DATA}
-    given = {
-        name: value.item() if isinstance(value, np.number) and value.dtype.kind != "m" else value
-        for name, value in given.items()
+    options = {
+        name: value if name == "bounds" else _plain(value) for name, value in keywords.items() if name in PARSERS
     }
-    for name in given.keys() & {"window", "min_periods", "halflife", "periods", "freq"}:
-        given[name] = _span(name, given[name])
-    if "weights" in given:
-        given["weights"] = tuple(np.asarray(given["weights"], np.float64).ravel().tolist())
-    if "func" in given:
-        given["func"] = tuple(given["func"]) if isinstance(given["func"], list | tuple) else (given["func"],)
-    given["engine_option"] = tuple(dict(given.get("engine_option", {})).items())
-    given["bounds"] = "bounds" in given
-    return Settings(command, **given)
+    return parse_request(command, options, [(None, name) for name in stats])
 
 
 def _as_keyword(flag: re.Match[str]) -> str:

@@ -7,11 +7,12 @@ from dataclasses import replace
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.batch import Batch
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.files import find_files
-from winstat_cli.reading.model import Batch, Clock, Column, Selection
+from winstat_cli.reading.model import Clock, Column, Selection
 from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.reading.typed import value_type
 from winstat_cli.reading.values.clocks import day_order, has_time_name, numeric_clock, typed_clock, worded_clock
@@ -69,7 +70,8 @@ class Partition:
             if column.name in selection.columns and (differs or len(zones) > 1):
                 raise self._type_clash(table, own, column.cell_type)
         for batch in table.batches(selection, threads):
-            for name, cells in batch.cells.items():
+            for name in selection.cells:
+                cells = batch.labels[name]
                 # A column that is computed as well may have turned from whole numbers to fractions.
                 kind = (
                     pa.float64()
@@ -77,7 +79,7 @@ class Partition:
                     else wanted[name].cell_type
                 )
                 try:
-                    batch.cells[name] = arrow.cast(cells, kind)
+                    batch.labels[name] = arrow.cast(cells, kind)
                 except pa.ArrowException:
                     raise self._type_clash(table, wanted[name], cells.type) from None
             yield batch
@@ -173,7 +175,7 @@ class Dataset:
     def _sample_times(self, names: Sequence[str]) -> pa.Array:
         if len(names) == 1:
             return time_cells({names[0]: self._first.sample_cells(names[0])}, names)
-        return time_cells(self.sample(Selection(cells=tuple(names))).cells, names)
+        return time_cells(self.sample(Selection(cells=tuple(names))).labels, names)
 
     def _clock_of(self, column: Column, names: Sequence[str], is_named: bool) -> Clock | None:
         if (
@@ -222,6 +224,6 @@ class Dataset:
         with suppress(DataError):
             for location in self.locations:
                 for batch in self._partition(location).batches(Selection(cells=clock.columns), silent):
-                    if (dayfirst := day_order(time_cells(batch.cells, clock.columns), clock)[0]) is not None:
+                    if (dayfirst := day_order(time_cells(batch.labels, clock.columns), clock)[0]) is not None:
                         return dayfirst
         return None

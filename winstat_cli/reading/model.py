@@ -1,12 +1,11 @@
-"""What the reader hands to the engine, whatever the format."""
+"""What the reader knows of a table and is asked for, whatever the format."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import cached_property
 from typing import Literal
 
 import pyarrow as pa
 
-from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import RowError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import quoted
@@ -60,6 +59,7 @@ class Selection:
     """What a job needs. Nothing else is parsed or loaded."""
 
     numbers: tuple[str, ...] = ()
+    # They become a batch's labels: untouched, less padding. Text is valid UTF-8, and an empty cell is "", not null.
     cells: tuple[str, ...] = ()
     clock: Clock | None = None
     # False where the times only order rows or measure between them, so that day or month first may stay undecided.
@@ -70,27 +70,6 @@ class Selection:
     @cached_property
     def columns(self) -> Collection[str]:
         return dict.fromkeys((*self.numbers, *self.cells, *(self.clock.columns if self.clock else ())))
-
-
-@frozen
-class Batch:
-    rows: int
-    # Contiguous, and NaN where missing. May be read-only.
-    numbers: dict[str, Floats]
-    # Untouched, less padding. Text cells are valid UTF-8, and an empty one is "", not null.
-    cells: dict[str, pa.Array]
-    # NO_TIME where empty. While day or month first is undecided and matters here, one array for each reading.
-    readings: tuple[Integers, ...]
-    # Where a row of this batch stands: "prices.csv, line 1042" or "part-3.parquet, row 7", both from 1.
-    place: Callable[[int], str]
-    # A slow pipe has nothing more for now, so these rows should come out at once.
-    live: bool = False
-    # The share of the input read so far, where its size is known.
-    progress: float | None = None
-
-    @property
-    def times(self) -> Integers | None:
-        return self.readings[0] if self.readings else None
 
 
 @frozen

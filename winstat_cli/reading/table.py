@@ -8,14 +8,16 @@ from functools import partial
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
+from winstat_cli.batch import Batch
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
+from winstat_cli.names import Name
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.encodings import in_utf8
-from winstat_cli.reading.model import SAMPLE_BYTES, Batch, CellError, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Guess, Selection
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
@@ -125,8 +127,8 @@ class Table:
         self._values.announce(selection.numbers)
         for batch in self._read(self.format.pieces(self._own(selection), threads), selection, threads):
             if batch.rows:
-                for name, values in batch.numbers.items():
-                    self._values.point_out_codes(name, values)
+                for name in selection.numbers:
+                    self._values.point_out_codes(name, batch.numbers[name])
                 yield batch
 
     def _own(self, selection: Selection) -> Selection:
@@ -161,12 +163,16 @@ class Table:
         loaded = replace(loaded, columns={**loaded.columns, **keys})
         try:
             readings = self._values.times(loaded, selection.clock, selection.exact_times) if selection.clock else ()
-            numbers = {name: self._values.numbers(self._as_digits(loaded, name), name) for name in selection.numbers}
+            numbers: dict[Name, Floats] = {
+                name: self._values.numbers(self._as_digits(loaded, name), name) for name in selection.numbers
+            }
         except CellError as error:
             error.row = error.row if loaded.lines is None else int(loaded.lines[error.row])
             raise
-        cells = {name: loaded.columns[name] for name in selection.cells}
-        return Batch(loaded.rows, numbers, cells, readings, str, piece.live, piece.progress), loaded.span, loaded.lines
+        labels: dict[Name, pa.Array] = {name: loaded.columns[name] for name in selection.cells}
+        times = readings[0] if readings else None
+        batch = Batch(loaded.rows, numbers, labels, times, readings=readings, live=piece.live, progress=piece.progress)
+        return batch, loaded.span, loaded.lines
 
     def _as_digits(self, loaded: Loaded, name: str) -> Loaded:
         if name not in self._booleans:

@@ -1,4 +1,4 @@
-"""Durations as users write them: 500ms, 7d, 1mo, 3B, "4 days". Imports no NumPy."""
+"""Durations as users write them: 500ms, 7d, 1mo, 3B, "4 days"."""
 
 import re
 from dataclasses import dataclass, field
@@ -87,7 +87,3 @@ def parse_duration(text: str, flag: str) -> Duration:
     if not 0 < duration.typical_nanoseconds <= LONGEST_YEARS * 366 * DAY:
         raise UsageError(f"{flag} must be longer than 0 and at most {LONGEST_YEARS:,} years, not {text}")
     return duration
-
-
-def rows_or_duration(text: str, flag: str) -> int | Duration:
-    return int(text) if re.fullmatch(r"\s*[-+]?\d{1,30}\s*", text) else parse_duration(text, flag)

@@ -1,4 +1,4 @@
-"""The flags that override the reader's guesses. Imports neither NumPy nor pyarrow."""
+"""The flags that override the reader's guesses."""
 
 import codecs
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The flags that shape the output. Imports neither NumPy nor pyarrow."""
+"""The flags that shape the output."""
 
 import os
 

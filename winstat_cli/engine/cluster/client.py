@@ -8,25 +8,24 @@ import logging
 import os
 import tempfile
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from winstat_cli.dtypes import NO_TIME
-from winstat_cli.engine.blocks import Block
+from winstat_cli.batch import Batch
+from winstat_cli.dtypes import Integers
 from winstat_cli.engine.cluster import worker
 from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.matrices import Matrices
-from winstat_cli.engine.ordering import OrderWatch
-from winstat_cli.engine.plan import Plan
 from winstat_cli.engine.progress import Progress
+from winstat_cli.engine.source import Source
 from winstat_cli.errors import DataError, UsageError, cause_of, missing_extra
+from winstat_cli.kernels.steps.pipeline import Pipeline
+from winstat_cli.kernels.steps.state import State
 from winstat_cli.memory import keep_freed_memory
 from winstat_cli.messages import Messages
-from winstat_cli.reading.dataset import Dataset, Partition
 from winstat_cli.remote import is_remote
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
@@ -107,15 +106,19 @@ class Cluster(ExitStack):
                     ) from None
 
     def _map(
-        self, title: str, task: Callable[..., worker.Report[Any]], calls: Sequence[tuple[Any, ...]], bulky: bool = False
+        self,
+        title: str,
+        task: Callable[..., worker.Report[Any]],
+        calls: Sequence[tuple[Any, ...]],
+        are_large: bool = False,
     ) -> Iterator[worker.Report[Any]]:
-        """In order. Of `bulky` results only a few are let pile up."""
+        """In order. Large results are fetched a few at a time, to bound the client's memory."""
         from concurrent.futures import CancelledError
 
         self._client = self._client or self._connect()
 
         def reports() -> Iterator[tuple[int, worker.Report[Any]]]:
-            ahead = max(sum(self._client.nthreads().values()), 1) * (2 if bulky else 16)
+            ahead = max(sum(self._client.nthreads().values()), 1) * (2 if are_large else 16)
             futures: deque[Any] = deque()
             for done in range(len(calls)):
                 for number in range(done + len(futures), min(done + ahead, len(calls))):
@@ -130,58 +133,54 @@ class Cluster(ExitStack):
         except (self._dask.KilledWorker, CancelledError, OSError) as error:
             raise DataError(f"the cluster at {self.job.scheduler} failed: {cause_of(error)}") from error
 
-    @staticmethod
-    def _portable(plan: Plan, dataset: Dataset) -> tuple[Plan, list[Partition]]:
-        functions = tuple(
-            _anywhere(source) if isinstance(source, str) and ".py:" in source else source
-            for source in plan.job.settings.func
-        )
-        plan = replace(plan, job=replace(plan.job, paths=(), settings=replace(plan.job.settings, func=functions)))
-        return plan, [
-            replace(each, location=replace(each.location, path=_anywhere(each.location.path)))
-            for each in dataset.partitions()
-        ]
-
-    def _starts(self, plan: Plan, dataset: Dataset, keys: Keys) -> list[tuple[Plan, Partition, worker.Start]]:
-        plan, parts = self._portable(plan, dataset)
-        leader, watch = plan.computation(), OrderWatch(plan, self.messages)
-        states, summaries = [], []
-        for report in self._map("summarising", worker.summarise, [(plan, part) for part in parts]):
-            groups, summary = keys.codes_of(report.keys), report.content
-            before = watch.tables.get("last", groups)
-            if (back := (summary.first_times < before) & (summary.first_times != NO_TIME)).any():
-                watch.object(summary.first_places[back.argmax()])
-            watch.tables.put("last", groups, np.where(summary.last_times == NO_TIME, before, summary.last_times))
-            states.append(leader.save(groups))
-            leader.absorb(summary.state, groups)
-            summaries.append((summary.state, groups))
-        aheads = [leader.absorb_ahead(*summary) for summary in reversed(summaries)][::-1]
+    def _assignments(self, source: Source) -> list[worker.Assignment]:
+        plan = replace(source.plan, job=replace(self.job, paths=()))
+        # A slice would take all of its source's buffers along.
+        schema = source.schema[np.arange(0)].without_places()
         return [
-            (plan, part, worker.Start(state, ahead, groups))
-            for part, state, ahead, (_, groups) in zip(parts, states, aheads, summaries, strict=True)
+            worker.Assignment(
+                plan, schema, replace(part, location=replace(part.location, path=_anywhere(part.location.path)))
+            )
+            for part in source.dataset.partitions()
         ]
 
-    def blocks(self, plan: Plan, dataset: Dataset, keys: Keys, inputs: Collection[int]) -> Iterator[Block]:
-        calls = [(*start, inputs) for start in self._starts(plan, dataset, keys if plan.roles.groups else Keys())]
-        return (
-            block
-            for report in self._map("computing", worker.compute_blocks, calls, bulky=True)
-            for block in report.content
-        )
+    def _summaries(
+        self, source: Source, assignments: Sequence[worker.Assignment], are_large: bool = False
+    ) -> Iterator[tuple[State, Integers]]:
+        """Each partition's summary, and the codes here of its groups."""
+        keys = source.keys if source.plan.roles.groups else Keys()
+        for report in self._map("summarising", worker.summarise, [(each,) for each in assignments], are_large):
+            yield report.content, keys.codes_of(report.keys)
 
-    def write_parts(
-        self, plan: Plan, dataset: Dataset, options: WriteOptions, output_format: str, empty: Block
-    ) -> None:
+    def _starts(self, source: Source, leader: Pipeline) -> list[tuple[worker.Assignment, worker.Start]]:
+        """`leader` has the workers' steps, and goes through all the summaries in place of the rows."""
+        assignments, states, summaries = self._assignments(source), [], []
+        for summary, groups in self._summaries(source, assignments):
+            states.append(leader.save(groups))
+            leader.absorb(summary, groups)
+            summaries.append((summary, groups))
+        aheads = [leader.absorb_ahead(*each) for each in reversed(summaries)][::-1]
+        return [
+            (assignment, worker.Start(state | ahead, groups))
+            for assignment, state, ahead, (_, groups) in zip(assignments, states, aheads, summaries, strict=True)
+        ]
+
+    def run(self, source: Source, pipeline: Pipeline) -> Iterator[Batch]:
+        """What `pipeline.run` would give for all the rows."""
+        on_workers, here = pipeline.split()
+        if on_workers.reduces:
+            for summary, groups in self._summaries(source, self._assignments(source), are_large=True):
+                on_workers.absorb(summary, groups)
+            return pipeline.close()
+        reports = self._map("computing", worker.compute, self._starts(source, on_workers), are_large=True)
+        return here.run(batch for report in reports for batch in report.content)
+
+    def write_parts(self, source: Source, pipeline: Pipeline, options: WriteOptions) -> None:
         assert options.path
         with staged_folder(options.path) as staging:
             calls = [
-                (
-                    *start,
-                    replace(options, path=part_path(staging, number, output_format)),
-                    output_format,
-                    empty.compacted(),
-                )
-                for number, start in enumerate(self._starts(plan, dataset, Keys()))
+                (*start, replace(options, path=part_path(staging, number, source.output_format)), source.output_format)
+                for number, start in enumerate(self._starts(source, pipeline))
             ]
             try:
                 deque(self._map("computing", worker.write_part, calls), 0)
@@ -189,13 +188,6 @@ class Cluster(ExitStack):
                 # Workers must stop writing before the staged parts are removed.
                 self.close()
                 raise
-
-    def gather_matrices(self, plan: Plan, dataset: Dataset, gathered: Matrices, keys: Keys, empty: Block) -> None:
-        plan, parts = self._portable(plan, dataset)
-        for report in self._map(
-            "summarising", worker.gather_matrices, [(plan, part, empty.compacted()) for part in parts], bulky=True
-        ):
-            gathered.absorb(report.content, keys.codes_of(report.keys))
 
 
 class _Call:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from winstat_cli.errors import DataError, cause_of
-from winstat_cli.kernels.steps.rows import State
+from winstat_cli.kernels.steps.state import State
 from winstat_cli.writing.output import committed
 
 VERSION = 1

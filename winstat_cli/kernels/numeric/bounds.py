@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.frozen import frozen
+
+Key = TypeVar("Key")
 
 
 @frozen
@@ -64,7 +67,7 @@ class FixedBounds:
 Bounds = FreeBounds | FixedBounds
 
 
-def on_fast_path(solve: Callable[[Bounds], dict[str, Floats]], bounds: Bounds) -> dict[str, Floats]:
+def on_fast_path(solve: Callable[[Bounds], dict[Key, Floats]], bounds: Bounds) -> dict[Key, Floats]:
     """`solve(bounds)`. Row windows in groups are fixed ones, except where a group's edge cuts them."""
     if isinstance(bounds, FixedBounds) or not bounds.mostly:
         return solve(bounds)

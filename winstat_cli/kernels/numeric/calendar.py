@@ -1,4 +1,4 @@
-"""Arithmetic on times, held as ticks since 1970: months, business days and time zones."""
+"""Arithmetic on times, held as ticks since 1970: months, business days, time zones and bins."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -77,6 +77,11 @@ class Calendar:
         )
         return instants
 
+    def spell(self, instant: int) -> str:
+        """As a wall time for a message. Times of day that have no date lie in 1970."""
+        seconds = int(self.to_wall(np.array([instant]))[0]) // self.ticks_per_second
+        return str(np.datetime64(seconds, "s")).removeprefix("1970-01-01T").removesuffix("T00:00:00").replace("T", " ")
+
     def _offsets(self, instants: Integers) -> Integers:
         before, after, change = self._describe(instants)
         return np.asarray(np.where(instants < change, before, after))
@@ -97,6 +102,46 @@ class Calendar:
     def _offset_at(self, second: int) -> int:
         offset = (_EPOCH + timedelta(seconds=second)).astimezone(self.zone).utcoffset()
         return int(offset.total_seconds()) if offset else 0
+
+
+class BinGrid:
+    """Regular bins. They count from an origin: the start of the first time's day, week, month, quarter or year."""
+
+    def __init__(self, size: Duration, calendar: Calendar) -> None:
+        self.size, self.calendar = size, calendar
+        self.step, above = calendar.ticks(size) if size.unit == "nanosecond" else (size.count, size.count)
+        if self.step != above or self.step >= 2**63:
+            raise UsageError(f"--freq {size} does not fit the unit of the time column")
+
+    def _units(self, times: Integers) -> Integers:
+        """Times in the ticks, days, business days or months that bins are made of."""
+        if self.size.unit == "nanosecond":
+            return times
+        days = self.calendar.to_wall(times) // self.calendar.day
+        if self.size.unit == "business day":
+            weeks, weekday = np.divmod(days + 3, 7)
+            return np.asarray(weeks * 5 + np.minimum(weekday, 4))
+        return month_of(days) if self.size.unit == "month" else days
+
+    def origins(self, first_times: Integers) -> Integers:
+        calendar, units = self.calendar, self._units(first_times)
+        if self.size.unit == "nanosecond":
+            return np.minimum(units, calendar.to_instant(calendar.to_wall(units) // calendar.day * calendar.day))
+        if self.size.unit == "month":
+            return np.asarray(units - units % np.gcd(self.step, 12))
+        return units - (units + 3) % 7 if self.size.is_weeks else units
+
+    def numbers(self, times: Integers, origins: Integers) -> Integers:
+        return (self._units(times) - origins) // self.step
+
+    def starts(self, numbers: Integers, origins: Integers) -> Integers:
+        units = origins + numbers * self.step
+        if self.size.unit == "nanosecond":
+            return units
+        if self.size.unit == "business day":
+            units = units // 5 * 7 + units % 5 - 3
+        days = first_day_of(units) if self.size.unit == "month" else units
+        return self.calendar.to_instant(days * self.calendar.day)
 
 
 def month_of(days: Integers) -> Integers:

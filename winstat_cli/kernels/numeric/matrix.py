@@ -6,9 +6,10 @@ import numpy as np
 
 from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.kernels.numeric.arrays import grown, kept_edges, padded_segments
-from winstat_cli.kernels.numeric.functions import UserFunction
+from winstat_cli.kernels.numeric.functions import apply_to_pairs
 from winstat_cli.kernels.numeric.ranks import dense_codes, kendall, rank_segments, spearman
 from winstat_cli.kernels.numeric.summaries import PAIR, Fields, finish, finite
+from winstat_cli.spec.functions import UserFunction
 
 _VALUES_AT_ONCE = 1 << 19
 # A pair whose sum of squares shrinks by more than this on centring is worked out again on its own.
@@ -112,7 +113,11 @@ def whole_correlations(
         if isinstance(method, str):
             found = (spearman if method == "spearman" else kendall)(codes[a][both], codes[b][both], kept)
         else:
-            found = np.ones(segments) if a == b else method.of_pairs(columns[a][both], columns[b][both], kept, enough)
+            found = (
+                np.ones(segments)
+                if a == b
+                else apply_to_pairs(method, columns[a][both], columns[b][both], kept, enough)
+            )
         result[:, pair] = np.where(enough, found, np.nan)
     return result
 

@@ -13,7 +13,19 @@ from winstat_cli import backend
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.numeric.arrays import CACHED_VALUES, padded
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
-from winstat_cli.kernels.numeric.summaries import Fields, Summary, finish
+from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields, Summary, finish
+
+
+def window_moments(names: Sequence[str], series: Fields, bounds: Bounds, least: int, ddof: int) -> dict[str, Floats]:
+    """One pass for each summary that the names call for. A count needs `least` rows, and the rest as many values."""
+    found: dict[str, Floats] = {}
+    if "count" in names:
+        counts = slide(SUMMARY_OF["count"], ["count"], series, bounds, 0)["count"]
+        found["count"] = np.where(bounds.end - bounds.start < least, np.nan, counts)
+    wanted = [name for name in names if name != "count"]
+    for summary in dict.fromkeys(SUMMARY_OF[name] for name in wanted):
+        found |= slide(summary, [name for name in wanted if name in summary.results], series, bounds, least, ddof)
+    return found
 
 
 def slide(

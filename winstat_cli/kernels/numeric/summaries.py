@@ -97,6 +97,8 @@ def _per_degree(moment: Floats, count: Floats, ddof: int) -> Floats:
 class Summary(ABC):
     results: tuple[str, ...]
     empty: tuple[float, ...]
+    # What state files call it.
+    saved_as: str
     # Its number in _native/summaries.hpp, if it has a twin there.
     native_kind: int | None = None
 
@@ -116,7 +118,7 @@ class Total(Summary):
 
     results = ("count", "sum", "mean")
     empty = (0.0,) * 3
-    native_kind = 0
+    saved_as, native_kind = "total", 0
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
@@ -149,7 +151,7 @@ class Spread(Summary):
 
     results: tuple[str, ...] = ("var", "std", "sem", "anchor", "offset")
     empty = (0.0,) * 4
-    native_kind = 1
+    saved_as, native_kind = "spread", 1
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
@@ -179,7 +181,7 @@ class Shape(Summary):
 
     results = ("skew", "kurt")
     empty = (0.0,) * 6
-    native_kind = 2
+    saved_as, native_kind = "shape", 2
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
@@ -220,7 +222,7 @@ class Pair(Summary):
 
     results = ("cov", "corr", "beta")
     empty = (0.0,) * 8
-    native_kind = 3
+    saved_as, native_kind = "pair", 3
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0]) | np.isnan(series[1])
@@ -253,6 +255,8 @@ class Pair(Summary):
 class Fold(Summary):
     """Count, and the valid values joined by one associative operation."""
 
+    saved_as = "fold"
+
     def __init__(self, name: str, operation: np.ufunc, neutral: float, native_kind: int) -> None:
         self.results, self.empty, self.native_kind = (name,), (0.0, neutral), native_kind
         self._operation = operation
@@ -273,6 +277,7 @@ class Ends(Summary):
 
     results = ("first", "last")
     empty = (0.0, np.nan, np.nan)
+    saved_as = "ends"
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         x, gaps = series[0], np.isnan(series[0])

@@ -10,6 +10,7 @@ from winstat_cli.errors import UsageError
 from winstat_cli.kernels.numeric.bounds import Bounds
 from winstat_cli.kernels.numeric.summaries import finite
 
+WEIGHTED_RESULTS = {"sum", "mean", "var", "std", "anchor", "offset"}
 _VALUES_AT_ONCE = 1 << 15
 
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from winstat_cli.dtypes import Array, Integers
-from winstat_cli.kernels.numeric.arrays import grown
-from winstat_cli.kernels.steps.rows import State
+from winstat_cli.kernels.numeric.arrays import grown, ranges
+from winstat_cli.kernels.steps.rows import sort_by_group
+from winstat_cli.kernels.steps.state import State, Stateful
 
 
-class GroupTables:
+class GroupTables(Stateful):
     """Named tables with a row for each group."""
 
     def __init__(self) -> None:
@@ -34,3 +35,18 @@ class GroupTables:
     def load(self, state: State, groups: Integers) -> None:
         for name in self._tables:
             self.put(name, groups, state[name])
+
+
+class RowCounter(GroupTables):
+    """Numbers the rows of each group from 0, across batches."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.add("rows", 0)
+
+    def number(self, codes: Integers) -> Integers:
+        order, edges, groups = sort_by_group(codes)
+        numbers, before = np.empty(len(codes), np.int64), self.get("rows", groups)
+        numbers[order] = ranges(before, np.diff(edges))
+        self.put("rows", groups, before + np.diff(edges))
+        return numbers

@@ -1,16 +1,19 @@
 """Rows sorted into their groups, and the store for those that are carried from one batch to the next."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Array, Floats, Integers, Mask
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import edges_of, grown, kept_edges, one_segment, ranges, spread
 from winstat_cli.kernels.numeric.ranks import stable_order
+from winstat_cli.kernels.steps.state import State
+from winstat_cli.names import Name
 
-State = dict[str, Array]
 # A row's position is its number in the whole input. A range spares ungrouped data an array.
 Positions = Integers | range
 
@@ -29,21 +32,27 @@ def sort_by_group(codes: Integers) -> tuple[Integers, Integers, Integers]:
 
 @frozen
 class Rows:
-    """Segment k holds the rows of group groups[k], oldest first."""
+    """Segment k holds the rows of group groups[k], oldest first. Steps sort a batch into this form to work on it."""
 
-    values: tuple[Floats, ...]
+    columns: dict[Name, Floats]
     times: Integers | None
     positions: Positions
     edges: Integers
     groups: Integers
 
     @classmethod
-    def of(cls, values: tuple[Floats, ...], times: Integers | None, codes: Integers | None, positions: range) -> "Rows":
-        if codes is None:
-            return cls(values, times, positions, one_segment(len(positions)), np.zeros(1, np.int64))
-        order, edges, groups = sort_by_group(codes)
-        ordered_times = None if times is None else times.take(order)
-        return cls(tuple(x.take(order) for x in values), ordered_times, order + positions.start, edges, groups)
+    def of(cls, batch: Batch, names: Sequence[Name], first_position: int = 0) -> "Rows":
+        if batch.codes is None:
+            columns, positions = (
+                {name: batch.numbers[name] for name in names},
+                range(first_position, first_position + batch.rows),
+            )
+            return cls(columns, batch.times, positions, one_segment(batch.rows), np.zeros(1, np.int64))
+        order, edges, groups = sort_by_group(batch.codes)
+        times = None if batch.times is None else batch.times.take(order)
+        return cls(
+            {name: batch.numbers[name].take(order) for name in names}, times, order + first_position, edges, groups
+        )
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -61,17 +70,21 @@ class Rows:
         assert self.times is not None
         return self.times
 
+    def select(self, names: Sequence[Name], timed: bool) -> "Rows":
+        return replace(self, columns={name: self.columns[name] for name in names}, times=self.times if timed else None)
+
     def where(self, keep: Mask) -> "Rows":
         """Groups that have no row left drop out."""
         edges = kept_edges(keep, self.edges)
         times = None if self.times is None else self.times[keep]
-        values = tuple(x[keep] for x in self.values)
-        return Rows(values, times, as_array(self.positions)[keep], np.unique(edges), self.groups[np.diff(edges) > 0])
+        columns = {name: x[keep] for name, x in self.columns.items()}
+        return Rows(columns, times, as_array(self.positions)[keep], np.unique(edges), self.groups[np.diff(edges) > 0])
 
     def between(self, first: Integers, stop: Integers) -> "Rows":
         part = Stretch(first, stop)
         times = None if self.times is None else part.pick(self.times)
-        return Rows(tuple(map(part.pick, self.values)), times, part.of(self.positions), part.edges, self.groups)
+        columns = {name: part.pick(x) for name, x in self.columns.items()}
+        return Rows(columns, times, part.of(self.positions), part.edges, self.groups)
 
     def followed_by(self, later: "Rows") -> "Rows":
         """Both have the same groups."""
@@ -96,17 +109,18 @@ class Rows:
         else:
             positions = join(as_array(self.positions), later.positions)
         times = None if later.times is None else join(self.clock, later.times)
-        return Rows(tuple(map(join, self.values, later.values)), times, positions, edges, self.groups)
+        columns = {name: join(x, later.columns[name]) for name, x in self.columns.items()}
+        return Rows(columns, times, positions, edges, self.groups)
 
     def as_state(self) -> State:
-        state = {"lengths": np.diff(self.edges), "values": np.array(self.values).T}
+        state = {"lengths": np.diff(self.edges), "values": np.array(list(self.columns.values())).T}
         return state if self.times is None else state | {"times": self.times.copy()}
 
     @classmethod
-    def from_state(cls, state: State, groups: Integers) -> "Rows":
+    def from_state(cls, state: State, names: Sequence[Name], groups: Integers) -> "Rows":
         """They are context for other rows, and have no position of their own."""
-        values = tuple(np.ascontiguousarray(state["values"].T))
-        return cls(values, state.get("times"), np.full(len(state["values"]), -1), edges_of(state["lengths"]), groups)
+        columns = dict(zip(names, np.ascontiguousarray(state["values"].T), strict=True))
+        return cls(columns, state.get("times"), np.full(len(state["values"]), -1), edges_of(state["lengths"]), groups)
 
 
 @frozen
@@ -146,11 +160,10 @@ class Stretch:
 class Carry:
     """A run of rows for each group, in one pool. A batch touches only its own groups, however many there are."""
 
-    def __init__(self, series: int, timed: bool) -> None:
-        self._series, self._timed = series, timed
-        self._pool: list[Array] = [np.empty(0) for _ in range(series)] + [
-            np.empty(0, np.int64) for _ in range(1 + timed)
-        ]
+    def __init__(self, names: Sequence[Name], timed: bool) -> None:
+        self._names, self._timed = names, timed
+        # The named columns, then the positions, then any times.
+        self._pool: list[Array] = [*(np.empty(0) for _ in names), *(np.empty(0, np.int64) for _ in range(1 + timed))]
         self._used = self._live = 0
         self._start, self._length = np.zeros(0, np.int64), np.zeros(0, np.int64)
 
@@ -158,11 +171,13 @@ class Carry:
         size = int(groups.max(initial=-1)) + 1
         self._start, self._length = grown(self._start, size, 0), grown(self._length, size, 0)
         times = self._pool[-1] if self._timed else None
-        pool = Rows(tuple(self._pool[: self._series]), times, self._pool[self._series], groups, groups)
+        pool = Rows(
+            dict(zip(self._names, self._pool, strict=False)), times, self._pool[len(self._names)], groups, groups
+        )
         return pool.between(self._start[groups], self._start[groups] + self._length[groups])
 
     def position_from_end(self, groups: Integers, distances: Integers) -> Integers:
-        positions: Integers = self._pool[self._series][self._start[groups] + self._length[groups] - distances]
+        positions: Integers = self._pool[len(self._names)][self._start[groups] + self._length[groups] - distances]
         return positions
 
     def put(self, rows: Rows) -> None:
@@ -172,7 +187,7 @@ class Carry:
         self._length[rows.groups] = 0
         if self._used + len(rows) > len(self._pool[0]):
             self._compact()
-        columns = [*rows.values, as_array(rows.positions), *([rows.clock] if self._timed else [])]
+        columns = [*rows.columns.values(), as_array(rows.positions), *([rows.clock] if self._timed else [])]
         for pooled, column in zip(self._pool, columns, strict=True):
             pooled[self._used : self._used + len(rows)] = column
         self._start[rows.groups], self._length[rows.groups] = self._used + rows.starts, np.diff(rows.edges)
@@ -184,7 +199,3 @@ class Carry:
             self._pool[number] = np.empty(2 * self._live + len(self._start), column.dtype)
             self._pool[number][: len(kept)] = column[kept]
         self._start, self._used = edges_of(self._length)[:-1], len(kept)
-
-
-def with_series(rows: Rows, series: list[int], timed: bool) -> Rows:
-    return replace(rows, values=tuple(rows.values[number] for number in series), times=rows.times if timed else None)

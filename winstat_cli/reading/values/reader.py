@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +26,7 @@ _BAD_ROWS_EXAMINED = 100
 _CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
 
 
-def time_cells(columns: Mapping[str, pa.Array], names: Sequence[str]) -> pa.Array:
+def time_cells(columns: Mapping[Any, pa.Array], names: Sequence[str]) -> pa.Array:
     """Two columns are joined as text."""
     parts = [arrow.decoded(columns[name]) for name in names]
     if len(parts) == 1:

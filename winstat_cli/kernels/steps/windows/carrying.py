@@ -1,42 +1,52 @@
-"""The operator that carries the rows which open windows need. Its kinds are in window_operators.py."""
+"""Operators whose state is the rows that open windows still need."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from winstat_cli.batch import Place
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import RowError
 from winstat_cli.kernels.numeric.arrays import grown
-from winstat_cli.kernels.steps.rows import Carry, Rows, State, Stretch
-from winstat_cli.kernels.steps.windows.operator import Finished, Operator, Task, part_of, prefixed
-from winstat_cli.kernels.steps.windows.reach import UNBOUNDED, Reach
-from winstat_cli.spec.settings import Settings
+from winstat_cli.kernels.steps.backlog import Finished
+from winstat_cli.kernels.steps.rows import Carry, Rows, Stretch
+from winstat_cli.kernels.steps.state import State, nested, part_of
+from winstat_cli.kernels.steps.step import Context
+from winstat_cli.kernels.steps.windows.operator import Operator
+from winstat_cli.kernels.steps.windows.reach import UNBOUNDED, reach_of
+from winstat_cli.names import Name
+from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import RowWindow
 
 
-class Windowed(Operator):
-    def __init__(self, settings: Settings, tasks: Mapping[int, Task], extra: Sequence[int], reach: Reach) -> None:
-        super().__init__(settings, tasks, extra)
-        self.reach = reach
-        self.timed, self.looks_ahead, self.holds_all_rows = reach.timed, reach.looks_ahead, reach.holds_all_rows
+class Carrying(Operator):
+    """A group's tail is its last rows so far. Its head is its first rows, which windows in earlier partitions reach."""
+
+    def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
+        super().__init__(tasks, inputs, context, place)
+        self.reach = reach = reach_of(self.window, context.calendar)
+        self.timed, self.waits_for_the_end = reach.timed, reach.holds_all_rows and reach.looks_ahead
         self.wanted_rows = UNBOUNDED if reach.holds_all_rows else 0
-        self._tails, self._heads = Carry(len(self.series), self.timed), Carry(len(self.series), self.timed)
+        self._tails, self._heads = Carry(self.columns, self.timed), Carry(self.columns, self.timed)
         # How many rows at the end of each group's tail still wait for their results.
         self._open = np.zeros(0, np.int64)
+        # On a cluster: the heads of all groups in the partitions after this one.
+        self._ahead: State = {}
 
     @abstractmethod
-    def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[int, Floats]]: ...
+    def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]: ...
 
     def _usable(self, rows: Rows) -> Rows:
-        if not self.settings.skip_missing:
+        if not (isinstance(self.window, RowWindow) and self.window.skip_missing):
             return rows
-        return rows.where(~(np.isnan(rows.values[0]) | np.isnan(rows.values[self.own_series - 1])))
+        return rows.where(~(np.isnan(rows.columns[self.inputs[0]]) | np.isnan(rows.columns[self.inputs[-1]])))
 
-    def push(self, rows: Rows, final: bool) -> list[Finished]:
+    def push(self, rows: Rows, final: bool) -> Finished | None:
         rows = self._usable(rows)
         if not len(rows):
-            return []
+            return None
         self._open = grown(self._open, int(rows.groups.max()) + 1, 0)
         joined = self.reach.prepared(self._tails.of(rows.groups).followed_by(rows))
         first = joined.stops - np.diff(rows.edges) - self._open[rows.groups]
@@ -44,53 +54,54 @@ class Windowed(Operator):
         self._open[rows.groups] = joined.stops - stop
         if not final:
             self._carry(joined, stop)
-        return self._finish(joined, Stretch(first, stop))
+        return self._results(joined, Stretch(first, stop))
 
     def _carry(self, joined: Rows, first: Integers) -> None:
         tails = joined.between(self.reach.needed_from(joined, first), joined.stops)
         self._tails.put(tails)
-        if not self.holds_all_rows:
+        if not self.reach.holds_all_rows:
             self.wanted_rows = max(len(tails), len(self._open) // 8)
 
-    def _finish(self, rows: Rows, todo: Stretch) -> list[Finished]:
+    def _results(self, rows: Rows, todo: Stretch) -> Finished | None:
         if not todo.edges[-1]:
-            return []
+            return None
         try:
-            return [Finished(todo.of(rows.positions), dict(self.compute(rows, todo)))]
+            return Finished(todo.of(rows.positions), dict(self.compute(rows, todo)))
         except RowError as error:
             error.row = int(rows.positions[error.row])
             raise
 
-    def close(self, ahead: State | None = None) -> list[Finished]:
-        groups = np.arange(len(ahead["lengths"])) if ahead else np.flatnonzero(self._open)
+    def close(self) -> Finished | None:
+        groups = np.arange(len(self._ahead["lengths"])) if self._ahead else np.flatnonzero(self._open)
         self._open = grown(self._open, len(groups), 0)
         waiting = self._open[groups] > 0
         if not waiting.any():
-            return []
+            return None
         rows = self._tails.of(groups)
         sizes = np.diff(rows.edges)
-        if ahead:
-            rows = rows.followed_by(Rows.from_state(ahead, groups))
+        if self._ahead:
+            rows = rows.followed_by(Rows.from_state(self._ahead, self.columns, groups))
             rows = rows.where(np.repeat(waiting, np.diff(rows.edges)))
         stop = rows.starts + sizes[waiting]
         todo = Stretch(stop - self._open[rows.groups], stop)
         self._open[:] = 0
-        return self._finish(self.reach.prepared(rows), todo)
+        return self._results(self.reach.prepared(rows), todo)
 
     def oldest_open(self) -> int | None:
-        groups = np.flatnonzero(self._open) if self.looks_ahead else self._open[:0]
+        groups = np.flatnonzero(self._open) if self.reach.looks_ahead else self._open[:0]
         return int(self._tails.position_from_end(groups, self._open[groups]).min()) if len(groups) else None
 
     def save(self, groups: Integers) -> State:
         return self._tails.of(groups).as_state()
 
     def load(self, state: State, groups: Integers) -> None:
-        self._tails.put(Rows.from_state(state, groups))
+        self._tails.put(Rows.from_state(state, self.columns, groups))
+        self._ahead = part_of("ahead", state)
 
     def summarise(self, rows: Rows) -> None:
         rows = self._usable(rows)
         self._pass_over(rows)
-        if self.looks_ahead:
+        if self.reach.looks_ahead:
             self._keep_heads(self._heads.of(rows.groups).followed_by(rows))
 
     def _pass_over(self, rows: Rows) -> None:
@@ -103,17 +114,17 @@ class Windowed(Operator):
             self._heads.put(rows.between(rows.starts, self.reach.needed_until(rows)))
 
     def summary(self, groups: Integers) -> State:
-        return prefixed("tail", self.save(groups)) | prefixed("head", self._heads.of(groups).as_state())
+        return nested({"tail": self.save(groups), "head": self._heads.of(groups).as_state()})
 
     def absorb(self, summary: State, groups: Integers) -> None:
-        self._pass_over(_without_empty_groups(Rows.from_state(part_of("tail", summary), groups)))
+        self._pass_over(_without_empty_groups(Rows.from_state(part_of("tail", summary), self.columns, groups)))
 
     def absorb_ahead(self, summary: State, groups: Integers) -> State:
-        if not self.looks_ahead:
+        if not self.reach.looks_ahead:
             return {}
-        later = self._heads.of(groups)
-        ahead = later.as_state()
-        self._keep_heads(_without_empty_groups(Rows.from_state(part_of("head", summary), groups).followed_by(later)))
+        heads, later = Rows.from_state(part_of("head", summary), self.columns, groups), self._heads.of(groups)
+        ahead = nested({"ahead": later.as_state()})
+        self._keep_heads(_without_empty_groups(heads.followed_by(later)))
         return ahead
 
 

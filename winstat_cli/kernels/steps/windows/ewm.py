@@ -1,59 +1,64 @@
 """The operator for exponentially weighted windows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from winstat_cli.batch import Place
 from winstat_cli.dtypes import NO_TIME, Floats, Integers, Mask
 from winstat_cli.kernels.numeric import ewm
 from winstat_cli.kernels.numeric.arrays import ranges, segment_of_rows, spread
-from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.kernels.numeric.summaries import Fields, correlation, finite
+from winstat_cli.kernels.steps.backlog import Finished
 from winstat_cli.kernels.steps.group_tables import GroupTables
-from winstat_cli.kernels.steps.rows import Rows, State
-from winstat_cli.kernels.steps.windows.operator import Finished, Task, needs_of
-from winstat_cli.kernels.steps.windows.scanning import Channel, Scanning, missing_rows, one_row_later
-from winstat_cli.spec.durations import SECOND, Duration
-from winstat_cli.spec.settings import Settings
+from winstat_cli.kernels.steps.rows import Rows
+from winstat_cli.kernels.steps.state import State
+from winstat_cli.kernels.steps.step import Context
+from winstat_cli.kernels.steps.windows.scanning import Scan, Scanning, missing_rows, one_row_later
+from winstat_cli.names import Name
+from winstat_cli.spec.durations import SECOND
+from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import DecayWindow
 
 _ABOUT_ZERO = {"var": ["xx"], "std": ["xx"], "cov": ["xy"], "beta": ["xy", "yy"], "corr": ["xx", "xy", "yy"]}
 _PRODUCTS = {"xx": (0, 0), "xy": (0, 1), "yy": (1, 1)}
 
 
-class Decaying(Scanning):
-    """A partition's summary is each channel's first observation as it stands, and a state for the rows after it.
+class Ewm(Scanning):
+    """A partition's summary is each scan's first observation as it stands, and a state for the rows after it.
 
     Without adjustment the first observation's weight depends on the gap before it, which the partition cannot see.
     """
 
-    def __init__(self, settings: Settings, tasks: Mapping[int, Task], extra: Sequence[int], calendar: Calendar) -> None:
-        super().__init__(settings, tasks, extra)
-        self.decay = ewm.Decay(adjust=settings.adjust)
-        if isinstance(settings.halflife, Duration):
-            halflife = settings.halflife.typical_nanoseconds * calendar.ticks_per_second / SECOND
-            self.decay, self.timed = replace(self.decay, halflife=halflife), True
+    window: DecayWindow
+
+    def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
+        super().__init__(tasks, inputs, context, place)
+        window, ticks = self.window, None
+        if window.halflife:
+            ticks, self.timed = window.halflife.typical_nanoseconds * context.calendar.ticks_per_second / SECOND, True
             self.tables.add("time", NO_TIME)
-        else:
-            alpha, factor = settings.alpha_and_factor
-            self.decay = replace(self.decay, alpha=alpha, factor=factor, ignore_na=settings.ignore_na)
-        for series, statistics in self.tasks.items():
-            names = needs_of(statistics)
-            if settings.zero_mean:
+        self.decay = ewm.Decay(window.alpha, window.factor, ticks, window.adjust, window.ignore_na)
+        for own_inputs, names in self.needs.items():
+            if self.parameters.zero_mean:
                 for product in sorted({product for name in names for product in _ABOUT_ZERO.get(name, [])}):
-                    self.add_channel(series, product, ["mean"], ewm.LEVEL.empty, _PRODUCTS[product])
+                    self.add_scan(own_inputs, product, ["mean"], ewm.LEVEL.empty, _PRODUCTS[product])
                 names = [name for name in names if name in ewm.LEVEL.results]
             for moments in dict.fromkeys(ewm.MOMENTS_OF[name] for name in names):
-                self.add_channel(
-                    series, moments.results[0], [name for name in names if name in moments.results], moments.empty
+                self.add_scan(
+                    own_inputs, moments.results[0], [name for name in names if name in moments.results], moments.empty
                 )
         self._firsts = GroupTables()
-        for channel in self.all_channels:
+        for scan in self.all_scans:
             # The first observation's values, and its time or else the number of rows before it.
-            self._firsts.add(channel.key + ".values", [np.nan] * (1 if channel.product else len(channel.series)))
-            self._firsts.add(channel.key + ".at", 0)
-            if self.timed and settings.closed == "left":
-                self.tables.add(channel.key + ".before", [np.nan] * len(channel.names))
+            self._firsts.add(scan.key + ".values", [np.nan] * (1 if scan.product else len(scan.inputs)))
+            self._firsts.add(scan.key + ".at", 0)
+            if self.timed and not window.has_current_row:
+                self.tables.add(scan.key + ".before", [np.nan] * len(scan.names))
+
+    @staticmethod
+    def can_compute(task: Task) -> bool:
+        return bool(task.statistic.needs) and {*task.statistic.needs} <= ewm.MOMENTS_OF.keys()
 
     def _elapsed(self, rows: Rows) -> Integers | None:
         if not self.timed:
@@ -61,105 +66,93 @@ class Decaying(Scanning):
         last = self.tables.get("time", rows.groups)
         return rows.clock - one_row_later(rows.clock, np.where(last == NO_TIME, rows.clock[rows.starts], last), rows)
 
-    def _scan(
+    def _run(
         self,
-        channel: Channel,
+        scan: Scan,
         series: Fields,
         edges: Integers,
         states: Floats,
         elapsed: Integers | None,
         decay: ewm.Decay | None = None,
     ) -> dict[str, Floats]:
-        moments, settings = ewm.MOMENTS_OF[channel.names[0]], self.settings
-        return ewm.scan(
-            moments,
-            channel.names,
-            series,
-            edges,
-            states,
-            decay or self.decay,
-            elapsed,
-            settings.least_values,
-            settings.bias,
-        )
+        moments, least, bias = ewm.MOMENTS_OF[scan.names[0]], self.window.min_periods, self.parameters.bias
+        return ewm.scan(moments, scan.names, series, edges, states, decay or self.decay, elapsed, least, bias)
 
-    def results(self, series: tuple[int, ...], rows: Rows) -> dict[str, Floats]:
+    def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
         elapsed = self._elapsed(rows)
-        for channel in self.channels[series]:
-            states, inputs = self.tables.get(channel.key, rows.groups), channel.inputs(rows)
+        for scan in self.scans[inputs]:
+            states, series = self.tables.get(scan.key, rows.groups), scan.series(rows)
             earlier = states.copy()
-            scanned = self._scan(channel, inputs, rows.edges, states, elapsed)
-            self.tables.put(channel.key, rows.groups, states)
-            if self.settings.closed == "left":
-                before = self._scan(
-                    channel, *missing_rows(len(inputs), len(states)), earlier, None, ewm.Decay(ignore_na=True)
+            scanned = self._run(scan, series, rows.edges, states, elapsed)
+            self.tables.put(scan.key, rows.groups, states)
+            if not self.window.has_current_row:
+                before = self._run(
+                    scan, *missing_rows(len(series), len(states)), earlier, None, ewm.Decay(ignore_na=True)
                 )
                 scanned = {name: one_row_later(scanned[name], before[name], rows) for name in scanned}
                 if elapsed is not None:
-                    scanned = self._before_equal_times(channel, scanned, elapsed > 0, rows)
-            found |= {channel.key[:2]: scanned["mean"]} if channel.product else scanned
-        if self.settings.zero_mean:
+                    scanned = self._before_equal_times(scan, scanned, elapsed > 0, rows)
+            found |= {scan.key[:2]: scanned["mean"]} if scan.product else scanned
+        if self.parameters.zero_mean:
             found |= _from_products(found)
-        return (found | {"current": finite(rows.values[series[0]])}) if "anchor" in found else found
+        return (found | {"current": finite(rows.columns[inputs[0]])}) if "anchor" in found else found
 
     def _before_equal_times(
-        self, channel: Channel, shifted: dict[str, Floats], is_new: Mask, rows: Rows
+        self, scan: Scan, shifted: dict[str, Floats], is_new: Mask, rows: Rows
     ) -> dict[str, Floats]:
         """Rows of one time all get the results that the first of them has."""
         first = np.maximum.accumulate(np.where(is_new, np.arange(len(rows)), -1))
-        saved = self.tables.get(channel.key + ".before", rows.groups)[segment_of_rows(rows.edges)].T
+        saved = self.tables.get(scan.key + ".before", rows.groups)[segment_of_rows(rows.edges)].T
         results = np.where(first < spread(rows.starts, rows.edges), saved, np.array([*shifted.values()])[:, first])
-        self.tables.put(channel.key + ".before", rows.groups, results[:, rows.stops - 1].T)
+        self.tables.put(scan.key + ".before", rows.groups, results[:, rows.stops - 1].T)
         return dict(zip(shifted, map(np.ascontiguousarray, results), strict=True))
 
     def _note_times(self, rows: Rows) -> None:
         if self.timed:
             self.tables.put("time", rows.groups, rows.clock[rows.stops - 1])
 
-    def push(self, rows: Rows, final: bool) -> list[Finished]:
+    def push(self, rows: Rows, final: bool) -> Finished:
         finished = super().push(rows, final)
         self._note_times(rows)
         return finished
 
     def summarise(self, rows: Rows) -> None:
         groups, elapsed = rows.groups, self._elapsed(rows)
-        for channel in self.all_channels:
-            inputs, states = channel.inputs(rows), self.tables.get(channel.key, groups)
+        for scan in self.all_scans:
+            series, states = scan.series(rows), self.tables.get(scan.key, groups)
             values, at = (
-                self._firsts.get(channel.key + ".values", groups),
-                self._firsts.get(channel.key + ".at", groups),
+                self._firsts.get(scan.key + ".values", groups),
+                self._firsts.get(scan.key + ".at", groups),
             )
             waiting = np.isnan(values[:, 0])
-            observed = np.append(np.flatnonzero(np.isfinite(inputs[0]) & np.isfinite(inputs[-1])), len(rows))
+            observed = np.append(np.flatnonzero(np.isfinite(series[0]) & np.isfinite(series[-1])), len(rows))
             first = np.minimum(observed[np.searchsorted(observed, rows.starts)], rows.stops)
             begins = waiting & (first < rows.stops)
             at[waiting] = (rows.clock[np.minimum(first, rows.stops - 1)] if self.timed else at + first - rows.starts)[
                 waiting
             ]
-            values[begins] = np.stack([x[first[begins]] for x in inputs], axis=1)
-            states[begins] = ewm.weightless(ewm.MOMENTS_OF[channel.names[0]], int(begins.sum()))
+            values[begins] = np.stack([x[first[begins]] for x in series], axis=1)
+            states[begins] = ewm.weightless(ewm.MOMENTS_OF[scan.names[0]], int(begins.sum()))
             start = np.where(waiting, np.minimum(first + 1, rows.stops), rows.starts)
             rest, busy = ranges(start, rows.stops - start), start < rows.stops
             moved, edges = states[busy], np.append(0, np.cumsum((rows.stops - start)[busy]))
-            self._scan(
-                channel, tuple(x[rest] for x in inputs), edges, moved, None if elapsed is None else elapsed[rest]
-            )
+            self._run(scan, tuple(x[rest] for x in series), edges, moved, None if elapsed is None else elapsed[rest])
             states[busy] = moved
-            self.tables.put(channel.key, groups, states)
-            self._firsts.put(channel.key + ".values", groups, values)
-            self._firsts.put(channel.key + ".at", groups, at)
+            self.tables.put(scan.key, groups, states)
+            self._firsts.put(scan.key + ".values", groups, values)
+            self._firsts.put(scan.key + ".at", groups, at)
         self._note_times(rows)
 
     def summary(self, groups: Integers) -> State:
         return self.save(groups) | self._firsts.save(groups)
 
     def absorb(self, summary: State, groups: Integers) -> None:
-        for channel in self.all_channels:
+        for scan in self.all_scans:
             states, values, at = (
-                self.tables.get(channel.key, groups),
-                summary[channel.key + ".values"],
-                summary[channel.key + ".at"],
+                self.tables.get(scan.key, groups),
+                summary[scan.key + ".values"],
+                summary[scan.key + ".at"],
             )
             if self.timed:
                 last = self.tables.get("time", groups)
@@ -169,10 +162,10 @@ class Decaying(Scanning):
             seen = ~np.isnan(values[:, 0])
             moved, count = states[seen], int(seen.sum())
             firsts = tuple(np.ascontiguousarray(values[seen].T))
-            self._scan(channel, firsts, np.arange(count + 1), moved, np.zeros(count, np.int64) if self.timed else None)
+            self._run(scan, firsts, np.arange(count + 1), moved, np.zeros(count, np.int64) if self.timed else None)
             with np.errstate(all="ignore"):
-                states[seen] = ewm.merge_states(ewm.MOMENTS_OF[channel.names[0]], moved, summary[channel.key][seen])
-            self.tables.put(channel.key, groups, states)
+                states[seen] = ewm.merge_states(ewm.MOMENTS_OF[scan.names[0]], moved, summary[scan.key][seen])
+            self.tables.put(scan.key, groups, states)
         if self.timed:
             self.tables.put("time", groups, summary["time"])
 

@@ -1,19 +1,19 @@
 """How far each kind of window reaches: its bounds, when it is complete, and which rows must be carried for it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from winstat_cli.dtypes import Integers
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import RowError
 from winstat_cli.kernels.numeric.arrays import spread
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds, FreeBounds
 from winstat_cli.kernels.numeric.calendar import Calendar, plus
-from winstat_cli.kernels.numeric.functions import UserFunction
 from winstat_cli.kernels.numeric.searching import locate
 from winstat_cli.kernels.steps.rows import Rows, Stretch
 from winstat_cli.spec.durations import Duration
-from winstat_cli.spec.settings import Settings
+from winstat_cli.spec.windows import CustomWindow, ExpandingWindow, Lag, RowWindow, TimeWindow, WholeColumn, Window
 
 UNBOUNDED = 1 << 40
 
@@ -89,12 +89,12 @@ def slack(calendar: Calendar, duration: Duration) -> int:
 class TimeReach(Reach):
     timed = True
 
-    def __init__(self, settings: Settings, duration: Duration, calendar: Calendar) -> None:
-        self.duration, self.calendar = duration, calendar
-        self.center, self.forward = settings.center, settings.forward
-        self.closed_early, self.closed_late = settings.ends
+    def __init__(self, window: TimeWindow, calendar: Calendar) -> None:
+        self.duration, self.calendar = window.span, calendar
+        self.center, self.forward = window.placement == "center", window.placement == "forward"
+        self.closed_early, self.closed_late = window.closed_early, window.closed_late
         self.looks_ahead = self.center or self.forward
-        self.slack = slack(calendar, duration)
+        self.slack = slack(calendar, window.span)
 
     def _outermost(self, times: Integers, sign: int, closed: bool) -> Integers:
         """The farthest tick on that side that the window holds."""
@@ -148,20 +148,20 @@ class TimeReach(Reach):
 
 
 class CustomReach(RowReach):
-    """Bounds from the last two series or from a function, counted within each group."""
+    """Bounds from two columns or from a function, counted within each group."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, window: CustomWindow) -> None:
         super().__init__(-UNBOUNDED, UNBOUNDED)
-        self.settings = settings
+        self.window = window
 
     def bounds(self, rows: Rows, todo: Stretch) -> Bounds:
-        settings, sizes = self.settings, np.diff(rows.edges)
-        if settings.bounds_func is None:
-            start, end = rows.values[-2:]
+        window, sizes = self.window, np.diff(rows.edges)
+        if window.function is None:
+            start, end = (rows.columns[name] for name in window.columns)
         else:
-            function = UserFunction(settings.bounds_func, "--bounds-func")
-            least = settings.min_periods if isinstance(settings.min_periods, int) else None
-            found = [function.bounds_of(size, least, settings.center, settings.closed) for size in sizes.tolist()]
+            from winstat_cli.kernels.numeric.functions import bounds_from
+
+            found = [bounds_from(window.function, size, dict(window.arguments)) for size in sizes.tolist()]
             # Functions written for pandas count on their bounds being clipped.
             start, end = np.clip(np.concatenate(found, axis=1), 0, spread(sizes, rows.edges))
         usable = (start == np.floor(start)) & (end == np.floor(end)) & (start >= 0) & (start <= end)
@@ -178,11 +178,85 @@ class CustomReach(RowReach):
         return FreeBounds(start.astype(np.int64) + origins, end.astype(np.int64) + origins, todo.rows)
 
 
-def window_reach(settings: Settings, calendar: Calendar) -> Reach:
-    if settings.command == "expanding":
-        return RowReach(-UNBOUNDED, settings.ends[1])
-    if settings.has_custom_bounds:
-        return CustomReach(settings)
-    if isinstance(settings.window, Duration):
-        return TimeReach(settings, settings.window, calendar)
-    return RowReach(*settings.offsets)
+def _last_valid(x: Floats) -> Integers:
+    return np.maximum.accumulate(np.where(np.isnan(x), -1, np.arange(len(x))))
+
+
+def _next_valid(x: Floats) -> Integers:
+    return len(x) - 1 - _last_valid(x[::-1])[::-1]
+
+
+class LagReach(Reach):
+    """A row's window holds its base row, or nothing where there is none."""
+
+    def __init__(self, window: Lag, calendar: Calendar) -> None:
+        self.periods, self.calendar, self.fill = window.periods, calendar, window.fill
+        self.limit = window.fill_limit or UNBOUNDED
+        self.ahead = max(-self.periods, 0) if isinstance(self.periods, int) else 0
+        self.timed = isinstance(self.periods, Duration)
+        self.looks_ahead = self.ahead > 0 or self.fill == "backfill"
+
+    def filled(self, x: Floats, rows: Rows) -> Floats:
+        if not self.fill or not np.isnan(x).any():
+            return x
+        source = _last_valid(x) if self.fill == "pad" else _next_valid(x)
+        usable = (source >= spread(rows.starts, rows.edges)) & (source < spread(rows.stops, rows.edges))
+        return np.where(
+            usable & (np.abs(source - np.arange(len(x))) <= self.limit), x.take(source, mode="clip"), np.nan
+        )
+
+    def prepared(self, rows: Rows) -> Rows:
+        """Padding without a limit is done in the carried rows, so a long gap need not be carried."""
+        if self.fill == "pad" and self.limit == UNBOUNDED:
+            return replace(rows, columns={name: self.filled(x, rows) for name, x in rows.columns.items()})
+        return rows
+
+    def bounds(self, rows: Rows, todo: Stretch) -> Bounds:
+        if isinstance(self.periods, int):
+            base = todo.rows - self.periods
+        else:
+            base = find_times(rows, self.calendar.shift(rows.clock[todo.index], self.periods, -1) + 1, todo) - 1
+        exists = (base >= todo.spread(rows.starts)) & (base < todo.spread(rows.stops))
+        base *= exists
+        return FreeBounds(base, base + exists, todo.rows)
+
+    def complete_until(self, rows: Rows, first: Integers) -> Integers:
+        filled_until = rows.stops
+        if self.fill == "backfill":
+            for x in rows.columns.values():
+                filled_until = np.minimum(
+                    filled_until, np.maximum(_last_valid(x)[rows.stops - 1] + 1, rows.stops - self.limit)
+                )
+        return np.maximum(first, filled_until - self.ahead)
+
+    def needed_from(self, rows: Rows, first: Integers) -> Integers:
+        if isinstance(self.periods, int):
+            base = first - max(self.periods, 0)
+        else:
+            earliest = self.calendar.shift(rows.clock[np.minimum(first, rows.stops - 1)], self.periods, -1)
+            base = find_times(rows, plus(earliest, 1 - slack(self.calendar, self.periods))) - 1
+        for_padding = 0 if self.fill != "pad" else 1 if self.limit == UNBOUNDED else self.limit
+        return np.maximum(rows.starts, base - for_padding)
+
+    def needed_until(self, rows: Rows) -> Integers:
+        end = np.minimum(rows.starts + self.ahead, rows.stops - 1)
+        if self.fill == "backfill":
+            end = np.minimum(np.max([_next_valid(x)[end] for x in rows.columns.values()], axis=0), end + self.limit)
+        return np.asarray(np.minimum(end + 1, rows.stops))
+
+
+def reach_of(window: Window, calendar: Calendar) -> Reach:
+    match window:
+        case RowWindow():
+            return RowReach(*window.offsets)
+        case TimeWindow():
+            return TimeReach(window, calendar)
+        case CustomWindow():
+            return CustomReach(window)
+        case Lag():
+            return LagReach(window, calendar)
+        case ExpandingWindow():
+            return RowReach(-UNBOUNDED, int(window.has_current_row))
+        case WholeColumn():
+            return RowReach(-UNBOUNDED, UNBOUNDED)
+    raise NotImplementedError(f"{type(window).__name__} has no reach")

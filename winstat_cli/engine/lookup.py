@@ -37,12 +37,13 @@ def find_columns(lists: Iterable[str], names: Sequence[str], flag: str) -> list[
     return list(dict.fromkeys(find_column(name, names, flag) for name in wanted))
 
 
-def refuse_clashes(names: Sequence[str]) -> None:
+def refuse_clashes(names: Sequence[str], has_window_list: bool) -> None:
     seen: set[str] = set()
+    advice = "Put {column}, {stat} and {window} in --name-format" if has_window_list else "Change --name-format"
     for name in names:
         if name in seen:
             raise UsageError(
                 f"two output columns would be called {quoted(name)}",
-                "Change --name-format, or rename one with --column-names.",
+                f"{advice}, or rename one with --column-names.",
             )
         seen.add(name)

@@ -1,0 +1,165 @@
+"""Steps that give matrices: corr, cov and --pairwise. In the output, the label COLUMN numbers a matrix's lines."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from winstat_cli.batch import Batch
+from winstat_cli.dtypes import Floats, Integers
+from winstat_cli.kernels.numeric.arrays import grown
+from winstat_cli.kernels.numeric.matrix import PairSums, any_indefinite, row_correlations, square, whole_correlations
+from winstat_cli.kernels.steps.rows import Rows
+from winstat_cli.kernels.steps.state import State
+from winstat_cli.kernels.steps.step import Step, warn_of_infinity
+from winstat_cli.memory import check_matrices
+from winstat_cli.names import COLUMN, GROUPS, Name
+from winstat_cli.spec.request import Matrix
+from winstat_cli.spec.tasks import Task, Work
+
+
+class _OfPairs(Step):
+    def __init__(self, matrix: Matrix, work: Work) -> None:
+        assert work.pairing
+        self.matrix, self.pairing, self.outputs = matrix, work.pairing, work.matrix_columns
+        self.inputs = list(dict.fromkeys((*self.pairing.left, *self.pairing.right)))
+        self.reads = {*self.inputs, GROUPS}
+
+    def _usable(self, batch: Batch) -> Batch:
+        warn_of_infinity(batch, self.inputs, self.matrix.name, self.context)
+        batch = batch.select(self.reads)
+        if not self.matrix.complete:
+            return batch
+        complete = np.isfinite(list(batch.numbers.values())).all(axis=0)
+        return batch.with_numbers({name: np.where(complete, x, np.nan) for name, x in batch.numbers.items()})
+
+
+class RowPairs(_OfPairs):
+    """--axis 1: each row's left columns against its right ones."""
+
+    def prepare(self, schema: Batch) -> Batch:
+        return schema.select(self.keep).with_numbers({self.outputs[0]: np.empty(0)})
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        matrix, numbers = self.matrix, self._usable(batch).numbers
+        x, y = (np.stack([numbers[name] for name in side], axis=1) for side in (self.pairing.left, self.pairing.right))
+        found = row_correlations(x, y, matrix.method, matrix.min_periods, matrix.ddof if matrix.name == "cov" else None)
+        return [batch.select(self.keep).with_numbers({self.outputs[0]: found})]
+
+
+class Matrices(_OfPairs):
+    """Replaces the rows with a matrix for each group, which has a line for each left column."""
+
+    reduces, saved_as = True, "matrices"
+
+    def __init__(self, matrix: Matrix, work: Work) -> None:
+        super().__init__(matrix, work)
+        if matrix.method != "pearson":
+            self.holds_all_rows = f"--method {matrix.method}" if isinstance(matrix.method, str) else "--func"
+        if matrix.method == "kendall":
+            self.working_bytes = 130
+        number = {name: place for place, name in enumerate(self.inputs)}
+        left, right = (np.array([number[name] for name in side]) for side in (self.pairing.left, self.pairing.right))
+        if self.pairing.kind == "all":
+            left, right = (left[places] for places in np.triu_indices(len(left)))
+        elif self.pairing.kind == "across":
+            left, right = np.repeat(left, len(right)), np.tile(right, len(left))
+        self._sums, self._has_gaps = PairSums(left, right), False
+        self._held: list[Batch] = []
+
+    def prepare(self, schema: Batch) -> Batch:
+        self._groups = 1 if schema.codes is None else 0
+        self._is_checked = self.pairing.kind == "all" and isinstance(self.matrix.method, str) and self.context.messages
+        check_matrices(self._groups, len(self._sums.left))
+        return self._lines(np.empty((0, len(self.pairing.left), len(self.outputs))))
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        batch = self._usable(batch)
+        if batch.codes is not None:
+            self._meet(batch.codes)
+        if self._is_checked and not self._has_gaps and not self.matrix.complete:
+            self._has_gaps = not all(np.isfinite(x).all() for x in batch.numbers.values())
+        self._held.append(batch)
+        # A merge costs as much as the matrices are large, so wide or grouped ones wait for more rows.
+        wanted_rows = min(len(self.inputs) * self._groups, 4 * batch.rows)
+        if not self.holds_all_rows and sum(each.rows for each in self._held) >= wanted_rows:
+            self._add_held()
+        return ()
+
+    def _meet(self, groups: Integers) -> None:
+        if (count := int(groups.max(initial=-1)) + 1) > self._groups:
+            self._groups = count
+            check_matrices(count, len(self._sums.left))
+
+    def _take_held(self) -> tuple[list[Floats], Rows]:
+        rows = Rows.of(Batch.drain(self._held), self.inputs)
+        return list(rows.columns.values()), rows
+
+    def _add_held(self) -> None:
+        if self._held:
+            columns, rows = self._take_held()
+            self._sums.add(columns, rows.edges, rows.groups)
+
+    def summary(self, groups: Integers) -> State:
+        self._add_held()
+        return {"sums": grown(self._sums.fields, len(groups), 0)[groups], "has_gaps": np.array(self._has_gaps)}
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        self._meet(groups)
+        self._sums.merge(groups, tuple(summary["sums"].swapaxes(0, 1)))
+        self._has_gaps |= bool(summary["has_gaps"])
+
+    def close(self) -> Iterable[Batch]:
+        matrix, sums, lines = self.matrix, self._sums, len(self.pairing.left)
+        if self._held and self.holds_all_rows:
+            columns, rows = self._take_held()
+            found = whole_correlations(columns, rows.edges, sums.left, sums.right, matrix.method, matrix.min_periods)
+        else:
+            self._add_held()
+            found = sums.result(matrix.name, self._groups, matrix.min_periods, matrix.ddof)
+        found = square(found, lines) if self.pairing.kind == "all" else found.reshape(-1, lines, len(self.outputs))
+        if self._has_gaps and any_indefinite(found):
+            self.context.warn(
+                "the matrix is not positive semi-definite, because its pairs use different rows; "
+                "--complete uses only complete rows",
+                "indefinite",
+            )
+        return [self._lines(found)]
+
+    def _lines(self, matrices: Floats) -> Batch:
+        groups, lines, width = matrices.shape
+        columns = np.ascontiguousarray(matrices.reshape(groups * lines, width).T)
+        return Batch(
+            groups * lines,
+            dict(zip(self.outputs, columns, strict=True)),
+            {COLUMN: np.tile(np.arange(lines), groups)},
+            codes=np.repeat(np.arange(groups), lines),
+        )
+
+
+class RowMatrices(Step):
+    """--pairwise: turns each row into the lines of a matrix.
+
+    A task's output is derived from the column of the matrix that it belongs in, and the tasks go line by line.
+    """
+
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        self._cells: dict[Name, list[Name]] = {}
+        for task in tasks:
+            self._cells.setdefault(task.output.source, []).append(task.output)
+        self._lines, self.reads = len(tasks) // len(self._cells), {task.output for task in tasks}
+
+    def prepare(self, schema: Batch) -> Batch:
+        return self._as_lines(schema)
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        return [self._as_lines(batch)]
+
+    def _as_lines(self, batch: Batch) -> Batch:
+        lines = batch.select(self.keep)[np.repeat(np.arange(batch.rows), self._lines)]
+        columns = {
+            name: np.stack([batch.numbers[cell] for cell in cells], axis=1).ravel()
+            for name, cells in self._cells.items()
+        }
+        labels = lines.labels | {COLUMN: np.tile(np.arange(self._lines), batch.rows)}
+        return replace(lines, numbers=lines.numbers | columns, labels=labels)

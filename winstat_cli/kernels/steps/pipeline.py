@@ -1,0 +1,74 @@
+"""A list of steps, run as one. Commands, Python's functions, saved states and a cluster's workers all use it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import TypeVar
+
+from winstat_cli.batch import Batch
+from winstat_cli.kernels.steps.step import Step
+
+Kind = TypeVar("Kind", bound=Step)
+
+
+class Pipeline(Step):
+    """It is a step itself, and has the traits of its steps."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self.steps = steps
+        self.reads = frozenset().union(*(step.reads for step in steps))
+        self.looks_ahead = _first(step.looks_ahead for step in steps)
+        self.holds_all_rows = _first(step.holds_all_rows for step in steps)
+        self.working_bytes = max((step.working_bytes for step in steps if step.holds_all_rows), default=0)
+        self.cannot_split = _first(step.cannot_split for step in steps)
+        self.needs_one_place = _first(step.needs_one_place for step in steps)
+        self.reduces = any(step.reduces for step in steps)
+        self.remembers_all = any(step.remembers_all for step in steps)
+        self.parts = {step.saved_as: step for step in steps if step.saved_as}
+        assert len(self.parts) == sum(bool(step.saved_as) for step in steps), "two states have one name"
+
+    def prepare(self, schema: Batch) -> Batch:
+        for number, step in enumerate(self.steps):
+            schema = step.bind(
+                schema, {*self.keep}.union(*(later.reads for later in self.steps[number + 1 :])), self.context
+            )
+        return schema
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        yield from _through(self.steps, batches)
+        yield from self.close()
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        return _through(self.steps, [batch])
+
+    def close(self) -> Iterator[Batch]:
+        for number, step in enumerate(self.steps):
+            yield from _through(self.steps[number + 1 :], step.close())
+
+    def find(self, kind: type[Kind]) -> Kind | None:
+        return next((step for step in self.steps if isinstance(step, kind)), None)
+
+    def split(self) -> "tuple[Pipeline, Pipeline]":
+        """The steps that a cluster's workers run, and those that are left for its client."""
+        first = next((number for number, step in enumerate(self.steps) if step.needs_one_place), len(self.steps))
+        return Pipeline(self.steps[:first]), Pipeline(self.steps[first:])
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        """The work is done before it returns, since callers want only the summary."""
+        batches: Iterable[Batch] = [batch]
+        for step in self.steps:
+            batches = [output for each in _with_rows(batches) for output in step.summarise(each)]
+        return batches
+
+
+def _first(reasons: Iterable[str | None]) -> str | None:
+    return next(filter(None, reasons), None)
+
+
+def _with_rows(batches: Iterable[Batch]) -> Iterator[Batch]:
+    return filter(lambda batch: batch.rows, batches)
+
+
+def _through(steps: Sequence[Step], batches: Iterable[Batch]) -> Iterator[Batch]:
+    for step in steps:
+        batches = chain.from_iterable(map(step.push, _with_rows(batches)))
+    return _with_rows(batches)

@@ -1,0 +1,27 @@
+"""rank --axis 1. Ranks down a column are a window's work."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from winstat_cli.batch import Batch
+from winstat_cli.kernels.numeric.ranks import rank_segments
+from winstat_cli.kernels.steps.step import Step
+from winstat_cli.spec.tasks import Task
+
+
+class RankAcross(Step):
+    """Ranks the inputs of all the tasks against each other, within each row."""
+
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        self._tasks, self.reads = tasks, {task.inputs[0] for task in tasks}
+
+    def prepare(self, schema: Batch) -> Batch:
+        return schema.select(self.keep).with_numbers({task.output: np.empty(0) for task in self._tasks})
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        matrix = np.stack([batch.numbers[task.inputs[0]] for task in self._tasks], axis=1)
+        edges, given = np.arange(batch.rows + 1) * len(self._tasks), self._tasks[0].parameters
+        ranks = rank_segments(matrix.ravel(), edges, given.ties, given.descending, given.pct).reshape(matrix.shape)
+        outputs = (task.output for task in self._tasks)
+        return [batch.select(self.keep).with_numbers(dict(zip(outputs, np.ascontiguousarray(ranks.T), strict=True)))]

@@ -1,0 +1,107 @@
+"""The kernels that the catalogue names, for any windows that have bounds: rolling ones, and bins."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from winstat_cli.dtypes import Floats
+from winstat_cli.errors import UsageError
+from winstat_cli.frozen import frozen
+from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds, on_fast_path
+from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields
+from winstat_cli.spec.statistics import Parameters, Statistic
+
+
+@frozen
+class Windowed:
+    """One series or two, and the windows over them."""
+
+    series: Fields
+    bounds: Bounds
+    min_periods: int
+    parameters: Parameters
+    # If the rows have weights: those, and how far from its own row a whole window starts.
+    weights: tuple[Floats, int] | None = None
+
+
+def needs_of(statistics: Sequence[Statistic]) -> list[str]:
+    return list(dict.fromkeys(name for statistic in statistics for name in statistic.needs))
+
+
+def from_summaries(statistic: Statistic, found: Mapping[str, Floats]) -> Floats:
+    with np.errstate(all="ignore"):
+        return statistic.formula(found) if statistic.formula else found[statistic.needs[0]]
+
+
+def _summaries(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    names, bounds, least, ddof = needs_of(statistics), data.bounds, data.min_periods, data.parameters.ddof
+    if data.weights:
+        from winstat_cli.kernels.numeric.weights import weighted_moments
+
+        weights, offset = data.weights
+        found = weighted_moments(names, data.series[0], weights, bounds, bounds.current + offset, least, ddof)
+    else:
+        from winstat_cli.kernels.numeric.rolling import window_moments
+
+        found = on_fast_path(lambda each: window_moments(names, data.series, each, least, ddof), bounds)
+    if any(statistic.formula for statistic in statistics):
+        own_rows = slice(bounds.first, bounds.stop) if isinstance(bounds, FixedBounds) else bounds.current
+        found["current"] = data.series[0][own_rows]
+    return [from_summaries(statistic, found) for statistic in statistics]
+
+
+def _quantiles(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.kernels.numeric.quantiles import window_quantiles
+
+    wanted = [(each.level or 0, each.interpolation or data.parameters.interpolation) for each in statistics]
+
+    def solve(bounds: Bounds) -> dict[int, Floats]:
+        return dict(enumerate(window_quantiles(data.series[0], bounds, wanted, data.min_periods)))
+
+    return list(on_fast_path(solve, data.bounds).values())
+
+
+def _ranks(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.kernels.numeric.quantiles import window_rank
+
+    given = data.parameters
+    ranks = window_rank(data.series[0], data.bounds, given.ties, given.descending, given.pct, data.min_periods)
+    return [ranks] * len(statistics)
+
+
+def _functions(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.kernels.numeric.functions import apply_to_windows
+
+    functions = [statistic.function for statistic in statistics if statistic.function]
+    return [
+        apply_to_windows(function, data.series[0], data.bounds, data.min_periods, data.parameters.numba)
+        for function in functions
+    ]
+
+
+# Each gets all its statistics at once, so that they share their passes.
+KERNELS: dict[str, Callable[[Sequence[Statistic], Windowed], list[Floats]]] = {
+    "summary": _summaries,
+    "quantile": _quantiles,
+    "rank": _ranks,
+    "function": _functions,
+}
+
+
+def has_kernel(statistic: Statistic) -> bool:
+    if statistic.is_mergeable:
+        return bool(statistic.needs) and set(statistic.needs) <= SUMMARY_OF.keys()
+    return statistic.kernel in KERNELS
+
+
+def no_kernel(statistic: Statistic) -> UsageError:
+    return UsageError(f"{statistic.name} is in the catalogue, but has no kernel for this window", "Please report this.")
+
+
+def compute(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    """Each statistic of each window."""
+    found: dict[int, Floats] = {}
+    for kernel in dict.fromkeys(statistic.kernel for statistic in statistics):
+        own = {number: statistic for number, statistic in enumerate(statistics) if statistic.kernel == kernel}
+        found |= zip(own, KERNELS[kernel](list(own.values()), data), strict=True)
+    return [found[number] for number in range(len(statistics))]

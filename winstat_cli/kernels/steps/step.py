@@ -1,0 +1,88 @@
+"""The one interface behind streaming, groups, saved state and clusters: a step from batches to batches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Set
+
+import numpy as np
+
+from winstat_cli.batch import Batch
+from winstat_cli.frozen import frozen
+from winstat_cli.kernels.numeric.calendar import Calendar
+from winstat_cli.kernels.steps.state import Stateful
+from winstat_cli.messages import Messages, quoted
+from winstat_cli.names import Name
+
+
+@frozen
+class Context:
+    """What the steps of one run share."""
+
+    calendar: Calendar
+    # Where notes and warnings go. With None nobody listens, and steps spend no time on them.
+    messages: Messages | None = None
+    # How many columns a step may work on at once. The results do not depend on it.
+    threads: int = 1
+
+    def is_news(self, topic: str) -> bool:
+        return self.messages is not None and topic not in self.messages.said
+
+    def warn(self, text: str, topic: str) -> None:
+        if self.messages:
+            self.messages.warn(text, topic)
+
+    def note(self, text: str) -> None:
+        if self.messages:
+            self.messages.note(text)
+
+
+class Step(Stateful, ABC):
+    """A step is made from plain data, and bound to a schema. Then it gets batches that have rows, and is closed.
+
+    Its traits are known before any data is read. Each that applies holds the words for a refusal, such as "--center".
+    """
+
+    # Its results wait for later rows, so a saved state cannot go on from it.
+    looks_ahead: str | None = None
+    # It needs every row at once, and this many bytes a row beside the data.
+    holds_all_rows: str | None = None
+    working_bytes = 80
+    # It cannot work on partitions, and why.
+    cannot_split: str | None = None
+    # It must see the rows of all partitions, in order. On a cluster, it and the steps after it run on the client.
+    needs_one_place: str | None = None
+    # Its whole output comes at the close, from its state. On a cluster, the summaries are then all that is needed.
+    reduces = False
+    # Every earlier row bears on its state, and not only the last few.
+    remembers_all = False
+    # What its state is called, if it has any.
+    saved_as = ""
+    # The columns that it needs from the steps before it.
+    reads: Set[Name] = frozenset()
+
+    def bind(self, schema: Batch, keep: Set[Name], context: Context) -> Batch:
+        """Returns the schema of its output. Columns outside `keep` are of no use to later steps."""
+        self.keep, self.context = keep, context
+        return self.prepare(schema)
+
+    def prepare(self, schema: Batch) -> Batch:
+        """The rest of `bind`, for a step that depends on the schema or changes it."""
+        return schema
+
+    @abstractmethod
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        """The output that is final now."""
+
+    def close(self) -> Iterable[Batch]:
+        """The rest of the output. The state stays good for `save`, unless the step holds all rows."""
+        return ()
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        """As `push`, on a partition whose past is unknown. Output that would depend on that past is left out."""
+        return self.push(batch)
+
+
+def warn_of_infinity(batch: Batch, names: Collection[Name], command: str, context: Context) -> None:
+    for name in names:
+        if context.is_news("infinity") and (infinite := np.isinf(batch.numbers[name])).any():
+            place = f"{batch.place(int(infinite.argmax()))}, column {quoted(str(name))}"
+            context.warn(f"{place}: {command} counts an infinity as missing", "infinity")

@@ -1,0 +1,49 @@
+"""Notices results that the gaps in their series leave mostly blank."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from winstat_cli.batch import Batch
+from winstat_cli.kernels.steps.step import Context
+from winstat_cli.messages import quoted
+from winstat_cli.names import Name
+from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import CustomWindow, RowWindow, Sliding, Window
+
+
+def _suffers_from_gaps(window: Window) -> bool:
+    skips = isinstance(window, RowWindow) and window.skip_missing
+    return isinstance(window, Sliding | CustomWindow) and window.min_periods > 1 and not skips
+
+
+class GapTally:
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        self._tasks = [task for task in tasks if _suffers_from_gaps(task.window)]
+        self._inputs = {name for task in self._tasks for name in task.inputs}
+        self._rows = self._groups = 0
+        self._missing: Counter[Name] = Counter()
+
+    def add_input(self, batch: Batch) -> None:
+        if self._tasks:
+            self._rows += batch.rows
+            self._groups = max(self._groups, 1 if batch.codes is None else int(batch.codes.max()) + 1)
+            self._missing.update({name: np.count_nonzero(np.isnan(batch.numbers[name])) for name in self._inputs})
+
+    def add_results(self, batch: Batch) -> Batch:
+        for task in self._tasks:
+            self._missing[task.output] += int(np.count_nonzero(np.isnan(batch.numbers[task.output])))
+        return batch
+
+    def report(self, context: Context) -> None:
+        for task in self._tasks:
+            least, blanks = task.window.min_periods, self._missing[task.output]
+            column = max(task.inputs, key=self._missing.__getitem__)
+            gaps, filled, possible = self._missing[column], self._rows - blanks, self._rows - (least - 1) * self._groups
+            if gaps and filled < possible / 2 and filled < 0.9 * (possible - gaps):
+                context.warn(
+                    f"gaps in {quoted(str(column))} leave {blanks:,} of {self._rows:,} results blank; "
+                    f"lower --min-periods (now {least}), or pass --skip-missing",
+                    "blanks",
+                )

@@ -1,0 +1,129 @@
+"""Reads STATS, and refuses statistics that do not fit the windows or the options."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+
+from winstat_cli.errors import UsageError
+from winstat_cli.spec.checks import at_most_one, one_of, refuse
+from winstat_cli.spec.functions import UserFunction
+from winstat_cli.spec.options import Options
+from winstat_cli.spec.statistics import (
+    APPLY,
+    CHANGES,
+    LISTING,
+    RANK,
+    TIES,
+    Parameters,
+    Statistic,
+    find_statistic,
+    statistics_of,
+)
+from winstat_cli.spec.windows import DecayWindow, RowWindow, Window
+
+# A statistic, after the column that it is tied to, if any.
+Asked = tuple[str | None, Statistic]
+
+_OTHER_NAMES = {"avg": "mean", "average": "mean", "variance": "var", "stddev": "std", "stdev": "std", "sd": "std"}
+
+
+def _split(text: str, functions: Sequence[UserFunction]) -> Iterator[tuple[str | None, str]]:
+    """A piece that is no statistic, before one with a colon, is the start of a column's name."""
+    pieces, start = text.split(","), ""
+    for number, piece in enumerate(pieces):
+        column, colon, name = (start + piece).rpartition(":")
+        is_known = find_statistic(piece.strip().lower()) or any(each.name == piece.strip() for each in functions)
+        if not colon and not is_known and any(":" in later for later in pieces[number + 1 :]):
+            start += piece + ","
+            continue
+        start = ""
+        yield column if colon else None, name.strip()
+
+
+def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[Statistic]:
+    """A function's name wins over a built-in's. `apply` stands for each function, by its name if there are several."""
+    applied = [replace(APPLY, name=function.name, function=function) for function in functions]
+    if own := [statistic for statistic in applied if statistic.name == name]:
+        return own
+    if (statistic := find_statistic(name.lower())) == APPLY:
+        refuse(not functions, "apply needs a function", "Pass --func FILE.py:NAME or --func MODULE:NAME.")
+        return applied if len(functions) > 1 else [replace(APPLY, function=functions[0])]
+    if statistic:
+        return [statistic]
+    from difflib import get_close_matches
+
+    offered = statistics_of(command)
+    candidates = [*offered, *(function.name for function in functions)]
+    near = [_OTHER_NAMES[name]] if name in _OTHER_NAMES else get_close_matches(name, candidates, 1)
+    hint = (
+        f"Did you mean {near[0]}?" if near else f"STATS comes before FILE, and is a comma list of: {' '.join(offered)}"
+    )
+    raise UsageError(f'no statistic is called "{name}"', hint)
+
+
+def parse_statistics(command: str, stats: str | Sequence[tuple[str | None, str]], options: Options) -> list[Asked]:
+    """`stats` is the text of STATS, or its (column, name) pairs."""
+    if command == "rank":
+        return [(None, RANK)]
+    if command == "pct-change":
+        at_most_one(options, "diff", "log", "abs_base")
+        return [(None, CHANGES[next((name for name in CHANGES if name and options.get(name)), None)])]
+    functions = options.get("func", ())
+    names = _split(stats, functions) if isinstance(stats, str) else stats
+    asked = dict.fromkeys((column, each) for column, name in names for each in _named(name, command, functions))
+    if asked:
+        _check_options([statistic for _, statistic in asked], options)
+    return [
+        (column, replace(each, level=options["quantile"]) if _lacks_level(each) else each) for column, each in asked
+    ]
+
+
+def _lacks_level(statistic: Statistic) -> bool:
+    return statistic.kernel == "quantile" and statistic.level is None
+
+
+def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
+    if LISTING in statistics:
+        refuse(len(statistics) > 1, "windows lists rows, so it cannot stand beside another statistic")
+        refuse(
+            options.get("skip_missing") or "freq" in options,
+            "windows lists the input's rows, so --skip-missing and --freq do not apply",
+        )
+        refuse("window" in options and options["window"].is_list, "windows lists the rows of one --window, not several")
+    needs_level = any(map(_lacks_level, statistics))
+    refuse(needs_level and "quantile" not in options, "quantile needs a level", "Pass --quantile 0.95, or write p95.")
+    refuse("quantile" in options and not needs_level, "--quantile needs the statistic quantile")
+    refuse(
+        RANK not in statistics and any(options.get(name) for name in ("ties", "descending", "pct")),
+        "--ties, --descending and --pct need the statistic rank",
+    )
+    has_function = any(statistic.function for statistic in statistics)
+    refuse(options.get("func") and not has_function, "--func needs apply, or the function's name, in STATS")
+    refuse("engine" in options and not has_function, "--engine needs --func")
+    refuse(options.get("engine_option") and options.get("engine") != "numba", "--engine-option needs --engine numba")
+    scalable = any(statistic.annual_power for statistic in statistics)
+    refuse("annualize" in options and not scalable, "--annualize scales only mean, var, std and cov")
+
+
+def check_fit(statistic: Statistic, window: Window) -> None:
+    name, needs = statistic.name, set(statistic.needs)
+    if isinstance(window, DecayWindow):
+        refuse(not statistic.in_ewm, f"ewm has no {name}", "It is a statistic of rolling and expanding.")
+        refuse(
+            "sum" in needs and not window.adjust, f"{name} has no meaning with --no-adjust, whose weights add up to 1"
+        )
+    elif isinstance(window, RowWindow) and window.is_weighted:
+        weights = window.weights or (1,)
+        refuse(
+            not statistic.weighted, f"{name} has no weighted form", "Weights work with sum, mean, var, std and zscore."
+        )
+        refuse(needs - {"sum", "mean"} and min(weights) < 0, f"{name} has no meaning with negative weights")
+        refuse("mean" in needs and math.fsum(weights) == 0, "the weights add up to 0, so there is no mean", "Use sum.")
+
+
+def parse_parameters(command: str, options: Options) -> Parameters:
+    one_of("--ties", options.get("ties"), TIES if command == "rank" else TIES[:3])
+    numba = options.get("engine_option", ()) if options.get("engine") == "numba" else None
+    return Parameters(
+        **{each.name: options[each.name] for each in fields(Parameters) if each.name in options}, numba=numba
+    )

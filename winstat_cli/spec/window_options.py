@@ -1,0 +1,150 @@
+"""Makes each command's windows from its options, and refuses options that have no meaning together."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from winstat_cli.errors import UsageError
+from winstat_cli.spec.checks import at_most_one, flag_of, refuse
+from winstat_cli.spec.durations import Duration
+from winstat_cli.spec.options import Options, parse_shape
+from winstat_cli.spec.windows import (
+    CustomWindow,
+    DecayWindow,
+    ExpandingWindow,
+    Lag,
+    Placement,
+    RowWindow,
+    TimeWindow,
+    WholeColumn,
+    WholeRow,
+    Window,
+)
+
+MOST_WEIGHTS = 100_000
+MOST_SLEPIAN_WEIGHTS = 2_000
+_DECAYS = ("com", "span", "halflife", "alpha", "lambda_")
+
+
+def _minimum(options: Options, default: int = 1) -> dict[str, Any]:
+    """The fields of a window that --min-periods sets."""
+    given = options.get("min_periods", default)
+    return {"min_history": given} if isinstance(given, Duration) else {"min_periods": given}
+
+
+def _rolling(options: Options) -> Iterator[Window]:
+    at_most_one(options, "center", "forward")
+    at_most_one(options, "win_type", "weights", "bounds", "bounds_func")
+    for name in ("window", "forward", "freq"):
+        at_most_one(options, name, "bounds", "bounds_func")
+    if "bounds" in options or "bounds_func" in options:
+        windows = [_custom(options)]
+    elif "window" in options:
+        windows = [_sliding(options, label, size) for label, size in options["window"].by_label.items()]
+    elif "weights" in options:
+        windows = [_sliding(options, str(len(options["weights"])), len(options["weights"]))]
+    else:
+        raise UsageError("rolling needs a window", "Pass -w 20 for rows, or -w 7d for a duration.")
+    refuse(
+        options.get("skip_missing") and not all(isinstance(window, RowWindow) for window in windows),
+        "--skip-missing needs a window of rows",
+        "Other windows skip gaps already.",
+    )
+    yield from windows
+
+
+def _custom(options: Options) -> Window:
+    center, closed, least = options.get("center", False), options.get("closed"), options.get("min_periods")
+    refuse(
+        "bounds" in options and (center or closed), "--bounds fixes both ends, so --center and --closed do not apply"
+    )
+    arguments = (("min_periods", least if isinstance(least, int) else None), ("center", center), ("closed", closed))
+    return CustomWindow(options.get("bounds_func"), arguments, **_minimum(options))
+
+
+def _sliding(options: Options, label: str, size: int | Duration) -> Window:
+    placement: Placement = "center" if options.get("center") else "forward" if options.get("forward") else "trailing"
+    closed = options.get("closed", "left" if placement == "forward" else "right")
+    ends = closed in ("left", "both"), closed in ("right", "both")
+    weights, shape = options.get("weights"), parse_shape(options["win_type"]) if "win_type" in options else None
+    if isinstance(size, Duration):
+        refuse(
+            weights or shape,
+            "weights need a window of rows, not a duration",
+            "To weigh by time, use ewm --halflife, or --freq first.",
+        )
+        return TimeWindow(placement, *ends, size, label=label, **_minimum(options))
+    least = _minimum(options, size - (closed == "neither"))
+    window = RowWindow(placement, *ends, size, options.get("skip_missing", False), weights, shape, label=label, **least)
+    low, high = window.offsets
+    refuse(
+        "min_history" not in least and window.min_periods > high - low,
+        f"--min-periods {window.min_periods} is more than the window's {high - low} rows",
+    )
+    if weights:
+        refuse(len(weights) != size, f"--weights has {len(weights)} numbers, but --window is {size}")
+    if window.is_weighted:
+        most = MOST_SLEPIAN_WEIGHTS if shape and shape[0] == "slepian" else MOST_WEIGHTS
+        refuse(size > most, f"this window has {size:,} weights, and the limit is {most:,}")
+        refuse(high - low != size, f"--closed {closed} changes the number of rows, which weights fix")
+        refuse(options.get("ddof", 1) > 1, "with weights, --ddof is 0 (biased) or 1 (corrected)")
+    return window
+
+
+def _has_current_row(options: Options, command: str) -> bool:
+    closed: str = options.get("closed", "right")
+    refuse(
+        closed in ("both", "neither"),
+        f"--closed {closed} has no meaning for {command}, whose window has no earlier end",
+        "--closed left leaves out the current row.",
+    )
+    return closed == "right"
+
+
+def _expanding(options: Options) -> Iterator[Window]:
+    yield ExpandingWindow(_has_current_row(options, "expanding"), **_minimum(options))
+
+
+def _alpha_and_factor(option: str, value: float) -> tuple[float, float]:
+    """Alpha and 1 - alpha, each without the other's rounding."""
+    if option == "alpha":
+        return value, 1 - value
+    if option == "lambda_":
+        return 1 - value, value
+    if option == "halflife":
+        return -math.expm1(-math.log(2) / value), 0.5 ** (1 / value)
+    com = (value - 1) / 2 if option == "span" else value
+    return 1 / (1 + com), com / (1 + com)
+
+
+def _ewm(options: Options) -> Iterator[Window]:
+    window = DecayWindow(_has_current_row(options, "ewm"), options.get("adjust", True), **_minimum(options))
+    at_most_one(options, *_DECAYS)
+    if not (option := next((name for name in _DECAYS if name in options), None)):
+        raise UsageError(f"ewm needs one of {', '.join(map(flag_of, _DECAYS))}", "For example: --halflife 10")
+    for label, value in options[option].by_label.items():
+        if isinstance(value, Duration):
+            yield replace(window, label=label, halflife=value)
+        else:
+            alpha, factor = _alpha_and_factor(option, value)
+            yield replace(window, label=label, alpha=alpha, factor=factor, ignore_na=options.get("ignore_na", False))
+
+
+def _lags(options: Options) -> Iterator[Window]:
+    refuse("fill_limit" in options and "fill" not in options, "--fill-limit needs --fill")
+    for label, periods in (options["periods"].by_label if "periods" in options else {"1": 1}).items():
+        yield Lag(periods, options.get("fill"), options.get("fill_limit"), label=label)
+
+
+def _ranked(options: Options) -> Iterator[Window]:
+    yield WholeRow() if options.get("axis") else WholeColumn()
+
+
+WINDOWS_OF: dict[str, Callable[[Options], Iterator[Window]]] = {
+    "rolling": _rolling,
+    "expanding": _expanding,
+    "ewm": _ewm,
+    "pct-change": _lags,
+    "rank": _ranked,
+}

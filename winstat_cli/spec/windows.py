@@ -1,0 +1,151 @@
+"""The kinds of window, as data. Each has only its own fields, with defaults resolved, so equal windows are equal."""
+
+from dataclasses import KW_ONLY, field
+from typing import Literal
+
+from winstat_cli.frozen import comparable
+from winstat_cli.names import Derived, Name
+from winstat_cli.spec.durations import Duration
+from winstat_cli.spec.functions import UserFunction
+
+Placement = Literal["trailing", "center", "forward"]
+# The columns of --bounds.
+START, END = Derived("start", "bounds"), Derived("end", "bounds")
+
+
+@comparable
+class Window:
+    _: KW_ONLY
+    # Its size as it was typed, for the names of results.
+    label: str = field(default="", compare=False)
+    min_periods: int = 1
+    # Rows stay blank until their group is this old.
+    min_history: Duration | None = None
+
+    @property
+    def durations(self) -> dict[str, Duration]:
+        """Those of its sizes that measure time, by their flags."""
+        return {"--min-periods": self.min_history} if self.min_history else {}
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        """The columns that say where it lies."""
+        return ()
+
+    @property
+    def looks_ahead(self) -> str | None:
+        """The option that makes it need later rows, if one does."""
+        return None
+
+    @property
+    def holds_all_rows(self) -> str | None:
+        """The option that makes it need every row at once, if one does."""
+        return None
+
+
+@comparable
+class Sliding(Window):
+    placement: Placement
+    # Whether the earlier and the later end belong to it.
+    closed_early: bool
+    closed_late: bool
+
+    @property
+    def looks_ahead(self) -> str | None:
+        return None if self.placement == "trailing" else f"--{self.placement}"
+
+
+@comparable
+class RowWindow(Sliding):
+    size: int
+    skip_missing: bool = False
+    # Oldest first. Or else a shape gives them: its name and its parameters.
+    weights: tuple[float, ...] | None = None
+    shape: tuple[str, tuple[float, ...]] | None = None
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.weights or self.shape)
+
+    @property
+    def offsets(self) -> tuple[int, int]:
+        """The window of row i holds the rows i + low : i + high."""
+        last = {"trailing": 0, "center": (self.size - 1) // 2, "forward": self.size}[self.placement]
+        return last - self.size + 1 - self.closed_early, last + self.closed_late
+
+
+@comparable
+class TimeWindow(Sliding):
+    span: Duration
+
+    @property
+    def durations(self) -> dict[str, Duration]:
+        return {"--window": self.span} | super().durations
+
+
+@comparable
+class CustomWindow(Window):
+    """Its bounds come from the columns START and END, or else from a function, which gets `arguments`."""
+
+    function: UserFunction | None
+    arguments: tuple[tuple[str, object], ...]
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return () if self.function else (START, END)
+
+    @property
+    def holds_all_rows(self) -> str:
+        return "--bounds-func" if self.function else "--bounds"
+
+
+@comparable
+class ExpandingWindow(Window):
+    has_current_row: bool
+
+
+@comparable
+class DecayWindow(Window):
+    """Weights fade by `alpha` a row, or else halve every `halflife`. `factor` is 1 - alpha, less alpha's rounding."""
+
+    has_current_row: bool
+    adjust: bool
+    alpha: float = 0.0
+    factor: float = 1.0
+    ignore_na: bool = False
+    halflife: Duration | None = None
+
+    @property
+    def durations(self) -> dict[str, Duration]:
+        return ({"--halflife": self.halflife} if self.halflife else {}) | super().durations
+
+
+@comparable
+class Lag(Window):
+    """One base row, so many rows or so long before the current one."""
+
+    periods: int | Duration
+    fill: str | None
+    fill_limit: int | None
+
+    @property
+    def durations(self) -> dict[str, Duration]:
+        return {"--periods": self.periods} if isinstance(self.periods, Duration) else {}
+
+    @property
+    def looks_ahead(self) -> str | None:
+        if self.fill == "backfill":
+            return "--fill backfill"
+        return "a negative --periods" if isinstance(self.periods, int) and self.periods < 0 else None
+
+
+class WholeColumn(Window):
+    """All the rows of the group, in any order."""
+
+    @property
+    def holds_all_rows(self) -> str:
+        return "rank"
+
+
+class WholeRow(Window):
+    """The current row's values in all the computed columns."""
