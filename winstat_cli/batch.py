@@ -37,6 +37,8 @@ class Batch:
     live: bool = False
     # No batch follows, so nothing need be carried past this one. A source that cannot tell leaves it false.
     final: bool = False
+    # These are the first rows of a file that follows another.
+    opens_file: bool = False
     # The share of the input read so far, where its size is known.
     progress: float | None = None
 

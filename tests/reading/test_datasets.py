@@ -1,5 +1,6 @@
 """Several files, globs, folders and Hive partitions as one table."""
 
+import os
 from pathlib import Path
 
 import pyarrow as pa
@@ -58,3 +59,86 @@ def test_a_fault_names_its_own_file(winstat):
 )
 def test_nothing_to_read(winstat, path, cause):
     assert cause in winstat(f"expanding sum {path}", status=1).err
+
+
+def rows_of(*values):
+    return "id,x\n" + "".join(f"r,{value}\n" for value in values)
+
+
+def order_read(result):
+    return result["x_last"]
+
+
+@pytest.mark.parametrize("paths", ["d", "'d/*/*'", "d/m=10/p.1.csv d/m=2/p.10.csv d/m=2/p.9.csv"])
+def test_numbers_in_names_compare_as_numbers(run_here, paths):
+    save({"d/m=2/p.9.csv": rows_of(1), "d/m=2/p.10.csv": rows_of(2), "d/m=10/p.1.csv": rows_of(3)})
+    result = run_here(f"expanding last {paths}")
+    assert order_read(result) == [1, 2, 3] and result.err == ""
+
+
+def test_the_order_of_files(run_here):
+    save(
+        {"log": "t,x\n2024-01-03,3\n", "log.1": "t,x\n2024-01-02,2\n", "log.2": "t,x\n2024-01-01,1\n", "log.3": "t,x\n"}
+    )
+    named = run_here("expanding last log.2 log.1 log")
+    assert order_read(named) == [3, 2, 1] and named.err.count("--file-order") == 2
+    assert "--file-order time" in run_here("rolling -w 2d last 'log*'", status=1).err
+    for flags in ("given log.2 log.1 log", "time 'log*'"):
+        result = run_here(f"rolling -w 2d last --file-order {flags}")
+        assert order_read(result) == [1, 2, 3] and result.err == ""
+    assert "needs a time column" in run_here("expanding last --file-order time", rows_of(1), status=2).err
+
+
+@pytest.mark.parametrize("flags", ["", "--union-by-name"])
+def test_pipes_come_as_given(run_here, flags):
+    readers = []
+    for value in (1, 2):
+        reader, writer = os.pipe()
+        os.write(writer, rows_of(value).encode())
+        os.close(writer)
+        readers.append(reader)
+    save({"a.csv": rows_of(3)})
+    result = run_here(f"expanding last {flags} a.csv /dev/fd/{readers[1]} /dev/fd/{readers[0]}")
+    assert order_read(result) == [3, 2, 1] and result.err == ""
+
+
+@pytest.mark.parametrize(
+    ("pattern", "wanted"),
+    [("o/**/*.csv", [1]), ("o/**", [1]), ("o/*", [1]), ("o/*.log", [4]), ("o/_t*/*/*", [2]), ("o/_temporary/*/*", [2])],
+)
+def test_a_glob_skips_what_a_folder_would_unless_it_names_it(run_here, pattern, wanted):
+    save({"o/a.csv": rows_of(1), "o/_temporary/0/a.csv": rows_of(2), "o/_b.csv": rows_of(3), "o/c.log": rows_of(4)})
+    assert order_read(run_here(f"expanding last '{pattern}'")) == wanted
+
+
+@pytest.mark.parametrize("paths", ["d", "'d/*/*.csv'", "d/latest d/y=2024 ./d/y=2024/a.csv"])
+def test_a_file_that_links_reach_twice(run_here, paths):
+    save({"d/y=2024/a.csv": rows_of(1)})
+    os.symlink("y=2024", "d/latest")
+    os.symlink("..", "d/y=2024/up")
+    os.link("d/y=2024/a.csv", "d/y=2024/b.csv")
+    assert run_here(f"expanding last {paths}").out == "id,y,x_last\nr,2024,1\n"
+
+
+@pytest.mark.parametrize(
+    ("marker", "name"),
+    [("_delta_log/0.json", "Delta"), (".hoodie/hoodie.properties", "Hudi"), ("metadata/v1.metadata.json", "Iceberg")],
+)
+@pytest.mark.parametrize("path", ["lake", "lake/t", "lake/t/data/y=1", "'lake/t/data/*/*.csv'"])
+def test_a_table_with_a_log_is_refused(run_here, marker, name, path):
+    save({f"lake/t/{marker}": "{}", "lake/t/data/y=1/0.csv": rows_of(1), "lake/t/data/y=1/1.csv": rows_of(2)})
+    assert f"lake/t is a{'n' * (name == 'Iceberg')} {name} table" in run_here(f"expanding last {path}", status=1).err
+    assert name in run_here("expanding last lake/t/data/y=1/0.csv lake/t/data/y=1/1.csv").err
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_columns_that_come_and_go(winstat, typed):
+    tables = [{"k": ["a"], "x": [1]}, {"zone": ["eu"], "x": [2], "k": ["b"], "y": [5]}, {"x": [4]}]
+    as_text = [",".join(each) + "\n" + ",".join(str(cell) for (cell,) in each.values()) + "\n" for each in tables]
+    save(dict(zip(["p1", "p2", "p3"], tables if typed else as_text, strict=True)))
+    gained = winstat("expanding sum p1 p2")
+    assert gained.out == "k,x_sum\na,1\nb,3\n" and 'warning: p2: column "zone" is left out' in gained.err
+    assert winstat("expanding sum -c x p1 p2").err == ""
+    assert "--union-by-name" in winstat("expanding sum p1 p3", status=1).err
+    assert winstat("cov -c x p1 p3").out == "column,x\nx,4.5\n"
+    assert winstat("expanding sum --union-by-name p1 p2 p3").out == "k,zone,x_sum,y_sum\na,,1,\nb,eu,3,5\n,,7,5\n"

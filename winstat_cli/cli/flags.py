@@ -167,7 +167,7 @@ PANELS: dict[str, list[Flag]] = {
         Flag("--axis", int, "0|1", "1 compares each row with its match in --with-file.", MATRIX),
     ],
     "Time": [
-        Flag("--times -t --on", str, "COL", "The time column, or DATE,TIME. Default: the first one of times.", ALL),
+        Flag("--times -t --on", str, "COL", "The time column, or DATE,TIME. Default: found by its values.", ALL),
         _choice("--order", ("auto", "time", "file"), "time sorts first, and holds all rows.", ORDERED),
         Flag("--tz", str, "ZONE", "Days and longer follow this zone's calendar.", (*ORDERED, *MATRIX)),
         Flag("--freq", str, "DURATION", "Resample to regular bins first.", ORDERED),
@@ -206,6 +206,7 @@ PANELS: dict[str, list[Flag]] = {
         ),
         Flag("--encoding", str, "NAME", "Default: UTF-8, UTF-16 or Windows-1252, detected.", ALL),
         Flag("--skip-rows", int, "N", "Skip the first N lines.", ALL),
+        _switch("--quotes/--no-quotes", "Whether quotes wrap cells, or are text. Default: by evidence.", ALL),
         _switch("--header/--no-header", "Whether the first row has names. Default: detected.", ALL),
         Flag("--column-names", str, "A,B", "Name all the columns yourself.", ALL),
         Flag("--table-number", int, "N", "Read the Nth of several stacked tables, from 1.", ALL),
@@ -213,6 +214,10 @@ PANELS: dict[str, list[Flag]] = {
         Flag("--decimal", str, "CHAR", "The decimal mark: . or ,", ALL),
         Flag("--thousands", str, "CHAR", "The mark between thousands: . , ' space or none.", ALL),
         _choice("--bad-values", ("error", "missing"), "What a cell that cannot be read is.", ALL),
+        _choice(
+            "--file-order", ("name", "given", "time"), "The order of several files; time is each one's first.", ALL
+        ),
+        _switch("--union-by-name", "Take all columns of all files, with gaps where a file lacks one.", ALL),
     ],
     "Running": [
         Flag("--threads", int, "N", "Threads, or workers of --scheduler local. Default: the cores, up to 8.", ALL),

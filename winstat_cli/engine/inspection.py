@@ -10,7 +10,7 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.ordering import decide_order, explaining_label, time_steps
-from winstat_cli.engine.roles import Roles, assign_roles
+from winstat_cli.engine.roles import Roles, assign_roles, open_dataset
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
@@ -98,7 +98,7 @@ def _line(column: Column, tally: _Tally, role: str, clock: Clock | None) -> tupl
 
 def inspect(job: Job, messages: Messages) -> int:
     """A fault in the data is raised after the report, which then covers the rows before it."""
-    dataset = Dataset(job.paths, job.read, messages)
+    dataset = open_dataset(job, messages)
     roles = assign_roles(job, dataset, messages)
     selection = Selection(roles.computed, roles.labels, roles.clock, has_labels=bool(roles.clock or roles.groups))
     tallies = {column.name: _Tally() for column in dataset.columns}

@@ -32,6 +32,8 @@ class Join:
             "encoding": None,
             "skip_rows": None,
             "header": None,
+            "quotes": None,
+            "file_order": None,
             "table_number": None,
             "time_format": None,
         }
@@ -40,7 +42,9 @@ class Join:
         self.groups = roles.groups if set(roles.groups) <= kinds.keys() else ()
         chosen = find_columns(job.with_, list(kinds), f"--with, in {other.name}")
         shares_times = bool(job.times) and set(roles.time_columns) <= kinds.keys()
-        other_clock = other.find_clock(roles.time_columns if shares_times else (), {*chosen, *self.groups})
+        other_clock = other.find_clock(
+            roles.time_columns if shares_times else (), {*chosen, *self.groups}, len(roles.time_columns) > 1
+        )[0]
         special = {*self.groups, *(other_clock.columns if other_clock else ())}
         numeric = [name for name, kind in kinds.items() if kind in ("number", "empty") and name not in special]
         self.columns = chosen or (

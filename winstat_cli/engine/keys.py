@@ -44,6 +44,20 @@ class Keys:
     def known(self) -> list[Key]:
         return [(key,) if isinstance(key, str) else key for key in self._codes]
 
+    def similar(self, first: int) -> tuple[Key, Key] | None:
+        """Two keys that differ only in case or padding, the later of which has a code from `first` on."""
+        folded = [
+            key.strip().casefold() if isinstance(key, str) else tuple(part.strip().casefold() for part in key)
+            for key in self._codes
+        ]
+        if len(set(folded)) == len(folded):
+            return None
+        earliest: dict[Key | str, int] = {}
+        for code, key in enumerate(folded):
+            if earliest.setdefault(key, code) < code and code >= first:
+                return self.known[earliest[key]], self.known[code]
+        return None
+
     def codes_of(self, keys: Iterable[Key]) -> Integers:
         return np.array([self._codes[key[0] if len(key) == 1 else key] for key in keys], np.int64)
 

@@ -71,7 +71,7 @@ def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messa
     clock, timed = plan.roles.clock, plan.job.request.timed_flag
     if not clock:
         return
-    if timed and "two digits" in clock.description:
+    if timed and clock.has_short_years:
         messages.note(
             "two-digit years are taken as 1969 to 2068, and as the last part of a date (--time-format overrides)"
         )
@@ -136,7 +136,9 @@ class OrderWatch(Step):
                 self.tables.put("last", groups, self.tables.get("other last", groups))
         if row is not None:
             labels, is_news = _labels(self.plan, batch.labels), self.context.is_news("order")
-            self._report(batch.place(row), explaining_label(times, labels, self.plan.roles.groups) if is_news else None)
+            grouping = explaining_label(times, labels, self.plan.roles.groups) if is_news else None
+            is_first_of_group = batch.codes_or_zeros[row] not in batch.codes_or_zeros[:row]
+            self._report(batch.place(row), batch.opens_file and is_first_of_group, grouping)
 
     def _require_same_distances(self, batch: Batch) -> None:
         """Within one day, say, it does not matter whether the day or the month comes first."""
@@ -175,12 +177,14 @@ class OrderWatch(Step):
     def absorb(self, summary: State, groups: Integers) -> None:
         before = self.tables.get("last", groups)
         if (back := (summary["first"] < before) & (summary["first"] != NO_TIME)).any():
-            self._report(summary["places"][back.argmax()])
+            self._report(summary["places"][back.argmax()], self.plan.has_several_files)
         self.tables.put("last", groups, np.where(summary["last"] == NO_TIME, before, summary["last"]))
 
-    def _report(self, place: str, grouping: str | None = None) -> None:
+    def _report(self, place: str, is_between_files: bool, grouping: str | None = None) -> None:
         """A step back in time fails where results would be wrong, and otherwise gets a warning."""
         advice = f"if the rows are several series, pass {grouping}; " if grouping else ""
+        if is_between_files and self.plan.job.read.file_order != "time":
+            advice += "if the files are out of order, pass --file-order time or given; "
         if self.plan.order == "reverse":
             raise DataError(
                 f"{place}: time steps forward, though the first rows run newest first",

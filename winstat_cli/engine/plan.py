@@ -28,6 +28,7 @@ class Plan:
     selection: Selection
     # What messages call the input.
     source: str = ""
+    has_several_files: bool = False
     # The input's own columns that are computed on.
     inputs: tuple[str, ...] = ()
     # For an output with types, from text: the columns that become floats, and whether the time column gets a type.
@@ -129,6 +130,7 @@ def make_plan(
         or (is_dated and (job.state or (job.draws and not request.matrix)))
     )
     reads_times = exact_times or request.timed_flag or job.state or (request.follows_time and job.order != "file")
+    is_delimited = dataset.is_text and output_format in ("csv", "tsv")
     inputs = tuple(dict.fromkeys([*roles.computed, *partners]))
     selection = Selection(
         numbers=tuple(dict.fromkeys([*inputs, *roles.bounds, *as_floats])),
@@ -136,7 +138,23 @@ def make_plan(
         clock=clock if reads_times else None,
         exact_times=exact_times,
         has_labels=bool(clock or roles.groups),
+        kept_numbers=tuple(
+            name for name in roles.passed if is_delimited and name not in labels and kinds[name] != "label"
+        ),
+        output_delimiter="\t" if output_format == "tsv" else ",",
+        takes_all=job.keep_all or bool(roles.untied and not job.columns),
     )
-    plan = Plan(job, roles, work, (), selection, dataset.name, inputs, frozenset(as_floats), as_times)
+    plan = Plan(
+        job,
+        roles,
+        work,
+        (),
+        selection,
+        dataset.name,
+        len(dataset.locations) > 1,
+        inputs,
+        frozenset(as_floats),
+        as_times,
+    )
     refuse_clashes([str(name) for name in (*plan.labels, *plan.results)], request.has_window_list)
     return replace(plan, alerts=tuple(_bound_alert(alert, plan) for alert in job.alert))

@@ -45,24 +45,59 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     for name in (*chosen, *tied, *partners):
         if kinds[name] == "time":
             raise UsageError(f"column {quoted(name)} holds times, not numbers")
-    clock = saved_clock or dataset.find_clock(named_times, {*chosen, *tied, *partners, *groups, *bounds})
-    if saved_clock and saved_clock.dayfirst is None:
-        clock = replace(saved_clock, dayfirst=dataset.day_first(saved_clock))
-    special = {*groups, *(clock.columns if clock else ())}
+    measures_time = bool(job.request.timed_flag or job.order == "time" or not job.request.windows)
+    skipped = {*chosen, *tied, *partners, *groups, *bounds}
+    candidates: list[Clock] = []
+    if clock := saved_clock:
+        clock = replace(clock, dayfirst=dataset.day_first(clock)) if clock.dayfirst is None else clock
+    else:
+        clock, candidates = dataset.find_clock(named_times, skipped, measures_time and not job.request.matrix)
+    if clock and len(candidates) > 1:
+        _explain_clock(clock, candidates, bool(job.request.timed_flag), messages)
+    # The first column that could be the time is a label, even where a better one was found.
+    special = {*groups, *(clock.columns if clock else ()), *(name for each in candidates[:1] for name in each.columns)}
     only_tied = bool(tied) and len(tied) == len(job.request.statistics)
     numeric = [
         name for name in names if kinds[name] in ("number", "empty") and name not in special and name not in bounds
     ]
+    with_units = {column.name for column in dataset.columns if column.has_unit}
+    with_units = with_units if set(numeric) - with_units else set()
+    numeric = [name for name in numeric if name not in with_units]
     untied = [] if only_tied else chosen or numeric
     computed = list(dict.fromkeys([*untied, *tied]))
     used = {*computed, *partners, *bounds}
-    labels = [name for name in names if name in special or (kinds[name] != "number" and name not in used)]
+    labels = [
+        name
+        for name in names
+        if name in special or ((kinds[name] != "number" or name in with_units) and name not in used)
+    ]
     if job.request.freq:
         labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
     if not chosen and not only_tied:
         _explain_choice(dataset.columns, special, clock if not named_times else None, messages)
+        for name in sorted(with_units):
+            messages.note(f"column {quoted(name)} is taken as a label, since it has a unit; -c would compute on it")
     passed = {*labels, *kept}
     return Roles(clock, *map(tuple, (groups, bounds, untied, computed, filter(passed.__contains__, names), labels)))
+
+
+def _explain_clock(clock: Clock, candidates: Sequence[Clock], is_timed: bool, messages: Messages) -> None:
+    others = [each.columns[0] for each in candidates if each.columns[0] not in clock.columns and each.has_dates]
+    if clock.columns != candidates[0].columns or (is_timed and others):
+        instead = f", and not {quoted(others[0])}" if others else ""
+        messages.note(f"the time is {' with '.join(map(quoted, clock.columns))}{instead} (-t overrides)")
+
+
+def open_dataset(job: Job, messages: Messages, decimal: str | None = None) -> Dataset:
+    dataset = Dataset(job.paths, job.read, messages, decimal)
+    if job.read.file_order == "time":
+        silent = Messages(show=lambda line: None)
+        if not (clock := assign_roles(replace(job, order="time"), dataset, silent).clock):
+            raise UsageError(
+                f"--file-order time needs a time column, and {dataset.name} shows none", "Name it with -t."
+            )
+        dataset.sort_files(clock)
+    return dataset
 
 
 def _explain_choice(columns: Sequence[Column], special: set[str], guessed: Clock | None, messages: Messages) -> None:

@@ -69,6 +69,7 @@ def run(job: Job, messages: Messages) -> int:
         pipeline, schema = make_pipeline(source.plan, source.schema, messages, job.threads)
         if cluster and job.write.is_folder and not pipeline.reduces:
             cluster.write_parts(source, pipeline, _write_options(source))
+            source.point_out_similar_keys(source.keys)
             return 0
         if cluster:
             batches = cluster.run(source, pipeline)
@@ -84,6 +85,7 @@ def run(job: Job, messages: Messages) -> int:
         # Cron mails whatever a job prints, so an alert that finds nothing prints no header either.
         if_none = None if job.alert and not job.write.path else schema
         _write(frames_of(batches, source.plan, pipeline, if_none), source)
+        source.point_out_similar_keys(source.keys)
         if job.draws:
             _draw(source, pipeline)
         if resumer:

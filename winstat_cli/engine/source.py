@@ -12,11 +12,10 @@ from winstat_cli.engine.lookup import find_columns
 from winstat_cli.engine.ordering import decide_order, point_out_doubts
 from winstat_cli.engine.plan import Plan, make_plan, require_clock
 from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.roles import assign_roles, require_numbers
+from winstat_cli.engine.roles import assign_roles, open_dataset, require_numbers
 from winstat_cli.engine.tasks import plan_work
 from winstat_cli.errors import UsageError
-from winstat_cli.messages import Messages
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.messages import Messages, quoted
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.windows import CustomWindow
 from winstat_cli.writing.output import format_of
@@ -29,7 +28,7 @@ class Source:
     def __init__(self, job: Job, messages: Messages, resumer: "Resumer | None" = None) -> None:
         self.job, self.messages = job, messages
         saved = resumer.saved if resumer else None
-        dataset = self.dataset = Dataset(job.paths, job.read, messages, saved.decimal if saved else None)
+        dataset = self.dataset = open_dataset(job, messages, saved.decimal if saved else None)
         if resumer:
             resumer.check_input(dataset)
         roles = assign_roles(job, dataset, messages, saved.clock if saved else None)
@@ -48,8 +47,17 @@ class Source:
         self.plan = self._with_order(plan, sample) if job.request.follows_time else plan
         self.keys = Keys(saved.keys if saved else ())
         # The first rows, which are read again later, so they leave no trace in the keys or the join.
-        self.sample = Feeder(self.plan, Keys(self.keys.known), self.join and self.join.uncounted()).feed(sample)
+        self._saved_keys, sample_keys = len(self.keys), Keys(self.keys.known)
+        self.sample = Feeder(self.plan, sample_keys, self.join and self.join.uncounted()).feed(sample)
         self.schema = replace(self.sample[:0], place=str, live=False)
+        self.point_out_similar_keys(sample_keys)
+
+    def point_out_similar_keys(self, keys: Keys) -> None:
+        if similar := keys.similar(self._saved_keys):
+            first, second = (quoted(" ".join(key)) for key in similar)
+            self.messages.warn(
+                f"the keys {first} and {second} differ only in case or padding, and are separate groups", "keys"
+            )
 
     def _with_order(self, plan: Plan, sample: Batch) -> Plan:
         job = self.job

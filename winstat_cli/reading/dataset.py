@@ -1,6 +1,8 @@
 """Any number of files as one table. Its columns and its clock are those of the first file's sample."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,17 +10,17 @@ import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.batch import Batch
+from winstat_cli.dtypes import NO_TIME
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.files import find_files
+from winstat_cli.reading.files import find_files, is_pipe
 from winstat_cli.reading.model import Clock, Column, Selection
 from winstat_cli.reading.table import EmptyInput, Location, Table
+from winstat_cli.reading.time_column import ClockFinder
 from winstat_cli.reading.typed import value_type
-from winstat_cli.reading.values.clocks import day_order, has_time_name, numeric_clock, typed_clock, worded_clock
+from winstat_cli.reading.values.clocks import day_order
 from winstat_cli.reading.values.reader import may_start_with_day, time_cells
-from winstat_cli.reading.values.shapes import trimmed
-from winstat_cli.reading.values.times import as_text
 from winstat_cli.spec.reading import ReadOptions
 
 ROWS_IN_A_PARTITION = 1 << 20
@@ -41,34 +43,49 @@ class Partition:
         except EmptyInput as error:
             messages.note(f"{error.message}, and is skipped", "empty file")
             return None
-        both, hint = (
-            f"{self.first_name} and {table.name} disagree",
-            "Files that are read together must have the same columns.",
-        )
         if table.format.is_text != self.is_text:
-            raise DataError(f"{both}: only one of them is delimited text", "Convert one, or read them apart.")
-        ours, theirs = ({column.name for column in each.columns} for each in (self, table))
-        if ours != theirs:
-            name = min(ours ^ theirs)
             raise DataError(
-                f"{both}: only the {'first' if name in ours else 'second'} has a column {quoted(name)}", hint
+                f"{self.first_name} and {table.name} disagree: only one of them is delimited text",
+                "Convert one, or read them apart.",
             )
         return table
 
-    def batches(
-        self, selection: Selection, messages: Messages, threads: int = 1, table: Table | None = None
-    ) -> Iterator[Batch]:
-        if not (table := table or self.open(messages)):
-            return
-        wanted = {column.name: column for column in self.columns}
-        for column in table.columns:
-            own = wanted[column.name]
+    def _match_columns(self, table: Table, selection: Selection, messages: Messages) -> None:
+        ours, theirs = {column.name: column for column in self.columns}, {each.name: each for each in table.columns}
+        if self.options.union_by_name:
+            table.fill_in(self.columns)
+        elif lacking := [name for name in selection.columns if name not in theirs]:
+            raise DataError(
+                f"{self.first_name} and {table.name} disagree: only the first has a column {quoted(lacking[0])}",
+                "--union-by-name takes all columns of all files, and fills the gaps.",
+            )
+        if selection.takes_all and (extra := [name for name in theirs if name not in ours]):
+            # Only a saved state leaves out columns of the first file, or under --union-by-name.
+            is_saved = self.options.union_by_name or table.name == self.first_name
+            reason = "the saved state lacks it" if is_saved else f"{self.first_name} lacks it (see --union-by-name)"
+            messages.warn(f"{table.name}: column {quoted(extra[0])} is left out, since {reason}", "extra column")
+        for name in filter(theirs.__contains__, selection.columns):
+            own, column = ours[name], theirs[name]
             zones = {bool(getattr(each.cell_type, "tz", None)) for each in (own, column)}
             differs = (
                 own.kind != column.kind and "empty" not in (own.kind, column.kind) and own.cell_type != column.cell_type
             )
-            if column.name in selection.columns and (differs or len(zones) > 1):
+            if differs or len(zones) > 1:
                 raise self._type_clash(table, own, column.cell_type)
+
+    def batches(
+        self,
+        selection: Selection,
+        messages: Messages,
+        threads: int = 1,
+        table: Table | None = None,
+        dropped: list[tuple[str, int]] | None = None,
+    ) -> Iterator[Batch]:
+        """The cells that --bad-values drops are added to `dropped`, or without that are reported here."""
+        if not (table := table or self.open(messages)):
+            return
+        self._match_columns(table, selection, messages)
+        wanted = {column.name: column for column in self.columns}
         for batch in table.batches(selection, threads):
             for name in selection.cells:
                 cells = batch.labels[name]
@@ -83,6 +100,10 @@ class Partition:
                 except pa.ArrowException:
                     raise self._type_clash(table, wanted[name], cells.type) from None
             yield batch
+        if dropped is None:
+            _report_dropped(table.name, table.dropped_cells, messages)
+        else:
+            dropped += table.dropped_cells
 
     def _type_clash(self, table: Table, own: Column, other: pa.DataType) -> DataError:
         if table.name == self.first_name:
@@ -97,13 +118,26 @@ class Partition:
         )
 
 
+def _report_dropped(source: str, dropped: Iterable[tuple[str, int]], messages: Messages) -> None:
+    totals: Counter[str] = Counter()
+    for column, count in dropped:
+        totals[column] += count
+    if totals:
+        listed = ", ".join(f"{count:,} in {quoted(column)}" for column, count in sorted(totals.items()))
+        messages.note(f"{source}: bad cells that count as missing: {listed}")
+
+
 class Dataset:
     def __init__(
         self, paths: Sequence[str], options: ReadOptions, messages: Messages, decimal: str | None = None
     ) -> None:
         """`decimal` is the mark to assume where the sample shows none."""
         self.options, self.messages = options.checked(), messages
-        self.locations = find_files(paths, messages)
+        self.locations, self._assumed_decimal = find_files(paths, options.file_order, messages), decimal
+        self._open_first()
+
+    def _open_first(self) -> None:
+        messages, decimal = self.messages, self._assumed_decimal
         while True:
             try:
                 self._first = Table(self.locations[0], self._options_of(self.locations[0]), messages, decimal)
@@ -119,6 +153,38 @@ class Dataset:
         self.is_text, self.has_header = first.is_text, first.has_header
         self.expected_rows = first.expected_rows if files == 1 else None
         self.sample = self._first.sample
+        # Files that have been opened and not yet read, by their paths. A pipe cannot be opened again.
+        self._opened = {self.locations[0].path: self._first}
+        if self.options.union_by_name:
+            self._add_columns_of_later_files()
+
+    def _add_columns_of_later_files(self) -> None:
+        columns = {column.name: column for column in self.columns}
+        for location in self.locations[1:]:
+            if table := self._partition(location).open(self.messages):
+                for column in table.columns:
+                    if column.name not in columns or columns[column.name].kind == "empty":
+                        columns[column.name] = column
+                if not table.can_reopen:
+                    self._opened[location.path] = table
+        self.columns = list(columns.values())
+        self._first.fill_in(self.columns)
+
+    def sort_files(self, clock: Clock) -> None:
+        """By each file's first time. Those with none come last."""
+        if len(self.locations) > 1 and any(is_pipe(location.path) for location in self.locations):
+            raise UsageError("--file-order time must open each file twice, which a pipe cannot be", "Use given.")
+
+        def first_time(location: Location) -> float:
+            times: Iterable[int] = ()
+            if table := self._partition(location).open(self.messages):
+                table.fill_in(self.columns)
+                times = table.sample(Selection(clock=clock, exact_times=True)).readings[0]
+            return next((int(time) for time in times if time != NO_TIME), math.inf)
+
+        if len(self.locations) > 1:
+            self.locations = sorted(self.locations, key=first_time)
+            self._open_first()
 
     def _options_of(self, location: Location) -> ReadOptions:
         """Only the last file can still be growing."""
@@ -135,15 +201,16 @@ class Dataset:
 
     def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
         """Every row, once. No batch is empty, and their edges do not depend on `threads`."""
+        dropped: list[tuple[str, int]] = []
         for number, location in enumerate(self.locations):
-            for batch in self._partition(location).batches(
-                selection, self.messages, threads, None if number else self._first
-            ):
-                yield (
-                    batch
-                    if len(self.locations) == 1
-                    else replace(batch, progress=(number + (batch.progress or 0)) / len(self.locations))
-                )
+            table = self._opened.pop(location.path, None)
+            batches = self._partition(location).batches(selection, self.messages, threads, table, dropped)
+            for place, batch in enumerate(batches):
+                if len(self.locations) > 1:
+                    progress = (number + (batch.progress or 0)) / len(self.locations)
+                    batch = replace(batch, progress=progress, opens_file=number > 0 and place == 0)
+                yield batch
+        _report_dropped(self.name, dropped, self.messages)
 
     def partitions(self) -> list[Partition]:
         """Each text file, and runs of row groups of each Parquet file."""
@@ -161,50 +228,16 @@ class Dataset:
             partitions += [replace(whole, location=replace(whole.location, row_groups=run)) for run in runs] or [whole]
         return partitions
 
-    def find_clock(self, named: Sequence[str], skip: Collection[str] = ()) -> Clock | None:
-        """The clock of the one or two columns `named`, else of the first column of times outside `skip`."""
-        if named:
-            clock = self._clock_of(next(each for each in self.columns if each.name == named[0]), named, is_named=True)
-        else:
-            clocks = (
-                self._clock_of(column, [column.name], False) for column in self.columns if column.name not in skip
-            )
-            clock = next(filter(None, clocks), None)
-        return replace(clock, dayfirst=self.day_first(clock)) if clock and clock.dayfirst is None else clock
-
-    def _sample_times(self, names: Sequence[str]) -> pa.Array:
-        if len(names) == 1:
-            return time_cells({names[0]: self._first.sample_cells(names[0])}, names)
-        return time_cells(self.sample(Selection(cells=tuple(names))).labels, names)
-
-    def _clock_of(self, column: Column, names: Sequence[str], is_named: bool) -> Clock | None:
-        if (
-            not is_named
-            and column.kind != "time"
-            and not (column.kind in ("number", "empty") and has_time_name(column.name))
-        ):
-            return None
-        if len(names) == 1 and pa.types.is_temporal(value_type(column.cell_type)):
-            return typed_clock(column.name, value_type(column.cell_type))
-        cells = self._sample_times(names)
-        if pa.types.is_nested(cells.type) or pa.types.is_boolean(cells.type):
-            raise UsageError(f"--times: column {quoted(column.name)} is of type {cells.type}, which holds no times")
-        if len(names) == 1 and column.kind == "number" and not self.options.time_format:
-            return numeric_clock(column.name, cells, self.options, is_named)
-        texts = trimmed(as_text(cells)).to_pylist()
-        if clock := worded_clock(tuple(names), texts, self.options):
-            return clock
-        if not any(texts) and (is_named or not texts):
-            return Clock(
-                tuple(names), "no value in the sample", format=self.options.time_format, dayfirst=self.options.dayfirst
-            )
-        if not is_named:
-            return None
-        raise DataError(
-            f"{self._first.name}, column {quoted(','.join(names))}: "
-            f"cannot read {quoted(next(filter(None, texts)))} as a time",
-            "Describe it with --time-format, such as '%d.%m.%Y %H:%M'.",
+    def find_clock(
+        self, named: Sequence[str], skip: Collection[str] = (), measures_time: bool = False
+    ) -> tuple[Clock | None, list[Clock]]:
+        """The clock of the one or two columns `named`, else the best outside `skip`; and those it was chosen from."""
+        finder = ClockFinder(self._first, self.columns, self.options)
+        candidates = [] if named else finder.candidates(skip)
+        clock = (
+            finder.best(candidates, measures_time) if candidates else finder.clock_of(named, True) if named else None
         )
+        return replace(clock, dayfirst=self.day_first(clock)) if clock and clock.dayfirst is None else clock, candidates
 
     def day_first(self, clock: Clock) -> bool | None:
         """Reads on until a date shows whether the day comes first, if the sample leaves that open."""
@@ -213,7 +246,9 @@ class Dataset:
             clock.numbers
             or clock.format
             or not is_text
-            or not may_start_with_day(cells := self._sample_times(clock.columns))
+            or not may_start_with_day(
+                cells := ClockFinder(self._first, self.columns, self.options).sample_cells(clock.columns)
+            )
         ):
             return None
         dayfirst, is_open = day_order(cells, clock)

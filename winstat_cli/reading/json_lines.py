@@ -41,10 +41,13 @@ def _parse(data: bytes) -> dict[int, Row]:
 
 
 def _type_of(values: Sequence[Any]) -> pa.DataType:
-    """Nested values, and numbers mixed with text, are read as text."""
+    """Nested values, and numbers mixed with text, are read as text. So are integers that no number type holds."""
     kinds = {type(value) for value in values} - {type(None)}
-    if kinds == {int} and all(abs(value or 0) < 2**63 for value in values):
+    largest = max((abs(value) for value in values if type(value) is int), default=0)
+    if kinds == {int} and largest < 2**63:
         return pa.int64()
+    if largest > 2**53:
+        return pa.string()
     return pa.float64() if kinds and kinds <= {int, float} else pa.bool_() if kinds == {bool} else pa.string()
 
 

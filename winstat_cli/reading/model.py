@@ -14,6 +14,8 @@ SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20
 MOST_COLUMNS = 50_000
+# How the description of a clock ends if its years have two digits. State files hold these words.
+SHORT_YEARS = ", years of two digits"
 
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
@@ -29,6 +31,8 @@ class Column:
     description: str
     # Why it might have been taken for numbers, where it was not.
     doubt: str = ""
+    # Its numbers are followed by a unit, as in 512 B, which more often marks a label than a series.
+    has_unit: bool = False
 
 
 @frozen
@@ -50,6 +54,10 @@ class Clock:
     dayfirst: bool | None = None
 
     @property
+    def has_short_years(self) -> bool:
+        return self.description.endswith(SHORT_YEARS)
+
+    @property
     def ticks_per_second(self) -> int:
         return 10**9 if self.unit == "ns" else 10**6
 
@@ -66,6 +74,11 @@ class Selection:
     exact_times: bool = False
     # Whether some column of numbers, such as years, serves as a label. That makes an empty row no row at all.
     has_labels: bool = False
+    # Cells with numbers that go out as text, and the delimiter that they will stand between there.
+    kept_numbers: tuple[str, ...] = ()
+    output_delimiter: str = ","
+    # Whether the job would have taken any column, so that leaving one out deserves a warning.
+    takes_all: bool = False
 
     @cached_property
     def columns(self) -> Collection[str]:
@@ -84,6 +97,7 @@ class Guess:
 class CellError(RowError):
     def __init__(self, column: str, message: str, hint: str, row: int) -> None:
         super().__init__(f"column {quoted(column)}: {message}", hint, row)
+        self.column = column
 
 
 class LineError(RowError):

@@ -1,7 +1,7 @@
 """One file of any format, known by its content, as a stream of batches."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -17,11 +17,12 @@ from winstat_cli.names import Name
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.encodings import in_utf8
-from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Selection
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
 from winstat_cli.reading.values.kinds import TextSample
+from winstat_cli.reading.values.numbers import NumberStyle, respelt
 from winstat_cli.reading.values.reader import ValueReader
 from winstat_cli.spec.reading import ReadOptions
 
@@ -98,6 +99,10 @@ def _place(prefix: str, first: int, lines: Integers | None, row: int) -> str:
     return f"{prefix} {first + (row if lines is None else lines[row])}"
 
 
+def _repeated(value: pa.Scalar, rows: int) -> pa.Array:
+    return pa.repeat(value, rows) if value.is_valid else pa.nulls(rows, value.type)
+
+
 class Table:
     def __init__(
         self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
@@ -107,24 +112,38 @@ class Table:
         self.format = _open_format(location, stream, options, decimal, messages)
         self.name = self.format.name
         own = {column.name for column in self.format.columns}
-        self._keys = {name: value for name, value in location.keys if name not in own}
-        keys = (
-            TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in self._keys.items()
-        )
+        folders = {name: value for name, value in location.keys if name not in own}
+        keys = (TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in folders.items())
+        # The columns that are not in the file, each with the one value that all its rows get.
+        self._constants = {name: arrow.from_texts([value])[0] for name, value in folders.items()}
         self.columns = [*self.format.columns, *(replace(key, description="folder name", doubt="") for key in keys)]
         self._values = ValueReader(self.name, self.format.styles, options, messages)
         self._booleans = {
             column.name for column in self.columns if column.kind == "boolean" and arrow.is_text(column.cell_type)
         }
 
-    def sample_cells(self, name: str, rows: int = 1) -> pa.Array:
-        return arrow.from_texts([self._keys[name]] * rows) if name in self._keys else self.format.sample_cells(name)
+    def fill_in(self, columns: Iterable[Column]) -> None:
+        """Those of the columns that it lacks become gaps."""
+        own = {column.name for column in self.columns}
+        for column in columns:
+            if column.name not in own:
+                gap = arrow.from_texts([""]) if self.format.is_text else pa.nulls(1, column.cell_type)
+                self._constants[column.name] = gap[0]
+
+    @property
+    def dropped_cells(self) -> list[tuple[str, int]]:
+        return self._values.dropped
+
+    def sample_cells(self, name: str) -> pa.Array:
+        return _repeated(self._constants[name], 1) if name in self._constants else self.format.sample_cells(name)
 
     def sample(self, selection: Selection) -> Batch:
         return next(self._read(iter([self.format.sample_piece()]), selection, 1))
 
     def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
         self._values.announce(selection.numbers)
+        # The sample's rows come again.
+        self._values.dropped.clear()
         for batch in self._read(self.format.pieces(self._own(selection), threads), selection, threads):
             if batch.rows:
                 for name in selection.numbers:
@@ -133,13 +152,13 @@ class Table:
 
     def _own(self, selection: Selection) -> Selection:
         """What must come from the file itself. Some column must, to count its rows."""
-        if not self._keys:
+        if not self._constants:
             return selection
-        numbers = tuple(name for name in selection.numbers if name not in self._keys)
+        numbers = tuple(name for name in selection.numbers if name not in self._constants)
         cells = tuple(
             name
             for name in selection.columns
-            if name not in self._keys and (name not in numbers or name in selection.cells)
+            if name not in self._constants and (name not in numbers or name in selection.cells)
         )
         return Selection(
             numbers, cells if numbers or cells else (self.columns[0].name,), has_labels=selection.has_labels
@@ -158,7 +177,7 @@ class Table:
     def _convert(self, piece: Piece, selection: Selection) -> tuple[Batch, int, Integers | None]:
         loaded = self.format.load(piece.content, self._own(selection))
         keys = {
-            name: arrow.repeated(value, loaded.rows) for name, value in self._keys.items() if name in selection.columns
+            name: _repeated(value, loaded.rows) for name, value in self._constants.items() if name in selection.columns
         }
         loaded = replace(loaded, columns={**loaded.columns, **keys})
         try:
@@ -170,6 +189,10 @@ class Table:
             error.row = error.row if loaded.lines is None else int(loaded.lines[error.row])
             raise
         labels: dict[Name, pa.Array] = {name: loaded.columns[name] for name in selection.cells}
+        for name in selection.kept_numbers:
+            labels[name] = respelt(
+                labels[name], self.format.styles.get(name, NumberStyle()), selection.output_delimiter
+            )
         times = readings[0] if readings else None
         batch = Batch(loaded.rows, numbers, labels, times, readings=readings, live=piece.live, progress=piece.progress)
         return batch, loaded.span, loaded.lines

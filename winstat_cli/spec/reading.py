@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from winstat_cli.errors import UsageError
 from winstat_cli.frozen import frozen
+from winstat_cli.spec.checks import one_of
 
 _MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "none": ""}
 
@@ -16,6 +17,7 @@ class ReadOptions:
     delimiter: str | None = None
     encoding: str | None = None
     skip_rows: int | None = None
+    quotes: bool | None = None
     header: bool | None = None
     column_names: tuple[str, ...] = ()
     table_number: int | None = None
@@ -26,6 +28,8 @@ class ReadOptions:
     time_format: str | None = None
     dayfirst: bool | None = None
     time_unit: str | None = None
+    file_order: str | None = None
+    union_by_name: bool = False
     # With saved state, a last line that lacks its line end may be half written. It waits for the next run.
     hold_unfinished_line: bool = False
 
@@ -42,6 +46,7 @@ class ReadOptions:
             raise UsageError("--thousands must be one of . , ' space none, and differ from --decimal")
         if self.time_unit not in (None, "s", "ms", "us", "ns"):
             raise UsageError(f'--time-unit must be one of s, ms, us, ns, not "{self.time_unit}"')
+        one_of("--file-order", self.file_order, ("name", "given", "time"))
         if (self.skip_rows or 0) < 0 or (self.table_number is not None and self.table_number < 1):
             raise UsageError("--skip-rows counts from 0, and --table-number from 1")
         if not all(self.column_names) or len(set(self.column_names)) < len(self.column_names):

@@ -30,10 +30,20 @@ def _quote(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
+def _starts_with_hash(cells: Cells) -> bool:
+    """Whether some cell may start with "# ". Unquoted, its line would be read back as a comment."""
+    if isinstance(cells, np.ndarray):
+        return False
+    offsets, data = arrow.text_buffers(cells)
+    marked = offsets[:-1][data.take(offsets[:-1], mode="clip") == ord("#")] if len(data) else offsets[:0]
+    return bool(len(marked)) and bool((data.take(marked + 1, mode="clip") == ord(" ")).any())
+
+
 def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
     """Takes floats and Arrow strings."""
     rows = len(columns[0])
-    if native := backend.compiled("printing"):
+    looks_like_comment = _starts_with_hash(columns[0])
+    if not looks_like_comment and (native := backend.compiled("printing")):
         floats = [np.ascontiguousarray(cells) if isinstance(cells, np.ndarray) else None for cells in columns]
         texts = [(None, None) if isinstance(cells, np.ndarray) else arrow.text_buffers(cells) for cells in columns]
         room = sum(
@@ -52,6 +62,8 @@ def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
         return output[:size].data
     special = f'[{delimiter}"\r\n]'
     cells = [texts_of(each) if isinstance(each, np.ndarray) else rewritten(each, special, _quote) for each in columns]
+    if looks_like_comment:
+        cells[0] = rewritten(cells[0], "^# ", _quote)
     return lines_of(arrow.replaced(cells[0], "^$", '""') if len(cells) == 1 else arrow.joined(delimiter, *cells), "\n")
 
 

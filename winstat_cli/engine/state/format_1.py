@@ -56,13 +56,21 @@ class Saved:
     input_digests: Hashes
     steps: State
 
+    @property
+    def first_times(self) -> Integers:
+        return self.steps["order.first"]
+
+    @property
+    def last_times(self) -> Integers:
+        return self.steps["order.last"]
+
 
 def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
     clock = facts["clock"]
     return Saved(
         options=facts["options"],
         columns=facts["columns"],
-        clock=Clock(tuple(clock["columns"]), *(clock[name] for name in _CLOCK_FIELDS[1:])) if clock else None,
+        clock=Clock(**clock | {"columns": tuple(clock["columns"])}) if clock else None,
         decimal=facts["decimal"],
         keys=list(map(tuple, facts["keys"])),
         has_added_pairs=facts.get("added_pairs", False),

@@ -1,8 +1,7 @@
 """State that has a fixed size for each group."""
 
-from collections.abc import Sequence
-
 import numpy as np
+import numpy.typing as npt
 
 from winstat_cli.dtypes import Array, Integers
 from winstat_cli.kernels.numeric.arrays import grown, ranges
@@ -17,7 +16,7 @@ class GroupTables(Stateful):
         self._tables: State = {}
         self._fills: dict[str, Array] = {}
 
-    def add(self, name: str, fill: float | Sequence[float]) -> None:
+    def add(self, name: str, fill: npt.ArrayLike) -> None:
         self._fills[name] = np.array(fill)
         self._tables[name] = np.empty((0, *self._fills[name].shape), self._fills[name].dtype)
 
@@ -28,6 +27,11 @@ class GroupTables(Stateful):
     def put(self, name: str, groups: Integers, values: Array) -> None:
         self.get(name, groups)
         self._tables[name][groups] = values
+
+    def accumulate(self, name: str, codes: Integers, values: Array) -> None:
+        """Adds each value to its group's."""
+        self.get(name, codes.max(keepdims=True))
+        np.add.at(self._tables[name], codes, values)
 
     def save(self, groups: Integers) -> State:
         return {name: self.get(name, groups) for name in self._tables}

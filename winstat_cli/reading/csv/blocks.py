@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.headers import Record
+from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.pieces import BLOCK_BYTES, Piece, too_long
@@ -16,20 +17,14 @@ UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next r
 
 
 class Cutter:
-    def __init__(self, judge: RowJudge, source: str, padded_quotes: bool, messages: Messages) -> None:
+    def __init__(self, judge: RowJudge, source: str, quoting: Quoting, messages: Messages) -> None:
         self.judge, self.source, self.messages = judge, source, messages
-        self.delimiter = judge.layout.delimiter
-        mark = re.escape(self.delimiter.encode())
-        # pyarrow takes a quote after padding for text. Quoted fields are matched whole, so that they stay as they are.
-        self._padding = re.compile(b"(?<![^" + mark + b'\r\n]) *("(?:[^"]++|"")*+"?)') if padded_quotes else None
-
-    def records(self, data: bytes) -> Records:
-        return Records(self._padding.sub(rb"\1", data) if self._padding else data, self.delimiter)
+        self.delimiter, self.quoting = judge.layout.delimiter, quoting
 
     def pieces(self, stream: Stream) -> Iterator[Piece]:
         size, rest = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b""
         while True:
-            records = self.records(rest + stream.read(stream.up_to_line_end(size)))
+            records = self.quoting.mended(rest + stream.read(stream.up_to_line_end(size)), stream.ended)
             if stream.ended:
                 yield Piece(self.last_block(records, announce=True), False, stream.progress)
                 return
@@ -90,6 +85,7 @@ class Cutter:
         if announce and footer < len(tail):
             text = quoted(self.delimiter.join(filter(None, tail[footer][1].fields)))
             self.messages.note(f"{self.source}: skipped the footer that starts with {text}", "footer")
+        has_footer = footer < len(tail)
         while footer and (not tail[footer - 1][1].filled or judge.is_comment(tail[footer - 1][1])):
             footer -= 1
         if announce and footer and judge.starts_with_label and judge.is_total(last := tail[footer - 1][1]):
@@ -97,4 +93,11 @@ class Cutter:
                 f"{self.source}: the last row, {quoted(last.fields[0])}, counts as data; "
                 "a blank line above it would make it a footer"
             )
-        return records.head(tail[footer][0] if footer < len(tail) else end)
+        cut = tail[footer][0] if footer < len(tail) else end
+        return records.head(cut if has_footer or judge.has_labels else self._past_blank_rows(records, cut, end))
+
+    def _past_blank_rows(self, records: Records, start: int, end: int) -> int:
+        """Among numbers alone, a line of empty cells is a row of gaps, even at the end, unlike an empty line."""
+        row = re.escape(self.delimiter.encode()) + b"{%d}" % (self.judge.layout.width - 1)
+        rows = re.compile(b"(?:" + row + rb"(?:\r\n?|\n))*+").match(records.data, start, end)
+        return rows.end() if rows and self.judge.layout.width > 1 else start

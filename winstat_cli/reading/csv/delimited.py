@@ -1,7 +1,7 @@
 """CSV and TSV: the layout and roles are guessed from a sample, and pyarrow then parses whole blocks."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -16,8 +16,9 @@ from winstat_cli.reading.csv.blocks import Cutter
 from winstat_cli.reading.csv.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter
 from winstat_cli.reading.csv.footers import RowJudge, nth_table
 from winstat_cli.reading.csv.headers import Record
-from winstat_cli.reading.csv.layout import find_layout
+from winstat_cli.reading.csv.layout import find_delimiter, find_layout
 from winstat_cli.reading.csv.parsing import BlockParser
+from winstat_cli.reading.csv.quotes import Quoting, as_quoted
 from winstat_cli.reading.csv.records import split_fields
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, Guess, Selection
 from winstat_cli.reading.pieces import BLOCK_BYTES, Format, Loaded, Piece, peek_lines, too_long
@@ -41,9 +42,9 @@ def _lines_of(stream: Stream) -> Iterator[bytes]:
         stream.unread(b"".join(reversed(lines)))
 
 
-def _single_spaced(stream: Stream) -> Stream:
-    """Columns that are lined up with blanks, as awk reads them."""
-    blanks, rest = re.compile(rb'("[^"\r\n]*+")|(?<=\S)([ \t])[ \t]*+(?=\S)|[ \t]++'), b""
+def _rewritten(stream: Stream, pattern: bytes, rewrite: Callable[[re.Match[bytes]], bytes]) -> Stream:
+    """The pattern does not span lines."""
+    compiled, rest = re.compile(pattern), b""
 
     def read_some(size: int) -> bytes:
         nonlocal rest
@@ -51,10 +52,22 @@ def _single_spaced(stream: Stream) -> Stream:
         while not lines and not stream.ended:
             data = rest + stream.read(size)
             cut = len(data) if stream.ended or len(data) > LONGEST_LINE else data.rfind(b"\n") + 1
-            lines, rest = blanks.sub(lambda found: found[1] or b" " * bool(found[2]), data[:cut]), data[cut:]
+            lines, rest = compiled.sub(rewrite, data[:cut]), data[cut:]
         return lines
 
     return Stream(stream.name, read_some, stream)
+
+
+def _single_spaced(stream: Stream, keeps_quoted: bool) -> Stream:
+    """Columns that are lined up with blanks, as awk reads them."""
+    quoted_cell = rb'("[^"\r\n]*+")' if keeps_quoted else rb"((?!))"
+    blanks = quoted_cell + rb"|(?<=\S)([ \t])[ \t]*+(?=\S)|[ \t]++"
+    return _rewritten(stream, blanks, lambda found: found[1] or b" " * bool(found[2]))
+
+
+def _with_quotes_as_text(stream: Stream, delimiter: str) -> Stream:
+    inside = b"[^" + re.escape(delimiter.encode()) + b"\r\n]"
+    return _rewritten(stream, b"(?<!" + inside + b') *"' + inside + b"*", lambda found: as_quoted(found[0]))
 
 
 def _text_lines(data: bytes) -> list[str]:
@@ -66,7 +79,8 @@ class Delimited(Format):
     unit = "line"
 
     def __init__(self, stream: Stream, options: ReadOptions, inherited_decimal: str | None, messages: Messages) -> None:
-        self.name, self.stream = stream.name, _single_spaced(stream) if options.delimiter == " " else stream
+        self.name = stream.name
+        self.stream = _single_spaced(stream, options.quotes is not False) if options.delimiter == " " else stream
         options = self._skip_to_table(options)
         head, self._is_whole = peek_lines(self.stream, partial(self._shows_a_row, options=options))
         raw_lines, lines = head.splitlines(keepends=True), _text_lines(head)
@@ -76,7 +90,11 @@ class Delimited(Format):
             raise DataError(
                 f"{self.name}: it is empty" + (f" after {options.skip_rows} skipped lines" if options.skip_rows else "")
             )
-        layout = self.layout = find_layout(lines, self.first, self.name, options, messages)
+        delimiter = find_delimiter(lines, self.name, options)
+        quoting = self._quoting = Quoting(delimiter, options)
+        if delimiter == "\t":
+            lines = _text_lines(quoting.mended(head, self._is_whole).data)[: len(lines)]
+        layout = self.layout = find_layout(lines, delimiter, self.first, self.name, options, messages)
         body = sum(map(len, raw_lines[: layout.body_line]))
         self._check_header(head[:body])
         self.stream.read(body)
@@ -94,13 +112,8 @@ class Delimited(Format):
             for each in columns
         ]
         judge = RowJudge(layout, self.columns, options)
-        padded_quotes = layout.delimiter != " " and bool(
-            re.search(b"(?m)(?:^|" + re.escape(layout.delimiter.encode()) + b') +"', head if b' "' in head else b"")
-        )
-        self._cutter, self._parser = (
-            Cutter(judge, self.name, padded_quotes, messages),
-            BlockParser(judge, self.columns, self.styles),
-        )
+        self._cutter = Cutter(judge, self.name, quoting, messages)
+        self._parser = BlockParser(judge, quoting, self.styles)
         self._announce(
             [line for line in lines[: layout.top_line] if line.strip() and not line.startswith("#")], options, messages
         )
@@ -109,7 +122,7 @@ class Delimited(Format):
             self.expected_rows = (len(raw_lines) - layout.body_line) * (self.stream.size - body) // len(self._head)
 
     def _skip_to_table(self, options: ReadOptions) -> ReadOptions:
-        """Moves past a sep= line, --skip-rows and earlier tables."""
+        """Moves past a sep= line, --skip-rows and earlier tables, and deals with --no-quotes."""
         if options.skip_rows:
             lines = _lines_of(self.stream)
             self.first += sum(1 for _ in islice(lines, options.skip_rows))
@@ -121,6 +134,10 @@ class Delimited(Format):
             options = replace(
                 options, delimiter=options.delimiter or told[1].decode("ascii", "replace").replace("\ufffd", ",")
             )
+        if options.quotes is False:
+            bare = _text_lines(head.replace(b'"', b"'"))
+            options = replace(options, delimiter=options.delimiter or guess_delimiter(bare, options))
+            self.stream = _with_quotes_as_text(self.stream, options.delimiter or ",")
         if (number := options.table_number) and head.strip():
             options = replace(options, delimiter=options.delimiter or guess_delimiter(_text_lines(head), options))
             kept = nth_table(_lines_of(self.stream), number, options.delimiter or ",", self.name, options)
@@ -178,7 +195,7 @@ class Delimited(Format):
         return arrow.from_texts(self._samples[name].values)
 
     def sample_piece(self) -> Piece:
-        records = self._cutter.records(self._head)
+        records = self._quoting.mended(self._head, self._is_whole)
         if len(records.bounds[1]) > SAMPLE_ROWS:
             return Piece(records.head(self._cutter.safe_end(records, int(records.bounds[0][SAMPLE_ROWS]), False)))
         if self._is_whole:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from winstat_cli.errors import DataError
+from winstat_cli.reading.csv.delimiters import DELIMITERS
 from winstat_cli.reading.csv.headers import Record
 from winstat_cli.reading.csv.layout import Layout
 from winstat_cli.reading.csv.records import split_fields
@@ -26,20 +27,22 @@ class RowJudge:
         kinds = dict(zip(layout.names, (column.kind for column in columns), strict=True))
         self.numeric = [place for place, kind in kinds.items() if kind in ("number", "empty")]
         self.time = next((place for place, kind in kinds.items() if kind == "time"), None)
+        self.has_labels = len(self.numeric) < len(kinds)
         self.starts_with_label = kinds.get(0) in ("label", "boolean")
         self.labels = (
             {_pattern_of(fields[0].strip()) for fields in layout.sample[:200][:-1]} if self.starts_with_label else set()
         )
 
     def record(self, data: bytes) -> Record:
-        return Record(0, split_fields(data, self.layout.delimiter), self.options)
+        return Record(0, split_fields(data, self.layout.delimiter), self.options, data.startswith(b'"'))
 
     def has_width(self, record: Record) -> bool:
         """Trailing delimiters may come and go."""
         return len(record.fields) > max(self.layout.names) and record.reach <= self.layout.width
 
     def is_comment(self, record: Record) -> bool:
-        is_label = self.starts_with_label and self.has_width(record) and not record.fields[0].startswith("# ")
+        is_remark = record.fields[0].startswith("# ") and not record.starts_quoted
+        is_label = self.starts_with_label and self.has_width(record) and not is_remark
         return record.is_comment and not is_label
 
     def is_total(self, record: Record) -> bool:
@@ -69,8 +72,31 @@ class RowJudge:
             and (self.time is None or not record.fields[self.time].isalpha())
         )
 
+    def _is_damaged_row(self, record: Record) -> bool:
+        """Whether it has a row's numbers, though with a bad time, a field too few or many, or another delimiter."""
+        if self.is_comment(record) or self.is_total(record):
+            return False
+        time = record.fields[self.time] if self.time is not None and self.time < len(record.fields) else ""
+        if time[:1].isdigit() and "number" in record.kinds:
+            return True
+        text = self.layout.delimiter.join(record.fields[: record.reach])
+        for mark in (*DELIMITERS.keys() - {self.layout.delimiter}, None):
+            other = Record(0, [field.strip() for field in text.split(mark)], self.options)
+            fits = len(other.fields) > 1 and self.has_width(other) and self.is_surely_row(other)
+            if fits and "number" in other.kinds and (mark or self._is_like_the_labels(other)):
+                return True
+        return False
+
+    def _is_like_the_labels(self, record: Record) -> bool:
+        """Prose such as "Page 1" splits at its blanks too."""
+        return not self.starts_with_label or _pattern_of(record.fields[0]) in self.labels
+
     def footer_start(self, records: Sequence[Record], ends_cleanly: bool) -> int:
-        """Where the footer begins among the last records, none of which is surely a row."""
+        """Where the footer begins among the last records, none of which is surely a row. It holds no damaged row."""
+        start = self._footer_start(records, ends_cleanly)
+        return len(records) if any(map(self._is_damaged_row, records[start:])) else start
+
+    def _footer_start(self, records: Sequence[Record], ends_cleanly: bool) -> int:
         after_blank = False
         for place, record in enumerate(records):
             if not record.filled or self.is_comment(record):

@@ -24,6 +24,7 @@ class Record:
     line: int
     fields: list[str]
     options: ReadOptions
+    starts_quoted: bool = False
 
     @cached_property
     def kinds(self) -> list[CellKind]:

@@ -47,12 +47,17 @@ def _unique_names(names: Sequence[str], source: str, messages: Messages) -> list
     return unique
 
 
-def find_layout(lines: list[str], first_line: int, source: str, options: ReadOptions, messages: Messages) -> Layout:
-    """`lines` keep their ends, and the first of them is line `first_line` of the file."""
+def find_delimiter(lines: list[str], source: str, options: ReadOptions) -> str:
     for delimiter in options.delimiter or DELIMITERS:
         if (columns := max(line.count(delimiter) for line in lines[:RECORDS_EXAMINED])) >= MOST_COLUMNS:
             raise DataError(f"{source}: a line has {columns + 1:,} columns, and the limit is {MOST_COLUMNS:,}")
-    delimiter = options.delimiter or guess_delimiter(lines, options)
+    return options.delimiter or guess_delimiter(lines, options)
+
+
+def find_layout(
+    lines: list[str], delimiter: str, first_line: int, source: str, options: ReadOptions, messages: Messages
+) -> Layout:
+    """`lines` keep their ends, and the first of them is line `first_line` of the file."""
     parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
     every = (Record(line, [field.strip(PADDING) for field in fields], options) for line, fields in parsed)
     records: list[Record] = []

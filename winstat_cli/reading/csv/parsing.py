@@ -1,6 +1,6 @@
 """Parses one block of delimited records with pyarrow. Only an irregular block is tidied first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 
@@ -15,9 +15,10 @@ from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.headers import Record
+from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.encodings import ENCODING_HINT
-from winstat_cli.reading.model import Column, LineError, Selection
+from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.values.numbers import EXACT_INTEGERS, NumberStyle, read_short_decimals
 from winstat_cli.reading.values.shapes import trimmed
@@ -35,21 +36,21 @@ def _empty_cells(column: pa.Array) -> Mask:
 
 
 class BlockParser:
-    def __init__(self, judge: RowJudge, columns: Sequence[Column], styles: Mapping[str, NumberStyle]) -> None:
-        self.judge, self.layout, self.styles = judge, judge.layout, styles
+    def __init__(self, judge: RowJudge, quoting: Quoting, styles: Mapping[str, NumberStyle]) -> None:
+        self.judge, self.layout, self.quoting, self.styles = judge, judge.layout, quoting, styles
         self.places = {name: place for place, name in self.layout.names.items()}
         self.spare = [str(place) for place in range(self.layout.width) if place not in self.layout.names]
-        self.has_labels = any(column.kind not in ("number", "empty") for column in columns)
         self.fields = [str(place) for place in range(self.layout.width)]
-        # Columns that pyarrow could not read as they stand. Text gives the same values, so this only saves time.
+        # Columns that pyarrow could not read as they stand. Text gives the same values, and can be checked.
         self._as_text: set[str] = {name for name, style in styles.items() if not style.is_plain}
+        self._as_text |= {name for name, style in styles.items() if style.doubts_points}
         # Likewise, those that have held only short decimals so far.
         self._short = set(styles) if compiled("numbers") else set()
 
     def load(self, records: Records, selection: Selection) -> Loaded:
         if not records.data:
             return Loaded(dict.fromkeys(selection.columns, arrow.from_texts([])), 0, 0)
-        keeps_blanks = not (self.has_labels or selection.has_labels)
+        keeps_blanks = not (self.judge.has_labels or selection.has_labels)
         has_comment = b"#" in records.data and bool(self._commented(records).any())
         if not has_comment and not records.spans_lines and len(records.quotes) % 2 == 0:
             with suppress(pa.ArrowInvalid):
@@ -57,9 +58,11 @@ class BlockParser:
                 if keeps_blanks or not self._may_have_blank(columns):
                     return self._loaded(columns, records, rows, rows, None)
         if (line := records.runaway_quote()) is not None:
-            raise LineError(
-                "a quote opens here and does not close", 'Close it, or double it ("") inside a quoted cell.', line
-            )
+            hint = 'Close it, or double it ("") inside a quoted cell. --no-quotes takes all quotes as text.'
+            raise LineError("a quote opens here and does not close", hint, line)
+        if (line := self.quoting.swallowing_quote(records)) is not None:
+            hint = "Pass --no-quotes if it is a stray one, or --quotes if the cell really spans those lines."
+            raise LineError("a quote opens here, and takes in lines that look like rows", hint, line)
         data, lines = self._tidy(records, keeps_blanks)
         span = len(records.line_ends)
         if not len(lines):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -32,9 +33,11 @@ class Records:
         self.bytes = np.frombuffer(data, np.uint8)
 
     def head(self, end: int) -> "Records":
-        """The records up to a boundary, with the quotes that were already found."""
+        """The records up to a boundary, with the quotes and line ends that were already found."""
         head = Records(self.data[:end], self.delimiter)
         head.quotes = self.quotes[: np.searchsorted(self.quotes, end)]
+        if "line_ends" in vars(self):
+            head.line_ends = self.line_ends[: np.searchsorted(self.line_ends, end)]
         return head
 
     @cached_property
@@ -69,6 +72,18 @@ class Records:
     @cached_property
     def spans_lines(self) -> bool:
         return bool(len(self.quotes)) and not self.unquoted(self.line_ends).all()
+
+    @property
+    def has_only_plain_quotes(self) -> bool:
+        """Whether each quoted text closes on its own line, at the end of its cell."""
+        after = self.bytes.take(self.quotes[1::2] + 1, mode="clip")
+        return len(self.quotes) % 2 == 0 and bool(self._is_edge(after).all()) and not self.spans_lines
+
+    def quotes_over_lines(self) -> Iterator[tuple[int, int, int]]:
+        """Where each quoted text that spans lines opens and closes, and its first line."""
+        pairs = self.quotes[: len(self.quotes) // 2 * 2].reshape(-1, 2)
+        lines = np.searchsorted(self.line_ends, pairs)
+        return map(tuple, np.column_stack([pairs, lines[:, 0]])[lines[:, 0] < lines[:, 1]].tolist())
 
     @cached_property
     def bounds(self) -> tuple[Integers, Integers]:

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.dtypes import NO_TIME
-from winstat_cli.reading.model import Clock
+from winstat_cli.dtypes import NO_TIME, Integers, Mask
+from winstat_cli.reading.model import SHORT_YEARS, Clock
 from winstat_cli.reading.values.shapes import count_shapes, is_marker
 from winstat_cli.reading.values.time_grammar import time_spelling
 from winstat_cli.reading.values.times import PER_SECOND, as_text, read_times
@@ -18,6 +18,10 @@ from winstat_cli.spec.reading import ReadOptions
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
+_TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
+_DIGITS = "dates as digits"
+# In seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255. Another unit lands far outside.
+_GUESSED_EPOCHS, _GUESSED_DIGITS = (10**7, 9 * 10**9), (-12 * 10**9, 9 * 10**9)
 
 
 def _words(name: str) -> list[str]:
@@ -26,6 +30,12 @@ def _words(name: str) -> list[str]:
 
 def has_time_name(name: str) -> bool:
     return not set(_words(name)).isdisjoint(_YEAR_WORDS | _DATE_WORDS | _STAMP_WORDS)
+
+
+def is_named_time_of_day(name: str) -> bool:
+    """As "Time" and "Time (UTC)" are, and "lap time" is not."""
+    words = set(_words(name)) - {"utc", "gmt", "local", "of", "day", "hh", "mm", "ss"}
+    return len(words) == 1 and words <= _TIME_OF_DAY_WORDS
 
 
 def day_order(cells: pa.Array, clock: Clock) -> tuple[bool | None, bool]:
@@ -42,7 +52,7 @@ def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOp
     shapes = {shape: count for shape, count in count_shapes(cells).items() if not is_marker(shape)}
     values = sum(shapes.values())
     # 18.00.00 could be either, so the name and then the values decide.
-    named_as_clock = len(columns) == 1 and not set(_words(columns[0])).isdisjoint({"time", "zeit", "uhrzeit", "hour"})
+    named_as_clock = len(columns) == 1 and not set(_words(columns[0])).isdisjoint(_TIME_OF_DAY_WORDS)
     for has_dates in (False, True) if named_as_clock and not options.time_format else (True, False):
         known, unknown = [], 0
         for shape, count in shapes.items():
@@ -73,7 +83,7 @@ def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOp
                 clock, dayfirst=day_order(array, clock)[0] if any("first" in each.spans for each in known) else None
             )
         if 2 * read_times(array, clock)[1].sum() <= values:
-            short_years = ", years of two digits" if any(each.digits("year") == 2 for each in known) else ""
+            short_years = SHORT_YEARS if any(each.digits("year") == 2 for each in known) else ""
             return replace(clock, description=clock.description + short_years)
     return None
 
@@ -104,13 +114,15 @@ def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool)
         return count if named else None
     low, high = int(values.min()), int(values.max())
     digits = len(str(high))
-    compact = Clock((name,), "dates as digits", dates_only=digits <= 8, numbers="compact")
+    compact = Clock((name,), _DIGITS, dates_only=digits <= 8, numbers="compact")
     is_year = words[-1:] and words[-1] in _YEAR_WORDS and (len(words) == 1 or low >= 1000)
     may_be_year = (named or (len(words) == 1 and words[0] != "t")) and 1600 <= low <= high <= 2200
     is_dated = digits in (6, 8, 10, 12, 14) and 1600 <= low // 10 ** (digits - 4) <= high // 10 ** (digits - 4) <= 2200
-    is_dated &= digits in (8, 12, 14) or not set(words).isdisjoint(_DATE_WORDS) or (named and digits == 6)
+    # Ten digits that start with 19 or 20 would be an epoch only from 2030 on, and could hardly all be valid hours.
+    is_hourly = digits == 10 and low >= 1900 * 10**6 and {"epoch", "unix", "unixtime"}.isdisjoint(words)
+    is_dated &= is_hourly or digits in (8, 12, 14) or not set(words).isdisjoint(_DATE_WORDS) or (named and digits == 6)
     fits = ((is_year and digits <= 4) or may_be_year or is_dated) and not read_times(as_text(cells), compact)[1].any()
-    if fits and (digits != 10 or len(values) > 20):
+    if fits and (digits != 10 or is_hourly or len(values) > 20):
         return replace(compact, description="years") if digits <= 4 else compact
     # From 1954 to 2064.
     if not {"date", "datum", "datetime"}.isdisjoint(words) and 20_000 <= low <= high <= 60_000:
@@ -121,3 +133,15 @@ def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool)
         if 2 * 10**8 * per_second <= low <= high <= 41 * 10**8 * per_second:
             return epoch(unit)
     return count if named or words in (["timestamp"], ["epoch"], ["unixtime"]) else None
+
+
+def out_of_range(times: Integers, clock: Clock, options: ReadOptions) -> Mask:
+    """Numbers that belie the unit which was guessed from the sample, such as milliseconds among seconds."""
+    if clock.numbers in PER_SECOND and not options.time_unit:
+        seconds = _GUESSED_EPOCHS
+    elif clock.numbers == "compact" and clock.description == _DIGITS:
+        seconds = _GUESSED_DIGITS
+    else:
+        return np.zeros(len(times), bool)
+    earliest, latest = (end * clock.ticks_per_second for end in seconds)
+    return np.asarray((times != NO_TIME) & ((times < earliest) | (times > latest)))

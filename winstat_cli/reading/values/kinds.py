@@ -11,7 +11,7 @@ import pyarrow as pa
 from winstat_cli.messages import quoted
 from winstat_cli.reading.model import Column
 from winstat_cli.reading.values.clocks import worded_clock
-from winstat_cli.reading.values.numbers import NumberStyle, Spelling, spelling_of
+from winstat_cli.reading.values.numbers import BYTES, NumberStyle, Spelling, spelling_of
 from winstat_cli.reading.values.shapes import count_shapes, is_marker, shape_of
 from winstat_cli.reading.values.time_grammar import time_spelling
 from winstat_cli.spec.reading import ReadOptions
@@ -77,7 +77,8 @@ class TextSample:
                 return of("label", "text", "its numbers are stored as text")
             if padded := _LEADING_ZERO.search(self.joined):
                 return of("label", "digits with leading zeros", f"{quoted(padded[0][1:-1])} has a leading zero")
-            return of("number", "numbers")
+            has_unit = any(spelling.unit == BYTES for spelling in self.spellings.values())
+            return replace(of("number", "numbers"), has_unit=has_unit)
         if not self.numbers and {cell.lower() for cell in set(self.values) - self.markers} <= {"true", "false"}:
             return of("boolean", "true or false")
         mixed = (
@@ -118,7 +119,7 @@ class TextSample:
                     f"in {self.example(shape)}, the {_MARK_NAMES[mark]} is taken "
                     f"to mark {meaning} (--decimal overrides)"
                 )
-        decimal = decimal or "."
+        doubts_points, decimal = not decimal and delimiter == ";" and options.thousands is None, decimal or "."
         fitting = [spelling for spelling in self.spellings.values() if decimal in spelling.groupings]
         groups = any(spelling.groupings[decimal] for spelling in fitting)
         has_clear_groups = any(spelling.groupings[decimal] and not spelling.is_ambiguous for spelling in fitting)
@@ -126,6 +127,8 @@ class TextSample:
             decimal,
             options.thousands,
             trusts_groups=groups or bool(told) or (delimiter == "," and decimal == "."),
+            has_groups=groups,
+            doubts_points=doubts_points,
             units=frozenset(spelling.unit for spelling in fitting) - {""},
             has_scales=any(spelling.power for spelling in fitting),
             is_plain=not groups and all(spelling.is_plain for spelling in fitting),

@@ -14,6 +14,8 @@ from winstat_cli.frozen import frozen
 from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker
 
 EXACT_INTEGERS = 2.0**53
+# After a blank, and with no currency. Otherwise the letter stands for billions.
+BYTES = "B"
 
 _SPACE = "(?: |\u00a0|\u202f|\u2009)"
 _MINUS = "-|−|–"
@@ -73,6 +75,8 @@ def spelling_of(shape: bytes) -> Spelling | None:
     groupings = {decimal: (body["group"] or body["lakh"] or b"").decode() for decimal, body in readings.items()}
     is_plain = bool(re.fullmatch(rb"[-+]?[9.,]+(?:[eE][-+]?9+)?", shape))
     unit, power = (found["before"] or found["after"] or b"").decode(), _POWERS.get(found["scale"], b"")
+    if found["scale"] == b"B" and not unit and found.start("scale") > found.end("body"):
+        unit, power = BYTES, b""
     return (
         Spelling(groupings, bool(signs), found.span("body"), found.span("exponent"), power, unit, is_plain)
         if groupings
@@ -89,6 +93,9 @@ class NumberStyle:
     thousands: str | None = None
     # Whether the likes of 1,234 count as thousands. Without evidence for that, they fail.
     trusts_groups: bool = False
+    has_groups: bool = False
+    # Nothing in the sample shows what a point means, and between semicolons it may well mark thousands.
+    doubts_points: bool = False
     units: frozenset[str] = frozenset()
     has_scales: bool = False
     # Whether pyarrow can read the sample as it stands, and the missing markers that it must be told of.
@@ -111,6 +118,8 @@ class NumberStyle:
                 return "Check --thousands"
         elif grouping and spelling.is_ambiguous and not self.trusts_groups:
             return f"Pass --thousands '{grouping}' or --decimal '{grouping}' to say what the mark means"
+        if self.doubts_points and spelling.is_ambiguous:
+            return "Pass --decimal '.' or --thousands '.' to say what the point means"
         if spelling.unit and spelling.unit not in self.units:
             return f"Earlier rows have no {spelling.unit}. Fix the cell"
         if spelling.power and not self.has_scales:
@@ -174,3 +183,10 @@ def marker_values(markers: Collection[str], decimal: str) -> list[float]:
         for marker in plain
         if re.fullmatch(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf)", marker, re.I)
     ]
+
+
+def respelt(cells: pa.Array, style: NumberStyle, delimiter: str) -> pa.Array:
+    """Spells numbers so that they read the same between that delimiter, with no option: 1.234,50 as 1234.50."""
+    if style.decimal == ",":
+        return arrow.replaced(arrow.replaced(cells, r"(\d)\.(\d)", r"\1\2"), r",(\d)", r".\1")
+    return arrow.replaced(cells, r"(\d),(\d)", r"\1\2") if style.has_groups and delimiter != "," else cells

@@ -10,12 +10,20 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.dtypes import Floats, Integers, Mask
+from winstat_cli.dtypes import NO_TIME, Floats, Integers, Mask
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import CellError, Clock
 from winstat_cli.reading.pieces import Loaded
-from winstat_cli.reading.values.numbers import EXACT_INTEGERS, NumberStyle, marker_values, read_numbers, spelling_of
+from winstat_cli.reading.values.clocks import out_of_range
+from winstat_cli.reading.values.numbers import (
+    BYTES,
+    EXACT_INTEGERS,
+    NumberStyle,
+    marker_values,
+    read_numbers,
+    spelling_of,
+)
 from winstat_cli.reading.values.shapes import shape_of, trimmed
 from winstat_cli.reading.values.times import as_text, read_iso, read_times
 from winstat_cli.spec.reading import ReadOptions
@@ -41,6 +49,8 @@ class ValueReader:
         self, source: str, styles: Mapping[str, NumberStyle], options: ReadOptions, messages: Messages
     ) -> None:
         self.source, self.styles, self.options, self.messages = source, styles, options, messages
+        # Under --bad-values missing: a column, and its bad cells in one piece. Any thread may append.
+        self.dropped: list[tuple[str, int]] = []
 
     def announce(self, names: Sequence[str]) -> None:
         for name in names:
@@ -49,6 +59,11 @@ class ValueReader:
                 raise DataError(f"{place}: {style.ambiguity}", "Say which with --decimal or --thousands.")
             if style.doubt:
                 self.messages.note(f"{place}: {style.doubt}", "decimal mark")
+            if BYTES in style.units and style.has_scales:
+                raise DataError(
+                    f"{place}: it mixes B after a blank, which means bytes, with K, M or T",
+                    "Write billions with no blank, as 1.5B, or leave the column out with -c.",
+                )
             if len(style.units) > 1:
                 self.messages.warn(f"{place}: it mixes {' and '.join(sorted(style.units))}, which are not converted")
 
@@ -90,7 +105,9 @@ class ValueReader:
         return values
 
     def _from_text(self, loaded: Loaded, name: str, cells: pa.Array, style: NumberStyle) -> tuple[Floats, bool]:
-        if style.is_plain and style.decimal == "." and not style.markers:
+        if style.doubts_points and not _has_doubtful_points(cells):
+            style = replace(style, doubts_points=False)
+        if style.is_plain and style.decimal == "." and not style.markers and not style.doubts_points:
             with suppress(pa.ArrowInvalid):
                 values = arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64)
                 huge = np.flatnonzero(np.abs(values) >= EXACT_INTEGERS)
@@ -119,7 +136,8 @@ class ValueReader:
         better: RowError | None = next(filter(None, map(loaded.explain, rows)), None)
         if better or not self.options.bad_values_missing:
             raise better or error
-        self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", "bad values")
+        self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", f"bad {error.column}")
+        self.dropped.append((error.column, int(bad.sum())))
 
     def times(self, loaded: Loaded, clock: Clock, exact: bool) -> tuple[Integers, ...]:
         if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
@@ -142,13 +160,14 @@ class ValueReader:
             else:
                 fewest = min(bad.sum() for _, bad in readings)
                 readings = [reading for reading in readings if reading[1].sum() == fewest]
+        if clock.numbers and (far := out_of_range(readings[0][0], clock, self.options)).any():
+            readings = [(np.where(far, NO_TIME, readings[0][0]), readings[0][1] | far)]
         if (bad := readings[0][1]).any():
             row = int(bad.argmax())
             advice = "Check --time-unit" if clock.numbers else "Check --time-format, --dayfirst or --monthfirst"
-            like = f" like the earlier ones ({clock.description}, {'with' if clock.aware else 'without'} a zone)"
-            message = (
-                f"cannot read {quoted(as_text(cells.slice(row, 1))[0].as_py())} as a time{like * (not clock.numbers)}"
-            )
+            zone = "" if clock.numbers else f", {'with' if clock.aware else 'without'} a zone"
+            like = f" like the earlier ones ({clock.description}{zone})"
+            message = f"cannot read {quoted(as_text(cells.slice(row, 1))[0].as_py())} as a time{like}"
             self._reject(loaded, bad, CellError(name, message, f"{advice}; fix the cell; or {_TREAT_AS_MISSING}", row))
         return tuple(times for times, _ in readings)
 
@@ -166,6 +185,14 @@ class ValueReader:
             if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
                 text = f"{spelt} is frequent and far from the other values; if it means missing, pass --na={spelt}"
                 self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
+
+
+def _has_doubtful_points(cells: pa.Array) -> bool:
+    """Whether some cell has a point, and none shows that it marks decimals, as 1.5 and 0.125 do."""
+    if not (arrow.text_buffers(cells)[1] == ord(".")).any():
+        return False
+    telling = arrow.options("MatchSubstringOptions", r"\.(\d\d?|\d{4,})(\D|$)|(^|[^\d.])(0|\d{4,})\.\d")
+    return not arrow.to_numpy(arrow.call("match_substring_regex", cells, options=telling), np.bool_).any()
 
 
 def may_start_with_day(cells: pa.Array) -> bool:

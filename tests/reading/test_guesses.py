@@ -1,0 +1,175 @@
+"""A guess that goes wrong must not pass in silence."""
+
+import csv
+import io
+import random
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from tests.running import table
+from winstat_cli.reading.model import SAMPLE_ROWS
+
+START = datetime(2024, 1, 13)
+# Each has a header, a usual row, and rows that are spelt otherwise.
+TABLES = {
+    "semicolons": ("k;x", "Ulm;900", ["Ulm;1.234", "Ulm;1,5", "Ulm;1.5", "Ulm;1,234", "Ulm,7", "Ulm\t7", "Ulm 7"]),
+    "commas": ("k,x,y", "a,1,2", ["a;3;4", "a|3|4", ' "a",3,4', 'a,"1,234",4', "a,3 B,4", "a,3K,4", "a,3", '"a,3,4']),
+    "decimal commas": ("k;x", "a;1,5", ["a;1.234", "a;1.5", "a;2", "a;1.234,5"]),
+    "bytes": ("k,x", "a,512 B", ["a,2B", "a,2 K", "a,2", "a,2 KB"]),
+    "tabs": ("k\tx", "a\t1", ['"a\t2', '"a" b\t2', '"a"\t2', 'a"\t2', "a,2"]),
+    "epochs": ("timestamp,x", "1700000000,1", ["1700000001000,2", "1700000001,2", "1700000001.5,2"]),
+    "times": ("t,x", "2024-01-13 10:00,1", ["2024-01-13 11:00;2", "2024-01-13 11:00 2", "\n2024-01-13 25:00,2"]),
+}
+
+
+@pytest.mark.usefixtures("small_batches")
+@pytest.mark.parametrize(
+    ("header", "usual", "odd"), [(header, usual, odd) for header, usual, odds in TABLES.values() for odd in odds]
+)
+def test_a_row_reads_the_same_wherever_it_stands_or_fails(winstat, header, usual, odd):
+    rows, readings = SAMPLE_ROWS + 400, set()
+    for place in (7, random.Random(odd).randrange(SAMPLE_ROWS, rows), rows):
+        lines = [header, *[usual] * place, odd, *[usual] * (rows - place)]
+        result = winstat("expanding last -g k" if header[0] == "k" else "expanding last", "\n".join(lines) + "\n", None)
+        if result.status:
+            assert result.status == 1 and ("line" in result.err or "column" in result.err)
+        else:
+            assert len(result.rows) == rows + 2
+            readings.add(tuple(result.rows[place + 1]))
+    assert len(readings) <= 1
+
+
+@pytest.mark.parametrize("rows", [9, SAMPLE_ROWS + 9])
+@pytest.mark.parametrize(
+    ("header", "usual", "odd", "advice", "wanted"),
+    [
+        ("k;x", "a;900", "a;1.234", "--thousands .", 1234),
+        ("k;x", "a;900", "a;1.234", "--decimal .", 1.234),
+        ("k,x", "a,1", '"b,2\nc,3\nd",4', "--no-quotes", 4),
+        ("k,x", "a,1", '"b,2\nc,3\nd",4', "--quotes", 4),
+    ],
+)
+def test_the_advice_works(winstat, rows, header, usual, odd, advice, wanted):
+    assert advice.split()[0] in winstat("expanding last", "\n".join([header, *[usual] * rows, odd, ""]), status=1).err
+    result = winstat(f"expanding last {advice} in.csv")
+    assert result["x_last"][-1] == wanted and len(result.rows) == rows + (4 if advice == "--no-quotes" else 2)
+
+
+def test_a_late_epoch_in_another_unit(winstat):
+    data = table("timestamp,x", [*((1_700_000_000 + row, 1) for row in range(SAMPLE_ROWS)), (1_700_009_000_000, 1)])
+    assert f"line {SAMPLE_ROWS + 2}" in winstat("rolling -w 1h sum", data, status=1).err
+    assert winstat("rolling -w 1h sum --time-unit s --last 1 in.csv")["x_sum"] == [1]
+
+
+@pytest.mark.parametrize("name", ["date", "timestamp"])
+@pytest.mark.parametrize("rows", [2, 2000])
+def test_hours_as_digits(run_here, name, rows):
+    data = table(f"{name},x", [(f"{START + timedelta(hours=row):%Y%m%d%H}", 1) for row in range(rows)])
+    assert run_here("rolling -w 1h sum", data)["x_sum"] == [1] * rows
+
+
+def test_bytes_and_billions(winstat):
+    assert winstat("expanding last", "k,x\na,512 B\nb,7\n")["x_last"] == [512, 7]
+    assert winstat("expanding last", "k,x,y\na,2B,$1.5 B\n").rows[1] == ["a", "2000000000", "1500000000"]
+    beside = winstat("expanding last", "sent,x\n512 B,1\n")
+    assert beside.out == "sent,x_last\n512 B,1\n" and "has a unit" in beside.err
+    assert winstat("expanding last -c sent in.csv")["sent_last"] == [512]
+    assert "means bytes" in winstat("expanding last", "k,x\na,900 M\nb,1.5 B\n", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("header", "others", "spelling", "chosen"),
+    [
+        ("start,t", ["2024-01-01"] * 3, "%Y-%m-%d %H:%M", '"t", and not "start"'),
+        ("plot,t", ["1-1-22", "1-1-21", "1-1-20"], "%Y-%m-%d %H:%M", '"t", and not "plot"'),
+        ("year,t", [2023, 2023, 2024], "%Y-%m-%d %H:%M", '"t", and not "year"'),
+        ("sunrise,t", ["06:10", "06:11", "06:12"], "%Y-%m-%d %H:%M", '"t"'),
+        ("Date,Time", ["2023-12-31", "2023-12-31", "2024-01-01"], "%H:%M", '"Date" with "Time"'),
+    ],
+)
+def test_the_best_time_column_wins(run_here, header, others, spelling, chosen):
+    times = [f"{datetime(2023, 12, 31, 22) + timedelta(hours=hour):{spelling}}" for hour in range(3)]
+    result = run_here("rolling -w 2h sum", table(f"{header},x", zip(others, times, [1, 2, 4], strict=True)))
+    assert result.names == [*header.split(","), "x_sum"] and result["x_sum"] == [1, 3, 6]
+    assert f"the time is {chosen}" in result.err
+
+
+@pytest.mark.parametrize(
+    ("header", "others"),
+    [("t,shipped", ["2024-02-01", "2024-03-01", "2024-04-01"]), ("t,sunrise", ["06:10", "06:11", "06:12"])],
+)
+def test_a_good_first_time_column_stays(run_here, header, others):
+    rows = zip(["2024-01-01", "2024-01-02", "2024-01-03"], others, [1, 2, 4], strict=True)
+    assert run_here("rolling -w 2d sum --closed both", table(f"{header},x", rows))["x_sum"] == [1, 3, 7]
+
+
+def test_a_demoted_time_column_stays_a_label_in_later_runs(run_here):
+    rows = [(2023, "2023-12-30", 1), (2023, "2023-12-31", 2), (2024, "2024-01-01", 4)]
+    run_here("rolling -w 2d sum --state s", table("year,date,x", rows[:2]))
+    assert (
+        run_here("rolling -w 2d sum --state s", table("year,date,x", rows[2:])).out
+        == "year,date,x_sum\n2024,2024-01-01,6\n"
+    )
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_quotes_in_a_tsv(winstat, line_end):
+    items = ['"big screen', "stand", 'panel 27"', '"a" b', '"wrapped"', '"two\nlines"', '"last']
+    data = line_end.join(["item\tx", *(f"{item}\t{row}" for row, item in enumerate(items)), ""])
+    result = winstat("expanding last", data)
+    assert result["x_last"] == list(range(7))
+    assert result.texts("item") == [*items[:4], "wrapped", "two\nlines", '"last']
+
+
+def test_json_integers_that_no_float_holds(run_here):
+    ids = [2**64 - 1, 2**64 - 2, 2**70, -(2**63) - 1, 2**53 + 1, 2**53, 0.5]
+    result = run_here("expanding count -g id", "".join(f'{{"id": {each}, "x": 1}}\n' for each in ids))
+    assert result.texts("id") == list(map(str, ids)) and result["x_count"] == [1] * len(ids)
+
+
+def test_dropped_cells_are_counted_by_column(winstat):
+    Path("a.csv").write_text("k,x,y\na,oops,1\na,1,1\na,2,huh\n")
+    Path("b.csv").write_text("k,x,y\na,oops,1\na,1,1\n")
+    assert 'missing: 2 in "x", 1 in "y"' in winstat("expanding sum --bad-values missing a.csv b.csv").err
+
+
+def test_keys_that_differ_in_case_or_padding(run_here):
+    late = table("k,x", [*[("north", 1)] * (SAMPLE_ROWS + 1), ("North", 1), ("NORTH", 1)])
+    assert run_here("expanding sum -g k --state s", late).err.count('"north" and "North"') == 1
+    assert run_here("expanding sum -g k --state s", late + "north,1\n").err == ""
+    assert (
+        "only in case" in run_here("corr -g k,j", '{"k": "a", "j": "b", "x": 1}\n{"k": "a ", "j": "b", "x": 1}\n').err
+    )
+
+
+LABELS = ["a", "b c", "x,y", 'say "hi"', '"q', "two\nlines", "é", "#1", "# note", "Total", "a\tb", "a;b", "---", "5 x"]
+
+
+def random_input(chance):
+    """A table in a random dialect, with the labels that it has and its numbers by row."""
+    delimiter, decimal = chance.choice([(",", "."), (";", ","), ("\t", "."), ("\t", ",")])
+    has_time, has_label, grouped = (chance.random() < 0.5 for _ in range(3))
+    numbers = [[chance.choice([1.125, 2.5, 1234.5, 2000, -0.001, 7e-9]), 0.25] for _ in range(chance.randint(3, 9))]
+    labels = [[START + timedelta(row)] * has_time + [chance.choice(LABELS)] * has_label for row in range(len(numbers))]
+    marks = str.maketrans(",.", ".," if decimal == "," else ",.")
+    spelt = [[(f"{each:,}" if grouped else f"{each}").translate(marks) for each in row] for row in numbers]
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL)
+    writer.writerows([["t"] * has_time + ["k"] * has_label + ["x", "y"], *map(list.__add__, labels, spelt)])
+    return text.getvalue(), decimal, numbers, [str(row[-1]) for row in labels if has_label]
+
+
+@pytest.mark.parametrize("output", ["o.csv", "o.tsv", "o.csv.gz", "o.jsonl", "o.parquet", "o.arrow", "o/"])
+def test_winstat_reads_back_what_it_writes(winstat, output):
+    for seed in range(40):
+        chance = random.Random(seed)
+        data, decimal, numbers, labels = random_input(chance)
+        keeps, window = chance.choice(["", "-k x"]), chance.choice(["", "--center", "--forward"])
+        winstat(f"rolling -w 3 max {window} {keeps} --decimal {decimal} -o {output}", data)
+        found, first = winstat(f"rolling -w 1 last {output}"), {"": -2, "--center": -1, "--forward": 0}[window]
+        windows = [numbers[row + first : row + first + 3] if row + first >= 0 else [] for row in range(len(numbers))]
+        assert found["x_max_last"] == [max(each)[0] if len(each) == 3 else None for each in windows], (seed, data)
+        assert not keeps or found["x_last"] == [row[0] for row in numbers], (seed, data)
+        assert not labels or found.texts("k") == labels, (seed, data)

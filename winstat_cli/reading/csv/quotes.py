@@ -1,0 +1,78 @@
+"""Quotes that are not meant as quoting: those after padding, and stray ones that would swallow rows."""
+
+import re
+from collections.abc import Iterator
+
+from winstat_cli.reading.csv.records import Records
+from winstat_cli.reading.values.kinds import cell_kind
+from winstat_cli.reading.values.shapes import PADDING
+from winstat_cli.spec.reading import ReadOptions
+
+_LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
+
+
+def as_quoted(cell: bytes) -> bytes:
+    return b'"' + cell.replace(b'"', b'""') + b'"'
+
+
+class Quoting:
+    """Rewrites text so that pyarrow reads its quotes as they were meant. Doing so twice changes nothing more."""
+
+    def __init__(self, delimiter: str, options: ReadOptions) -> None:
+        self._delimiter, self._options = delimiter, options
+        mark = re.escape(delimiter.encode())
+        cell_start, quoted = b"(?<![^" + mark + b"\r\n])", b'"(?:[^"]++|"")*+"?'
+        self._has_padding = re.compile(b"(?:^|[" + mark + b'\r\n]) +"')
+        # Quoted cells are matched whole, so that what is inside them stays as it is.
+        self._padding = re.compile(cell_start + b" *(" + quoted + b")")
+        self._quoted = re.compile(cell_start + quoted)
+        self._bare = re.compile(b"[^" + mark + b"\r\n]*")
+
+    def mended(self, data: bytes, is_whole: bool) -> Records:
+        """`data` starts at a record's start. Unless it `is_whole`, what is unsure at its end is left for later."""
+        records = Records(data, self._delimiter)
+        if b'"' not in data:
+            return records
+        if self._delimiter != " " and b' "' in data and self._has_padding.search(data):
+            records = Records(self._padding.sub(rb"\1", data), self._delimiter)
+        if self._delimiter != "\t" or self._options.quotes is not None or records.has_only_plain_quotes:
+            return records
+        parts, done = [], 0
+        for start, end in self._stray_cells(records.data, is_whole):
+            parts += [records.data[done:start], as_quoted(records.data[start:end])]
+            done = end
+        return Records(b"".join([*parts, records.data[done:]]), self._delimiter)
+
+    def _stray_cells(self, data: bytes, is_whole: bool) -> Iterator[tuple[int, int]]:
+        """In a TSV, the cells that start with a quote which does not wrap them."""
+        position, limit = 0, len(data) if is_whole else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        while found := self._quoted.search(data, position, limit):
+            start, position = found.span()
+            is_closed = found[0].count(b'"') % 2 == 0
+            wraps = is_closed and not self._bare.match(data, position)[0].strip()  # type: ignore[index]
+            if (not wraps and (is_closed or is_whole)) or self._swallows_rows(data, start, position, limit):
+                position = self._bare.match(data, start).end()  # type: ignore[union-attr]
+                yield start, position
+
+    def swallowing_quote(self, records: Records) -> int | None:
+        """The first line, from 0, on which a quote opens that takes in rows."""
+        if self._options.quotes is None:
+            for start, end, line in records.quotes_over_lines():
+                if self._swallows_rows(records.data, start, end, len(records.data)):
+                    return line
+        return None
+
+    def _swallows_rows(self, data: bytes, start: int, end: int, limit: int) -> bool:
+        """Whether the quote's own line and the next, each read on its own, are rows of one table."""
+        line_start = data.rfind(b"\n", 0, start) + 1
+        first = _LINE.match(data, max(line_start, data.rfind(b"\r", line_start, start) + 1), limit)
+        if not first or first.end() >= min(end + 1, limit) or not (second := _LINE.match(data, first.end(), limit)):
+            return False
+        lines = [each[1].decode("utf-8", "replace").split(self._delimiter) for each in (first, second)]
+        if not 1 < len(lines[0]) == len(lines[1]):
+            return False
+        kinds = [
+            {cell_kind(cell.strip(PADDING), self._options) for cell in cells} for cells in zip(*lines, strict=True)
+        ]
+        has_values = any(column in ({"number"}, {"time"}) for column in kinds)
+        return has_values and all(len(column - {"missing"}) <= 1 for column in kinds)
