@@ -52,7 +52,7 @@ class Batch:
         return np.zeros(self.rows, np.int64) if self.codes is None else self.codes
 
     def select(self, names: Container[Name]) -> "Batch":
-        """These numbers, and of LABELS, TIMES and GROUPS those that are named."""
+        """These numbers, and of LABELS, TIMES and GROUPS those that are named. What only a source knows is left out."""
         return Batch(
             self.rows,
             {name: values for name, values in self.numbers.items() if name in names},

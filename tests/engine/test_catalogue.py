@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from winstat_cli import kernels
+from winstat_cli.kernels.numeric.summaries import SUMMARIES
 from winstat_cli.spec.statistics import STATISTICS, Statistic
 
 DATA = "t,x,y\n2024-01-01 01:00,1,4\n2024-01-01 02:00,2,1\n2024-01-02 01:00,6,3\n2024-01-03 01:00,5,9\n"
@@ -40,9 +41,10 @@ def test_a_kernel_that_this_window_lacks(run_here, monkeypatch, line, traits):
 
 
 def test_a_statistic_made_of_known_results_needs_only_its_entry(winstat, monkeypatch):
-    span = Statistic("range", kernel="summary", needs=("max", "min"), formula=lambda of: of["max"] - of["min"])
+    span = Statistic("range", kernel="summary", needs=("max", "min"), combine=lambda of: of["max"] - of["min"])
     monkeypatch.setitem(STATISTICS, "range", span)
     assert winstat("rolling -w 2,1d range", DATA)["x_range_2"] == [None, 1, 4, 1]
+    assert winstat("rolling -w 1 last --freq 1d --how range", DATA)["x_last"] == [1, 0, 0]
     runs = [winstat("expanding range --state s", data)["y_range"] for data in (DATA[: DATA.index("2024-01-03")], DATA)]
     assert runs == [[0, 3, 3], [8]]
 
@@ -55,4 +57,13 @@ def test_a_functions_name_changes_no_other_result(run_here, name, window):
     wanted = run_here(f"{window} {others},own --func mine.py:own", DATA)
     found = run_here(f"{window} {others},{name} --func mine.py:{name} --alert x_{name}>50 in.csv", status=3)
     assert found.names == [each.replace("_own", f"_{name}") for each in wanted.names]
-    assert found.rows[1:] == [row for row in wanted.rows[1:] if row[wanted.names.index("x_own")]]
+    if "--freq" in window and name in ("min", "max", "median"):
+        own_bins = run_here(f"{window} own --how {name} --func mine.py:own in.csv")
+        assert found[f"x_{name}"] == own_bins["x_own"][1:]
+        assert found["x_mean"] == wanted["x_mean"][1:]
+    else:
+        assert found.rows[1:] == [row for row in wanted.rows[1:] if row[wanted.names.index("x_own")]]
+
+
+def test_every_summary_has_a_name_in_state_files():
+    assert all(summary.saved_as for summary in SUMMARIES)

@@ -91,6 +91,11 @@ def test_a_pair_statistic_with_no_partner_is_pointed_out(run_here, partner):
     assert 'warning: cov of "b" is left out' in run_here(f"rolling -w 3 a:corr,b:cov {partner}", THREE).err
 
 
+def test_tied_statistics_leave_nothing_to_columns(run_here):
+    assert '-c names "c" to no effect' in run_here("rolling -w 3 a:mean,b:cov -c a,b,c", THREE).err
+    assert "the other in STATS, or with --with" in run_here("rolling -w 3 b:cov in.csv", status=2).err
+
+
 @pytest.mark.parametrize("job", ["cov", "expanding cov --last 1"])
 def test_pairwise_keeps_a_column_that_is_named_on_both_sides(winstat, job):
     assert winstat(f"{job} --pairwise -c b,c --with a,b", THREE).out == "column,a,b\nb,4,7\nc,-8,-8\n"

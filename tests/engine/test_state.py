@@ -126,6 +126,7 @@ def test_a_default_that_is_spelt_out_is_no_change(run_here, job, spelt_out, firs
     [
         ("rolling -w 2 var", "rolling -w 2 var --ddof 0 --closed right", "--ddof"),
         ("rolling -w 2,3 var", "rolling -w 3,2 var", "--window"),
+        ("ewm --alpha 0.5,0.25 var", "ewm --alpha 1/2,1/4 var", "--alpha"),
         ("rolling -w 2 var", "rolling -w 2 var -c y,x", "--columns"),
         ("rolling -w 2 var", "rolling -w 2 var --na 7", "--na"),
         ("rolling -w 2 var -c x", "rolling -w 2 var -c x -g y", "--group-by"),

@@ -87,6 +87,8 @@ def test_a_repeated_option_keeps_the_last_with_a_note(run_here):
     [
         ("rolling -w 2, sum", "lacks a value"),
         ("rolling -w 2,0 sum", "at least 1"),
+        ("pct-change --periods 1,000", "a thousand as 1000"),
+        ("ewm --alpha 0,5 mean", "a half as 0.5"),
         ("rolling -w 2,9 sum --min-periods 3", "window's 2 rows"),
         ("rolling -w 2,3d sum --skip-missing", "window of rows"),
         ("rolling -w 2,3 sum --weights 1,2", "--window is 3"),

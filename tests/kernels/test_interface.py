@@ -94,6 +94,8 @@ def test_errors_name_keywords(call, message):
 def test_keywords_take_what_their_flags_take():
     assert_close(kernels.pct_change([4, NAN, 5], fill="ffill"), [NAN, 0, 0.25])
     assert_close(kernels.pct_change([4, NAN, 5], fill="bfill"), [NAN, 0.25, 0])
+    assert_close(kernels.rank([[5, 3]], axis="1"), [[2, 1]])
+    assert len(list(kernels.iter_windows([1, 2], center=False, window=None))[1]) == 2
     assert_close(kernels.rolling([1, 2, 4], "sum", weights="1,3"), [NAN, 7, 14])
 
 

@@ -22,7 +22,7 @@ def frames_of(batches: Iterable[Batch], plan: Plan, pipeline: Pipeline, if_none:
     for batch in _at_least(if_none, batches):
         labels = dict(batch.labels)
         if groups:
-            labels.update(groups.summary(batch.codes_or_zeros).items())
+            labels.update(groups.cells_of(batch.codes_or_zeros).items())
         if plan.job.request.freq and batch.times is not None:
             labels[plan.roles.time_columns[0]] = bin_starts(batch.times, plan)
         if COLUMN in labels:

@@ -40,6 +40,9 @@ class GroupLabels(Step):
                 parts.append(arrow.take(summary[name], firsts))
 
     def summary(self, groups: Integers) -> State:
+        return self.cells_of(groups)
+
+    def cells_of(self, groups: Integers) -> dict[str, pa.Array]:
         for parts in self._parts.values():
             if len(parts) > 1:
                 parts[:] = [arrow.concatenate(parts)]

@@ -65,6 +65,8 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     numeric = [name for name in numeric if name not in with_units]
     untied = [] if only_tied else chosen or numeric
     computed = list(dict.fromkeys([*untied, *tied]))
+    if unused := [name for name in chosen if name not in computed]:
+        messages.warn(f"-c names {quoted(unused[0])} to no effect, since STATS ties every statistic to its column")
     used = {*computed, *partners, *bounds}
     labels = [
         name

@@ -21,8 +21,9 @@ def in_other_file(name: str) -> Derived:
     return Derived(name, "--with-file")
 
 
-def _too_few_columns() -> UsageError:
-    return UsageError("cov, corr and beta need two columns", "Name them with -c, --with or --with-file.")
+def _too_few_columns(roles: Roles) -> UsageError:
+    whose = "them with -c," if roles.untied else "the other in STATS, or with"
+    return UsageError("cov, corr and beta need two columns", f"Name {whose} --with or --with-file.")
 
 
 def _pairing(job: Job, computed: tuple[str, ...], partners: tuple[str, ...]) -> Pairing:
@@ -83,18 +84,18 @@ def _pairwise_tasks(job: Job, pairing: Pairing) -> Iterator[Task]:
 
 
 # For each column, its statistics, and whether STATS ties each to it.
-Wanted = dict[Name, dict[Statistic, bool]]
+StatisticsByColumn = dict[Name, dict[Statistic, bool]]
 
 
-def _wanted(job: Job, roles: Roles, names: Sequence[str]) -> Wanted:
-    wanted: Wanted = {name: {} for name in roles.computed}
+def _wanted(job: Job, roles: Roles, names: Sequence[str]) -> StatisticsByColumn:
+    wanted: StatisticsByColumn = {name: {} for name in roles.computed}
     for column, statistic in job.request.statistics:
         for name in roles.untied if column is None else [find_column(column, names, "STATS")]:
             wanted[name][statistic] = wanted[name].get(statistic, False) or column is not None
     return wanted
 
 
-def _partners(column: Name, statistic: Statistic, wanted: Wanted, pairing: Pairing) -> Sequence[Name]:
+def _partners(column: Name, statistic: Statistic, wanted: StatisticsByColumn, pairing: Pairing) -> Sequence[Name]:
     """A statistic that is tied to its column gets every partner, except where that would repeat a result."""
     is_tied = wanted[column][statistic]
     if pairing.kind == "across":
@@ -111,7 +112,7 @@ def _partners(column: Name, statistic: Statistic, wanted: Wanted, pairing: Pairi
     ]
 
 
-def _tasks(job: Job, wanted: Wanted, pairing: Pairing | None) -> Iterator[Task]:
+def _tasks(job: Job, wanted: StatisticsByColumn, pairing: Pairing | None) -> Iterator[Task]:
     """By column. A column's own statistics come before those of its pairs, and each statistic goes by window."""
     request = job.request
 
@@ -137,12 +138,13 @@ def _point_out_unpaired(job: Job, work: Work, names: Sequence[str], messages: Me
     """Among all the columns, each has a partner. With --with or --with-file, one may have none."""
     if not work.pairing or work.pairing.kind == "all":
         return
+    reason = "the other file lacks it" if work.pairing.kind == "alike" else "--with names no other column"
     done = {(column, task.statistic) for task in work.tasks for column in (None, task.inputs[0])}
     for column, statistic in job.request.statistics:
         name = column and find_column(column, names, "STATS")
         if statistic.of_pair and (name, statistic) not in done:
             subject = f"{statistic.name} of {quoted(name)}" if name else statistic.name
-            messages.warn(f"{subject} is left out, since it has no column to pair with; --with names one")
+            messages.warn(f"{subject} is left out, since {reason}")
 
 
 def plan_work(job: Job, roles: Roles, names: Sequence[str], partners: Sequence[str], messages: Messages) -> Work:
@@ -156,12 +158,12 @@ def plan_work(job: Job, roles: Roles, names: Sequence[str], partners: Sequence[s
     _limit_pairs(job, pairing)
     if request.matrix or request.pairwise:
         if not pairing.left:
-            raise _too_few_columns()
+            raise _too_few_columns(roles)
         if request.matrix:
             return Work((), pairing, _matrix_columns(job, pairing))
         return Work(tuple(_pairwise_tasks(job, pairing)), pairing)
     tasks = tuple(_tasks(job, _wanted(job, roles, names), pairing))
     if not any(task.statistic.of_pair for task in tasks) and (not tasks or not pairing.left or not partners):
-        raise _too_few_columns()
+        raise _too_few_columns(roles)
     _point_out_unpaired(job, work := Work(tasks, pairing), names, messages)
     return work

@@ -16,7 +16,7 @@ from winstat_cli.spec.options import PARSERS
 from winstat_cli.spec.request import Request, parse_request
 
 Span = int | str | timedelta | np.timedelta64
-Parameters = ParamSpec("Parameters")
+Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
@@ -126,11 +126,11 @@ def _as_keyword(flag: re.Match[str]) -> str:
     return {"with": "other", "lambda": "lambda_", "no-adjust": "adjust=False"}.get(flag[1], flag[1].replace("-", "_"))
 
 
-def in_python_terms(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+def in_python_terms(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Errors name keywords where the command line's name flags."""
 
     @wraps(function)
-    def wrapper(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
+    def wrapper(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         try:
             return function(*arguments, **keywords)
         except WinstatError as error:

@@ -146,14 +146,14 @@ def rank(
 ) -> Floats:
     """Ranks from 1 within each column, or with `axis=1` across each row."""
     request = request_from("rank", {"ties": ties, "descending": descending, "pct": pct, "axis": axis})
-    refuse(axis == 1 and group_by is not None, "group_by has no meaning with axis=1")
+    refuse(request.options.get("axis") and group_by is not None, "group_by has no meaning with axis=1")
     return _moving(request, x, {"group_by": group_by}).popitem()[1]
 
 
 def _matrix(command: str, x: ArrayLike, other: ArrayLike | None, group_by: ArrayLike | None, **options: Any) -> Floats:
     request = request_from(command, options)
     numbers, pairing, shape = _paired(x, other, pairwise=False)
-    of_rows = options["axis"] == 1
+    of_rows = request.options.get("axis")
     refuse(
         of_rows and (other is None or np.shape(other) != np.shape(x) or group_by is not None),
         "axis=1 needs other, of the same shape, and no group_by",
@@ -202,7 +202,8 @@ def cov(
 @in_python_terms
 def iter_windows(x: ArrayLike, **keywords: Unpack[WindowKeywords]) -> Iterator[Floats]:
     """Each row's window, as an array. The windows expand unless `window`, `bounds` or `bounds_func` is given."""
-    is_rolling = keywords.keys() & {"window", "bounds", "bounds_func", "center", "forward"}
+    given = {name for name, value in keywords.items() if value is not None and value is not False}
+    is_rolling = given & {"window", "bounds", "bounds_func", "center", "forward"}
     request = request_from("rolling" if is_rolling else "expanding", keywords, WindowKeywords, ["windows"])
     names, shape = list(numbers := columns_of(x, "x")), np.shape(x)[1:]
     wanted, pipeline = _run(request, Work(), numbers, keywords, set(names))

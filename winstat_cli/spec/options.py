@@ -16,6 +16,7 @@ from winstat_cli.spec.functions import NumbaOptions, UserFunction
 from winstat_cli.spec.statistics import INTERPOLATIONS
 
 MOST_WINDOWS = 1_000
+_INTEGER = r"\s*[-+]?\d{1,30}\s*"
 # By the names of Python's keywords. An option that was not given is absent.
 Options = dict[str, Any]
 # Takes a value, and the flag to name in an error.
@@ -71,6 +72,7 @@ def _switch(value: Any, flag: str) -> bool:
 
 
 def _choice(value: Any, flag: str, choices: Sequence[object]) -> Any:
+    value = next((choice for choice in choices if str(choice) == str(value)), value)
     one_of(flag, value, choices)
     return value
 
@@ -92,7 +94,11 @@ def _number(value: Any, flag: str, low: float, high: float = 1e300, open_low: bo
 
 
 def _whole(value: Any, flag: str, low: int, wanted: str = "a whole number") -> int:
-    refuse(not isinstance(value, Real) or value % 1 != 0, f"{flag} must be {wanted}, not {value!r}")
+    value = int(value) if isinstance(value, str) and re.fullmatch(_INTEGER, value) else value
+    refuse(
+        isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0,
+        f"{flag} must be {wanted}, not {value!r}",
+    )
     within(flag, value, low)
     return int(value)
 
@@ -103,9 +109,7 @@ def _duration(value: Any, flag: str) -> Duration:
 
 
 def _rows_or_duration(value: Any, flag: str, low: int) -> int | Duration:
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d{1,30}\s*", value):
-        value = int(value)
-    if isinstance(value, str | Duration):
+    if isinstance(value, Duration) or (isinstance(value, str) and not re.fullmatch(_INTEGER, value)):
         return _duration(value, flag)
     return _whole(value, flag, low, "a whole number or a duration")
 
@@ -149,7 +153,14 @@ def _sizes(parse: Parser, value: Any, flag: str) -> Sizes:
     labels = [str(item).strip() for item in items]
     refuse(len(items) > MOST_WINDOWS, f"{flag} lists {len(items):,} windows, and the limit is {MOST_WINDOWS:,}")
     refuse(is_list and not (labels and all(labels)), f'{flag}: the list "{value}" lacks a value')
-    return Sizes({label: parse(item, flag) for label, item in zip(labels, items, strict=True)}, is_list)
+    if not (is_list and isinstance(value, str)):
+        return Sizes({label: parse(item, flag) for label, item in zip(labels, items, strict=True)}, is_list)
+    hint = "A comma parts the windows of a list, so write a thousand as 1000, and a half as 0.5."
+    refuse(any(re.match(r"0\d", label) for label in labels[1:]), f'{flag}: cannot read "{value}" as a list', hint)
+    try:
+        return Sizes({label: parse(label, flag) for label in labels}, is_list)
+    except UsageError as error:
+        raise UsageError(error.message, error.hint or hint) from None
 
 
 def _weights(value: Any, flag: str) -> tuple[float, ...]:

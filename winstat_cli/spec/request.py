@@ -100,8 +100,11 @@ def _how(options: Options) -> Statistic | None:
         return None
     refuse("freq" not in options, "--how needs --freq")
     how = find_statistic(options["how"])
-    usable = how and not how.of_pair and not how.formula and (how.is_mergeable or how.level is not None)
-    refuse(not usable, f'--how: "{options["how"]}" does not sum up a bin', "Use one such as mean, sum, last or p95.")
+    refuse(
+        not (how and how.sums_up_a_bin),
+        f'--how: "{options["how"]}" does not sum up a bin',
+        "Use one such as mean, sum, last or p95.",
+    )
     return how
 
 

@@ -13,6 +13,7 @@ from winstat_cli.spec.statistics import (
     CHANGES,
     LISTING,
     RANK,
+    STATISTICS,
     TIES,
     Parameters,
     Statistic,
@@ -42,7 +43,10 @@ def _split(text: str, functions: Sequence[UserFunction]) -> Iterator[tuple[str |
 
 def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[Statistic]:
     """A function's name wins over a built-in's. `apply` stands for each function, by its name if there are several."""
-    applied = [replace(APPLY, name=function.name, function=function) for function in functions]
+    # A function that is called max stands for that, so it gets the maxima of bins too.
+    applied = [
+        replace(APPLY, name=each.name, function=each, how=STATISTICS.get(each.name, APPLY).how) for each in functions
+    ]
     if own := [statistic for statistic in applied if statistic.name == name]:
         return own
     if (statistic := find_statistic(name.lower())) == APPLY:
@@ -106,7 +110,7 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
 
 
 def check_fit(statistic: Statistic, window: Window) -> None:
-    name, needs = statistic.name, set(statistic.needs)
+    name, needs = statistic.name, set(statistic.summary_results)
     if isinstance(window, DecayWindow):
         refuse(not statistic.in_ewm, f"ewm has no {name}", "It is a statistic of rolling and expanding.")
         refuse(

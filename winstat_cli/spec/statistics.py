@@ -16,12 +16,12 @@ TIES = ("average", "min", "max", "first", "dense")
 class Statistic:
     name: str
     help: str = ""
-    # What computes it: a key of KERNELS in kernels/steps/statistics.py, or for a change, in windows/changes.py.
+    # What computes it: a key of KERNELS in kernels/steps/statistics.py, or of CHANGE_KERNELS.
     kernel: str = ""
-    # For the kernel "summary": the results of summaries that it is made from.
+    # For the kernel "summary": the summaries' results that it is made from, and "current" for the row's own value.
     needs: tuple[str, ...] = ()
-    # Turns those results, and the row's own value under "current", into the statistic. Default: the one result.
-    formula: Callable[[Mapping[str, Any]], Any] | None = None
+    # Turns those into the statistic. Default: the one result.
+    combine: Callable[[Mapping[str, Any]], Any] | None = None
     # For the kernel "quantile". Where they are None, --quantile and --interpolation give them.
     level: float | None = None
     interpolation: str | None = None
@@ -34,14 +34,23 @@ class Statistic:
     symmetric: bool = False
     # --annualize N multiplies it by N to this power.
     annual_power: float = 0
-    # Whether it sums up the bins of --freq by itself, where others use the mean.
-    bins_by_itself: bool = False
+    # The statistic that sums up the bins of --freq for it, unless --how names one.
+    how: str = "mean"
     # Whether it grows with the number of rows, so that the means of bins are seldom what was meant.
     adds_up: bool = False
     # Whether a chart can draw it on the axis of its input.
     on_input_scale: bool = False
     # Whether it is a number of standard deviations, which the window's length limits.
     is_score: bool = False
+
+    @property
+    def summary_results(self) -> list[str]:
+        return [name for name in self.needs if name != "current"]
+
+    @property
+    def sums_up_a_bin(self) -> bool:
+        """Whether it is a function of one column's values in a window, and of nothing else."""
+        return (self.is_mergeable or self.level is not None) and not self.of_pair and "current" not in self.needs
 
     @property
     def is_mergeable(self) -> bool:
@@ -88,14 +97,12 @@ STATISTICS = {
         _summary("sem", "standard error of the mean"),
         _summary("skew", "skewness, bias-corrected"),
         _summary("kurt", "excess kurtosis, bias-corrected"),
-        _summary("min", "smallest value", bins_by_itself=True, on_input_scale=True),
-        _summary("max", "largest value", bins_by_itself=True, on_input_scale=True),
+        _summary("min", "smallest value", how="min", on_input_scale=True),
+        _summary("max", "largest value", how="max", on_input_scale=True),
         _summary("first", "first valid value", on_input_scale=True),
         _summary("last", "last valid value", on_input_scale=True),
         _summary("prod", "product"),
-        Statistic(
-            "median", "median", "quantile", level=0.5, interpolation="linear", bins_by_itself=True, on_input_scale=True
-        ),
+        Statistic("median", "median", "quantile", level=0.5, interpolation="linear", how="median", on_input_scale=True),
         Statistic("quantile", "the quantile at --quantile; or write p95, p99.9", "quantile", on_input_scale=True),
         Statistic("rank", "rank of the current value in the window", "rank"),
         _summary("cov", "covariance of two columns", in_ewm=True, of_pair=True, symmetric=True, annual_power=1),
@@ -105,13 +112,13 @@ STATISTICS = {
             "zscore",
             "(current value - mean) / std",
             "summary",
-            ("anchor", "offset", "std"),
+            ("current", "anchor", "offset", "std"),
             _zscore,
             in_ewm=True,
             weighted=True,
             is_score=True,
         ),
-        Statistic("drawdown", "current value / max - 1", "summary", ("max",), _drawdown),
+        Statistic("drawdown", "current value / max - 1", "summary", ("current", "max"), _drawdown),
         Statistic("apply", "your function, from --func", "function"),
         Statistic("windows", "lists the rows of each window", "listing"),
     )

@@ -32,8 +32,13 @@ _REQUEST_OPTIONS: dict[str, object] = {
 }
 _CLOCK_FIELDS = ("columns", "description", "unit", "aware", "dates_only", "has_dates", "numbers", "format", "dayfirst")
 # The arrays of a pipeline's state that the file calls otherwise. The rest start with "windows.operator".
-_RENAMED = {"order.first": "first_times", "order.last": "last_times", "every_nth.counter.rows": "rows"}
-_RENAMED["windows.history.began"] = "windows.began"
+_RENAMED = {
+    "order.first": "first_times",
+    "order.last": "last_times",
+    "windows.history.began": "windows.began",
+    # No step before --step drops a row, so its count is that of the rows seen.
+    "every_nth.counter.rows": "rows",
+}
 
 
 @frozen

@@ -8,9 +8,9 @@ import numpy as np
 from winstat_cli.batch import Batch
 from winstat_cli.engine.source import Source
 from winstat_cli.engine.state import format_1
-from winstat_cli.engine.state.changes import START_AFRESH, refuse_changed_options
 from winstat_cli.engine.state.file import read_state, write_state
 from winstat_cli.engine.state.format_1 import Saved
+from winstat_cli.engine.state.option_changes import START_AFRESH, refuse_changed_options
 from winstat_cli.engine.state.seen import SeenRows
 from winstat_cli.engine.state.starts import opening_of
 from winstat_cli.errors import DataError

@@ -8,8 +8,8 @@ import numpy as np
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.engine.source import Source
-from winstat_cli.engine.state.changes import START_AFRESH
 from winstat_cli.engine.state.format_1 import Hashes, Saved
+from winstat_cli.engine.state.option_changes import START_AFRESH
 from winstat_cli.engine.state.starts import Starts, row_hashes, too_early
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.steps.building import computing_steps

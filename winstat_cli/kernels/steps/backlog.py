@@ -73,7 +73,7 @@ class Backlog:
         `span` holds the rows added since the last call. Rows from `complete_until` on may get more results later.
         With `live`, a batch need not be complete for its first rows to come out.
         """
-        results = self._sort_out(span, finished)
+        results = self._scatter(span, finished)
         for entry in self._entries[self._entry_of(span.start) :] if span else ():
             rows = slice(entry.first - span.start, entry.first - span.start + entry.rows)
             entry.results = {name: column[rows] for name, column in results.items()}
@@ -81,7 +81,7 @@ class Backlog:
                 entry.results = self._store(entry.results)
         return self._release(complete_until, live)
 
-    def _sort_out(self, span: range, finished: Sequence[Finished]) -> dict[Name, Floats]:
+    def _scatter(self, span: range, finished: Sequence[Finished]) -> dict[Name, Floats]:
         """Whole columns over `span`, which are NaN where nothing is known yet. Earlier rows get theirs attached."""
         results: dict[Name, Floats] = {}
         for part in finished:

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.errors import DataError
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import edges_of, segment_of_rows
 from winstat_cli.kernels.numeric.bounds import FreeBounds
 from winstat_cli.kernels.numeric.calendar import BinGrid
@@ -20,15 +20,14 @@ from winstat_cli.kernels.steps.step import Step
 from winstat_cli.messages import quoted
 from winstat_cli.names import GROUPS, TIMES, Derived, Name
 from winstat_cli.spec.durations import Duration
-from winstat_cli.spec.statistics import MEAN, Parameters, Statistic
+from winstat_cli.spec.statistics import MEAN, STATISTICS, Parameters, Statistic
 from winstat_cli.spec.tasks import Task
 
 MOST_BINS = 10**9
 _BINS_AT_ONCE = 1 << 16
 
 
-@frozen
-class _Filled:
+class _Filled(NamedTuple):
     """Bins that hold rows. `empty_before` empty ones of the same group lie just before each."""
 
     values: Floats
@@ -41,7 +40,7 @@ class _Filled:
 class Bins(Step):
     """Gives all bins, empty ones too, in the order of their first rows. A bin's time is its start, and it has no label.
 
-    Each task needs its inputs summed up in its own way. `tasks` are the same tasks, on those new columns.
+    Each task needs its inputs summed up in its own way. `self.tasks` are the given ones, rewritten to read those.
     """
 
     looks_ahead, cannot_split = "--freq", "--freq, because a bin could span partitions"
@@ -52,7 +51,7 @@ class Bins(Step):
         self._outputs: dict[Name, tuple[Name, Statistic]] = {}
         self.tasks = []
         for task in tasks:
-            own = how or (task.statistic if task.statistic.bins_by_itself else MEAN)
+            own = how or STATISTICS[task.statistic.how]
             binned = tuple(Derived(name, f"{own.name} of bins") for name in task.inputs)
             self._outputs |= {output: (output.source, own) for output in binned}
             self.tasks.append(replace(task, inputs=binned))
@@ -71,13 +70,13 @@ class Bins(Step):
             self.context.note(
                 "each bin is the mean of its rows; --how sum adds them up instead, and --how count counts them"
             )
-        self._outputs |= {name: (name, self._plain_how(name)) for name in schema.numbers if name in self.keep}
+        self._outputs |= {name: (name, self._how_for_input(name)) for name in schema.numbers if name in self.keep}
         self._inputs = list(dict.fromkeys(name for name, _ in self._outputs.values()))
         self._grid, self._open_bins = BinGrid(self._freq, self.context.calendar), Carry(self._inputs, timed=True)
         self._is_grouped = schema.codes is not None
         return Batch(0, {name: np.empty(0) for name in self._outputs}, {}, schema.times, schema.codes)
 
-    def _plain_how(self, column: Name) -> Statistic:
+    def _how_for_input(self, column: Name) -> Statistic:
         """What an input column itself is in a bin, where an alert or a chart asks for that."""
         hows = {how for name, how in self._outputs.values() if name == column}
         if len(hows) > 1:
@@ -138,7 +137,7 @@ class Bins(Step):
     def _release(self, live: bool) -> Iterator[Batch]:
         parts, self._waiting = self._waiting, []
         values, numbers, groups, empty_before, positions = (
-            np.concatenate(column, axis=-1) for column in zip(*(vars(part).values() for part in parts), strict=True)
+            np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)
         )
         order = np.argsort(positions)
         edges = edges_of(empty_before[order] + 1)

@@ -76,7 +76,7 @@ class Matrices(_OfPairs):
     def push(self, batch: Batch) -> Iterable[Batch]:
         batch = self._usable(batch)
         if batch.codes is not None:
-            self._meet(batch.codes)
+            self._grow_groups(batch.codes)
         if self._is_checked and not self._has_gaps and not self.matrix.complete:
             self._has_gaps = not all(np.isfinite(x).all() for x in batch.numbers.values())
         self._held.append(batch)
@@ -86,7 +86,7 @@ class Matrices(_OfPairs):
             self._add_held()
         return ()
 
-    def _meet(self, groups: Integers) -> None:
+    def _grow_groups(self, groups: Integers) -> None:
         if (count := int(groups.max(initial=-1)) + 1) > self._groups:
             self._groups = count
             check_matrices(count, len(self._sums.left))
@@ -105,7 +105,7 @@ class Matrices(_OfPairs):
         return {"sums": grown(self._sums.fields, len(groups), 0)[groups], "has_gaps": np.array(self._has_gaps)}
 
     def absorb(self, summary: State, groups: Integers) -> None:
-        self._meet(groups)
+        self._grow_groups(groups)
         self._sums.merge(groups, tuple(summary["sums"].swapaxes(0, 1)))
         self._has_gaps |= bool(summary["has_gaps"])
 
@@ -140,7 +140,7 @@ class Matrices(_OfPairs):
 class RowMatrices(Step):
     """--pairwise: turns each row into the lines of a matrix.
 
-    A task's output is derived from the column of the matrix that it belongs in, and the tasks go line by line.
+    Each task's output is Derived(the matrix's column, its line), and the tasks are in row-major order.
     """
 
     def __init__(self, tasks: Sequence[Task]) -> None:

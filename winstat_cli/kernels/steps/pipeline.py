@@ -16,15 +16,17 @@ class Pipeline(Step):
     def __init__(self, steps: Sequence[Step]) -> None:
         self.steps = steps
         self.reads = frozenset().union(*(step.reads for step in steps))
-        self.looks_ahead = _first(step.looks_ahead for step in steps)
-        self.holds_all_rows = _first(step.holds_all_rows for step in steps)
+        self.looks_ahead = first_reason(step.looks_ahead for step in steps)
+        self.holds_all_rows = first_reason(step.holds_all_rows for step in steps)
         self.working_bytes = max((step.working_bytes for step in steps if step.holds_all_rows), default=0)
-        self.cannot_split = _first(step.cannot_split for step in steps)
-        self.needs_one_place = _first(step.needs_one_place for step in steps)
+        self.cannot_split = first_reason(step.cannot_split for step in steps)
+        self.needs_one_place = first_reason(step.needs_one_place for step in steps)
         self.reduces = any(step.reduces for step in steps)
         self.remembers_all = any(step.remembers_all for step in steps)
-        self.parts = {step.saved_as: step for step in steps if step.saved_as}
-        assert len(self.parts) == sum(bool(step.saved_as) for step in steps), "two states have one name"
+        self.parts = parts = dict[str, Step]()
+        for number, step in enumerate(steps):
+            if step.saved_as:
+                parts[f"{step.saved_as}{number}" if step.saved_as in parts else step.saved_as] = step
 
     def prepare(self, schema: Batch) -> Batch:
         for number, step in enumerate(self.steps):
@@ -48,8 +50,13 @@ class Pipeline(Step):
         return next((step for step in self.steps if isinstance(step, kind)), None)
 
     def split(self) -> "tuple[Pipeline, Pipeline]":
-        """The steps that a cluster's workers run, and those that are left for its client."""
-        first = next((number for number, step in enumerate(self.steps) if step.needs_one_place), len(self.steps))
+        """The steps that a cluster's workers run, and those that are left for its client.
+
+        There is one round of summaries, so a step cannot be summarised if its input depends on earlier partitions.
+        """
+        with_history = [number for number, step in enumerate(self.steps) if step.needs_history]
+        in_one_place = [number for number, step in enumerate(self.steps) if step.needs_one_place]
+        first = min([*in_one_place, *with_history[1:]], default=len(self.steps))
         return Pipeline(self.steps[:first]), Pipeline(self.steps[first:])
 
     def summarise(self, batch: Batch) -> Iterable[Batch]:
@@ -60,7 +67,7 @@ class Pipeline(Step):
         return batches
 
 
-def _first(reasons: Iterable[str | None]) -> str | None:
+def first_reason(reasons: Iterable[str | None]) -> str | None:
     return next(filter(None, reasons), None)
 
 

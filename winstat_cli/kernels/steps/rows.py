@@ -167,9 +167,12 @@ class Carry:
         self._used = self._live = 0
         self._start, self._length = np.zeros(0, np.int64), np.zeros(0, np.int64)
 
-    def of(self, groups: Integers) -> Rows:
+    def _make_room(self, groups: Integers) -> None:
         size = int(groups.max(initial=-1)) + 1
         self._start, self._length = grown(self._start, size, 0), grown(self._length, size, 0)
+
+    def of(self, groups: Integers) -> Rows:
+        self._make_room(groups)
         times = self._pool[-1] if self._timed else None
         pool = Rows(
             dict(zip(self._names, self._pool, strict=False)), times, self._pool[len(self._names)], groups, groups
@@ -182,7 +185,7 @@ class Carry:
 
     def put(self, rows: Rows) -> None:
         """Replaces the runs of these groups."""
-        self.of(rows.groups[rows.groups >= len(self._start)])
+        self._make_room(rows.groups)
         self._live += len(rows) - int(self._length[rows.groups].sum())
         self._length[rows.groups] = 0
         if self._used + len(rows) > len(self._pool[0]):

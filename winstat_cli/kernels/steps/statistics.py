@@ -25,12 +25,12 @@ class Windowed:
 
 
 def needs_of(statistics: Sequence[Statistic]) -> list[str]:
-    return list(dict.fromkeys(name for statistic in statistics for name in statistic.needs))
+    return list(dict.fromkeys(name for statistic in statistics for name in statistic.summary_results))
 
 
 def from_summaries(statistic: Statistic, found: Mapping[str, Floats]) -> Floats:
     with np.errstate(all="ignore"):
-        return statistic.formula(found) if statistic.formula else found[statistic.needs[0]]
+        return statistic.combine(found) if statistic.combine else found[statistic.needs[0]]
 
 
 def _summaries(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
@@ -44,7 +44,7 @@ def _summaries(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
         from winstat_cli.kernels.numeric.rolling import window_moments
 
         found = on_fast_path(lambda each: window_moments(names, data.series, each, least, ddof), bounds)
-    if any(statistic.formula for statistic in statistics):
+    if any("current" in statistic.needs for statistic in statistics):
         own_rows = slice(bounds.first, bounds.stop) if isinstance(bounds, FixedBounds) else bounds.current
         found["current"] = data.series[0][own_rows]
     return [from_summaries(statistic, found) for statistic in statistics]
@@ -90,12 +90,15 @@ KERNELS: dict[str, Callable[[Sequence[Statistic], Windowed], list[Floats]]] = {
 
 def has_kernel(statistic: Statistic) -> bool:
     if statistic.is_mergeable:
-        return bool(statistic.needs) and set(statistic.needs) <= SUMMARY_OF.keys()
+        return bool(statistic.needs) and set(statistic.summary_results) <= SUMMARY_OF.keys()
     return statistic.kernel in KERNELS
 
 
 def no_kernel(statistic: Statistic) -> UsageError:
-    return UsageError(f"{statistic.name} is in the catalogue, but has no kernel for this window", "Please report this.")
+    return UsageError(
+        f"{statistic.name} is in the catalogue, but has no kernel for this window",
+        "If you are adding it, see docs/development.md.",
+    )
 
 
 def compute(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:

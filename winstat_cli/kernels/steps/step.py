@@ -38,7 +38,7 @@ class Context:
 class Step(Stateful, ABC):
     """A step is made from plain data, and bound to a schema. Then it gets batches that have rows, and is closed.
 
-    Its traits are known before any data is read. Each that applies holds the words for a refusal, such as "--center".
+    Its traits are known before any data is read. Those that a refusal must name hold its words, such as "--center".
     """
 
     # Its results wait for later rows, so a saved state cannot go on from it.
@@ -52,6 +52,8 @@ class Step(Stateful, ABC):
     needs_one_place: str | None = None
     # Its whole output comes at the close, from its state. On a cluster, the summaries are then all that is needed.
     reduces = False
+    # Its output depends on earlier batches.
+    needs_history = False
     # Every earlier row bears on its state, and not only the last few.
     remembers_all = False
     # What its state is called, if it has any.

@@ -13,7 +13,7 @@ from winstat_cli.messages import quoted
 from winstat_cli.names import Name
 from winstat_cli.spec.tasks import Task
 
-KERNELS: dict[str, Callable[[Floats, Floats], Floats]] = {
+CHANGE_KERNELS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "difference": np.subtract,
     "fraction": changes.fraction,
     "fraction of size": changes.fraction_of_size,
@@ -26,7 +26,7 @@ class Changes(Carrying):
 
     @staticmethod
     def can_compute(task: Task) -> bool:
-        return task.statistic.kernel in KERNELS
+        return task.statistic.kernel in CHANGE_KERNELS
 
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
         bounds = self.reach.bounds(rows, todo)
@@ -35,7 +35,7 @@ class Changes(Carrying):
             current, base = x[todo.index], x.take(bounds.start)
             np.putmask(base, bounds.start == bounds.end, np.nan)
             for task in tasks:
-                divides = task.statistic.kernel != "difference"
+                divides = CHANGE_KERNELS[task.statistic.kernel] is not np.subtract
                 if divides and self.context.is_news("base") and (doubtful := (base <= 0) & ~np.isnan(current)).any():
                     row = int(doubtful.argmax())
                     place = f"{self.place(int(as_array(todo.of(rows.positions))[row]))}, column {quoted(str(name))}"
@@ -43,5 +43,5 @@ class Changes(Carrying):
                         f"{place}: the base is {base[row]:g}, so the change misleads; see --diff and --abs-base", "base"
                     )
                 with np.errstate(all="ignore"):
-                    found = KERNELS[task.statistic.kernel](current, base)
+                    found = CHANGE_KERNELS[task.statistic.kernel](current, base)
                 yield task.output, found

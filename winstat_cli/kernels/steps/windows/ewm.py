@@ -58,7 +58,7 @@ class Ewm(Scanning):
 
     @staticmethod
     def can_compute(task: Task) -> bool:
-        return bool(task.statistic.needs) and {*task.statistic.needs} <= ewm.MOMENTS_OF.keys()
+        return bool(task.statistic.needs) and {*task.statistic.summary_results} <= ewm.MOMENTS_OF.keys()
 
     def _elapsed(self, rows: Rows) -> Integers | None:
         if not self.timed:

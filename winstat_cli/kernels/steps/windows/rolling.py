@@ -37,7 +37,7 @@ class Rolling(Carrying):
             return (
                 has_kernel(task.statistic)
                 and bool(task.statistic.needs)
-                and {*task.statistic.needs} <= WEIGHTED_RESULTS
+                and {*task.statistic.summary_results} <= WEIGHTED_RESULTS
             )
         return has_kernel(task.statistic)
 

@@ -8,6 +8,7 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.kernels.steps.backlog import Backlog, Finished
+from winstat_cli.kernels.steps.pipeline import first_reason
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.statistics import no_kernel
@@ -55,7 +56,7 @@ class Windows(Step):
     A batch is sorted into its groups once. The tasks of one window then share an operator, and with it their state.
     """
 
-    saved_as = "windows"
+    saved_as, needs_history = "windows", True
 
     def __init__(self, tasks: Sequence[Task], warns_of_gaps: bool = True) -> None:
         self._tasks, self._warns_of_gaps = tasks, warns_of_gaps
@@ -66,8 +67,8 @@ class Windows(Step):
             *(name for window in windows for name in window.columns),
             *(TIMES for window in windows if window.durations),
         }
-        self.looks_ahead = next(filter(None, (window.looks_ahead for window in windows)), None)
-        self.holds_all_rows = next(filter(None, map(_holds_all_rows, tasks)), None)
+        self.looks_ahead = first_reason(window.looks_ahead for window in windows)
+        self.holds_all_rows = first_reason(map(_holds_all_rows, tasks))
         if all(isinstance(window, WholeColumn) for window in windows):
             self.working_bytes = 50
         self.remembers_all = any(isinstance(window, ExpandingWindow | DecayWindow) for window in windows)
@@ -107,8 +108,8 @@ class Windows(Step):
             self._backlog.add(part.select(self.keep))
             self._gaps.add_input(part)
             is_due = self._gather(part)
-            can_hurry = part.live and not any(each.waits_for_the_end for each in self._operators.values())
-            if is_due or can_hurry or part.final:
+            can_flush = part.live and not any(each.waits_for_the_end for each in self._operators.values())
+            if is_due or can_flush or part.final:
                 yield from self._advance(part.final, part.live)
 
     def close(self) -> Iterator[Batch]:

@@ -29,6 +29,8 @@ def _meaning(options: Mapping[str, Any], job: Job, saved: Saved, dataset: Datase
         return object()
     time_unit = options.get("time_unit") or (saved.clock and saved.clock.numbers)
     as_typed = [options.get(name) for name in ("with_file", "na", "time_format")]
+    # The windows of a list name its results.
+    as_typed += [window.label for window in request.windows if request.has_window_list]
     return request, roles.time_columns, roles.groups, roles.untied, roles.computed, partners, time_unit, as_typed
 
 
