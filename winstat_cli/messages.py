@@ -1,8 +1,10 @@
 """Notes and warnings for standard error, and users' text made safe for a terminal."""
 
+import io
 import sys
 import threading
 from collections.abc import Callable
+from typing import Any
 
 _CONTROLS = [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x2029, *range(0x202A, 0x202F), *range(0x2066, 0x206A)]
 _ESCAPES = {code: repr(chr(code))[1:-1] for code in _CONTROLS}
@@ -18,6 +20,21 @@ def printable(text: str) -> str:
 def quoted(text: str) -> str:
     """A cell or a name as a message shows it."""
     return f'"{text}"' if len(text) <= _LONGEST_QUOTE else f'"{text[:_LONGEST_QUOTE]}..."'
+
+
+class _Lossy(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data) or len(data)
+        except OSError:
+            return len(data)
+
+
+def guard_standard_error() -> None:
+    """What standard error cannot take is dropped, whoever writes it, so that no message can end a job."""
+    stream = io.BufferedWriter(_Lossy(2, "w", closefd=False))
+    encoding = sys.stderr.encoding if sys.stderr else None
+    sys.stderr = io.TextIOWrapper(stream, encoding, "backslashreplace", line_buffering=True)
 
 
 def _to_standard_error(line: str) -> None:

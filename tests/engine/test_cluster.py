@@ -6,6 +6,7 @@ import random
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -16,6 +17,7 @@ from distributed import Client
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.engine.test_state import JOBS
 from tests.running import Result, run_process, table
+from winstat_cli import __version__
 from winstat_cli.reading import dataset
 
 
@@ -163,3 +165,23 @@ def test_a_local_cluster_listens_on_loopback_alone(run_here):
 def test_an_unreachable_scheduler(run_here):
     assert "cannot reach the scheduler" in run_here(f"corr d --scheduler tcp://127.0.0.1:{free_port()}", status=1).err
     assert "tcp://HOST:PORT" in run_here("corr d --scheduler nothing://127.0.0.1:1", status=2).err
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize("place", ["scheduler", "worker"])
+@pytest.mark.parametrize(
+    ("module", "has"), [("None", "no winstat"), ("types.SimpleNamespace(__spec__=1, __version__='0.9')", "winstat 0.9")]
+)
+def test_another_release_is_named(run_here, scheduler, place, module, has):
+    with Client(scheduler, set_as_default=False) as client:
+        address = scheduler if place == "scheduler" else min(client.nthreads())
+        there = client.run_on_scheduler if place == "scheduler" else partial(client.run, workers=[address])
+        there(
+            exec, f"import sys, types, winstat_cli; sys.real = winstat_cli; sys.modules['winstat_cli'] = {module}", {}
+        )
+        try:
+            error = run_here(f"expanding sum d --scheduler {scheduler} -o out/", status=1).err
+        finally:
+            there(exec, "import sys; sys.modules['winstat_cli'] = sys.real", {})
+    assert f"winstat: the {place} at {address} has {has}\n  Install winstat {__version__}" in error
+    assert os.listdir() == ["d"]

@@ -1,6 +1,8 @@
 """The program's entry, and its one error boundary."""
 
+import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -9,16 +11,21 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from winstat_cli.errors import DataError, UsageError, WinstatError, cause_of
-from winstat_cli.messages import Messages, printable
+from winstat_cli.messages import Messages, guard_standard_error, printable
 
 INTERRUPTED = 130
+# Whether code other than winstat's may have work left for the exit: a user's function, or Dask.
+_has_guests = False
 
 
 def _handle(command: str, values: dict[str, Any]) -> int:
     from winstat_cli.backend import backend_name
     from winstat_cli.cli.jobs import make_job
+    from winstat_cli.spec.writing import ReaderGoneError
 
+    global _has_guests
     job, messages = make_job(command, values), Messages(bool(values.get("quiet")))
+    _has_guests = bool(job.request.functions or job.scheduler)
     for flag in values.get("repeated", ()):
         advice = "; for several, write one comma list" if flag.takes_windows else ""
         messages.note(f"{flag.names[0]} is given more than once, and the last counts: {values[flag.field]}{advice}")
@@ -34,8 +41,11 @@ def _handle(command: str, values: dict[str, Any]) -> int:
     gc.enable()
     try:
         return work(job, messages)
-    except BrokenPipeError:
+    except ReaderGoneError:
         return 0
+    except BrokenPipeError as error:
+        # Typer would take it for standard output's, and say nothing.
+        raise DataError(f"a pipe or connection other than the output broke: {cause_of(error)}") from error
 
 
 def _usage_error(error: Exception, command: str | None) -> UsageError:
@@ -84,6 +94,7 @@ def run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
+        # Only help and the version get here.
         return 0
     except Exception as error:
         if "--debug" in arguments:
@@ -102,16 +113,14 @@ def run(arguments: Sequence[str]) -> int:
             failure = DataError(
                 f"unexpected {type(error).__name__}: {cause_of(error)}", "Please report this, with what --debug shows."
             )
-        with suppress(OSError):
-            print(
-                f"winstat: {printable(failure.message)}" + f"\n  {printable(failure.hint)}" * bool(failure.hint),
-                file=sys.stderr,
-            )
+        hint = f"\n  {printable(failure.hint)}" if failure.hint else ""
+        print(f"winstat: {printable(failure.message)}{hint}", file=sys.stderr)
         return failure.exit_status
 
 
 def _end_by_signal(number: int, frame: object) -> NoReturn:
-    """Unwinding removes what was half written."""
+    """Unwinding removes what was half written. A closing terminal hangs up twice, which must not cut that short."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     raise SystemExit(128 + number)
 
 
@@ -122,25 +131,64 @@ def _fill_closed_streams() -> None:
             os.fstat(number)
         except OSError:
             os.open(os.devnull, mode)
-    sys.stderr = sys.stderr or open(2, "w")  # noqa: SIM115
+
+
+def _drop_scripts() -> None:
+    """Frees the globals of each FILE.py, newest first, so that the likes of a ZipFile finish their work."""
+    for names in [each for each in gc.get_objects() if type(each) is dict and "__builtins__" in each]:
+        if names.get("__name__") == "<run_path>":
+            while names:
+                names.popitem()
+
+
+def _close_open_files() -> None:
+    """Those that the job opened for writing, outermost first: text, then the likes of gzip, then plain buffers."""
+    # The abstract class also claims Arrow's streams, and closing one of those would publish half an upload.
+    files = [each for each in gc.get_objects() if io.IOBase.__base__ in type(each).__mro__]
+    for layer in (io.TextIOBase, io.IOBase, io.BufferedWriter | io.BufferedRandom):
+        for file in files:
+            is_plain = type(file).__module__ == "_io"
+            if not isinstance(file, layer) or (layer is io.IOBase and is_plain):
+                continue
+            try:
+                with suppress(ValueError, AttributeError):
+                    if file.writable():
+                        file.close()
+            except OSError as error:
+                Messages().warn(f"{getattr(file, 'name', 'a file')}: cannot write it: {cause_of(error)}")
+
+
+def _leave(status: int) -> NoReturn:
+    """A reader may be blocked on a pipe, and tearing NumPy and Arrow down would only take time."""
+    try:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, AttributeError, ValueError):
+                stream.flush()
+        if _has_guests:
+            _drop_scripts()
+            _close_open_files()
+    finally:
+        os._exit(status)
 
 
 def main() -> NoReturn:
     _fill_closed_streams()
+    guard_standard_error()
     # winstat has threads of its own, and those of BLAS would make sums depend on the number of cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
     # Imports make many objects and no garbage.
     gc.disable()
     signal.signal(signal.SIGTERM, _end_by_signal)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _end_by_signal)
+    status = 1
+    # The first handler to be registered runs last, after those of guests.
+    atexit.register(lambda: _leave(status))
     try:
         status = run(sys.argv[1:])
     except SystemExit as stop:
         status = stop.code if isinstance(stop.code, int) else 1
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, AttributeError, ValueError):
-            stream.flush()
-    if "distributed" in sys.modules:
+    if _has_guests:
         sys.exit(status)
-    # A reader may be blocked on a pipe, and tearing NumPy and Arrow down would only take time.
-    os._exit(status)
+    _leave(status)

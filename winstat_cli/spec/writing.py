@@ -13,6 +13,10 @@ _COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "zst": "zstd"}
 _UNWRITABLE = ("xlsx", "xls", "ods", "json", "zip", "xz", "png", "svg", "pdf", "orc", "avro")
 
 
+class ReaderGoneError(Exception):
+    """Nobody reads the output any more, as after `| head`. Any other broken pipe is a failure."""
+
+
 @frozen
 class WriteOptions:
     # None is standard output.
@@ -24,7 +28,9 @@ class WriteOptions:
 
     @property
     def is_folder(self) -> bool:
-        return bool(self.path and (self.path.endswith("/") or os.path.isdir(self.path)))
+        path = self.path or ""
+        is_bucket = "://" in path and path.count("/") == 2
+        return is_bucket or path.endswith("/") or os.path.isdir(path)
 
     @property
     def _extensions(self) -> list[str]:

@@ -68,8 +68,8 @@ def _compressing(write: Write, compression: str | None) -> Write:
 
 
 @contextmanager
-def committed(path: str | None) -> Iterator[Destination]:
-    destination = open_destination(path)
+def committed(path: str | None, is_output: bool = False) -> Iterator[Destination]:
+    destination = open_destination(path, is_output)
     try:
         yield destination
         destination.commit()
@@ -88,7 +88,7 @@ def write_frames(
                     part, replace(options, path=part_path(staging, number, output_format)), output_format, threads
                 )
         return
-    with committed(options.path) as destination:
+    with committed(options.path, is_output=True) as destination:
         encoder, begun = _encoder(options, output_format, destination), False
         try:
             with closing(ordered_map(lambda frame: (frame, encoder.encode(frame)), frames, threads)) as encoded_frames:

@@ -7,6 +7,7 @@ that one run would have reached it in. Then each partition is computed from that
 import logging
 import os
 import tempfile
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -15,6 +16,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from winstat_cli import __version__
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Integers
 from winstat_cli.engine.cluster import worker
@@ -25,14 +27,19 @@ from winstat_cli.errors import DataError, UsageError, cause_of, missing_extra
 from winstat_cli.kernels.steps.pipeline import Pipeline
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.memory import keep_freed_memory
-from winstat_cli.messages import Messages
+from winstat_cli.messages import Messages, guard_standard_error
 from winstat_cli.remote import is_remote
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing.folders import part_path, staged_folder
+from winstat_cli.writing.folders import part_path, shared_folder
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 30
+# Sent as text, since a pickled function would need winstat, or this very Python, at the other end.
+_RELEASE = (
+    "__import__('importlib.util').util.find_spec('winstat_cli')"
+    " and getattr(__import__('winstat_cli'), '__version__', None)"
+)
 
 
 def _anywhere(path: str) -> str:
@@ -81,6 +88,7 @@ class Cluster(ExitStack):
             client = self.enter_context(self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
             if self.job.scheduler == "local":
                 client.run(keep_freed_memory)
+                client.run(guard_standard_error)
             return client
         except ValueError as error:
             raise UsageError(
@@ -92,18 +100,42 @@ class Cluster(ExitStack):
                 "Start one with dask scheduler, or pass --scheduler local.",
             ) from error
 
+    def _await_worker(self) -> None:
+        deadline = time.monotonic() + WORKER_WAIT_SECONDS
+        while not self._client.nthreads():
+            if time.monotonic() > deadline:
+                raise DataError(
+                    f"the scheduler at {self.job.scheduler} has had no worker for {WORKER_WAIT_SECONDS} seconds",
+                    "Start one with dask worker.",
+                )
+            time.sleep(0.2)
+
+    def _check_releases(self) -> None:
+        """The scheduler unpickles the tasks too, so it needs winstat as the workers do."""
+
+        def require(releases: dict[str, str | None]) -> None:
+            faults = [
+                f"{place} has " + (f"winstat {found}" if found else "no winstat")
+                for place, found in sorted(releases.items())
+                if found != __version__
+            ]
+            if faults:
+                raise DataError(
+                    ", ".join(faults[:3]) + (f", and {len(faults) - 3} more differ" if faults[3:] else ""),
+                    f"Install winstat {__version__}, as here, for the scheduler and every worker, and restart them.",
+                )
+
+        require({f"the scheduler at {self.job.scheduler}": self._client.run_on_scheduler(eval, _RELEASE, {})})
+        self._await_worker()
+        on_workers = self._client.run(eval, _RELEASE, {}, on_error="ignore")
+        require({f"the worker at {address}": found for address, found in on_workers.items()})
+
     def _result(self, future: Any) -> Any:
-        idle = 0
         while True:
             try:
                 return future.result(timeout=1)
             except TimeoutError:
-                idle = 0 if self._client.nthreads() else idle + 1
-                if idle >= WORKER_WAIT_SECONDS:
-                    raise DataError(
-                        f"the scheduler at {self.job.scheduler} has had no worker for {idle} seconds",
-                        "Start one with dask worker.",
-                    ) from None
+                self._await_worker()
 
     def _map(
         self,
@@ -118,12 +150,15 @@ class Cluster(ExitStack):
         self._client = self._client or self._connect()
 
         def reports() -> Iterator[tuple[int, worker.Report[Any]]]:
+            self._check_releases()
             ahead = max(sum(self._client.nthreads().values()), 1) * (2 if are_large else 16)
             futures: deque[Any] = deque()
             for done in range(len(calls)):
                 for number in range(done + len(futures), min(done + ahead, len(calls))):
                     futures.append(self._client.submit(_Call(task, calls[number]), pure=False, priority=-number))
                 yield done + 1, self._result(futures.popleft())
+            # Workers may have joined since.
+            self._check_releases()
 
         try:
             for _, report in self.progress.track(reports(), title, lambda pair: (pair[1].rows, pair[0] / len(calls))):
@@ -177,7 +212,7 @@ class Cluster(ExitStack):
 
     def write_parts(self, source: Source, pipeline: Pipeline, options: WriteOptions) -> None:
         assert options.path
-        with staged_folder(options.path) as staging:
+        with shared_folder(options.path, self.messages) as staging:
             calls = [
                 (*start, replace(options, path=part_path(staging, number, source.output_format)), source.output_format)
                 for number, start in enumerate(self._starts(source, pipeline))
