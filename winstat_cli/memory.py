@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from winstat_cli.batch import Batch
+from winstat_cli.cgroups import memory_left
 from winstat_cli.errors import DataError
 
 BYTES_PER_PAIR = 400
@@ -24,7 +25,7 @@ def keep_freed_memory() -> None:
 
 
 def available_bytes() -> int | None:
-    """The least of the free memory, what the control group has left, and what `ulimit -v` has left."""
+    """The least of the free memory, what the control groups have left, and what `ulimit -v` has left."""
     limits = []
     with suppress(OSError):
         sizes = dict(
@@ -36,14 +37,7 @@ def available_bytes() -> int | None:
         for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
             if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 limits.append(cap - int(sizes.get(used, 0)) * 1024)
-        group = Path("/proc/self/cgroup").read_text().rpartition(":")[2].strip()
-        for path in (
-            f"/sys/fs/cgroup{group}/memory.max",
-            "/sys/fs/cgroup/memory.max",
-            "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-        ):
-            with suppress(OSError, ValueError):
-                limits.append(int(Path(path).read_text()) - int(sizes.get("VmRSS", 0)) * 1024)
+        limits += memory_left(int(sizes.get("VmRSS", 0)) * 1024)
     with suppress(ValueError, OSError, AttributeError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(limits, default=None)

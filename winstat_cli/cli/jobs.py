@@ -1,9 +1,9 @@
 """Turns the parsed flags into one checked Job."""
 
-import os
 from dataclasses import fields
 from typing import Any
 
+from winstat_cli.cgroups import usable_cores
 from winstat_cli.spec.alerts import Alert
 from winstat_cli.spec.checks import one_of
 from winstat_cli.spec.job import Job
@@ -47,8 +47,8 @@ def make_job(command: str, values: dict[str, Any]) -> Job:
         if value not in (None, [], ())
     }
     given |= {name: convert(given[name]) for name, convert in _CONVERSIONS.items() if name in given}
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    given.setdefault("threads", min(cores, _MOST_DEFAULT_THREADS))
+    if "threads" not in given:
+        given["threads"] = min(usable_cores(), _MOST_DEFAULT_THREADS)
     one_of("--bad-values", given.get("bad_values"), ("error", "missing"))
     request = parse_request(command, given, given.get("stats", ()))
     read = _part(
