@@ -1,8 +1,11 @@
 """Spells a column of any type as text. A missing value is the empty string."""
 
 import json
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import timedelta, timezone
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,10 @@ import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.dtypes import Floats
+from winstat_cli.errors import DataError
+from winstat_cli.messages import quoted
 from winstat_cli.writing.frame import Cells
+from winstat_cli.zones import Zone
 
 
 def spell(value: float) -> str:
@@ -40,20 +46,56 @@ def rewritten(texts: pa.Array, pattern: str, rewrite: Callable[[str], str]) -> p
     return patched(texts, where, [rewrite(text) for text in arrow.take(texts, np.flatnonzero(where)).to_pylist()])
 
 
-def _time_texts(cells: pa.Array) -> pa.Array:
-    """A fraction of a second appears only where there is one."""
-    kind = cells.type
-    if pa.types.is_timestamp(kind):
-        ticks, seconds = arrow.to_numpy(cells, np.int64), pa.timestamp("s", kind.tz)
-        per_second = 1000 ** ("s", "ms", "us", "ns").index(kind.unit)
-        if np.abs(ticks // per_second).max(initial=0) > 253_402_300_799:
-            # Arrow prints no year beyond 32767.
-            stamps = arrow.to_numpy(cells, np.int64, -(2**63)).view(f"datetime64[{kind.unit}]")
-            spelt = np.datetime_as_string(stamps, timezone="UTC" if kind.tz else "naive").tolist()
-            cells = arrow.from_texts([text.replace("NaT", "").replace("T", " ") for text in spelt])
-        elif not (ticks % per_second).any():
-            return arrow.cast(arrow.cast(cells, seconds), pa.string())
-    return arrow.replaced(arrow.cast(cells, pa.string()), r"\.0+($|[Z+-])", r"\1")
+@cache
+def _zone(name: str) -> Zone:
+    """Arrow names a zone, or gives a fixed offset."""
+    if fixed := re.fullmatch(r"([+-])([01]\d|2[0-3]):?([0-5]\d)?", name):
+        sign, hours, minutes = fixed.groups("0")
+        return Zone(timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes))), 1)
+    from zoneinfo import ZoneInfo
+
+    try:
+        return Zone(ZoneInfo(name), 1)
+    except (KeyError, ValueError, OSError):
+        raise DataError(
+            f"a column's times are in the zone {quoted(name)}, which is not known here",
+            "Upgrade the package tzdata, or write Parquet or Arrow, which keep the zone as it is.",
+        ) from None
+
+
+def _stamp_texts(cells: pa.Array, bare_seconds: bool) -> pa.Array:
+    """As Arrow spells timestamps, but by Python's zones: Arrow needs the system's files, whose lists end in 2037.
+
+    `bare_seconds` leaves out a fraction that is zero.
+    """
+    kind, per_second = cells.type, 1000 ** ("s", "ms", "us", "ns").index(cells.type.unit)
+    seconds, fractions = np.divmod(arrow.to_numpy(cells, np.int64), per_second)
+    if np.abs(seconds).max(initial=0) > 253_402_300_799:
+        # Arrow prints no year beyond 32767.
+        stamps = arrow.to_numpy(cells, np.int64).view(f"datetime64[{kind.unit}]")
+        spelt = np.datetime_as_string(stamps, timezone="UTC" if kind.tz else "naive").tolist()
+        texts = arrow.from_texts([text.replace("T", " ") for text in spelt])
+        texts = arrow.call("if_else", arrow.call("is_valid", cells), texts, pa.nulls(len(cells), pa.string()))
+        return arrow.replaced(texts, r"\.0+($|Z)", r"\1") if bare_seconds else texts
+    endings = []
+    if per_second > 1 and (fractions.any() or not bare_seconds):
+        # The leading 1 keeps the fraction's zeros, and then makes way for the point.
+        digits = arrow.cast(arrow.from_numpy(fractions + per_second), pa.string())
+        digits = arrow.call("binary_replace_slice", digits, options=arrow.options("ReplaceSliceOptions", 0, 1, "."))
+        shown = arrow.from_mask((fractions != 0) | (not bare_seconds))
+        endings.append(arrow.call("if_else", shown, digits, arrow.from_texts([""])[0]))
+    if kind.tz == "UTC":
+        endings.append(arrow.from_texts(["Z"])[0])
+    elif kind.tz:
+        # Local mean times have offsets with seconds. The text has no place for those, and must name the same instant.
+        minutes = np.trunc(_zone(kind.tz).offsets(seconds) / 60).astype(np.int64)
+        seconds = seconds + 60 * minutes
+        distinct, which = np.unique(minutes, return_inverse=True)
+        offsets = [f"{'-' if each < 0 else '+'}{abs(each) // 60:02}{abs(each) % 60:02}" for each in distinct.tolist()]
+        endings.append(arrow.take(arrow.from_texts(offsets), which))
+    valid = arrow.to_numpy(arrow.call("is_valid", cells), np.bool_)
+    texts = arrow.cast(arrow.from_numpy(seconds, pa.timestamp("s"), valid), pa.string())
+    return arrow.joined("", texts, *endings) if endings else texts
 
 
 def _plain(value: Any) -> Any:
@@ -72,17 +114,28 @@ def _plain(value: Any) -> Any:
 def _with_text_times(cells: pa.Array) -> pa.Array:
     """Python's datetime holds neither nanoseconds nor far years."""
 
-    def textual(kind: pa.DataType) -> pa.DataType:
+    def textual(kind: pa.DataType, but_stamps: bool = False) -> pa.DataType:
         if pa.types.is_struct(kind):
-            return pa.struct([field.with_type(textual(field.type)) for field in kind])
+            return pa.struct([field.with_type(textual(field.type, but_stamps)) for field in kind])
         if pa.types.is_map(kind):
-            return pa.map_(textual(kind.key_type), textual(kind.item_type))
+            return pa.map_(textual(kind.key_type, but_stamps), textual(kind.item_type, but_stamps))
         if pa.types.is_nested(kind) and hasattr(kind, "value_type"):
-            return pa.large_list(textual(kind.value_type))
-        return pa.string() if pa.types.is_temporal(kind) else kind
+            return pa.large_list(textual(kind.value_type, but_stamps))
+        return pa.string() if pa.types.is_temporal(kind) and not (but_stamps and pa.types.is_timestamp(kind)) else kind
+
+    def spelt(part: pa.Array) -> pa.Array:
+        if (kind := textual(part.type)) == part.type:
+            return part
+        if pa.types.is_timestamp(part.type):
+            return _stamp_texts(part, bare_seconds=False)
+        # A copy starts at offset 0, and has only the children of its own rows.
+        part = pa.concat_arrays([part])
+        children = map(part.field, range(kind.num_fields)) if pa.types.is_struct(kind) else [part.values]
+        own = part.buffers()[: kind.num_buffers]
+        return pa.Array.from_buffers(kind, len(part), own, children=list(map(spelt, children)))
 
     with suppress(pa.ArrowException):
-        return arrow.cast(cells, textual(cells.type))
+        return spelt(arrow.cast(cells, textual(cells.type, but_stamps=True)))
     return cells
 
 
@@ -96,8 +149,10 @@ def texts_of(cells: Cells) -> pa.Array:
     kind = cells.type
     if kind == pa.float64():
         return float_texts(arrow.to_numpy(cells, np.float64, np.nan))
-    if pa.types.is_timestamp(kind) or pa.types.is_time(kind):
-        return arrow.without_nulls(_time_texts(cells))
+    if pa.types.is_timestamp(kind):
+        return arrow.without_nulls(_stamp_texts(cells, bare_seconds=True))
+    if pa.types.is_time(kind):
+        return arrow.without_nulls(arrow.replaced(arrow.cast(cells, pa.string()), r"\.0+$", ""))
     if pa.types.is_nested(kind):
         values = map(_plain, _with_text_times(cells).to_pylist())
         return arrow.from_texts(["" if value is None else json.dumps(value, ensure_ascii=False) for value in values])

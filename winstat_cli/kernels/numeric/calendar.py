@@ -1,17 +1,14 @@
 """Arithmetic on times, held as ticks since 1970: months, business days, time zones and bins."""
 
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 
 from winstat_cli.dtypes import Integers, first_day_of
 from winstat_cli.errors import UsageError
 from winstat_cli.spec.durations import SECOND, Duration
+from winstat_cli.zones import DAY_SECONDS, Zone
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DAY_SECONDS = 86_400
-# The days for which `datetime` can tell an offset.
-_KNOWN_DAYS = (-719_159, 2_932_893)
 LATEST = 2**63 - 2
 
 
@@ -36,9 +33,8 @@ class Calendar:
 
     def __init__(self, ticks_per_second: int, zone: str | None = None) -> None:
         self.ticks_per_second = ticks_per_second
-        self.day = _DAY_SECONDS * ticks_per_second
-        self.zone = find_zone(zone) if zone else None
-        self._days: dict[int, tuple[int, int, int]] = {}
+        self.day = DAY_SECONDS * ticks_per_second
+        self.zone = Zone(find_zone(zone), ticks_per_second) if zone else None
 
     def is_fixed(self, duration: Duration) -> bool:
         return duration.unit == "nanosecond" or (duration.unit == "day" and not self.zone)
@@ -59,21 +55,21 @@ class Calendar:
         return self.to_instant(np.repeat(moved, np.diff(starts, append=len(days))) * self.day + within)
 
     def to_wall(self, instants: Integers) -> Integers:
-        return instants + self._offsets(instants) if self.zone else instants
+        return instants + self.zone.offsets(instants) if self.zone else instants
 
     def to_instant(self, walls: Integers) -> Integers:
         """A repeated wall time is the later one, and a skipped one is the moment of the change."""
         if not self.zone:
             return walls
-        after, before = self._offsets(walls + self.day), self._offsets(walls - self.day)
+        after, before = self.zone.offsets(walls + self.day), self.zone.offsets(walls - self.day)
         instants = walls - after
         near = np.flatnonzero(after != before)
-        early = near[self._offsets(instants[near]) != after[near]]
+        early = near[self.zone.offsets(instants[near]) != after[near]]
         instants[early] = walls[early] - before[early]
-        skipped = early[self._offsets(instants[early]) != before[early]]
-        change = self._describe(instants[skipped])[2]
+        skipped = early[self.zone.offsets(instants[early]) != before[early]]
+        change = self.zone.describe(instants[skipped])[2]
         instants[skipped] = np.where(
-            change <= instants[skipped], change, self._describe(instants[skipped] - self.day)[2]
+            change <= instants[skipped], change, self.zone.describe(instants[skipped] - self.day)[2]
         )
         return instants
 
@@ -81,27 +77,6 @@ class Calendar:
         """As a wall time for a message. Times of day that have no date lie in 1970."""
         seconds = int(self.to_wall(np.array([instant]))[0]) // self.ticks_per_second
         return str(np.datetime64(seconds, "s")).removeprefix("1970-01-01T").removesuffix("T00:00:00").replace("T", " ")
-
-    def _offsets(self, instants: Integers) -> Integers:
-        before, after, change = self._describe(instants)
-        return np.asarray(np.where(instants < change, before, after))
-
-    def _describe(self, instants: Integers) -> Integers:
-        """For each instant's day: the offsets at its start and its end, and when the one becomes the other."""
-        days, day_of_row = np.unique((instants // self.day).clip(*_KNOWN_DAYS), return_inverse=True)
-        for day in set(days.tolist()) - self._days.keys():
-            low, high = day * _DAY_SECONDS, (day + 1) * _DAY_SECONDS
-            before, after = self._offset_at(low), self._offset_at(high)
-            while before != after and high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if self._offset_at(middle) == before else (low, middle)
-            self._days[day] = (before, after, high)
-        table = np.array([self._days[day] for day in days.tolist()], np.int64).reshape(-1, 3)
-        return (table * self.ticks_per_second).T[:, day_of_row]
-
-    def _offset_at(self, second: int) -> int:
-        offset = (_EPOCH + timedelta(seconds=second)).astimezone(self.zone).utcoffset()
-        return int(offset.total_seconds()) if offset else 0
 
 
 class BinGrid:
