@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -13,20 +14,29 @@ import numpy.typing as npt
 import pyarrow as pa
 
 
+@cache
+def _compute(name: str) -> Any:
+    """That member of `pyarrow.compute`, from the private module behind it for as long as pyarrow keeps it there."""
+    try:
+        return getattr(import_module("pyarrow._compute"), name)
+    except (ImportError, AttributeError):
+        return getattr(import_module("pyarrow.compute"), name)
+
+
 def call(function: str, *arguments: Any, options: Any = None) -> Any:
     """Run the Arrow compute function of that name."""
-    return import_module("pyarrow._compute").call_function(function, list(arguments), options)
+    return _compute("call_function")(function, list(arguments), options)
 
 
 def options(name: str, *arguments: Any, **keywords: Any) -> Any:
     """An instance of the compute options class of that name, such as "TrimOptions"."""
-    return getattr(import_module("pyarrow._compute"), name)(*arguments, **keywords)
+    return _compute(name)(*arguments, **keywords)
 
 
 def cast(array: pa.Array, to: pa.DataType, safe: bool = True) -> pa.Array:
     if array.type == to:
         return array
-    choices = import_module("pyarrow._compute").CastOptions
+    choices = _compute("CastOptions")
     return call("cast", array, options=choices.safe(to) if safe else choices.unsafe(to))
 
 

@@ -1,15 +1,18 @@
 """Parquet, Arrow IPC and JSON Lines."""
 
+import sys
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from tests.running import run_process
+from winstat_cli import arrow
 
 NUMBERS = {
     "decimal": pa.array([Decimal("0.10"), None, Decimal("2.25")], pa.decimal128(25, 2)),
@@ -104,6 +107,29 @@ def test_dictionaries_that_outgrow_their_indices(winstat):
         pq.write_table(pa.table({"k": keys, "x": [1] * 100}), f"{part}.parquet")
     assert winstat("expanding sum -g k --last 1 a.parquet b.parquet")["x_sum"] == [1] * 200
     assert winstat("cov -g k a.parquet b.parquet").texts("k")[-1] == "b99"
+
+
+@pytest.mark.parametrize("write", [pq.write_table, write_ipc(pa.ipc.new_file), write_ipc(pa.ipc.new_stream)])
+@pytest.mark.parametrize("names", [["store", "item"], [None, None]])
+def test_the_index_of_pandas_is_a_label(run_here, write, names):
+    index = pd.MultiIndex.from_arrays([[7, 9], [0.5, 1.5]], names=names)
+    write(table := pa.Table.from_pandas(pd.DataFrame({"x": [1, 2]}, index)), "f")
+    labels = table.column_names[1:]
+    assert run_here("expanding sum f").names == [*labels, "x_sum"]
+    assert run_here(f"expanding sum -c {labels[0]} f")[f"{labels[0]}_sum"] == [7, 16]
+
+
+@pytest.mark.parametrize("metadata", ["{", "[]", "{}", '{"index_columns": [{"kind": "range", "name": "x"}]}'])
+def test_metadata_that_marks_no_column(run_here, metadata):
+    pq.write_table(pa.table({"x": [1, 2]}, metadata={"pandas": metadata}), "f")
+    assert run_here("expanding sum f")["x_sum"] == [1, 3]
+
+
+def test_without_the_private_module_of_pyarrow(run_here, typed_file, monkeypatch):
+    expected = run_here("rolling -w 10d sum data").out
+    monkeypatch.setitem(sys.modules, "pyarrow._compute", None)
+    arrow._compute.cache_clear()
+    assert run_here("rolling -w 10d sum data").out == expected
 
 
 def test_no_rows(winstat):

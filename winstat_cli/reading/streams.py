@@ -4,9 +4,11 @@ import os
 import re
 import select
 import stat
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -38,6 +40,8 @@ class Stream:
         self.open_seekable: Callable[[], Any] | None = None
         self.pipe: int | None = None
         self.look_ahead: Callable[[int], bytes] | None = None
+        # Fails if the file no longer holds what it held on opening. `read` sees to that by itself.
+        self.check_unchanged: Callable[[], None] = lambda: None
 
     @property
     def ended(self) -> bool:
@@ -117,6 +121,34 @@ class _Blocking:
         self.closed = True
 
 
+class _Watch:
+    """Tells a file that was cut or written over from one that has only grown. Renaming does not affect it."""
+
+    def __init__(self, name: str, file: BinaryIO, status: os.stat_result) -> None:
+        self._name, self._file, self._size, self._written = name, file, status.st_size, status.st_mtime_ns
+        self._excerpts = self._read_excerpts()
+
+    def _read_excerpts(self) -> list[bytes]:
+        """From both ends and between them, since a checksum of all would slow every run."""
+        length = min(self._size, 4096)
+        starts = range(self._size - length, 0, -max(self._size // 32, length))
+        return [os.pread(self._file.fileno(), length, start) for start in (0, *starts)]
+
+    def check(self, ended_early: bool = False) -> None:
+        status = os.fstat(self._file.fileno())
+        if (status.st_size, status.st_mtime_ns) == (self._size, self._written):
+            return
+        if status.st_size == self._size:
+            # An append sets the time before it sets the size.
+            time.sleep(PATIENCE_SECONDS)
+            status = os.fstat(self._file.fileno())
+        if ended_early or status.st_size <= self._size or self._read_excerpts() != self._excerpts:
+            raise DataError(
+                f"{self._name}: it was {'cut short' if status.st_size < self._size else 'rewritten'} while being read",
+                "Run again once it is complete. To replace a file safely, write a new one and rename it.",
+            )
+
+
 def open_stream(path: str) -> Stream:
     name = "standard input" if path == "-" else path
     try:
@@ -136,11 +168,17 @@ def open_stream(path: str) -> Stream:
         # A pipe that another process left in non-blocking mode gives None.
         while (data := file.read(size if stream.pipe is None else min(size, 1 << 18))) is None:
             select.select([file], [], [])
+        if watch and size:
+            watch.check(ended_early=not data)
         return data
 
-    stream, status = Stream(name, read_some), os.fstat(file.fileno())
+    stream, status, watch = Stream(name, read_some), os.fstat(file.fileno()), None
     if stat.S_ISREG(status.st_mode):
         stream.size = status.st_size
+        # The files of /proc have no size, whatever they hold.
+        if stream.size:
+            watch = _Watch(name, file, status)
+            stream.check_unchanged = watch.check
         stream.look_ahead = lambda distance: os.pread(file.fileno(), 4096, file.tell() + distance)
         stream.open_seekable = None if path == "-" else lambda: pa.OSFile(os.fsencode(path))
     elif os.name == "posix":
@@ -152,22 +190,59 @@ def open_stream(path: str) -> Stream:
     return stream
 
 
+def _codec(compression: str) -> tuple[Callable[[], Any], type[Exception]]:
+    """What makes a decompressor for one member, and what that raises on damage."""
+    if compression == "gzip":
+        import zlib
+
+        return lambda: zlib.decompressobj(16 + zlib.MAX_WBITS), zlib.error
+    if compression == "bz2":
+        import bz2
+
+        return bz2.BZ2Decompressor, OSError
+    if compression == "xz":
+        import lzma
+
+        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), lzma.LZMAError
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    # `zstd --long` goes beyond the default limit on the window, which Arrow's decompressor cannot raise.
+    window = zstd.DecompressionParameter.window_log_max
+    return lambda: zstd.ZstdDecompressor(options={window: window.bounds()[1]}), zstd.ZstdError
+
+
+def _unpacked(stream: Stream, compression: str) -> Iterator[bytes]:
+    """The content of one member after another. Tapes and block devices pad the last with zeros."""
+    new_member, damage = _codec(compression)
+    read = partial(stream.as_file().read, 1 << 18 if stream.size else 1 << 16)
+    data = read()
+    while data:
+        member = new_member()
+        while not member.eof:
+            try:
+                content = member.decompress(data, 1 << 20)
+            except damage as error:
+                raise OSError(str(error)) from error
+            data = getattr(member, "unconsumed_tail", b"")
+            if content:
+                yield content
+            elif not member.eof and not (data := read()):
+                raise EOFError("the compressed data ends too soon")
+        data = member.unused_data or read()
+        if data.startswith(b"\0"):
+            while data and not (data := data.lstrip(b"\0")):
+                data = read()
+            # Only xz allows padding between members. In the others it is a hole, such as a crash leaves.
+            if data and compression != "xz":
+                raise OSError("zeros interrupt the compressed data")
+
+
 def decompressed(stream: Stream, head: bytes) -> tuple[Stream, str | None]:
     compression = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, head)), None)
     if not compression:
         return stream, None
-    if compression != "xz":
-        return Stream(
-            stream.name, pa.CompressedInputStream(pa.PythonFile(stream.as_file(), "r"), compression).read, stream
-        ), compression
-    import lzma
-
-    file = lzma.LZMAFile(stream.as_file())  # noqa: SIM115
-
-    def read_some(size: int) -> bytes:
-        try:
-            return file.read(size)
-        except lzma.LZMAError as error:
-            raise OSError(str(error)) from error
-
-    return Stream(stream.name, read_some, stream), compression
+    contents = _unpacked(stream, compression)
+    return Stream(stream.name, lambda size: next(contents, b""), stream), compression

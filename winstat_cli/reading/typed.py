@@ -1,8 +1,8 @@
 """Formats whose columns have types of their own: Parquet and Arrow IPC."""
 
 import shutil
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS, Column, Kind, Selection
@@ -40,10 +41,18 @@ def batch_rows(columns: int) -> int:
     return max(min(_VALUES_IN_A_BATCH // max(columns, 1), 1 << 17), 1024)
 
 
+def _pandas_index(schema: pa.Schema) -> list[str]:
+    """An unnamed index is known by its name too, since other tools keep the column and drop the metadata."""
+    marked = []
+    with suppress(ValueError, TypeError, KeyError):
+        marked = list(schema.pandas_metadata["index_columns"])
+    return [name for name in schema.names if name in marked or name.startswith("__index_level_")]
+
+
 class Typed(Format):
-    def describe(
-        self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True, index: Collection[str] = ()
-    ) -> None:
+    check_unchanged: Callable[[], None] = staticmethod(lambda: None)
+
+    def describe(self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True) -> None:
         """Text columns are judged by their sample, like those of a CSV file."""
         if len(schema) > MOST_COLUMNS:
             raise DataError(f"{self.name}: it has {len(schema):,} columns, and the limit is {MOST_COLUMNS:,}")
@@ -60,13 +69,13 @@ class Typed(Format):
             }
         samples = {name: TextSample(name, each, options) for name, each in cells.items()}
         self.styles = {name: each.style(shared_decimal(samples), ",") for name, each in samples.items()}
-        self.columns, self.guesses = [], []
+        self.columns, self.guesses, index = [], [], _pandas_index(schema)
         for field in schema:
             kind, doubt = _kind_of(value_type(field.type)), ""
             if field.name in samples:
                 judged = samples[field.name].column(numbers_are_labels)
                 kind, doubt = judged.kind, judged.doubt
-            elif field.name in index and kind == "number":
+            if field.name in index and kind in ("number", "empty"):
                 kind, doubt = "label", "pandas wrote it as the index"
             self.columns.append(Column(field.name, kind, field.type, str(field.type), doubt))
 
@@ -80,6 +89,7 @@ class Typed(Format):
         except (OSError, pa.ArrowException, UnicodeError) as error:
             if isinstance(error, MemoryError):
                 raise
+            self.check_unchanged()
             raise DataError(
                 f"{self.name}: cannot read it: {cause_of(error)}", "It may be cut short or damaged."
             ) from error
@@ -105,10 +115,14 @@ class Typed(Format):
         done = 0
         with self.guarded():
             for batch in batches:
+                self.check_unchanged()
                 for first in range(0, batch.num_rows, size):
                     done += min(size, batch.num_rows - first)
                     progress = done / self.expected_rows if self.expected_rows else stream.progress if stream else None
                     yield Piece(batch.slice(first, size), bool(stream and stream.is_waiting()), progress)
+            # pyarrow takes a page that is not there for the end of the rows.
+            if done < (self.expected_rows or 0):
+                raise OSError(f"it ends after {done:,} of its {self.expected_rows:,} rows")
 
 
 def _seekable(stream: Stream) -> Any:
@@ -127,39 +141,55 @@ def _empty(schema: pa.Schema) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
 
 
+def _ticks(cells: pa.Array) -> Iterator[Integers]:
+    """Those of the timestamps in a column, at any depth."""
+    if pa.types.is_timestamp(cells.type):
+        yield arrow.to_numpy(cells, np.int64)
+    elif pa.types.is_nested(cells.type):
+        for part in cells.flatten() if pa.types.is_struct(cells.type) else [cells.values]:
+            yield from _ticks(part)
+
+
 class Parquet(Typed):
     def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None) -> None:
         import pyarrow.parquet
 
-        self.name = stream.name
+        self.name, self.check_unchanged = stream.name, stream.check_unchanged
         with self.guarded():
             source = _seekable(stream)
             # Without a buffer, each column of a row group would be read whole.
-            self._open = partial(pyarrow.parquet.ParquetFile, source, pre_buffer=False, buffer_size=1 << 18)
+            self._open = partial(
+                pyarrow.parquet.ParquetFile,
+                source,
+                pre_buffer=False,
+                buffer_size=1 << 18,
+                page_checksum_verification=True,
+            )
             self._file = self._open()
             self._sizes = [
                 self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
             ]
             self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
-            if self._has_far_int96():
+            if self._int96_fits_microseconds():
                 self._file = self._open(coerce_int96_timestamp_unit="us")
             schema = self._file.schema_arrow
         self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
         self.expected_rows = sum(self._sizes[number] for number in self._groups)
-        self.describe(schema, options, index=[name for name in schema.names if name.startswith("__index_level_")])
+        self.describe(schema, options)
 
-    def _has_far_int96(self) -> bool:
-        """pyarrow reads INT96 as nanoseconds, which wrap around outside the years 1678 to 2261."""
-        names = [
-            column.path
-            for column in self._file.schema
-            if column.physical_type == "INT96" and column.path == column.name
-        ]
-        batches = self._open(coerce_int96_timestamp_unit="s").iter_batches(columns=names) if names else ()
-        return any(
-            np.abs(arrow.to_numpy(column, np.int64)).max(initial=0) > 9 * 10**9
-            for batch in batches
-            for column in batch.columns
+    def _int96_fits_microseconds(self) -> bool:
+        """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years
+        1678 to 2261. So they serve only data that has such digits, within those years.
+        """
+        paths = [column.path for column in self._file.schema if column.physical_type == "INT96"]
+
+        def ticks(unit: str) -> Iterator[Integers]:
+            for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=paths):
+                yield from chain.from_iterable(map(_ticks, batch.columns))
+
+        return bool(paths) and (
+            not any((each % 1000).any() for each in ticks("ns"))
+            or any((np.abs(each) > 9 * 10**9).any() for each in ticks("s"))
         )
 
     def head(self, names: Sequence[str]) -> pa.RecordBatch:
@@ -184,6 +214,7 @@ class Parquet(Typed):
 class ArrowIpc(Typed):
     def __init__(self, stream: Stream, options: ReadOptions, is_file: bool) -> None:
         self.name, self._stream = stream.name, None if is_file else stream
+        self.check_unchanged = stream.check_unchanged
         with self.guarded():
             if is_file:
                 reader = pa.ipc.open_file(_seekable(stream))

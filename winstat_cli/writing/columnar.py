@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Floats
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Frame
 
@@ -71,6 +72,12 @@ def _storable(cells: pa.Array) -> pa.Array:
     return arrow.cast(cells, pa.dictionary(kind.index_type, pa.string(), kind.ordered))
 
 
+def _compresses(values: Floats) -> bool:
+    """Most computed floats are too like noise for a codec to pay. Counts, extremes and rounded results are not."""
+    sample = values[values == values][-4096:]
+    return bool(len(pa.Codec("zstd", 1).compress(sample)) < 0.85 * sample.nbytes) or len(sample) < 256
+
+
 class Parquet(Columnar):
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
@@ -85,21 +92,23 @@ class Parquet(Columnar):
         import pyarrow.parquet
 
         schema = self.encode(first).schema
-        # Computed floats repeat too rarely for a dictionary or a codec to pay, and nobody filters files by their range.
-        labels = [
-            name for name, cells in zip(first.names, first.columns, strict=True) if not isinstance(cells, np.ndarray)
-        ]
+        columns = dict(zip(first.names, first.columns, strict=True))
+        # Nobody filters files by the range of a result.
+        labels = [name for name, cells in columns.items() if not isinstance(cells, np.ndarray)]
         repeating = [
             name
             for name in labels
             if not (pa.types.is_timestamp(kind := schema.field(name).type) or pa.types.is_floating(kind))
         ]
-        stamps = [name for name in labels if pa.types.is_timestamp(schema.field(name).type)]
+        packed = [name for name, cells in columns.items() if not isinstance(cells, np.ndarray) or _compresses(cells)]
+        # Delta encoding would suit timestamps, but fastparquet reads it as other times, with no error.
         self.writer = pyarrow.parquet.ParquetWriter(
             pa.PythonFile(self.sink, "w"),
             schema,
-            compression={name: "snappy" for name in labels if name not in stamps},
-            column_encoding=dict.fromkeys(stamps, "DELTA_BINARY_PACKED"),
+            compression=dict.fromkeys(packed, "zstd"),
+            compression_level=dict.fromkeys(packed, 3),
+            # fastparquet fails on some nulls in pages of version 2.
+            data_page_version="1.0",
             use_dictionary=repeating,
             write_statistics=labels,
             write_batch_size=1 << 13,
