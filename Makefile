@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := $(VENV)/.compiled
 
-.PHONY: demo test lint sanitize packages bench clean
+.PHONY: demo test lint sanitize packages floors bench clean
 
 demo: $(VENV)/.with-core $(COMPILED)
 	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
@@ -22,6 +22,9 @@ sanitize: $(VENV)/.with-test
 
 packages: $(VENV)/.with-lint $(COMPILED)
 	.ci/packages $(abspath $(BIN))
+
+floors: $(VENV)/.with-lint $(COMPILED)
+	.ci/floors $(abspath $(BIN))
 
 # PARTS="jobs kernels" runs only those.
 bench: $(VENV)/.with-bench $(COMPILED)
