@@ -39,7 +39,7 @@ __attribute__((flatten)) void scan_rows(const Scan scan, Index from, Index to, d
             const double old = plain || scan.adjust ? weights.left() : weights.total * kept;
             weights.total = old + fresh;
             const double scale = 1 / weights.total;
-            if (plain || weights.total > 0) state.moments.add({old * scale, fresh * scale, weights.pending}, x, y, true);
+            if (plain || weights.total > 0) state.add({old * scale, fresh * scale, weights.pending}, x, y, true);
             weights = {weights.count + 1, weights.total, 1, 0, weights.survival};
         }
 #pragma GCC unroll 4

@@ -15,7 +15,7 @@ __attribute__((flatten)) void scan_tile(const Scan scan, const Lanes* x, const L
         Weights<Lanes> aged = weights;
         aged.age(decay, loss);
         const Lanes old = aged.left(), total = old + 1, scale = 1 / total;
-        state.moments.add({valid ? old * scale : one, valid ? scale : zero, valid ? aged.pending : one}, x[i], y[i], valid);
+        state.add({valid ? old * scale : one, valid ? scale : zero, valid ? aged.pending : one}, x[i], y[i], valid);
         weights.count += valid ? one : zero;
         weights.total = valid ? total : weights.total;
         weights.pending = valid ? one : scan.ignore_na ? weights.pending : aged.pending;

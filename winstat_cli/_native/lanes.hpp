@@ -18,7 +18,7 @@ V root(V value) {
 template <class V>
 V correlation(V xy, V xx, V yy) {
     const V none = all<V>(missing);
-    const V scale = xx * yy < 1e-280 ? all<V>(0x1p300) : xx * yy > 1e280 ? all<V>(0x1p-300) : all<V>(1);
+    const V scale = xx * yy < 1e-280 ? all<V>(0x1p300) : xx * yy > 1e280 ? all<V>(0x1p-600) : all<V>(1);
     const V r = finite_or(xy * scale / root(finite_or((xx * scale) * (yy * scale), none)), none);
     return r > 1 ? all<V>(1) : r < -1 ? all<V>(-1) : r;
 }

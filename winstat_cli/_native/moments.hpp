@@ -46,7 +46,7 @@ struct Centre {
         const V distance = (x - anchor) - offset;
         anchor = x;
         offset = -split.keep * distance;
-        return split.keep > 0 ? distance : V{};
+        return split.keep > 0 ? distance : distance - distance;
     }
 };
 
@@ -98,7 +98,7 @@ struct Pair {
     }
     V result(int which, const Weights<V>&, bool bias) const {
         if (which == 0) return bias ? xy : factor.corrected(xy);
-        return which == 2 ? (yy > 0 ? xy / yy : all<V>(missing)) : correlation(xy, xx, yy);
+        return which == 2 ? finite_or(xy / yy, all<V>(missing)) : correlation(xy, xx, yy);
     }
 };
 
@@ -107,6 +107,15 @@ struct State {
     Weights<V> weights;
     std::tuple_element_t<kind, std::tuple<Level<V>, Spread<V>, Pair<V>>> moments;
 
+    // A value past the limit in kernels/numeric/overflow.py comes in as a NaN, which the moments never lose.
+    static V screened(V value) {
+        constexpr double most = kind == 0 ? 1e300 : 1e150;
+        return (value > -value ? value : -value) > most ? all<V>(missing) : value;
+    }
+    template <class Mask>
+    void add(const Split<V>& split, V x, V y, Mask valid) {
+        moments.add(split, screened(x), screened(y), valid);
+    }
     V result(int which, const Scan& scan) const {
         return weights.count >= scan.min_periods ? moments.result(which, weights, scan.bias) : all<V>(missing);
     }

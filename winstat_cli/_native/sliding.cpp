@@ -1,6 +1,8 @@
 // Twins of kernels/numeric/rolling.py and kernels/numeric/expanding.py. No value is ever subtracted from a summary.
 #include "vectors.hpp"
 
+#include <cfenv>
+
 namespace winstat {
 namespace {
 
@@ -117,7 +119,14 @@ void accumulate(Index kind, Span<const double> x, Span<const double> y, double m
     });
 }
 
+// Whether this thread's arithmetic has overflowed or underflowed since the last call. The processor keeps track.
+Index left_range() {
+    const int raised = std::fetestexcept(FE_OVERFLOW | FE_UNDERFLOW);
+    if (raised) std::feclearexcept(raised);
+    return raised != 0;
+}
+
 }  // namespace
 }  // namespace winstat
 
-WINSTAT_MODULE(sliding, WINSTAT_EXPORT(slide), WINSTAT_EXPORT(slide_fixed), WINSTAT_EXPORT(accumulate))
+WINSTAT_MODULE(sliding, WINSTAT_EXPORT(slide), WINSTAT_EXPORT(slide_fixed), WINSTAT_EXPORT(accumulate), WINSTAT_EXPORT(left_range))

@@ -1,6 +1,12 @@
 // Mergeable summaries of a run of values: the twins of kernels/numeric/summaries.py, with the same fields and results
 // in the same order. V is a double, or a vector of doubles whose lanes are independent runs. NaN is missing.
 
+// The limits on M2, as in kernels/numeric/overflow.py.
+constexpr double most_m2 = 0x1p1000, most_m2_for_skew = 0x1p660, most_m2_for_kurt = 0x1p500;
+
+template <class V>
+V within(V m2, double limit) { return m2 < limit ? m2 : all<V>(missing); }
+
 // The sum as an unevaluated pair, high + low, kept by Knuth's TwoSum.
 template <class V>
 struct Total {
@@ -74,7 +80,7 @@ struct Spread {
     V result(int which, double ddof) const {
         if (which == 3) return centre.anchor;
         if (which == 4) return centre.offset;
-        const V variance = count > ddof ? finite_or(m2, all<V>(missing)) / (count - ddof) : all<V>(missing);
+        const V variance = count > ddof ? within(m2, most_m2) / (count - ddof) : all<V>(missing);
         return which == 0 ? variance : root(which == 1 ? variance : variance / count);
     }
 };
@@ -107,8 +113,8 @@ struct Shape {
     }
     V result(int which, double) const {
         const V n = count, none = all<V>(missing);
-        if (which == 0) return n > 2 ? finite_or(m3 / (m2 * (n - 2)) * n * root((n - 1) / m2), none) : none;
-        const V excess = (n + 1) * n * (m4 / (m2 * m2)) - 3 * (n - 1);
+        if (which == 0) return n > 2 ? finite_or(m3 / (within(m2, most_m2_for_skew) * (n - 2)) * n * root((n - 1) / m2), none) : none;
+        const V excess = (n + 1) * n * (m4 / (within(m2, most_m2_for_kurt) * m2)) - 3 * (n - 1);
         return n > 3 ? finite_or(excess * (n - 1) / ((n - 2) * (n - 3)), none) : none;
     }
 };
@@ -138,10 +144,10 @@ struct Pair {
                 xx + later.xx + dx * dx * weight, yy + later.yy + dy * dy * weight, xy + later.xy + dx * dy * weight};
     }
     V result(int which, double ddof) const {
-        const V none = all<V>(missing);
-        if (which == 0) return count > ddof ? finite_or(xy, none) / (count - ddof) : none;
-        if (which == 2) return finite_or(xy / finite_or(yy, none), none);
-        return correlation(xy, xx, yy);
+        const V none = all<V>(missing), usable = xx + yy < most_m2 ? xy : none;
+        if (which == 0) return count > ddof ? usable / (count - ddof) : none;
+        if (which == 2) return finite_or(usable / yy, none);
+        return correlation(usable, xx, yy);
     }
 };
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from winstat_cli.dtypes import Floats
+from winstat_cli.kernels.numeric.overflow import RangeWatch
 
 
 def fraction(current: Floats, base: Floats) -> Floats:
@@ -22,4 +23,11 @@ def fraction_of_size(current: Floats, base: Floats) -> Floats:
 
 def log_return(current: Floats, base: Floats) -> Floats:
     change = fraction(current, base)
-    return np.where(np.abs(change) < 0.5, np.log1p(change), np.log(current / base))
+    with RangeWatch() as watch:
+        logarithm = np.log(current / base)
+    if watch.left_range:
+        extreme = (np.abs(logarithm) > 708) & (np.signbit(current) == np.signbit(base))
+        logarithm[extreme] = np.log(np.abs(current[extreme])) - np.log(np.abs(base[extreme]))
+        # A negative ratio may have underflowed to 0.
+        logarithm[np.sign(current) * np.sign(base) < 0] = np.nan
+    return np.where(np.abs(change) < 0.5, np.log1p(change), logarithm)

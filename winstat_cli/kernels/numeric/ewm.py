@@ -11,9 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from winstat_cli import backend
-from winstat_cli.dtypes import Floats, Integers
+from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.frozen import frozen
-from winstat_cli.kernels.numeric.arrays import kept_edges, spread
+from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, spread
+from winstat_cli.kernels.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, largest_size
 from winstat_cli.kernels.numeric.recurrence import solve_segments
 from winstat_cli.kernels.numeric.summaries import Fields, correlation, finite
 
@@ -102,6 +103,7 @@ def scan(
             moments.native_kind, series[0], series[-1], *steps, *rules, outputs, edges, states, backend.MOST_LANES
         )
         return results
+    series, blank = _screened(moments, series, edges, states)
     for start in range(0, edges[-1], _ROWS_AT_ONCE):
         rows = slice(start, min(start + _ROWS_AT_ONCE, edges[-1]))
         first, stop = np.searchsorted(edges, rows.start, "right") - 1, np.searchsorted(edges, rows.stop)
@@ -113,7 +115,26 @@ def scan(
         for name, result in results.items():
             result[rows] = found[name]
             np.putmask(result[rows], found["count"] < min_periods, np.nan)
+    if blank is not None:
+        states[blank[edges[1:] - 1], _first_moment(moments) :] = np.nan
+        for result in results.values():
+            result[blank] = np.nan
     return results
+
+
+def _first_moment(moments: Moments) -> int:
+    return MEAN if moments is LEVEL else moments.width - len(moments.products)
+
+
+def _screened(moments: Moments, series: Fields, edges: Integers, states: Floats) -> tuple[Fields, Mask | None]:
+    """The series with 0 for values past the limit, and the rows at or after such a value, if there are any."""
+    most = MOST_IN_LEVEL if moments is LEVEL else MOST_IN_SPREAD
+    lost = ~np.isfinite(states[:, MEAN if moments is LEVEL else -1])
+    if not lost.any() and max(map(largest_size, series)) <= most:
+        return series, None
+    beyond = np.asarray(np.isfinite(series).all(axis=0) & (np.abs(series) > most).any(axis=0))
+    seen = edges_of(beyond)
+    return tuple(np.where(beyond, 0, x) for x in series), seen[1:] > spread(seen[edges[:-1]] - lost, edges)
 
 
 def _steps(decay: Decay, elapsed: Integers) -> tuple[Floats, Floats]:
@@ -254,7 +275,7 @@ def merge_states(moments: Moments, early: Floats, late: Floats) -> Floats:
         return merged
     merged[:, SQUARES] = keep**2 * early[:, SQUARES] + share**2 * late[:, SQUARES]
     merged[:, PAIRS] = keep**2 * early[:, PAIRS] + share**2 * late[:, PAIRS] + 2 * keep * share
-    first_product = moments.width - len(moments.products)
+    first_product = _first_moment(moments)
     distance = []
     for at in range(CENTRES, first_product, 2):
         distance.append((late[:, at] - early[:, at]) + (late[:, at + 1] - early[:, at + 1]))

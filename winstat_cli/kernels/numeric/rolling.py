@@ -13,7 +13,8 @@ from winstat_cli import backend
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.numeric.arrays import CACHED_VALUES, padded
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
-from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields, Summary, finish
+from winstat_cli.kernels.numeric.overflow import SHRINK, RangeWatch
+from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields, Summary, WideProduct, finish
 
 
 def window_moments(names: Sequence[str], series: Fields, bounds: Bounds, least: int, ddof: int) -> dict[str, Floats]:
@@ -32,6 +33,23 @@ def slide(
     summary: Summary, names: Sequence[str], series: Fields, bounds: Bounds, min_periods: int, ddof: int = 1
 ) -> dict[str, Floats]:
     """The named results of one summary, for each window. `series` is (x,), or (x, y) for a pair."""
+    with RangeWatch(backend.compiled("sliding")) as watch:
+        results = _slide(summary, names, series, bounds, min_periods, ddof)
+    if not watch.left_range:
+        return results
+    # A part of a sum or a product can leave the range where the whole does not.
+    with np.errstate(all="ignore"):
+        if summary is SUMMARY_OF["prod"]:
+            return _slide(WideProduct(), names, series, bounds, min_periods, ddof)
+        if summary is SUMMARY_OF["sum"]:
+            for name, shrunk in _slide(summary, names, (series[0] * SHRINK,), bounds, min_periods, ddof).items():
+                np.copyto(results[name], shrunk / SHRINK, where=~np.isfinite(results[name]))
+    return results
+
+
+def _slide(
+    summary: Summary, names: Sequence[str], series: Fields, bounds: Bounds, min_periods: int, ddof: int
+) -> dict[str, Floats]:
     results = {name: np.empty(len(bounds)) for name in names}
     if not len(bounds):
         return results
@@ -44,16 +62,15 @@ def slide(
             return results
         if native.slide(*request, bounds.start, bounds.end):
             return results
-    with np.errstate(all="ignore"):
-        if isinstance(bounds, FixedBounds) and 0 < bounds.high - bounds.low <= len(bounds):
-            for place, fields in _fixed_windows(summary, series, bounds):
-                for name, result in results.items():
-                    by_block = np.broadcast_to(finish(summary, name, fields, min_periods, ddof), fields[-1].shape).T
-                    result[place] = by_block.ravel()[: place.stop - place.start]
-        else:
-            for windows, fields in _free_windows(summary, series, bounds.start, bounds.end):
-                for name, result in results.items():
-                    result[windows] = finish(summary, name, fields, min_periods, ddof)
+    if isinstance(bounds, FixedBounds) and 0 < bounds.high - bounds.low <= len(bounds):
+        for place, fields in _fixed_windows(summary, series, bounds):
+            for name, result in results.items():
+                by_block = np.broadcast_to(finish(summary, name, fields, min_periods, ddof), fields[-1].shape).T
+                result[place] = by_block.ravel()[: place.stop - place.start]
+    else:
+        for windows, fields in _free_windows(summary, series, bounds.start, bounds.end):
+            for name, result in results.items():
+                result[windows] = finish(summary, name, fields, min_periods, ddof)
     return results
 
 

@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from winstat_cli.dtypes import Floats, Mask
+from winstat_cli.kernels.numeric.overflow import MOST_M2, MOST_M2_FOR_KURT, MOST_M2_FOR_SKEW, within
 
 # The first field is always the count of valid values. Fields may be broadcast against each other.
 Fields = tuple[Floats, ...]
@@ -91,7 +92,7 @@ def _join(early: Fields, late: Fields, at: int, early_share: Floats) -> tuple[Fl
 
 
 def _per_degree(moment: Floats, count: Floats, ddof: int) -> Floats:
-    return finite(moment) / np.where(count > ddof, count - ddof, np.nan)
+    return moment / np.where(count > ddof, count - ddof, np.nan)
 
 
 class Summary(ABC):
@@ -172,7 +173,7 @@ class Spread(Summary):
         count, anchor, offset, m2 = fields
         if name in ("anchor", "offset"):
             return anchor if name == "anchor" else offset
-        variance = _per_degree(m2, count, ddof)
+        variance = _per_degree(within(m2, MOST_M2), count, ddof)
         return variance if name == "var" else np.sqrt(variance if name == "std" else variance / count)
 
 
@@ -212,6 +213,7 @@ class Shape(Summary):
     def result(self, name: str, fields: Fields, ddof: int) -> Floats:
         count, _, _, m2, m3, m4 = fields
         n = np.where(count > (2 if name == "skew" else 3), count, np.nan)
+        m2 = within(m2, MOST_M2_FOR_SKEW if name == "skew" else MOST_M2_FOR_KURT)
         if name == "skew":
             return finite(m3 / m2 * (n / (n - 2)) * np.sqrt((n - 1) / m2))
         return finite(((n + 1) * n * (m4 / (m2 * m2)) - 3 * (n - 1)) * ((n - 1) / ((n - 2) * (n - 3))))
@@ -247,9 +249,11 @@ class Pair(Summary):
 
     def result(self, name: str, fields: Fields, ddof: int) -> Floats:
         xx, yy, xy = fields[5:]
+        if not (usable := xx + yy < MOST_M2).all():
+            xy = np.where(usable, xy, np.nan)
         if name == "cov":
             return _per_degree(xy, fields[0], ddof)
-        return correlation(xy, xx, yy) if name == "corr" else finite(xy / finite(yy))
+        return correlation(xy, xx, yy) if name == "corr" else finite(xy / yy)
 
 
 class Fold(Summary):
@@ -270,6 +274,30 @@ class Fold(Summary):
 
     def result(self, name: str, fields: Fields, ddof: int) -> Floats:
         return fields[1] if name == "prod" else np.where(fields[0] > 0, fields[1], np.nan)
+
+
+class WideProduct(Summary):
+    """Count, and the product as a fraction times a power of 2, which cannot overflow. Slower than a `Fold`."""
+
+    results = ("prod",)
+    empty = (0.0, 1.0, 0.0)
+
+    def scan(self, series: Fields, backward: bool) -> Fields:
+        gaps = np.isnan(series[0])
+        fractions, powers = np.frexp(_filled(series[0], gaps, 1))
+        # A fraction is at least 1/2, so a thousand of them stay in range.
+        for first in range(0, len(fractions), 1000):
+            rows = slice(max(first - 1, 0), first + 1000)
+            fractions[rows], lost = np.frexp(np.multiply.accumulate(fractions[rows]))
+            powers[rows] += np.diff(lost, axis=0, prepend=0)
+        return _count(gaps), fractions, np.cumsum(powers, axis=0, dtype=np.float64)
+
+    def merge(self, early: Fields, late: Fields) -> Fields:
+        fraction, lost = np.frexp(early[1] * late[1])
+        return early[0] + late[0], fraction, early[2] + late[2] + lost
+
+    def result(self, name: str, fields: Fields, ddof: int) -> Floats:
+        return np.asarray(np.ldexp(fields[1], np.clip(fields[2], -4000, 4000).astype(np.int32)))
 
 
 class Ends(Summary):

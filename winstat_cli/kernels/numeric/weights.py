@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import UsageError
 from winstat_cli.kernels.numeric.bounds import Bounds
+from winstat_cli.kernels.numeric.overflow import MOST_IN_SPREAD, MOST_M2, SHRINK, largest_size, within
 from winstat_cli.kernels.numeric.summaries import finite
 
 WEIGHTED_RESULTS = {"sum", "mean", "var", "std", "anchor", "offset"}
@@ -73,6 +74,7 @@ def weighted_moments(
     results = {name: np.empty(len(bounds)) for name in names}
     margin = np.full(size + 1, np.nan)
     every_window = sliding_window_view(np.concatenate([margin, x, margin]), size)
+    is_huge = largest_size(x) > MOST_IN_SPREAD / max(weights.sum(), 1)
     step = max(_VALUES_AT_ONCE // size, 1)
     for first in range(0, len(bounds), step):
         part = slice(first, first + step)
@@ -81,7 +83,16 @@ def weighted_moments(
         if (end - start < size).any():
             values[(np.arange(size) < start[:, None]) | (np.arange(size) >= end[:, None])] = np.nan
         with np.errstate(all="ignore"):
-            found = _moments(names, values, weights, ddof)
+            found = _moments(names, values.copy() if is_huge else values, weights, ddof)
+            if is_huge:
+                # A sum can overflow where its result does not.
+                shrunk = _moments(names, values * SHRINK, weights, ddof)
+                for name in found.keys() - {"count"}:
+                    restored = shrunk[name] / SHRINK ** (2 if name == "var" else 1)
+                    found[name] = np.where(np.isfinite(found[name]), found[name], restored)
+            if "var" in found:
+                found["var"] = within(found["var"], MOST_M2)
+                found["std"] = np.sqrt(found["var"])
         for name, result in results.items():
             result[part] = np.where(found["count"] < min_periods, np.nan, found[name])
     return results
@@ -117,5 +128,4 @@ def _moments(names: Sequence[str], values: Floats, weights: Floats, ddof: int) -
             # (Σw)² - Σw², as a sum of products that cannot cancel.
             pairs = 2 * (used[:, 1:] * np.cumsum(used[:, :-1], axis=1)).sum(axis=1)
             found["var"] *= np.where(pairs > 0, total * total / pairs, np.nan)
-        found["std"] = np.sqrt(found["var"])
     return found

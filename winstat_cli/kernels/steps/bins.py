@@ -14,6 +14,7 @@ from winstat_cli.kernels.numeric.arrays import edges_of, segment_of_rows
 from winstat_cli.kernels.numeric.bounds import FreeBounds
 from winstat_cli.kernels.numeric.calendar import BinGrid
 from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.rows import Carry, Rows, as_array
 from winstat_cli.kernels.steps.statistics import Windowed, compute, has_kernel, no_kernel
 from winstat_cli.kernels.steps.step import Step
@@ -73,6 +74,8 @@ class Bins(Step):
         self._outputs |= {name: (name, self._how_for_input(name)) for name in schema.numbers if name in self.keep}
         self._inputs = list(dict.fromkeys(name for name, _ in self._outputs.values()))
         self._grid, self._open_bins = BinGrid(self._freq, self.context.calendar), Carry(self._inputs, timed=True)
+        results = [(output, (how.name, [name])) for output, (name, how) in self._outputs.items()]
+        self._overflows = OverflowWatch(self.context, results)
         self._is_grouped = schema.codes is not None
         return Batch(0, {name: np.empty(0) for name in self._outputs}, {}, schema.times, schema.codes)
 
@@ -132,6 +135,8 @@ class Bins(Step):
             compute([how], Windowed((rows.columns[name],), bounds, 1, Parameters()))[0]
             for name, how in self._outputs.values()
         ]
+        self._overflows.add_input(rows.columns)
+        self._overflows.add_results(zip(self._outputs, values, strict=True))
         self._waiting.append(_Filled(np.array(values), numbers, groups, empty_before, as_array(rows.positions)[start]))
 
     def _release(self, live: bool) -> Iterator[Batch]:

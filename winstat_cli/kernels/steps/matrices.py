@@ -1,6 +1,6 @@
 """Steps that give matrices: corr, cov and --pairwise. In the output, the label COLUMN numbers a matrix's lines."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,10 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.numeric.arrays import grown
 from winstat_cli.kernels.numeric.matrix import PairSums, any_indefinite, row_correlations, square, whole_correlations
+from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import State
-from winstat_cli.kernels.steps.step import Step, warn_of_infinity
+from winstat_cli.kernels.steps.step import Context, Step, warn_of_infinity
 from winstat_cli.memory import check_matrices
 from winstat_cli.names import COLUMN, GROUPS, Name
 from winstat_cli.spec.request import Matrix
@@ -25,9 +26,15 @@ class _OfPairs(Step):
         self.inputs = list(dict.fromkeys((*self.pairing.left, *self.pairing.right)))
         self.reads = {*self.inputs, GROUPS}
 
+    def bind(self, schema: Batch, keep: Set[Name], context: Context) -> Batch:
+        name = self.matrix.name
+        self._overflows = OverflowWatch(context, [(name, (name, self.inputs))] * (self.matrix.method == "pearson"))
+        return super().bind(schema, keep, context)
+
     def _usable(self, batch: Batch) -> Batch:
         warn_of_infinity(batch, self.inputs, self.matrix.name, self.context)
         batch = batch.select(self.reads)
+        self._overflows.add_input(batch.numbers)
         if not self.matrix.complete:
             return batch
         complete = np.isfinite(list(batch.numbers.values())).all(axis=0)
@@ -44,6 +51,7 @@ class RowPairs(_OfPairs):
         matrix, numbers = self.matrix, self._usable(batch).numbers
         x, y = (np.stack([numbers[name] for name in side], axis=1) for side in (self.pairing.left, self.pairing.right))
         found = row_correlations(x, y, matrix.method, matrix.min_periods, matrix.ddof if matrix.name == "cov" else None)
+        self._overflows.add_results([(matrix.name, found)])
         return [batch.select(self.keep).with_numbers({self.outputs[0]: found})]
 
 
@@ -117,6 +125,7 @@ class Matrices(_OfPairs):
         else:
             self._add_held()
             found = sums.result(matrix.name, self._groups, matrix.min_periods, matrix.ddof)
+        self._overflows.add_results([(matrix.name, found)])
         found = square(found, lines) if self.pairing.kind == "all" else found.reshape(-1, lines, len(self.outputs))
         if self._has_gaps and any_indefinite(found):
             self.context.warn(

@@ -35,7 +35,8 @@ class Scan:
         if self.product is None:
             return series
         with np.errstate(all="ignore"):
-            product = series[self.product[0]] * series[self.product[1]]
+            # An infinity would count as missing, where a value past the scan's limit blanks the results.
+            product = np.clip(series[self.product[0]] * series[self.product[1]], -1e308, 1e308)
         return (np.where(np.isfinite(series[0]) & np.isfinite(series[-1]), product, np.nan),)
 
 

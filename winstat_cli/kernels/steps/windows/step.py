@@ -8,6 +8,7 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.kernels.steps.backlog import Backlog, Finished
+from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.pipeline import first_reason
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import State
@@ -83,6 +84,8 @@ class Windows(Step):
         self._columns = [name for name in schema.numbers if name in self.reads]
         self._backlog = Backlog([task.output for task in self._tasks])
         self._gaps = GapTally(self._tasks if self._warns_of_gaps and self.context.messages else ())
+        results = {task.output: (task.statistic.name, task.inputs) for task in self._tasks}
+        self._overflows = OverflowWatch(self.context, results.items(), decays=self._skips_infinities)
         shares: dict[tuple[object, ...], list[Task]] = {}
         for task in self._tasks:
             # Skipping gaps gives each series rows of its own.
@@ -107,6 +110,7 @@ class Windows(Step):
         for part in [batch] if is_whole else (batch[first : first + size] for first in range(0, batch.rows, size)):
             self._backlog.add(part.select(self.keep))
             self._gaps.add_input(part)
+            self._overflows.add_input(part.numbers)
             is_due = self._gather(part)
             can_flush = part.live and not any(each.waits_for_the_end for each in self._operators.values())
             if is_due or can_flush or part.final:
@@ -141,6 +145,8 @@ class Windows(Step):
             finished = list(filter(None, work))
         except RowError as error:
             raise DataError(f"{self._backlog.place(error.row)}: {error.message}", error.hint) from error
+        for part in finished:
+            self._overflows.add_results(part.results.items())
         open_rows = [row for operator in self._operators.values() if (row := operator.oldest_open()) is not None]
         return map(
             self._gaps.add_results, self._backlog.deliver(span, finished, min(open_rows, default=span.stop), live)
