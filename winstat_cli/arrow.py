@@ -131,10 +131,6 @@ def is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
-def repeated(text: str, count: int) -> pa.Array:
-    return pa.repeat(from_texts([text])[0], count)
-
-
 def from_mask(mask: npt.NDArray[np.bool_]) -> pa.Array:
     return pa.Array.from_buffers(pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))])
 
