@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.running import table
+from tests.running import run_process, table
 from winstat_cli.reading.model import SAMPLE_ROWS
 
 START = datetime(2024, 1, 13)
@@ -173,3 +173,81 @@ def test_winstat_reads_back_what_it_writes(winstat, output):
         assert found["x_max_last"] == [max(each)[0] if len(each) == 3 else None for each in windows], (seed, data)
         assert not keeps or found["x_last"] == [row[0] for row in numbers], (seed, data)
         assert not labels or found.texts("k") == labels, (seed, data)
+
+
+def days(*numbers):
+    return [f"{START + timedelta(number):%Y-%m-%d}" for number in numbers]
+
+
+@pytest.mark.parametrize("name", ["date", "quoted"])
+@pytest.mark.parametrize("source", ["file", "files", "pipe"])
+def test_a_date_that_fills_the_sample_stays_the_time(run_here, name, source):
+    expiries = days(*range(30, 30 + SAMPLE_ROWS + 9))
+    first, second = ([(day, expiry, 1) for expiry in expiries] for day in days(0, 1))
+    Path("a.csv").write_text(table(f"{name},expiry,x", first + second * (source != "files")))
+    Path("b.csv").write_text(table(f"{name},expiry,x", second))
+    line = "rolling -w 2d sum --last 1"
+    if source == "pipe":
+        result = run_process(line, Path("a.csv").read_bytes())
+    else:
+        result = run_here(f"{line} a.csv {'b.csv' * (source == 'files')}")
+    assert result["x_sum"] == [2 * len(expiries)]
+
+
+def test_a_date_that_never_changes_loses_in_a_long_file(run_here):
+    data = table("exported,seen,x", [("2024-01-01", day, 1) for day in days(*range(SAMPLE_ROWS + 9))])
+    assert run_here("rolling -w 2d sum --last 1", data)["x_sum"] == [2]
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ["2024-01-13 10:00", "2024-01-13 10:30", "2024-01-13 23:50", "2024-01-14 00:10"],
+        ["2024-01-13T09:00Z", "2024-01-13T09:30Z", "2024-01-13T22:50Z", "2024-01-13T23:10Z"],
+        [1_705_140_000, 1_705_141_800, 1_705_189_800, 1_705_191_000],
+    ],
+)
+def test_hours_are_measured_by_the_timestamp_and_days_by_the_date(run_here, stamps):
+    data = table("date,timestamp,x", zip(days(0, 0, 0, 1), stamps, [1, 2, 4, 8], strict=True))
+    assert run_here("rolling -w 1h sum", data)["x_sum"] == [1, 3, 4, 12]
+    assert run_here("rolling -w 1d sum", data)["x_sum"][-1] == 8
+
+
+@pytest.mark.parametrize(
+    ("header", "firsts", "flags", "sums"),
+    [
+        ("signup,visit", [-9, -9, -5, -5], "-g k", [1, 2, 4, 8]),
+        ("signup,date", [-9, -9, -5, -5], "", [1, 2, 4, 8]),
+        ("dob,visit", [-9, -8, -7, -6], "", [1, 2, 4, 8]),
+        ("hired,visit", [-6, -7, -8, -9], "", [1, 2, 4, 8]),
+        ("hired,date", [-6, -9, -7, -8], "", [1, 2, 4, 8]),
+        ("date,due", [-6, -7, -8, -9], "", [3, 6, 12, 8]),
+        ("trade_date,expiry", [-6, -7, -8, -9], "", [3, 6, 12, 8]),
+    ],
+)
+def test_a_date_that_belongs_to_a_person_is_not_the_time(run_here, header, firsts, flags, sums):
+    rows = zip("aabb", days(*firsts), days(0, 10, 20, 30), [1, 2, 4, 8], strict=True)
+    assert run_here(f"rolling -w 2d sum {flags}", table(f"k,{header},x", rows))["x_sum"] == sums
+
+
+@pytest.mark.parametrize("rows", [9, SAMPLE_ROWS + 9])
+@pytest.mark.parametrize(
+    ("usual", "odd", "written"),
+    [
+        ("1,5", "2.5", "2.5"),
+        ("1.234,5", "0.125", "0.125"),
+        ("1.234,5", "2.345", "2345"),
+        ("1,5", "v1.2,3", "v1.2,3"),
+        ("1,5", "2,5 €", "2.5 €"),
+        ("1,234.5", "2,5", "2,5"),
+    ],
+)
+def test_a_kept_cell_is_respelt_only_if_it_fits_its_column(run_here, rows, usual, odd, written):
+    result = run_here("expanding sum -c x -k y --format tsv", "x;y\n" + f"1;{usual}\n" * rows + f"1;{odd}\n")
+    assert result.out.splitlines()[-1] == f"{written}\t{rows + 1}"
+
+
+def test_a_kept_cell_that_could_mean_two_numbers(run_here):
+    result = run_here("expanding sum -c x -k y", "x;y\n" + "1;1,5\n" * SAMPLE_ROWS + "1;2.345\n")
+    assert result.texts("y")[-1] == "2.345" and "--thousands" in result.err
+    assert run_here("expanding sum -c x -k y --thousands . in.csv").texts("y")[-1] == "2345"

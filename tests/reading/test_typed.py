@@ -81,6 +81,24 @@ def test_a_truncated_file(winstat, typed_file):
     assert "cut short" in winstat("expanding sum data", status=1).err
 
 
+@pytest.mark.parametrize("flags", ["", "--union-by-name"])
+@pytest.mark.parametrize("is_int96", [True, False])
+@pytest.mark.parametrize("ticks", [[1000, 2001], [1001, 2000]])
+def test_the_files_of_a_dataset_agree_on_int96(run_here, flags, is_int96, ticks):
+    for name, tick, as_int96 in zip("ab", ticks, (True, is_int96), strict=True):
+        table = pa.table({"t": pa.array([tick], pa.timestamp("ns")), "x": [1]})
+        pq.write_table(table, name, use_deprecated_int96_timestamps=as_int96, store_schema=False)
+    run_here(f"rolling -w 1s sum {flags} a b -o out.parquet")
+    assert pq.read_table("out.parquet").equals(pa.table({"t": pa.array(ticks, pa.timestamp("ns")), "x_sum": [1.0, 2]}))
+
+
+def test_int96_with_a_far_time_in_a_later_file(run_here):
+    stamps = pa.array([1001], pa.timestamp("ns")), pa.array([datetime(9999, 12, 31)], pa.timestamp("us"))
+    for name, cells in zip("ab", stamps, strict=True):
+        pq.write_table(pa.table({"t": cells, "x": [1]}), name, use_deprecated_int96_timestamps=True, store_schema=False)
+    assert run_here("expanding sum a b").texts("t") == ["1970-01-01 00:00:00.000001", "9999-12-31 00:00:00"]
+
+
 def test_int96_far_from_1970(winstat):
     stamps = pa.array([datetime(1, 1, 1), datetime(9999, 12, 31, 3)], pa.timestamp("us"))
     pq.write_table(pa.table({"t": stamps, "x": [1, 2]}), "f", use_deprecated_int96_timestamps=True, store_schema=False)

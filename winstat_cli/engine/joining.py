@@ -16,7 +16,7 @@ from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import Name
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Clock, Selection
+from winstat_cli.reading.model import Clock, Selection, TimeUse
 from winstat_cli.spec.job import Job
 
 
@@ -42,9 +42,9 @@ class Join:
         self.groups = roles.groups if set(roles.groups) <= kinds.keys() else ()
         chosen = find_columns(job.with_, list(kinds), f"--with, in {other.name}")
         shares_times = bool(job.times) and set(roles.time_columns) <= kinds.keys()
-        other_clock = other.find_clock(
-            roles.time_columns if shares_times else (), {*chosen, *self.groups}, len(roles.time_columns) > 1
-        )[0]
+        has_hours = bool(roles.clock and not roles.clock.dates_only)
+        use = TimeUse(self.groups, measures=len(roles.time_columns) > 1, within_days=has_hours)
+        other_clock = other.find_clock(roles.time_columns if shares_times else (), {*chosen, *self.groups}, use)[0]
         special = {*self.groups, *(other_clock.columns if other_clock else ())}
         numeric = [name for name, kind in kinds.items() if kind in ("number", "empty") and name not in special]
         self.columns = chosen or (

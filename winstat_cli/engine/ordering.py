@@ -75,7 +75,7 @@ def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messa
         messages.note(
             "two-digit years are taken as 1969 to 2068, and as the last part of a date (--time-format overrides)"
         )
-    time_of_day = next((column.name for column in columns if column.description == "times of day"), None)
+    time_of_day = next((column.name for column in columns if column.is_time_of_day), None)
     if clock.dates_only and time_of_day and not plan.job.times:
         if timed:
             both = quoted(f"{clock.columns[0]},{time_of_day}")

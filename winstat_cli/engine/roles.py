@@ -8,7 +8,7 @@ from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Clock, Column
+from winstat_cli.reading.model import Clock, Column, TimeUse
 from winstat_cli.spec.job import Job
 
 
@@ -29,6 +29,13 @@ class Roles:
         return self.clock.columns if self.clock else ()
 
 
+def time_use(job: Job, groups: Sequence[str]) -> TimeUse:
+    request = job.request
+    sorts_or_inspects = (job.order == "time" or not (request.windows or request.timed_flag)) and not request.matrix
+    measures = sorts_or_inspects or bool(request.timed_flag and not request.matrix)
+    return TimeUse(tuple(groups), measures, sorts_or_inspects or request.measures_within_days)
+
+
 def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Clock | None = None) -> Roles:
     kinds = {column.name: column.kind for column in dataset.columns}
     names = list(kinds)
@@ -45,13 +52,12 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     for name in (*chosen, *tied, *partners):
         if kinds[name] == "time":
             raise UsageError(f"column {quoted(name)} holds times, not numbers")
-    measures_time = bool(job.request.timed_flag or job.order == "time" or not job.request.windows)
     skipped = {*chosen, *tied, *partners, *groups, *bounds}
     candidates: list[Clock] = []
     if clock := saved_clock:
         clock = replace(clock, dayfirst=dataset.day_first(clock)) if clock.dayfirst is None else clock
     else:
-        clock, candidates = dataset.find_clock(named_times, skipped, measures_time and not job.request.matrix)
+        clock, candidates = dataset.find_clock(named_times, skipped, time_use(job, groups))
     if clock and len(candidates) > 1:
         _explain_clock(clock, candidates, bool(job.request.timed_flag), messages)
     # The first column that could be the time is a label, even where a better one was found.

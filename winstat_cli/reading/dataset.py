@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import pyarrow as pa
 
@@ -15,12 +16,13 @@ from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.files import find_files, is_pipe
-from winstat_cli.reading.model import Clock, Column, Selection
+from winstat_cli.reading.model import Clock, Column, Selection, TimeUse
 from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.reading.time_column import ClockFinder
-from winstat_cli.reading.typed import value_type
+from winstat_cli.reading.typed import Parquet, unit_for_int96, value_type
 from winstat_cli.reading.values.clocks import day_order
 from winstat_cli.reading.values.reader import may_start_with_day, time_cells
+from winstat_cli.reading.values.times import as_text
 from winstat_cli.spec.reading import ReadOptions
 
 ROWS_IN_A_PARTITION = 1 << 20
@@ -135,6 +137,18 @@ class Dataset:
         self.options, self.messages = options.checked(), messages
         self.locations, self._assumed_decimal = find_files(paths, options.file_order, messages), decimal
         self._open_first()
+        self._agree_on_int96()
+
+    def _agree_on_int96(self) -> None:
+        first = self._first.format
+        if not isinstance(first, Parquet) or len(self.locations) == 1 or self._has_pipe:
+            return
+        if first.int96_unit or self.options.union_by_name:
+            later = (self._partition(replace(each, int96_unit="us")).open(self.messages) for each in self.locations[1:])
+            files = (table.format for table in later if table and isinstance(table.format, Parquet))
+            unit = unit_for_int96(chain([first], files))
+            self.locations = [replace(location, int96_unit=unit) for location in self.locations]
+            self._open_first()
 
     def _open_first(self) -> None:
         messages, decimal = self.messages, self._assumed_decimal
@@ -229,15 +243,41 @@ class Dataset:
         return partitions
 
     def find_clock(
-        self, named: Sequence[str], skip: Collection[str] = (), measures_time: bool = False
+        self, named: Sequence[str], skip: Collection[str] = (), use: TimeUse | None = None
     ) -> tuple[Clock | None, list[Clock]]:
         """The clock of the one or two columns `named`, else the best outside `skip`; and those it was chosen from."""
         finder = ClockFinder(self._first, self.columns, self.options)
         candidates = [] if named else finder.candidates(skip)
-        clock = (
-            finder.best(candidates, measures_time) if candidates else finder.clock_of(named, True) if named else None
-        )
+        if candidates:
+            clock: Clock | None = finder.best(candidates, use or TimeUse(), self._never_changes)
+        else:
+            clock = finder.clock_of(named, True) if named else None
         return replace(clock, dayfirst=self.day_first(clock)) if clock and clock.dayfirst is None else clock, candidates
+
+    def _never_changes(self, clock: Clock) -> bool:
+        """Of a time that is constant in the sample. Reads on until it changes, and a pipe's may yet do so."""
+        if len(self.locations) == 1 and self._first.format.is_all_sampled:
+            return True
+        seen = set()
+        for cells in self._time_cells_ahead(clock):
+            seen |= set(as_text(arrow.call("unique", cells)).to_pylist()) - {""}
+            if len(seen) > 1:
+                return False
+        return not self._has_pipe
+
+    @property
+    def _has_pipe(self) -> bool:
+        return not self._first.can_reopen or any(is_pipe(location.path) for location in self.locations)
+
+    def _time_cells_ahead(self, clock: Clock) -> Iterator[pa.Array]:
+        """Those of all rows, unless reading would use them up. Faults are reported when they are read in earnest."""
+        silent = Messages(show=lambda line: None)
+        with suppress(DataError):
+            for location in self.locations if self._first.can_reopen else ():
+                if is_pipe(location.path):
+                    return
+                for batch in self._partition(location).batches(Selection(cells=clock.columns), silent):
+                    yield time_cells(batch.labels, clock.columns)
 
     def day_first(self, clock: Clock) -> bool | None:
         """Reads on until a date shows whether the day comes first, if the sample leaves that open."""
@@ -252,13 +292,7 @@ class Dataset:
         ):
             return None
         dayfirst, is_open = day_order(cells, clock)
-        if dayfirst is not None or not is_open or not self._first.can_reopen:
+        if dayfirst is not None or not is_open:
             return dayfirst
-        silent = Messages(show=lambda line: None)
-        # Faults are reported when the rows are read in earnest.
-        with suppress(DataError):
-            for location in self.locations:
-                for batch in self._partition(location).batches(Selection(cells=clock.columns), silent):
-                    if (dayfirst := day_order(time_cells(batch.labels, clock.columns), clock)[0]) is not None:
-                        return dayfirst
-        return None
+        orders = (day_order(cells, clock)[0] for cells in self._time_cells_ahead(clock))
+        return next((order for order in orders if order is not None), None)

@@ -75,8 +75,9 @@ class JsonLines(Typed):
 
     def __init__(self, stream: Stream, options: ReadOptions, messages: Messages) -> None:
         self.name, self._stream, self._options, self._messages = stream.name, stream, options, messages
-        head = peek_lines(stream, lambda lines: bool(lines.strip()))[0]
+        head, is_whole = peek_lines(stream, lambda lines: bool(lines.strip()))
         lines = head.split(b"\n")
+        self.is_all_sampled = is_whole and len(lines) <= SAMPLE_ROWS
         self._head = b"\n".join(lines[: min(SAMPLE_ROWS, len(lines) - options.hold_unfinished_line)])
         try:
             self._rows = list(_parse(self._head).values())

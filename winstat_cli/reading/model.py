@@ -14,8 +14,6 @@ SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20
 MOST_COLUMNS = 50_000
-# How the description of a clock ends if its years have two digits. State files hold these words.
-SHORT_YEARS = ", years of two digits"
 
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
@@ -33,6 +31,7 @@ class Column:
     doubt: str = ""
     # Its numbers are followed by a unit, as in 512 B, which more often marks a label than a series.
     has_unit: bool = False
+    is_time_of_day: bool = False
 
 
 @frozen
@@ -47,6 +46,9 @@ class Clock:
     aware: bool = False
     dates_only: bool = False
     has_dates: bool = True
+    # Whether its years have two digits, and whether it holds nothing but years.
+    has_short_years: bool = False
+    years_only: bool = False
     # What plain numbers mean: "compact" (2024, 202401, 20240131), "serial" (a spreadsheet's days), an epoch's unit,
     # or "count" where that is unknown.
     numbers: str | None = None
@@ -54,12 +56,18 @@ class Clock:
     dayfirst: bool | None = None
 
     @property
-    def has_short_years(self) -> bool:
-        return self.description.endswith(SHORT_YEARS)
-
-    @property
     def ticks_per_second(self) -> int:
         return 10**9 if self.unit == "ns" else 10**6
+
+
+@frozen
+class TimeUse:
+    """What a job does with its times, which bears on the choice of their column."""
+
+    groups: tuple[str, ...] = ()
+    measures: bool = False
+    # It measures in hours or less, or sorts by time.
+    within_days: bool = False
 
 
 @frozen

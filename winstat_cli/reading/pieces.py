@@ -49,6 +49,8 @@ class Format(ABC):
     unit = "row"
     first = 1
     expected_rows: int | None = None
+    # Whether the sample is known to hold every row.
+    is_all_sampled = False
 
     @abstractmethod
     def sample_cells(self, name: str) -> pa.Array: ...

@@ -22,7 +22,6 @@ from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
 from winstat_cli.reading.values.kinds import TextSample
-from winstat_cli.reading.values.numbers import NumberStyle, respelt
 from winstat_cli.reading.values.reader import ValueReader
 from winstat_cli.spec.reading import ReadOptions
 
@@ -48,6 +47,8 @@ class Location:
     path: str
     keys: tuple[tuple[str, str], ...] = ()
     row_groups: range | None = None
+    # How Parquet's INT96 timestamps are read, where other files bear on that.
+    int96_unit: str | None = None
 
 
 class EmptyInput(DataError):
@@ -75,7 +76,7 @@ def _open_format(
     guesses = [Guess("compression", compression, "")] if compression else []
     opened: Format
     if re.match(rb"PAR[1E][\x00-\x1f]|PAR1$", head):
-        name, opened = "Parquet", Parquet(stream, options, location.row_groups)
+        name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)
     elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
         name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
     else:
@@ -190,9 +191,7 @@ class Table:
             raise
         labels: dict[Name, pa.Array] = {name: loaded.columns[name] for name in selection.cells}
         for name in selection.kept_numbers:
-            labels[name] = respelt(
-                labels[name], self.format.styles.get(name, NumberStyle()), selection.output_delimiter
-            )
+            labels[name] = self._values.kept(labels[name], name, selection.output_delimiter)
         times = readings[0] if readings else None
         batch = Batch(loaded.rows, numbers, labels, times, readings=readings, live=piece.live, progress=piece.progress)
         return batch, loaded.span, loaded.lines

@@ -1,20 +1,24 @@
 """Finds a table's time column from its sample."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
+from winstat_cli import arrow
 from winstat_cli.dtypes import NO_TIME, Integers
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.messages import quoted
-from winstat_cli.reading.model import Clock, Column, Selection
+from winstat_cli.reading.model import Clock, Column, Selection, TimeUse
 from winstat_cli.reading.table import Table
 from winstat_cli.reading.typed import value_type
 from winstat_cli.reading.values.clocks import (
     has_time_name,
+    is_named_birth,
+    is_named_plainly,
     is_named_time_of_day,
     numeric_clock,
     typed_clock,
@@ -74,32 +78,55 @@ class ClockFinder:
         times = read_times(self.sample_cells(clock.columns), clock)[0]
         return np.where(times == NO_TIME, NO_TIME, times // (clock.ticks_per_second // 10**6))
 
-    def best(self, candidates: Sequence[Clock], measures_time: bool) -> Clock:
+    def best(self, candidates: Sequence[Clock], use: TimeUse, never_changes: Callable[[Clock], bool]) -> Clock:
         """The first, unless a later one is plainly better. A date may then be joined with its time of day."""
-        clock = candidates[0]
+        clock, never_changes = candidates[0], cache(never_changes)
         for other in candidates[1:]:
-            if other.has_dates and other.numbers != "count" and self._is_better(other, clock):
+            if other.has_dates and other.numbers != "count" and self._is_better(other, clock, use, never_changes):
                 clock = other
         times_of_day = [other for other in candidates if not other.has_dates]
         if clock.dates_only and len(times_of_day) == 1:
             with suppress(DataError):
-                return self._with_time_of_day(clock, times_of_day[0], measures_time)
+                return self._with_time_of_day(clock, times_of_day[0], use.measures)
         return clock
 
-    def _is_better(self, other: Clock, clock: Clock) -> bool:
-        times, other_times = self._times(clock), self._times(other)
-        if not _advances(other_times):
+    def _group_codes(self, groups: Sequence[str]) -> Integers | None:
+        with suppress(DataError, pa.ArrowException):
+            if groups:
+                labels = self._table.sample(Selection(cells=tuple(groups), has_labels=True)).labels
+                keys = arrow.call("dictionary_encode", arrow.joined("\0", *map(as_text, labels.values())))
+                return arrow.to_numpy(keys.indices, np.int32).astype(np.int64)
+        return None
+
+    def _is_better(self, other: Clock, clock: Clock, use: TimeUse, never_changes: Callable[[Clock], bool]) -> bool:
+        name, other_name = clock.columns[0], other.columns[0]
+        times, other_times, codes = self._times(clock), self._times(other), self._group_codes(use.groups)
+        steps, other_steps = _steps(times, codes), _steps(other_times, codes)
+        if not other_steps.any():
+            steps, other_steps = _steps(times), _steps(other_times)
+        if not _advances(other_steps) or is_named_birth(other_name):
             return False
-        if not clock.has_dates or not _steps(times).any():
+        if not clock.has_dates or is_named_birth(name):
             return True
+        is_finer = clock.dates_only and not other.dates_only and _share_days(times, other_times, other.aware)
+        if _is_part_of(times, other_times) or (is_finer and (use.within_days or not steps.any())):
+            return True
+        is_named_better = is_named_plainly(other_name) and not is_named_plainly(name)
+        if not _steps(times).any():
+            # One day's rows may fill the sample.
+            return is_named_better or never_changes(clock)
         # Codes such as 1-1-19 pass for dates with a year of two digits.
-        if clock.has_short_years and not other.has_short_years:
-            return not other.numbers
-        # A column of years or months only repeats a part of the other.
-        stamps = other_times.view("datetime64[us]")
-        return not np.array_equal(times, other_times) and any(
-            np.array_equal(stamps.astype(f"datetime64[{unit}]").astype(stamps.dtype).view(np.int64), times)
-            for unit in "YM"
+        if clock.has_short_years and not other.has_short_years and not other.numbers:
+            return True
+        if is_named_plainly(name) or other.numbers:
+            return False
+        # A date that belongs to a person or a thing stands still, or goes any way, while the rows go on.
+        stands_still = 2 * np.count_nonzero(steps) <= len(steps) < 2 * np.count_nonzero(other_steps)
+        only_other_rises = (steps < 0).any() and not (other_steps < 0).any()
+        if is_named_better:
+            return bool(stands_still or only_other_rises or not steps.any())
+        return not steps.any() or bool(
+            only_other_rises and len(steps) > 1 and not has_time_name(name) and (steps <= 0).all()
         )
 
     def _with_time_of_day(self, date: Clock, time: Clock, measures_time: bool) -> Clock:
@@ -112,17 +139,35 @@ class ClockFinder:
         if not joined or joined.dates_only:
             return date
         steps = _steps(self._times(joined))
-        gives_order = (
-            len(steps) > 2 and 2 * np.count_nonzero(date_steps) <= len(steps) and _advances(self._times(joined))
-        )
+        gives_order = len(steps) > 2 and 2 * np.count_nonzero(date_steps) <= len(steps) and _advances(steps)
         return joined if is_named_time_of_day(time.columns[0]) or gives_order else date
 
 
-def _steps(times: Integers) -> Integers:
-    return np.asarray(np.sign(np.diff(times[times != NO_TIME])))
+def _steps(times: Integers, codes: Integers | None = None) -> Integers:
+    """The sign of each step, within the groups if each row's is known."""
+    known = times != NO_TIME
+    if codes is None or len(codes) != len(times):
+        return np.asarray(np.sign(np.diff(times[known])))
+    order = np.flatnonzero(known)[np.argsort(codes[known], kind="stable")]
+    return np.asarray(np.sign(np.diff(times[order]))[np.diff(codes[order]) == 0])
 
 
-def _advances(times: Integers) -> bool:
-    """Whether it mostly moves one way. Series that lie one after another each start again."""
-    steps = _steps(times)
+def _advances(steps: Integers) -> bool:
+    """Whether they mostly go one way. Series that lie one after another each start again."""
     return bool(steps.any() and 2 * abs(steps.sum()) >= np.count_nonzero(steps))
+
+
+def _is_part_of(times: Integers, others: Integers) -> bool:
+    """Whether they only repeat the year or the month of the others."""
+    stamps = others.view("datetime64[us]")
+    return not np.array_equal(times, others) and any(
+        np.array_equal(stamps.astype(f"datetime64[{unit}]").astype(stamps.dtype).view(np.int64), times) for unit in "YM"
+    )
+
+
+def _share_days(dates: Integers, times: Integers, are_instants: bool) -> bool:
+    """Whether each time lies on its date, which beside instants may be that of any zone."""
+    if len(dates) != len(times) or ((times == NO_TIME) & (dates != NO_TIME)).any():
+        return False
+    hours, slack = (times - dates)[dates != NO_TIME] / 3.6e9, 14 if are_instants else 0
+    return bool(hours.any() and hours.min() >= -slack and hours.max() < 24 + slack and np.ptp(hours) <= 25)

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -151,7 +151,7 @@ def _ticks(cells: pa.Array) -> Iterator[Integers]:
 
 
 class Parquet(Typed):
-    def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None) -> None:
+    def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None, int96_unit: str | None) -> None:
         import pyarrow.parquet
 
         self.name, self.check_unchanged = stream.name, stream.check_unchanged
@@ -170,27 +170,29 @@ class Parquet(Typed):
                 self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
             ]
             self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
-            if self._int96_fits_microseconds():
+            self._int96 = [column.path for column in self._file.schema if column.physical_type == "INT96"]
+            self.int96_unit = (int96_unit or unit_for_int96([self])) if self._int96 else None
+            if self.int96_unit == "us":
                 self._file = self._open(coerce_int96_timestamp_unit="us")
             schema = self._file.schema_arrow
         self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
         self.expected_rows = sum(self._sizes[number] for number in self._groups)
         self.describe(schema, options)
 
-    def _int96_fits_microseconds(self) -> bool:
-        """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years
-        1678 to 2261. So they serve only data that has such digits, within those years.
-        """
-        paths = [column.path for column in self._file.schema if column.physical_type == "INT96"]
+    @cached_property
+    def finest_and_far(self) -> tuple[bool, bool]:
+        """Whether its timestamps need nanoseconds, and whether some lie beyond their reach."""
+        if not self._int96:
+            return any(getattr(field.type, "unit", "") == "ns" for field in self._file.schema_arrow), False
+        with self.guarded():
+            # Times that wrap around show as stray digits too.
+            if any((each % 1000).any() for each in self._int96_ticks("ns")):
+                return True, any((np.abs(each) > 9 * 10**9).any() for each in self._int96_ticks("s"))
+        return False, False
 
-        def ticks(unit: str) -> Iterator[Integers]:
-            for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=paths):
-                yield from chain.from_iterable(map(_ticks, batch.columns))
-
-        return bool(paths) and (
-            not any((each % 1000).any() for each in ticks("ns"))
-            or any((np.abs(each) > 9 * 10**9).any() for each in ticks("s"))
-        )
+    def _int96_ticks(self, unit: str) -> Iterator[Integers]:
+        for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=self._int96):
+            yield from chain.from_iterable(map(_ticks, batch.columns))
 
     def head(self, names: Sequence[str]) -> pa.RecordBatch:
         with self.guarded():
@@ -209,6 +211,14 @@ class Parquet(Typed):
         return self._cut(
             self._file.iter_batches(size, self._groups, names, use_threads=threads > 2) if self._groups else (), size
         )
+
+
+def unit_for_int96(files: Iterable[Parquet]) -> str:
+    """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678
+    to 2261. So they serve only files of which one has such digits, and all lie within those years.
+    """
+    needs = {file.finest_and_far for file in files}
+    return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"
 
 
 class ArrowIpc(Typed):

@@ -78,6 +78,10 @@ class Request:
         return f"--freq {self.freq}" if self.freq else next((f"{flag} {span}" for flag, span in self._durations), None)
 
     @property
+    def measures_within_days(self) -> bool:
+        return any(span and span.unit == "nanosecond" for span in (self.freq, *(span for _, span in self._durations)))
+
+    @property
     def needs_calendar(self) -> bool:
         """Whether the dates themselves bear on the results, and not only the time between rows."""
         units = {span.unit for _, span in self._durations}

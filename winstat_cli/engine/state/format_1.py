@@ -70,12 +70,22 @@ class Saved:
         return self.steps["order.last"]
 
 
+def _decode_clock(fields: dict[str, Any]) -> Clock:
+    """The file holds two of a clock's traits only in these words."""
+    traits = {
+        "columns": tuple(fields["columns"]),
+        "has_short_years": fields["description"].endswith(", years of two digits"),
+        "years_only": fields["description"] == "years",
+    }
+    return Clock(**fields | traits)
+
+
 def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
     clock = facts["clock"]
     return Saved(
         options=facts["options"],
         columns=facts["columns"],
-        clock=Clock(**clock | {"columns": tuple(clock["columns"])}) if clock else None,
+        clock=_decode_clock(clock) if clock else None,
         decimal=facts["decimal"],
         keys=list(map(tuple, facts["keys"])),
         has_added_pairs=facts.get("added_pairs", False),

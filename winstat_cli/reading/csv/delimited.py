@@ -99,6 +99,7 @@ class Delimited(Format):
         self._check_header(head[:body])
         self.stream.read(body)
         self._head, self.has_header = head[body:], layout.has_header or bool(options.column_names)
+        self.is_all_sampled = self._is_whole and len(layout.sample) < SAMPLE_ROWS
         cells = list(zip(*layout.sample, strict=False)) or [()] * layout.width
         self._samples = {
             name: TextSample(name, [cell.strip(PADDING) for cell in cells[place]], options)

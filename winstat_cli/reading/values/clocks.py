@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.dtypes import NO_TIME, Integers, Mask
-from winstat_cli.reading.model import SHORT_YEARS, Clock
+from winstat_cli.reading.model import Clock
 from winstat_cli.reading.values.shapes import count_shapes, is_marker
 from winstat_cli.reading.values.time_grammar import time_spelling
 from winstat_cli.reading.values.times import PER_SECOND, as_text, read_times
@@ -19,7 +19,8 @@ _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
 _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
-_DIGITS = "dates as digits"
+_BIRTH_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento"}
+_PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "datetime", "ts", "t", "utc", "local"}
 # In seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255. Another unit lands far outside.
 _GUESSED_EPOCHS, _GUESSED_DIGITS = (10**7, 9 * 10**9), (-12 * 10**9, 9 * 10**9)
 
@@ -30,6 +31,15 @@ def _words(name: str) -> list[str]:
 
 def has_time_name(name: str) -> bool:
     return not set(_words(name)).isdisjoint(_YEAR_WORDS | _DATE_WORDS | _STAMP_WORDS)
+
+
+def is_named_plainly(name: str) -> bool:
+    """As "Date" and "timestamp_utc" are, which claim to be the row's own time, and "ship date" is not."""
+    return has_time_name(name) and set(_words(name)) <= _PLAIN_WORDS
+
+
+def is_named_birth(name: str) -> bool:
+    return not _BIRTH_WORDS.isdisjoint(_words(name))
 
 
 def is_named_time_of_day(name: str) -> bool:
@@ -83,8 +93,9 @@ def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOp
                 clock, dayfirst=day_order(array, clock)[0] if any("first" in each.spans for each in known) else None
             )
         if 2 * read_times(array, clock)[1].sum() <= values:
-            short_years = SHORT_YEARS if any(each.digits("year") == 2 for each in known) else ""
-            return replace(clock, description=clock.description + short_years)
+            if any(each.digits("year") == 2 for each in known):
+                return replace(clock, description=f"{clock.description}, years of two digits", has_short_years=True)
+            return clock
     return None
 
 
@@ -114,7 +125,7 @@ def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool)
         return count if named else None
     low, high = int(values.min()), int(values.max())
     digits = len(str(high))
-    compact = Clock((name,), _DIGITS, dates_only=digits <= 8, numbers="compact")
+    compact = Clock((name,), "dates as digits", dates_only=digits <= 8, numbers="compact")
     is_year = words[-1:] and words[-1] in _YEAR_WORDS and (len(words) == 1 or low >= 1000)
     may_be_year = (named or (len(words) == 1 and words[0] != "t")) and 1600 <= low <= high <= 2200
     is_dated = digits in (6, 8, 10, 12, 14) and 1600 <= low // 10 ** (digits - 4) <= high // 10 ** (digits - 4) <= 2200
@@ -123,7 +134,7 @@ def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool)
     is_dated &= is_hourly or digits in (8, 12, 14) or not set(words).isdisjoint(_DATE_WORDS) or (named and digits == 6)
     fits = ((is_year and digits <= 4) or may_be_year or is_dated) and not read_times(as_text(cells), compact)[1].any()
     if fits and (digits != 10 or is_hourly or len(values) > 20):
-        return replace(compact, description="years") if digits <= 4 else compact
+        return replace(compact, description="years", years_only=True) if digits <= 4 else compact
     # From 1954 to 2064.
     if not {"date", "datum", "datetime"}.isdisjoint(words) and 20_000 <= low <= high <= 60_000:
         serial = Clock((name,), "a spreadsheet's day numbers", numbers="serial")
@@ -139,7 +150,7 @@ def out_of_range(times: Integers, clock: Clock, options: ReadOptions) -> Mask:
     """Numbers that belie the unit which was guessed from the sample, such as milliseconds among seconds."""
     if clock.numbers in PER_SECOND and not options.time_unit:
         seconds = _GUESSED_EPOCHS
-    elif clock.numbers == "compact" and clock.description == _DIGITS:
+    elif clock.numbers == "compact" and not clock.years_only:
         seconds = _GUESSED_DIGITS
     else:
         return np.zeros(len(times), bool)

@@ -71,7 +71,7 @@ class TextSample:
             return of("label" if numbers_are_labels else "empty", "no value in the sample")
         may_be_time = self.numbers < self.filled or self.options.time_format
         if may_be_time and (clock := worded_clock((self.name,), self.values, self.options)):
-            return of("time", clock.description)
+            return replace(of("time", clock.description), is_time_of_day=not clock.has_dates)
         if 2 * self.numbers >= self.filled:
             if numbers_are_labels:
                 return of("label", "text", "its numbers are stored as text")

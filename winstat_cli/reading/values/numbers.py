@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -185,8 +186,21 @@ def marker_values(markers: Collection[str], decimal: str) -> list[float]:
     ]
 
 
-def respelt(cells: pa.Array, style: NumberStyle, delimiter: str) -> pa.Array:
-    """Spells numbers so that they read the same between that delimiter, with no option: 1.234,50 as 1234.50."""
-    if style.decimal == ",":
-        return arrow.replaced(arrow.replaced(cells, r"(\d)\.(\d)", r"\1\2"), r",(\d)", r".\1")
-    return arrow.replaced(cells, r"(\d),(\d)", r"\1\2") if style.has_groups and delimiter != "," else cells
+def respelt(cells: pa.Array, style: NumberStyle, delimiter: str) -> tuple[pa.Array, Mask]:
+    """Spells numbers so that they read the same between that delimiter, with no option: 1.234,50 as 1234.50.
+
+    Cells whose marks do not fit the style stay as they are. The mask has those of them that could mean two numbers.
+    """
+    fits, unclear = np.zeros((2, len(cells)), bool)
+    if style.decimal == "." and (not style.has_groups or delimiter == ","):
+        return cells, unclear
+    for shape, rows, text in by_shape(cells):
+        if (spelling := spelling_of(shape)) and style.decimal in spelling.groupings:
+            if not spelling.groupings[style.decimal]:
+                fits[rows] = True
+            else:
+                is_doubtful = style.objection(replace(spelling, unit="", power=b""))
+                (unclear if is_doubtful else fits)[rows] = text[:, spelling.body[0]] != ord("0")
+    plain = arrow.replaced(cells, rf"(\d)[{_other(style.decimal)}](\d)", r"\1\2")
+    plain = arrow.replaced(plain, r",(\d)", r".\1") if style.decimal == "," else plain
+    return plain if fits.all() else arrow.call("if_else", arrow.from_mask(fits), plain, cells), unclear

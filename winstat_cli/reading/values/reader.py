@@ -22,6 +22,7 @@ from winstat_cli.reading.values.numbers import (
     NumberStyle,
     marker_values,
     read_numbers,
+    respelt,
     spelling_of,
 )
 from winstat_cli.reading.values.shapes import shape_of, trimmed
@@ -130,6 +131,17 @@ class ValueReader:
                 ),
             )
         return values, rounded
+
+    def kept(self, cells: pa.Array, name: str, delimiter: str) -> pa.Array:
+        """Numbers that go out as text, between that delimiter."""
+        cells, unclear = respelt(cells, self.styles.get(name, NumberStyle()), delimiter)
+        if unclear.any():
+            self.messages.warn(
+                f"{self.source}, column {quoted(name)}: {quoted(cells[int(unclear.argmax())].as_py())} is kept as it "
+                "is, though its mark may stand for thousands (--thousands says that it does)",
+                f"kept {name}",
+            )
+        return cells
 
     def _reject(self, loaded: Loaded, bad: Mask, error: CellError) -> None:
         rows = np.flatnonzero(bad)[: _BAD_ROWS_EXAMINED if self.options.bad_values_missing else 1].tolist()
