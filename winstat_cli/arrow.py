@@ -135,5 +135,9 @@ def from_mask(mask: npt.NDArray[np.bool_]) -> pa.Array:
     return pa.Array.from_buffers(pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))])
 
 
+def matches(texts: pa.Array, pattern: str) -> npt.NDArray[np.bool_]:
+    return to_numpy(call("match_substring_regex", texts, options=options("MatchSubstringOptions", pattern)), np.bool_)
+
+
 def replaced(texts: pa.Array, pattern: str, replacement: str) -> pa.Array:
     return call("replace_substring_regex", texts, options=options("ReplaceSubstringOptions", pattern, replacement))

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import random
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -251,3 +252,91 @@ def test_a_kept_cell_that_could_mean_two_numbers(run_here):
     result = run_here("expanding sum -c x -k y", "x;y\n" + "1;1,5\n" * SAMPLE_ROWS + "1;2.345\n")
     assert result.texts("y")[-1] == "2.345" and "--thousands" in result.err
     assert run_here("expanding sum -c x -k y --thousands . in.csv").texts("y")[-1] == "2345"
+
+
+@pytest.mark.parametrize("rows", [3, SAMPLE_ROWS + 9])
+@pytest.mark.parametrize("odd", ['"a,1\n\nb,2\nc",3', '"a,\nb,2\nc",3', '"a,NA\n# so\nb,2\nc",3', '"a,1\n7,2\n8",3'])
+def test_stray_quotes_swallow_no_rows(run_here, rows, odd):
+    data, wanted = "k,x\n" + "z,0\n" * rows + odd + "\nd,4\n", [2, 3, 4]
+    assert f"line {rows + 2}: a quote opens" in run_here("expanding last", data, status=1).err
+    assert run_here("expanding last --no-quotes in.csv")["x_last"][-3:] == wanted
+    assert run_here("expanding last", data.replace(",", "\t"))["x_last"][-3:] == wanted
+
+
+@pytest.mark.parametrize("label", ["Smith,\nJohn", "a\n#b", "a\n# b", "a\n\nb", "a\nb;c", "a\rb", "# a\nb", "a\n1"])
+@pytest.mark.parametrize("output", ["o.csv", "o.tsv"])
+def test_a_label_with_a_line_break_reads_back(run_here, label, output):
+    run_here(f"expanding sum -o {output}", "".join(json.dumps({"k": label, "x": x}) + "\n" for x in (1, 2, 4)))
+    assert run_here(f"expanding last {output}").rows[1:] == [[label, x] for x in "137"]
+
+
+@pytest.mark.parametrize("output", ["o.csv", "o.tsv"])
+def test_leading_gaps_read_back_without_a_header(run_here, output):
+    run_here(f"rolling -w 3 sum -o {output}", "1,2\n" * 4)
+    assert run_here(f"rolling -w 1 last {output}").out == ",\n,\n3,6\n3,6\n"
+
+
+@pytest.mark.parametrize("flags", ["-g id -c x", "-k id", "-g id -c id,x"])
+@pytest.mark.parametrize("usual", [1, 0.5])
+def test_a_long_json_id_past_the_sample(run_here, usual, flags):
+    data = "".join(f'{{"id": {each}, "x": 1}}\n' for each in [*[usual] * SAMPLE_ROWS, 2**64 - 1, 2**64 - 2])
+    assert f'line {SAMPLE_ROWS + 1}, column "id"' in run_here(f"expanding count {flags}", data, status=1).err
+    assert "lose their last digits" in run_here("expanding count in.csv").err
+
+
+def test_a_row_of_bad_cells_is_no_second_table(run_here):
+    data = "k,x,y\na,1,2\nb,2,3\n{}\nd,3,4\n"
+    assert "--bad-values missing" in run_here("expanding sum", data.format("c,ERR,timeout"), status=1).err
+    assert run_here("expanding sum --bad-values missing in.csv")["x_sum"] == [1, 3, 3, 6]
+    for header in ("k,u,v", "\nc,u,v"):
+        error = run_here("expanding sum --bad-values missing", data.format(header), status=1).err
+        assert "second table" in error and "--bad-values" not in error
+
+
+@pytest.mark.parametrize("before", [0, 3, SAMPLE_ROWS + 9])
+@pytest.mark.parametrize("after", [0, 3])
+@pytest.mark.parametrize(("usual", "odd"), [("a", "# of items"), ("2024-01-01", "#2024-01-01"), ("1", "#2")])
+def test_a_comment_that_looks_like_a_row(run_here, before, after, usual, odd):
+    data = "k,x\n" + f"{usual},1\n" * before + f"{odd},5\n" + f"{usual},1\n" * (after or 3 * (not before))
+    result = run_here("expanding sum -c x", data)
+    assert f'"{odd},5" looks like a row' in result.err and result["x_sum"][-1] == data.count(",1\n")
+    quoted = run_here("expanding sum -c x --order file", data.replace(odd, f'"{odd}"'))
+    assert quoted["x_sum"][-1] == data.count(",1\n") + 5 and "looks like" not in quoted.err
+
+
+def test_a_cell_too_narrow_for_its_date_is_no_comment(run_here):
+    data = "date,x\n2024-01-01,1\n########,2\n2024-01-03,3\n"
+    assert 'line 3, column "date"' in run_here("rolling -w 2d sum", data, status=1).err
+
+
+@pytest.mark.parametrize("rows", [3, SAMPLE_ROWS + 9])
+def test_assumed_thousands_get_a_note_wherever_they_stand(winstat, rows):
+    result = winstat("expanding last", "k,x\n" + "a,1\n" * rows + 'a,"1,234"\n')
+    assert result["x_last"][-1] == 1234 and 'in "1,234", the comma is taken to mark thousands' in result.err
+    assert winstat("expanding last --thousands , in.csv").err == ""
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "status", "said"),
+    [
+        ("$5", "€5", 0, "has € here, and $ in"),
+        ("5%", "0.05", 0, "has no unit here, and % in"),
+        ("5", "5K", 0, "has K, M or B here"),
+        ("5 B", "5K", 1, "means bytes"),
+        ("5M", "5 B", 1, "means bytes"),
+    ],
+)
+def test_a_unit_that_changes_between_files(run_here, first, later, status, said):
+    Path("a.csv").write_text(f"k,x,y\na,{first},$1\n")
+    Path("b.csv").write_text(f"k,x,y\nb,{later},$1\n")
+    assert said in run_here("expanding sum -c x a.csv b.csv", status=status).err
+    assert run_here("expanding sum -c y a.csv b.csv").err == ""
+
+
+def test_names_that_differ_in_case_between_files(run_here):
+    Path("a.csv").write_text("k,v\na,1\n")
+    Path("b.csv").write_text("k,V\nb,2\n")
+    assert 'The other has "V"' in run_here("expanding sum -c v a.csv b.csv", status=1).err
+    warning = run_here("expanding sum -c v --union-by-name a.csv b.csv").err
+    assert 'b.csv: it has "V" but no "v"' in warning and "--column-names" in warning
+    assert run_here("expanding sum -c v --column-names k,v a.csv b.csv")["v_sum"] == [1, 3]

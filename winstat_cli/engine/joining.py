@@ -46,6 +46,7 @@ class Join:
         use = TimeUse(self.groups, measures=len(roles.time_columns) > 1, within_days=has_hours)
         other_clock = other.find_clock(roles.time_columns if shares_times else (), {*chosen, *self.groups}, use)[0]
         special = {*self.groups, *(other_clock.columns if other_clock else ())}
+        kinds |= {each.name: "label" for each in other.columns if each.is_index and each.kind == "number"}
         numeric = [name for name, kind in kinds.items() if kind in ("number", "empty") and name not in special]
         self.columns = chosen or (
             numeric if job.request.pairwise else [name for name in roles.computed if name in kinds]

@@ -66,9 +66,8 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     numeric = [
         name for name in names if kinds[name] in ("number", "empty") and name not in special and name not in bounds
     ]
-    with_units = {column.name for column in dataset.columns if column.has_unit}
-    with_units = with_units if set(numeric) - with_units else set()
-    numeric = [name for name in numeric if name not in with_units]
+    as_labels = _numbers_as_labels(dataset.columns, set(numeric))
+    numeric = [name for name in numeric if name not in as_labels]
     untied = [] if only_tied else chosen or numeric
     computed = list(dict.fromkeys([*untied, *tied]))
     if unused := [name for name in chosen if name not in computed]:
@@ -77,16 +76,23 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     labels = [
         name
         for name in names
-        if name in special or ((kinds[name] != "number" or name in with_units) and name not in used)
+        if name in special or ((kinds[name] != "number" or name in as_labels) and name not in used)
     ]
     if job.request.freq:
         labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
     if not chosen and not only_tied:
         _explain_choice(dataset.columns, special, clock if not named_times else None, messages)
-        for name in sorted(with_units):
-            messages.note(f"column {quoted(name)} is taken as a label, since it has a unit; -c would compute on it")
+        for name, reason in as_labels.items():
+            messages.note(f"column {quoted(name)} is taken as a label, since {reason}; -c would compute on it")
     passed = {*labels, *kept}
     return Roles(clock, *map(tuple, (groups, bounds, untied, computed, filter(passed.__contains__, names), labels)))
+
+
+def _numbers_as_labels(columns: Sequence[Column], numeric: set[str]) -> dict[str, str]:
+    """Each with its reason. Numbers with a unit are computed where there are no others."""
+    reasons = {each.name: "it is the index" for each in columns if each.is_index and each.name in numeric}
+    with_units = {each.name: "it has a unit" for each in columns if each.has_unit and each.name in numeric}
+    return with_units | reasons if numeric - reasons.keys() - with_units.keys() else reasons
 
 
 def _explain_clock(clock: Clock, candidates: Sequence[Clock], is_timed: bool, messages: Messages) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
@@ -17,11 +18,13 @@ from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.files import find_files, is_pipe
 from winstat_cli.reading.model import Clock, Column, Selection, TimeUse
+from winstat_cli.reading.pandas_files import UNNAMED_INDEX
 from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.reading.time_column import ClockFinder
 from winstat_cli.reading.typed import Parquet, unit_for_int96, value_type
 from winstat_cli.reading.values.clocks import day_order
-from winstat_cli.reading.values.reader import may_start_with_day, time_cells
+from winstat_cli.reading.values.numbers import BYTES
+from winstat_cli.reading.values.reader import may_start_with_day, mixed_bytes, time_cells
 from winstat_cli.reading.values.times import as_text
 from winstat_cli.spec.reading import ReadOptions
 
@@ -54,14 +57,10 @@ class Partition:
 
     def _match_columns(self, table: Table, selection: Selection, messages: Messages) -> None:
         ours, theirs = {column.name: column for column in self.columns}, {each.name: each for each in table.columns}
-        if self.options.union_by_name:
-            table.fill_in(self.columns)
-        elif lacking := [name for name in selection.columns if name not in theirs]:
-            raise DataError(
-                f"{self.first_name} and {table.name} disagree: only the first has a column {quoted(lacking[0])}",
-                "--union-by-name takes all columns of all files, and fills the gaps.",
-            )
-        if selection.takes_all and (extra := [name for name in theirs if name not in ours]):
+        lacking = [ours[name] for name in selection.columns if name not in theirs]
+        self._check_lacking([each.name for each in lacking if not table.format.implies(each)], table, messages)
+        table.fill_in(lacking)
+        if selection.takes_all and (extra := [name for name in theirs if name not in ours and name != UNNAMED_INDEX]):
             # Only a saved state leaves out columns of the first file, or under --union-by-name.
             is_saved = self.options.union_by_name or table.name == self.first_name
             reason = "the saved state lacks it" if is_saved else f"{self.first_name} lacks it (see --union-by-name)"
@@ -74,6 +73,25 @@ class Partition:
             )
             if differs or len(zones) > 1:
                 raise self._type_clash(table, own, column.cell_type)
+            if name in selection.numbers and own.kind == column.kind == "number":
+                _compare_units(own, column, table.name, messages)
+
+    def _check_lacking(self, names: Sequence[str], table: Table, messages: Messages) -> None:
+        folded = {column.name.strip().casefold(): column.name for column in table.columns} if names else {}
+        rename = "If they are one column, rename it" + (", as --column-names does" if self.is_text else "")
+        for name in names:
+            twin = folded.get(name.strip().casefold())
+            if self.options.union_by_name:
+                if twin:
+                    text = f"{table.name}: it has {quoted(twin)} but no {quoted(name)}, which gets gaps there. {rename}"
+                    messages.warn(text, f"twin {name.casefold()}")
+            elif name != UNNAMED_INDEX:
+                raise DataError(
+                    f"{self.first_name} and {table.name} disagree: only the first has a column {quoted(name)}",
+                    f"The other has {quoted(twin)}. {rename}."
+                    if twin
+                    else "--union-by-name takes all columns of all files, and fills the gaps.",
+                )
 
     def batches(
         self,
@@ -97,6 +115,8 @@ class Partition:
                     if name in batch.numbers and table.format.unit == "line" and cells.type == pa.float64()
                     else wanted[name].cell_type
                 )
+                if cells.type != kind and table.format.unit == "line":
+                    _refuse_long_integers(batch, name, kind)
                 try:
                     batch.labels[name] = arrow.cast(cells, kind)
                 except pa.ArrowException:
@@ -118,6 +138,31 @@ class Partition:
             f"{self.first_name} and {table.name} disagree: "
             f"column {quoted(own.name)} is {own.cell_type} in one and {other} in the other"
         )
+
+
+def _refuse_long_integers(batch: Batch, name: str, kind: pa.DataType) -> None:
+    """JSON's reader gives them as text. In the type of the earlier rows, two ids could become one."""
+    if (cells := batch.labels[name]).type == pa.string() and kind in (pa.int64(), pa.float64()):
+        limit = 2**63 - 1 if kind == pa.int64() else 2**53
+        for row in np.flatnonzero(arrow.matches(cells, r"^-?\d{16,}$")).tolist():
+            if len(text := cells[row].as_py()) > 20 or abs(int(text)) > limit:
+                raise DataError(
+                    f"{batch.place(row)}, column {quoted(name)}: {quoted(text)} is too long for {kind}, "
+                    f"the type of the first rows",
+                    "Write the column's values as strings, or leave it out.",
+                )
+
+
+def _compare_units(own: Column, later: Column, source: str, messages: Messages) -> None:
+    place, units = f"{source}, column {quoted(own.name)}", own.units | later.units
+    if BYTES in units and (own.has_scales or later.has_scales):
+        raise mixed_bytes(place)
+    if own.units != later.units or later.has_scales > own.has_scales:
+        here, before = (
+            " and ".join([*sorted(each.units), *["K, M or B"] * each.has_scales]) or "no unit" for each in (later, own)
+        )
+        outcome = "Units are not converted" if own.units != later.units else "They are read as powers of 1,000"
+        messages.warn(f"{place}: it has {here} here, and {before} in an earlier file. {outcome}", f"units {own.name}")
 
 
 def _report_dropped(source: str, dropped: Iterable[tuple[str, int]], messages: Messages) -> None:

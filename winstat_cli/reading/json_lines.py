@@ -1,6 +1,7 @@
 """JSON Lines: an object on each line. The sample fixes the columns and their types, and pyarrow parses blocks."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,9 +18,11 @@ from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, LineError, Sele
 from winstat_cli.reading.pieces import BLOCK_BYTES, Loaded, Piece, peek_lines, too_long
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import Typed
+from winstat_cli.reading.values.numbers import has_huge
 from winstat_cli.spec.reading import ReadOptions
 
 Row = dict[str, Any]
+_LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
 
 
 def _parse(data: bytes) -> dict[int, Row]:
@@ -118,8 +121,10 @@ class JsonLines(Typed):
                 pyarrow.json.ParseOptions(explicit_schema=pa.schema(types.items()), unexpected_field_behavior="error"),
             )
             table.validate(full=True)
-            if table.num_rows == span:
-                return Loaded({name: arrow.one_chunk(table[name]) for name in wanted}, span, span)
+            columns = {name: arrow.one_chunk(table[name]) for name in wanted}
+            floats = (cells for cells in columns.values() if cells.type == pa.float64())
+            if table.num_rows == span and not (any(map(has_huge, floats)) and _LONG_INTEGER.search(content)):
+                return Loaded(columns, span, span)
         rows = _parse(content)
         if unknown := {name for row in rows.values() for name in row} - types.keys():
             self._messages.warn(

@@ -32,6 +32,11 @@ class Column:
     # Its numbers are followed by a unit, as in 512 B, which more often marks a label than a series.
     has_unit: bool = False
     is_time_of_day: bool = False
+    # It names the rows, as the index of pandas does. Such numbers are a label, or the time.
+    is_index: bool = False
+    # The currencies and other units of its numbers, and whether some have a K, M or B.
+    units: frozenset[str] = frozenset()
+    has_scales: bool = False
 
 
 @frozen

@@ -65,6 +65,10 @@ class Format(ABC):
     @abstractmethod
     def load(self, content: Any, selection: Selection) -> Loaded: ...
 
+    def implies(self, column: Column) -> bool:
+        """Whether it can give that column of another file, though it does not list it."""
+        return False
+
     def row_groups(self) -> Sequence[int]:
         """The sizes of the parts that can be read on their own."""
         return ()

@@ -18,6 +18,7 @@ from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.encodings import in_utf8
 from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Selection
+from winstat_cli.reading.pandas_files import is_index_name
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
@@ -117,17 +118,25 @@ class Table:
         keys = (TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in folders.items())
         # The columns that are not in the file, each with the one value that all its rows get.
         self._constants = {name: arrow.from_texts([value])[0] for name, value in folders.items()}
-        self.columns = [*self.format.columns, *(replace(key, description="folder name", doubt="") for key in keys)]
+        self.columns = [
+            *map(self._with_traits, self.format.columns),
+            *(replace(key, description="folder name", doubt="") for key in keys),
+        ]
         self._values = ValueReader(self.name, self.format.styles, options, messages)
         self._booleans = {
             column.name for column in self.columns if column.kind == "boolean" and arrow.is_text(column.cell_type)
         }
 
+    def _with_traits(self, column: Column) -> Column:
+        if (style := self.format.styles.get(column.name)) and column.kind == "number" and not style.is_plain:
+            column = replace(column, units=style.units, has_scales=style.has_scales)
+        return replace(column, is_index=True) if is_index_name(column.name) else column
+
     def fill_in(self, columns: Iterable[Column]) -> None:
         """Those of the columns that it lacks become gaps."""
         own = {column.name for column in self.columns}
         for column in columns:
-            if column.name not in own:
+            if column.name not in own and not self.format.implies(column):
                 gap = arrow.from_texts([""]) if self.format.is_text else pa.nulls(1, column.cell_type)
                 self._constants[column.name] = gap[0]
 

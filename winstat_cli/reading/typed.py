@@ -1,8 +1,8 @@
 """Formats whose columns have types of their own: Parquet and Arrow IPC."""
 
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -15,6 +15,7 @@ from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS, Column, Kind, Selection
+from winstat_cli.reading.pandas_files import PandasFile
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.kinds import TextSample, shared_decimal
@@ -41,18 +42,12 @@ def batch_rows(columns: int) -> int:
     return max(min(_VALUES_IN_A_BATCH // max(columns, 1), 1 << 17), 1024)
 
 
-def _pandas_index(schema: pa.Schema) -> list[str]:
-    """An unnamed index is known by its name too, since other tools keep the column and drop the metadata."""
-    marked = []
-    with suppress(ValueError, TypeError, KeyError):
-        marked = list(schema.pandas_metadata["index_columns"])
-    return [name for name in schema.names if name in marked or name.startswith("__index_level_")]
-
-
 class Typed(Format):
     check_unchanged: Callable[[], None] = staticmethod(lambda: None)
 
-    def describe(self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True) -> None:
+    def describe(
+        self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True, index: Collection[str] = ()
+    ) -> None:
         """Text columns are judged by their sample, like those of a CSV file."""
         if len(schema) > MOST_COLUMNS:
             raise DataError(f"{self.name}: it has {len(schema):,} columns, and the limit is {MOST_COLUMNS:,}")
@@ -69,15 +64,15 @@ class Typed(Format):
             }
         samples = {name: TextSample(name, each, options) for name, each in cells.items()}
         self.styles = {name: each.style(shared_decimal(samples), ",") for name, each in samples.items()}
-        self.columns, self.guesses, index = [], [], _pandas_index(schema)
+        self.columns, self.guesses = [], []
         for field in schema:
             kind, doubt = _kind_of(value_type(field.type)), ""
             if field.name in samples:
                 judged = samples[field.name].column(numbers_are_labels)
                 kind, doubt = judged.kind, judged.doubt
-            if field.name in index and kind in ("number", "empty"):
-                kind, doubt = "label", "pandas wrote it as the index"
-            self.columns.append(Column(field.name, kind, field.type, str(field.type), doubt))
+            self.columns.append(
+                Column(field.name, kind, field.type, str(field.type), doubt, is_index=field.name in index)
+            )
 
     def head(self, names: Sequence[str]) -> pa.RecordBatch:
         raise NotImplementedError
@@ -111,11 +106,25 @@ class Typed(Format):
                     cells.validate(full=True)
         return Loaded(columns, batch.num_rows, batch.num_rows)
 
-    def _cut(self, batches: Iterable[pa.RecordBatch], size: int, stream: Stream | None = None) -> Iterator[Piece]:
-        done = 0
+
+class Columnar(Typed):
+    """A file of Arrow's record batches."""
+
+    def describe_schema(self, schema: pa.Schema, options: ReadOptions, count_rows: Callable[[], int]) -> None:
+        self._pandas = PandasFile(schema, count_rows)
+        self.describe(self._pandas.schema, options, index=self._pandas.index)
+
+    def implies(self, column: Column) -> bool:
+        return column.is_index and self._pandas.has_range(column.name)
+
+    def _cut(
+        self, batches: Iterable[pa.RecordBatch], selection: Selection, stream: Stream | None = None
+    ) -> Iterator[Piece]:
+        done, size = 0, batch_rows(len(selection.columns))
         with self.guarded():
             for batch in batches:
                 self.check_unchanged()
+                batch = self._pandas.restored(batch, self.first - 1 + done, selection.columns)
                 for first in range(0, batch.num_rows, size):
                     done += min(size, batch.num_rows - first)
                     progress = done / self.expected_rows if self.expected_rows else stream.progress if stream else None
@@ -150,7 +159,7 @@ def _ticks(cells: pa.Array) -> Iterator[Integers]:
             yield from _ticks(part)
 
 
-class Parquet(Typed):
+class Parquet(Columnar):
     def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None, int96_unit: str | None) -> None:
         import pyarrow.parquet
 
@@ -177,7 +186,7 @@ class Parquet(Typed):
             schema = self._file.schema_arrow
         self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
         self.expected_rows = sum(self._sizes[number] for number in self._groups)
-        self.describe(schema, options)
+        self.describe_schema(schema, options, lambda: sum(self._sizes))
 
     @cached_property
     def finest_and_far(self) -> tuple[bool, bool]:
@@ -197,19 +206,24 @@ class Parquet(Typed):
     def head(self, names: Sequence[str]) -> pa.RecordBatch:
         with self.guarded():
             batches = (
-                self._file.iter_batches(SAMPLE_ROWS, columns=list(names), use_threads=False)
+                self._file.iter_batches(SAMPLE_ROWS, columns=self._stored(names), use_threads=False)
                 if self._sizes
                 else iter(())
             )
-            return next(batches, None) or _empty(self._file.schema_arrow)
+            return self._pandas.restored(next(batches, None) or _empty(self._file.schema_arrow), 0, names)
+
+    def _stored(self, names: Iterable[str]) -> list[str]:
+        """Some column must be read, to count the rows."""
+        return [name for name in names if name not in self._pandas.ranges] or self._file.schema_arrow.names[:1]
 
     def row_groups(self) -> Sequence[int]:
         return self._sizes
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        size, names = batch_rows(len(selection.columns)), list(selection.columns)
+        size, names = batch_rows(len(selection.columns)), self._stored(selection.columns)
         return self._cut(
-            self._file.iter_batches(size, self._groups, names, use_threads=threads > 2) if self._groups else (), size
+            self._file.iter_batches(size, self._groups, names, use_threads=threads > 2) if self._groups else (),
+            selection,
         )
 
 
@@ -221,7 +235,7 @@ def unit_for_int96(files: Iterable[Parquet]) -> str:
     return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"
 
 
-class ArrowIpc(Typed):
+class ArrowIpc(Columnar):
     def __init__(self, stream: Stream, options: ReadOptions, is_file: bool) -> None:
         self.name, self._stream = stream.name, None if is_file else stream
         self.check_unchanged = stream.check_unchanged
@@ -234,10 +248,16 @@ class ArrowIpc(Typed):
                 self._batches = iter(reader)
             self._first = next((batch for batch in self._batches if batch.num_rows), None) or _empty(reader.schema)
             self._first.validate(full=True)
-            self.describe(reader.schema, options)
+
+            def count_rows() -> int:
+                """pandas writes a stream as one batch."""
+                every = map(reader.get_batch, range(reader.num_record_batches)) if is_file else [self._first]
+                return sum(batch.num_rows for batch in every)
+
+            self.describe_schema(reader.schema, options, count_rows)
 
     def head(self, names: Sequence[str]) -> pa.RecordBatch:
-        return self._first.slice(0, SAMPLE_ROWS)
+        return self._pandas.restored(self._first.slice(0, SAMPLE_ROWS), 0, names)
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        return self._cut(chain([self._first], self._batches), batch_rows(len(selection.columns)), self._stream)
+        return self._cut(chain([self._first], self._batches), selection, self._stream)

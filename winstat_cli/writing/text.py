@@ -41,8 +41,7 @@ def patched(texts: pa.Array, where: np.ndarray, replacements: list[str]) -> pa.A
 
 def rewritten(texts: pa.Array, pattern: str, rewrite: Callable[[str], str]) -> pa.Array:
     """Python sees only the cells that match the pattern."""
-    matches = arrow.call("match_substring_regex", texts, options=arrow.options("MatchSubstringOptions", pattern))
-    where = arrow.to_numpy(matches, np.bool_)
+    where = arrow.matches(texts, pattern)
     return patched(texts, where, [rewrite(text) for text in arrow.take(texts, np.flatnonzero(where)).to_pylist()])
 
 

@@ -38,7 +38,11 @@ class Resumer:
                 f"{dataset.name}: its columns differ from those of {self.path}, in {quoted(min(different))}",
                 f"Restore them, or {START_AFRESH}",
             )
-        dataset.columns = [replace(now[name], kind=kind, doubt="") for name, kind in self.saved.columns.items()]
+        # An index that served as a label was saved as one.
+        dataset.columns = [
+            replace(now[name], kind=kind, doubt="", is_index=now[name].is_index and kind != "number")
+            for name, kind in self.saved.columns.items()
+        ]
         refuse_changed_options(self.job, self.saved, dataset)
 
     def covered(self, work: Work) -> Work:

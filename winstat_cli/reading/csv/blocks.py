@@ -93,6 +93,8 @@ class Cutter:
                 f"{self.source}: the last row, {quoted(last.fields[0])}, counts as data; "
                 "a blank line above it would make it a footer"
             )
+        for _, record in tail[footer:]:
+            judge.skip_comment(record)
         cut = tail[footer][0] if footer < len(tail) else end
         return records.head(cut if has_footer or judge.has_labels else self._past_blank_rows(records, cut, end))
 

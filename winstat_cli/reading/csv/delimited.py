@@ -109,10 +109,14 @@ class Delimited(Format):
         self.styles = {name: sample.style(self.decimal, layout.delimiter) for name, sample in self._samples.items()}
         columns = (sample.column(numbers_are_labels=False) for sample in self._samples.values())
         self.columns = [
-            replace(each, description=describe(self.styles[each.name])) if each.kind == "number" else each
-            for each in columns
+            replace(each, description=describe(self.styles[each.name]), is_index=place < layout.index_width)
+            if each.kind == "number"
+            else each
+            for place, each in zip(layout.names, columns, strict=True)
         ]
-        judge = RowJudge(layout, self.columns, options)
+        judge = RowJudge(layout, self.columns, options, self.name, messages)
+        for line in () if layout.has_header else raw_lines[: layout.body_line]:
+            judge.skip_comment(judge.record(line))
         self._cutter = Cutter(judge, self.name, quoting, messages)
         self._parser = BlockParser(judge, quoting, self.styles)
         self._announce(

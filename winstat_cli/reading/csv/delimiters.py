@@ -17,17 +17,32 @@ RECORDS_EXAMINED = 300
 
 def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[int, list[str]]]:
     """Each record with its first line. Quotes mean nothing in a comment."""
-    safe = (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines)
-    reader, records, line = csv.reader(safe, delimiter=delimiter, skipinitialspace=delimiter != " "), [], 0
+    records, line = [], 0
+    # `line` is where the record that is being read starts, so a # further down a quoted cell opens no comment.
+    safe = (
+        text.replace('"', "") if text.startswith("#") and number == line and text.count('"') % 2 else text
+        for number, text in enumerate(lines)
+    )
+    reader = csv.reader(safe, delimiter=delimiter, skipinitialspace=delimiter != " ")
     for fields in islice(reader, most):
         records.append((line, fields or [""]))
         line = reader.line_num
     return records
 
 
+def _without_remarks(lines: Sequence[str]) -> list[str]:
+    """And without blank lines. What looks like a remark may close a quoted cell."""
+    kept, is_open = [], False
+    for line in lines:
+        if line.strip() and (not line.startswith("# ") or (is_open and '"' in line)):
+            kept.append(line)
+            is_open ^= line.count('"') % 2 == 1
+    return kept
+
+
 def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
     """The one that splits the most lines alike."""
-    lines = [line for line in lines[:RECORDS_EXAMINED] if line.strip() and not line.startswith("# ")]
+    lines = _without_remarks(lines[:RECORDS_EXAMINED])
     scores: dict[str, float] = {}
     for delimiter in DELIMITERS:
         if any(delimiter in line for line in lines):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from winstat_cli.errors import DataError
+from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS
 from winstat_cli.reading.csv.headers import Record
 from winstat_cli.reading.csv.layout import Layout
@@ -15,6 +16,7 @@ _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|me
 _PROSE = re.compile(
     r"(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\.", re.IGNORECASE
 )
+_ROW_AS_COMMENT = "row as comment"
 
 
 def _pattern_of(label: str) -> str:
@@ -22,8 +24,10 @@ def _pattern_of(label: str) -> str:
 
 
 class RowJudge:
-    def __init__(self, layout: Layout, columns: Sequence[Column], options: ReadOptions) -> None:
-        self.layout, self.options = layout, options
+    def __init__(
+        self, layout: Layout, columns: Sequence[Column], options: ReadOptions, source: str, messages: Messages
+    ) -> None:
+        self.layout, self.options, self._source, self._messages = layout, options, source, messages
         kinds = dict(zip(layout.names, (column.kind for column in columns), strict=True))
         self.numeric = [place for place, kind in kinds.items() if kind in ("number", "empty")]
         self.time = next((place for place, kind in kinds.items() if kind == "time"), None)
@@ -44,6 +48,18 @@ class RowJudge:
         is_remark = record.fields[0].startswith("# ") and not record.starts_quoted
         is_label = self.starts_with_label and self.has_width(record) and not is_remark
         return record.is_comment and not is_label
+
+    def skip_comment(self, record: Record) -> None:
+        """Warns if it may be data. A row that was commented out looks the same as one whose first cell has a #."""
+        if _ROW_AS_COMMENT in self._messages.said or not record.fields[0].startswith("#"):
+            return
+        bare = Record(0, [record.fields[0].lstrip("# "), *record.fields[1:]], self.options)
+        if self.has_width(bare) and any(bare.kinds[place] == "number" for place in self.numeric):
+            self._messages.warn(
+                f"{self._source}: {quoted(self.layout.delimiter.join(record.fields))} looks like a row, but lines that "
+                "start with # are skipped as comments; quotes around its first cell would make it data",
+                _ROW_AS_COMMENT,
+            )
 
     def is_total(self, record: Record) -> bool:
         return bool(_TOTAL.fullmatch(record.fields[0])) and _pattern_of(record.fields[0]) not in self.labels
@@ -122,7 +138,7 @@ class RowJudge:
             and len(below.fields) == len(record.fields)
         )
 
-    def starts_table(self, above: Record | None, records: Sequence[Record]) -> bool:
+    def starts_table(self, above: Record | None, records: Sequence[Record], has_bad_cells: bool) -> bool:
         """Whether a second table begins at the first of `records`, perhaps under a title."""
         record = records[0]
         if record.has_value:
@@ -137,7 +153,11 @@ class RowJudge:
             for place in [*self.numeric, self.time]
             if place is not None and place < len(record.kinds)
         )
-        return named > 1 or len(record.fields) != self.layout.width or (above is not None and not above.filled)
+        if len(record.fields) != self.layout.width or (above is not None and not above.filled):
+            return True
+        # Text in place of several numbers may also be a row that failed, in a table that `has_bad_cells`.
+        names_time = self.time is not None and record.kinds[self.time] == "text"
+        return named > 1 and (not has_bad_cells or names_time or record.fields[0] == self.layout.names.get(0))
 
 
 def nth_table(

@@ -45,8 +45,10 @@ class Record:
 
     @property
     def is_comment(self) -> bool:
-        """A ruled line counts as one. A spreadsheet's #N/A or #REF! does not."""
+        """A ruled line counts as one. A spreadsheet's #N/A, #REF! or ##### does not, nor a quoted cell of a row."""
         first = self.fields[0]
+        if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
+            return False
         is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
         return (first.startswith("#") and not is_error) or is_rule(self.fields)
 

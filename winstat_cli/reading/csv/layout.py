@@ -25,6 +25,8 @@ class Layout:
     top_line: int
     body_line: int
     sample: list[list[str]]
+    # How many columns at the left have no name in a header that names the rest, as pandas and R write an index.
+    index_width: int
 
 
 def _unique_names(names: Sequence[str], source: str, messages: Messages) -> list[str]:
@@ -59,7 +61,10 @@ def find_layout(
 ) -> Layout:
     """`lines` keep their ends, and the first of them is line `first_line` of the file."""
     parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
-    every = (Record(line, [field.strip(PADDING) for field in fields], options) for line, fields in parsed)
+    every = (
+        Record(line, [field.strip(PADDING) for field in fields], options, lines[line].startswith('"'))
+        for line, fields in parsed
+    )
     records: list[Record] = []
     comments: list[Record] = []
     for record in every:
@@ -98,11 +103,11 @@ def find_layout(
         body = body[1:] if body and is_rule(body[0][1]) else body
         body_line = body[0][0] if body else len(lines)
     else:
-        # Blank lines above a table without a header are not rows of it.
-        body_line = next(
-            (line for line, _ in body if lines[line].strip() and not lines[line].startswith("# ")), body_line
-        )
-    rows = _sample_rows([fields for line, fields in body if line >= body_line], options)
+        # Empty lines above a table without a header are not rows of it, unlike lines of empty cells.
+        filled = (line for line, fields in body if lines[line].strip() or len(fields) == len(records[-1].fields) > 1)
+        body_line = next((line for line in filled if not lines[line].startswith("# ")), body_line)
+    remarks = {line for line, fields in body if lines[line].startswith("# " if len(fields) > 1 else "#")}
+    rows = _sample_rows([fields for line, fields in body if line >= body_line and line not in remarks], options)
     width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.fields if header else [])
     top_line = header.line if header else body_line
     if (
@@ -119,13 +124,22 @@ def find_layout(
     width = max(width, max(names) + 1)
     unique = _unique_names([names.get(place, "") for place in range(width)], source, messages)
     sample = [fields for fields in rows if len(fields) > max(names)][:SAMPLE_ROWS]
+    index_width = next((place for place in range(width) if names.get(place)), 0)
+    index_width *= all(name for place, name in names.items() if place >= index_width)
     return Layout(
-        delimiter, width, {place: unique[place] for place in names}, bool(header), top_line, body_line, sample
+        delimiter,
+        width,
+        {place: unique[place] for place in names},
+        bool(header),
+        top_line,
+        body_line,
+        sample,
+        index_width,
     )
 
 
 def _sample_rows(body: list[list[str]], options: ReadOptions) -> list[list[str]]:
-    """The rows that roles are judged by: no comment, blank, footer or second table."""
+    """The rows that roles are judged by: no blank, footer or second table."""
 
     def is_text(fields: list[str]) -> bool:
         return not Record(0, [field.strip(PADDING) for field in fields], options).has_value
@@ -135,7 +149,7 @@ def _sample_rows(body: list[list[str]], options: ReadOptions) -> list[list[str]]
     for fields in body:
         if not fields[0].strip() and not "".join(fields).strip():
             after_blank = bool(rows)
-        elif not fields[0].startswith("# " if len(fields) > 1 else "#"):
+        else:
             if (
                 after_blank
                 and is_text(fields)

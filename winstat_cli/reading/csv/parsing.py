@@ -20,7 +20,7 @@ from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.encodings import ENCODING_HINT
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.pieces import Loaded
-from winstat_cli.reading.values.numbers import EXACT_INTEGERS, NumberStyle, read_short_decimals
+from winstat_cli.reading.values.numbers import NumberStyle, has_huge, read_short_decimals
 from winstat_cli.reading.values.shapes import trimmed
 
 # Arrow would set up its own handling of Ctrl-C around each block.
@@ -109,7 +109,7 @@ class BlockParser:
             return self._read(data, selection)
         columns |= {str(self.places[name]): values for name, values in floats.items()}
         # Only the text can tell whether a huge number was an integer that has lost digits.
-        if huge := {name for name in plain if name not in short and _is_huge(columns[str(self.places[name])])}:
+        if huge := {name for name in plain if name not in short and has_huge(columns[str(self.places[name])])}:
             self._as_text = self._as_text | huge
             return self._read(data, selection)
         return {
@@ -145,7 +145,8 @@ class BlockParser:
         return records.bytes[records.bounds[0][:-1]] == ord("#")  # type: ignore[no-any-return]
 
     def _record(self, records: Records, number: int) -> Record:
-        return Record(0, records.fields(number), self.judge.options)
+        edges = records.bounds[0]
+        return self.judge.record(records.data[edges[number] : edges[number + 1]])
 
     def _tidy(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers]:
         """Without comments, and with every row as wide as the table. Also gives each row's line."""
@@ -159,6 +160,7 @@ class BlockParser:
                 parts.append((delimiter * (width - 1) + b"\r\n") * keeps_blanks)
             elif self.judge.is_comment(record := self._record(records, number)):
                 kept[number] = False
+                self.judge.skip_comment(record)
             elif self.judge.has_width(record):
                 text = records.data[edges[number] : done].rstrip(b"\r\n")
                 text = text.rsplit(delimiter, widths[number] - width)[0] if widths[number] > width else text
@@ -177,17 +179,10 @@ class BlockParser:
         if record(number).has_value or (not number and self.judge.options.header is False):
             return None
         nearby = list(map(record, range(number, min(number + 6, len(lines)))))
-        if self.judge.starts_table(record(number - 1) if number else None, nearby):
-            return LineError(
-                "a second table starts here",
-                "Choose one with --table-number 1 or --table-number 2.",
-                int(lines[number]),
-            )
+        above = record(number - 1) if number else None
+        if self.judge.starts_table(above, nearby, self.judge.options.bad_values_missing):
+            hint = "Choose one with --table-number 1 or --table-number 2."
+            if not self.judge.starts_table(above, nearby, has_bad_cells=True):
+                hint += " If it is a row with bad cells, pass --bad-values missing."
+            return LineError("a second table starts here", hint, int(lines[number]))
         return None
-
-
-def _is_huge(column: pa.Array) -> bool:
-    values = arrow.to_numpy(column, np.float64)
-    if np.fmin.reduce(values, initial=0) > -EXACT_INTEGERS and np.fmax.reduce(values, initial=0) < EXACT_INTEGERS:
-        return False
-    return bool((np.isfinite(values) & (np.abs(values) >= EXACT_INTEGERS)).any())

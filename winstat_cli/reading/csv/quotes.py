@@ -1,14 +1,17 @@
 """Quotes that are not meant as quoting: those after padding, and stray ones that would swallow rows."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice, takewhile
 
 from winstat_cli.reading.csv.records import Records
-from winstat_cli.reading.values.kinds import cell_kind
+from winstat_cli.reading.values.kinds import CellKind, cell_kind
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
+_LINES_EXAMINED = 50
+_VALUES = ("number", "time")
 
 
 def as_quoted(cell: bytes) -> bytes:
@@ -63,16 +66,26 @@ class Quoting:
         return None
 
     def _swallows_rows(self, data: bytes, start: int, end: int, limit: int) -> bool:
-        """Whether the quote's own line and the next, each read on its own, are rows of one table."""
+        """Whether the quote's own line and a later one that it reaches, each read on its own, are rows of one table."""
         line_start = data.rfind(b"\n", 0, start) + 1
-        first = _LINE.match(data, max(line_start, data.rfind(b"\r", line_start, start) + 1), limit)
-        if not first or first.end() >= min(end + 1, limit) or not (second := _LINE.match(data, first.end(), limit)):
+        lines = _LINE.finditer(data, max(line_start, data.rfind(b"\r", line_start, start) + 1), limit)
+        reached = takewhile(lambda line: line.start() < min(end + 1, limit), islice(lines, _LINES_EXAMINED))
+        first, *later = (
+            (line[1].decode("utf-8", "replace").split(self._delimiter), line.end() <= end) for line in reached
+        )
+        alike = [(cells, is_inside) for cells, is_inside in later if len(cells) == len(first[0]) > 1]
+        if not alike:
             return False
-        lines = [each[1].decode("utf-8", "replace").split(self._delimiter) for each in (first, second)]
-        if not 1 < len(lines[0]) == len(lines[1]):
-            return False
-        kinds = [
-            {cell_kind(cell.strip(PADDING), self._options) for cell in cells} for cells in zip(*lines, strict=True)
-        ]
-        has_values = any(column in ({"number"}, {"time"}) for column in kinds)
-        return has_values and all(len(column - {"missing"}) <= 1 for column in kinds)
+        kinds = [[cell_kind(cell.strip(PADDING), self._options) for cell in cells] for cells, _ in (first, *alike)]
+        # The line on which a real cell closes has the rest of its row, so only a line inside it can vouch for a gap.
+        return any(
+            _are_rows(kinds[0], own, is_inside) or _are_rows(above, own, False)
+            for above, own, (_, is_inside) in zip(kinds, kinds[1:], alike, strict=False)
+        )
+
+
+def _are_rows(upper: Sequence[CellKind], lower: Sequence[CellKind], fills_gaps: bool) -> bool:
+    """Whether they have values in the same place, and the lower has no text under a value."""
+    pairs = list(zip(upper, lower, strict=True))
+    shares_value = any(own in _VALUES and (above == own or (fills_gaps and above == "missing")) for above, own in pairs)
+    return shares_value and not any(above in _VALUES and own not in (above, "missing") for above, own in pairs)

@@ -92,10 +92,6 @@ class Records:
         edges, lines = np.append(0, self.line_ends[closing] + 1), np.append(0, closing + 1)
         return (edges, lines[:-1]) if edges[-1] == len(self.data) else (np.append(edges, len(self.data)), lines)
 
-    def fields(self, record: int) -> list[str]:
-        edges = self.bounds[0]
-        return split_fields(self.data[edges[record] : edges[record + 1]], self.delimiter)
-
     def boundary_before(self, limit: int) -> int:
         """The end of the last whole record within data[:limit]."""
         while True:

@@ -44,6 +44,10 @@ def is_number_or_missing(cell: str, options: ReadOptions) -> bool:
     return bool(is_marker(shape) or spelling_of(shape) or cell.lower() in map(str.lower, options.na))
 
 
+def taken_to_mark(example: str, mark: str, meaning: str) -> str:
+    return f"in {example}, the {_MARK_NAMES[mark]} is taken to mark {meaning} (--decimal overrides)"
+
+
 class TextSample:
     """The trimmed sample of one column."""
 
@@ -115,10 +119,8 @@ class TextSample:
                 ambiguity = f"in {self.example(shape)}, the {_MARK_NAMES[mark]} could mark decimals or thousands"
             if decimal and (mark == "," or delimiter == ";"):
                 meaning = "decimals" if decimal == mark else "thousands"
-                doubt = (
-                    f"in {self.example(shape)}, the {_MARK_NAMES[mark]} is taken "
-                    f"to mark {meaning} (--decimal overrides)"
-                )
+                doubt = taken_to_mark(self.example(shape), mark, meaning)
+        assumes_groups = not decimal and delimiter == "," and options.thousands is None
         doubts_points, decimal = not decimal and delimiter == ";" and options.thousands is None, decimal or "."
         fitting = [spelling for spelling in self.spellings.values() if decimal in spelling.groupings]
         groups = any(spelling.groupings[decimal] for spelling in fitting)
@@ -128,6 +130,7 @@ class TextSample:
             options.thousands,
             trusts_groups=groups or bool(told) or (delimiter == "," and decimal == "."),
             has_groups=groups,
+            assumes_groups=assumes_groups,
             doubts_points=doubts_points,
             units=frozenset(spelling.unit for spelling in fitting) - {""},
             has_scales=any(spelling.power for spelling in fitting),

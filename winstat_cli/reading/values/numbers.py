@@ -95,6 +95,8 @@ class NumberStyle:
     # Whether the likes of 1,234 count as thousands. Without evidence for that, they fail.
     trusts_groups: bool = False
     has_groups: bool = False
+    # It does so only because commas part the columns, so the first such number deserves a note.
+    assumes_groups: bool = False
     # Nothing in the sample shows what a point means, and between semicolons it may well mark thousands.
     doubts_points: bool = False
     units: frozenset[str] = frozenset()
@@ -174,6 +176,14 @@ def read_short_decimals(cells: pa.Array, decimal: str) -> pa.Array | None:
     values, native = np.empty(len(cells)), compiled("numbers")
     empty = native.read_decimals(*arrow.text_buffers(cells), ord(decimal), values) if native else -1
     return None if empty < 0 else arrow.from_numpy(values, valid=values == values if empty else None)
+
+
+def has_huge(floats: pa.Array) -> bool:
+    """Whether some may have been integers that have lost digits."""
+    values = arrow.to_numpy(floats, np.float64)
+    if np.fmin.reduce(values, initial=0) > -EXACT_INTEGERS and np.fmax.reduce(values, initial=0) < EXACT_INTEGERS:
+        return False
+    return bool((np.isfinite(values) & (np.abs(values) >= EXACT_INTEGERS)).any())
 
 
 def marker_values(markers: Collection[str], decimal: str) -> list[float]:

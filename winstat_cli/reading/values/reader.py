@@ -16,6 +16,7 @@ from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import CellError, Clock
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.values.clocks import out_of_range
+from winstat_cli.reading.values.kinds import taken_to_mark
 from winstat_cli.reading.values.numbers import (
     BYTES,
     EXACT_INTEGERS,
@@ -45,6 +46,13 @@ def time_cells(columns: Mapping[Any, pa.Array], names: Sequence[str]) -> pa.Arra
     return trimmed(arrow.joined(" ", *map(as_text, parts)))
 
 
+def mixed_bytes(place: str) -> DataError:
+    return DataError(
+        f"{place}: it mixes B after a blank, which means bytes, with K, M or T",
+        "Write billions with no blank, as 1.5B, or leave the column out with -c.",
+    )
+
+
 class ValueReader:
     def __init__(
         self, source: str, styles: Mapping[str, NumberStyle], options: ReadOptions, messages: Messages
@@ -61,10 +69,7 @@ class ValueReader:
             if style.doubt:
                 self.messages.note(f"{place}: {style.doubt}", "decimal mark")
             if BYTES in style.units and style.has_scales:
-                raise DataError(
-                    f"{place}: it mixes B after a blank, which means bytes, with K, M or T",
-                    "Write billions with no blank, as 1.5B, or leave the column out with -c.",
-                )
+                raise mixed_bytes(place)
             if len(style.units) > 1:
                 self.messages.warn(f"{place}: it mixes {' and '.join(sorted(style.units))}, which are not converted")
 
@@ -114,6 +119,9 @@ class ValueReader:
                 huge = np.flatnonzero(np.abs(values) >= EXACT_INTEGERS)
                 return values, bool(len(huge)) and read_numbers(arrow.take(cells, huge), style, ())[2]
         values, bad, rounded = read_numbers(cells, style, self.options.na)
+        if style.assumes_groups and (grouped := arrow.matches(cells, ",") & ~np.isnan(values)).any():
+            doubt = taken_to_mark(quoted(cells[int(grouped.argmax())].as_py()), ",", "thousands")
+            self.messages.note(f"{self.source}, column {quoted(name)}: {doubt}", "decimal mark")
         if bad.any():
             cell = cells[int(bad.argmax())].as_py()
             spelling = spelling_of(shape_of(cell))
@@ -203,8 +211,7 @@ def _has_doubtful_points(cells: pa.Array) -> bool:
     """Whether some cell has a point, and none shows that it marks decimals, as 1.5 and 0.125 do."""
     if not (arrow.text_buffers(cells)[1] == ord(".")).any():
         return False
-    telling = arrow.options("MatchSubstringOptions", r"\.(\d\d?|\d{4,})(\D|$)|(^|[^\d.])(0|\d{4,})\.\d")
-    return not arrow.to_numpy(arrow.call("match_substring_regex", cells, options=telling), np.bool_).any()
+    return not arrow.matches(cells, r"\.(\d\d?|\d{4,})(\D|$)|(^|[^\d.])(0|\d{4,})\.\d").any()
 
 
 def may_start_with_day(cells: pa.Array) -> bool:
