@@ -12,7 +12,8 @@ import pytest
 
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.running import run_process, start, table
-from winstat_cli.engine.state.file import VERSION, locked
+from winstat_cli.engine.state.file import VERSION
+from winstat_cli.engine.state.lock import locked
 
 JOBS = [
     "rolling -w 5 --min-periods 2 mean,std,median,rank",
@@ -162,6 +163,50 @@ def test_a_damaged_newer_or_busy_state(winstat):
     ]:
         Path("s").write_bytes(content)
         assert cause in winstat(f"{SUM} in.csv", status=1).err and Path("s").read_bytes() == content
+
+
+@pytest.mark.parametrize("content", ["", "my notes\n"])
+def test_a_users_file_with_the_locks_name_serves_and_stays(run_here, content):
+    Path("s.lock").write_text(content)
+    with locked("s"):
+        assert "under way" in run_here(SUM, table("t,x", DAYS[:2]), status=1).err
+    assert run_here(f"{SUM} in.csv")["x_sum"] == [None, 3] and Path("s.lock").read_text() == content
+
+
+def test_a_lock_that_a_kill_left_is_cleared(run_here):
+    with locked("s"):
+        left = Path("s.lock").read_bytes()
+    Path("s.lock").write_bytes(left)
+    run_here(SUM, table("t,x", DAYS))
+    assert sorted(os.listdir()) == ["in.csv", "s"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "cause"),
+    [
+        ("--state r -o r.lock", 2, "r.lock: --state r needs this name"),
+        ("--state r -o ./r", 2, "needs this name"),
+        ("--state no/s", 1, "there is no folder"),
+        ("--state in.csv/s", 1, "there is no folder"),
+        ("--state .", 1, "this is a folder"),
+        ("--state new/", 1, "this is a folder"),
+        ("--state ''", 2, "an empty one"),
+        ("--state s3://bucket/s", 2, "must be a local file"),
+    ],
+)
+def test_a_bad_path_for_the_state_fails_before_the_work(run_here, flags, status, cause):
+    result = run_here(f"expanding sum {flags}", table("t,x", DAYS), status)
+    assert cause in result.err and result.out == "" and os.listdir() == ["in.csv"]
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_state_that_could_not_be_saved_fails_before_the_work(run_here, monkeypatch, exists):
+    if exists:
+        run_here(SUM, table("t,x", DAYS[:2]))
+    # File modes do not stop root.
+    monkeypatch.setattr(os, "access", lambda path, mode: not mode & os.W_OK)
+    result = run_here(SUM, table("t,x", DAYS), status=1)
+    assert "s: cannot keep the state there: this user may not" in result.err and result.out == ""
 
 
 def test_no_state_is_saved_unless_the_rows_are_safe(folder):

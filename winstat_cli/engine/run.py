@@ -39,8 +39,17 @@ def _check_surroundings(job: Job) -> None:
             compile_function(function, request.parameters.numba)
     if job.plot_file and not find_spec("matplotlib"):
         raise missing_extra("--plot-file", "plot")
-    path = job.write.path
-    if job.state and path and (holds_data(path) or os.path.realpath(path) == os.path.realpath(job.state)):
+    if job.state:
+        _check_outputs_beside_state(job, job.state)
+
+
+def _check_outputs_beside_state(job: Job, state: str) -> None:
+    from winstat_cli.engine.state.lock import lock_path
+
+    for output in filter(None, (job.write.path, job.plot_file)):
+        if os.path.realpath(output) in (os.path.realpath(state), lock_path(state)):
+            raise UsageError(f"{output}: --state {state} needs this name for itself", "Give the output another name.")
+    if (path := job.write.path) and holds_data(path):
         raise UsageError(
             f"{path} exists, and with --state it would be replaced by the new rows alone",
             "Append with >> and --omit-header, or give -o a dated name.",
@@ -54,7 +63,7 @@ def run(job: Job, messages: Messages) -> int:
     with ExitStack() as stack:
         resumer = cluster = None
         if job.state:
-            from winstat_cli.engine.state.file import locked
+            from winstat_cli.engine.state.lock import locked
             from winstat_cli.engine.state.resuming import Resumer
 
             stack.enter_context(locked(job.state))

@@ -67,6 +67,7 @@ class Job:
         )
         refuse(request.options.get("axis") and self.group_by, "--axis 1 works within each row, so -g does not apply")
         refuse(request.lists_windows and (self.alert or self.draws), "windows has no results for --alert or --plot")
+        refuse(self.state == "", "--state needs a file's name, and got an empty one")
         refuse(self.state_input and not self.state, "--state-input needs --state")
         refuse(self.with_file == "-" and from_stdin, "only one of the two tables can come from standard input")
         if self.scheduler:

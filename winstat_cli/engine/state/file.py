@@ -1,12 +1,9 @@
-"""The --state file: its bytes, its lock, and its atomic replacement. docs/cron.md describes the format."""
+"""The --state file: its bytes and its atomic replacement. docs/cron.md describes the format."""
 
 import hashlib
 import json
 import math
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,33 +53,3 @@ def read_state(path: str) -> tuple[dict[str, Any], State] | None:
         values = np.frombuffer(payload, _TYPES[entry["type"]], math.prod(entry["shape"]), offset)
         arrays[entry["name"]], offset = values.astype(entry["type"]).reshape(entry["shape"]), offset + values.nbytes
     return facts, arrays
-
-
-@contextmanager
-def locked(path: str) -> Iterator[None]:
-    """The system drops the lock with its process, so a lock file left by a kill does no harm."""
-    import fcntl
-
-    lock_path = os.path.realpath(path) + ".lock"
-    while True:
-        try:
-            descriptor = os.open(lock_path, os.O_RDWR | os.O_CREAT, 0o666)
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise DataError(
-                f"{path}: another run is already under way, and has locked this state", "Try again once it has ended."
-            ) from None
-        except OSError as error:
-            raise DataError(f"{path}: cannot lock it: {cause_of(error)}") from error
-        # The run before may have removed this file between our opening and locking it.
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), os.stat(lock_path)):
-                break
-        os.close(descriptor)
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            os.unlink(lock_path)
-        os.close(descriptor)
