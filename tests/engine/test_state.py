@@ -75,6 +75,47 @@ def test_an_unfinished_line_waits(winstat):
     assert winstat(SUM, "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,35\n")["x_sum"] == [37]
 
 
+def unfinished(kind, rows):
+    lines = [f'{{"t": "{t}", "x": {x}}}' for t, x in rows] if kind == "jsonl" else table("t,x", rows).splitlines()
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("kind", ["csv", "jsonl"])
+def test_new_rows_need_no_last_line_end(run_here, kind):
+    runs = [run_here(f"{SUM} --state-input new", unfinished(kind, rows)) for rows in (DAYS[:2], DAYS[2:3], DAYS[3:5])]
+    assert [run["x_sum"] for run in runs] == [[None, 3], [5], [7, 9]]
+
+
+@pytest.mark.parametrize(("kind", "rows"), [("csv", 1), ("csv", 2), ("csv", 3), ("jsonl", 2), ("jsonl", 3)])
+def test_a_line_that_waits_in_vain_stops_the_next_run(run_here, kind, rows):
+    run_here(SUM, unfinished(kind, DAYS[:2]) + "\n")
+    Path("old").write_text(unfinished(kind, DAYS[2 : 2 + rows]))
+    run_here(f"{SUM} old")
+    refused = run_here(SUM, unfinished(kind, DAYS[2 + rows :]) + "\n", status=1)
+    assert "old: its last line" in refused.err and DAYS[1 + rows][0] in refused.err and refused.out == ""
+    assert run_here(f"{SUM} --state-input new old")["x_sum"] == [2 * rows + 3]
+    going_on = run_here(f"{SUM} in.csv")
+    assert going_on["x_sum"][0] == 2 * rows + 5 and going_on.err == ""
+
+
+def test_a_line_that_waits_may_come_with_new_rows_or_be_given_up(run_here):
+    run_here(SUM, unfinished("csv", DAYS[:3]))
+    assert run_here(SUM, unfinished("csv", DAYS[2:5]))["x_sum"] == [5, 7]
+    given_up = run_here(f"{SUM} --state-input new", table("t,x", DAYS[5:6]))
+    assert given_up["x_sum"] == [10] and '"2024-01-05,5", had no line end' in given_up.err
+    assert run_here(SUM, table("t,x", DAYS[6:7])).err == ""
+
+
+def test_a_footer_with_no_line_end_is_not_awaited(run_here):
+    run_here(SUM, table("t,x", DAYS[:3]) + "Source: our shop")
+    assert run_here(SUM, table("t,x", DAYS[3:4]))["x_sum"] == [7]
+
+
+def test_a_first_run_whose_only_row_waits(run_here):
+    assert "its only line has no line end" in run_here(SUM, unfinished("jsonl", DAYS[:1]), status=1).err
+    assert "warning: in.csv: its only row has no line end" in run_here(SUM, unfinished("csv", DAYS[:1])).err
+
+
 def test_an_alert_saves_the_state_too(winstat):
     assert winstat(f"{SUM} --alert x_sum>4", table("t,x", DAYS[:3]), status=3)["x_sum"] == [5]
     assert winstat(f"{SUM} --alert x_sum>4 in.csv").out == ""

@@ -89,6 +89,21 @@ def test_the_order_of_files(run_here):
     assert "needs a time column" in run_here("expanding last --file-order time", rows_of(1), status=2).err
 
 
+@pytest.mark.parametrize(
+    ("files", "wanted"),
+    [
+        ([[], [3, 4], [1, 2]], [1, 2, 3, 4]),
+        ([[2, 3], [2, 2], [1]], [1, 2, 2, 2, 3]),
+        ([[2, 1], [6, 5], [4, 3]], [6, 5, 4, 3, 2, 1]),
+    ],
+)
+def test_the_hint_to_order_files_by_time_works(run_here, files, wanted):
+    for name, days in zip(["a.csv", "a.csv.1", "a.csv.2"], files, strict=True):
+        save({f"lg/{name}": "t,x\n" + "".join(f"2024-01-0{day},{day}\n" for day in days)})
+    assert "--file-order time" in run_here("rolling -w 2d last -t t -c x 'lg/a*'", status=1).err
+    assert order_read(run_here("rolling -w 2d last --file-order time 'lg/a*'")) == wanted
+
+
 @pytest.mark.parametrize("flags", ["", "--union-by-name"])
 def test_pipes_come_as_given(run_here, flags):
     readers = []

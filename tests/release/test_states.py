@@ -11,6 +11,7 @@ from winstat_cli.engine.state.file import VERSION, read_state
 
 STATES = Path(__file__).parent / "states"
 SAVED_ROWS = 40
+OPTIONAL_ARRAYS = {"recent_counts", "recent_times", "recent_hashes", "forgotten_times"}
 
 
 def samples(version, table="jobs"):
@@ -19,11 +20,11 @@ def samples(version, table="jobs"):
     return [pytest.param(folder / f"{name}.state", job, id=f"{version}-{name}") for name, job in jobs.items()]
 
 
-def write_inputs(rows):
+def write_inputs(*slices):
     shutil.copy(STATES / "other.csv", ".")
     for name in ("history.csv", "stamps.csv"):
         header, *lines = (STATES / name).read_text().splitlines(keepends=True)
-        Path(name).write_text(header + "".join(lines[rows]))
+        Path(name).write_text(header + "".join(line for rows in slices for line in lines[rows]))
 
 
 def line_of(job):
@@ -50,7 +51,7 @@ def test_the_same_version_means_the_same_format(run_here, state, job):
     run_here(f"{line_of(job)} --state s")
     (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
     assert {name: facts[name] for name in saved_facts} == saved_facts
-    assert arrays.keys() == saved_arrays.keys()
+    assert arrays.keys() == saved_arrays.keys() | (OPTIONAL_ARRAYS if facts["clock"] else set())
     for name, saved in saved_arrays.items():
         assert arrays[name].dtype == saved.dtype and arrays[name] == pytest.approx(saved, abs=1e-9, nan_ok=True), name
 
@@ -66,3 +67,17 @@ def test_a_state_goes_on_without_the_pairs_that_it_lacks(run_here, state, job):
         assert "has no history for cov" in found.err and len(found.floats()) == 10
     lines = [row for row in whole.floats() if "z" not in row]
     assert_same_rows(found.floats(), [row[: len(found.names)] for row in lines[-10:]])
+
+
+@pytest.mark.parametrize(("state", "job"), samples(1))
+def test_a_state_with_no_recent_rows_goes_on_from_an_overlap(run_here, state, job):
+    """The first unsaved row has the last saved time, so such a state cannot tell whether it has seen it."""
+    write_inputs(slice(SAVED_ROWS))
+    printed_before = len(run_here(line_of(job)).floats())
+    write_inputs(slice(SAVED_ROWS), slice(SAVED_ROWS + 1, None))
+    wanted = run_here(line_of(job)).floats()[printed_before:]
+    shutil.copy(state, "s")
+    write_inputs(slice(SAVED_ROWS // 2, None))
+    found = run_here(f"{line_of(job)} --state s --state-input overlap")
+    assert "left out as no later than the last saved one" in found.err
+    assert_same_rows(found.floats(), wanted)

@@ -198,7 +198,7 @@ PANELS: dict[str, list[Flag]] = {
     "Cron": [
         Flag("--alert", list[str], "TEST", "Print only rows where 'abs(x_zscore)>3', and then exit 3.", BY_ROW),
         Flag("--state", str, "FILE", "Go on from the last run, and print only new rows.", ORDERED),
-        _choice("--state-input", ("all", "new"), "Whether the input is all history or just new rows.", ORDERED),
+        _choice("--state-input", ("all", "new", "overlap"), "Whether the input repeats saved rows.", ORDERED),
     ],
     "Reading": [
         Flag(

@@ -55,7 +55,8 @@ def make_job(command: str, values: dict[str, Any]) -> Job:
         ReadOptions,
         given,
         bad_values_missing=given.get("bad_values") == "missing",
-        hold_unfinished_line="state" in given,
+        # Where every row is new, no line comes a second time.
+        hold_unfinished_line="state" in given and given.get("state_input") != "new",
     )
     write = _part(WriteOptions, given, path=None if given.get("output") == "-" else given.get("output"))
     job: Job = _part(Job, given, request=request, read=read, write=write)

@@ -16,6 +16,7 @@ from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.step import Step
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import GROUPS, LABELS, Name
+from winstat_cli.reading.files import is_pipe
 from winstat_cli.reading.model import Column
 from winstat_cli.reading.values.reader import DAY_ORDER_HINT
 from winstat_cli.spec.tasks import Order
@@ -183,23 +184,23 @@ class OrderWatch(Step):
     def _report(self, place: str, is_between_files: bool, grouping: str | None = None) -> None:
         """A step back in time fails where results would be wrong, and otherwise gets a warning."""
         advice = f"if the rows are several series, pass {grouping}; " if grouping else ""
-        if is_between_files and self.plan.job.read.file_order != "time":
+        job = self.plan.job
+        if is_between_files and any(is_pipe(path) for path in job.paths):
+            advice += "if the files are out of order, list them oldest first; "
+        elif is_between_files and job.read.file_order != "time":
             advice += "if the files are out of order, pass --file-order time or given; "
+        # These two cannot go with --order time.
+        advice += "sort the rows by time first" if job.state or job.scheduler else "--order time sorts the rows"
+        hint = advice[0].upper() + advice[1:]
         if self.plan.order == "reverse":
             raise DataError(
                 f"{place}: time steps forward, though the first rows run newest first",
-                f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows, "
-                "and --order file takes them as they come.",
+                f"{hint}, and --order file takes them as they come.",
             )
         if self.strict:
-            raise DataError(
-                f"{place}: time steps backward", f"{advice[:1].upper()}{advice[1:]}--order time sorts the rows first."
-            )
-        if self.plan.job.order != "file":
-            self.context.warn(
-                f"{place}: time steps backward, and rows are taken in file order; {advice}--order time sorts them",
-                "order",
-            )
+            raise DataError(f"{place}: time steps backward", f"{hint}.")
+        if job.order != "file":
+            self.context.warn(f"{place}: time steps backward, and rows are taken in file order; {advice}", "order")
 
     def _first_step_back(self, table: str, times: Integers, codes: Integers | None) -> int | None:
         if times.min() == NO_TIME:

@@ -84,11 +84,17 @@ def outline(job: Job) -> Plan:
 
 def require_clock(job: Job, roles: Roles, dataset: Dataset) -> None:
     timed = job.request.timed_flag
-    reasons = (timed, job.order == "time" and "--order time", job.state_input == "new" and "--state-input new")
+    state_input = job.state_input in ("new", "overlap") and f"--state-input {job.state_input}"
+    reasons = (timed, job.order == "time" and "--order time", state_input)
     if not roles.clock and any(reasons):
         raise UsageError(
             f"{next(filter(None, reasons))} needs a time column, and {dataset.name} shows none",
             "Name it with -t, and if need be describe it with --time-format or --time-unit.",
+        )
+    if roles.clock and job.state_input == "overlap" and not roles.clock.has_dates:
+        raise UsageError(
+            f"--state-input overlap needs dates, and column {quoted(roles.clock.columns[0])} has only times of day",
+            "Name the date too, with -t DATE,TIME.",
         )
     if roles.clock and timed and roles.clock.numbers == "count":
         raise UsageError(

@@ -102,15 +102,17 @@ def _explain_clock(clock: Clock, candidates: Sequence[Clock], is_timed: bool, me
         messages.note(f"the time is {' with '.join(map(quoted, clock.columns))}{instead} (-t overrides)")
 
 
-def open_dataset(job: Job, messages: Messages, decimal: str | None = None) -> Dataset:
+def open_dataset(job: Job, messages: Messages, decimal: str | None = None, saved_clock: Clock | None = None) -> Dataset:
     dataset = Dataset(job.paths, job.read, messages, decimal)
     if job.read.file_order == "time":
         silent = Messages(show=lambda line: None)
-        if not (clock := assign_roles(replace(job, order="time"), dataset, silent).clock):
+        dataset.start_with_rows()
+        if not (clock := assign_roles(replace(job, order="time"), dataset, silent, saved_clock).clock):
             raise UsageError(
                 f"--file-order time needs a time column, and {dataset.name} shows none", "Name it with -t."
             )
-        dataset.sort_files(clock)
+        if dataset.awaits_sorting:
+            dataset.sort_files(clock)
     return dataset
 
 

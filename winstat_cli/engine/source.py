@@ -28,10 +28,11 @@ class Source:
     def __init__(self, job: Job, messages: Messages, resumer: "Resumer | None" = None) -> None:
         self.job, self.messages = job, messages
         saved = resumer.saved if resumer else None
-        dataset = self.dataset = open_dataset(job, messages, saved.decimal if saved else None)
+        saved_clock = saved.clock if saved else None
+        dataset = self.dataset = open_dataset(job, messages, saved.decimal if saved else None, saved_clock)
         if resumer:
             resumer.check_input(dataset)
-        roles = assign_roles(job, dataset, messages, saved.clock if saved else None)
+        roles = assign_roles(job, dataset, messages, saved_clock)
         require_numbers(roles, dataset)
         self.join = Join(job, roles, dataset, messages) if job.with_file else None
         require_clock(job, roles, dataset)

@@ -1,6 +1,5 @@
 """Any number of files as one table. Its columns and its clock are those of the first file's sample."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -22,6 +21,7 @@ from winstat_cli.reading.pandas_files import UNNAMED_INDEX
 from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.reading.time_column import ClockFinder
 from winstat_cli.reading.typed import Parquet, unit_for_int96, value_type
+from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.clocks import day_order
 from winstat_cli.reading.values.numbers import BYTES
 from winstat_cli.reading.values.reader import may_start_with_day, mixed_bytes, time_cells
@@ -174,6 +174,15 @@ def _report_dropped(source: str, dropped: Iterable[tuple[str, int]], messages: M
         messages.note(f"{source}: bad cells that count as missing: {listed}")
 
 
+@frozen
+class _TimeSpan:
+    """The first and the last time of a file's sample, and which ways time steps between them."""
+
+    ends: tuple[int, ...] = ()
+    rises: bool = False
+    falls: bool = False
+
+
 class Dataset:
     def __init__(
         self, paths: Sequence[str], options: ReadOptions, messages: Messages, decimal: str | None = None
@@ -181,6 +190,10 @@ class Dataset:
         """`decimal` is the mark to assume where the sample shows none."""
         self.options, self.messages = options.checked(), messages
         self.locations, self._assumed_decimal = find_files(paths, options.file_order, messages), decimal
+        self.unfinished_lines = UnfinishedLines()
+        self.awaits_sorting = options.file_order == "time" and len(self.locations) > 1
+        if self.awaits_sorting and any(is_pipe(location.path) for location in self.locations):
+            raise UsageError("--file-order time must open each file twice, which a pipe cannot be", "Use given.")
         self._open_first()
         self._agree_on_int96()
 
@@ -229,29 +242,38 @@ class Dataset:
         self.columns = list(columns.values())
         self._first.fill_in(self.columns)
 
-    def sort_files(self, clock: Clock) -> None:
-        """By each file's first time. Those with none come last."""
-        if len(self.locations) > 1 and any(is_pipe(location.path) for location in self.locations):
-            raise UsageError("--file-order time must open each file twice, which a pipe cannot be", "Use given.")
-
-        def first_time(location: Location) -> float:
-            times: Iterable[int] = ()
-            if table := self._partition(location).open(self.messages):
-                table.fill_in(self.columns)
-                times = table.sample(Selection(clock=clock, exact_times=True)).readings[0]
-            return next((int(time) for time in times if time != NO_TIME), math.inf)
-
-        if len(self.locations) > 1:
-            self.locations = sorted(self.locations, key=first_time)
+    def start_with_rows(self) -> None:
+        """Puts a file with rows first. A log that was just rotated has only its header, which shows no time column."""
+        for _ in self.locations[1:]:
+            if self.sample(Selection(cells=(self.columns[0].name,))).rows:
+                return
+            self.locations.append(self.locations.pop(0))
             self._open_first()
 
+    def sort_files(self, clock: Clock) -> None:
+        """By their first times, and backward if their rows run newest first. Those with no time come last."""
+        times = {each.path: self._first_times(each, clock) for each in self.locations}
+        is_backward = not any(span.rises for span in times.values()) and any(span.falls for span in times.values())
+        timed = [each for each in self.locations if times[each.path].ends]
+        timed.sort(key=lambda each: times[each.path].ends, reverse=is_backward)
+        self.locations = timed + [each for each in self.locations if not times[each.path].ends]
+        self.awaits_sorting = False
+        self._open_first()
+
+    def _first_times(self, location: Location, clock: Clock) -> _TimeSpan:
+        if not (table := self._partition(location).open(self.messages)):
+            return _TimeSpan()
+        table.fill_in(self.columns)
+        times = table.sample(Selection(clock=clock, exact_times=True)).readings[0]
+        if not len(times := times[times != NO_TIME]):
+            return _TimeSpan()
+        rises, falls = (times[1:] > times[:-1]).any(), (times[1:] < times[:-1]).any()
+        return _TimeSpan((int(times[0]), int(times[-1])), bool(rises), bool(falls))
+
     def _options_of(self, location: Location) -> ReadOptions:
-        """Only the last file can still be growing."""
-        return (
-            self.options
-            if location.path == self.locations[-1].path
-            else replace(self.options, hold_unfinished_line=False)
-        )
+        """Only the last file can still be growing. Until they are sorted, any may be the last."""
+        may_grow = self.awaits_sorting or location.path == self.locations[-1].path
+        return self.options if may_grow else replace(self.options, hold_unfinished_line=False)
 
     def _partition(self, location: Location) -> Partition:
         return Partition(
@@ -262,8 +284,11 @@ class Dataset:
         """Every row, once. No batch is empty, and their edges do not depend on `threads`."""
         dropped: list[tuple[str, int]] = []
         for number, location in enumerate(self.locations):
-            table = self._opened.pop(location.path, None)
-            batches = self._partition(location).batches(selection, self.messages, threads, table, dropped)
+            partition = self._partition(location)
+            if not (table := self._opened.pop(location.path, None) or partition.open(self.messages)):
+                continue
+            table.unfinished_lines = self.unfinished_lines
+            batches = partition.batches(selection, self.messages, threads, table, dropped)
             for place, batch in enumerate(batches):
                 if len(self.locations) > 1:
                     progress = (number + (batch.progress or 0)) / len(self.locations)

@@ -161,7 +161,7 @@ def _hive_keys(path: str) -> tuple[tuple[str, str], ...]:
 
 
 def is_pipe(path: str) -> bool:
-    return os.path.exists(path) and not os.path.isfile(path)
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _once_each(paths: list[str], messages: Messages) -> list[str]:

@@ -109,6 +109,10 @@ class JsonLines(Typed):
                 raise too_long()
         if rest.strip():
             self._messages.note(f"{self.name}: {UNFINISHED_LINE}")
+            self.unfinished_line = rest
+
+    def text_of(self, piece: Piece) -> bytes:
+        return bytes(piece.content)
 
     def load(self, content: Any, selection: Selection) -> Loaded:
         span = content.count(b"\n") + (not content.endswith(b"\n") and bool(content))

@@ -51,6 +51,8 @@ class Format(ABC):
     expected_rows: int | None = None
     # Whether the sample is known to hold every row.
     is_all_sampled = False
+    # Once all pieces are cut: a last row that was held back, as it has no line end.
+    unfinished_line = b""
 
     @abstractmethod
     def sample_cells(self, name: str) -> pa.Array: ...
@@ -68,6 +70,10 @@ class Format(ABC):
     def implies(self, column: Column) -> bool:
         """Whether it can give that column of another file, though it does not list it."""
         return False
+
+    def text_of(self, piece: Piece) -> bytes:
+        """Its lines, if the format has any."""
+        return b""
 
     def row_groups(self) -> Sequence[int]:
         """The sizes of the parts that can be read on their own."""

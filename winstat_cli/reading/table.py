@@ -22,6 +22,7 @@ from winstat_cli.reading.pandas_files import is_index_name
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
+from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.kinds import TextSample
 from winstat_cli.reading.values.reader import ValueReader
 from winstat_cli.spec.reading import ReadOptions
@@ -91,6 +92,10 @@ def _open_format(
             from winstat_cli.reading.json_lines import JsonLines
 
             name, opened = "JSON Lines", JsonLines(text, options, messages)
+            if options.hold_unfinished_line and not opened.columns:
+                raise EmptyInput(
+                    f"{stream.name}: its only line has no line end yet", "--state-input new takes such a line as whole."
+                )
         else:
             name, opened = "delimited text", Delimited(text, options, decimal, messages)
     opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
@@ -112,7 +117,7 @@ class Table:
         stream = open_stream(location.path)
         self.can_reopen = bool(stream.open_seekable)
         self.format = _open_format(location, stream, options, decimal, messages)
-        self.name = self.format.name
+        self.name, self.unfinished_lines = self.format.name, UnfinishedLines()
         own = {column.name for column in self.format.columns}
         folders = {name: value for name, value in location.keys if name not in own}
         keys = (TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in folders.items())
@@ -154,11 +159,19 @@ class Table:
         self._values.announce(selection.numbers)
         # The sample's rows come again.
         self._values.dropped.clear()
-        for batch in self._read(self.format.pieces(self._own(selection), threads), selection, threads):
+        for batch in self._read(self._pieces(selection, threads), selection, threads):
             if batch.rows:
                 for name in selection.numbers:
                     self._values.point_out_codes(name, batch.numbers[name])
                 yield batch
+
+    def _pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
+        for piece in self.format.pieces(self._own(selection), threads):
+            if self.unfinished_lines.awaited:
+                self.unfinished_lines.look_through(self.format.text_of(piece))
+            yield piece
+        if self.format.unfinished_line:
+            self.unfinished_lines.hold(self.name, self.format.unfinished_line)
 
     def _own(self, selection: Selection) -> Selection:
         """What must come from the file itself. Some column must, to count its rows."""

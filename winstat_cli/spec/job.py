@@ -49,7 +49,7 @@ class Job:
         self.read.checked()
         self.write.check()
         one_of("--order", self.order, ("auto", "time", "file"))
-        one_of("--state-input", self.state_input, ("all", "new"))
+        one_of("--state-input", self.state_input, ("all", "new", "overlap"))
         within("--round", self.round, -15, 300)
         within("--last", self.last, 1)
         within("--threads", self.threads, 1, 1024)

@@ -4,21 +4,19 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import numpy.typing as npt
-
 from winstat_cli.dtypes import Integers
 from winstat_cli.engine.keys import Key
+from winstat_cli.engine.state.hashes import Hashes
+from winstat_cli.engine.state.recent import Recent
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.reading.model import Clock, Kind
+from winstat_cli.reading.unfinished import Line
 from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.options import Sizes
 from winstat_cli.spec.request import Request, parse_request
 from winstat_cli.spec.tasks import Task, Work
-
-Hashes = npt.NDArray[np.uint64]
 
 # The options of a request that bear on its results. One is left out of the file if it has the value given here.
 _REQUEST_OPTIONS: dict[str, object] = {
@@ -38,6 +36,13 @@ _RENAMED = {
     "windows.history.began": "windows.began",
     # No step before --step drops a row, so its count is that of the rows seen.
     "every_nth.counter.rows": "rows",
+}
+# The fields of `Recent`, and their arrays. Version 1.0 neither saved nor reads them.
+_RECENT = {
+    "counts": "recent_counts",
+    "times": "recent_times",
+    "hashes": "recent_hashes",
+    "forgotten_times": "forgotten_times",
 }
 
 
@@ -59,6 +64,9 @@ class Saved:
     digests: Hashes
     input_offsets: Integers
     input_digests: Hashes
+    recent: Recent
+    # The lines that were held back for want of a line end, and have not come since.
+    unfinished_lines: tuple[Line, ...]
     steps: State
 
     @property
@@ -81,7 +89,8 @@ def _decode_clock(fields: dict[str, Any]) -> Clock:
 
 
 def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
-    clock = facts["clock"]
+    clock, arrays = facts["clock"], dict(arrays)
+    recent = {field: arrays.pop(name) for field, name in _RECENT.items() if name in arrays}
     return Saved(
         options=facts["options"],
         columns=facts["columns"],
@@ -95,12 +104,14 @@ def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
         digests=arrays["digests"],
         input_offsets=arrays["input_offsets"],
         input_digests=arrays["input_digests"],
+        recent=Recent(**recent) if recent else Recent.nothing(arrays["last_times"]),
+        unfinished_lines=tuple(map(tuple, facts.get("unfinished_lines", ()))),
         steps=arrays | {name: arrays[in_file] for name, in_file in _RENAMED.items() if in_file in arrays},
     )
 
 
 def encode(saved: Saved) -> tuple[dict[str, Any], State]:
-    facts = {
+    facts: dict[str, Any] = {
         "options": saved.options,
         "columns": saved.columns,
         "clock": {name: getattr(saved.clock, name) for name in _CLOCK_FIELDS} if saved.clock else None,
@@ -116,6 +127,10 @@ def encode(saved: Saved) -> tuple[dict[str, Any], State]:
         "input_digests": saved.input_digests,
     }
     arrays |= {_RENAMED.get(name, name): array for name, array in saved.steps.items()}
+    if saved.clock:
+        arrays |= {name: getattr(saved.recent, field) for field, name in _RECENT.items()}
+    if saved.unfinished_lines:
+        facts["unfinished_lines"] = saved.unfinished_lines
     return facts | ({"added_pairs": True} if saved.has_added_pairs else {}), arrays
 
 

@@ -11,7 +11,9 @@ from winstat_cli.engine.state import format_1
 from winstat_cli.engine.state.file import read_state, write_state
 from winstat_cli.engine.state.format_1 import Saved
 from winstat_cli.engine.state.option_changes import START_AFRESH, refuse_changed_options
-from winstat_cli.engine.state.seen import SeenRows
+from winstat_cli.engine.state.overlap import Overlap
+from winstat_cli.engine.state.positions import ByPosition
+from winstat_cli.engine.state.seen import FirstRun, SeenRows
 from winstat_cli.engine.state.starts import opening_of
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.steps.pipeline import Pipeline
@@ -64,14 +66,17 @@ class Resumer:
         """Loads the state into the pipeline, and returns the rows that it has not seen."""
         if self.saved:
             pipeline.load(self.saved.steps, np.arange(len(self.saved.rows)))
-        self._seen = SeenRows(source, self.saved)
+        if self.job.state_input == "overlap":
+            self._seen: SeenRows = Overlap(source, self.saved)
+        else:
+            self._seen = ByPosition(source, self.saved) if self.saved else FirstRun(source, None)
         return self._seen.unseen(batches)
 
     def save(self, source: Source, pipeline: Pipeline) -> None:
-        groups = np.arange(len(source.keys) if source.plan.roles.groups else 1)
-        tables = self._seen.tables.save(groups)
-        if tables["rows"].sum() == (self.saved.rows.sum() if self.saved else 0):
+        if not self._seen.new_rows:
+            self._save_unfinished_lines()
             return
+        groups = np.arange(len(source.keys) if source.plan.roles.groups else 1)
         saved = Saved(
             options=format_1.encode_options(self.job),
             columns=_kinds(source),
@@ -81,10 +86,23 @@ class Resumer:
             has_added_pairs=self._has_added_pairs,
             input_rows=self._seen.input_rows,
             input_opening=opening_of(source.sample),
+            recent=self._seen.recent.snapshot(len(groups)),
+            unfinished_lines=self._seen.unfinished_lines,
             steps=pipeline.save(groups),
-            **tables,
+            **self._seen.tables.save(groups),
         )
         write_state(self.path, *format_1.encode(saved))
+
+    def _save_unfinished_lines(self) -> None:
+        lines = self._seen.unfinished_lines
+        if self.saved and lines != self.saved.unfinished_lines:
+            write_state(self.path, *format_1.encode(replace(self.saved, unfinished_lines=lines)))
+        elif not self.saved and lines:
+            # With no row there are no guesses to save, and so no state that could await the line.
+            self.messages.warn(
+                f"{lines[0][0]}: its only row has no line end, and is left out unless it comes again; "
+                "--state-input new takes such a line as whole"
+            )
 
 
 def _kinds(source: Source) -> dict[str, Kind]:

@@ -1,96 +1,142 @@
 """--state: decides for each group how many of its rows lie before this input."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Array, Integers, Mask
-from winstat_cli.engine.state.format_1 import Hashes, Saved
+from winstat_cli.dtypes import NO_TIME, Integers, Mask
+from winstat_cli.engine.source import Source
+from winstat_cli.engine.state.format_1 import Saved
+from winstat_cli.engine.state.hashes import Hashes, content_hashes, row_hashes
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.kernels.numeric.arrays import ranges
 from winstat_cli.kernels.steps.rows import sort_by_group
-from winstat_cli.reading.model import Clock
-from winstat_cli.spec.job import Job
+from winstat_cli.reading.files import is_pipe
 
-_ROWS_REMEMBERED = 64
-
-
-def _mixed(hashes: Hashes, column: Array) -> Hashes:
-    hashes = (hashes ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-    hashes = (hashes ^ hashes >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    return hashes ^ hashes >> np.uint64(32)
+_OPENING_ROWS = 64
 
 
-def row_hashes(batch: Batch, numbers: Integers) -> Hashes:
-    """Of each row's values and time, and its number in its group."""
-    hashes = _mixed(np.ones(len(numbers), np.uint64), numbers)
-    for column in (*(np.where(x == x, x, np.nan) for x in batch.numbers.values()), *batch.readings[:1]):
-        hashes = _mixed(hashes, column)
-    return hashes
+class Start(IntEnum):
+    """Where in a group's history its rows in this input begin."""
+
+    ALL = 0
+    # Where they began in the last input, which has come again or has grown.
+    AGAIN = 1
+    NEW = 2
+    # Somewhere among the saved rows.
+    TOO_EARLY = 3
+    UNCLEAR = 4
 
 
 def opening_of(sample: Batch) -> list[int]:
     """What an input is known by."""
-    return row_hashes(sample, sample.codes_or_zeros)[:_ROWS_REMEMBERED].tolist()  # type: ignore[no-any-return]
+    return content_hashes(sample)[:_OPENING_ROWS].tolist()  # type: ignore[no-any-return]
 
 
-def too_early(place: str, job: Job) -> DataError:
+def too_early(place: str, source: Source, relation: str = "lies before") -> DataError:
+    can_sort = source.plan.has_several_files and not any(map(is_pipe, source.job.paths))
+    order = " --file-order time" if can_sort else ""
     return DataError(
-        f"{place}: this time lies before the last one that {job.state} has seen",
-        "With --state, each group's rows are either its whole history or only new ones (--state-input).",
+        f"{place}: this time {relation} the last one that {source.job.state} has seen",
+        f"If the input repeats some rows and then goes on, as a rotated log does, pass --state-input overlap{order}.",
     )
 
 
+class _Heads:
+    """The first rows of some groups."""
+
+    def __init__(self, batch: Batch) -> None:
+        order, self._edges, self.groups = sort_by_group(batch.codes_or_zeros)
+        self._sorted, self._place = batch[order], batch.place
+        timed = np.append(np.flatnonzero(self._sorted.readings[0] != NO_TIME), batch.rows)
+        # Each group's first row with a time, or else its last.
+        self._rows = order[np.minimum(timed[np.searchsorted(timed, self._edges[:-1])], self._edges[1:] - 1)]
+        self.times = batch.readings[0][self._rows]
+
+    def place(self, among: Mask) -> str:
+        return self._place(int(self._rows[among].min()))
+
+    def compare(self, saved: Saved, offsets: Integers, digests: Hashes) -> tuple[Mask, Mask]:
+        """Which groups repeat their saved rows from `offsets` on; and which may, as they have too few rows to tell."""
+        sizes, starts, lengths = np.diff(self._edges), self._edges[:-1], saved.rows[self.groups] - offsets
+        hashes = row_hashes(self._sorted, ranges(offsets, sizes))
+        sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes, dtype=np.uint64)])
+        digests = digests + (sums[starts + np.minimum(lengths, sizes)] - sums[starts])
+        repeats = (lengths > 0) & (sizes >= lengths) & (digests == saved.digests[self.groups])
+        return repeats, repeats | ((sizes < lengths) & ~saved.recent.rule_out(self._sorted[starts], lengths))
+
+
 class Starts:
-    """A group's rows start with all its history, or again where they did in the last input, or are all new.
+    """A group's first time shows its start. Only where that is its last saved time do its values have a say."""
 
-    Its first time shows which. Only where that is its last saved time does the rest of the input have a say.
-    """
-
-    def __init__(self, job: Job, saved: Saved, clock: Clock | None, sample: Batch) -> None:
-        self._job, self._saved, self._is_told_new = job, saved, job.state_input == "new"
-        self.is_always_all = job.state_input == "all" or not clock or not (clock.has_dates or self._is_told_new)
-        opening = saved.input_opening
+    def __init__(self, source: Source, saved: Saved) -> None:
+        self._source, self._saved, self._is_told_new = source, saved, source.job.state_input == "new"
+        clock, sample, opening = source.plan.roles.clock, source.sample, saved.input_opening
+        self.is_always_all = source.job.state_input == "all" or not clock or not (clock.has_dates or self._is_told_new)
         self._opens_alike = bool(opening) and opening_of(sample)[: len(opening)] == opening
         # A few rows of one time may come twice by chance, but then with others after them.
-        self._is_rerun = self._opens_alike and (len(opening) == _ROWS_REMEMBERED or sample.rows == saved.input_rows)
-        self._has_all = self._has_again = False
+        is_as_long = 0 <= sample.rows - saved.input_rows <= len(saved.unfinished_lines)
+        self._is_rerun = self._opens_alike and (len(opening) == _OPENING_ROWS or is_as_long)
+        # The starts that groups of this input have had so far.
+        self._met: set[int] = set()
+        self._goes_back = False
+        self._first_repeat: str | None = None
 
-    def decide(self, batch: Batch) -> tuple[Integers, Mask, Mask]:
-        """The saved groups whose first rows these are, and which start with all history, and which start again."""
-        order, edges, groups = sort_by_group(batch.codes_or_zeros)
+    @property
+    def presumed_repeat(self) -> str | None:
+        """The first row that is taken as old for its values alone, in an input where no time shows that rows repeat."""
+        is_plain_rerun = self._is_rerun and not self._is_told_new
+        return None if self._goes_back or is_plain_rerun else self._first_repeat
+
+    def decide(self, batch: Batch) -> tuple[Integers, Integers]:
+        """The saved groups whose first rows these are, and the Start of each."""
         if self.is_always_all:
-            return groups, np.ones(len(groups), bool), np.zeros(len(groups), bool)
-        timed = np.append(np.flatnonzero(batch.readings[0][order] != NO_TIME), batch.rows)
-        rows = order[np.minimum(timed[np.searchsorted(timed, edges[:-1])], edges[1:] - 1)]
-        start, first, last = batch.readings[0][rows], self._saved.first_times[groups], self._saved.last_times[groups]
-        is_untimed = (start == NO_TIME) | (last == NO_TIME)
-        is_early, is_at_end = ~is_untimed & (start < last), ~is_untimed & (start == last)
-        fits_again = self._fits_again(batch, order, edges, groups)
-        self._is_rerun |= self._opens_alike and bool(is_early.any())
-        is_again = fits_again & self._is_rerun & (is_early | is_at_end | is_untimed | (start == first))
-        may_be_all = ~is_again & (not self._is_told_new)
-        is_all = may_be_all & (is_untimed | ((start == first) & (first != last)))
-        is_again |= fits_again & is_early & ~is_all & (start >= first)
-        if (is_lost := is_early & ~is_all & ~is_again).any():
-            raise too_early(batch.place(int(rows[is_lost].min())), self._job)
-        self._has_all |= bool((is_all & ~is_untimed).any())
-        self._has_again |= bool(is_again.any())
-        is_all |= may_be_all & is_at_end & (start == first) & self._has_all
-        is_again |= may_be_all & is_at_end & ~is_all & fits_again & self._has_again
-        if not self._is_told_new and (is_unclear := is_at_end & ~is_all & ~is_again).any():
+            groups = np.unique(batch.codes_or_zeros)
+            return groups, np.full(len(groups), Start.ALL)
+        heads = _Heads(batch)
+        starts = self._by_rules(heads)
+        if (is_lost := starts == Start.TOO_EARLY).any():
+            raise too_early(heads.place(is_lost), self._source)
+        if (is_unclear := starts == Start.UNCLEAR).any():
             raise UsageError(
-                f"{batch.place(int(rows[is_unclear].min()))}: the input starts at the last saved time, "
-                "so this row may be old or new",
-                "Pass --state-input all if the input is the whole history, or --state-input new if every row is new.",
+                f"{heads.place(is_unclear)}: the input starts at the last saved time, so this row may be old or new",
+                "Pass --state-input new if every row is new, overlap if some may repeat, "
+                "or all if the input is the whole history.",
             )
-        return groups, is_all, is_again
+        if not self._first_repeat and (repeats := starts != Start.NEW).any():
+            self._first_repeat = heads.place(repeats)
+        return heads.groups, starts
 
-    def _fits_again(self, batch: Batch, order: Integers, edges: Integers, groups: Integers) -> Mask:
-        """Whether nothing here speaks against a group's rows being those of the last input."""
-        saved, sizes = self._saved, np.diff(edges)
-        offsets = saved.input_offsets[groups]
-        lengths = saved.rows[groups] - offsets
-        hashes = row_hashes(batch[order], ranges(offsets, sizes))
-        sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes, dtype=np.uint64)])
-        digests = saved.input_digests[groups] + (sums[edges[:-1] + np.minimum(lengths, sizes)] - sums[edges[:-1]])
-        return np.asarray((lengths > 0) & ((sizes < lengths) | (digests == saved.digests[groups])))
+    def _by_rules(self, heads: _Heads) -> Integers:
+        saved, groups, times = self._saved, heads.groups, heads.times
+        first, last = saved.first_times[groups], saved.last_times[groups]
+        is_untimed = (times == NO_TIME) | (last == NO_TIME)
+        is_early, is_at_first, is_at_last = ~is_untimed & (times < last), times == first, ~is_untimed & (times == last)
+        repeats_input, may_repeat_input = heads.compare(saved, saved.input_offsets[groups], saved.input_digests[groups])
+        self._goes_back |= bool(is_early.any())
+        self._is_rerun |= self._opens_alike and self._goes_back
+
+        starts = np.full(len(groups), Start.UNCLEAR)
+
+        def rule(start: Start, applies: Mask) -> None:
+            """The first rule that applies to a group decides it."""
+            if (is_decided := applies & (starts == Start.UNCLEAR)).any():
+                starts[is_decided] = start
+                self._met.add(start)
+
+        if self._is_rerun:
+            rule(Start.AGAIN, may_repeat_input & (is_early | is_at_first | is_at_last | is_untimed))
+        if not self._is_told_new:
+            rule(Start.ALL, is_untimed | (is_at_first & ~is_at_last))
+        rule(Start.AGAIN, is_early & may_repeat_input & (times >= first))
+        rule(Start.TOO_EARLY, is_early)
+        rule(Start.NEW, ~is_at_last | self._is_told_new)
+        # What is left starts at its last saved time, as a key does on its second day.
+        if (starts == Start.UNCLEAR).any():
+            repeats_all, _ = heads.compare(saved, np.zeros(len(groups), np.int64), np.zeros(len(groups), np.uint64))
+            rule(Start.ALL, repeats_all)
+            rule(Start.AGAIN, repeats_input)
+            rule(Start.ALL, is_at_first & (Start.ALL in self._met))
+            rule(Start.AGAIN, may_repeat_input & (Start.AGAIN in self._met))
+        return starts

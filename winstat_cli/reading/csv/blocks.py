@@ -20,6 +20,7 @@ class Cutter:
     def __init__(self, judge: RowJudge, source: str, quoting: Quoting, messages: Messages) -> None:
         self.judge, self.source, self.messages = judge, source, messages
         self.delimiter, self.quoting = judge.layout.delimiter, quoting
+        self.unfinished_line = b""
 
     def pieces(self, stream: Stream) -> Iterator[Piece]:
         size, rest = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b""
@@ -76,7 +77,11 @@ class Cutter:
         judge, end = self.judge, len(records.data)
         ends_cleanly = records.data.endswith((b"\n", b"\r"))
         if judge.options.hold_unfinished_line and (whole := records.boundary_before(end)) < end:
-            self.messages.note(f"{self.source}: {UNFINISHED_LINE}")
+            if announce:
+                self.messages.note(f"{self.source}: {UNFINISHED_LINE}")
+            last = judge.record(records.data[whole:])
+            if last.filled and not judge.is_comment(last) and judge.footer_start([last], ends_cleanly):
+                self.unfinished_line = records.data[whole:]
             end = whole
         elif len(records.quotes) % 2:
             return records

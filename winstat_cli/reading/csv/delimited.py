@@ -208,7 +208,11 @@ class Delimited(Format):
         return Piece(records.head(self._cutter.safe_end(records, records.boundary_before(len(records.data)), True)))
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        return self._cutter.pieces(self.stream)
+        yield from self._cutter.pieces(self.stream)
+        self.unfinished_line = self._cutter.unfinished_line
+
+    def text_of(self, piece: Piece) -> bytes:
+        return bytes(piece.content.data)
 
     def load(self, content: Any, selection: Selection) -> Loaded:
         return self._parser.load(content, selection)
