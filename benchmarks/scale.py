@@ -118,9 +118,11 @@ def _partition_cost(arguments):
         return state, groups
 
     (state, groups), chaining = _timed(chain)
-    _, computing = _timed(worker.write_part, assignment, worker.Start(state, groups), source.job.write, "parquet")
+    _, computing = _timed(
+        worker.write_part, assignment, worker.Start(state, groups, report.reading), source.job.write, "parquet"
+    )
     # Later partitions are sent the tails that this one leaves.
-    start = worker.Start(leader.save(groups), groups)
+    start = worker.Start(leader.save(groups), groups, report.reading)
     travelling = len(pickle.dumps(report)) + len(pickle.dumps(start))
     return f"{summarising:.2f}", f"{chaining * 1000:.1f}", f"{computing:.2f}", f"{travelling / 1000:,.0f}"
 

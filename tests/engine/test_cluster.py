@@ -18,6 +18,7 @@ from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.engine.test_state import JOBS
 from tests.running import Result, run_process, table
 from winstat_cli import __version__
+from winstat_cli.engine.cluster.client import Cluster
 from winstat_cli.reading import dataset
 
 
@@ -185,3 +186,25 @@ def test_another_release_is_named(run_here, scheduler, place, module, has):
             there(exec, "import sys; sys.modules['winstat_cli'] = sys.real", {})
     assert f"winstat: the {place} at {address} has {has}\n  Install winstat {__version__}" in error
     assert os.listdir() == ["d"]
+
+
+@pytest.mark.parametrize("edited", [None, "a,2", "z,1"])
+def test_a_file_that_changes_between_the_passes(run_here, scheduler, monkeypatch, edited):
+    """The edit lies far from both ends, and the file grows too."""
+    lines = ["k,x", *["a,1"] * 5000]
+    Path("1.csv").write_text("\n".join([*lines, ""]))
+    Path("2.csv").write_text("k,x\na,1\n")
+    starts = Cluster._starts
+
+    def then_change(*given):
+        found = starts(*given)
+        lines[2500] = edited or lines[2500]
+        Path("1.csv").write_text("\n".join([*lines, "b,7", ""]))
+        return found
+
+    monkeypatch.setattr(Cluster, "_starts", then_change)
+    result = run_here(f"expanding sum -g k --scheduler {scheduler} 1.csv 2.csv", status=1 if edited else 0)
+    if edited:
+        assert "1.csv: it was rewritten between the cluster's two passes" in result.err
+    else:
+        assert result["x_sum"] == list(range(1, 5002))

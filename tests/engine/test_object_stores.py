@@ -15,10 +15,12 @@ import pytest
 from moto.server import ThreadedMotoServer
 from pyarrow import fs
 
+from tests.reading.test_damage import ROWS, content
 from tests.running import start
 from winstat_cli import remote
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages
+from winstat_cli.reading.table import Table
 from winstat_cli.writing import destinations, folders, output
 
 
@@ -73,6 +75,24 @@ def test_what_is_not_there(run_here, bucket):
     assert "no such file" in run_here(f"rank s3://{bucket.name}/nothing.csv", status=1).err
     assert "only s3:// and gs://" in run_here("rank ftp://127.0.0.1/a.csv", status=2).err
     assert "has no bucket" in run_here("rank -o s3:///a.csv", "x\n1\n", status=2).err
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+@pytest.mark.parametrize(
+    ("paths", "rows", "when"), [("b", ROWS, "while being read"), ("a b", 9, "after the run began")]
+)
+def test_an_object_that_is_replaced_during_the_run(run_here, bucket, monkeypatch, kind, paths, rows, when):
+    for name in "ab":
+        bucket.put_object(Key=name, Body=content(kind))
+    batches = Table.batches
+
+    def replaced(*given):
+        bucket.put_object(Key="b", Body=content(kind, 2, rows))
+        return batches(*given)
+
+    monkeypatch.setattr(Table, "batches", replaced)
+    addresses = " ".join(f"s3://{bucket.name}/{name}" for name in paths.split())
+    assert f"/b: it was rewritten {when}" in run_here(f"expanding sum --last 1 {addresses}", status=1).err
 
 
 def text_of(bucket, key):

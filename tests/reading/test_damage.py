@@ -89,6 +89,48 @@ def test_a_file_may_grow_or_be_renamed(meanwhile, change):
     assert meanwhile(change, 0)["x_sum"] == [ROWS]
 
 
+def test_a_file_that_is_edited_and_then_grows(meanwhile):
+    def edit(kind):
+        with open("data", "r+b") as file:
+            file.seek(10_000)
+            file.write(b"j")
+        append(kind)
+
+    assert "data: it was rewritten while being read" in meanwhile(edit, 1).err
+
+
+def rotate(kind):
+    os.rename("data", "data.1")
+    Path("data").write_bytes(content(kind, 2))
+
+
+@pytest.mark.parametrize(
+    ("change", "total"),
+    [
+        (lambda kind: os.truncate("data", 0), None),
+        (lambda kind: Path("data").write_bytes(content(kind, rows=30_000)), None),
+        (lambda kind: Path("data").write_bytes(content(kind, 2, 2 * ROWS)), None),
+        (patch_one_byte, None),
+        (rotate, None),
+        (append, ROWS + 6),
+    ],
+)
+def test_a_file_that_changes_before_its_turn(run_here, monkeypatch, change, total):
+    Path("a").write_bytes(content("csv", rows=1))
+    Path("data").write_bytes(content("csv"))
+    os.utime("data", (0, 0))
+    batches = Table.batches
+
+    def after_change(table, *rest):
+        if table.name == "a":
+            change("csv")
+        return batches(table, *rest)
+
+    monkeypatch.setattr(Table, "batches", after_change)
+    result = run_here("expanding sum --last 1 a data", status=0 if total else 1)
+    assert result["x_sum"] == [total] if total else "data: it was cut, rotated or rewritten after" in result.err
+
+
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_the_output_may_replace_the_input(run_here, kind):
     Path(f"f.{kind}").write_bytes(content(kind))

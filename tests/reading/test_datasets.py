@@ -1,5 +1,6 @@
 """Several files, globs, folders and Hive partitions as one table."""
 
+import glob
 import os
 from pathlib import Path
 
@@ -124,6 +125,66 @@ def test_pipes_come_as_given(run_here, flags):
 def test_a_glob_skips_what_a_folder_would_unless_it_names_it(run_here, pattern, wanted):
     save({"o/a.csv": rows_of(1), "o/_temporary/0/a.csv": rows_of(2), "o/_b.csv": rows_of(3), "o/c.log": rows_of(4)})
     assert order_read(run_here(f"expanding last '{pattern}'")) == wanted
+
+
+@pytest.mark.parametrize("rotated", ["app.csv.1", "app.csv.10", "app.csv-20240131", "app.csv.2024-01-31"])
+def test_a_glob_takes_rotated_logs(run_here, rotated):
+    save({"lg/app.csv": rows_of(1), f"lg/{rotated}": rows_of(2)})
+    result = run_here("expanding last 'lg/*'")
+    assert order_read(result) == [1, 2] and result.err == ""
+    result = run_here("expanding last --quiet lg")
+    assert order_read(result) == [1] and f"lg/{rotated}; the glob 'lg/*' takes" in result.err
+
+
+def expanded(pattern):
+    return " ".join(sorted(glob.glob(pattern)))
+
+
+@pytest.mark.parametrize("pattern", ["o/*", "o/*/", "o/*/*", "o/*/*.csv"])
+def test_bookkeeping_that_a_shell_spells_out(run_here, pattern):
+    save(
+        {"o/k=a/a.csv": rows_of(1), "o/_SUCCESS": "{}", "o/_temporary/a.csv": rows_of(2), "o/lost+found/7": rows_of(3)}
+    )
+    result = run_here(f"expanding last {expanded(pattern)}")
+    assert result.out == "id,k,x_last\nr,a,1\n" and "note: skipped what is bookkeeping" in result.err
+
+
+def test_other_names_with_an_underscore(run_here):
+    save({"o/a.csv": rows_of(1), "o/_b.csv": rows_of(2), "o/_staging/c.csv": rows_of(3)})
+    result = run_here(f"expanding last {expanded('o/*')}")
+    assert order_read(result) == [2, 1] and "warning: o/_staging is skipped" in result.err
+    assert order_read(run_here("expanding last o/_staging o/a.csv")) == [3, 1]
+
+
+@pytest.mark.parametrize("path", ["m", "'m/*'"])
+def test_lost_and_found_is_not_entered(run_here, monkeypatch, path):
+    save({"m/a.csv": rows_of(1), "m/lost+found/#12": rows_of(2)})
+    scan, entered = os.scandir, []
+    monkeypatch.setattr(os, "scandir", lambda folder: entered.append(str(folder)) or scan(folder))
+    assert order_read(run_here(f"expanding last {path}")) == [1] and "m/lost+found" not in entered
+
+
+@pytest.mark.parametrize(
+    ("here", "path"),
+    [
+        ("t", "."),
+        ("t", "_delta_log y=1"),
+        ("t/y=1", "."),
+        ("t/y=1", "'*.csv'"),
+        (".", "t/_delta_log t/y=1"),
+        (".", "table"),
+        (".", "links/part"),
+        (".", "links"),
+        (".", "'links/*/*.csv'"),
+    ],
+)
+def test_a_table_with_a_log_is_refused_by_any_way(run_here, monkeypatch, here, path):
+    save({"t/_delta_log/0.json": "{}", "t/y=1/0.csv": rows_of(1)})
+    os.mkdir("links")
+    os.symlink("t", "table")
+    os.symlink("../t/y=1", "links/part")
+    monkeypatch.chdir(here)
+    assert "is a Delta table" in run_here(f"expanding last {path}", status=1).err
 
 
 @pytest.mark.parametrize("paths", ["d", "'d/*/*.csv'", "d/latest d/y=2024 ./d/y=2024/a.csv"])

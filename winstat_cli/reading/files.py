@@ -5,15 +5,24 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import cache
+from itertools import takewhile
 
 from winstat_cli.errors import DataError, UsageError, cause_of
 from winstat_cli.messages import Messages
+from winstat_cli.reading.changes import Listed
 from winstat_cli.reading.table import Location
 from winstat_cli.remote import file_system, is_remote
 
 _DATA_FILE = re.compile(
     r"(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json)|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?",
     re.IGNORECASE,
+)
+# What logrotate and its like add to a name: app.csv.1, app.csv.2.gz, app.csv-20240131.
+_ROTATION = re.compile(r"[._-]\d[\d._T:-]*(\.(gz|bz2|zst|xz))?$")
+# What Hadoop, Spark and file systems keep beside data. These are skipped even where a shell has spelt them out.
+_MARKER = re.compile(
+    r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*|impala_insert_staging)|lost\+found"
 )
 _WILDCARD = re.compile(r"[*?\[]")
 # Gives the names in a folder, or none where it cannot be listed.
@@ -31,28 +40,76 @@ def _fixed_part(pattern: str) -> str:
     return pattern[: pattern.rfind("/", 0, wildcard.start()) + 1] if wildcard else pattern
 
 
-def _data_files(argument: str, root: str, paths: list[str], messages: Messages) -> list[str]:
-    """As in Hive and Spark, names that start with a point or an underscore are bookkeeping, unless a glob spells so."""
+def _is_bookkeeping(name: str, patterns: Sequence[str] = ()) -> bool:
+    """As in Hive and Spark, names that start with a point or an underscore are, unless a glob spells so."""
+    if name == "lost+found":
+        return name not in patterns
+    is_asked = any(each.startswith(name[:1]) and fnmatchcase(name, each) for each in patterns)
+    return name.startswith((".", "_")) and "=" not in name and not is_asked
+
+
+def _without_bookkeeping(argument: str, root: str, paths: Iterable[str]) -> list[str]:
     patterns = argument[len(root) :].split("/")
+    return [path for path in paths if not any(_is_bookkeeping(part, patterns) for part in path[len(root) :].split("/"))]
 
-    def is_bookkeeping(part: str) -> bool:
-        is_asked = any(each.startswith(part[:1]) and fnmatchcase(part, each) for each in patterns)
-        return part.startswith((".", "_")) and "=" not in part and not is_asked
 
-    shown = [path for path in paths if not any(map(is_bookkeeping, path[len(root) :].split("/")))]
-    is_glob = argument != root
+def _data_files(argument: str, root: str, paths: list[str], messages: Messages) -> list[str]:
+    shown, is_glob = _without_bookkeeping(argument, root, paths), argument != root
     # A glob such as *.log says for itself what data is.
-    named = patterns[-1] if patterns[-1].strip("*") else ""
-    files = [
-        path for path in shown if _DATA_FILE.fullmatch(name := path.rpartition("/")[2]) or fnmatchcase(name, named)
-    ]
+    named = pattern if (pattern := argument[len(root) :].rpartition("/")[2]).strip("*") else ""
+
+    def is_data(path: str) -> bool:
+        name = path.rpartition("/")[2]
+        return bool(_DATA_FILE.fullmatch(name)) or fnmatchcase(name, named)
+
+    def is_rotated(path: str) -> bool:
+        return is_data(_ROTATION.sub("", path))
+
+    # In a folder, data.csv.1 is as likely a second download of data.csv.
+    files = [path for path in shown if is_data(path) or (is_glob and is_rotated(path))]
     if is_glob and not files:
         files = shown
-    if len(files) < len(shown):
-        messages.note(f"{argument}: skipped what does not look like data, such as {min(set(shown) - set(files))}")
+    if skipped := set(shown) - set(files):
+        rotated = min(filter(is_rotated, skipped), default=None)
+        text = f"{argument}: skipped what does not look like data, such as {rotated or min(skipped)}"
+        if rotated:
+            messages.warn(f"{text}; the glob '{os.path.join(argument, '*')}' takes rotated logs too")
+        elif is_glob:
+            messages.warn(f"{text}; a glob that spells its ending takes it")
+        else:
+            messages.note(text)
     if not files:
         raise DataError(f"{argument}: " + ("no file matches" if is_glob else "the folder holds no data files"))
     return files
+
+
+def _without_shell_extras(arguments: Sequence[str], messages: Messages) -> list[str]:
+    """A shell expands `out/*` to bookkeeping too. Any other file that is named counts, whatever its name."""
+    if len(arguments) < 2:
+        return list(arguments)
+    given = {each.rstrip("/") for each in arguments}
+    levels = zip(*(each.split("/")[:-1] for each in given), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+
+    @cache
+    def is_expanded(folder: str) -> bool:
+        return all(os.path.join(folder, name) in given for name in _local_names(folder) if not name.startswith("."))
+
+    def is_extra(argument: str) -> bool:
+        if is_remote(argument) or not os.path.lexists(argument):
+            return False
+        if any(map(_MARKER.fullmatch, parts := argument.split("/")[shared:])):
+            messages.note(f"skipped what is bookkeeping, such as {argument}", "bookkeeping")
+            return True
+        if "_delta_log" in parts:
+            _refuse(_local_table(table := argument[: argument.rindex("_delta_log")], [table]))
+        folder, name = os.path.split(argument.rstrip("/"))
+        looks_like_data = os.path.isfile(argument) and _DATA_FILE.fullmatch(name)
+        if is_skipped := name.startswith("_") and _is_bookkeeping(name) and not looks_like_data and is_expanded(folder):
+            messages.warn(f"{argument} is skipped, as it is in its folder; name it without the others to read it")
+        return is_skipped
+
+    return [each for each in arguments if not is_extra(each)] or list(arguments)
 
 
 def _managed_table(root: str, paths: Iterable[str], names_in: Lister) -> str | None:
@@ -75,8 +132,20 @@ def _managed_table(root: str, paths: Iterable[str], names_in: Lister) -> str | N
     return None
 
 
-def _refuse_managed_table(root: str, paths: Iterable[str], names_in: Lister) -> None:
-    if table := _managed_table(root, paths, names_in):
+def _local_table(root: str, paths: Sequence[str]) -> str | None:
+    """The way to a table may hide it, as `.` and links do, so the real folders are looked at too."""
+    if table := _managed_table(root, paths, _local_names):
+        return table
+    real_root = os.path.realpath(root)
+    inside, outside = list[str](), list[str]()
+    for folder in sorted(set(map(os.path.realpath, {root, *map(os.path.dirname, paths)}))):
+        (inside if (folder + "/").startswith(real_root + "/") else outside).append(os.path.join(folder, ""))
+    starts = [(real_root, inside), *((folder, [folder]) for folder in outside)]
+    return next(filter(None, (_managed_table(*start, _local_names) for start in starts)), None)
+
+
+def _refuse(table: str | None) -> None:
+    if table:
         raise DataError(table, "Export the table as plain Parquet with a tool that knows its log, and read that.")
 
 
@@ -90,40 +159,43 @@ def _fail(error: OSError) -> None:
     raise DataError(f"{error.filename}: {cause_of(error)}") from error
 
 
-def _walk(top: str) -> Iterator[str]:
+def _walk(top: str, patterns: Sequence[str] = ()) -> Iterator[str]:
     """Follows links, but not one that leads back up."""
     for folder, subfolders, names in os.walk(top, onerror=_fail, followlinks=True):
         here = os.path.join(os.path.realpath(folder), "")
+        # Bookkeeping may be unreadable, or vanish meanwhile.
+        subfolders[:] = [name for name in subfolders if not _is_bookkeeping(name, patterns)]
         subfolders[:] = [name for name in subfolders if not here.startswith(os.path.realpath(f"{folder}/{name}") + "/")]
         yield from (os.path.join(folder, name) for name in names)
 
 
-def _local(argument: str, messages: Messages) -> list[str]:
+def _local(argument: str, messages: Messages) -> dict[str, Listed | None]:
     if os.path.isdir(argument):
         root, found = argument, list(_walk(argument))
     elif os.path.lexists(argument) or not _WILDCARD.search(argument):
-        return [argument]
+        return {argument: Listed.local(argument)}
     else:
         import glob
 
-        matches = glob.glob(argument, recursive=True)
         root = _fixed_part(argument)
-        found = list({file: None for each in matches for file in (_walk(each) if os.path.isdir(each) else [each])})
-    _refuse_managed_table(root, found, _local_names)
-    return _data_files(argument, root, found, messages)
+        matches = _without_bookkeeping(argument, root, glob.glob(argument, recursive=True))
+        walks = (_walk(each, argument[len(root) :].split("/")) if os.path.isdir(each) else [each] for each in matches)
+        found = list({file: None for files in walks for file in files})
+    _refuse(_local_table(root, found))
+    return {path: Listed.local(path) for path in _data_files(argument, root, found, messages)}
 
 
-def _remote(address: str, messages: Messages) -> list[str]:
+def _remote(address: str, messages: Messages) -> dict[str, Listed | None]:
     from pyarrow import fs
 
     root = _fixed_part(address)
     folder = root.rstrip("/")
     try:
         system, path = file_system(folder)
-        if root == address and (kind := system.get_file_info(path).type) != fs.FileType.Directory:
-            if kind == fs.FileType.NotFound:
+        if root == address and (info := system.get_file_info(path)).type != fs.FileType.Directory:
+            if info.type == fs.FileType.NotFound:
                 raise DataError(f"{address}: no such file or folder")
-            return [address]
+            return {address: Listed.remote(info)}
         listed = system.get_file_info(fs.FileSelector(path, recursive=True))
     except OSError as error:
         raise DataError(f"{address}: {cause_of(error)}") from error
@@ -137,12 +209,13 @@ def _remote(address: str, messages: Messages) -> list[str]:
                 return [each.base_name for each in system.get_file_info(fs.FileSelector(other[len(scheme) :]))]
         return names.get(other, [])
 
-    found = [scheme + each.path for each in listed if each.is_file]
+    files = {scheme + each.path: each for each in listed if each.is_file}
+    found = list(files)
     if root != address:
         same_depth = (each for each in found if "**" in address or each.count("/") == address.count("/"))
         found = [each for each in same_depth if fnmatchcase(each, address.replace("**/", "*"))]
-    _refuse_managed_table(root, found, names_in)
-    return _data_files(address, root, found, messages)
+    _refuse(_managed_table(root, found, names_in))
+    return {each: Listed.remote(files[each]) for each in _data_files(address, root, found, messages)}
 
 
 def _hive_keys(path: str) -> tuple[tuple[str, str], ...]:
@@ -195,14 +268,16 @@ def find_files(arguments: Sequence[str], order: str | None, messages: Messages) 
         return [Location("-")]
     if "-" in arguments:
         raise UsageError("standard input cannot be one of several files")
-    expanded = ((_remote if is_remote(each) else _local)(each, messages) for each in arguments)
+    is_alone, arguments = len(arguments) == 1, _without_shell_extras(arguments, messages)
+    expanded = [(_remote if is_remote(each) else _local)(each, messages) for each in arguments]
+    listed = {path: facts for files in expanded for path, facts in files.items()}
     paths = [path for files in expanded for path in sorted(files, key=name_order)]
-    if paths == list(arguments[:1]):
-        return [Location(paths[0])]
+    if is_alone and paths == arguments:
+        return [Location(paths[0], listed=listed[paths[0]])]
     # A shell may have expanded a glob, but the user may also have listed just the files that are live.
     named = [path for path in arguments if os.path.isfile(path)]
     for folder in dict.fromkeys(map(os.path.dirname, named)):
-        if table := _managed_table(folder, [os.path.join(folder, "")], _local_names):
+        if table := _local_table(folder, [os.path.join(folder, "")]):
             messages.warn(table, "managed table")
     paths = _once_each(paths, messages)
     if order != "given" and (order or not any(map(is_pipe, paths))):
@@ -213,4 +288,4 @@ def find_files(arguments: Sequence[str], order: str | None, messages: Messages) 
                 "--file-order given, name or time says which you mean"
             )
         paths = by_name
-    return [Location(path, _hive_keys(path)) for path in paths]
+    return [Location(path, _hive_keys(path), listed=listed[path]) for path in paths]

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from winstat_cli.errors import DataError, cause_of
+from winstat_cli.reading.changes import FileWatch, Listed, ObjectWatch
 from winstat_cli.remote import file_system, is_remote
 
 # How long a pipe may take over one piece before the rows so far are passed on.
@@ -41,7 +42,8 @@ class Stream:
         self.pipe: int | None = None
         self.look_ahead: Callable[[int], bytes] | None = None
         # Fails if the file no longer holds what it held on opening. `read` sees to that by itself.
-        self.check_unchanged: Callable[[], None] = lambda: None
+        # The argument says that reading is over, and so allows a dearer check.
+        self.check_unchanged: Callable[[bool], None] = lambda is_last: None
 
     @property
     def ended(self) -> bool:
@@ -121,44 +123,36 @@ class _Blocking:
         self.closed = True
 
 
-class _Watch:
-    """Tells a file that was cut or written over from one that has only grown. Renaming does not affect it."""
+def _open_remote(address: str, listed: Listed | None) -> Stream:
+    system, path = file_system(address)
+    remote = system.open_input_file(path)
+    watch = ObjectWatch(address, system, path, remote)
+    if listed:
+        listed.check_remote(address, system.get_file_info(path))
 
-    def __init__(self, name: str, file: BinaryIO, status: os.stat_result) -> None:
-        self._name, self._file, self._size, self._written = name, file, status.st_size, status.st_mtime_ns
-        self._excerpts = self._read_excerpts()
+    def read_some(size: int) -> bytes:
+        try:
+            data: bytes = remote.read(size)
+        except OSError:
+            watch.check(is_last=True)
+            raise
+        watch.check(is_last=bool(data) and stream.taken + len(data) == stream.size)
+        return data
 
-    def _read_excerpts(self) -> list[bytes]:
-        """From both ends and between them, since a checksum of all would slow every run."""
-        length = min(self._size, 4096)
-        starts = range(self._size - length, 0, -max(self._size // 32, length))
-        return [os.pread(self._file.fileno(), length, start) for start in (0, *starts)]
-
-    def check(self, ended_early: bool = False) -> None:
-        status = os.fstat(self._file.fileno())
-        if (status.st_size, status.st_mtime_ns) == (self._size, self._written):
-            return
-        if status.st_size == self._size:
-            # An append sets the time before it sets the size.
-            time.sleep(PATIENCE_SECONDS)
-            status = os.fstat(self._file.fileno())
-        if ended_early or status.st_size <= self._size or self._read_excerpts() != self._excerpts:
-            raise DataError(
-                f"{self._name}: it was {'cut short' if status.st_size < self._size else 'rewritten'} while being read",
-                "Run again once it is complete. To replace a file safely, write a new one and rename it.",
-            )
+    stream = Stream(address, read_some)
+    stream.size, stream.check_unchanged = remote.size(), watch.check
+    stream.open_seekable = lambda: system.open_input_file(path)
+    return stream
 
 
-def open_stream(path: str) -> Stream:
+def open_stream(path: str, listed: Listed | None = None) -> Stream:
     name = "standard input" if path == "-" else path
     try:
         if is_remote(path):
-            system, inner = file_system(path)
-            remote = system.open_input_file(inner)
-            stream = Stream(name, remote.read)
-            stream.size, stream.open_seekable = remote.size(), lambda: system.open_input_file(inner)
-            return stream
+            return _open_remote(path, listed)
         file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
+        if listed:
+            listed.check_local(name, file.fileno())
     except OSError as error:
         raise DataError(f"{name}: {cause_of(error)}") from error
 
@@ -169,7 +163,7 @@ def open_stream(path: str) -> Stream:
         while (data := file.read(size if stream.pipe is None else min(size, 1 << 18))) is None:
             select.select([file], [], [])
         if watch and size:
-            watch.check(ended_early=not data)
+            watch.note_read(data, is_last=stream.taken + len(data) == stream.size)
         return data
 
     stream, status, watch = Stream(name, read_some), os.fstat(file.fileno()), None
@@ -177,7 +171,7 @@ def open_stream(path: str) -> Stream:
         stream.size = status.st_size
         # The files of /proc have no size, whatever they hold.
         if stream.size:
-            watch = _Watch(name, file, status)
+            watch = FileWatch(name, file, status)
             stream.check_unchanged = watch.check
         stream.look_ahead = lambda distance: os.pread(file.fileno(), 4096, file.tell() + distance)
         stream.open_seekable = None if path == "-" else lambda: pa.OSFile(os.fsencode(path))

@@ -15,6 +15,7 @@ from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.names import Name
 from winstat_cli.parallel import ordered_map
+from winstat_cli.reading.changes import Listed
 from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.encodings import in_utf8
 from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Selection
@@ -51,6 +52,7 @@ class Location:
     row_groups: range | None = None
     # How Parquet's INT96 timestamps are read, where other files bear on that.
     int96_unit: str | None = None
+    listed: Listed | None = None
 
 
 class EmptyInput(DataError):
@@ -114,7 +116,7 @@ class Table:
     def __init__(
         self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
     ) -> None:
-        stream = open_stream(location.path)
+        stream = open_stream(location.path, location.listed)
         self.can_reopen = bool(stream.open_seekable)
         self.format = _open_format(location, stream, options, decimal, messages)
         self.name, self.unfinished_lines = self.format.name, UnfinishedLines()

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -43,7 +43,7 @@ def batch_rows(columns: int) -> int:
 
 
 class Typed(Format):
-    check_unchanged: Callable[[], None] = staticmethod(lambda: None)
+    check_unchanged: Callable[[bool], None] = staticmethod(lambda is_last: None)
 
     def describe(
         self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True, index: Collection[str] = ()
@@ -84,7 +84,8 @@ class Typed(Format):
         except (OSError, pa.ArrowException, UnicodeError) as error:
             if isinstance(error, MemoryError):
                 raise
-            self.check_unchanged()
+            with suppress(OSError):
+                self.check_unchanged(True)
             raise DataError(
                 f"{self.name}: cannot read it: {cause_of(error)}", "It may be cut short or damaged."
             ) from error
@@ -123,12 +124,13 @@ class Columnar(Typed):
         done, size = 0, batch_rows(len(selection.columns))
         with self.guarded():
             for batch in batches:
-                self.check_unchanged()
+                self.check_unchanged(False)
                 batch = self._pandas.restored(batch, self.first - 1 + done, selection.columns)
                 for first in range(0, batch.num_rows, size):
                     done += min(size, batch.num_rows - first)
                     progress = done / self.expected_rows if self.expected_rows else stream.progress if stream else None
                     yield Piece(batch.slice(first, size), bool(stream and stream.is_waiting()), progress)
+            self.check_unchanged(True)
             # pyarrow takes a page that is not there for the end of the rows.
             if done < (self.expected_rows or 0):
                 raise OSError(f"it ends after {done:,} of its {self.expected_rows:,} rows")

@@ -161,7 +161,9 @@ class Cluster(ExitStack):
             self._check_releases()
 
         try:
-            for _, report in self.progress.track(reports(), title, lambda pair: (pair[1].rows, pair[0] / len(calls))):
+            for _, report in self.progress.track(
+                reports(), title, lambda pair: (pair[1].reading.rows, pair[0] / len(calls))
+            ):
                 for topic, (level, text) in report.said.items():
                     self.messages.say(level, text, topic)
                 yield report
@@ -181,30 +183,30 @@ class Cluster(ExitStack):
 
     def _summaries(
         self, source: Source, assignments: Sequence[worker.Assignment], are_large: bool = False
-    ) -> Iterator[tuple[State, Integers]]:
-        """Each partition's summary, and the codes here of its groups."""
+    ) -> Iterator[tuple[State, Integers, worker.Reading]]:
+        """Each partition's summary, the codes here of its groups, and what was read."""
         keys = source.keys if source.plan.roles.groups else Keys()
         for report in self._map("summarising", worker.summarise, [(each,) for each in assignments], are_large):
-            yield report.content, keys.codes_of(report.keys)
+            yield report.content, keys.codes_of(report.keys), report.reading
 
     def _starts(self, source: Source, leader: Pipeline) -> list[tuple[worker.Assignment, worker.Start]]:
         """`leader` has the workers' steps, and goes through all the summaries in place of the rows."""
-        assignments, states, summaries = self._assignments(source), [], []
-        for summary, groups in self._summaries(source, assignments):
-            states.append(leader.save(groups))
+        assignments, starts, summaries = self._assignments(source), [], []
+        for summary, groups, reading in self._summaries(source, assignments):
+            starts.append(worker.Start(leader.save(groups), groups, reading))
             leader.absorb(summary, groups)
             summaries.append((summary, groups))
         aheads = [leader.absorb_ahead(*each) for each in reversed(summaries)][::-1]
         return [
-            (assignment, worker.Start(state | ahead, groups))
-            for assignment, state, ahead, (_, groups) in zip(assignments, states, aheads, summaries, strict=True)
+            (assignment, replace(start, state=start.state | ahead))
+            for assignment, start, ahead in zip(assignments, starts, aheads, strict=True)
         ]
 
     def run(self, source: Source, pipeline: Pipeline) -> Iterator[Batch]:
         """What `pipeline.run` would give for all the rows."""
         on_workers, here = pipeline.split()
         if on_workers.reduces:
-            for summary, groups in self._summaries(source, self._assignments(source), are_large=True):
+            for summary, groups, _ in self._summaries(source, self._assignments(source), are_large=True):
                 on_workers.absorb(summary, groups)
             return pipeline.close()
         reports = self._map("computing", worker.compute, self._starts(source, on_workers), are_large=True)

@@ -1,0 +1,125 @@
+"""Tells a file that was cut or written over from one that has only grown, from its listing to its last byte."""
+
+import os
+import stat
+import time
+import zlib
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from winstat_cli.errors import DataError
+from winstat_cli.frozen import frozen
+
+_EXCERPT_BYTES = 4096
+_APPEND_SECONDS = 0.2
+
+
+def changed(name: str, how: str = "rewritten", when: str = "while being read") -> DataError:
+    return DataError(f"{name}: it was {how} {when}", "Run again, once nothing else is replacing or editing it.")
+
+
+def _excerpts(descriptor: int, size: int, gaps: int) -> int:
+    """A checksum of both ends of the first `size` bytes, and of places between them."""
+    length = min(size, _EXCERPT_BYTES)
+    starts = range(size - length, 0, -max(size // gaps, length, 1))
+    return zlib.crc32(b"".join(os.pread(descriptor, length, start) for start in (0, *starts)))
+
+
+@frozen
+class Listed:
+    """A file as it was when the run began. Its turn may come much later, or on another machine."""
+
+    size: int
+    written_ns: int
+    # Of a local file: its device and inode, and a checksum of its ends.
+    identity: tuple[int, int] | None = None
+    ends: int = 0
+
+    @classmethod
+    def local(cls, path: str) -> "Listed | None":
+        """None of a pipe, and of what cannot be opened, which is reported in its turn."""
+        try:
+            if not stat.S_ISREG(os.stat(path).st_mode):
+                return None
+            with open(path, "rb", buffering=0) as file:
+                status = os.fstat(file.fileno())
+                ends = _excerpts(file.fileno(), status.st_size, 1)
+        except OSError:
+            return None
+        return cls(status.st_size, status.st_mtime_ns, (status.st_dev, status.st_ino), ends)
+
+    @classmethod
+    def remote(cls, info: Any) -> "Listed":
+        return cls(info.size or 0, info.mtime_ns or 0)
+
+    def check_local(self, name: str, descriptor: int) -> None:
+        status = _settled_status(descriptor, self.size, self.written_ns)
+        is_same_file = (status.st_dev, status.st_ino) == self.identity
+        is_edited = is_same_file and status.st_size == self.size > 0 and status.st_mtime_ns != self.written_ns
+        if status.st_size < self.size or is_edited or _excerpts(descriptor, self.size, 1) != self.ends:
+            raise changed(name, "cut, rotated or rewritten", "after the run began")
+
+    def check_remote(self, name: str, info: Any) -> None:
+        now = Listed.remote(info)
+        # A listing may give finer times than a request for one object does.
+        if now.size != self.size or abs(now.written_ns - self.written_ns) >= 10**9:
+            raise changed(name, when="after the run began")
+
+
+def _settled_status(descriptor: int, size: int, written_ns: int) -> os.stat_result:
+    """An append sets the time before it sets the size."""
+    status = os.fstat(descriptor)
+    if status.st_size == size and status.st_mtime_ns != written_ns:
+        time.sleep(_APPEND_SECONDS)
+        return os.fstat(descriptor)
+    return status
+
+
+def _word_sum(data: bytes) -> tuple[int, bytes]:
+    """Weaker than a CRC, but fast enough for every byte of every run."""
+    words = len(data) // 8
+    return int(np.frombuffer(data, np.uint64, words).sum()), data[8 * words :]
+
+
+class FileWatch:
+    """Of an open local file, so renaming does not affect it."""
+
+    def __init__(self, name: str, file: BinaryIO, status: os.stat_result) -> None:
+        self._name, self._file, self._size, self._written = name, file, status.st_size, status.st_mtime_ns
+        self._excerpts = _excerpts(file.fileno(), self._size, 32)
+        # The offset, length and sum of each read.
+        self._reads: list[tuple[int, int, tuple[int, bytes]]] = []
+
+    def note_read(self, data: bytes, is_last: bool) -> None:
+        self._reads.append((self._file.tell() - len(data), len(data), _word_sum(data)))
+        self.check(is_last, ended_early=not data)
+
+    def check(self, is_last: bool, ended_early: bool = False) -> None:
+        """At the end, a file that has grown is read again, since it may have been edited too."""
+        descriptor = self._file.fileno()
+        status = _settled_status(descriptor, self._size, self._written)
+        if (status.st_size, status.st_mtime_ns) == (self._size, self._written):
+            return
+        if status.st_size < self._size:
+            raise changed(self._name, "cut short")
+        if ended_early or status.st_size == self._size or _excerpts(descriptor, self._size, 32) != self._excerpts:
+            raise changed(self._name)
+        if is_last and any(_word_sum(os.pread(descriptor, size, start)) != was for start, size, was in self._reads):
+            raise changed(self._name)
+
+
+class ObjectWatch:
+    """Each read of an object is a request of its own, which a newer object of that name would answer."""
+
+    def __init__(self, name: str, system: Any, path: str, opened: Any) -> None:
+        self._name, self._system, self._path, self._version = name, system, path, self._version_of(opened)
+
+    @staticmethod
+    def _version_of(opened: Any) -> tuple[object, ...]:
+        facts = opened.metadata()
+        return opened.size(), *(facts.get(name) for name in ("ETag", "generation"))
+
+    def check(self, is_last: bool) -> None:
+        if is_last and self._version_of(self._system.open_input_file(self._path)) != self._version:
+            raise changed(self._name)
