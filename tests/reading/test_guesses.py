@@ -288,7 +288,7 @@ def test_a_row_of_bad_cells_is_no_second_table(run_here):
     data = "k,x,y\na,1,2\nb,2,3\n{}\nd,3,4\n"
     assert "--bad-values missing" in run_here("expanding sum", data.format("c,ERR,timeout"), status=1).err
     assert run_here("expanding sum --bad-values missing in.csv")["x_sum"] == [1, 3, 3, 6]
-    for header in ("k,u,v", "\nc,u,v"):
+    for header in ("k,u,v", "c,y,x", "\nc,u,v"):
         error = run_here("expanding sum --bad-values missing", data.format(header), status=1).err
         assert "second table" in error and "--bad-values" not in error
 

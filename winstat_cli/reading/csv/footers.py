@@ -157,7 +157,8 @@ class RowJudge:
             return True
         # Text in place of several numbers may also be a row that failed, in a table that `has_bad_cells`.
         names_time = self.time is not None and record.kinds[self.time] == "text"
-        return named > 1 and (not has_bad_cells or names_time or record.fields[0] == self.layout.names.get(0))
+        shares_name = not set(record.fields).isdisjoint(self.layout.names.values())
+        return named > 1 and (not has_bad_cells or names_time or shares_name)
 
 
 def nth_table(
