@@ -9,6 +9,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from winstat_cli.writing.parts import SEAL
+
 PROJECT = Path(__file__).parent.parent
 SAMPLES = PROJECT / "sample_data"
 PROGRAM = [sys.executable, "-m", "winstat_cli"]
@@ -65,3 +67,8 @@ def run_process(line, stdin=b"", status=0, **options):
 
 def table(header, rows):
     return "".join(",".join("" if cell is None else str(cell) for cell in row) + "\n" for row in [[header], *rows])
+
+
+def without_seals(names):
+    """The names in a folder of parts, in order, less the file that marks them as winstat's."""
+    return sorted(name for name in names if not SEAL.fullmatch(name.rpartition("/")[2]))

@@ -16,7 +16,7 @@ from distributed import Client
 
 from tests.engine.histories import HEADER, assert_same_rows, history
 from tests.engine.test_state import JOBS
-from tests.running import Result, run_process, table
+from tests.running import Result, run_process, table, without_seals
 from winstat_cli import __version__
 from winstat_cli.engine.cluster.client import Cluster
 from winstat_cli.reading import dataset
@@ -100,7 +100,7 @@ def test_the_results_of_a_single_run(run_here, scheduler, job, groups):
 @pytest.mark.parametrize("job", ["rank --axis 1", "ewm --span 3,9 cov --pairwise -g k", "cov -g k"])
 def test_a_folder_has_the_rows_of_a_single_run(run_here, scheduler, job):
     run_here(f"{job} d --scheduler {scheduler} -o out/")
-    parts = [Result(0, path.read_text(), "") for path in sorted(Path("out").iterdir())]
+    parts = [Result(0, path.read_text(), "") for path in sorted(Path("out").glob("part*"))]
     wanted = run_here(f"{job} d")
     assert all(part.names == wanted.names for part in parts)
     assert_same_rows([row for part in parts for row in part.floats()], wanted.floats())
@@ -110,7 +110,7 @@ def test_workers_write_the_parts_of_row_groups(run_here, scheduler, files, monke
     monkeypatch.setattr(dataset, "ROWS_IN_A_PARTITION", 50)
     pq.write_table(pa.table(list(zip(*files, strict=True)), HEADER.split(",")), "in.parquet", row_group_size=25)
     run_here(f"ewm --halflife 5 var -g k in.parquet --scheduler {scheduler} -o out/")
-    assert sorted(os.listdir("out")) == [f"part-00000{number}.parquet" for number in range(4)]
+    assert without_seals(os.listdir("out")) == [f"part-00000{number}.parquet" for number in range(4)]
     assert_same_rows(
         run_here("rolling -w 1 last out").floats(), run_here("ewm --halflife 5 var -g k in.parquet").floats()
     )
@@ -128,7 +128,7 @@ def test_a_killed_worker_changes_nothing(run_here, scheduler, folder):
     wanted = run_here("rolling -w 3 total --func deadly.py:total d").floats()
     Path("armed").touch()
     run_here(f"rolling -w 3 total --func deadly.py:total d --scheduler {scheduler} -o out/")
-    assert Path("fired").exists() and len(os.listdir("out")) == 10
+    assert Path("fired").exists() and len(without_seals(os.listdir("out"))) == 10
     assert_same_rows(run_here("rolling -w 1 last out").floats(), wanted)
 
 

@@ -16,12 +16,13 @@ from moto.server import ThreadedMotoServer
 from pyarrow import fs
 
 from tests.reading.test_damage import ROWS, content
-from tests.running import start
+from tests.running import start, without_seals
 from winstat_cli import remote
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages
 from winstat_cli.reading.table import Table
 from winstat_cli.writing import destinations, folders, output
+from winstat_cli.writing.parts import part_path
 
 
 @pytest.fixture
@@ -104,11 +105,11 @@ def is_delete(method, path, request):
 
 
 @pytest.mark.parametrize(("target", "key"), [("out.csv", "out.csv"), ("out/", "out/part-000000.csv")])
-def test_writing_needs_no_copy_no_delete_and_no_other_key(run_here, bucket, target, key):
+def test_writing_needs_no_copy_no_delete_and_no_other_key_than_the_seal(run_here, bucket, target, key):
     bucket.refuses = lambda method, path, request: (
         is_delete(method, path, request)
         or "HTTP_X_AMZ_COPY_SOURCE" in request
-        or (method in ("PUT", "POST") and path != f"/{bucket.name}/{key}")
+        or (method in ("PUT", "POST") and without_seals([path]) not in ([], [f"/{bucket.name}/{key}"]))
     )
     for value in (1, 2):
         run_here(f"expanding sum -o s3://{bucket.name}/{target}", f"x\n{value}\n")
@@ -119,14 +120,37 @@ def test_writing_needs_no_copy_no_delete_and_no_other_key(run_here, bucket, targ
 def test_the_top_of_a_bucket(run_here, bucket, flags):
     bucket.objects.all().delete()
     run_here(f"expanding sum -o s3://{bucket.name}{flags}", "x\n1\n")
-    assert [each.key for each in bucket.objects.all()] == ["part-000000.csv"]
+    assert without_seals(each.key for each in bucket.objects.all()) == ["part-000000.csv"]
+
+
+def write_two_parts(bucket):
+    with folders.staged_folder(f"s3://{bucket.name}/out/") as staging:
+        for number in range(2):
+            Path(part_path(staging, number, "csv")).write_text("old")
+
+
+def test_parts_with_no_seal_are_refused_or_kept(run_here, bucket):
+    line = f"expanding sum -o s3://{bucket.name}/out/"
+    bucket.put_object(Key="out/part-000001.csv", Body=b"second")
+    assert "holds part-000001.csv" in run_here(line, "x\n1\n", status=2).err
+    bucket.put_object(Key="out/part-000000.csv", Body=b"first")
+    assert "they are kept in" in run_here(line, "x\n1\n").err
+    assert run_here(line, "x\n22\n").err == ""
+    assert [text_of(bucket, key) for key in keys_in(bucket)] == ["first", "second", "x_sum\n22\n"]
+
+
+def test_a_folder_that_is_partly_replaced_is_mended_by_a_rerun(run_here, bucket):
+    line = f"expanding sum -o s3://{bucket.name}/out/"
+    write_two_parts(bucket)
+    bucket.refuses = is_delete
+    assert "only partly replaced" in run_here(line, "x\n1\n", status=1).err
+    bucket.refuses = lambda *request: False
+    run_here(line, "x\n1\n")
+    assert [key for key in keys_in(bucket) if "/." not in key] == ["out/part-000000.csv"]
 
 
 def test_only_earlier_parts_are_deleted(run_here, bucket):
-    bucket.put_object(Key="out/part-000001.csv", Body=b"old")
-    bucket.refuses = is_delete
-    assert "only partly replaced" in run_here(f"expanding sum -o s3://{bucket.name}/out/", "x\n1\n", status=1).err
-    bucket.refuses = lambda *request: False
+    write_two_parts(bucket)
     with folders.staged_folder(f"s3://{bucket.name}/out/") as staging:
         Path(staging, "part-000000.csv").write_text("new")
         bucket.put_object(Key="out/part-000002.csv", Body=b"theirs")
@@ -148,10 +172,14 @@ def test_a_cluster_stages_within_the_target(bucket, monkeypatch, prefix, may_del
     said, texts = [], ["small", "too large to copy"]
     with folders.shared_folder(f"s3://{bucket.name}/{prefix}", Messages(show=said.append)) as staging:
         for number, text in enumerate(texts):
-            with output.committed(folders.part_path(staging, number, "csv")) as part:
+            with output.committed(part_path(staging, number, "csv")) as part:
                 part.write(text.encode())
     assert [text_of(bucket, f"{prefix}part-00000{number}.csv") for number in range(2)] == texts
-    assert any(".winstat" in each.key for each in bucket.objects.all()) == bool(said) != may_delete
+    assert (
+        any(".winstat" in key for key in without_seals(each.key for each in bucket.objects.all()))
+        == bool(said)
+        != may_delete
+    )
 
 
 def test_a_source_that_fails_publishes_nothing(bucket):

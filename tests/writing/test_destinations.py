@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.running import PROGRAM, run_process, start, table
+from tests.running import PROGRAM, run_process, start, table, without_seals
 from winstat_cli.errors import DataError
 from winstat_cli.writing import destinations, folders, output
 
@@ -49,7 +49,9 @@ def test_no_room(folder, name, room):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
-    assert "cannot write it" in run_process(f"expanding sum,mean,std -o {name}", LONG.encode(), 1, preexec_fn=limit).err
+    # Enough results that even Parquet outgrows the room.
+    line = f"expanding sum,mean,std,var,sem,zscore -o {name}"
+    assert "cannot write it" in run_process(line, LONG.encode(), 1, preexec_fn=limit).err
     assert os.listdir() == []
 
 
@@ -103,12 +105,12 @@ def test_an_interrupt_leaves_nothing(folder, name, sent, status):
 def test_a_folder_of_parts(winstat, monkeypatch):
     monkeypatch.setattr(output, "ROWS_IN_A_PART", 100_000)
     winstat("expanding max -o parts/", LONG)
-    assert sorted(os.listdir("parts")) == [f"part-00000{number}.csv" for number in range(3)]
+    assert without_seals(os.listdir("parts")) == [f"part-00000{number}.csv" for number in range(3)]
     assert winstat("expanding count --last 1 parts")["x_max_count"] == [300_000]
     winstat("expanding max -o parts/", "x\n1\n1x\n2\n", status=1)
-    assert len(os.listdir("parts")) == 3
+    assert len(without_seals(os.listdir("parts"))) == 3
     winstat("expanding max -o parts/ --format parquet", "x\n1\n")
-    assert os.listdir("parts") == ["part-000000.parquet"] and sorted(os.listdir()) == ["in.csv", "parts"]
+    assert without_seals(os.listdir("parts")) == ["part-000000.parquet"] and sorted(os.listdir()) == ["in.csv", "parts"]
     assert "not a part that winstat wrote" in winstat("expanding max -o ./", "x\n1\n", status=2).err
 
 
@@ -191,6 +193,15 @@ def test_a_function_keeps_its_files_and_its_exit_handlers(folder, origin):
     assert gzip.decompress(Path("log.gz").read_bytes()) == b"packed"
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")
+@pytest.mark.parametrize("origin", ["f.py", "f"])
+@pytest.mark.parametrize("opening", ["open('/dev/full', 'w')", "gzip.open('/dev/full', 'wt')"])
+def test_a_functions_file_that_cannot_be_flushed(folder, origin, opening):
+    Path("f.py").write_text(f"import gzip\nlog = {opening}\ndef f(x): return log.write('called')\n")
+    result = run_process(f"rolling -w 1 f --func {origin}:f", b"x\n1\n")
+    assert result.err == "winstat: warning: /dev/full: cannot write it: No space left on device\n"
+
+
 def test_a_scripts_objects_are_finalised(folder):
     Path("f.py").write_text("import zipfile\nz = zipfile.ZipFile('z', 'w')\ndef f(x): return z.writestr('a', 'b') or 0")
     run_process("rolling -w 1 f --func f.py:f", b"x\n1\n")
@@ -199,7 +210,7 @@ def test_a_scripts_objects_are_finalised(folder):
 
 
 def contents(folder):
-    return {path.name: path.read_text() for path in Path(folder).iterdir()}
+    return {name: Path(folder, name).read_text() for name in without_seals(os.listdir(folder))}
 
 
 def fill(folder, files):
@@ -208,7 +219,41 @@ def fill(folder, files):
         Path(folder, name).write_text(text)
 
 
-@pytest.mark.parametrize("name", ["part-00000.csv", "part-000000.bak", "part-000000.csv.gz", "notes.txt"])
+def write_parts(folder, files):
+    with folders.staged_folder(folder) as staging:
+        fill(staging, files)
+
+
+def test_a_part_that_was_added_to_winstats_is_refused(run_here):
+    run_here("expanding sum -o out/", "x\n1\n")
+    fill("out", {"part-000001.csv": "theirs"})
+    assert "holds part-000001.csv" in run_here("expanding max -o out/ in.csv", status=2).err
+    assert contents("out") == {"part-000000.csv": "x_sum\n1\n", "part-000001.csv": "theirs"}
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_parts_with_no_seal_that_fits_are_replaced_but_kept(run_here, is_edited):
+    """As version 1.0 left them, or as someone else changed them."""
+    if is_edited:
+        write_parts("out/", {"part-000000.csv": "ours", "part-000001.csv": "ours"})
+    fill("out", {"part-000000.csv": "first", "part-000001.csv": "second"})
+    kept = run_here("expanding sum -o out/", "x\n1\n").err.partition("kept in ")[2].partition(";")[0]
+    assert {"part-000000.csv.old": "first", "part-000001.csv.old": "second"}.items() <= contents(kept).items()
+    assert run_here("expanding max -o out/ in.csv").err == "" and len(os.listdir("out")) == 2
+    assert contents("out") == {"part-000000.csv": "x_max\n1\n"} and len(os.listdir()) == 3
+
+
+def test_other_tools_pass_over_the_seal(run_here):
+    import pandas
+    import polars
+
+    run_here("expanding sum --format parquet -o out/", "x\n1\n")
+    assert [list(tool.read_parquet("out")["x_sum"]) for tool in (pandas, polars)] == [[1], [1]]
+
+
+@pytest.mark.parametrize(
+    "name", ["part-000001.csv", "part-00000.csv", "part-000000.bak", "part-000000.csv.gz", "notes.txt"]
+)
 def test_what_another_tool_wrote_is_refused(run_here, name):
     fill("out", {name: "kept"})
     assert f"holds {name}" in run_here("expanding sum -o out/", "x\n1\n", status=2).err
@@ -218,7 +263,7 @@ def test_what_another_tool_wrote_is_refused(run_here, name):
 @pytest.mark.parametrize("before", [None, {"part-000001.csv": "old", "part-000002.csv": "old", "part-000003.md": ""}])
 def test_what_comes_during_the_run_survives(folder, before):
     if before:
-        fill("out", before)
+        write_parts("out/", before)
     others = dict.fromkeys(["notes.txt", ".hidden", "part-000002.csv", "part-000009.csv"], "theirs")
     with folders.staged_folder("out/") as staging:
         fill(staging, {"part-000000.csv": "new"})
@@ -233,9 +278,9 @@ def test_a_part_that_comes_during_the_run_is_not_replaced(folder):
     assert contents("out") == {"part-000000.csv": "theirs"}
 
 
-@pytest.mark.parametrize("moves", range(4))
+@pytest.mark.parametrize("moves", range(6))
 def test_a_swap_that_is_cut_short_is_undone(folder, monkeypatch, moves):
-    fill("out", old := {"part-000000.csv": "old", "part-000002.csv": "old"})
+    write_parts("out/", old := {"part-000000.csv": "old", "part-000002.csv": "old"})
     rename, done = os.rename, []
 
     def interrupted(*paths):
@@ -252,7 +297,7 @@ def test_a_swap_that_is_cut_short_is_undone(folder, monkeypatch, moves):
 
 def test_the_working_folder_stays_itself(run_here, monkeypatch):
     fill(".", {"in.csv": "x\n1\n"})
-    fill("out", {"part-000001.csv": "old"})
+    write_parts("out/", {"part-000001.csv": "old"})
     monkeypatch.chdir("out")
     run_here("expanding sum ../in.csv -o ./")
     assert contents(".") == {"part-000000.csv": "x_sum\n1\n"}
@@ -271,7 +316,7 @@ def mounting(folder):
 
 def test_a_folder_that_is_a_mount_point(mounting):
     script = "mount -t tmpfs none box; mkdir box/lost+found; winstat expanding sum in.csv -o box/ --state s; ls -A box"
-    assert mounting(script).split() == ["lost+found", "part-000000.csv"]
+    assert without_seals(mounting(script).split()) == ["lost+found", "part-000000.csv"]
 
 
 @pytest.mark.parametrize("old", ["", "longer than the new output"])

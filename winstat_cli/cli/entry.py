@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import signal
 import sys
@@ -133,31 +132,6 @@ def _fill_closed_streams() -> None:
             os.open(os.devnull, mode)
 
 
-def _drop_scripts() -> None:
-    """Frees the globals of each FILE.py, newest first, so that the likes of a ZipFile finish their work."""
-    for names in [each for each in gc.get_objects() if type(each) is dict and "__builtins__" in each]:
-        if names.get("__name__") == "<run_path>":
-            while names:
-                names.popitem()
-
-
-def _close_open_files() -> None:
-    """Those that the job opened for writing, outermost first: text, then the likes of gzip, then plain buffers."""
-    # The abstract class also claims Arrow's streams, and closing one of those would publish half an upload.
-    files = [each for each in gc.get_objects() if io.IOBase.__base__ in type(each).__mro__]
-    for layer in (io.TextIOBase, io.IOBase, io.BufferedWriter | io.BufferedRandom):
-        for file in files:
-            is_plain = type(file).__module__ == "_io"
-            if not isinstance(file, layer) or (layer is io.IOBase and is_plain):
-                continue
-            try:
-                with suppress(ValueError, AttributeError):
-                    if file.writable():
-                        file.close()
-            except OSError as error:
-                Messages().warn(f"{getattr(file, 'name', 'a file')}: cannot write it: {cause_of(error)}")
-
-
 def _leave(status: int) -> NoReturn:
     """A reader may be blocked on a pipe, and tearing NumPy and Arrow down would only take time."""
     try:
@@ -165,8 +139,9 @@ def _leave(status: int) -> NoReturn:
             with suppress(OSError, AttributeError, ValueError):
                 stream.flush()
         if _has_guests:
-            _drop_scripts()
-            _close_open_files()
+            from winstat_cli.spec.function_files import finish_functions
+
+            finish_functions(Messages())
     finally:
         os._exit(status)
 

@@ -12,8 +12,9 @@ from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.destinations import Destination, open_destination
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.folders import part_path, staged_folder
+from winstat_cli.writing.folders import staged_folder
 from winstat_cli.writing.frame import Frame
+from winstat_cli.writing.parts import part_path
 
 ROWS_IN_A_PART = 10_000_000
 

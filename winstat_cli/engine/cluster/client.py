@@ -31,7 +31,8 @@ from winstat_cli.messages import Messages, guard_standard_error
 from winstat_cli.remote import is_remote
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing.folders import part_path, shared_folder
+from winstat_cli.writing.folders import shared_folder
+from winstat_cli.writing.parts import part_path
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 30

@@ -1,0 +1,62 @@
+"""The names of parts, and the seal that shows which parts in a folder winstat wrote."""
+
+import re
+import zlib
+
+from winstat_cli.errors import DataError, UsageError
+from winstat_cli.frozen import frozen
+from winstat_cli.spec.writing import FORMATS
+
+_EXTENSIONS = {name: name for name in FORMATS} | {"markdown": "md", "table": "txt"}
+_PART = re.compile(rf"part-([0-9]{{6}})\.({'|'.join(_EXTENSIONS.values())})")
+# An empty file, since readers of a whole folder pass over those: the number of parts, and a checksum of their listing.
+SEAL = re.compile(r"\.winstat-parts-([0-9]+)-[0-9a-f]{8}")
+# Each name in a folder, with what shows that its file has changed, or None if it is no plain file.
+Listing = dict[str, tuple[int, ...] | None]
+
+
+def part_path(folder: str, number: int, output_format: str) -> str:
+    return f"{folder}/part-{number:06d}.{_EXTENSIONS[output_format]}"
+
+
+def seal_of(parts: Listing) -> str:
+    return f".winstat-parts-{len(parts)}-{zlib.crc32(repr(sorted(parts.items())).encode()):08x}"
+
+
+@frozen
+class Earlier:
+    """What a folder held at the start. Parts with no seal that fits may be anyone's, so they are never deleted."""
+
+    parts: Listing
+    seals: set[str]
+    is_sealed: bool
+
+    @classmethod
+    def among(cls, path: str, listing: Listing) -> "Earlier":
+        """Refuses a folder that holds anything else."""
+        seals = {name: int(found[1]) for name in listing if (found := SEAL.fullmatch(name))}
+        files = {name: listing[name] for name in sorted(listing.keys() - seals.keys())}
+        numbers = {name: int(found[1]) for name, mark in files.items() if mark and (found := _PART.fullmatch(name))}
+        parts = [(name, files[name]) for name in numbers]
+        sealed = max((count for seal, count in seals.items() if seal_of(dict(parts[:count])) == seal), default=0)
+        if seals:
+            own = list(numbers)[: sealed or None]
+        else:
+            # Version 1.0 left no seal, and numbered its parts from 0.
+            own = [name for place, (name, number) in enumerate(numbers.items()) if number == place]
+        if foreign := files.keys() - set(own):
+            raise UsageError(
+                f"{path} holds {min(foreign)}, which is not a part that winstat wrote",
+                "Name a new or empty folder with -o.",
+            )
+        return cls(files, set(seals), bool(sealed))
+
+    def replaceable(self, path: str, now: Listing, new: Listing) -> list[str]:
+        """What came or changed during the run is someone else's."""
+        old = {name for name, mark in self.parts.items() if now.get(name) == mark}
+        if taken := (now.keys() - old) & new.keys():
+            raise DataError(
+                f"{path}: something else wrote {min(taken)} there during the run, so nothing was replaced",
+                "Give each job a folder of its own.",
+            )
+        return sorted(old)
