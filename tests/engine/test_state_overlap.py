@@ -160,3 +160,12 @@ def test_a_run_that_cannot_go_on_names_the_way(run_here, rows, cause):
 @pytest.mark.parametrize(("data", "need"), [("x\n1\n", "a time column"), ("time,x\n10:00:00,1\n10:00:01,1\n", "dates")])
 def test_it_needs_dates(run_here, data, need):
     assert f"--state-input overlap needs {need}" in run_here(SUM, data, status=2).err
+
+
+@pytest.mark.usefixtures("memory", "small_batches")
+def test_the_whole_history_may_follow_an_overlap(run_here):
+    rows = history(random.Random(0), 2000)
+    run_here("expanding count --state s", table(HEADER, rows[:100]))
+    run_here("expanding count --state s --state-input overlap", table(HEADER, rows[:1990]))
+    found = run_here("expanding count --state s", table(HEADER, rows)).floats()
+    assert found == run_here("expanding count in.csv").floats()[1990:]

@@ -85,7 +85,8 @@ class Resumer:
             keys=source.keys.known,
             has_added_pairs=self._has_added_pairs,
             input_rows=self._seen.input_rows,
-            input_opening=opening_of(source.sample),
+            # An overlap opens with old rows, not at its offsets, so it must not be known as a rerun.
+            input_opening=[] if self.saved and self.job.state_input == "overlap" else opening_of(source.sample),
             recent=self._seen.recent.snapshot(len(groups)),
             unfinished_lines=self._seen.unfinished_lines,
             steps=pipeline.save(groups),
