@@ -1,5 +1,6 @@
 """The kernels beside pandas, polars, bottleneck and SciPy, in one process. Answers are checked before timing."""
 
+import itertools
 import os
 from contextlib import contextmanager
 from functools import partial
@@ -87,6 +88,35 @@ def moving(names=STATISTICS):
         row(name, span(own), span(speedups), span(of_bottleneck) if of_bottleneck else "", span(of_pandas))
 
 
+def lone_peers():
+    """Statistics that only one peer has."""
+    columns = "statistic", "ns a row", "peer", "times as fast", "NumPy back end, times as fast"
+    heading("Kernels with one peer: windows of 20 and 1,000, with no gaps and with 5%", *columns)
+
+    def nunique(x, window, least):
+        return pd.Series(x).rolling(window, least).nunique()
+
+    for label, name, digits, peer, theirs in [
+        ("argmax", "argmax", 15, "bottleneck", bottleneck.move_argmax),
+        ("nunique, all distinct", "nunique", 15, "pandas", nunique),
+        ("nunique, about 80 values", "nunique", 1, "pandas", nunique),
+    ]:
+        own, speedups, fallbacks = [], [], []
+        for gaps, window in itertools.product((0, 0.05), (20, 1000)):
+            x = series(gaps).round(digits)
+            ours = partial(kernels.rolling, x, name, window=window, min_periods=window // 2)
+            wanted = theirs(x, window, window // 2)
+            np.testing.assert_array_equal(ours(), wanted)
+            with numpy_backend():
+                np.testing.assert_array_equal(ours(), wanted)
+                (fallback,) = fastest(ours, rounds=3)
+            seconds, peer_seconds = fastest(ours, partial(theirs, x, window, window // 2))
+            own.append(seconds * NANOSECONDS)
+            speedups.append(peer_seconds / seconds)
+            fallbacks.append(peer_seconds / fallback)
+        row(label, span(own), peer, span(speedups), span(fallbacks))
+
+
 def mean_of(window):
     return window.sum() / len(window)
 
@@ -123,12 +153,13 @@ def others():
 def by_window():
     windows, x = [10**power for power in range(1, 7)], series(0, 4 * ROWS)
     heading("Nanoseconds a row by window, on 4 million rows", "statistic", *(f"{window:,}" for window in windows))
-    for name in ("mean", "var", "kurt", "median", "rank"):
+    for name in ("mean", "var", "kurt", "median", "rank", "argmax", "nunique", "mad", "slope", "maxdrawdown"):
         runs = [partial(kernels.rolling, x, name, window=window, min_periods=1) for window in windows]
         row(name, *(f"{seconds * 1e9 / len(x):.1f}" for seconds in fastest(*runs, rounds=3)))
 
 
 def main():
     moving()
+    lone_peers()
     others()
     by_window()

@@ -11,13 +11,16 @@ def _python(source, target, *lines):
     return [sys.executable, "-c", "\n".join(["import sys", *lines, _SYNC]), source, target]
 
 
-def polars(source, target, expression):
-    """From CSV the time passes through as text, as it does in winstat."""
+def polars_query(source, target, query):
     kind = source.suffix[1:]
-    query = f"select(pl.exclude({PRICES}), pl.col({PRICES}).{expression})"
     return _python(
         source, target, "import polars as pl", f"pl.scan_{kind}(sys.argv[1]).{query}.sink_{kind}(sys.argv[2])"
     )
+
+
+def polars(source, target, expression):
+    """From CSV the time passes through as text, as it does in winstat."""
+    return polars_query(source, target, f"select(pl.exclude({PRICES}), pl.col({PRICES}).{expression})")
 
 
 def pandas(source, target, expression):

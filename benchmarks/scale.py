@@ -1,6 +1,7 @@
 """Memory and time as the input grows, and the work of a cluster."""
 
 import pickle
+import shlex
 import shutil
 import time
 
@@ -31,6 +32,9 @@ STREAMING = [
     "expanding kurt",
     "pct-change",
     "corr",
+    "calc 'close.diff().rolling(20).std().ewm(span=9).mean()'",
+    "resample 1y close:ohlc",
+    "resample 1h p95 -g key",
 ]
 HOLDING = [
     "rank",
@@ -43,7 +47,7 @@ HOLDING = [
 
 
 def command(arguments, rows):
-    return [WINSTAT, *arguments.split(), data.parquet_file(rows, keyed="-g" in arguments), "-o", TARGET]
+    return [WINSTAT, *shlex.split(arguments), data.parquet_file(rows, keyed="-g" in arguments), "-o", TARGET]
 
 
 def planned(arguments):
@@ -54,7 +58,7 @@ def planned(arguments):
 
 
 def first_results(path):
-    return pl.scan_parquet(path).head(1_000_000).collect()[:, -len(data.PRICES) :].to_numpy()
+    return pl.scan_parquet(path).head(1_000_000).select(pl.selectors.float()).collect().to_numpy()
 
 
 def streaming():
@@ -63,7 +67,11 @@ def streaming():
         (small,), opening = race([command(arguments, data.ROWS)], 3), first_results(TARGET)
         large = measure(command(arguments, MANY_ROWS))
         # The long file starts with the rows of the short one.
-        np.testing.assert_allclose(first_results(TARGET), opening, rtol=1e-2 if arguments == "corr" else 1e-12)
+        found = first_results(TARGET)
+        if "resample" in arguments:
+            # The bins that are open at the short file's end get more rows.
+            found, opening = (each[: len(opening) // 2] for each in (found, opening))
+        np.testing.assert_allclose(found, opening, rtol=1e-2 if arguments == "corr" else 1e-12)
         row(f"`{arguments}`", small, large, f"{large.seconds / small.seconds:.1f}")
     heading("The main job, CSV", "500,000 rows", "5 million rows", "times the memory")
     target = TARGET.with_suffix(".csv")
@@ -109,7 +117,7 @@ def _timed(work, *arguments):
 def _partition_cost(arguments):
     source, leader = planned(arguments)
     assignment = worker.Assignment(source.plan, source.schema, source.dataset.partitions()[1])
-    report, summarising = _timed(worker.summarise, assignment)
+    report, summarising = _timed(worker.summarise, assignment, worker.Start((), np.arange(0), worker.Reading()))
 
     def chain():
         groups = Keys().codes_of(report.keys)
@@ -119,10 +127,10 @@ def _partition_cost(arguments):
 
     (state, groups), chaining = _timed(chain)
     _, computing = _timed(
-        worker.write_part, assignment, worker.Start(state, groups, report.reading), source.job.write, "parquet"
+        worker.write_part, assignment, worker.Start((state,), groups, report.reading), source.job.write, "parquet"
     )
     # Later partitions are sent the tails that this one leaves.
-    start = worker.Start(leader.save(groups), groups, report.reading)
+    start = worker.Start((leader.save(groups),), groups, report.reading)
     travelling = len(pickle.dumps(report)) + len(pickle.dumps(start))
     return f"{summarising:.2f}", f"{chaining * 1000:.1f}", f"{computing:.2f}", f"{travelling / 1000:,.0f}"
 

@@ -1,5 +1,6 @@
 """Writes the sample files. Every value in them is made up, from a fixed seed."""
 
+import json
 import math
 import random
 from datetime import date, datetime, timedelta
@@ -51,6 +52,24 @@ def latency(chance):
     write("latency.csv", "time,ms", rows)
 
 
+def requests(chance):
+    """Half an hour of a web server's log. Lines come up to 5 seconds late, and the last minutes bring errors."""
+    lines, start, sent = [], datetime(2024, 6, 1, 12), 0
+    for second in sorted(chance.sample(range(1800), 400)):
+        path = chance.choice(["/", "/search", "/search", "/pay"])
+        status = 500 if chance.random() < (0.4 if second > 1500 else 0.01) else 200
+        sent += chance.randrange(200, 2000)
+        line = {
+            "time": f"{start + timedelta(seconds=second):%Y-%m-%dT%H:%M:%SZ}",
+            "user": f"u{chance.randrange(60)}",
+            "http": {"path": path, "status": status},
+            "ms": round(chance.lognormvariate(3 + len(path) / 5, 0.5)),
+            "sent": sent,
+        }
+        lines.append((second + chance.uniform(0, 5), json.dumps(line) + "\n"))
+    (FOLDER / "access.jsonl").write_text("".join(line for _, line in sorted(lines)))
+
+
 if __name__ == "__main__":
-    for make in (markets, cases, latency):
+    for make in (markets, cases, latency, requests):
         make(random.Random(7))

@@ -1,3 +1,5 @@
+import gc
+import pickle
 import shlex
 from pathlib import Path
 
@@ -39,6 +41,8 @@ def run_here(folder, capfd):
             arguments.append("in.csv")
         capfd.readouterr()
         result = Result(entry.run(arguments), *capfd.readouterr())
+        # A run freezes what exists, which would keep the files of failed runs open for good.
+        gc.unfreeze()
         return result.checked(result.status if status is None else status)
 
     return run
@@ -47,6 +51,21 @@ def run_here(folder, capfd):
 @pytest.fixture
 def winstat(run_here, backend):
     return run_here
+
+
+@pytest.fixture
+def cluster_here(monkeypatch):
+    """--scheduler runs its rounds in this process. Arguments and results are copied, as they would be on the way."""
+    from winstat_cli.engine.cluster.client import Cluster
+
+    def in_turn(cluster, title, task, calls, are_large=False):
+        for call in calls:
+            report = pickle.loads(pickle.dumps(task(*pickle.loads(pickle.dumps(call)))))
+            for topic, (level, text) in report.said.items():
+                cluster.messages.say(level, text, topic)
+            yield report
+
+    monkeypatch.setattr(Cluster, "_map", in_turn)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """A slow, plain reference in exact arithmetic. It shares no code with the product."""
 
 import calendar
+import itertools
 import math
 from datetime import timedelta
 from fractions import Fraction
@@ -43,14 +44,47 @@ def ratio(above, below):
     return float(real(above) / below) if below else math.copysign(math.inf, above) if above else NAN
 
 
+def median_deviation(values):
+    def middle(numbers):
+        ordered = sorted(numbers)
+        pair = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
+        return math.inf if math.inf in map(abs, pair) else sum(map(Fraction, pair)) / 2
+
+    if (centre := middle(values)) == math.inf:
+        return NAN
+    return float(middle(math.inf if math.isinf(x) else abs(Fraction(x) - centre) for x in values))
+
+
+def worst_fall(values):
+    if min(values) <= 0:
+        return NAN
+    falls = [(x, peak) for x, peak in zip(values, itertools.accumulate(values, max), strict=True) if x < peak]
+    return float(min((-1 if math.isinf(peak) else Fraction(x) / Fraction(peak) - 1 for x, peak in falls), default=0))
+
+
+def placed_statistic(name, window, places, min_periods=1):
+    """`places` says where each row lies, in integers: counted from the window's own row, or as a time."""
+    points = [(float(x), int(place)) for x, place in zip(window, places, strict=True) if not math.isnan(x)]
+    if len(points) < max(min_periods, 1):
+        return NAN
+    xs, places = zip(*points, strict=True)
+    if name == "slope":
+        spread = comoment(places, places)
+        return float(real(comoment(xs, places) / spread)) if spread and not any(map(math.isinf, xs)) else NAN
+    extreme = max(xs) if name.endswith("max") else min(xs)
+    found = [place for x, place in points if x == extreme]
+    return -found[-1] if name.startswith("arg") else found[0]
+
+
 def statistic(name, window, min_periods=1, ddof=1, current=NAN, holds_current=True):
     values = [float(x) for x in window if not math.isnan(x)]
     n = len(values)
-    if name == "count":
-        return n if len(window) >= min_periods else NAN
+    if name in ("count", "size"):
+        return NAN if len(window) < min_periods else n if name == "count" else len(window)
     if n < min_periods or not n:
-        return {"sum": 0, "prod": 1}.get(name, NAN) if n >= min_periods else NAN
+        return {"sum": 0, "prod": 1, "nunique": 0}.get(name, NAN) if n >= min_periods else NAN
     simple = {"min": min, "max": max, "first": lambda v: v[0], "last": lambda v: v[-1], "prod": math.prod}
+    simple |= {"nunique": lambda v: len(set(v)), "mad": median_deviation, "maxdrawdown": worst_fall}
     if name in simple:
         return simple[name](values)
     if name == "median" or name[0] == "p":

@@ -17,6 +17,7 @@ from tests.exact import assert_close
 from tests.running import PROJECT, SAMPLES
 from winstat_cli.cli import help as help_pages
 from winstat_cli.cli.flags import PANELS
+from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.statistics import STATISTICS
 
 PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]}
@@ -51,9 +52,14 @@ def test_shell_examples(page):
 
 @pytest.mark.parametrize("page", pages_with("crontab"))
 def test_crontab_lines(page):
+    """A breach of long ago is silent, and one of the last minutes is told."""
     for line in blocks(page, "crontab"):
-        done = shell(line.split(maxsplit=5)[5])
-        assert done.returncode == 3 and "2024-06-01 23:55:00" in done.stdout
+        command, frame = line.split(maxsplit=5)[5], pd.read_csv(SAMPLES / "latency.csv", parse_dates=["time"])
+        frame.to_csv("latency.csv", index=False)
+        assert (done := shell(command)).returncode == 0 and not done.stdout
+        frame["time"] += pd.Timestamp.now().floor("s") - frame["time"].max()
+        frame.to_csv("latency.csv", index=False)
+        assert (done := shell(command)).returncode == 3 and str(frame["time"].max()) in done.stdout
 
 
 @pytest.mark.usefixtures("backend")
@@ -97,3 +103,9 @@ def test_links(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_the_table_of_forms_is_the_catalogue():
+    page = PAGES["formulas.md"].read_text().replace("\\|", "|")
+    for topic, forms in forms_by_topic().items():
+        assert f"| {topic} | {' '.join(f'`{form}`' for form in forms)} |\n" in page

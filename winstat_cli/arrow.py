@@ -13,6 +13,9 @@ import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 
+# Values of JSON Lines as the file spells them, so that they can be written again unchanged.
+JSON_TEXT = pa.opaque(pa.string(), "json", "winstat")
+
 
 @cache
 def _compute(name: str) -> Any:
@@ -64,16 +67,19 @@ def from_numpy(
     values: npt.NDArray[Any], as_type: pa.DataType | None = None, valid: npt.NDArray[np.bool_] | None = None
 ) -> pa.Array:
     """Wrap fixed-width numbers without a copy. They are null where `valid` is false."""
-    bitmap = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
     data = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(as_type or pa.from_numpy_dtype(values.dtype), len(values), [bitmap, data])
+    return pa.Array.from_buffers(as_type or pa.from_numpy_dtype(values.dtype), len(values), [_bitmap(valid), data])
 
 
-def from_texts(texts: Sequence[str]) -> pa.Array:
+def from_texts(texts: Sequence[str], valid: npt.NDArray[np.bool_] | None = None) -> pa.Array:
     encoded = [text.encode("utf-8", "replace") for text in texts]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    buffers = [_bitmap(valid), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+
+
+def _bitmap(valid: npt.NDArray[np.bool_] | None) -> pa.Buffer | None:
+    return None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
 
 
 def _bits(buffer: pa.Buffer, offset: int, count: int) -> npt.NDArray[np.bool_]:
@@ -118,13 +124,26 @@ def one_chunk(column: pa.ChunkedArray) -> pa.Array:
 
 
 def decoded(array: pa.Array) -> pa.Array:
-    """Without dictionary or run-end encoding, and without an extension type's wrapper."""
+    """Without dictionary or run-end encoding, and without an extension type's wrapper. JSON's strings are unquoted."""
+    if array.type == JSON_TEXT:
+        return _unquoted(array.storage)
     if pa.types.is_dictionary(array.type):
         values = decoded(array.dictionary)
         return call("take", cast(values, pa.string()) if is_text(values.type) else values, array.indices)
     if pa.types.is_run_end_encoded(array.type):
         return decoded(call("run_end_decode", array))
     return array.storage if isinstance(array, pa.ExtensionArray) else array
+
+
+def _unquoted(texts: pa.Array) -> pa.Array:
+    offsets, data = text_buffers(texts)
+    if not len(data) or not (data.take(offsets[:-1], mode="clip") == ord('"')).any():
+        return texts
+    import json
+
+    escaped = matches(texts, r'^".*\\')
+    spelt = from_texts([json.loads(text) for text in take(texts, np.flatnonzero(escaped)).to_pylist()])
+    return call("replace_with_mask", replaced(texts, '^"(.*)"$', r"\1"), from_mask(escaped), spelt)
 
 
 def is_text(kind: pa.DataType) -> bool:

@@ -4,17 +4,16 @@ import os
 
 
 class WinstatError(Exception):
-    """`message` gives the place and the cause; `hint` is a sentence with the way out."""
+    """`message` gives the place and the cause, `excerpt` shows the place, and `hint` is a sentence with the way out."""
 
     exit_status = 1
 
-    def __init__(self, message: str, hint: str = "") -> None:
+    def __init__(self, message: str, hint: str = "", excerpt: tuple[str, ...] = ()) -> None:
         super().__init__(message, hint)
-        self.message = message
-        self.hint = hint
+        self.message, self.hint, self.excerpt = message, hint, excerpt
 
     def __str__(self) -> str:
-        return f"{self.message}. {self.hint}" if self.hint else self.message
+        return "\n  ".join([f"{self.message}. {self.hint}" if self.hint else self.message, *self.excerpt])
 
 
 class DataError(WinstatError, ValueError):

@@ -205,6 +205,6 @@ def test_a_file_that_changes_between_the_passes(run_here, scheduler, monkeypatch
     monkeypatch.setattr(Cluster, "_starts", then_change)
     result = run_here(f"expanding sum -g k --scheduler {scheduler} 1.csv 2.csv", status=1 if edited else 0)
     if edited:
-        assert "1.csv: it was rewritten between the cluster's two passes" in result.err
+        assert "1.csv: it was rewritten between the cluster's passes" in result.err
     else:
         assert result["x_sum"] == list(range(1, 5002))

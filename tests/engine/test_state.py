@@ -6,11 +6,12 @@ import random
 import resource
 import subprocess
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
-from tests.engine.histories import HEADER, assert_same_rows, history
+from tests.engine.histories import HEADER, arrivals, assert_same_rows, history
 from tests.running import run_process, start, table
 from winstat_cli.engine.state.file import VERSION
 from winstat_cli.engine.state.lock import locked
@@ -30,6 +31,11 @@ JOBS = [
     "rolling -w 2,1d,7 --min-periods 2d x:mean,y:median,y:beta",
     "ewm --halflife 3,10h var,cov --step 2",
     "pct-change --periods 1,5,1d",
+    "rolling -w 6 --min-periods 2 size,nunique,argmax,idxmin,mad,slope,maxdrawdown",
+    "rolling -w 2d --per 1h argmin,idxmax,slope,size",
+    "rolling -w 3,1d size",
+    "expanding size,nunique,argmax,idxmin,slope,maxdrawdown",
+    "expanding --closed left --min-periods 1d --per 1d nunique,argmin,idxmax,slope",
 ]
 DAYS = [(f"2024-01-{day:02d}", day) for day in range(1, 10)]
 SUM = "rolling -w 2 sum --state s"
@@ -262,14 +268,12 @@ def test_no_state_is_saved_unless_the_rows_are_safe(folder):
     assert "s: cannot write it" in full.err and os.listdir() == ["in.csv"]
 
 
-def test_a_hundred_kills_lose_nothing(run_here):
-    """Each kill falls at a random moment after the lock appears, and so within the work."""
-    chance, line = random.Random(0), "ewm --span 9 mean,var -g k --state s --omit-header --round 6 in.csv"
-    rows = [(row, *cells) for row, cells in enumerate(history(chance, 2040))]
+def printed_between_kills(line, header, rows, kills, chance):
+    """The input grows with each run. Each kill falls at a random moment after the lock appears, so within the work."""
     printed, killed, span, stop = set(), 0, 0.2, 0
-    while killed < 100:
+    while killed < kills:
         stop = min(stop + 10, len(rows))
-        Path("in.csv").write_text(table(f"id,{HEADER}", [(f"r{row}", *cells) for row, *cells in rows[:stop]]))
+        Path("in.csv").write_text(table(header, rows[:stop]))
         Path("s.lock").unlink(missing_ok=True)
         process = start(line, stdout=subprocess.PIPE)
         while process.poll() is None and not Path("s.lock").exists():
@@ -281,5 +285,28 @@ def test_a_hundred_kills_lose_nothing(run_here):
         # The kills keep to the length of a run on this machine.
         killed, span = killed + (process.returncode != 0), span * (1.05 if process.returncode else 0.8)
         printed |= set(out[: out.rfind("\n") + 1].splitlines())
+    return printed
+
+
+def test_a_hundred_kills_lose_nothing(run_here):
+    chance, line = random.Random(0), "ewm --span 9 mean,var -g k --state s --omit-header --round 6 in.csv"
+    rows = [(f"r{row}", *cells) for row, cells in enumerate(history(chance, 2040))]
+    printed = printed_between_kills(line, f"id,{HEADER}", rows, 100, chance)
     printed |= set(run_here(line).out.splitlines())
     assert printed == set(run_here(line.replace("--state s", "")).out.splitlines())
+
+
+@pytest.mark.parametrize("given", ["all", "overlap"])
+def test_kills_lose_no_bin_and_no_late_row(run_here, given, kills=12):
+    chance, job = random.Random(0), "resample 20s size,x:sum,x:median -g k --omit-header in.csv"
+    rows = arrivals(chance, 20 * kills)
+    printed = printed_between_kills(
+        line := f"{job} --lateness 10s --state s --state-input {given}", "t,k,x", rows, kills, chance
+    )
+    # These close all bins before them, and the last ones let them out.
+    closing = [(max(rows)[0] + timedelta(minutes=minutes), key, 1) for minutes in (1, 2) for key in "ab"]
+    Path("in.csv").write_text(table("t,k,x", rows + closing))
+    printed |= set(run_here(line).out.splitlines())
+    Path("in.csv").write_text(table("t,k,x", sorted(rows) + closing[:2]))
+    assert printed == set(run_here(f"{job} --state sorted").out.splitlines())
+    assert sum(int(each.split(",")[2]) for each in printed) == len(rows)

@@ -10,7 +10,7 @@ from tests.engine.histories import HEADER, history
 from tests.exact import assert_close
 from tests.running import table
 from winstat_cli import kernels
-from winstat_cli.kernels.steps.windows import step
+from winstat_cli.kernels.steps import step
 
 _ = None
 DOUBLING = "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,4\n2024-01-07,8\n"

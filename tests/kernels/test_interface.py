@@ -15,7 +15,18 @@ DAYS = np.array(["2024-01-01", "2024-01-02", "2024-01-04"], "datetime64[D]")
 
 
 def test_the_public_names():
-    assert dir(kernels) == ["corr", "cov", "ewm", "expanding", "iter_windows", "pct_change", "rank", "rolling"]
+    assert dir(kernels) == [
+        "calc",
+        "corr",
+        "cov",
+        "ewm",
+        "expanding",
+        "iter_windows",
+        "pct_change",
+        "rank",
+        "resample",
+        "rolling",
+    ]
 
 
 @pytest.mark.parametrize(

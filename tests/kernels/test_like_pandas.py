@@ -21,7 +21,7 @@ FRAME = pd.DataFrame(np.where(_random.random((300, 3)) < 0.1, np.nan, _random.no
 X, Y, TIED = FRAME[0], FRAME[1], FRAME.round()
 KEYS = _random.integers(0, 3, 300)
 TIMES = pd.DatetimeIndex(np.datetime64("2024-01-01", "s") + np.cumsum(_random.integers(0, 4, 300)) * 3600)
-NAMES = ["count", "sum", "mean", "var", "std", "skew", "kurt", "min", "max", "median", "first", "last"]
+NAMES = ["count", "sum", "mean", "var", "std", "skew", "kurt", "min", "max", "median", "first", "last", "nunique"]
 
 
 @pytest.mark.parametrize(
@@ -140,6 +140,24 @@ def test_window_shapes(name, size):
     else:
         theirs = getattr(scipy.signal.windows, name)(size, *([None, 0.7] if name == "exponential" else parameters))
     assert_close(shape_weights(name, parameters, size), theirs, 1e-9, 1e-14)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.25, 1])
+def test_the_ends_of_tukeys_range(alpha):
+    assert_close(shape_weights("tukey", (alpha,), 9), scipy.signal.windows.tukey(9, alpha), 1e-9, 1e-14)
+
+
+@pytest.mark.parametrize("na_option", ["top", "bottom"])
+@pytest.mark.parametrize("ties", ["average", "min", "max", "first", "dense"])
+@pytest.mark.parametrize(("descending", "pct"), [(False, False), (True, True)])
+def test_ranks_of_missing_values(na_option, ties, descending, pct):
+    # One group has only missing values, and one has none.
+    keys = np.where(np.arange(300) < 100, np.where(TIED[0].isna(), -1, 7), KEYS)
+    ours = partial(kernels.rank, TIED, ties=ties, descending=descending, pct=pct, na_option=na_option)
+    theirs = {"method": ties, "ascending": not descending, "pct": pct, "na_option": na_option}
+    same(ours(), TIED.rank(**theirs))
+    same(ours(axis=1), TIED.rank(axis=1, **theirs))
+    same(ours(group_by=keys), TIED.groupby(keys).transform(lambda column: column.rank(**theirs)))
 
 
 def test_weighted_windows():

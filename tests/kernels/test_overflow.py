@@ -111,7 +111,7 @@ def test_ewm(seed, options):
         for rows in (keys == key for key in set(keys)):
             a, b = x[rows], (y if name in PAIRS else x)[rows]
             found = exact.ewm(name, a, b, **options)
-            sizes, most = np.maximum(abs(a), abs(b)), 1e300 if name in ("mean", "sum") else 1e150
+            sizes, most = np.maximum(abs(a), abs(b)), {"mean": math.inf, "sum": 1e300}.get(name, 1e150)
             if options.get("zero_mean") and name in ("cov", "beta"):
                 sizes = np.sqrt(abs(b)) * np.sqrt(abs(a) if name == "cov" else np.maximum(abs(a), abs(b)))
             wanted[name][rows] = np.where(np.cumsum(sizes > most) > 0, np.nan, found)
@@ -155,13 +155,45 @@ def test_long_series_of_factors_and_terms_that_cancel(window):
 def test_a_long_ewm_is_blank_from_the_huge_value_on():
     x = np.random.default_rng(0).normal(size=50_000)
     x[30_000] = 1e305
-    for found in kernels.ewm(x, ["mean", "sum", "var", "corr"], other=np.arange(len(x)), alpha=0.3).values():
+    for found in kernels.ewm(x, ["sum", "var", "corr"], other=np.arange(len(x)), alpha=0.3).values():
         assert np.isfinite(found[1:30_000]).all() and np.isnan(found[30_000:]).all()
 
 
 def test_an_ewm_with_no_memory_is_blank_from_there_on_too():
     found = kernels.ewm([1, 1e305, 2], ["mean", "var"], alpha=1, bias=True)
-    assert_close([found["mean"], found["var"]], [[1, np.nan, np.nan], [0, np.nan, np.nan]])
+    assert_close([found["mean"], found["var"]], [[1, 1e305, 2], [0, np.nan, np.nan]])
+
+
+@pytest.mark.parametrize("options", [{}, {"adjust": False}])
+def test_an_ewm_mean_outlives_a_huge_value(options):
+    x = np.random.default_rng(0).uniform(1, 2, size=50_000)
+    tame = kernels.ewm(x, "mean", alpha=0.3, **options)
+    x[30_000] = 1e308
+    found = kernels.ewm(x, "mean", alpha=0.3, **options)
+    assert (found[:30_000] == tame[:30_000]).all()
+    assert_close(found[30_000:31_000], 0.3e308 * 0.7 ** np.arange(1000))
+    assert_close(found[33_000:], tame[33_000:])
+
+
+def test_an_ewm_mean_of_the_largest_floats():
+    x = np.array([1, 1, 1, -1, -1, 1, 0, 1]) * np.finfo(float).max
+    for size in (8, 1):
+        found = in_batches("ewm", ["mean"], {"alpha": 0.3}, x, x, np.zeros(8, int), size)
+        assert_close(found["mean"], exact.ewm("mean", x, alpha=0.3))
+
+
+@sweep
+@pytest.mark.parametrize(("command", "options"), [("rolling", {"window": 5, "min_periods": 1}), ("expanding", {})])
+def test_trends_and_deviations(seed, command, options):
+    x, y, keys = huge_series(seed)
+    windows = [x[rows[-options.get("window", ROWS) :]] for rows in earlier_rows(keys)]
+    check(command, options, {"mad": [exact.statistic("mad", each) for each in windows]}, x, y, keys)
+    for size in (ROWS, 7, 1):
+        slopes = in_batches(command, ["slope"], options, x, y, keys, size)["slope"]
+        for found, window in zip(slopes, windows, strict=True):
+            largest = np.fmax.reduce(abs(window), initial=0)
+            wanted = np.nan if largest > 1e260 else exact.placed_statistic("slope", window, range(len(window)))
+            assert_close(found, wanted, 0, 1e-14 * largest)
 
 
 def table(*values):
@@ -170,8 +202,8 @@ def table(*values):
 
 COMMANDS = [
     *("rolling -w 2 sum", "rolling -w 3 cov", "rolling -w 3h var", "rolling -w 4 kurt", "rolling -w 2 prod"),
-    *("expanding mean", "expanding std", "ewm --span 3 mean", "ewm --span 3 --zero-mean var", "cov", "corr"),
-    *("pct-change --diff", "rolling -w 1 max --freq 2h --how sum"),
+    *("expanding mean", "expanding std", "ewm --span 3 sum", "ewm --span 3 --zero-mean var", "cov", "corr"),
+    *("pct-change --diff", "rolling -w 1 max --freq 2h --how sum", "rolling -w 2 slope", "expanding slope --per 1h"),
 ]
 
 
@@ -186,6 +218,39 @@ def test_an_infinity_is_no_overflow(winstat, command):
     assert "overflow" not in winstat(command, table(1e60, "inf", 2.5, "-inf")).err
 
 
-@pytest.mark.parametrize("command", ["rolling -w 2 mean", "rolling -w 2 median", "corr --method spearman"])
+@pytest.mark.parametrize(
+    "command",
+    ["rolling -w 2 mean", "rolling -w 2 median,mad", "corr --method spearman", "ewm --span 3 mean --min-periods 2"],
+)
 def test_no_warning_where_the_results_are_right(winstat, command):
     assert "overflow" not in winstat(command, table(1e308, 1e308, -1e308, 1.5)).err
+
+
+@pytest.mark.parametrize(
+    ("command", "safe", "beyond"),
+    [
+        ("rolling -w 4 var", 3e150, 4e150),
+        ("rolling -w 4 cov", 3e150, 4e150),
+        ("rolling -w 4 skew", 2e99, 3e99),
+        ("rolling -w 4 kurt", 1.5e75, 2.5e75),
+        ("rolling -w 4 slope", 1e260, 2e260),
+        ("ewm --span 3 std", 1e150, 2e150),
+        ("ewm --span 3 --min-periods 2 sum", 1e300, 2e300),
+    ],
+)
+def test_the_warning_starts_where_results_are_lost(winstat, command, safe, beyond):
+    """The first row is blank either way."""
+    for value, is_lost in ((safe, False), (beyond, True)):
+        result = winstat(command, table(1.5, 2, value, 4))
+        assert (result[result.names[-1]][-1] is None) == ("overflow" in result.err) == is_lost
+
+
+@pytest.mark.parametrize("command", ["pct-change", "pct-change --abs-base", "expanding drawdown"])
+def test_a_ratio_overflows_by_a_tiny_divisor(winstat, command):
+    assert "values from 1e-300 up to 1e+10 in size overflow" in winstat(command, table(1e-300, -1e10, 0, "")).err
+    result = winstat(command, table(0, -1e200, 2.5))
+    assert result[result.names[-1]][1] == -math.inf and "overflow" not in result.err
+
+
+def test_an_infinite_term_beside_a_large_one_is_no_overflow(winstat):
+    assert "overflow" not in winstat("rolling -w 2 sum", table(1e300, "inf", 2.5)).err

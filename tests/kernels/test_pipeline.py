@@ -20,7 +20,9 @@ def sums_of_sums():
     request = parse_request("rolling", {"window": 2}, "sum")
     ((_, total),), (window,) = request.statistics, request.windows
     pairs = [("x", SUMS), (SUMS, SUMS_OF_SUMS)]
-    pipeline = Pipeline([Windows([Task(total, request.parameters, (source,), window, name)]) for source, name in pairs])
+    steps = [Windows([Task(total, request.parameters, (source,), window, name)]) for source, name in pairs]
+    steps[1].saved_as = "outer"
+    pipeline = Pipeline(steps)
     assert list(pipeline.bind(BATCH[:0], {SUMS_OF_SUMS}, Context(Calendar(1))).numbers) == [SUMS_OF_SUMS]
     return pipeline
 
@@ -36,7 +38,6 @@ def test_a_window_of_a_window_resumes():
     assert_close(results_of(second.run([BATCH[3:]])), [18, 36, 72])
 
 
-def test_the_outer_window_is_left_for_a_clusters_client():
-    on_workers, on_client = sums_of_sums().split()
-    assert len(on_workers.steps) == len(on_client.steps) == 1
-    assert_close(results_of(on_client.run(on_workers.run([BATCH]))), [np.nan, np.nan, 9, 18, 36, 72])
+def test_the_outer_window_takes_a_round_of_its_own():
+    inner, outer = sums_of_sums().stages()
+    assert_close(results_of(outer.run(inner.run([BATCH]))), [np.nan, np.nan, 9, 18, 36, 72])

@@ -27,6 +27,15 @@ NAMES = [name for name in STATISTICS if name not in ("quantile", "apply", "windo
 EWM_NAMES = [name for name, statistic in STATISTICS.items() if statistic.in_ewm]
 
 
+def inputs_of(statistic):
+    return () if statistic.of_rows else ("x", "y") if statistic.of_pair else ("x",)
+
+
+def as_floats(results):
+    """Times become their microseconds, which a float holds exactly."""
+    return np.where(np.isnat(results), np.nan, results.view(np.int64)) if results.dtype.kind == "M" else results
+
+
 class Case:
     def __init__(self, seed):
         self.random = pick = random.Random(seed)
@@ -53,15 +62,24 @@ class Case:
     def statistic(self, name, row, members, least, ddof=1):
         if name in ("cov", "corr", "beta"):
             return exact.pair_statistic(name, self.x[members], self.y[members], least, ddof)
+        if name in ("idxmax", "idxmin"):
+            return exact.placed_statistic(name, self.x[members], self.data["times"][members].view(np.int64), least)
+        if name in ("argmax", "argmin", "slope"):
+            group = self.group_of(row)
+            places = [group.index(each) - group.index(row) for each in members]
+            return exact.placed_statistic(name, self.x[members], places, least)
         return exact.statistic(name, self.x[members], least, ddof, self.x[row], row in members)
+
+    def slope_in_time(self, members, least):
+        """For each 90 minutes."""
+        minutes = self.data["times"][members].astype("datetime64[m]").view(np.int64)
+        return 90 * exact.placed_statistic("slope", self.x[members], minutes, least)
 
     def check_splits(self, command, names, options, whole):
         """Batches down to one row, and partitions summarised apart, give what one call gives."""
         request = parse_request(command, options, [(None, name) for name in names])
         tasks = [
-            Task(
-                each, request.parameters, ("x", "y") if each.of_pair else ("x",), request.windows[0], result_name(name)
-            )
+            Task(each, request.parameters, inputs_of(each), request.windows[0], result_name(name))
             for name, (_, each) in zip(names, request.statistics, strict=True)
         ]
         batch = Batch(self.rows, {"x": self.x, "y": self.y}, {}, self.data["times"].view(np.int64), self.keys)
@@ -75,7 +93,8 @@ class Case:
         def check(batches):
             found = Batch.drain(batches).numbers
             for name in names:
-                assert_close(found[result_name(name)], whole[name], 1e-11, 1e-11, (name, options))
+                slack = 0 if whole[name].dtype.kind == "M" else 1e-11
+                assert_close(found[result_name(name)], as_floats(whole[name]), slack, slack, (name, options))
 
         check(stream(fresh(), batch, size))
         if fresh().holds_all_rows or fresh().cannot_split:
@@ -122,12 +141,15 @@ def test_rolling(seed):
         "window": window if by_rows else "{}{}".format(*window),
         "min_periods": given,
         "ddof": pick.choice([0, 1]),
+        "per": None if by_rows else "90min",
     }
     found = kernels.rolling(case.x, NAMES, other=case.y, **options, **shape, **case.data)
     windows = [exact.window_rows(row, case.group_of(row), window, case.times, **shape) for row in range(case.rows)]
     for name in NAMES:
         wanted = [case.statistic(name, row, members, least, options["ddof"]) for row, members in enumerate(windows)]
-        assert_close(found[name], wanted, 1e-12, 1e-12, (name, options, shape))
+        if name == "slope" and not by_rows:
+            wanted = [case.slope_in_time(members, least) for members in windows]
+        assert_close(as_floats(found[name]), wanted, 1e-12, 1e-12, (name, options, shape))
     case.check_splits("rolling", NAMES, options | shape, found)
 
 
@@ -135,7 +157,7 @@ def test_rolling(seed):
 def test_skipping_gaps(seed):
     case = Case(seed)
     options = {"window": 4, "skip_missing": True, "center": bool(seed % 2), "min_periods": 2}
-    names = ["mean", "median", "cov"]
+    names = ["mean", "median", "cov", "nunique", "mad", "maxdrawdown"]
     found = kernels.rolling(case.x, names, other=case.y, **options, **case.data)
     for name in names:
         valid = ~np.isnan(case.x + case.y if name == "cov" else case.x)
@@ -172,7 +194,7 @@ def test_weights(seed):
 def test_expanding(seed):
     case = Case(seed)
     options = {"min_periods": case.random.choice([0, 1, 3, "2d"]), "closed": case.random.choice([None, "left"])}
-    names = NAMES if seed % 2 else [name for name in NAMES if find_statistic(name).needs]
+    names = NAMES if seed % 2 else [name for name in NAMES if find_statistic(name).is_mergeable]
     found = kernels.expanding(case.x, names, other=case.y, **options, **case.data)
     by_time = options["min_periods"] == "2d"
     for name in names:
@@ -184,7 +206,7 @@ def test_expanding(seed):
             wanted.append(
                 np.nan if too_early else case.statistic(name, row, members, 1 if by_time else options["min_periods"])
             )
-        assert_close(found[name], wanted, 1e-12, 1e-12, (name, options))
+        assert_close(as_floats(found[name]), wanted, 1e-12, 1e-12, (name, options))
     case.check_splits("expanding", names, options, found)
 
 
@@ -253,7 +275,7 @@ def test_bounds_in_any_order(rows):
     random = np.random.default_rng(rows)
     x = np.where(random.random(rows) < 0.1, np.nan, random.integers(0, 50, rows))
     start, end = np.sort(random.integers(0, rows + 1, (2, rows)), axis=0)
-    names = ["var", "max", "first", "median", "rank"]
+    names = ["var", "max", "first", "median", "rank", "size", "nunique", "mad"]
     found = kernels.rolling(x, names, bounds=(start, end))
     for row in range(0, rows, rows // 15):
         for name in names:

@@ -121,7 +121,7 @@ def test_quotes_inside_cells(winstat):
         (CLEAN + "2024-01-16,5", "line 5: the row has 2 fields"),
         ("date,price\n" + BODY, "--column-names"),
         (CLEAN + "\nname,size\na,1\n", "line 6: a second table"),
-        (CLEAN + CLEAN, "line 5: a second table"),
+        (CLEAN + "\n" + CLEAN, "line 6: a second table"),
         (CLEAN.replace("2.5", '"2.5'), "line 3: a quote opens"),
         (CLEAN.replace("2.5", "2\0"), "line 3: a zero byte"),
         (("Отчёт о ценах\n" + CLEAN).encode("cp1251"), "--encoding"),

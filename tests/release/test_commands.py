@@ -31,6 +31,26 @@ FLAGS = {
     "cov": f"{MATRIX} --ddof=",
     "inspect": EVERY,
 }
+# Those that version 1.0 lacked.
+READING = "--quotes --no-quotes --bad-rows= --file-order= --union-by-name"
+FORMULAS = f"{READING} --where= --let= --pivot= --order= --tz="
+PRINTED = f"{FORMULAS} --only= --since= --max-age="
+SERIAL = f"{PRINTED} --reset= --lateness="
+ADDED = {
+    "rolling": f"{SERIAL} --along= --per=",
+    "expanding": f"{SERIAL} --along= --per=",
+    "ewm": f"{SERIAL} --along=",
+    "pct-change": f"{SERIAL} --skip-missing",
+    "rank": f"{PRINTED} --reset= --na-option=",
+    "corr": FORMULAS,
+    "cov": FORMULAS,
+    "inspect": READING,
+    "calc": f"{COMPUTING.replace('--columns= -c= ', '')} {SERIAL} --along= --keep= -k= --keep-all -a --last= --alert= "
+    "--step= --state= --state-input=",
+    "resample": f"{COMPUTING} {PRINTED} {PAIRS} --along= --per= --lateness= --drop-empty --name-format= --last= "
+    "--alert= --step= --state= --state-input= --annualize= --ddof= --quantile= --interpolation= --ties= "
+    "--descending --pct --func= --engine= --engine-option=",
+}
 STATISTICS = {
     "rolling -w 3": "count sum mean var std sem skew kurt min max first last prod median p99.9 rank zscore drawdown",
     "expanding": "count sum mean var std sem skew kurt min max first last prod median p5 rank zscore drawdown",
@@ -39,11 +59,11 @@ STATISTICS = {
 DATA = "id,a,b\np,1,2\nq,3,7\nr,5,6\n"
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_no_flag_is_lost(command):
+@pytest.mark.parametrize("command", FLAGS | ADDED)
+def test_no_flag_is_lost_or_offered_unlisted(command):
     options = [each for each in make_program(command, None).params if each.param_type_name == "option"]
     offered = {name + ("" if each.is_flag else "=") for each in options for name in (*each.opts, *each.secondary_opts)}
-    assert set(FLAGS[command].split()) - offered == set()
+    assert offered == {*FLAGS.get(command, "").split(), *ADDED[command].split()}
 
 
 @pytest.mark.parametrize("line", STATISTICS)
@@ -66,6 +86,10 @@ def test_no_statistic_is_lost(run_here, line):
         ("rolling -w 2 windows", "window id a b"),
         ("rolling -w 2 cov --pairwise", "id column a b"),
         ("rolling -w 2 cov,corr --pairwise --with b", "id column b_cov b_corr"),
+        ("rolling -w 2 size,nunique,argmax,argmin -c a", "id size a_nunique a_argmax a_argmin"),
+        ("expanding mad,slope,maxdrawdown -c a", "id a_mad a_slope a_maxdrawdown"),
+        ("resample 2 ohlc,idxmax,idxmin --along a", "a b_open b_high b_low b_close b_idxmax b_idxmin"),
+        ("calc a+b", "id value"),
         ("corr", "column a b"),
         ("corr --with b", "column corr"),
         ("cov --with-file in.csv --axis 1", "id cov"),

@@ -66,10 +66,35 @@ MATRIX = {"other": (OTHER, {}), "min_periods": (ROWS, {}), "complete": (True, {}
 MATRIX |= {"axis": (1, {"other": OTHER})}
 LISTING = {"closed": ("left", {}), "step": (2, {}), "tz": ("Europe/Berlin", {"times": TIMES, "window": "1d"})}
 
+RESET, ALONG = {"reset": ("1d", {"times": TIMES})}, {"along": (np.arange(ROWS) * 2, {"window": 5, "stats": "sum"})}
+EXPANDING |= RESET | {"per": ("2h", {"stats": "slope", "times": TIMES})}
+RANK |= {"na_option": ("top", {})}
+CHANGE |= RESET | {"skip_missing": (True, {})}
+RESAMPLE = {name: EXPANDING[name] for name in ("other", "pairwise", "min_periods", "step", "annualize", "ddof")}
+RESAMPLE |= {"per": ("2h", {"stats": "slope", "per": "1h"})}
+RESAMPLE |= {name: EXPANDING[name] for name in ("quantile", "interpolation", "ties", "descending", "pct", "func")}
+RESAMPLE |= {
+    "every": ("7h", {}),
+    "group_by": (KEYS, {}),
+    "tz": ("Europe/Berlin", {}),
+    "drop_empty": (True, {"every": "30min"}),
+}
+RESAMPLE |= {
+    "times": (SHUFFLED, {"order": "time"}),
+    "along": (np.arange(ROWS) / 2, {"times": None, "every": 5, "along": np.arange(ROWS)}),
+}
+CALC = (
+    ROWS_KEYWORDS
+    | RESET
+    | {"step": (2, {}), "tz": ("Asia/Tokyo", RESET["reset"][1] | {"reset": "1d"}), "along": (np.arange(ROWS) * 2, {})}
+)
+
 FUNCTIONS = {
-    "rolling": ({"stats": "var", "window": 5, "min_periods": 2}, EXPANDING | WINDOW | WEIGHTS),
+    "resample": ({"stats": "var", "every": "5h", "times": TIMES}, RESAMPLE),
+    "calc": ({}, CALC),
+    "rolling": ({"stats": "var", "window": 5, "min_periods": 2}, EXPANDING | WINDOW | WEIGHTS | ALONG),
     "expanding": ({"stats": "var"}, EXPANDING),
-    "ewm": ({"stats": "var", "span": 4}, MOVING | DECAY),
+    "ewm": ({"stats": "var", "span": 4}, MOVING | DECAY | RESET),
     "pct_change": ({}, ROWS_KEYWORDS | BINS | CHANGE),
     "rank": ({}, RANK),
     "corr": ({}, MATRIX | {"method": ("kendall", {}), "func": (np.dot, {})}),
@@ -79,7 +104,10 @@ FUNCTIONS = {
 
 
 def call(function, **keywords):
+    if function == "calc":
+        return kernels.calc("x.rolling(5, 1).sum()", {"x": DATA[:, 0]}, **keywords)["value"]
     found = getattr(kernels, function)(x=DATA, **keywords)
+    found = found[-1] if function == "resample" else found
     return np.concatenate(list(found)) if function == "iter_windows" else found
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.engine.histories import assert_same_rows
+from tests.engine.histories import assert_same_rows, by_key
 from winstat_cli.engine.state.file import VERSION, read_state
 
 STATES = Path(__file__).parent / "states"
 SAVED_ROWS = 40
-OPTIONAL_ARRAYS = {"recent_counts", "recent_times", "recent_hashes", "forgotten_times"}
 
 
 def samples(version, table="jobs"):
@@ -35,14 +34,17 @@ def line_of(job):
 @pytest.mark.parametrize(("state", "job"), [each for version in range(1, VERSION + 1) for each in samples(version)])
 def test_a_saved_state_goes_on(winstat, state, job, given):
     write_inputs(slice(SAVED_ROWS))
-    printed_before = len(winstat(line_of(job)).floats())
+    # Bins and late rows wait at the end of a run that has a state.
+    waits = any(word in job for word in ("resample", "--freq", "--lateness"))
+    printed_before = winstat(line_of(job) + " --state early" * waits).floats()
     write_inputs(slice(None))
-    wanted = winstat(line_of(job))
+    wanted = winstat(line_of(job) + " --state whole" * waits)
     shutil.copy(state, "s")
     write_inputs(slice(SAVED_ROWS if given == "new" else 0, None))
     found = winstat(f"{line_of(job)} --state s --state-input {given}")
     assert found.names == wanted.names and found.floats()
-    assert_same_rows(found.floats(), wanted.floats()[printed_before:])
+    rows = printed_before + found.floats()
+    assert_same_rows(*(by_key(each) if waits else each for each in (rows, wanted.floats())))
 
 
 @pytest.mark.parametrize(("state", "job"), samples(VERSION))
@@ -50,8 +52,7 @@ def test_the_same_version_means_the_same_format(run_here, state, job):
     write_inputs(slice(SAVED_ROWS))
     run_here(f"{line_of(job)} --state s")
     (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
-    assert {name: facts[name] for name in saved_facts} == saved_facts
-    assert arrays.keys() == saved_arrays.keys() | (OPTIONAL_ARRAYS if facts["clock"] else set())
+    assert facts == saved_facts and arrays.keys() == saved_arrays.keys()
     for name, saved in saved_arrays.items():
         assert arrays[name].dtype == saved.dtype and arrays[name] == pytest.approx(saved, abs=1e-9, nan_ok=True), name
 

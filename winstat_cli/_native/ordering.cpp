@@ -1,4 +1,4 @@
-// Twins of the loops in kernels/numeric/quantiles.py, kernels/numeric/ranks.py and kernels/numeric/searching.py.
+// Twins of the loops in quantiles.py, deviations.py, ranks.py and searching.py of kernels/numeric.
 #include "rank_sets.hpp"
 
 namespace winstat {
@@ -86,6 +86,46 @@ Index quantiles(Span<const double> x, Span<const Index> order, Index length, Ind
                  : slide_ranks<RankSet>(x, order, length, stride, start, end, answer);
 }
 
+// The first number in 0..last that `holds` for, as it does for all later ones and for `last`. The cost is the logarithm
+// of its distance from the guess.
+template <class Holds>
+Index first_near(Index guess, Index last, Holds holds) {
+    Index low = -1, high = last;
+    for (Index probe = std::min(guess, last - 1), step = 1; low < probe && probe < high; step *= 2) {
+        if (holds(probe)) high = std::exchange(probe, probe - step);
+        else low = std::exchange(probe, probe + step);
+    }
+    while (high - low > 1) {
+        const Index middle = (low + high) / 2;
+        (holds(middle) ? high : low) = middle;
+    }
+    return high;
+}
+
+// The median absolute deviation. The `nearest` values to the median are those from the `first` on.
+Index deviations(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
+                 Span<const Index> end, Index min_periods, Span<double> results) {
+    Index first = 0;
+    return slide_ranks<RankSet>(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
+        const Index count = members.size(), nearest = (count + 1) / 2;
+        results[window] = missing;
+        if (count < min_periods) return;
+        const auto value = [&](Index n) { return block.sorted[members.nth(n)]; };
+        const double low = value(nearest - 1), high = count % 2 ? low : value(nearest);
+        if (!std::isfinite(low) || !std::isfinite(high)) return;
+        // The search ends between its last two probes, which therefore leave all four distances that matter.
+        double before = HUGE_VAL, lowest = low - high, highest = low - high, after = HUGE_VAL;
+        first = first_near(first, count - nearest, [&](Index n) {
+            const double below = low - value(n), above = value(n + nearest) - high;
+            if (below <= above) lowest = below, after = above;
+            else before = below, highest = above;
+            return below <= above;
+        });
+        const double inner = std::max(lowest, highest), outer = std::min(before, after);
+        results[window] = (count % 2 ? inner : (inner / 2 + outer / 2) + (high / 2 - low / 2)) + 0.0;
+    });
+}
+
 #define LANES_CODE "ordering_lanes.hpp"
 #include "each_width.hpp"
 
@@ -157,4 +197,4 @@ void locate(Span<const Index> times, Span<const Index> edges, Span<const Index> 
 }  // namespace winstat
 
 WINSTAT_MODULE(ordering, WINSTAT_EXPORT(quantiles), WINSTAT_EXPORT(count_around), WINSTAT_EXPORT(count_inversions),
-               WINSTAT_EXPORT(short_quantiles), WINSTAT_EXPORT(locate))
+               WINSTAT_EXPORT(short_quantiles), WINSTAT_EXPORT(deviations), WINSTAT_EXPORT(locate))

@@ -1,4 +1,5 @@
 // Twins of kernels/numeric/rolling.py and kernels/numeric/expanding.py. No value is ever subtracted from a summary.
+#include "stacks.hpp"
 #include "vectors.hpp"
 
 #include <cfenv>
@@ -41,34 +42,12 @@ void emit(const Request& request, Index window, const Summary& whole) {
         output.values[window] = whole.count >= request.min_periods ? whole.result(output.which, request.ddof) : missing;
 }
 
-// Two stacks: suffixes that end at a pivot, and one prefix that starts there. A window that has no part in them
-// moves the pivot. Returns false, part done, when bounds jump about so much that this would turn quadratic.
 template <class Summary, class BoundsOf>
-__attribute__((flatten)) bool slide_stacks(const Request& request, BoundsOf bounds_of) {
+bool slide_request(const Request& request, BoundsOf bounds_of) {
     const double *x = request.x.data, *y = request.y ? request.y.data : x;
-    std::vector<Summary> suffixes(1);  // suffixes[n] covers the n rows before the pivot
-    Summary prefix;
-    Index pivot = 0, prefix_end = 0, built = 0, budget = 32 * (request.x.size + request.windows);
-    for (Index window = 0; window < request.windows; ++window) {
-        const auto [start, end] = bounds_of(window);
-        if (start > pivot || end < prefix_end) {
-            budget -= built + prefix_end - pivot;
-            if (budget < 0) return false;
-            pivot = prefix_end = end;
-            built = 0;
-            prefix = {};
-        }
-        if (const Index needed = pivot - start; needed > built) {
-            if (needed >= Index(suffixes.size())) suffixes.resize(needed + 1);
-            for (Summary suffix = suffixes[built]; built < needed; suffixes[built] = suffix) {
-                ++built;
-                suffix.add(x[pivot - built], y[pivot - built]);
-            }
-        }
-        for (; prefix_end < end; ++prefix_end) prefix.add(x[prefix_end], y[prefix_end]);
-        emit(request, window, suffixes[pivot - start].merged(prefix));
-    }
-    return true;
+    const auto add = [x, y](Summary& summary, Index row) { summary.add(x[row], y[row]); };
+    return slide_stacks<Summary>(request.x.size, request.windows, bounds_of, add, add,
+                                 [&](Index window, const Summary& whole) { emit(request, window, whole); });
 }
 
 Index slide(Index kind, Span<const double> x, Span<const double> y, double min_periods, double ddof,
@@ -76,7 +55,7 @@ Index slide(Index kind, Span<const double> x, Span<const double> y, double min_p
     const Request request(x, y, min_periods, ddof, results);
     bool done = false;
     with_summary<double>(kind, [&](auto empty) {
-        done = slide_stacks<decltype(empty)>(request, [&](Index k) { return std::pair{start[k], end[k]}; });
+        done = slide_request<decltype(empty)>(request, [&](Index k) { return std::pair{start[k], end[k]}; });
     });
     return done;
 }
@@ -90,7 +69,7 @@ void slide_fixed(Index kind, Span<const double> x, Span<const double> y, double 
         return ON_WIDEST(lanes, slide_fixed(kind, request, first_start, window));
     const auto clipped = [&](Index row) { return std::clamp<Index>(row, 0, x.size); };
     with_summary<double>(kind, [&](auto empty) {
-        slide_stacks<decltype(empty)>(request, [&](Index k) {
+        slide_request<decltype(empty)>(request, [&](Index k) {
             return std::pair{clipped(first_start + k), clipped(first_start + k + window)};
         });
     });

@@ -10,8 +10,8 @@ from typer.core import TyperCommand
 
 from winstat_cli import __version__
 from winstat_cli.backend import backend_name
-from winstat_cli.cli.flags import MOVING, Flag, flags_of
-from winstat_cli.cli.help import COMMANDS, OVERVIEW, stats_help, with_examples
+from winstat_cli.cli.flags import WITH_STATS, Flag, flags_of
+from winstat_cli.cli.help import COMMANDS, OVERVIEW, formulas_help, stats_help, with_examples
 from winstat_cli.spec.statistics import statistics_of
 
 Handler = Callable[[str, dict[str, Any]], int]
@@ -44,6 +44,20 @@ def _option(panel: str, flag: Flag) -> inspect.Parameter:
     return _parameter(flag.field, flag.kind | None, declaration)
 
 
+def _arguments_of(command: str) -> tuple[str, ...]:
+    """The fields of those that come before FILE."""
+    return {"calc": ("calc",), "resample": ("every", "stats")}.get(command, ("stats",) if command in WITH_STATS else ())
+
+
+def _argument(field: str, command: str) -> Any:
+    if field == "calc":
+        return typer.Argument(..., metavar="FORMULAS", help="NAME = EXPRESSION, parted by ; or line breaks. Or @FILE.")
+    if field == "every":
+        return typer.Argument(..., metavar="EVERY", help="The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y.")
+    completer = _completer(statistics_of(command))
+    return typer.Argument(..., metavar="STATS", help=stats_help(command), autocompletion=completer)
+
+
 def _command(name: str, handle: Handler) -> Callable[..., int]:
     def command(context: typer.Context, **values: Any) -> int:
         return handle(name, values | {"repeated": context.meta.get("repeated", [])})
@@ -51,12 +65,11 @@ def _command(name: str, handle: Handler) -> Callable[..., int]:
     files = typer.Argument(
         None, metavar="FILE", help="Files, globs or folders. Default: standard input.", show_default=False
     )
-    parameters = [_parameter("paths", list[str] | None, files), *(_option(*each) for each in flags_of(name))]
-    if name in MOVING:
-        stats = typer.Argument(
-            ..., metavar="STATS", help=stats_help(name), autocompletion=_completer(statistics_of(name))
-        )
-        parameters.insert(0, _parameter("stats", str, stats))
+    parameters = [
+        *(_parameter(field, str, _argument(field, name)) for field in _arguments_of(name)),
+        _parameter("paths", list[str] | None, files),
+        *(_option(*each) for each in flags_of(name)),
+    ]
     parameters.append(_parameter("context", typer.Context, None))
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -88,11 +101,16 @@ class _QuickCommand(TyperCommand):
     A line that is in order needs only Typer's parser, `int` and `float`. Help, completion and faults go the full way.
     """
 
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        if self.name == "calc":
+            self.epilog = formulas_help()
+        super().format_help(ctx, formatter)
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given, extra, in_order = self.make_parser(ctx).parse_args(list(args))
         numbers = {flag.field: flag.kind for _, flag in flags_of(self.name or "") if flag.kind in (int, float)}
-        lacks_stats = self.name in MOVING and given.get("stats") is None
-        if not (extra or lacks_stats or "help" in given or ctx.resilient_parsing):
+        lacks_argument = any(given.get(field) is None for field in _arguments_of(self.name or ""))
+        if not (extra or lacks_argument or "help" in given or ctx.resilient_parsing):
             with suppress(ValueError):
                 ctx.params = {name: numbers[name](value) if name in numbers else value for name, value in given.items()}
                 ctx.meta["repeated"] = _repeated(self.name or "", [parameter.name for parameter in in_order])

@@ -57,6 +57,8 @@ def _usage_error(error: Exception, command: str | None) -> UsageError:
             "--keep-all keeps the input's columns. To add rows to a file, use >> with --omit-header.",
         )
     owners = commands_with(option)
+    if command == "calc" and len(option) == 2 and not owners:
+        return UsageError(f"there is no option {option}", "If a formula starts with a minus, give it a name: 'y = -x'.")
     if owners and command not in owners:
         listed = f"{', '.join(owners[:-1])} and {owners[-1]}" if len(owners) > 1 else owners[0]
         return UsageError(
@@ -112,8 +114,8 @@ def run(arguments: Sequence[str]) -> int:
             failure = DataError(
                 f"unexpected {type(error).__name__}: {cause_of(error)}", "Please report this, with what --debug shows."
             )
-        hint = f"\n  {printable(failure.hint)}" if failure.hint else ""
-        print(f"winstat: {printable(failure.message)}{hint}", file=sys.stderr)
+        lines = filter(None, (f"winstat: {failure.message}", *failure.excerpt, failure.hint))
+        print("\n  ".join(map(printable, lines)), file=sys.stderr)
         return failure.exit_status
 
 

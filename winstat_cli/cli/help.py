@@ -43,6 +43,17 @@ COMMANDS = {
         "winstat pct-change -c close prices.csv",
         "winstat pct-change --periods 1y prices.csv",
     ),
+    "calc": (
+        "Formulas over columns and windows, typed as in pandas.",
+        "winstat calc 'mid = close.rolling(20).mean(); upper = mid + 2 * close.rolling(20).std()' prices.csv",
+        "winstat calc 'gap = close - close.ewm(span=12).mean()' --only 'gap * gap.shift() < 0' prices.csv",
+    ),
+    "resample": (
+        "Statistics of regular bins of time, a row for each.",
+        "winstat resample 1h size,ms:p95 latency.csv",
+        "winstat resample 1mo close:ohlc,volume:sum prices.csv",
+        "winstat resample 1w sum -g region cases.csv",
+    ),
     "inspect": ("How a file is read, and the flag that overrides each guess.", "winstat inspect prices.csv"),
 }
 
@@ -63,3 +74,9 @@ def stats_help(command: str) -> str:
             f"{' '.join(name for name, each in STATISTICS.items() if not each.is_mergeable)} p95."
         )
     return text + " windows holds all rows in memory." * (command == "rolling")
+
+
+def formulas_help() -> str:
+    from winstat_cli.spec.formulas.catalogue import forms_by_topic
+
+    return "\n\n".join(f"{topic.capitalize()}: {'  '.join(forms)}" for topic, forms in forms_by_topic().items())

@@ -11,6 +11,8 @@ from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.kernels.steps.step import Step
 from winstat_cli.names import GROUPS, TIMES, Name
+from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.tasks import Task
 from winstat_cli.writing.chart import MOST_GROUPS, MOST_PANELS, Chart, Line, Panel
 from winstat_cli.writing.destinations import open_destination
 
@@ -26,26 +28,39 @@ class LineChart(Drawing):
     def __init__(self, plan: Plan) -> None:
         self._plan, clock = plan, plan.selection.clock
         self._has_dates = bool(clock and clock.has_dates and clock.numbers != "count")
-        self._columns = list(dict.fromkeys(task.inputs[0] for task in plan.work.tasks))
-        self._lines: dict[Name, Line] = {name: Line(str(name), is_input=True) for name in self._columns[:MOST_PANELS]}
+        self._is_distance = bool(clock and clock.is_distance)
+        tasks: dict[Name, Task] = {task.output: task for task in plan.work.tasks}
+        times = plan.work.time_results
+        drawn = [name for name in plan.results if name not in times]
+        # A result lies in the panel of its input, if that is a column of numbers, and otherwise in one of its own.
+        inputs = {
+            name: task.inputs[0] for name, task in tasks.items() if task.inputs and isinstance(task.inputs[0], str)
+        }
+        inputs = {} if plan.job.request.resamples else inputs
+        homes = {name: inputs.get(name, name) for name in drawn}
+        self._columns = list(dict.fromkeys(homes.values()))
+        self._lines = {name: Line(str(name), is_input=name not in homes) for name in self._columns[:MOST_PANELS]}
         self._panels = {name: Panel(line.name, [line]) for name, line in self._lines.items()}
-        for task in plan.work.tasks:
-            if panel := self._panels.get(task.inputs[0]):
-                shares_scale = task.statistic.on_input_scale and task.parameters.annualize == 1
-                self._lines[task.output] = Line(str(task.output), own_scale=not shares_scale)
-                panel.lines.append(self._lines[task.output])
+        for name, home in homes.items():
+            if name in inputs and (panel := self._panels.get(home)):
+                shares_scale = tasks[name].statistic.on_input_scale and tasks[name].parameters.annualize == 1
+                self._lines[name] = Line(str(name), own_scale=not shares_scale)
+                panel.lines.append(self._lines[name])
         self.reads, self._rows = {*self._lines, GROUPS, TIMES}, 0
 
     def prepare(self, schema: Batch) -> Batch:
+        refuse(not self._columns, "the results are times, which a chart cannot draw")
         if len(self._columns) > MOST_PANELS:
             self.context.note(
                 f"the chart shows the first {MOST_PANELS} of {len(self._columns)} columns; choose others with -c"
             )
+        if times := sorted(map(str, self._plan.work.time_results)):
+            self.context.note(f"the chart leaves out results that are times, such as {times[0]}")
         return schema
 
     def _x_of(self, batch: Batch) -> Floats:
         clock, calendar = self._plan.selection.clock, self.context.calendar
-        if not (self._has_dates and clock and batch.times is not None):
+        if not ((self._has_dates or self._is_distance) and clock and batch.times is not None):
             return np.arange(self._rows + 1.0, self._rows + batch.rows + 1)
         as_written = batch.times if clock.aware else calendar.to_wall(batch.times)
         return np.where(batch.times == NO_TIME, np.nan, as_written / calendar.ticks_per_second)
@@ -61,7 +76,7 @@ class LineChart(Drawing):
         job = self._plan.job
         if len(keys) > MOST_GROUPS:
             self.context.note(f"the chart shows the first {MOST_GROUPS} of {len(keys):,} groups")
-        x_name = " ".join(self._plan.roles.time_columns) if self._has_dates else "row"
+        x_name = " ".join(self._plan.roles.time_columns) if self._has_dates or self._is_distance else "row"
         group_names = [" ".join(key) for key in keys.known[:MOST_GROUPS]]
         chart = Chart(list(self._panels.values()), x_name, self._has_dates, group_names)
         if job.plot_file:

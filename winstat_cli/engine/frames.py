@@ -1,35 +1,27 @@
 """Turns a pipeline's batches into the writer's frames: labels and then results, in order and rounded."""
 
 from collections.abc import Iterable, Iterator
-
-import numpy as np
+from typing import Any
 
 from winstat_cli import arrow
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Floats
-from winstat_cli.engine.labels import GroupLabels, bin_starts
 from winstat_cli.engine.plan import Plan
-from winstat_cli.kernels.steps.pipeline import Pipeline
-from winstat_cli.names import COLUMN, WINDOW
-from winstat_cli.writing.frame import Frame
+from winstat_cli.engine.time_cells import time_results
+from winstat_cli.names import COLUMN, WINDOW, Name, remainder_of
+from winstat_cli.writing.frame import Cells, Frame
 
 
-def frames_of(batches: Iterable[Batch], plan: Plan, pipeline: Pipeline, if_none: Batch | None) -> Iterator[Frame]:
+def frames_of(batches: Iterable[Batch], plan: Plan, if_none: Batch | None) -> Iterator[Frame]:
     """`if_none` is the schema that gives an output with no rows its header and types."""
     names, matrix = [str(name) for name in (*plan.labels, *plan.results)], plan.job.request.matrix
-    groups = pipeline.find(GroupLabels)
     correlations = bool(matrix and matrix.is_correlation and not matrix.of_rows)
     for batch in _at_least(if_none, batches):
-        labels = dict(batch.labels)
-        if groups:
-            labels.update(groups.cells_of(batch.codes_or_zeros).items())
-        if plan.job.request.freq and batch.times is not None:
-            labels[plan.roles.time_columns[0]] = bin_starts(batch.times, plan)
+        labels: dict[Name, Any] = batch.labels | {name: _result(batch, name, plan) for name in plan.made_labels}
         if COLUMN in labels:
             labels[COLUMN] = arrow.take(arrow.from_texts(plan.line_names), labels[COLUMN])
         if WINDOW in labels:
             labels[WINDOW] = arrow.from_numpy(labels[WINDOW])
-        results = (_rounded(batch.numbers[name], plan.job.round) for name in plan.results)
+        results = (_result(batch, name, plan) for name in plan.results)
         yield Frame(names, [*(labels[name] for name in plan.labels), *results], batch.live, correlations)
 
 
@@ -41,9 +33,13 @@ def _at_least(fallback: Batch | None, batches: Iterable[Batch]) -> Iterator[Batc
         yield fallback
 
 
-def _rounded(values: Floats, places: int | None) -> Floats:
-    """As NumPy and pandas round. A value with no digits that far down stays as it is."""
-    if places is None:
-        return values
-    with np.errstate(all="ignore"):
-        return np.where(np.abs(values) < 2.0**52 / 10.0**places, np.round(values, places) + 0.0, values)
+def _result(batch: Batch, name: Name, plan: Plan) -> Cells:
+    if (remainder := batch.numbers.get(remainder_of(name))) is None:
+        if plan.job.round is None:
+            return batch.numbers[name]
+        from winstat_cli.kernels.numeric.arithmetic import rounded
+
+        return rounded(batch.numbers[name], plan.job.round)
+    from winstat_cli.kernels.numeric.ticks import join_ticks
+
+    return time_results(join_ticks(batch.numbers[name], remainder), plan)

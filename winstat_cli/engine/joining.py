@@ -37,7 +37,8 @@ class Join:
             "table_number": None,
             "time_format": None,
         }
-        other = self.other = Dataset([job.with_file], replace(job.read, column_names=(), **layout), messages)  # type: ignore[arg-type]
+        options = replace(job.read, column_names=(), named_keys=(), **layout)  # type: ignore[arg-type]
+        other = self.other = Dataset([job.with_file], options, messages)
         kinds = {column.name: column.kind for column in other.columns}
         self.groups = roles.groups if set(roles.groups) <= kinds.keys() else ()
         chosen = find_columns(job.with_, list(kinds), f"--with, in {other.name}")

@@ -1,60 +1,89 @@
 """Labels for output rows that are no input rows, such as bins and the lines of matrices."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from winstat_cli import arrow
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Integers
-from winstat_cli.engine.feeding import typed_times
+from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.engine.plan import Plan
+from winstat_cli.engine.time_cells import bin_starts
+from winstat_cli.kernels.steps.group_tables import GroupTables
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.step import Step
-from winstat_cli.names import GROUPS, LABELS
+from winstat_cli.names import GROUPS, LABELS, TIMES, text_of
 
 
 class GroupLabels(Step):
-    """Remembers the key cells of each group's first row. Groups are numbered in the order of those rows."""
+    """Remembers the keys of each group's first row: their cells, and what formulas read of them."""
 
     saved_as, reads = "group_labels", frozenset({GROUPS, LABELS})
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._count = names, 0
+    def __init__(self, plan: Plan) -> None:
+        self._names = [*plan.roles.groups, *map(text_of, plan.roles.groups)]
+        self._rows, self._count = GroupTables(), 0
+        self._rows.add("row", -1)
 
     def prepare(self, schema: Batch) -> Batch:
-        self._parts = {name: [schema.labels[name]] for name in self._names}
+        self._parts = [self._keys_of(schema)]
         return schema
+
+    def _keys_of(self, batch: Batch) -> Batch:
+        numbers = {name: batch.numbers[name] for name in self._names if name in batch.numbers}
+        return Batch(batch.rows, numbers, {name: batch.labels[name] for name in self._names if name in batch.labels})
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         if batch.codes is not None:
-            self.absorb({name: batch.labels[name] for name in self._names}, batch.codes)
+            self._learn(self._keys_of(batch), batch.codes)
         return [batch]
 
-    def absorb(self, summary: State, groups: Integers) -> None:
-        if len(fresh := np.flatnonzero(groups >= self._count)):
-            firsts = fresh[np.unique(groups[fresh], return_index=True)[1]]
-            self._count += len(firsts)
-            for name, parts in self._parts.items():
-                parts.append(arrow.take(summary[name], firsts))
+    def _learn(self, keys: Batch, codes: Integers) -> None:
+        if len(fresh := np.flatnonzero(self._rows.get("row", codes) < 0)):
+            groups, firsts = np.unique(codes[fresh], return_index=True)
+            self._rows.put("row", groups, self._count + np.arange(len(groups)))
+            self._parts.append(keys[fresh[firsts]].without_places())
+            self._count += len(groups)
+
+    def keys_of(self, groups: Integers) -> Batch:
+        self._parts = [Batch.drain(self._parts).without_places()]
+        return self._parts[0][self._rows.get("row", groups)]
 
     def summary(self, groups: Integers) -> State:
-        return self.cells_of(groups)
+        groups = groups if self._names else groups[:0]
+        known = np.flatnonzero(self._rows.get("row", groups) >= 0)
+        keys = np.empty(1, object)
+        keys[0] = self.keys_of(groups[known]).without_places()
+        return {"known": known, "keys": keys}
 
-    def cells_of(self, groups: Integers) -> dict[str, pa.Array]:
-        for parts in self._parts.values():
-            if len(parts) > 1:
-                parts[:] = [arrow.concatenate(parts)]
-        return {name: arrow.take(parts[0], groups) for name, parts in self._parts.items()}
+    def absorb(self, summary: State, groups: Integers) -> None:
+        self._learn(summary["keys"][0], groups[summary["known"]])
+
+    def has_rows(self, groups: Integers) -> Mask:
+        return np.asarray(self._rows.get("row", groups) >= 0)
 
 
-def bin_starts(starts: Integers, plan: Plan) -> pa.Array:
-    """Bins of a day or longer are labelled by their dates."""
-    request, clock = plan.job.request, plan.roles.clock
-    assert request.freq and clock
-    whole_days = request.freq.unit != "nanosecond"
-    shown = starts if clock.aware and not whole_days else plan.calendar.to_wall(starts)
-    if not clock.has_dates and not whole_days:
-        return arrow.from_numpy(shown, pa.time64(clock.unit))
-    return typed_times(shown, clock, whole_days, request.tz or "UTC")
+class Relabel(Step):
+    """Gives such rows the keys of their groups, and bins their starts."""
+
+    def __init__(self, plan: Plan, groups: GroupLabels) -> None:
+        self._plan, self._groups = plan, groups
+        self.reads = {GROUPS, TIMES} if plan.job.request.bins else {GROUPS}
+
+    def prepare(self, schema: Batch) -> Batch:
+        return self._labelled(schema)
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        if self._plan.roles.groups and not (has_rows := self._groups.has_rows(batch.codes_or_zeros)).all():
+            # A group that --where left with no row still has a matrix.
+            batch = batch[np.flatnonzero(has_rows)]
+        return [self._labelled(batch)]
+
+    def _labelled(self, batch: Batch) -> Batch:
+        if self._plan.roles.groups:
+            keys = self._groups.keys_of(batch.codes_or_zeros)
+            batch = replace(batch, numbers=keys.numbers | batch.numbers, labels=batch.labels | keys.labels)
+        if not self._plan.job.request.bins or batch.times is None:
+            return batch
+        starts = bin_starts(batch.times, self._plan)
+        return replace(batch, labels=batch.labels | {self._plan.roles.time_columns[0]: starts})

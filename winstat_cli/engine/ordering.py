@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
+from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Integers
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
-from winstat_cli.errors import DataError
+from winstat_cli.errors import DataError, UsageError
 from winstat_cli.kernels.steps.group_tables import GroupTables
 from winstat_cli.kernels.steps.rows import sort_by_group
 from winstat_cli.kernels.steps.state import State
@@ -55,6 +56,30 @@ def decide_order(order: str, sample: Batch, groups: Sequence[str]) -> Order:
     return "reverse" if verdicts.pop() else "file"
 
 
+def outruns_lateness(plan: Plan, sample: Batch) -> bool:
+    """Whether it runs newest first, for longer than --lateness mends. One step back is just a late line."""
+    assert plan.job.lateness
+    if not sample.readings or decide_order("auto", sample, plan.roles.groups) != "reverse":
+        return False
+    times = sample.readings[0][sample.readings[0] != NO_TIME]
+    is_too_late = times < plan.calendar.shift(np.maximum.accumulate(times), plan.job.lateness, -1)
+    return bool(is_too_late.any() and np.count_nonzero(time_steps(times, None) < 0) > 1)
+
+
+def newest_first(plan: Plan, flag: str) -> UsageError:
+    job = plan.job
+    if job.lateness:
+        other_way = "" if job.state else ", or leave out --lateness"
+        other_way += ". If these are just late lines, --order file --bad-rows skip leaves them out"
+    elif job.request.timed_flag:
+        other_way = ". If these are just late lines, pass --lateness" if job.state and not job.along else ""
+    else:
+        other_way = ", or pass --order file"
+    return UsageError(
+        f"{plan.source} runs newest first, which {flag} cannot follow", f"Sort it oldest first{other_way}."
+    )
+
+
 def explaining_label(times: Integers, labels: Mapping[str, pa.Array], groups: Sequence[str]) -> str | None:
     """The -g under which time would run one way, if some label gives one."""
     for name in [name for name in labels if name not in groups][:_LABELS_TRIED]:
@@ -77,9 +102,13 @@ def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messa
             "two-digit years are taken as 1969 to 2068, and as the last part of a date (--time-format overrides)"
         )
     time_of_day = next((column.name for column in columns if column.is_time_of_day), None)
-    if clock.dates_only and time_of_day and not plan.job.times:
-        if timed:
-            both = quoted(f"{clock.columns[0]},{time_of_day}")
+    if clock.dates_only and time_of_day and (plan.job.measures_within_days or not plan.job.times):
+        both = quoted(f"{clock.columns[0]},{time_of_day}")
+        if plan.job.measures_within_days:
+            messages.warn(
+                f"the time is the date alone, so every row counts as midnight; -t {both} adds the time of day"
+            )
+        elif timed:
             messages.note(f"the time is the date alone; -t {both} adds the time of day")
         return
     # Interleaved series never step back in time, so nothing else would give them away.
@@ -91,12 +120,15 @@ def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messa
 
 
 class OrderWatch(Step):
-    """Passes rows on as they are, and warns or fails where their times break the order that was decided."""
+    """Passes rows on as they are, and warns or fails where their times break the order that was decided.
+
+    With --lateness a later step sees to the order, and this one only notes the times.
+    """
 
     saved_as, reads = "order", frozenset({GROUPS, LABELS})
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.strict = plan, bool(plan.job.request.timed_flag)
+        self.plan, self.strict = plan, bool(plan.job.request.timed_flag or plan.job.lateness)
         # Each group's first and latest time, the latter under each reading of day and month.
         self.tables = GroupTables()
         for name in ("first", "last", "other last"):
@@ -113,8 +145,8 @@ class OrderWatch(Step):
         times = batch.readings[0]
         if (self.strict or self.plan.order == "time") and times.min() == NO_TIME:
             raise DataError(
-                f"{batch.place(int(times.argmin()))}: the time is empty",
-                "Fill it in or drop the row: neither a duration nor --order time can place it.",
+                f"{batch.place(int(times.argmin()))}: the {'distance' if self.plan.job.along else 'time'} is empty",
+                f"Fill it in: neither a window nor --order time can place the row. {SKIP_HINT}",
             )
         if self.strict:
             self._require_same_distances(batch)
@@ -135,11 +167,11 @@ class OrderWatch(Step):
                 # Should later rows settle the question, they are compared with the reading that kept the order.
                 groups = np.zeros(1, np.int64) if codes is None else codes
                 self.tables.put("last", groups, self.tables.get("other last", groups))
-        if row is not None:
+        if row is not None and not self.plan.job.lateness:
             labels, is_news = _labels(self.plan, batch.labels), self.context.is_news("order")
             grouping = explaining_label(times, labels, self.plan.roles.groups) if is_news else None
             is_first_of_group = batch.codes_or_zeros[row] not in batch.codes_or_zeros[:row]
-            self._report(batch.place(row), batch.opens_file and is_first_of_group, grouping)
+            self._report(batch.place(row), batch.opens_file and is_first_of_group, grouping, batch.live)
 
     def _require_same_distances(self, batch: Batch) -> None:
         """Within one day, say, it does not matter whether the day or the month comes first."""
@@ -181,7 +213,7 @@ class OrderWatch(Step):
             self._report(summary["places"][back.argmax()], self.plan.has_several_files)
         self.tables.put("last", groups, np.where(summary["last"] == NO_TIME, before, summary["last"]))
 
-    def _report(self, place: str, is_between_files: bool, grouping: str | None = None) -> None:
+    def _report(self, place: str, is_between_files: bool, grouping: str | None = None, is_live: bool = False) -> None:
         """A step back in time fails where results would be wrong, and otherwise gets a warning."""
         advice = f"if the rows are several series, pass {grouping}; " if grouping else ""
         job = self.plan.job
@@ -189,17 +221,22 @@ class OrderWatch(Step):
             advice += "if the files are out of order, list them oldest first; "
         elif is_between_files and job.read.file_order != "time":
             advice += "if the files are out of order, pass --file-order time or given; "
-        # These two cannot go with --order time.
-        advice += "sort the rows by time first" if job.state or job.scheduler else "--order time sorts the rows"
+        ways = [] if job.state or job.scheduler or is_live else ["--order time sorts the rows"]
+        if job.request.follows_time and not (job.scheduler or job.along or self.plan.order == "reverse"):
+            ways.append("--lateness DURATION takes rows that come up to that much late")
+        advice += ", and ".join(ways) or "sort the rows by time first"
         hint = advice[0].upper() + advice[1:]
         if self.plan.order == "reverse":
             raise DataError(
                 f"{place}: time steps forward, though the first rows run newest first",
                 f"{hint}, and --order file takes them as they come.",
             )
+        if self.strict and job.along:
+            column = quoted(self.plan.roles.time_columns[0])
+            raise DataError(f"{place}: column {column} falls, which --along cannot follow", f"{hint}.")
         if self.strict:
             raise DataError(f"{place}: time steps backward", f"{hint}.")
-        if job.order != "file":
+        if job.order != "file" and job.follows_time:
             self.context.warn(f"{place}: time steps backward, and rows are taken in file order; {advice}", "order")
 
     def _first_step_back(self, table: str, times: Integers, codes: Integers | None) -> int | None:

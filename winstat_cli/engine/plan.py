@@ -1,19 +1,19 @@
 """A job bound to a dataset: what is read, what is computed and what is written. A cluster's workers get a copy."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import field, replace
 from functools import cached_property
 
-from winstat_cli.engine.lookup import find_column, refuse_clashes
-from winstat_cli.engine.roles import Roles
-from winstat_cli.errors import UsageError
+from winstat_cli.engine.fingerprints import missing_markers, with_fingerprints
+from winstat_cli.engine.lookup import refuse_clashes
+from winstat_cli.engine.roles import Roles, columns_with_let
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import quoted
-from winstat_cli.names import COLUMN, WINDOW, Name, result_name
+from winstat_cli.names import COLUMN, WINDOW, Derived, Name, fingerprint_of, result_name
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Selection
-from winstat_cli.spec.alerts import Alert
+from winstat_cli.reading.model import Column, Selection
+from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.tasks import Order, Pairing, Task, Work
 
@@ -23,28 +23,53 @@ class Plan:
     job: Job
     roles: Roles
     work: Work
-    # Those of the job, on the columns that they turned out to mean.
-    alerts: tuple[Alert, ...]
     selection: Selection
     # What messages call the input.
     source: str = ""
     has_several_files: bool = False
     # The input's own columns that are computed on.
     inputs: tuple[str, ...] = ()
+    # The labels that formulas test, and those whose values statistics tell apart, with their missing markers.
+    tested: tuple[str, ...] = ()
+    fingerprinted: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # For an output with types, from text: the columns that become floats, and whether the time column gets a type.
     as_floats: frozenset[str] = frozenset()
     as_times: bool = False
     order: Order = "file"
+    # The first tick that --since lets through.
+    since: int | None = None
+    # The rows that --where drops still show --lateness that time has passed. A state keeps its first run's choice.
+    counts_dropped_rows: bool = False
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.roles.clock.ticks_per_second if self.roles.clock else 1, self.job.request.tz)
+        clock = self.roles.clock
+        return (
+            Calendar(clock.ticks_per_second, self.job.request.tz, clock.zone, clock.is_distance)
+            if clock
+            else Calendar(1)
+        )
+
+    @property
+    def formulas_read_times(self) -> bool:
+        return any(program.reads_times for program in self.work.programs.values())
+
+    @property
+    def formulas_follow_the_clock(self) -> bool:
+        """Whether they ask what the wall clock shows, and not only how much time has passed."""
+        return any(program.reads_wall_clock for program in self.work.programs.values())
+
+    @property
+    def filters_early(self) -> bool:
+        """Whether --where comes first of all, before groups are numbered and a state counts rows."""
+        where = self.work.programs.get("where")
+        return bool(where and not where.tasks and not self.counts_dropped_rows)
 
     @property
     def replaces_rows(self) -> bool:
         """Whether the output has bins or matrices, whose labels come from their groups and not from input rows."""
         request = self.job.request
-        return bool(request.freq or (request.matrix and not request.matrix.of_rows))
+        return bool(request.bins or (request.matrix and not request.matrix.of_rows))
 
     @cached_property
     def labels(self) -> tuple[Name, ...]:
@@ -52,16 +77,18 @@ class Plan:
         if request.lists_windows:
             return (WINDOW, *self.roles.passed)
         has_lines = request.pairwise or (request.matrix and not request.matrix.of_rows)
-        return (*self.roles.passed, COLUMN) if has_lines else self.roles.passed
+        replaced = set(map(str, self.results)) if request.has("calc") else ()
+        passed = tuple(name for name in self.roles.passed if name not in replaced)
+        return (*passed, COLUMN) if has_lines else passed
+
+    @cached_property
+    def made_labels(self) -> Collection[str]:
+        """The columns of --let that are printed among the labels, though steps make them. Keys are made before."""
+        return {*self.roles.made} & {*self.roles.passed} - {*self.roles.groups}
 
     @cached_property
     def results(self) -> tuple[Name, ...]:
-        tasks, request = self.work.tasks, self.job.request
-        if request.matrix:
-            return self.work.matrix_columns
-        if request.pairwise:
-            return tuple(task.output.source for task in tasks if task.inputs[0] == tasks[0].inputs[0])
-        return tuple(task.output for task in tasks)
+        return tuple(self.work.results(self.job.request.pairwise))
 
     @cached_property
     def line_names(self) -> list[str]:
@@ -78,89 +105,121 @@ def outline(job: Job) -> Plan:
         for _, statistic in request.statistics
         for window in request.windows
     )
-    work, roles = Work(tasks, Pairing((column,), (column,), "all")), Roles(None, (), (), (), (), (), ())
-    return Plan(job, roles, work, job.alert, Selection(), order="time" if job.order == "time" else "file")
-
-
-def require_clock(job: Job, roles: Roles, dataset: Dataset) -> None:
-    timed = job.request.timed_flag
-    state_input = job.state_input in ("new", "overlap") and f"--state-input {job.state_input}"
-    reasons = (timed, job.order == "time" and "--order time", state_input)
-    if not roles.clock and any(reasons):
-        raise UsageError(
-            f"{next(filter(None, reasons))} needs a time column, and {dataset.name} shows none",
-            "Name it with -t, and if need be describe it with --time-format or --time-unit.",
-        )
-    if roles.clock and job.state_input == "overlap" and not roles.clock.has_dates:
-        raise UsageError(
-            f"--state-input overlap needs dates, and column {quoted(roles.clock.columns[0])} has only times of day",
-            "Name the date too, with -t DATE,TIME.",
-        )
-    if roles.clock and timed and roles.clock.numbers == "count":
-        raise UsageError(
-            f"{timed}: the unit of column {quoted(roles.clock.columns[0])} is unknown",
-            "Pass --time-unit s, ms, us or ns.",
-        )
-
-
-def _bound_alert(alert: Alert, plan: Plan) -> Alert:
-    """A result wins over an input column of the same name."""
-    columns: dict[str, Name] = {str(name): name for name in (*plan.roles.computed, *plan.results)}
-    column = columns[find_column(str(alert.column), list(columns), "--alert")]
-    if task := next((task for task in plan.work.tasks if task.output == column), None):
-        alert.refuse_if_unreachable(task)
-    return replace(alert, column=column)
-
-
-def make_plan(
-    job: Job, roles: Roles, work: Work, dataset: Dataset, partners: Sequence[str], output_format: str
-) -> Plan:
-    """`partners` are those of --with that lie in the input itself."""
-    request, clock = job.request, roles.clock
-    kinds = {column.name: column.kind for column in dataset.columns}
-    if request.lists_windows:
-        listed = {*roles.passed, *roles.computed}
-        roles = replace(roles, passed=tuple(name for name in kinds if name in listed))
-    elif request.matrix and not request.matrix.of_rows:
-        roles = replace(roles, passed=roles.groups)
-    is_typed, labels = dataset.is_text and output_format in ("parquet", "arrow", "jsonl"), set(roles.labels)
-    as_floats = dict.fromkeys(
-        name for name in roles.passed if is_typed and name not in labels and kinds[name] in ("number", "empty")
+    work = Work(tasks, Pairing((column,), (column,), "all"), (), request.formulas.drafts if request.formulas else {})
+    return Plan(
+        job, Roles(None, (), (), (), (), (), ()), work, Selection(), order="time" if job.order == "time" else "file"
     )
-    is_dated = bool(clock and clock.has_dates and clock.numbers != "count")
-    as_times = is_typed and is_dated and output_format != "jsonl" and bool(set(roles.time_columns) & set(roles.passed))
+
+
+def own_numbers(roles: Roles, work: Work, fingerprinted: Collection[str]) -> tuple[str, ...]:
+    """The input's columns that are read as numbers. Those of --where and --let are as they were before --let."""
+    as_numbers = {name for task in work.tasks for name in task.inputs}
+    names = [name for name in (*roles.computed, *roles.partners) if name in as_numbers or name not in fingerprinted]
+    names = [name for name in names if name not in roles.made]
+    for role, program in work.programs.items():
+        read = (name for name in program.details("column") if isinstance(name, str))
+        names += (name for name in read if role in ("where", "let") or name not in roles.made)
+    return tuple(dict.fromkeys(names))
+
+
+def _refuse_misfits(job: Job, roles: Roles, work: Work) -> None:
+    refuse(
+        made := [name for name in (*roles.bounds, *roles.time_columns) if name in roles.made],
+        f"--let cannot make or replace {quoted(''.join(made[:1]))}, since the windows are placed by it",
+        "Make it in one run, and use it in a second.",
+    )
+    refuse(
+        job.request.freq
+        and any(task.statistic.takes_labels and isinstance(task.inputs[0], Derived) for task in work.tasks),
+        "--freq sums up bins of numbers first, so it takes no labels",
+    )
+    refuse(
+        job.request.has("calc") and not work.results(False), "calc has nothing to print, since every name starts with _"
+    )
+
+
+def _with_types(plan: Plan, columns: Mapping[Name, Column], output_format: str) -> Plan:
+    """For input that is text."""
+    if output_format not in ("parquet", "arrow", "jsonl"):
+        return plan
+    roles, clock = plan.roles, plan.roles.clock
+    kept = set(roles.passed) - set(roles.labels) - set(roles.made)
+    has_time = bool(clock and clock.has_dates and clock.holds_times and set(clock.columns) & set(roles.passed))
+    as_floats = frozenset(name for name in kept if columns[name].kind in ("number", "empty"))
+    return replace(plan, as_floats=as_floats, as_times=has_time and output_format != "jsonl")
+
+
+def _selection(plan: Plan, columns: Mapping[Name, Column], text_format: str | None) -> Selection:
+    """`text_format` is that of the output, if the input is text."""
+    job, request, roles, clock = plan.job, plan.job.request, plan.roles, plan.roles.clock
+    is_dated = bool(clock and clock.has_dates and clock.holds_times)
     exact_times = bool(
         request.needs_calendar
         or (request.timed_flag and job.scheduler)
-        or as_times
+        or plan.as_times
+        or plan.formulas_read_times
+        or job.lateness
+        or job.dated_flag
         or (is_dated and (job.state or (job.draws and not request.matrix)))
     )
-    reads_times = exact_times or request.timed_flag or job.state or (request.follows_time and job.order != "file")
-    is_delimited = dataset.is_text and output_format in ("csv", "tsv")
-    inputs = tuple(dict.fromkeys([*roles.computed, *partners]))
-    selection = Selection(
-        numbers=tuple(dict.fromkeys([*inputs, *roles.bounds, *as_floats])),
-        cells=tuple(dict.fromkeys([*(name for name in roles.passed if name not in as_floats), *roles.groups])),
+    reads_times = exact_times or request.timed_flag or job.state or (job.follows_time and job.order != "file")
+    passed = [name for name in roles.passed if name not in roles.made]
+    kept = set(passed) - set(roles.labels) if text_format in ("csv", "tsv") else set()
+    numbers = [*plan.inputs, *roles.bounds, *filter(plan.as_floats.__contains__, passed)]
+    cells = [*(name for name in passed if name not in plan.as_floats), *plan.tested, *plan.fingerprinted]
+    if not (numbers or cells):
+        # Rows can be counted only if some column is read.
+        cells = [str(next(iter(columns)))]
+    return Selection(
+        numbers=tuple(dict.fromkeys(numbers)),
+        cells=tuple(dict.fromkeys(cells)),
         clock=clock if reads_times else None,
         exact_times=exact_times,
+        follows_offset=(request.has_periods or plan.formulas_follow_the_clock) and not request.tz,
+        needs_times=bool(job.places_rows),
         has_labels=bool(clock or roles.groups),
-        kept_numbers=tuple(
-            name for name in roles.passed if is_delimited and name not in labels and kinds[name] != "label"
-        ),
-        output_delimiter="\t" if output_format == "tsv" else ",",
+        kept_numbers=tuple(name for name in passed if name in kept and columns[name].kind != "label"),
+        output_delimiter="\t" if text_format == "tsv" else ",",
         takes_all=job.keep_all or bool(roles.untied and not job.columns),
     )
+
+
+def make_plan(job: Job, roles: Roles, work: Work, dataset: Dataset, output_format: str) -> Plan:
+    request = job.request
+    columns: dict[Name, Column] = {column.name: column for column in columns_with_let(job, dataset)}
+    if request.lists_windows:
+        listed = {*roles.passed, *roles.computed}
+        roles = replace(roles, passed=tuple(str(name) for name in columns if name in listed))
+    elif request.matrix and not request.matrix.of_rows:
+        roles = replace(roles, passed=roles.groups)
+    if request.formulas:
+        from winstat_cli.engine.formulas import bind_formulas
+
+        work = bind_formulas(job, roles, work, dataset.columns)
+    work = with_fingerprints(work, columns)
+    _refuse_misfits(job, roles, work)
+    read = {name for task in work.tasks for name in task.inputs}
+    fingerprinted = {
+        name: missing_markers(job) if columns[name].kind == "empty" else ()
+        for name in roles.computed
+        if fingerprint_of(name) in read
+    }
     plan = Plan(
         job,
         roles,
         work,
-        (),
-        selection,
-        dataset.name,
-        len(dataset.locations) > 1,
-        inputs,
-        frozenset(as_floats),
-        as_times,
+        Selection(),
+        source=dataset.name,
+        has_several_files=len(dataset.locations) > 1,
+        inputs=own_numbers(roles, work, fingerprinted),
+        tested=tuple(dict.fromkeys(use.column for each in work.programs.values() for use in each.details("label"))),
+        fingerprinted=fingerprinted,
+        counts_dropped_rows=bool(job.lateness),
     )
     refuse_clashes([str(name) for name in (*plan.labels, *plan.results)], request.has_window_list)
-    return replace(plan, alerts=tuple(_bound_alert(alert, plan) for alert in job.alert))
+    plan = _with_types(plan, columns, output_format) if dataset.is_text else plan
+    if job.since and roles.clock:
+        from winstat_cli.engine.recency import start_of
+
+        plan = replace(plan, since=start_of(job.since, roles.clock, plan.calendar))
+    return replace(plan, selection=_selection(plan, columns, output_format if dataset.is_text else None))

@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pyarrow as pa
+
+from winstat_cli.engine.clocks import find_clock
 from winstat_cli.engine.lookup import find_column, find_columns
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
+from winstat_cli.names import folded
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Clock, Column, TimeUse
+from winstat_cli.reading.model import Clock, Column
+from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 
 
@@ -23,69 +28,20 @@ class Roles:
     # What passes through, in input order, and those of them that are labels by nature rather than by -k or -a.
     passed: tuple[str, ...]
     labels: tuple[str, ...]
+    # Those of --with that lie in the input itself.
+    partners: tuple[str, ...] = ()
+    # Those that --let makes, which count as the input's.
+    made: tuple[str, ...] = ()
 
     @property
     def time_columns(self) -> tuple[str, ...]:
         return self.clock.columns if self.clock else ()
 
 
-def time_use(job: Job, groups: Sequence[str]) -> TimeUse:
-    request = job.request
-    sorts_or_inspects = (job.order == "time" or not (request.windows or request.timed_flag)) and not request.matrix
-    measures = sorts_or_inspects or bool(request.timed_flag and not request.matrix)
-    return TimeUse(tuple(groups), measures, sorts_or_inspects or request.measures_within_days)
-
-
-def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Clock | None = None) -> Roles:
-    kinds = {column.name: column.kind for column in dataset.columns}
-    names = list(kinds)
-    chosen, groups = find_columns(job.columns, names, "--columns"), find_columns(job.group_by, names, "--group-by")
-    tied = [find_column(column, names, "STATS") for column, _ in job.request.statistics if column is not None]
-    kept = names if job.keep_all else find_columns(job.keep, names, "--keep")
-    bounds = find_columns([job.bounds], names, "--bounds") if job.bounds is not None else []
-    if job.bounds is not None and len(bounds) != 2:
-        raise UsageError("--bounds takes two columns: START,END")
-    named_times = find_columns([job.times], names, "--times") if job.times else []
-    if len(named_times) > 2:
-        raise UsageError("--times takes one column, or a date and a time")
-    partners = [] if job.with_file else find_columns(job.with_, names, "--with")
-    for name in (*chosen, *tied, *partners):
-        if kinds[name] == "time":
-            raise UsageError(f"column {quoted(name)} holds times, not numbers")
-    skipped = {*chosen, *tied, *partners, *groups, *bounds}
-    candidates: list[Clock] = []
-    if clock := saved_clock:
-        clock = replace(clock, dayfirst=dataset.day_first(clock)) if clock.dayfirst is None else clock
-    else:
-        clock, candidates = dataset.find_clock(named_times, skipped, time_use(job, groups))
-    if clock and len(candidates) > 1:
-        _explain_clock(clock, candidates, bool(job.request.timed_flag), messages)
-    # The first column that could be the time is a label, even where a better one was found.
-    special = {*groups, *(clock.columns if clock else ()), *(name for each in candidates[:1] for name in each.columns)}
-    only_tied = bool(tied) and len(tied) == len(job.request.statistics)
-    numeric = [
-        name for name in names if kinds[name] in ("number", "empty") and name not in special and name not in bounds
-    ]
-    as_labels = _numbers_as_labels(dataset.columns, set(numeric))
-    numeric = [name for name in numeric if name not in as_labels]
-    untied = [] if only_tied else chosen or numeric
-    computed = list(dict.fromkeys([*untied, *tied]))
-    if unused := [name for name in chosen if name not in computed]:
-        messages.warn(f"-c names {quoted(unused[0])} to no effect, since STATS ties every statistic to its column")
-    used = {*computed, *partners, *bounds}
-    labels = [
-        name
-        for name in names
-        if name in special or ((kinds[name] != "number" or name in as_labels) and name not in used)
-    ]
-    if job.request.freq:
-        labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
-    if not chosen and not only_tied:
-        _explain_choice(dataset.columns, special, clock if not named_times else None, messages)
-        for name, reason in as_labels.items():
-            messages.note(f"column {quoted(name)} is taken as a label, since {reason}; -c would compute on it")
-    passed = {*labels, *kept}
-    return Roles(clock, *map(tuple, (groups, bounds, untied, computed, filter(passed.__contains__, names), labels)))
+def columns_with_let(job: Job, dataset: Dataset) -> list[Column]:
+    names = job.request.formulas.let_names if job.request.formulas else ()
+    made = {name: Column(name, "number", pa.float64(), "a formula") for name in names}
+    return list(({column.name: column for column in dataset.columns} | made).values())
 
 
 def _numbers_as_labels(columns: Sequence[Column], numeric: set[str]) -> dict[str, str]:
@@ -95,11 +51,62 @@ def _numbers_as_labels(columns: Sequence[Column], numeric: set[str]) -> dict[str
     return with_units | reasons if numeric - reasons.keys() - with_units.keys() else reasons
 
 
-def _explain_clock(clock: Clock, candidates: Sequence[Clock], is_timed: bool, messages: Messages) -> None:
-    others = [each.columns[0] for each in candidates if each.columns[0] not in clock.columns and each.has_dates]
-    if clock.columns != candidates[0].columns or (is_timed and others):
-        instead = f", and not {quoted(others[0])}" if others else ""
-        messages.note(f"the time is {' with '.join(map(quoted, clock.columns))}{instead} (-t overrides)")
+def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Clock | None = None) -> Roles:
+    request, columns = job.request, columns_with_let(job, dataset)
+    kinds = {column.name: column.kind for column in columns}
+    names, made = list(kinds), request.formulas.let_names if request.formulas else []
+    visible = [name for name in names if not (name in made and name.startswith("_"))]
+    chosen, groups = find_columns(job.columns, names, "--columns"), find_columns(job.group_by, names, "--group-by")
+    asked = [
+        (None if column is None else find_column(column, names, "STATS"), each) for column, each in request.statistics
+    ]
+    tied = [column for column, statistic in asked if column is not None and not statistic.of_rows]
+    kept = visible if job.keep_all else find_columns(job.keep, names, "--keep")
+    bounds = find_columns([job.bounds], names, "--bounds") if job.bounds is not None else []
+    refuse(job.bounds is not None and len(bounds) != 2, "--bounds takes two columns: START,END")
+    partners = [] if job.with_file else find_columns(job.with_, names, "--with")
+    for name in (*chosen, *tied, *partners):
+        takes_labels = [statistic.takes_labels for column, statistic in asked if column in (None, name)]
+        if kinds[name] == "time" and not (takes_labels and all(takes_labels)):
+            raise UsageError(f"column {quoted(name)} holds times, not numbers")
+    skipped = {*(name for name in (*chosen, *tied, *partners) if kinds[name] != "time"), *groups, *bounds}
+    if saved_clock and saved_clock.dayfirst is None and not saved_clock.is_distance:
+        saved_clock = replace(saved_clock, dayfirst=dataset.day_first(saved_clock))
+    clock, candidates = (saved_clock, []) if saved_clock else find_clock(job, dataset, groups, skipped, messages)
+    # The first column that could be the time is a label, even where a better one was found.
+    special = {*groups, *(clock.columns if clock else ()), *(name for each in candidates[:1] for name in each.columns)}
+    numeric = [
+        name for name in visible if kinds[name] in ("number", "empty") and name not in special and name not in bounds
+    ]
+    as_labels = _numbers_as_labels(columns, set(numeric) - set(made))
+    as_text = set(map(folded, request.formulas.text_names if request.formulas else ()))
+    as_labels |= {
+        name: "a formula compares it with text"
+        for name in numeric
+        if kinds[name] == "empty" and folded(name) in as_text
+    }
+    has_untied = any(column is None and not each.of_rows for column, each in asked) or not (
+        asked or request.has("calc")
+    )
+    untied = (chosen or [name for name in numeric if name not in as_labels]) if has_untied else []
+    computed = list(dict.fromkeys([*untied, *tied]))
+    if unused := [name for name in chosen if name not in computed]:
+        reason = "ties every statistic to its column" if tied else "needs no column"
+        messages.warn(f"-c names {quoted(unused[0])} to no effect, since STATS {reason}")
+    used = {*computed, *partners, *bounds}
+    labels = [
+        name
+        for name in names
+        if name in special or ((kinds[name] != "number" or name in as_labels) and name not in used)
+    ]
+    if request.bins:
+        labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
+    if has_untied and not chosen:
+        _explain_choice(columns, special, None if job.times else clock, messages)
+        for name, reason in as_labels.items():
+            messages.note(f"column {quoted(name)} is taken as a label, since {reason}; -c would compute on it")
+    passed = filter({*labels, *kept}.__contains__, names)
+    return Roles(clock, *map(tuple, (groups, bounds, untied, computed, passed, labels, partners, made)))
 
 
 def open_dataset(job: Job, messages: Messages, decimal: str | None = None, saved_clock: Clock | None = None) -> Dataset:
@@ -128,8 +135,10 @@ def _explain_choice(columns: Sequence[Column], special: set[str], guessed: Clock
             )
 
 
-def require_numbers(roles: Roles, dataset: Dataset) -> None:
-    if not roles.computed:
+def require_numbers(job: Job, roles: Roles, dataset: Dataset) -> None:
+    statistics = [statistic for _, statistic in job.request.statistics]
+    needs_none = job.request.has("calc") or (statistics and all(statistic.of_rows for statistic in statistics))
+    if not roles.computed and not needs_none:
         listed = ", ".join(f"{quoted(column.name)} ({column.description[:30]})" for column in dataset.columns[:4])
         raise DataError(
             f"{dataset.name}: there is no column of numbers to compute on, "

@@ -16,6 +16,7 @@ from winstat_cli.kernels.numeric.calendar import find_zone
 from winstat_cli.kernels.steps.pipeline import Pipeline
 from winstat_cli.memory import guarded
 from winstat_cli.messages import Messages
+from winstat_cli.reading.table import EmptyInput
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.destinations import holds_data
@@ -61,7 +62,7 @@ def run(job: Job, messages: Messages) -> int:
     refuse_what_cannot_run(job)
     _check_surroundings(job)
     with ExitStack() as stack:
-        resumer = cluster = None
+        resumer = cluster = wide = None
         if job.state:
             from winstat_cli.engine.state.lock import locked
             from winstat_cli.engine.state.resuming import Resumer
@@ -74,12 +75,24 @@ def run(job: Job, messages: Messages) -> int:
             from winstat_cli.engine.cluster.client import Cluster
 
             cluster = stack.enter_context(Cluster(job, messages, progress))
-        source = Source(job, messages, resumer)
-        pipeline, schema = make_pipeline(source.plan, source.schema, messages, job.threads)
+        try:
+            if job.pivot:
+                from winstat_cli.engine.pivoting import pivoted
+
+                job, wide = pivoted(job, messages, progress)
+            source = Source(job, messages, resumer, wide)
+        except EmptyInput:
+            if not job.max_age:
+                raise
+            from winstat_cli.engine.alarms import is_silent_without_rows
+
+            return ALERT_FIRED if is_silent_without_rows(job, resumer.saved if resumer else None, messages) else 0
+        bad_rows = source.dataset.bad_rows if job.read.skips_bad_rows else None
+        pipeline, schema = make_pipeline(source.plan, source.schema, messages, job.threads, bad_rows)
         if cluster and job.write.is_folder and not pipeline.reduces:
             cluster.write_parts(source, pipeline, _write_options(source))
             source.point_out_similar_keys(source.keys)
-            return 0
+            return _status(source, pipeline)
         if cluster:
             batches = cluster.run(source, pipeline)
         else:
@@ -92,19 +105,22 @@ def run(job: Job, messages: Messages) -> int:
                 )
             batches = pipeline.run(rows)
         # Cron mails whatever a job prints, so an alert that finds nothing prints no header either.
-        if_none = None if job.alert and not job.write.path else schema
-        _write(frames_of(batches, source.plan, pipeline, if_none), source)
+        if_none = None if job.request.has("alert") and not job.write.path else schema
+        _write(frames_of(batches, source.plan, if_none), source)
         source.point_out_similar_keys(source.keys)
+        source.dataset.bad_rows.report()
         if job.draws:
             _draw(source, pipeline)
         if resumer:
             resumer.save(source, pipeline)
-        return ALERT_FIRED if job.alert and _has_fired(pipeline) else 0
+        return _status(source, pipeline)
 
 
 def held_bytes(source: Source, pipeline: Pipeline) -> int:
     """What a row takes in a job that holds all rows. Each input is copied once, to sort it."""
-    return 16 * len(source.schema.numbers) + 8 * len(source.plan.work.tasks) + pipeline.working_bytes
+    work = source.plan.work
+    made = len(work.tasks) + sum(2 * len(each.tasks) + len(each.results) for each in work.programs.values())
+    return 16 * len(source.schema.numbers) + 8 * made + pipeline.working_bytes
 
 
 def _write_options(source: Source) -> WriteOptions:
@@ -133,7 +149,9 @@ def _draw(source: Source, pipeline: Pipeline) -> None:
             step.draw(source.keys)
 
 
-def _has_fired(pipeline: Pipeline) -> bool:
-    from winstat_cli.kernels.steps.filters import Alerts
+def _status(source: Source, pipeline: Pipeline) -> int:
+    if not source.job.max_age and not source.job.request.has("alert"):
+        return 0
+    from winstat_cli.engine.alarms import has_fired
 
-    return any(isinstance(step, Alerts) and step.fired for step in pipeline.steps)
+    return ALERT_FIRED if has_fired(source, pipeline) else 0

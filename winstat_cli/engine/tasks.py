@@ -90,6 +90,8 @@ StatisticsByColumn = dict[Name, dict[Statistic, bool]]
 def _wanted(job: Job, roles: Roles, names: Sequence[str]) -> StatisticsByColumn:
     wanted: StatisticsByColumn = {name: {} for name in roles.computed}
     for column, statistic in job.request.statistics:
+        if statistic.of_rows:
+            continue
         for name in roles.untied if column is None else [find_column(column, names, "STATS")]:
             wanted[name][statistic] = wanted[name].get(statistic, False) or column is not None
     return wanted
@@ -112,7 +114,7 @@ def _partners(column: Name, statistic: Statistic, wanted: StatisticsByColumn, pa
     ]
 
 
-def _tasks(job: Job, wanted: StatisticsByColumn, pairing: Pairing | None) -> Iterator[Task]:
+def _column_tasks(job: Job, wanted: StatisticsByColumn, pairing: Pairing | None) -> Iterator[Task]:
     """By column. A column's own statistics come before those of its pairs, and each statistic goes by window."""
     request = job.request
 
@@ -134,12 +136,32 @@ def _tasks(job: Job, wanted: StatisticsByColumn, pairing: Pairing | None) -> Ite
                 yield from for_each_window(label, statistic, column, partner)
 
 
+def _tasks(job: Job, wanted: StatisticsByColumn, pairing: Pairing | None) -> list[Task]:
+    """A statistic of the rows comes once, at its place in STATS. Among several columns that is first, or last."""
+    request, tasks = job.request, list(_column_tasks(job, wanted, pairing))
+    asked = list(dict.fromkeys(statistic for _, statistic in request.statistics))
+    for number, statistic in enumerate(asked):
+        if not statistic.of_rows:
+            continue
+        place = sum(task.statistic in asked[:number] for task in tasks)
+        if place and len({task.inputs for task in tasks}) > 1:
+            place = len(tasks)
+        names = (
+            f"{statistic.name}_{each.label}" if request.has_window_list else statistic.name for each in request.windows
+        )
+        tasks[place:place] = (
+            Task(statistic, request.parameters, (), window, result_name(name))
+            for window, name in zip(request.windows, names, strict=True)
+        )
+    return tasks
+
+
 def _point_out_unpaired(job: Job, work: Work, names: Sequence[str], messages: Messages) -> None:
     """Among all the columns, each has a partner. With --with or --with-file, one may have none."""
     if not work.pairing or work.pairing.kind == "all":
         return
     reason = "the other file lacks it" if work.pairing.kind == "alike" else "--with names no other column"
-    done = {(column, task.statistic) for task in work.tasks for column in (None, task.inputs[0])}
+    done = {(column, task.statistic) for task in work.tasks for column in (None, *task.inputs[:1])}
     for column, statistic in job.request.statistics:
         name = column and find_column(column, names, "STATS")
         if statistic.of_pair and (name, statistic) not in done:
@@ -150,12 +172,17 @@ def _point_out_unpaired(job: Job, work: Work, names: Sequence[str], messages: Me
 def plan_work(job: Job, roles: Roles, names: Sequence[str], partners: Sequence[str], messages: Messages) -> Work:
     """`names` are the input's columns. `partners` are those of --with, or those taken from --with-file."""
     request = job.request
-    if request.lists_windows:
+    if request.lists_windows or request.has("calc"):
         return Work()
     if not request.matrix and not any(statistic.of_pair for _, statistic in request.statistics):
         return Work(tuple(_tasks(job, _wanted(job, roles, names), None)))
     pairing = _pairing(job, roles.computed, tuple(partners))
     _limit_pairs(job, pairing)
+    if request.matrix and roles.groups and len({*pairing.left, *pairing.right}) == 1:
+        messages.note(
+            f"each group's matrix holds {quoted(str(pairing.left[0] if pairing.left else pairing.right[0]))} alone; "
+            f"to compare the groups with each other, pass --pivot {quoted(roles.groups[-1])} in place of -g"
+        )
     if request.matrix or request.pairwise:
         if not pairing.left:
             raise _too_few_columns(roles)

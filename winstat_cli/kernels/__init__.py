@@ -7,9 +7,20 @@ Only the names in `__all__` are public. They load on first use, so that the cata
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from winstat_cli.kernels.public import corr, cov, ewm, expanding, iter_windows, pct_change, rank, rolling
+    from winstat_cli.kernels.public import (
+        calc,
+        corr,
+        cov,
+        ewm,
+        expanding,
+        iter_windows,
+        pct_change,
+        rank,
+        resample,
+        rolling,
+    )
 
-__all__ = ["corr", "cov", "ewm", "expanding", "iter_windows", "pct_change", "rank", "rolling"]
+__all__ = ["calc", "corr", "cov", "ewm", "expanding", "iter_windows", "pct_change", "rank", "resample", "rolling"]
 
 if not TYPE_CHECKING:
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from functools import wraps
-from typing import Any, ParamSpec, TypedDict, TypeVar
+from typing import Any, ParamSpec, Required, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,38 +20,56 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-class RowKeywords(TypedDict, total=False):
+class _AxisKeywords(TypedDict, total=False):
     group_by: ArrayLike
     times: ArrayLike
     tz: str
     order: str
 
 
-class _MovingKeywords(RowKeywords, total=False):
+class RowKeywords(_AxisKeywords, total=False):
+    reset: Span
+
+
+class _SeriesKeywords(TypedDict, total=False):
+    along: ArrayLike
     other: ArrayLike
     pairwise: bool
     min_periods: Span
-    closed: str
     step: int
-    freq: Span
-    how: str
     annualize: float
 
 
-class ExpandingKeywords(_MovingKeywords, total=False):
+class _MovingKeywords(RowKeywords, _SeriesKeywords, total=False):
+    closed: str
+    freq: Span
+    how: str
+
+
+class _StatisticKeywords(TypedDict, total=False):
     ddof: int
     quantile: float
     interpolation: str
     ties: str
     descending: bool
     pct: bool
+    per: Span | float
     func: FunctionSource | Sequence[FunctionSource]
     engine: str
     engine_option: Mapping[str, object]
 
 
-class WindowKeywords(RowKeywords, total=False):
-    window: Span | Sequence[Span]
+class ExpandingKeywords(_MovingKeywords, _StatisticKeywords, total=False):
+    pass
+
+
+class ResampleKeywords(_AxisKeywords, _SeriesKeywords, _StatisticKeywords, total=False):
+    every: Required[Span | float]
+    drop_empty: bool
+
+
+class WindowKeywords(_AxisKeywords, total=False):
+    window: Span | float | Sequence[Span | float]
     center: bool
     forward: bool
     closed: str
@@ -82,11 +100,17 @@ class ChangeKeywords(RowKeywords, total=False):
     periods: Span | Sequence[Span]
     fill: str
     fill_limit: int
+    skip_missing: bool
     diff: bool
     log: bool
     abs_base: bool
     freq: Span
     how: str
+
+
+class CalcKeywords(RowKeywords, total=False):
+    along: ArrayLike
+    step: int
 
 
 def _duration_text(value: timedelta | np.timedelta64) -> str:
@@ -112,18 +136,26 @@ def _plain(value: Any) -> Any:
 
 
 def request_from(
-    command: str, keywords: Mapping[str, Any], allowed: type | None = None, stats: Iterable[str] = ()
+    command: str,
+    keywords: Mapping[str, Any],
+    allowed: type | None = None,
+    stats: Iterable[str] = (),
+    **formulas: object,
 ) -> Request:
     if allowed and (unknown := keywords.keys() - allowed.__annotations__.keys()):
         raise TypeError(f"unexpected keyword {min(unknown)!r}")
     options = {
-        name: value if name == "bounds" else _plain(value) for name, value in keywords.items() if name in PARSERS
+        name: value if name in ("bounds", "along") else _plain(value)
+        for name, value in keywords.items()
+        if name in PARSERS
     }
-    return parse_request(command, options, [(None, name) for name in stats])
+    return parse_request(command, options | formulas, [(None, name) for name in stats])
 
 
 def _as_keyword(flag: re.Match[str]) -> str:
-    return {"with": "other", "lambda": "lambda_", "no-adjust": "adjust=False"}.get(flag[1], flag[1].replace("-", "_"))
+    return {"help": "--help", "with": "other", "lambda": "lambda_", "no-adjust": "adjust=False"}.get(
+        flag[1], flag[1].replace("-", "_")
+    )
 
 
 def in_python_terms(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -137,6 +169,7 @@ def in_python_terms(function: Callable[Arguments, Result]) -> Callable[Arguments
             error.message, error.hint = (
                 re.sub(r"--([a-z][a-z-]*)", _as_keyword, text) for text in (error.message, error.hint)
             )
+            error.message, error.hint = error.message.replace("EVERY", "every"), error.hint.replace(" -t ", " times ")
             raise
 
     return wrapper

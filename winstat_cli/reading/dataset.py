@@ -1,7 +1,6 @@
 """Any number of files as one table. Its columns and its clock are those of the first file's sample."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -10,13 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME
-from winstat_cli.errors import DataError, UsageError
+from winstat_cli.errors import DataError, RowError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
+from winstat_cli.names import folded
 from winstat_cli.reading.files import find_files, is_pipe
-from winstat_cli.reading.model import Clock, Column, Selection, TimeUse
+from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Column, Selection, TimeUse
 from winstat_cli.reading.pandas_files import UNNAMED_INDEX
 from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.reading.time_column import ClockFinder
@@ -43,8 +44,16 @@ class Partition:
     decimal: str | None
 
     def open(self, messages: Messages) -> Table | None:
+        # Fields that are columns in the first file are columns in all.
+        options = self.options.naming(column.name for column in self.columns)
         try:
-            table = Table(self.location, self.options, messages, self.decimal)
+            table = Table(self.location, options, messages, self.decimal)
+            # A key of the first file's sample may come later in this one.
+            named = set(map(folded, options.named_keys))
+            lacking = table.format.unknown_keys(each.name for each in self.columns if folded(each.name) in named)
+            if lacking and table.can_reopen:
+                examples = _examples_in([self.location], options, lacking)
+                table = Table(self.location, _with_examples(options, examples), messages, self.decimal)
         except EmptyInput as error:
             messages.note(f"{error.message}, and is skipped", "empty file")
             return None
@@ -58,7 +67,8 @@ class Partition:
     def _match_columns(self, table: Table, selection: Selection, messages: Messages) -> None:
         ours, theirs = {column.name: column for column in self.columns}, {each.name: each for each in table.columns}
         lacking = [ours[name] for name in selection.columns if name not in theirs]
-        self._check_lacking([each.name for each in lacking if not table.format.implies(each)], table, messages)
+        needed = [each.name for each in lacking if not (table.format.implies(each) or each.name in selection.optional)]
+        self._check_lacking(needed, table, messages)
         table.fill_in(lacking)
         if selection.takes_all and (extra := [name for name in theirs if name not in ours and name != UNNAMED_INDEX]):
             # Only a saved state leaves out columns of the first file, or under --union-by-name.
@@ -69,7 +79,7 @@ class Partition:
             own, column = ours[name], theirs[name]
             zones = {bool(getattr(each.cell_type, "tz", None)) for each in (own, column)}
             differs = (
-                own.kind != column.kind and "empty" not in (own.kind, column.kind) and own.cell_type != column.cell_type
+                own.kind != column.kind and "empty" not in (own.kind, column.kind) and _stored(own) != _stored(column)
             )
             if differs or len(zones) > 1:
                 raise self._type_clash(table, own, column.cell_type)
@@ -77,14 +87,14 @@ class Partition:
                 _compare_units(own, column, table.name, messages)
 
     def _check_lacking(self, names: Sequence[str], table: Table, messages: Messages) -> None:
-        folded = {column.name.strip().casefold(): column.name for column in table.columns} if names else {}
+        by_folded = {folded(column.name): column.name for column in table.columns} if names else {}
         rename = "If they are one column, rename it" + (", as --column-names does" if self.is_text else "")
         for name in names:
-            twin = folded.get(name.strip().casefold())
+            twin = by_folded.get(folded(name))
             if self.options.union_by_name:
                 if twin:
                     text = f"{table.name}: it has {quoted(twin)} but no {quoted(name)}, which gets gaps there. {rename}"
-                    messages.warn(text, f"twin {name.casefold()}")
+                    messages.warn(text, f"twin {folded(name)}")
             elif name != UNNAMED_INDEX:
                 raise DataError(
                     f"{self.first_name} and {table.name} disagree: only the first has a column {quoted(name)}",
@@ -94,19 +104,13 @@ class Partition:
                 )
 
     def batches(
-        self,
-        selection: Selection,
-        messages: Messages,
-        threads: int = 1,
-        table: Table | None = None,
-        dropped: list[tuple[str, int]] | None = None,
+        self, selection: Selection, messages: Messages, bad_rows: BadRows, threads: int = 1, table: Table | None = None
     ) -> Iterator[Batch]:
-        """The cells that --bad-values drops are added to `dropped`, or without that are reported here."""
         if not (table := table or self.open(messages)):
             return
         self._match_columns(table, selection, messages)
         wanted = {column.name: column for column in self.columns}
-        for batch in table.batches(selection, threads):
+        for batch in table.batches(selection, threads, bad_rows):
             for name in selection.cells:
                 cells = batch.labels[name]
                 # A column that is computed as well may have turned from whole numbers to fractions.
@@ -118,14 +122,12 @@ class Partition:
                 if cells.type != kind and table.format.unit == "line":
                     _refuse_long_integers(batch, name, kind)
                 try:
-                    batch.labels[name] = arrow.cast(cells, kind)
+                    batch.labels[name] = _converted(cells, kind)
                 except pa.ArrowException:
                     raise self._type_clash(table, wanted[name], cells.type) from None
             yield batch
-        if dropped is None:
-            _report_dropped(table.name, table.dropped_cells, messages)
-        else:
-            dropped += table.dropped_cells
+        for name, count in table.dropped_cells:
+            bad_rows.cells[name] += count
 
     def _type_clash(self, table: Table, own: Column, other: pa.DataType) -> DataError:
         if table.name == self.first_name:
@@ -138,6 +140,44 @@ class Partition:
             f"{self.first_name} and {table.name} disagree: "
             f"column {quoted(own.name)} is {own.cell_type} in one and {other} in the other"
         )
+
+
+def _examples_in(locations: Iterable[Location], options: ReadOptions, keys: Sequence[str]) -> dict[str, list[str]]:
+    """From the first file that has each key. Faults are reported when the files are read in earnest."""
+    examples: dict[str, list[str]] = {}
+    for location in locations:
+        if sought := [key for key in keys if key not in examples]:
+            with suppress(DataError, RowError):
+                examples |= Table(location, options, Messages(show=lambda line: None)).format.examples_of(sought)
+    return examples
+
+
+def _with_examples(options: ReadOptions, examples: Mapping[str, Sequence[str]]) -> ReadOptions:
+    return replace(options, late_examples=(*options.late_examples, *chain(*examples.values())))
+
+
+def _stored(column: Column) -> pa.DataType:
+    return pa.string() if column.cell_type == arrow.JSON_TEXT else column.cell_type
+
+
+def _converted(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    if cells.type == kind or arrow.JSON_TEXT not in (cells.type, kind):
+        return arrow.cast(cells, kind)
+    if cells.type == arrow.JSON_TEXT:
+        return arrow.cast(arrow.decoded(cells), kind)
+    import json
+
+    values = cells.to_pylist()
+    texts = [json.dumps(value, ensure_ascii=False, default=str) for value in values]
+    return kind.wrap_array(arrow.from_texts(texts, np.array([value is not None for value in values], bool)))
+
+
+def in_type_of_json(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    """The type of a key rests on each input's sample. Cells that do not fit `kind` stay as they are."""
+    if arrow.JSON_TEXT in (cells.type, kind):
+        with suppress(pa.ArrowException):
+            return _converted(cells, kind)
+    return cells
 
 
 def _refuse_long_integers(batch: Batch, name: str, kind: pa.DataType) -> None:
@@ -165,15 +205,6 @@ def _compare_units(own: Column, later: Column, source: str, messages: Messages) 
         messages.warn(f"{place}: it has {here} here, and {before} in an earlier file. {outcome}", f"units {own.name}")
 
 
-def _report_dropped(source: str, dropped: Iterable[tuple[str, int]], messages: Messages) -> None:
-    totals: Counter[str] = Counter()
-    for column, count in dropped:
-        totals[column] += count
-    if totals:
-        listed = ", ".join(f"{count:,} in {quoted(column)}" for column, count in sorted(totals.items()))
-        messages.note(f"{source}: bad cells that count as missing: {listed}")
-
-
 @frozen
 class _TimeSpan:
     """The first and the last time of a file's sample, and which ways time steps between them."""
@@ -190,12 +221,36 @@ class Dataset:
         """`decimal` is the mark to assume where the sample shows none."""
         self.options, self.messages = options.checked(), messages
         self.locations, self._assumed_decimal = find_files(paths, options.file_order, messages), decimal
+        self.bad_rows = BadRows(messages)
+        # Whether the last line of text had no line end, and was read as a row. Known once all batches are read.
+        self.has_unfinished_line = False
         self.unfinished_lines = UnfinishedLines()
         self.awaits_sorting = options.file_order == "time" and len(self.locations) > 1
         if self.awaits_sorting and any(is_pipe(location.path) for location in self.locations):
             raise UsageError("--file-order time must open each file twice, which a pipe cannot be", "Use given.")
         self._open_first()
         self._agree_on_int96()
+        self.look_for(options.named_keys)
+
+    def unknown_keys(self, names: Iterable[str]) -> list[str]:
+        """Those that match no column, if later rows may yet bring them."""
+        if not (names := self._first.format.unknown_keys(names)):
+            return []
+        known = {folded(column.name) for column in self.columns}
+        return [name for name in names if folded(name) not in known]
+
+    def look_for(self, names: Iterable[str]) -> None:
+        """Keys that the sample lacks become columns, if some file has them further on."""
+        if not (keys := self.unknown_keys(names)) or (len(self.locations) == 1 and self._first.format.is_all_sampled):
+            return
+        if self._has_pipe or any(location.path == "-" for location in self.locations):
+            self.messages.warn(
+                f"{self.name}: the first rows, {SAMPLE_ROWS:,} at most, have no key {quoted(keys[0])}, and a pipe "
+                "cannot be searched; if the key comes later, name a file instead, or give the first line that key"
+            )
+        elif examples := _examples_in(self.locations, self.options, keys):
+            self.options = _with_examples(self.options, examples)
+            self._open_first()
 
     def _agree_on_int96(self) -> None:
         first = self._first.format
@@ -242,6 +297,10 @@ class Dataset:
         self.columns = list(columns.values())
         self._first.fill_in(self.columns)
 
+    def fill_in(self) -> None:
+        """Gives the sample gaps for the columns that the first file lacks."""
+        self._first.fill_in(self.columns)
+
     def start_with_rows(self) -> None:
         """Puts a file with rows first. A log that was just rotated has only its header, which shows no time column."""
         for _ in self.locations[1:]:
@@ -282,19 +341,19 @@ class Dataset:
 
     def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
         """Every row, once. No batch is empty, and their edges do not depend on `threads`."""
-        dropped: list[tuple[str, int]] = []
         for number, location in enumerate(self.locations):
             partition = self._partition(location)
             if not (table := self._opened.pop(location.path, None) or partition.open(self.messages)):
                 continue
             table.unfinished_lines = self.unfinished_lines
-            batches = partition.batches(selection, self.messages, threads, table, dropped)
+            batches = partition.batches(selection, self.messages, self.bad_rows, threads, table)
             for place, batch in enumerate(batches):
                 if len(self.locations) > 1:
                     progress = (number + (batch.progress or 0)) / len(self.locations)
                     batch = replace(batch, progress=progress, opens_file=number > 0 and place == 0)
                 yield batch
-        _report_dropped(self.name, dropped, self.messages)
+            self.has_unfinished_line = table.has_unfinished_line
+        self.bad_rows.report_all(self.name)
 
     def partitions(self) -> list[Partition]:
         """Each text file, and runs of row groups of each Parquet file."""
@@ -322,7 +381,9 @@ class Dataset:
             clock: Clock | None = finder.best(candidates, use or TimeUse(), self._never_changes)
         else:
             clock = finder.clock_of(named, True) if named else None
-        return replace(clock, dayfirst=self.day_first(clock)) if clock and clock.dayfirst is None else clock, candidates
+        if clock and clock.dayfirst is None:
+            clock = replace(clock, dayfirst=self.day_first(clock))
+        return clock and finder.with_zone(clock), candidates
 
     def _never_changes(self, clock: Clock) -> bool:
         """Of a time that is constant in the sample. Reads on until it changes, and a pipe's may yet do so."""
@@ -346,7 +407,7 @@ class Dataset:
             for location in self.locations if self._first.can_reopen else ():
                 if is_pipe(location.path):
                     return
-                for batch in self._partition(location).batches(Selection(cells=clock.columns), silent):
+                for batch in self._partition(location).batches(Selection(cells=clock.columns), silent, BadRows(silent)):
                     yield time_cells(batch.labels, clock.columns)
 
     def day_first(self, clock: Clock) -> bool | None:

@@ -31,12 +31,18 @@ class Column:
     doubt: str = ""
     # Its numbers are followed by a unit, as in 512 B, which more often marks a label than a series.
     has_unit: bool = False
+    # A saved state says that its first run read this label as numbers.
+    was_numbers: bool = False
     is_time_of_day: bool = False
     # It names the rows, as the index of pandas does. Such numbers are a label, or the time.
     is_index: bool = False
     # The currencies and other units of its numbers, and whether some have a K, M or B.
     units: frozenset[str] = frozenset()
     has_scales: bool = False
+
+    @property
+    def may_be_numbers(self) -> bool:
+        return bool(self.doubt) or self.was_numbers
 
 
 @frozen
@@ -59,10 +65,27 @@ class Clock:
     numbers: str | None = None
     format: str | None = None
     dayfirst: bool | None = None
+    # The zone of a typed column, or the first row's offset from UTC as "+02:00". None means UTC, or no zone.
+    zone: str | None = None
+    # For --along, whose column holds numbers and no times: a tick is 10 to the minus this power.
+    decimals: int | None = None
+    # A saved state cannot change its unit, so it drops finer digits. Otherwise they make a cell bad.
+    drops_finer_digits: bool = False
+
+    @property
+    def is_distance(self) -> bool:
+        return self.decimals is not None
+
+    @property
+    def holds_times(self) -> bool:
+        """Otherwise its numbers only put rows in order, or measure a distance."""
+        return self.numbers != "count" and not self.is_distance
 
     @property
     def ticks_per_second(self) -> int:
-        return 10**9 if self.unit == "ns" else 10**6
+        """One unit of a distance counts as a second."""
+        digits = self.decimals if self.decimals is not None else 9 if self.unit == "ns" else 6
+        return int(10**digits)
 
 
 @frozen
@@ -73,6 +96,8 @@ class TimeUse:
     measures: bool = False
     # It measures in hours or less, or sorts by time.
     within_days: bool = False
+    # The former, so that dates alone would give a wrong result.
+    in_hours: bool = False
 
 
 @frozen
@@ -85,6 +110,10 @@ class Selection:
     clock: Clock | None = None
     # False where the times only order rows or measure between them, so that day or month first may stay undecided.
     exact_times: bool = False
+    # Whether results follow the clock's own zone, so that a change of the offset deserves a note.
+    follows_offset: bool = False
+    # Whether a row with no usable time is a bad row.
+    needs_times: bool = False
     # Whether some column of numbers, such as years, serves as a label. That makes an empty row no row at all.
     has_labels: bool = False
     # Cells with numbers that go out as text, and the delimiter that they will stand between there.
@@ -92,6 +121,10 @@ class Selection:
     output_delimiter: str = ","
     # Whether the job would have taken any column, so that leaving one out deserves a warning.
     takes_all: bool = False
+    # Cells that are blank where a file lacks their column.
+    optional: frozenset[str] = frozenset()
+    # Whether batches get the label LINES.
+    marks_lines: bool = False
 
     @cached_property
     def columns(self) -> Collection[str]:

@@ -1,12 +1,15 @@
 """A file is cut into pieces in order, and the pieces are then loaded on any thread."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from winstat_cli.dtypes import Integers
+from winstat_cli import arrow
+from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
@@ -14,6 +17,7 @@ from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.numbers import NumberStyle
 
 BLOCK_BYTES = 5 << 19
+UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
 
 
 @frozen
@@ -21,6 +25,15 @@ class Piece:
     content: Any
     live: bool = False
     progress: float | None = None
+
+
+@frozen
+class Skipped:
+    """The bad rows of a piece, with the line of the first among the piece's own, and its fault."""
+
+    count: int
+    line: int
+    reason: str
 
 
 @frozen
@@ -32,6 +45,24 @@ class Loaded:
     lines: Integers | None = None
     # Given a row with a bad cell, a better account of what is wrong there, if there is one.
     explain: Callable[[int], RowError | None] = lambda row: None
+    skipped: Skipped | None = None
+
+    def line_of(self, row: int) -> int:
+        return row if self.lines is None else int(self.lines[row])
+
+    def without(self, bad: Mask, reason: str) -> "Loaded":
+        """With those rows skipped too. `reason` is the fault of the first."""
+        kept, skipped = np.flatnonzero(~bad), Skipped(int(bad.sum()), self.line_of(int(bad.argmax())), reason)
+        if earlier := self.skipped:
+            skipped = replace(earlier if earlier.line < skipped.line else skipped, count=earlier.count + skipped.count)
+        return Loaded(
+            {name: arrow.take(cells, kept) for name, cells in self.columns.items()},
+            len(kept),
+            self.span,
+            kept if self.lines is None else self.lines[kept],
+            lambda row: self.explain(int(kept[row])),
+            skipped,
+        )
 
 
 class Format(ABC):
@@ -49,6 +80,8 @@ class Format(ABC):
     unit = "row"
     first = 1
     expected_rows: int | None = None
+    # Whether the last piece ends in a line with no line end. Known once that piece is cut.
+    lacks_line_end = False
     # Whether the sample is known to hold every row.
     is_all_sampled = False
     # Once all pieces are cut: a last row that was held back, as it has no line end.
@@ -70,6 +103,14 @@ class Format(ABC):
     def implies(self, column: Column) -> bool:
         """Whether it can give that column of another file, though it does not list it."""
         return False
+
+    def unknown_keys(self, names: Iterable[str]) -> list[str]:
+        """Those that match no column, in a format whose later rows may bring new ones."""
+        return []
+
+    def examples_of(self, names: Sequence[str]) -> dict[str, list[str]]:
+        """Of such keys, as for `ReadOptions.late_examples`. It uses up the input."""
+        return {}
 
     def text_of(self, piece: Piece) -> bytes:
         """Its lines, if the format has any."""

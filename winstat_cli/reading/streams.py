@@ -2,7 +2,6 @@
 
 import os
 import re
-import select
 import stat
 import sys
 import time
@@ -16,6 +15,7 @@ import pyarrow as pa
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.reading.changes import FileWatch, Listed, ObjectWatch
 from winstat_cli.remote import file_system, is_remote
+from winstat_cli.waiting import is_ready
 
 # How long a pipe may take over one piece before the rows so far are passed on.
 PATIENCE_SECONDS = 0.2
@@ -59,7 +59,7 @@ class Stream:
 
     def is_waiting(self) -> bool:
         """Whether this is a pipe with nothing more to give for a while."""
-        return self.pipe is not None and not self._ahead and not select.select([self.pipe], [], [], PATIENCE_SECONDS)[0]
+        return self.pipe is not None and not self._ahead and not is_ready(self.pipe, PATIENCE_SECONDS)
 
     def unread(self, data: bytes) -> None:
         self._ahead = data + self._ahead
@@ -80,7 +80,7 @@ class Stream:
         while missing > 0 and not self._exhausted:
             if self.pipe is not None and missing < size:
                 deadline = deadline or time.monotonic() + PATIENCE_SECONDS
-                if (wait := deadline - time.monotonic()) < 0 or not select.select([self.pipe], [], [], wait)[0]:
+                if (wait := deadline - time.monotonic()) < 0 or not is_ready(self.pipe, wait):
                     self.idle = True
                     break
             try:
@@ -161,7 +161,7 @@ def open_stream(path: str, listed: Listed | None = None) -> Stream:
         size = min(size, stream.size - stream.taken) if stream.size else size
         # A pipe that another process left in non-blocking mode gives None.
         while (data := file.read(size if stream.pipe is None else min(size, 1 << 18))) is None:
-            select.select([file], [], [])
+            is_ready(file.fileno())
         if watch and size:
             watch.note_read(data, is_last=stream.taken + len(data) == stream.size)
         return data

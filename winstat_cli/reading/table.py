@@ -8,19 +8,20 @@ from functools import partial
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
-from winstat_cli.names import Name
+from winstat_cli.names import LINES, Name
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.changes import Listed
-from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.encodings import in_utf8
+from winstat_cli.reading.line_marks import line_marks
 from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Selection
 from winstat_cli.reading.pandas_files import is_index_name
-from winstat_cli.reading.pieces import Format, Loaded, Piece
+from winstat_cli.reading.pieces import Format, Loaded, Piece, Skipped, peek_lines
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.typed import ArrowIpc, Parquet
 from winstat_cli.reading.unfinished import UnfinishedLines
@@ -29,6 +30,10 @@ from winstat_cli.reading.values.reader import ValueReader
 from winstat_cli.spec.reading import ReadOptions
 
 _EXPORT = "Export the sheet as CSV, and read that."
+_JSON_BYTES_EXAMINED = 1 << 16
+# Text in UTF-16 or UTF-32 may start with up to three zeros.
+_HOLE = bytes(4)
+_OBJECT_LINE = re.compile(rb'^\{ *"[^"\n]+" *:.*\}\r?$', re.MULTILINE)
 _OTHER_FORMATS = {
     rb"(?s)PK\x03\x04.*(\[Content_Types\]|xl/|_rels|docProps|opendocument)|\xd0\xcf\x11\xe0": (
         "a spreadsheet workbook",
@@ -67,6 +72,37 @@ def _first_bytes(stream: Stream) -> bytes:
     return head
 
 
+def _past_hole(stream: Stream, messages: Messages) -> bytes:
+    """Skips the zeros at the start, and gives the first bytes after them."""
+    zeros, rest = 0, b""
+    while not rest and not stream.ended:
+        data = stream.read(SAMPLE_BYTES)
+        # Comparing is many times faster than stripping, and a hole may have gigabytes.
+        rest = b"" if data == bytes(len(data)) else data.lstrip(b"\0")
+        zeros += len(data) - len(rest)
+    if not rest:
+        raise DataError(f"{stream.name}: it has only zero bytes, so this is damaged or is not text")
+    stream.unread(rest)
+    messages.note(
+        f"{stream.name}: skipped {zeros:,} zero bytes at its start, as a log has that was truncated under its writer"
+    )
+    return _first_bytes(stream)
+
+
+def _is_json_lines(text: Stream, head: bytes | None, options: ReadOptions) -> bool:
+    """A log may open with a banner or a torn line. `head` is the start of the text, if that is at hand."""
+    head = text.peek(_JSON_BYTES_EXAMINED) if head is None else head[:_JSON_BYTES_EXAMINED]
+    if re.match(rb'\s*\{\s*["}]', head):
+        return True
+    if options.skips_bad_rows:
+        from winstat_cli.reading.csv.delimited import shows_a_row
+
+        head = peek_lines(text, lambda lines: bool(_OBJECT_LINE.search(lines)) or shows_a_row(lines, options))[0]
+        head = head[:_JSON_BYTES_EXAMINED]
+    lines_for_each = 10 if options.skips_bad_rows else 2
+    return b"{" in head and lines_for_each * len(_OBJECT_LINE.findall(head)) >= max(head.count(b"\n"), 1)
+
+
 def _open_format(
     location: Location, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages
 ) -> Format:
@@ -84,13 +120,14 @@ def _open_format(
     elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
         name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
     else:
+        head = _past_hole(stream, messages) if head.startswith(_HOLE) else head
         text, encoding = in_utf8(stream, head, options.encoding)
         guesses.append(Guess("encoding", encoding, "--encoding"))
         if encoding == "cp1252" and not options.encoding:
             messages.note(
                 f"{stream.name}: it is not UTF-8, so it is read as Windows-1252 (--encoding overrides)", "encoding"
             )
-        if re.match(rb'\s*\{\s*["}]', head.removeprefix(b"\xef\xbb\xbf") if text is stream else text.peek(4096)):
+        if _is_json_lines(text, head.removeprefix(b"\xef\xbb\xbf") if text is stream else None, options):
             from winstat_cli.reading.json_lines import JsonLines
 
             name, opened = "JSON Lines", JsonLines(text, options, messages)
@@ -99,9 +136,27 @@ def _open_format(
                     f"{stream.name}: its only line has no line end yet", "--state-input new takes such a line as whole."
                 )
         else:
+            from winstat_cli.reading.csv.delimited import Delimited
+
             name, opened = "delimited text", Delimited(text, options, decimal, messages)
     opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
     return opened
+
+
+@frozen
+class _Converted:
+    """A piece's batch, and what can be told of it only once the lines above it are counted."""
+
+    batch: Batch
+    span: int
+    lines: Integers | None
+    skipped: Skipped | None
+    # The first row with another offset from UTC than the clock's, and that offset.
+    other_offset: tuple[int, str] | None
+
+    @property
+    def ends_in_row(self) -> bool:
+        return self.batch.rows > 0 and (self.lines is None or int(self.lines[-1]) == self.span - 1)
 
 
 def _place(prefix: str, first: int, lines: Integers | None, row: int) -> str:
@@ -130,6 +185,7 @@ class Table:
             *(replace(key, description="folder name", doubt="") for key in keys),
         ]
         self._values = ValueReader(self.name, self.format.styles, options, messages)
+        self._ends_in_row = False
         self._booleans = {
             column.name for column in self.columns if column.kind == "boolean" and arrow.is_text(column.cell_type)
         }
@@ -151,17 +207,21 @@ class Table:
     def dropped_cells(self) -> list[tuple[str, int]]:
         return self._values.dropped
 
+    @property
+    def has_unfinished_line(self) -> bool:
+        return self.format.lacks_line_end and self._ends_in_row
+
     def sample_cells(self, name: str) -> pa.Array:
         return _repeated(self._constants[name], 1) if name in self._constants else self.format.sample_cells(name)
 
     def sample(self, selection: Selection) -> Batch:
-        return next(self._read(iter([self.format.sample_piece()]), selection, 1))
+        return next(self._read(iter([self.format.sample_piece()]), replace(selection, follows_offset=False), 1))
 
-    def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
+    def batches(self, selection: Selection, threads: int, bad_rows: BadRows) -> Iterator[Batch]:
         self._values.announce(selection.numbers)
         # The sample's rows come again.
         self._values.dropped.clear()
-        for batch in self._read(self._pieces(selection, threads), selection, threads):
+        for batch in self._read(self._pieces(selection, threads), selection, threads, bad_rows):
             if batch.rows:
                 for name in selection.numbers:
                     self._values.point_out_codes(name, batch.numbers[name])
@@ -185,40 +245,56 @@ class Table:
             for name in selection.columns
             if name not in self._constants and (name not in numbers or name in selection.cells)
         )
-        return Selection(
-            numbers, cells if numbers or cells else (self.columns[0].name,), has_labels=selection.has_labels
+        return replace(
+            selection, numbers=numbers, cells=cells if numbers or cells else (self.columns[0].name,), clock=None
         )
 
-    def _read(self, pieces: Iterator[Piece], selection: Selection, threads: int) -> Iterator[Batch]:
+    def _read(
+        self, pieces: Iterator[Piece], selection: Selection, threads: int, bad_rows: BadRows | None = None
+    ) -> Iterator[Batch]:
         prefix, first = f"{self.name}, {self.format.unit}", self.format.first
         try:
-            for batch, span, lines in ordered_map(partial(self._convert, selection=selection), pieces, threads):
-                yield replace(batch, place=partial(_place, prefix, first, lines))
-                first += span
+            for each in ordered_map(partial(self._convert, selection=selection), pieces, threads):
+                batch = replace(each.batch, place=partial(_place, prefix, first, each.lines))
+                if bad_rows:
+                    bad_rows.is_live |= batch.live
+                    skipped = each.skipped or Skipped(0, 0, "")
+                    bad_rows.add(skipped.count, f"{prefix} {first + skipped.line}", skipped.reason)
+                    self._ends_in_row = each.ends_in_row
+                if each.other_offset and selection.clock:
+                    row, offset = each.other_offset
+                    self._values.point_out_offset(batch.place(row), offset, selection.clock)
+                yield batch
+                first += each.span
         except RowError as error:
             joint = "," if isinstance(error, CellError) else ":"
             raise DataError(f"{prefix} {first + error.row}{joint} {error.message}", error.hint) from error
 
-    def _convert(self, piece: Piece, selection: Selection) -> tuple[Batch, int, Integers | None]:
+    def _convert(self, piece: Piece, selection: Selection) -> _Converted:
         loaded = self.format.load(piece.content, self._own(selection))
         keys = {
             name: _repeated(value, loaded.rows) for name, value in self._constants.items() if name in selection.columns
         }
         loaded = replace(loaded, columns={**loaded.columns, **keys})
+        clock = selection.clock
         try:
-            readings = self._values.times(loaded, selection.clock, selection.exact_times) if selection.clock else ()
+            loaded, readings = self._values.times(loaded, clock, selection) if clock else (loaded, ())
             numbers: dict[Name, Floats] = {
                 name: self._values.numbers(self._as_digits(loaded, name), name) for name in selection.numbers
             }
         except CellError as error:
-            error.row = error.row if loaded.lines is None else int(loaded.lines[error.row])
+            error.row = loaded.line_of(error.row)
             raise
         labels: dict[Name, pa.Array] = {name: loaded.columns[name] for name in selection.cells}
         for name in selection.kept_numbers:
             labels[name] = self._values.kept(labels[name], name, selection.output_delimiter)
+        if selection.marks_lines:
+            header = [column.name for column in self.format.columns] if self.format.is_text else []
+            labels[LINES] = line_marks(self.format.text_of(piece), loaded, header)
         times = readings[0] if readings else None
         batch = Batch(loaded.rows, numbers, labels, times, readings=readings, live=piece.live, progress=piece.progress)
-        return batch, loaded.span, loaded.lines
+        offset = self._values.other_offset(loaded, clock, readings[0]) if clock and selection.follows_offset else None
+        return _Converted(batch, loaded.span, loaded.lines, loaded.skipped, offset)
 
     def _as_digits(self, loaded: Loaded, name: str) -> Loaded:
         if name not in self._booleans:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 
@@ -18,6 +19,7 @@ from winstat_cli.reading.typed import value_type
 from winstat_cli.reading.values.clocks import (
     has_time_name,
     is_named_birth,
+    is_named_duration,
     is_named_plainly,
     is_named_time_of_day,
     numeric_clock,
@@ -26,10 +28,12 @@ from winstat_cli.reading.values.clocks import (
 )
 from winstat_cli.reading.values.reader import time_cells
 from winstat_cli.reading.values.shapes import trimmed
-from winstat_cli.reading.values.times import as_text, read_times
+from winstat_cli.reading.values.time_grammar import is_offset
+from winstat_cli.reading.values.times import as_text, offset_name, read_times, utc_offsets
 from winstat_cli.spec.reading import ReadOptions
 
 _MOST_CANDIDATES = 8
+_NAMES_OF_UTC = ("UTC", "Etc/UTC", "+00:00")
 
 
 class ClockFinder:
@@ -73,6 +77,17 @@ class ClockFinder:
             "Describe it with --time-format, such as '%d.%m.%Y %H:%M'.",
         )
 
+    def with_zone(self, clock: Clock) -> Clock:
+        """Text takes the offset of its first time."""
+        if not clock.aware or clock.numbers:
+            return clock
+        cells = self.sample_cells(clock.columns)
+        if pa.types.is_timestamp(cells.type):
+            return replace(clock, zone=None if cells.type.tz in _NAMES_OF_UTC else cells.type.tz)
+        first = np.flatnonzero(read_times(cells, clock)[0] != NO_TIME)[:1]
+        minutes = utc_offsets(arrow.take(cells, first), clock)
+        return replace(clock, zone=offset_name(int(minutes[0]))) if minutes.any() else clock
+
     def _times(self, clock: Clock) -> Integers:
         """In microseconds, so that any two clocks compare."""
         times = read_times(self.sample_cells(clock.columns), clock)[0]
@@ -84,10 +99,18 @@ class ClockFinder:
         for other in candidates[1:]:
             if other.has_dates and other.numbers != "count" and self._is_better(other, clock, use, never_changes):
                 clock = other
+        if use.in_hours and not clock.has_dates:
+            # One day's rows may fill the sample, so that the date seems no better than the time of day before it.
+            dates = (other for other in candidates if other.dates_only and is_named_plainly(other.columns[0]))
+            with suppress(DataError):
+                if (date := next(dates, None)) and (joined := self._with_time_of_day(date, clock, use)) != date:
+                    return joined
         times_of_day = [other for other in candidates if not other.has_dates]
+        if len(times_of_day) > 1 and use.in_hours:
+            times_of_day = [other for other in times_of_day if is_named_time_of_day(other.columns[0])]
         if clock.dates_only and len(times_of_day) == 1:
             with suppress(DataError):
-                return self._with_time_of_day(clock, times_of_day[0], use.measures)
+                return self._with_time_of_day(clock, times_of_day[0], use)
         return clock
 
     def _group_codes(self, groups: Sequence[str]) -> Integers | None:
@@ -129,18 +152,29 @@ class ClockFinder:
             only_other_rises and len(steps) > 1 and not has_time_name(name) and (steps <= 0).all()
         )
 
-    def _with_time_of_day(self, date: Clock, time: Clock, measures_time: bool) -> Clock:
-        """The name must say that they belong together, or else dates that repeat and times that put them in order."""
+    def _with_time_of_day(self, date: Clock, time: Clock, use: TimeUse) -> Clock:
+        """Unless the job needs hours, the name must say that they belong together, or the times order equal dates."""
         date_steps = _steps(self._times(date))
         # For a window of rows, dates that move give the order by themselves.
-        if not measures_time and date_steps.any():
+        if not use.measures and date_steps.any():
             return date
-        joined = self.clock_of([*date.columns, *time.columns], is_named=False)
+        joined = self.clock_of([*date.columns, *time.columns, *self._suffix_of(time)], is_named=False)
         if not joined or joined.dates_only:
             return date
         steps = _steps(self._times(joined))
         gives_order = len(steps) > 2 and 2 * np.count_nonzero(date_steps) <= len(steps) and _advances(steps)
-        return joined if is_named_time_of_day(time.columns[0]) or gives_order else date
+        is_needed = use.in_hours and not is_named_duration(time.columns[0])
+        return joined if is_needed or is_named_time_of_day(time.columns[0]) or gives_order else date
+
+    def _suffix_of(self, time: Clock) -> list[str]:
+        """The next column, if that holds the time's offset from UTC, or its AM and PM."""
+        names = list(self._columns)
+        for name in names[names.index(time.columns[0]) + 1 :][:1]:
+            if arrow.is_text(value_type(self._columns[name].cell_type)) and not time.aware:
+                cells = list(filter(None, self.sample_cells([name]).to_pylist()))
+                if cells and (is_offset(cells) or {cell.lower() for cell in cells} <= {"am", "pm"}):
+                    return [name]
+        return []
 
 
 def _steps(times: Integers, codes: Integers | None = None) -> Integers:

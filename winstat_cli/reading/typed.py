@@ -1,6 +1,7 @@
 """Formats whose columns have types of their own: Parquet and Arrow IPC."""
 
 import shutil
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
@@ -14,10 +15,12 @@ from winstat_cli import arrow
 from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.messages import quoted
+from winstat_cli.reading.fields import Path, field_of, named_fields, struct_fields
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS, Column, Kind, Selection
 from winstat_cli.reading.pandas_files import PandasFile
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream
+from winstat_cli.reading.values.clocks import has_time_name, numeric_clock
 from winstat_cli.reading.values.kinds import TextSample, shared_decimal
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
@@ -26,6 +29,8 @@ _VALUES_IN_A_BATCH = 1 << 20
 
 
 def value_type(kind: pa.DataType) -> pa.DataType:
+    if kind == arrow.JSON_TEXT:
+        return pa.string()
     return kind.value_type if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind) else kind
 
 
@@ -46,36 +51,99 @@ class Typed(Format):
     check_unchanged: Callable[[bool], None] = staticmethod(lambda is_last: None)
 
     def describe(
-        self, schema: pa.Schema, options: ReadOptions, numbers_are_labels: bool = True, index: Collection[str] = ()
+        self,
+        types: Sequence[tuple[Path, pa.DataType]],
+        options: ReadOptions,
+        numbers_are_labels: bool = True,
+        index: Collection[str] = (),
     ) -> None:
-        """Text columns are judged by their sample, like those of a CSV file."""
-        if len(schema) > MOST_COLUMNS:
-            raise DataError(f"{self.name}: it has {len(schema):,} columns, and the limit is {MOST_COLUMNS:,}")
-        if len(set(schema.names)) < len(schema):
-            repeated = next(name for name in schema.names if schema.names.count(name) > 1)
-            raise DataError(f"{self.name}: two columns are called {quoted(repeated)}")
-        texts = [field.name for field in schema if arrow.is_text(value_type(field.type))]
-        sample = self.head(texts) if texts else None
-        with self.guarded():
-            cells = {
-                name: [(cell or "").strip(PADDING) for cell in sample[name].to_pylist()]
-                for name in texts
-                if sample is not None
-            }
-        samples = {name: TextSample(name, each, options) for name, each in cells.items()}
-        self.styles = {name: each.style(shared_decimal(samples), ",") for name, each in samples.items()}
-        self.columns, self.guesses = [], []
-        for field in schema:
-            kind, doubt = _kind_of(value_type(field.type)), ""
-            if field.name in samples:
-                judged = samples[field.name].column(numbers_are_labels)
-                kind, doubt = judged.kind, judged.doubt
-            self.columns.append(
-                Column(field.name, kind, field.type, str(field.type), doubt, is_index=field.name in index)
-            )
+        """Settles the columns: those at the top, and some fields inside them. `index` is that of pandas."""
+        top = Counter(path[0] for path, _ in types if len(path) == 1)
+        if repeated := [name for name, count in top.items() if count > 1]:
+            raise DataError(f"{self.name}: two columns are called {quoted(repeated[0])}")
+        self.fields: dict[str, tuple[Path, pa.DataType]] = {}
+        for path, kind in types:
+            if len(path) == 1 or ".".join(path) not in top:
+                self.fields.setdefault(".".join(path), (path, kind))
+        self._field_names = [name for name in self.fields if name not in top]
+        self._samples: dict[str, TextSample] = {}
+        judged = partial(self._judged, options=options, numbers_are_labels=numbers_are_labels, index=index)
+        columns = judged(list(top))
+        if self._field_names:
+            chosen = named_fields(options.named_fields, top, set(self._field_names))
+            if not any(
+                each.kind == "number" and not each.is_index and not self._holds_times(each, options) for each in columns
+            ):
+                # Fields of text still pass through, inside their objects.
+                has_time = any(self._holds_times(each, options) for each in columns)
+                chosen |= {
+                    each.name
+                    for each in judged(self._likely_fields(has_time))
+                    if each.kind in ("number", "time") and not (has_time and self._holds_times(each, options))
+                }
+            by_name = {each.name: each for each in columns + judged(list(chosen))}
+            columns = [by_name[name] for name in self.fields if name in by_name]
+        self._refuse_too_many(len(columns))
+        samples = {each.name: self._samples[each.name] for each in columns if each.name in self._samples}
+        decimal = shared_decimal(samples)
+        self.styles = {name: each.style(decimal, ",") for name, each in samples.items()}
+        self.columns, self.guesses = columns, []
 
-    def head(self, names: Sequence[str]) -> pa.RecordBatch:
+    def _refuse_too_many(self, columns: int) -> None:
+        if columns > MOST_COLUMNS:
+            raise DataError(f"{self.name}: it has {columns:,} columns, and the limit is {MOST_COLUMNS:,}")
+
+    def _likely_fields(self, has_time: bool) -> list[str]:
+        """Those stored as numbers, and unless the table `has_time`, those that may be its time."""
+        kinds = {name: value_type(self.fields[name][1]) for name in self._field_names}
+        return [
+            name
+            for name, kind in kinds.items()
+            if _kind_of(kind) == "number" or (not has_time and (_kind_of(kind) == "time" or arrow.is_text(kind)))
+        ]
+
+    def _holds_times(self, column: Column, options: ReadOptions) -> bool:
+        if column.kind == "number" and has_time_name(column.name):
+            return bool(numeric_clock(column.name, self.sample_cells(column.name), options, named=False))
+        return column.kind == "time"
+
+    def _judged(
+        self, names: Sequence[str], options: ReadOptions, numbers_are_labels: bool, index: Collection[str]
+    ) -> list[Column]:
+        """Text columns are judged by their sample, like those of a CSV file."""
+        self._refuse_too_many(len(names))
+        texts = [name for name in names if arrow.is_text(value_type(self.fields[name][1]))]
+        with self.guarded():
+            for name, cells in (self.head(texts) if texts else {}).items():
+                trimmed = [(cell or "").strip(PADDING) for cell in cells.to_pylist()]
+                self._samples[name] = TextSample(name, trimmed, options)
+        columns = []
+        for name in names:
+            cell_type = self.fields[name][1]
+            kind, doubt, is_time_of_day = _kind_of(value_type(cell_type)), "", pa.types.is_time(cell_type)
+            if name in self._samples:
+                judged = self._samples[name].column(numbers_are_labels)
+                kind, doubt, is_time_of_day = judged.kind, judged.doubt, judged.is_time_of_day
+            description = "JSON" if cell_type == arrow.JSON_TEXT else str(cell_type)
+            columns.append(
+                Column(name, kind, cell_type, description, doubt, is_time_of_day=is_time_of_day, is_index=name in index)
+            )
+        return columns
+
+    def head(self, names: Sequence[str]) -> dict[str, pa.Array]:
+        return self._columns_of(self.first_batch(names), names)
+
+    def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
+        """It has at least those columns."""
         raise NotImplementedError
+
+    def _path_of(self, name: str) -> Path:
+        """A column that the file only implies is not among its fields."""
+        return self.fields[name][0] if name in self.fields else (name,)
+
+    def _columns_of(self, batch: pa.RecordBatch, names: Iterable[str]) -> dict[str, pa.Array]:
+        paths = {name: self._path_of(name) for name in names}
+        return {name: field_of(batch[path[0]], path[1:]) for name, path in paths.items()}
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -97,14 +165,13 @@ class Typed(Format):
         return Piece(None)
 
     def load(self, content: Any, selection: Selection) -> Loaded:
-        batch = self.head(list(selection.columns)) if content is None else content
-        every = zip(batch.schema.names, batch.columns, strict=True)
-        columns = {name: cells for name, cells in every if name in selection.columns}
+        batch = self.first_batch(list(selection.columns)) if content is None else content
         with self.guarded():
             # Compiled code follows these offsets, so a damaged file must not get past here.
-            for cells in columns.values():
-                if not pa.types.is_primitive(cells.type):
+            for name in {self._path_of(name)[0] for name in selection.columns}:
+                if not pa.types.is_primitive((cells := batch[name]).type):
                     cells.validate(full=True)
+        columns = self._columns_of(batch, selection.columns)
         return Loaded(columns, batch.num_rows, batch.num_rows)
 
 
@@ -113,7 +180,7 @@ class Columnar(Typed):
 
     def describe_schema(self, schema: pa.Schema, options: ReadOptions, count_rows: Callable[[], int]) -> None:
         self._pandas = PandasFile(schema, count_rows)
-        self.describe(self._pandas.schema, options, index=self._pandas.index)
+        self.describe(list(struct_fields(self._pandas.schema)), options, index=self._pandas.index)
 
     def implies(self, column: Column) -> bool:
         return column.is_index and self._pandas.has_range(column.name)
@@ -205,7 +272,7 @@ class Parquet(Columnar):
         for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=self._int96):
             yield from chain.from_iterable(map(_ticks, batch.columns))
 
-    def head(self, names: Sequence[str]) -> pa.RecordBatch:
+    def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
         with self.guarded():
             batches = (
                 self._file.iter_batches(SAMPLE_ROWS, columns=self._stored(names), use_threads=False)
@@ -258,7 +325,7 @@ class ArrowIpc(Columnar):
 
             self.describe_schema(reader.schema, options, count_rows)
 
-    def head(self, names: Sequence[str]) -> pa.RecordBatch:
+    def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
         return self._pandas.restored(self._first.slice(0, SAMPLE_ROWS), 0, names)
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:

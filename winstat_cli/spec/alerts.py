@@ -1,49 +1,37 @@
-"""The tests of --alert."""
+"""Refuses an alert that could never fire."""
 
 import math
 import operator
-import re
+from collections.abc import Iterable
 
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
-from winstat_cli.names import Name
+from winstat_cli.spec.formulas.graph import Node, Program
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import DecayWindow, RowWindow
 
-COMPARISONS = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-    ">": operator.gt,
-    "<": operator.lt,
-}
-_ALERT = (
-    r"\s*(?:abs\((?P<size>.+)\)|(?P<column>.+?))\s*(?P<sign>[<>=!]=|[<>])"
-    r"\s*(?P<number>[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf))\s*"
-)
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
-@frozen
-class Alert:
-    column: Name
-    absolute: bool
-    comparison: str
-    threshold: float
+def refuse_if_unreachable(alert: Program, tasks: Iterable[Task]) -> None:
+    """Looks at each alternative that compares a z-score, or its size, with a number."""
+    scores = {task.output: _highest_score(task) for task in (*tasks, *alert.tasks) if task.statistic.is_score}
+    waiting = [alert.nodes[number] for number in alert.results.values()]
 
-    @classmethod
-    def parse(cls, text: str) -> "Alert":
-        if not (found := re.fullmatch(_ALERT, text)):
-            raise UsageError(
-                f'--alert: cannot read "{text}"',
-                "Write a column or abs(column), one of > >= < <= == !=, and a number: 'abs(x_zscore)>3'",
-            )
-        return cls(found["size"] or found["column"], bool(found["size"]), found["sign"], float(found["number"]))
+    def without(operation: str, node: Node) -> Node:
+        return alert.nodes[node.inputs[0]] if node.operation == operation else node
 
-    def refuse_if_unreachable(self, task: Task) -> None:
-        highest, passes = _highest_score(task) if task.statistic.is_score else math.inf, COMPARISONS[self.comparison]
-        outward = self.comparison[0] == ">" or (self.comparison[0] == "<" and not self.absolute)
-        if outward and highest < math.inf and not (passes(highest, self.threshold) or passes(-highest, self.threshold)):
+    while scores and waiting:
+        test = waiting.pop()
+        operands = [alert.nodes[number] for number in test.inputs]
+        if test.operation == "or":
+            waiting += operands
+        if test.operation not in _COMPARISONS or (limit := without("negative", operands[1])).operation != "constant":
+            continue
+        score, passes = without("abs", operands[0]), _COMPARISONS[test.operation]
+        highest = next((size for name, size in scores.items() if name == score.name), math.inf)
+        threshold = limit.detail if limit is operands[1] else -limit.detail
+        is_outward = test.operation[0] == ">" or score is operands[0]
+        if is_outward and highest < math.inf and not (passes(highest, threshold) or passes(-highest, threshold)):
             raise UsageError(
                 "--alert could never fire: with the current row inside this window, "
                 f"a z-score is at most {highest:.3g} in size",

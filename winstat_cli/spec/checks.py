@@ -13,7 +13,7 @@ def refuse(condition: object, message: str, hint: str = "") -> None:
 
 
 def flag_of(option: str) -> str:
-    return "--" + option.strip("_").replace("_", "-")
+    return "EVERY" if option == "every" else "--" + option.strip("_").replace("_", "-")
 
 
 def at_most_one(options: Mapping[str, object], *names: str) -> None:

@@ -54,6 +54,19 @@ class Duration:
         return self.unit == "day" and "w" in self.text.lower()
 
 
+def parse_distance(text: str, flag: str) -> Duration:
+    """For --along. One unit of that column counts as a second, so that all that measures time can measure it."""
+    from decimal import Decimal
+
+    is_number = re.fullmatch(r"\s*\+?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][-+]?\d\d?)?\s*", text)
+    if not is_number or not 0 < (size := Decimal(text)) <= 10**18:
+        raise UsageError(f'{flag}: with --along it is a distance above 0 and up to 1e18, such as 2.5, not "{text}"')
+    above, below = size.as_integer_ratio()
+    if above * SECOND % below:
+        raise UsageError(f"{flag}: {text} has more than the 9 decimals that a distance may have")
+    return Duration(above * SECOND // below, "nanosecond", text.strip())
+
+
 def _part(whole: str, decimals: str, spelling: str, flag: str) -> Duration:
     if spelling in ("m", "M", "MS", "ME"):
         raise UsageError(
@@ -75,7 +88,9 @@ def _part(whole: str, decimals: str, spelling: str, flag: str) -> Duration:
 def parse_duration(text: str, flag: str) -> Duration:
     spelt = "1" + text if text.isalpha() else text
     if not re.fullmatch(f"(?:{_PART})+", spelt):
-        raise UsageError(f'{flag}: cannot read "{text}" as a number of rows or a duration', _EXAMPLES)
+        is_distance = flag == "--window" and re.fullmatch(r"\d*\.\d+", text)
+        hint = "For a distance, name its column with --along." if is_distance else _EXAMPLES
+        raise UsageError(f'{flag}: cannot read "{text}" as a number of rows or a duration', hint)
     parts = [_part(whole, decimals, spelling, flag) for whole, decimals, spelling in re.findall(_PART, spelt)]
     units = {part.unit for part in parts}
     if len(units) == 1:

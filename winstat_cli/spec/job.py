@@ -2,13 +2,17 @@
 
 from dataclasses import field
 from string import Formatter
+from typing import TYPE_CHECKING
 
 from winstat_cli.frozen import frozen
-from winstat_cli.spec.alerts import Alert
 from winstat_cli.spec.checks import one_of, refuse, within
+from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.spec.request import Request
 from winstat_cli.spec.writing import WriteOptions
+
+if TYPE_CHECKING:
+    from winstat_cli.spec.instants import Instant
 
 
 @frozen
@@ -24,6 +28,8 @@ class Job:
     keep_all: bool = False
     group_by: tuple[str, ...] = ()
     times: str | None = None
+    along: str | None = None
+    pivot: str | None = None
     order: str = "auto"
     bounds: str | None = None
     with_: tuple[str, ...] = ()
@@ -31,7 +37,9 @@ class Job:
     name_format: str | None = None
     round: int | None = None
     last: int | None = None
-    alert: tuple[Alert, ...] = ()
+    lateness: Duration | None = None
+    since: "Duration | Instant | None" = None
+    max_age: Duration | None = None
     state: str | None = None
     state_input: str | None = None
     plot: bool = False
@@ -42,6 +50,29 @@ class Job:
     @property
     def draws(self) -> bool:
         return self.plot or bool(self.plot_file)
+
+    @property
+    def follows_time(self) -> bool:
+        """Whether it matters which way time runs."""
+        return self.request.follows_time or bool(self.last and self.request.has("calc"))
+
+    @property
+    def places_rows(self) -> str | None:
+        """The first option that places each row by its time, so that a row with none is a bad one."""
+        flags = {"--lateness": self.lateness, "--since": self.since, "--order time": self.order == "time"}
+        return self.request.timed_flag or next(filter(flags.get, flags), None)
+
+    @property
+    def measures_within_days(self) -> bool:
+        spans = (self.lateness, self.max_age, self.since)
+        return self.request.measures_within_days or any(
+            isinstance(span, Duration) and span.unit == "nanosecond" for span in spans
+        )
+
+    @property
+    def dated_flag(self) -> str | None:
+        """The first option that compares the rows' times with a date, or with the present."""
+        return "--since" if self.since else "--max-age" if self.max_age else None
 
     def check(self) -> None:
         """Refuses flags that have no meaning together. What --state and --scheduler can run follows from the steps."""
@@ -66,7 +97,27 @@ class Job:
             "--freq replaces the rows with bins, so there are none to keep",
         )
         refuse(request.options.get("axis") and self.group_by, "--axis 1 works within each row, so -g does not apply")
-        refuse(request.lists_windows and (self.alert or self.draws), "windows has no results for --alert or --plot")
+        refuse(
+            request.lists_windows and (request.has("alert") or request.has("only") or self.draws),
+            "windows has no results for --only, --alert or --plot",
+        )
+        refuse(self.along and self.times, "--along and --times cannot be used together", "Give one of them.")
+        refuse(
+            self.pivot and self.with_file, "--pivot and --with-file cannot be used together", "Pivot one file first."
+        )
+        refuse(
+            self.along and (self.lateness or self.dated_flag),
+            f"--along has no times for {self.dated_flag or '--lateness'}",
+        )
+        refuse(
+            self.lateness and self.order == "time",
+            "--lateness and --order time cannot be used together",
+            "Give one of them.",
+        )
+        refuse(self.lateness and self.pivot, "--pivot sorts all rows by time, so --lateness does not apply")
+        refuse(
+            self.max_age and self.pivot, "--max-age cannot tell which key of --pivot is silent", "Name the key with -g."
+        )
         refuse(self.state == "", "--state needs a file's name, and got an empty one")
         refuse(self.state_input and not self.state, "--state-input needs --state")
         refuse(self.with_file == "-" and from_stdin, "only one of the two tables can come from standard input")
@@ -104,6 +155,8 @@ class Job:
                 not all(paired) or any(column for column, _ in request.statistics),
                 "--pairwise takes only cov, corr and beta, tied to no column",
             )
+            tests = request.formulas.only(("only", "alert")).tasks if request.formulas else ()
+            refuse(tests, "--pairwise gives a matrix for each row, so --only and --alert cannot hold a window")
             refuse(self.draws and not request.matrix, "--pairwise gives a matrix for each row, which cannot be drawn")
         if request.matrix and request.matrix.of_rows:
             refuse(

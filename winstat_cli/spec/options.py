@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from winstat_cli.errors import UsageError
 from winstat_cli.spec.checks import MOST_ROWS, flag_of, one_of, refuse, within
-from winstat_cli.spec.durations import Duration, parse_duration
+from winstat_cli.spec.durations import Duration, parse_distance, parse_duration
 from winstat_cli.spec.functions import NumbaOptions, UserFunction
-from winstat_cli.spec.statistics import INTERPOLATIONS
+from winstat_cli.spec.statistics import INTERPOLATIONS, NA_OPTIONS
 
 MOST_WINDOWS = 1_000
 _INTEGER = r"\s*[-+]?\d{1,30}\s*"
@@ -24,12 +24,18 @@ Parser = Callable[[Any, str], Any]
 
 SHAPE_PARAMETERS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("boxcar", "triang", "blackman", "hamming", "hann", "bartlett", "parzen", "bohman"), ()),
-    **dict.fromkeys(("blackmanharris", "nuttall", "barthann"), ()),
+    **dict.fromkeys(("blackmanharris", "nuttall", "barthann", "cosine"), ()),
+    "tukey": ("ALPHA",),
     "kaiser": ("BETA",),
     "gaussian": ("STD",),
     "general_gaussian": ("POWER", "WIDTH"),
     "slepian": ("WIDTH",),
     "exponential": ("TAU",),
+}
+_SHAPE_LIMITS: dict[str, tuple[Callable[[float], bool], str]] = {
+    "kaiser": (lambda beta: 0 <= beta < math.inf, "BETA at least 0"),
+    "slepian": (lambda width: 0 < width < 2, "WIDTH between 0 and 2"),
+    "tukey": (lambda alpha: 0 <= alpha <= 1, "ALPHA from 0 to 1"),
 }
 
 
@@ -53,11 +59,9 @@ def parse_shape(text: str) -> tuple[str, tuple[float, ...]]:
         parameters = tuple(map(float, listed.split(","))) if listed else ()
     except ValueError:
         parameters = (math.nan,)
-    highest = 2 if name == "slepian" else math.inf
-    in_range = all(0 < value < highest or (name, value) == ("kaiser", 0) for value in parameters)
-    if len(parameters) != len(SHAPE_PARAMETERS[name]) or not in_range:
-        limits = ", with WIDTH between 0 and 2" if name == "slepian" else ", with positive numbers"
-        usage = shape_usage(name) + (limits if SHAPE_PARAMETERS[name] else "")
+    fits, limits = _SHAPE_LIMITS.get(name, (lambda value: 0 < value < math.inf, "positive numbers"))
+    if len(parameters) != len(SHAPE_PARAMETERS[name]) or not all(map(fits, parameters)):
+        usage = shape_usage(name) + (f", with {limits}" if SHAPE_PARAMETERS[name] else "")
         raise UsageError(f'--win-type: cannot read "{text}"', f"Write {usage}.")
     return name, parameters
 
@@ -106,6 +110,10 @@ def _whole(value: Any, flag: str, low: int, wanted: str = "a whole number") -> i
 def _duration(value: Any, flag: str) -> Duration:
     refuse(not isinstance(value, str | Duration), f"{flag} must be a duration, not {value!r}")
     return value if isinstance(value, Duration) else parse_duration(value, flag)
+
+
+def _distance(value: Any, flag: str) -> Duration:
+    return value if isinstance(value, Duration) else parse_distance(str(value), flag)
 
 
 def _rows_or_duration(value: Any, flag: str, low: int) -> int | Duration:
@@ -211,14 +219,15 @@ PARSERS: dict[str, Parser] = {
     "ddof": partial(_number, low=0, high=MOST_ROWS),
     "quantile": partial(_number, low=0, high=1),
     "annualize": partial(_number, low=0, open_low=True),
-    "freq": _duration,
+    **dict.fromkeys(("freq", "per", "reset", "every"), _duration),
+    "na_option": partial(_choice, choices=NA_OPTIONS),
     "weights": _weights,
     "fill": _fill,
     "func": _functions,
     "bounds_func": UserFunction.parse,
     "engine_option": _engine_options,
-    # Its value names columns or holds arrays, which is for the caller to bind.
-    "bounds": lambda value, flag: True,
+    # Their values name columns or hold arrays, which is for the caller to bind.
+    **dict.fromkeys(("bounds", "along"), lambda value, flag: True),
     "closed": partial(_choice, choices=("right", "left", "both", "neither")),
     "interpolation": partial(_choice, choices=INTERPOLATIONS),
     "engine": partial(_choice, choices=("python", "numba")),
@@ -226,14 +235,21 @@ PARSERS: dict[str, Parser] = {
     "axis": partial(_choice, choices=(0, 1)),
     **dict.fromkeys(("win_type", "ties", "how", "tz"), _text),
     **dict.fromkeys(("center", "forward", "skip_missing", "adjust", "ignore_na", "bias", "zero_mean"), _switch),
-    **dict.fromkeys(("descending", "pct", "diff", "log", "abs_base", "complete", "pairwise"), _switch),
+    **dict.fromkeys(("descending", "pct", "diff", "log", "abs_base", "complete", "pairwise", "drop_empty"), _switch),
+}
+_ALONG_PARSERS: dict[str, Parser] = {
+    **PARSERS,
+    **dict.fromkeys(("window", "halflife"), partial(_sizes, _distance)),
+    **dict.fromkeys(("per", "every"), _distance),
+    "min_periods": partial(_whole, low=0, wanted="a whole number with --along"),
 }
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Those of `given` that say what to compute, each checked on its own."""
+    parsers = PARSERS if given.get("along") is None else _ALONG_PARSERS
     return {
-        name: PARSERS[name](value, flag_of(name))
+        name: parsers[name](value, flag_of(name))
         for name, value in given.items()
-        if name in PARSERS and value is not None
+        if name in parsers and value is not None
     }

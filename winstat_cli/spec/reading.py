@@ -1,6 +1,7 @@
 """The flags that override the reader's guesses."""
 
 import codecs
+from collections.abc import Iterable
 from dataclasses import replace
 
 from winstat_cli.errors import UsageError
@@ -25,6 +26,13 @@ class ReadOptions:
     decimal: str | None = None
     thousands: str | None = None
     bad_values_missing: bool = False
+    skips_bad_rows: bool = False
+    # Words of the command line that may name a field inside an object or a struct, as http.ms does.
+    named_fields: tuple[str, ...] = ()
+    # Those that can only name columns of the input. JSON Lines is searched for the ones that its sample lacks.
+    named_keys: tuple[str, ...] = ()
+    # What that search found, as objects in JSON. They count as part of each file's sample.
+    late_examples: tuple[str, ...] = ()
     time_format: str | None = None
     dayfirst: bool | None = None
     time_unit: str | None = None
@@ -32,6 +40,13 @@ class ReadOptions:
     union_by_name: bool = False
     # With saved state, a last line that lacks its line end may be half written. It waits for the next run.
     hold_unfinished_line: bool = False
+    # Whether a state is kept, and the columns that it knows. JSON Lines has those even if its sample lacks them.
+    has_state: bool = False
+    saved_columns: tuple[str, ...] = ()
+
+    def naming(self, names: Iterable[str]) -> "ReadOptions":
+        """With the fields among those names as columns too."""
+        return replace(self, named_fields=(*self.named_fields, *(name for name in names if "." in name)))
 
     def checked(self) -> "ReadOptions":
         """With marks such as "tab" turned into their characters."""

@@ -1,18 +1,25 @@
 """What to compute, apart from any data. Flags, Python's keywords and saved states all become a Request here."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import field
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from winstat_cli.frozen import comparable
 from winstat_cli.spec.checks import at_most_one, refuse
-from winstat_cli.spec.durations import Duration
+from winstat_cli.spec.durations import SECOND, Duration
 from winstat_cli.spec.functions import UserFunction
 from winstat_cli.spec.options import Options, Sizes, parse_options
 from winstat_cli.spec.statistic_options import Asked, check_fit, parse_parameters, parse_statistics
 from winstat_cli.spec.statistics import LISTING, Parameters, Statistic, find_statistic
-from winstat_cli.spec.window_options import WINDOWS_OF
-from winstat_cli.spec.windows import WholeColumn, WholeRow, Window
+from winstat_cli.spec.window_options import parse_windows
+from winstat_cli.spec.windows import Bin, Window
+
+if TYPE_CHECKING:
+    from winstat_cli.spec.formulas.programs import Formulas
+
+# The places that take formulas, in the order in which they run.
+FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
 
 
 @comparable
@@ -49,6 +56,19 @@ class Request:
     tz: str | None
     step: int
     options: Options = field(compare=False)
+    formulas: "Formulas | None" = field(compare=False)
+    # What a saved state needs to be the same in the formulas.
+    formula_history: Hashable
+
+    def has(self, role: str) -> bool:
+        return bool(self.formulas and role in self.formulas.texts)
+
+    @cached_property
+    def _uses(self) -> list[tuple[Statistic, Parameters, Window]]:
+        """Each statistic over each window, those of formulas too."""
+        own = [(statistic, self.parameters, window) for _, statistic in self.statistics for window in self.windows]
+        tasks = self.formulas.tasks if self.formulas else ()
+        return own + [(task.statistic, task.parameters, task.window) for task in tasks]
 
     @property
     def has_window_list(self) -> bool:
@@ -60,32 +80,61 @@ class Request:
         return [*self.options.get("func", ()), *filter(None, [self.options.get("bounds_func")])]
 
     @property
+    def resamples(self) -> bool:
+        """Whether its results are those of bins."""
+        return any(isinstance(window, Bin) for window in self.windows)
+
+    @property
+    def bins(self) -> Bin | None:
+        """Those that replace the rows, before the windows or as the windows."""
+        own = next((window for window in self.windows if isinstance(window, Bin)), None)
+        return Bin(self.freq, flag="--freq") if self.freq else own
+
+    @property
     def lists_windows(self) -> bool:
         return any(statistic == LISTING for _, statistic in self.statistics)
 
     @property
     def follows_time(self) -> bool:
         """Whether the order of the rows bears on the results."""
-        return any(not isinstance(window, WholeColumn | WholeRow) for window in self.windows)
+        return any(window.follows_time or statistic.follows_time for statistic, _, window in self._uses)
+
+    @cached_property
+    def durations(self) -> list[tuple[str, Duration]]:
+        """Those that windows measure, with their flags."""
+        return list(dict.fromkeys(each for _, _, window in self._uses for each in window.durations.items()))
 
     @property
-    def _durations(self) -> list[tuple[str, Duration]]:
-        return [each for window in self.windows for each in window.durations.items()]
+    def distances(self) -> list[float]:
+        """The sizes of the windows, with --along."""
+        return [span.typical_nanoseconds / SECOND for _, span in self.durations]
 
-    @property
+    @cached_property
     def timed_flag(self) -> str | None:
         """The first option that measures time, if any does."""
-        return f"--freq {self.freq}" if self.freq else next((f"{flag} {span}" for flag, span in self._durations), None)
+        spans = [("--freq", self.freq), *self.durations, *(("--per", each.per) for _, each, _ in self._uses)]
+        needing = (statistic.name for statistic, _, _ in self._uses if statistic.gives_time)
+        return next((f"{flag} {span}" for flag, span in spans if span), None) or next(needing, None)
+
+    @property
+    def tells_values_apart(self) -> bool:
+        return any(statistic.kernel == "distinct" for statistic, _, _ in self._uses)
+
+    @property
+    def has_periods(self) -> bool:
+        """Whether results depend on where the calendar's days and hours begin."""
+        return bool(self.bins or any(window.reset for _, _, window in self._uses))
 
     @property
     def measures_within_days(self) -> bool:
-        return any(span and span.unit == "nanosecond" for span in (self.freq, *(span for _, span in self._durations)))
+        return any(span and span.unit == "nanosecond" for span in (self.freq, *(span for _, span in self.durations)))
 
     @property
     def needs_calendar(self) -> bool:
         """Whether the dates themselves bear on the results, and not only the time between rows."""
-        units = {span.unit for _, span in self._durations}
-        return bool(self.freq or units - {"nanosecond", "day"} or (units and self.tz))
+        units = {span.unit for _, span in self.durations}
+        gives_times = any(statistic.gives_time for statistic, _, _ in self._uses)
+        return bool(self.has_periods or gives_times or units - {"nanosecond", "day"} or (units and self.tz))
 
 
 def _matrix(command: str, options: Options) -> Matrix:
@@ -112,21 +161,32 @@ def _how(options: Options) -> Statistic | None:
     return how
 
 
+def _formulas(given: Mapping[str, Any], options: Options) -> "Formulas | None":
+    if not any(given.get(role) for role in FORMULA_ROLES):
+        return None
+    from winstat_cli.spec.formulas.programs import Formulas
+
+    texts = {role: given[role] for role in FORMULA_ROLES if given.get(role)}
+    return Formulas(texts, {name: options[name] for name in ("reset", "along") if name in options})
+
+
 def parse_request(
     command: str, given: Mapping[str, Any], stats: str | Sequence[tuple[str | None, str]] = ()
 ) -> Request:
-    """`given` has the options by the names of Python's keywords, as text or as values."""
+    """`given` has the options by the names of Python's keywords, as text or as values, and lists of FormulaText."""
     options = parse_options(given)
-    statistics = parse_statistics(command, stats, options)
-    windows = tuple(WINDOWS_OF[command](options)) if command in WINDOWS_OF else ()
+    statistics, windows = parse_statistics(command, stats, options), parse_windows(command, options)
     for window in windows:
         for _, statistic in statistics:
             check_fit(statistic, window)
+    parameters, formulas = parse_parameters(command, options), _formulas(given, options)
+    if "along" in options and not parameters.per and any(statistic.is_rate for _, statistic in statistics):
+        parameters = replace(parameters, per=Duration(SECOND, "nanosecond", "1"))
     return Request(
         command,
         windows,
         tuple(statistics),
-        parse_parameters(command, options),
+        parameters,
         _matrix(command, options) if command in ("corr", "cov") else None,
         options.get("pairwise", False),
         options.get("freq"),
@@ -134,4 +194,6 @@ def parse_request(
         options.get("tz"),
         options.get("step", 1),
         options,
+        formulas,
+        formulas.history if formulas else (),
     )

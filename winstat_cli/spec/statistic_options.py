@@ -6,12 +6,14 @@ from dataclasses import fields, replace
 
 from winstat_cli.errors import UsageError
 from winstat_cli.spec.checks import at_most_one, one_of, refuse
+from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.functions import UserFunction
 from winstat_cli.spec.options import Options
 from winstat_cli.spec.statistics import (
     APPLY,
     CHANGES,
     LISTING,
+    OHLC,
     RANK,
     STATISTICS,
     TIES,
@@ -25,15 +27,14 @@ from winstat_cli.spec.windows import DecayWindow, RowWindow, Window
 # A statistic, after the column that it is tied to, if any.
 Asked = tuple[str | None, Statistic]
 
-_OTHER_NAMES = {"avg": "mean", "average": "mean", "variance": "var", "stddev": "std", "stdev": "std", "sd": "std"}
-
 
 def _split(text: str, functions: Sequence[UserFunction]) -> Iterator[tuple[str | None, str]]:
     """A piece that is no statistic, before one with a colon, is the start of a column's name."""
     pieces, start = text.split(","), ""
     for number, piece in enumerate(pieces):
         column, colon, name = (start + piece).rpartition(":")
-        is_known = find_statistic(piece.strip().lower()) or any(each.name == piece.strip() for each in functions)
+        word = piece.strip().lower()
+        is_known = find_statistic(word) or word == "ohlc" or any(each.name == piece.strip() for each in functions)
         if not colon and not is_known and any(":" in later for later in pieces[number + 1 :]):
             start += piece + ","
             continue
@@ -54,15 +55,20 @@ def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[S
         return applied if len(functions) > 1 else [replace(APPLY, function=functions[0])]
     if statistic:
         return [statistic]
-    from difflib import get_close_matches
+    if name.lower() == "ohlc" or (command == "resample" and name in OHLC):
+        refuse(command != "resample", "ohlc is a statistic of resample", "Here, write first,max,min,last.")
+        return [OHLC[name]] if name in OHLC else list(OHLC.values())
+    from winstat_cli.spec.slips import likely_meant
 
     offered = statistics_of(command)
-    candidates = [*offered, *(function.name for function in functions)]
-    near = [_OTHER_NAMES[name]] if name in _OTHER_NAMES else get_close_matches(name, candidates, 1)
-    hint = (
-        f"Did you mean {near[0]}?" if near else f"STATS comes before FILE, and is a comma list of: {' '.join(offered)}"
+    if near := likely_meant(name, [*offered, *(function.name for function in functions)]):
+        hint = f"Did you mean {' or '.join(near)}?"
+    else:
+        hint = f"STATS comes before FILE, and is a comma list of: {' '.join(offered)}."
+    raise UsageError(
+        f'no statistic is called "{name}"',
+        f"{hint} For another, write a formula with calc, or pass a function to --func of rolling or expanding.",
     )
-    raise UsageError(f'no statistic is called "{name}"', hint)
 
 
 def parse_statistics(command: str, stats: str | Sequence[tuple[str | None, str]], options: Options) -> list[Asked]:
@@ -88,6 +94,8 @@ def _lacks_level(statistic: Statistic) -> bool:
 
 def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
     if LISTING in statistics:
+        refuse("reset" in options, "windows does not take --reset", "Make the period a key, with --let and -g.")
+        refuse("every" in options, "windows lists the rows of rolling and expanding, and not those of bins")
         refuse(len(statistics) > 1, "windows lists rows, so it cannot stand beside another statistic")
         refuse(
             options.get("skip_missing") or "freq" in options,
@@ -107,6 +115,15 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
     refuse(options.get("engine_option") and options.get("engine") != "numba", "--engine-option needs --engine numba")
     scalable = any(statistic.annual_power for statistic in statistics)
     refuse("annualize" in options and not scalable, "--annualize scales only mean, var, std and cov")
+    if "along" not in options:
+        _check_rates([statistic for statistic in statistics if statistic.is_rate], options)
+
+
+def _check_rates(rates: Sequence[Statistic], options: Options) -> None:
+    refuse("per" in options and not rates, "--per needs the statistic slope")
+    sizes = [options.get("every"), *(options["window"].by_label.values() if "window" in options else ())]
+    if rates and "per" not in options and any(isinstance(size, Duration) for size in sizes):
+        raise UsageError(f"{rates[0].name} over a duration needs --per", "Pass --per 1h for the change in an hour.")
 
 
 def check_fit(statistic: Statistic, window: Window) -> None:

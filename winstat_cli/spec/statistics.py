@@ -1,15 +1,22 @@
 """The catalogue: every statistic, declared once. Other code asks for a statistic's traits, and never for its name."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import field, replace
-from typing import Any
+from typing import Any, Literal
 
 from winstat_cli.frozen import comparable
+from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.functions import NumbaOptions, UserFunction
 
 INTERPOLATIONS = ("linear", "lower", "higher", "midpoint", "nearest")
 TIES = ("average", "min", "max", "first", "dense")
+NA_OPTIONS = ("keep", "top", "bottom")
+# Moments are blank from these sums of squared deviations on, and a trend with a value above this size. No order of
+# the terms overflows below them. `_native` has the same limits.
+MOST_M2, MOST_M2_FOR_SKEW, MOST_M2_FOR_KURT = 2.0**1000, 2.0**660, 2.0**500
+MOST_IN_TREND = 1e260
 
 
 @comparable
@@ -19,6 +26,7 @@ class Statistic:
     # What computes it: a key of KERNELS in kernels/steps/statistics.py, or of CHANGE_KERNELS.
     kernel: str = ""
     # For the kernel "summary": the summaries' results that it is made from, and "current" for the row's own value.
+    # For the kernel "path": the summary, and for a rate the one against time after it.
     needs: tuple[str, ...] = ()
     # Turns those into the statistic. Default: the one result.
     combine: Callable[[Mapping[str, Any]], Any] | None = None
@@ -38,24 +46,65 @@ class Statistic:
     how: str = "mean"
     # Whether it grows with the number of rows, so that the means of bins are seldom what was meant.
     adds_up: bool = False
+    # Whether it picks among single values, which the means of bins would blur.
+    picks_values: bool = False
     # Whether a chart can draw it on the axis of its input.
     on_input_scale: bool = False
     # Whether it is a number of standard deviations, which the window's length limits.
     is_score: bool = False
+    # Whether it is about the rows themselves, so that its task has no input.
+    of_rows: bool = False
+    # Whether it only tells values apart, so that numbers which stand for labels will do.
+    takes_labels: bool = False
+    # Whether its result is one of the rows' times.
+    gives_time: bool = False
+    # Whether it is a change for each row, or for each --per of time.
+    is_rate: bool = False
+    # Whether its result is how far one of the rows lies before the window's own row.
+    gives_rows_back: bool = False
+    # How finite values can overflow it. Their "sum", "product" or "ratio" makes it infinite. It is blank where the
+    # sum of their "squares" about the mean, or the "size" of one, is past `overflow_limit`.
+    overflows_by: Literal["", "sum", "product", "ratio", "squares", "size"] = ""
+    overflow_limit: float = math.inf
 
     @property
     def summary_results(self) -> list[str]:
         return [name for name in self.needs if name != "current"]
 
     @property
+    def is_count(self) -> bool:
+        return self.of_rows or self.takes_labels
+
+    @property
+    def is_zero_when_empty(self) -> bool:
+        return self.adds_up or self.is_count
+
+    @property
+    def gives_a_value(self) -> bool:
+        """Whether its result is always one of the window's values."""
+        return self.needs in (("first",), ("last",), ("min",), ("max",))
+
+    @property
+    def takes_ddof(self) -> bool:
+        """Or, in ewm, --bias."""
+        return not {"var", "std", "sem", "cov", "corr", "beta"}.isdisjoint(self.needs)
+
+    @property
+    def follows_time(self) -> bool:
+        """Whether the order of a window's rows bears on it."""
+        return self.kernel == "path" or bool({"first", "last"} & {*self.needs})
+
+    @property
     def sums_up_a_bin(self) -> bool:
         """Whether it is a function of one column's values in a window, and of nothing else."""
-        return (self.is_mergeable or self.level is not None) and not self.of_pair and "current" not in self.needs
+        needs_places = self.of_rows or self.gives_time or self.gives_rows_back or self.is_rate
+        is_complete = self.is_mergeable or self.level is not None or self.kernel == "deviation"
+        return is_complete and not (needs_places or self.of_pair or "current" in self.needs)
 
     @property
     def is_mergeable(self) -> bool:
         """Otherwise it needs the window's values themselves, so an expanding window must hold all rows."""
-        return self.kernel == "summary"
+        return self.kernel in ("summary", "path", "size", "distinct")
 
 
 @comparable
@@ -70,6 +119,8 @@ class Parameters:
     ties: str = "average"
     descending: bool = False
     pct: bool = False
+    na_option: str = "keep"
+    per: Duration | None = None
     # The options of numba.jit, where Numba runs users' functions. They do not bear on results.
     numba: NumbaOptions | None = field(default=None, compare=False)
 
@@ -86,28 +137,58 @@ def _drawdown(of: Mapping[str, Any]) -> Any:
     return of["current"] / of["max"] - 1
 
 
+def _path(name: str, help: str, *summaries: str, **traits: Any) -> Statistic:
+    return Statistic(name, help, "path", summaries, **traits)
+
+
+_SQUARES: dict[str, Any] = {"overflows_by": "squares", "overflow_limit": MOST_M2}
+
 STATISTICS = {
     statistic.name: statistic
     for statistic in (
-        _summary("count", "valid values", adds_up=True),
-        _summary("sum", "sum", in_ewm=True, weighted=True, adds_up=True),
-        _summary("mean", "mean", in_ewm=True, weighted=True, annual_power=1, on_input_scale=True),
-        _summary("var", "variance", in_ewm=True, weighted=True, annual_power=1),
-        _summary("std", "standard deviation", in_ewm=True, weighted=True, annual_power=0.5),
-        _summary("sem", "standard error of the mean"),
-        _summary("skew", "skewness, bias-corrected"),
-        _summary("kurt", "excess kurtosis, bias-corrected"),
+        _summary("count", "valid values", adds_up=True, takes_labels=True),
+        Statistic("size", "rows, valid or not", "size", of_rows=True),
+        Statistic("nunique", "distinct valid values", "distinct", takes_labels=True),
+        _summary("sum", "sum", in_ewm=True, weighted=True, adds_up=True, overflows_by="sum"),
+        _summary("mean", "mean", in_ewm=True, weighted=True, annual_power=1, on_input_scale=True, overflows_by="sum"),
+        _summary("var", "variance", in_ewm=True, weighted=True, annual_power=1, **_SQUARES),
+        _summary("std", "standard deviation", in_ewm=True, weighted=True, annual_power=0.5, **_SQUARES),
+        _summary("sem", "standard error of the mean", **_SQUARES),
+        _summary("skew", "skewness, bias-corrected", overflows_by="squares", overflow_limit=MOST_M2_FOR_SKEW),
+        _summary("kurt", "excess kurtosis, bias-corrected", overflows_by="squares", overflow_limit=MOST_M2_FOR_KURT),
         _summary("min", "smallest value", how="min", on_input_scale=True),
         _summary("max", "largest value", how="max", on_input_scale=True),
-        _summary("first", "first valid value", on_input_scale=True),
-        _summary("last", "last valid value", on_input_scale=True),
-        _summary("prod", "product"),
+        _path("argmin", "how many rows back the smallest value lies", "row_of_min", gives_rows_back=True),
+        _path("argmax", "how many rows back the largest value lies", "row_of_max", gives_rows_back=True),
+        _path("idxmin", "time of the smallest value", "time_of_min", gives_time=True),
+        _path("idxmax", "time of the largest value", "time_of_max", gives_time=True),
+        _summary("first", "first valid value", on_input_scale=True, picks_values=True),
+        _summary("last", "last valid value", on_input_scale=True, picks_values=True),
+        _summary("prod", "product", overflows_by="product"),
         Statistic("median", "median", "quantile", level=0.5, interpolation="linear", how="median", on_input_scale=True),
-        Statistic("quantile", "the quantile at --quantile; or write p95, p99.9", "quantile", on_input_scale=True),
+        Statistic(
+            "quantile",
+            "the quantile at --quantile; or write p95, p99.9",
+            "quantile",
+            on_input_scale=True,
+            picks_values=True,
+        ),
+        Statistic("mad", "median distance from the median, unscaled", "deviation"),
         Statistic("rank", "rank of the current value in the window", "rank"),
-        _summary("cov", "covariance of two columns", in_ewm=True, of_pair=True, symmetric=True, annual_power=1),
-        _summary("corr", "correlation of two columns", in_ewm=True, of_pair=True, symmetric=True),
-        _summary("beta", "cov(x, y) / var(y), y being --with", in_ewm=True, of_pair=True),
+        _summary(
+            "cov", "covariance of two columns", in_ewm=True, of_pair=True, symmetric=True, annual_power=1, **_SQUARES
+        ),
+        _summary("corr", "correlation of two columns", in_ewm=True, of_pair=True, symmetric=True, **_SQUARES),
+        _summary("beta", "cov(x, y) / var(y), y being --with", in_ewm=True, of_pair=True, **_SQUARES),
+        _path(
+            "slope",
+            "least-squares trend per row, or --per",
+            "trend_in_rows",
+            "trend_in_times",
+            is_rate=True,
+            overflows_by="size",
+            overflow_limit=MOST_IN_TREND,
+        ),
         Statistic(
             "zscore",
             "(current value - mean) / std",
@@ -117,8 +198,12 @@ STATISTICS = {
             in_ewm=True,
             weighted=True,
             is_score=True,
+            **_SQUARES,
         ),
-        Statistic("drawdown", "current value / max - 1", "summary", ("current", "max"), _drawdown),
+        Statistic(
+            "drawdown", "current value / max - 1", "summary", ("current", "max"), _drawdown, overflows_by="ratio"
+        ),
+        _path("maxdrawdown", "worst fall from an earlier peak, as a fraction", "fall"),
         Statistic("apply", "your function, from --func", "function"),
         Statistic("windows", "lists the rows of each window", "listing"),
     )
@@ -126,11 +211,18 @@ STATISTICS = {
 MEAN, RANK, APPLY, LISTING = (STATISTICS[name] for name in ("mean", "rank", "apply", "windows"))
 # Those of pct-change, by the option that asks for each.
 CHANGES = {
-    None: Statistic("pct_change", kernel="fraction"),
-    "abs_base": Statistic("pct_change", kernel="fraction of size"),
-    "diff": Statistic("diff", kernel="difference"),
-    "log": Statistic("log_return", kernel="logarithm"),
+    None: Statistic("pct_change", kernel="fraction", overflows_by="ratio", picks_values=True),
+    "abs_base": Statistic("pct_change", kernel="fraction of size", overflows_by="ratio", picks_values=True),
+    "diff": Statistic("diff", kernel="difference", overflows_by="sum", picks_values=True),
+    "log": Statistic("log_return", kernel="logarithm", picks_values=True),
 }
+# The parts of ohlc, which resample also takes one by one.
+OHLC = {
+    name: replace(STATISTICS[meaning], name=name)
+    for name, meaning in (("open", "first"), ("high", "max"), ("low", "min"), ("close", "last"))
+}
+# The value of a Lag's base row itself.
+SHIFT = Statistic("shift", kernel="base")
 
 
 def find_statistic(name: str) -> Statistic | None:
@@ -140,4 +232,5 @@ def find_statistic(name: str) -> Statistic | None:
 
 
 def statistics_of(command: str) -> list[str]:
-    return [name for name, statistic in STATISTICS.items() if statistic.in_ewm or command != "ewm"]
+    names = [name for name, statistic in STATISTICS.items() if statistic.in_ewm or command != "ewm"]
+    return [*(name for name in names if name != LISTING.name), "ohlc"] if command == "resample" else names

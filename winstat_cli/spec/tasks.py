@@ -1,11 +1,16 @@
 """A request bound to columns."""
 
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import field
+from typing import TYPE_CHECKING, Literal
 
 from winstat_cli.frozen import frozen
-from winstat_cli.names import Derived, Name
+from winstat_cli.names import Derived, Name, remainder_of
 from winstat_cli.spec.statistics import Parameters, Statistic
 from winstat_cli.spec.windows import Window
+
+if TYPE_CHECKING:
+    from winstat_cli.spec.formulas.graph import Program
 
 # How the rows run: oldest first, in no order, so that their times must sort them, or newest first.
 Order = Literal["file", "time", "reverse"]
@@ -13,13 +18,29 @@ Order = Literal["file", "time", "reverse"]
 
 @frozen
 class Task:
-    """One column of results: a statistic of one column, or of two, over a window."""
+    """One column of results: a statistic of one column, of two or of the rows themselves, over a window."""
 
     statistic: Statistic
     parameters: Parameters
     inputs: tuple[Name, ...]
     window: Window
-    output: Derived
+    output: Name
+
+    @property
+    def outputs(self) -> tuple[Name, ...]:
+        """A time takes two columns."""
+        return (self.output, remainder_of(self.output)) if self.statistic.gives_time else (self.output,)
+
+    @property
+    def matrix_column(self) -> Name:
+        """With --pairwise, its output is Derived(the matrix's column, its line)."""
+        assert isinstance(self.output, Derived)
+        return self.output.source
+
+    @property
+    def needs_times(self) -> bool:
+        """Whether its statistic does, whatever the window."""
+        return self.statistic.gives_time or (self.statistic.is_rate and self.parameters.per is not None)
 
 
 @frozen
@@ -37,3 +58,19 @@ class Work:
     tasks: tuple[Task, ...] = ()
     pairing: Pairing | None = None
     matrix_columns: tuple[Derived, ...] = ()
+    # The formulas, by role.
+    programs: "Mapping[str, Program]" = field(default_factory=dict)
+
+    def results(self, pairwise: bool) -> list[Name]:
+        """The columns that are printed after the labels."""
+        if "calc" in self.programs:
+            return self.programs["calc"].printed
+        if pairwise and self.tasks:
+            return [task.matrix_column for task in self.tasks if task.inputs[0] == self.tasks[0].inputs[0]]
+        return [*self.matrix_columns, *(task.output for task in self.tasks)]
+
+    @property
+    def time_results(self) -> set[Name]:
+        calculated = self.programs["calc"].results if "calc" in self.programs else {}
+        times = {task.output for task in self.tasks if task.statistic.gives_time}
+        return times | {name for name in calculated if remainder_of(name) in calculated}

@@ -10,6 +10,7 @@ from winstat_cli.spec.checks import at_most_one, flag_of, refuse
 from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.options import Options, parse_shape
 from winstat_cli.spec.windows import (
+    Bin,
     CustomWindow,
     DecayWindow,
     ExpandingWindow,
@@ -36,7 +37,7 @@ def _minimum(options: Options, default: int = 1) -> dict[str, Any]:
 def _rolling(options: Options) -> Iterator[Window]:
     at_most_one(options, "center", "forward")
     at_most_one(options, "win_type", "weights", "bounds", "bounds_func")
-    for name in ("window", "forward", "freq"):
+    for name in ("window", "forward", "freq", "reset", "along"):
         at_most_one(options, name, "bounds", "bounds_func")
     if "bounds" in options or "bounds_func" in options:
         windows = [_custom(options)]
@@ -69,6 +70,7 @@ def _sliding(options: Options, label: str, size: int | Duration) -> Window:
     ends = closed in ("left", "both"), closed in ("right", "both")
     weights, shape = options.get("weights"), parse_shape(options["win_type"]) if "win_type" in options else None
     if isinstance(size, Duration):
+        refuse((weights or shape) and "along" in options, "weights need a window of rows, so --along does not apply")
         refuse(
             weights or shape,
             "weights need a window of rows, not a duration",
@@ -76,7 +78,8 @@ def _sliding(options: Options, label: str, size: int | Duration) -> Window:
         )
         return TimeWindow(placement, *ends, size, label=label, **_minimum(options))
     least = _minimum(options, size - (closed == "neither"))
-    window = RowWindow(placement, *ends, size, options.get("skip_missing", False), weights, shape, label=label, **least)
+    skips = options.get("skip_missing", False)
+    window = RowWindow(placement, *ends, size, weights, shape, label=label, skip_missing=skips, **least)
     low, high = window.offsets
     refuse(
         "min_history" not in least and window.min_periods > high - low,
@@ -133,18 +136,35 @@ def _ewm(options: Options) -> Iterator[Window]:
 
 def _lags(options: Options) -> Iterator[Window]:
     refuse("fill_limit" in options and "fill" not in options, "--fill-limit needs --fill")
+    at_most_one(options, "fill", "skip_missing")
+    skips = options.get("skip_missing", False)
     for label, periods in (options["periods"].by_label if "periods" in options else {"1": 1}).items():
-        yield Lag(periods, options.get("fill"), options.get("fill_limit"), label=label)
+        yield Lag(periods, options.get("fill"), options.get("fill_limit"), label=label, skip_missing=skips)
+
+
+def _bins(options: Options) -> Iterator[Window]:
+    least = options.get("min_periods", 0)
+    refuse(isinstance(least, Duration), f"--min-periods of resample is a number of values, not {least}")
+    yield Bin(options["every"], not options.get("drop_empty"), min_periods=least)
 
 
 def _ranked(options: Options) -> Iterator[Window]:
+    refuse(options.get("axis") and "reset" in options, "--axis 1 works within each row, so --reset does not apply")
     yield WholeRow() if options.get("axis") else WholeColumn()
 
 
-WINDOWS_OF: dict[str, Callable[[Options], Iterator[Window]]] = {
+_WINDOWS_OF: dict[str, Callable[[Options], Iterator[Window]]] = {
     "rolling": _rolling,
     "expanding": _expanding,
     "ewm": _ewm,
     "pct-change": _lags,
     "rank": _ranked,
+    "resample": _bins,
 }
+
+
+def parse_windows(command: str, options: Options) -> tuple[Window, ...]:
+    for name in ("freq", "reset", "tz"):
+        at_most_one(options, "along", name)
+    windows = tuple(_WINDOWS_OF[command](options)) if command in _WINDOWS_OF else ()
+    return tuple(replace(each, reset=options["reset"]) for each in windows) if "reset" in options else windows

@@ -21,11 +21,20 @@ class Window:
     min_periods: int = 1
     # Rows stay blank until their group is this old.
     min_history: Duration | None = None
+    # It starts afresh in each calendar period of this length.
+    reset: Duration | None = None
+    # It passes over rows whose value is missing, as if they were not there.
+    skip_missing: bool = False
 
     @property
     def durations(self) -> dict[str, Duration]:
         """Those of its sizes that measure time, by their flags."""
-        return {"--min-periods": self.min_history} if self.min_history else {}
+        return {flag: span for flag, span in (("--min-periods", self.min_history), ("--reset", self.reset)) if span}
+
+    @property
+    def follows_time(self) -> bool:
+        """Whether the order of the rows bears on its results."""
+        return True
 
     @property
     def columns(self) -> tuple[Name, ...]:
@@ -58,7 +67,6 @@ class Sliding(Window):
 @comparable
 class RowWindow(Sliding):
     size: int
-    skip_missing: bool = False
     # Oldest first. Or else a shape gives them: its name and its parameters.
     weights: tuple[float, ...] | None = None
     shape: tuple[str, tuple[float, ...]] | None = None
@@ -127,10 +135,12 @@ class Lag(Window):
     periods: int | Duration
     fill: str | None
     fill_limit: int | None
+    # Whether dividing by a base at or below 0 gets a warning.
+    warns_of_base: bool = field(default=True, compare=False)
 
     @property
     def durations(self) -> dict[str, Duration]:
-        return {"--periods": self.periods} if isinstance(self.periods, Duration) else {}
+        return ({"--periods": self.periods} if isinstance(self.periods, Duration) else {}) | super().durations
 
     @property
     def looks_ahead(self) -> str | None:
@@ -139,8 +149,26 @@ class Lag(Window):
         return "a negative --periods" if isinstance(self.periods, int) and self.periods < 0 else None
 
 
+@comparable
+class Bin(Window):
+    """All the rows of a group in one regular stretch of time or distance. It gives one row."""
+
+    every: Duration
+    keeps_empty: bool = True
+    # What messages call its length.
+    flag: str = field(default="resample", compare=False)
+
+    @property
+    def durations(self) -> dict[str, Duration]:
+        return {self.flag: self.every}
+
+
 class WholeColumn(Window):
     """All the rows of the group, in any order."""
+
+    @property
+    def follows_time(self) -> bool:
+        return bool(self.reset)
 
     @property
     def holds_all_rows(self) -> str:
@@ -149,3 +177,7 @@ class WholeColumn(Window):
 
 class WholeRow(Window):
     """The current row's values in all the computed columns."""
+
+    @property
+    def follows_time(self) -> bool:
+        return False

@@ -9,7 +9,7 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.dtypes import Floats
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.frame import Frame
+from winstat_cli.writing.frame import Cells, Frame
 
 _ROW_GROUP_VALUES = 1 << 20
 
@@ -30,6 +30,12 @@ class _Sink:
         self.closed = True
 
 
+def _in_arrow(cells: Cells) -> pa.Array:
+    if isinstance(cells, np.ndarray):
+        return arrow.from_numpy(cells, valid=cells == cells)
+    return arrow.decoded(cells) if cells.type == arrow.JSON_TEXT else cells
+
+
 class Columnar(Encoder):
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
@@ -37,11 +43,7 @@ class Columnar(Encoder):
         self.writer: Any = None
 
     def encode(self, frame: Frame) -> pa.RecordBatch:
-        columns = [
-            arrow.from_numpy(each, valid=each == each) if isinstance(each, np.ndarray) else each
-            for each in frame.columns
-        ]
-        return pa.RecordBatch.from_arrays(columns, list(frame.names))
+        return pa.RecordBatch.from_arrays(list(map(_in_arrow, frame.columns)), list(frame.names))
 
     def end(self) -> None:
         self.writer.close()
@@ -75,7 +77,7 @@ def _storable(cells: pa.Array) -> pa.Array:
 def _compresses(values: Floats) -> bool:
     """Most computed floats are too like noise for a codec to pay. Counts, extremes and rounded results are not."""
     sample = values[values == values][-4096:]
-    return bool(len(pa.Codec("zstd", 1).compress(sample)) < 0.85 * sample.nbytes) or len(sample) < 256
+    return bool(len(pa.Codec("zstd", 1).compress(sample)) < 0.8 * sample.nbytes) or len(sample) < 256
 
 
 class Parquet(Columnar):
@@ -106,7 +108,8 @@ class Parquet(Columnar):
             pa.PythonFile(self.sink, "w"),
             schema,
             compression=dict.fromkeys(packed, "zstd"),
-            compression_level=dict.fromkeys(packed, 3),
+            # Higher levels take up to four times as long, and save a tenth. Timestamps need no entropy coding at all.
+            compression_level={name: -1 if pa.types.is_timestamp(schema.field(name).type) else 1 for name in packed},
             # fastparquet fails on some nulls in pages of version 2.
             data_page_version="1.0",
             use_dictionary=repeating,

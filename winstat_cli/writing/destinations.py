@@ -12,6 +12,7 @@ from winstat_cli.errors import DataError, cause_of
 from winstat_cli.parallel import ordered_map
 from winstat_cli.remote import file_system, is_remote
 from winstat_cli.spec.writing import ReaderGoneError
+from winstat_cli.waiting import is_ready
 from winstat_cli.writing.direct import DirectWriter
 
 _COPY_BYTES = 8 << 20
@@ -138,7 +139,7 @@ class Destination:
                 try:
                     rest = rest[os.write(self.descriptor, rest) :]
                 except BlockingIOError:
-                    select.select([], [self.descriptor], [])
+                    is_ready(self.descriptor, to_write=True)
 
     def commit(self) -> None:
         return

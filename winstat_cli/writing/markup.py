@@ -13,14 +13,21 @@ from winstat_cli.writing.encoder import Encoder
 from winstat_cli.writing.frame import Cells, Frame
 from winstat_cli.writing.text import is_numeric, lines_of, rewritten, texts_of
 
+_UNSAFE = "[\x7f-\x9f\u2028-\u202e]"
+
+
+def _escaped(json_text: str) -> str:
+    """JSON allows these characters inside a string, but a terminal would obey them."""
+    return re.sub(_UNSAFE, lambda found: f"\\u{ord(found[0]):04x}", json_text)
+
 
 def _json_text(text: str) -> str:
-    return re.sub(
-        "[\x7f-\x9f\u2028-\u202e]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(text, ensure_ascii=False)
-    )[1:-1]
+    return _escaped(json.dumps(text, ensure_ascii=False))[1:-1]
 
 
 def _json_values(cells: Cells) -> pa.Array:
+    if not isinstance(cells, np.ndarray) and cells.type == arrow.JSON_TEXT:
+        return arrow.call("coalesce", rewritten(cells.storage, _UNSAFE, _escaped), arrow.from_texts(["null"])[0])
     texts = texts_of(cells)
     if (
         isinstance(cells, np.ndarray)
@@ -29,7 +36,8 @@ def _json_values(cells: Cells) -> pa.Array:
         or pa.types.is_boolean(cells.type)
     ):
         # JSON has no infinity.
-        return rewritten(texts, "^(-?inf)?$", lambda text: f'"{text}"' if text else "null")
+        texts = rewritten(texts, "^-?inf$", lambda text: f'"{text}"')
+        return arrow.replaced(texts, "^$", "null")
     mark = arrow.from_texts(['"'])[0]
     values = arrow.joined("", mark, rewritten(texts, rf'["\\]|{CONTROL_PATTERN}', _json_text), mark)
     return arrow.call("if_else", arrow.call("is_null", cells), arrow.from_texts(["null"])[0], values)

@@ -1,7 +1,8 @@
-"""--scheduler: runs a job's partitions as plain Dask tasks, in two rounds.
+"""--scheduler: runs a job's partitions as plain Dask tasks, in rounds.
 
 First each partition is summarised. The summaries are chained here, in order, which gives each partition the state
-that one run would have reached it in. Then each partition is computed from that state.
+that one run would have reached it in. Windows of windows take one more such round for each level. Then each partition
+is computed from its states.
 """
 
 import logging
@@ -42,6 +43,8 @@ _RELEASE = (
     " and getattr(__import__('winstat_cli'), '__version__', None)"
 )
 
+Call = tuple[worker.Assignment, worker.Start]
+
 
 def _anywhere(path: str) -> str:
     """Workers have another working folder."""
@@ -53,6 +56,7 @@ class Cluster(ExitStack):
         super().__init__()
         self.job, self.messages, self.progress = job, messages, progress
         self._client: Any = None
+        self._has_read = False
 
     def __enter__(self) -> Self:
         try:
@@ -171,46 +175,67 @@ class Cluster(ExitStack):
         except (self._dask.KilledWorker, CancelledError, OSError) as error:
             raise DataError(f"the cluster at {self.job.scheduler} failed: {cause_of(error)}") from error
 
-    def _assignments(self, source: Source) -> list[worker.Assignment]:
+    def _round(
+        self,
+        source: Source,
+        title: str,
+        task: Callable[..., worker.Report[Any]],
+        calls: Sequence[tuple[Any, ...]],
+        are_large: bool = False,
+    ) -> Iterator[worker.Report[Any]]:
+        """Every round drops the same rows and cells, so only the first counts them."""
+        is_first, self._has_read = not self._has_read, True
+        for report in self._map(title, task, calls, are_large):
+            if is_first:
+                source.dataset.bad_rows.absorb(report.dropped)
+            yield report
+        source.dataset.bad_rows.report_all(source.dataset.name)
+
+    def _assignments(self, source: Source) -> list[Call]:
         plan = replace(source.plan, job=replace(self.job, paths=()))
         # A slice would take all of its source's buffers along.
         schema = source.schema[np.arange(0)].without_places()
-        return [
-            worker.Assignment(
-                plan, schema, replace(part, location=replace(part.location, path=_anywhere(part.location.path)))
-            )
+        parts = (
+            replace(part, location=replace(part.location, path=_anywhere(part.location.path)))
             for part in source.dataset.partitions()
+        )
+        return [
+            (worker.Assignment(plan, schema, part), worker.Start((), np.arange(0), worker.Reading())) for part in parts
         ]
 
     def _summaries(
-        self, source: Source, assignments: Sequence[worker.Assignment], are_large: bool = False
+        self, source: Source, calls: Sequence[Call], are_large: bool = False
     ) -> Iterator[tuple[State, Integers, worker.Reading]]:
         """Each partition's summary, the codes here of its groups, and what was read."""
         keys = source.keys if source.plan.roles.groups else Keys()
-        for report in self._map("summarising", worker.summarise, [(each,) for each in assignments], are_large):
+        for report in self._round(source, "summarising", worker.summarise, calls, are_large):
             yield report.content, keys.codes_of(report.keys), report.reading
 
-    def _starts(self, source: Source, leader: Pipeline) -> list[tuple[worker.Assignment, worker.Start]]:
-        """`leader` has the workers' steps, and goes through all the summaries in place of the rows."""
-        assignments, starts, summaries = self._assignments(source), [], []
-        for summary, groups, reading in self._summaries(source, assignments):
-            starts.append(worker.Start(leader.save(groups), groups, reading))
-            leader.absorb(summary, groups)
-            summaries.append((summary, groups))
-        aheads = [leader.absorb_ahead(*each) for each in reversed(summaries)][::-1]
-        return [
-            (assignment, replace(start, state=start.state | ahead))
-            for assignment, start, ahead in zip(assignments, starts, aheads, strict=True)
-        ]
+    def _starts(self, source: Source, stages: Sequence[Pipeline]) -> list[Call]:
+        """Each stage here goes through all the summaries in place of the rows."""
+        calls = self._assignments(source)
+        for stage in stages:
+            starts, summaries = [], []
+            for summary, groups, reading in self._summaries(source, calls):
+                starts.append((stage.save(groups), groups, reading))
+                stage.absorb(summary, groups)
+                summaries.append((summary, groups))
+            aheads = [stage.absorb_ahead(*each) for each in reversed(summaries)][::-1]
+            calls = [
+                (assignment, worker.Start((*before.states, state | ahead), groups, reading))
+                for (assignment, before), (state, groups, reading), ahead in zip(calls, starts, aheads, strict=True)
+            ]
+        return calls
 
     def run(self, source: Source, pipeline: Pipeline) -> Iterator[Batch]:
         """What `pipeline.run` would give for all the rows."""
         on_workers, here = pipeline.split()
+        stages = on_workers.stages()
         if on_workers.reduces:
-            for summary, groups, _ in self._summaries(source, self._assignments(source), are_large=True):
-                on_workers.absorb(summary, groups)
+            for summary, groups, _ in self._summaries(source, self._starts(source, stages[:-1]), are_large=True):
+                stages[-1].absorb(summary, groups)
             return pipeline.close()
-        reports = self._map("computing", worker.compute, self._starts(source, on_workers), are_large=True)
+        reports = self._round(source, "computing", worker.compute, self._starts(source, stages), are_large=True)
         return here.run(batch for report in reports for batch in report.content)
 
     def write_parts(self, source: Source, pipeline: Pipeline, options: WriteOptions) -> None:
@@ -218,10 +243,10 @@ class Cluster(ExitStack):
         with shared_folder(options.path, self.messages) as staging:
             calls = [
                 (*start, replace(options, path=part_path(staging, number, source.output_format)), source.output_format)
-                for number, start in enumerate(self._starts(source, pipeline))
+                for number, start in enumerate(self._starts(source, pipeline.stages()))
             ]
             try:
-                deque(self._map("computing", worker.write_part, calls), 0)
+                deque(self._round(source, "computing", worker.write_part, calls), 0)
             except BaseException:
                 # Workers must stop writing before the staged parts are removed.
                 self.close()

@@ -1,12 +1,13 @@
 """What a worker does with one partition. It runs the same reader, steps and writer as a single process."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from winstat_cli.bad_rows import BadRows, Tally
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Integers
 from winstat_cli.engine.feeding import Feeder
@@ -39,20 +40,22 @@ class Reading:
     rows: int = 0
     checksums: tuple[int, ...] = ()
 
-    def after(self, batch: Batch) -> "Reading":
+    def after(self, rows: int, batch: Batch) -> "Reading":
+        """`batch` is what --where leaves of so many rows."""
         # Workers on different back ends may give a gap different bits.
         numbers = (np.where(x == x, x, np.nan) for x in batch.numbers.values())
         columns = [*numbers, *batch.readings[:1], *([] if batch.codes is None else [batch.codes])]
         pairs = zip(columns, self.checksums or [0] * len(columns), strict=True)
         checksums = (zlib.crc32(np.ascontiguousarray(column).data, before) for column, before in pairs)
-        return Reading(self.rows + batch.rows, tuple(checksums))
+        return Reading(self.rows + rows, tuple(checksums))
 
 
 @frozen
 class Start:
-    """The state that a single run would reach a partition in, and the codes that it would give to its groups."""
+    """The states that a single run would reach a partition in, and the codes that it would give to its groups."""
 
-    state: State
+    # One for each stage that has had its round.
+    states: tuple[State, ...]
     groups: Integers
     # The state fits only the rows that were summarised.
     reading: Reading
@@ -66,46 +69,59 @@ class Report(Generic[Content]):
     keys: list[Key]
     # Its notes and warnings, by topic.
     said: dict[str, tuple[str, str]]
+    dropped: Tally
 
 
 class _Worker:
     def __init__(self, assignment: Assignment) -> None:
         self.plan, self.partition = assignment.plan, assignment.partition
         self.messages, self.keys, self.reading = Messages(show=lambda line: None), Keys(), Reading()
+        self.bad_rows = BadRows(self.messages)
         whole, self.output_schema = make_pipeline(self.plan, assignment.schema, self.messages)
         self.pipeline = whole.split()[0]
 
-    def batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[Batch]:
         feeder = Feeder(self.plan, self.keys)
-        for batch in feeder.feed_all(self.partition.batches(self.plan.selection, self.messages)):
-            self.reading = self.reading.after(batch)
-            yield batch
+        for batch in self.partition.batches(self.plan.selection, self.messages, self.bad_rows):
+            fed = feeder.feed(batch)
+            self.reading = self.reading.after(batch.rows, fed)
+            if fed.rows:
+                yield fed
 
     def _batches_again(self, start: Start) -> Iterator[Batch]:
         """The rows of the first pass, without any that were appended since."""
         feeder = Feeder(self.plan, self.keys)
-        for batch in self.partition.batches(self.plan.selection, self.messages):
+        for batch in self.partition.batches(self.plan.selection, self.messages, self.bad_rows):
             if lacking := start.reading.rows - self.reading.rows:
-                batch = feeder.feed(batch if batch.rows <= lacking else batch[:lacking])
-                self.reading = self.reading.after(batch)
+                fed = feeder.feed(batch if batch.rows <= lacking else batch[:lacking])
+                self.reading = self.reading.after(min(batch.rows, lacking), fed)
                 if len(self.keys) > len(start.groups):
                     break
-                yield batch
+                yield fed
         if self.reading != start.reading:
-            raise changed(self.partition.location.path, when="between the cluster's two passes")
+            raise changed(self.partition.location.path, when="between the cluster's passes")
 
     def results(self, start: Start) -> Iterator[Batch]:
-        self.pipeline.load(start.state, np.arange(len(start.groups)))
-        return self.pipeline.run(self._batches_again(start))
+        """The output of the stages whose states are known."""
+        batches = self._batches_again(start) if start.states else self._batches()
+        for stage, state in zip(self.pipeline.stages(), start.states, strict=False):
+            stage.load(state, np.arange(len(start.groups)))
+            batches = stage.run(batches)
+        return batches
+
+    def report(self, content: Content, keys: Sequence[Key] = ()) -> Report[Content]:
+        return Report(content, self.reading, list(keys), self.messages.said, self.bad_rows.tally)
 
 
-def summarise(assignment: Assignment) -> Report[State]:
+def summarise(assignment: Assignment, start: Start) -> Report[State]:
+    """For the first stage whose state is not known."""
     worker = _Worker(assignment)
-    for batch in worker.batches():
-        worker.pipeline.summarise(batch)
+    stage = worker.pipeline.stages()[len(start.states)]
+    for batch in worker.results(start):
+        stage.summarise(batch)
     # Without -g, all rows are one group, whose key is empty.
     keys: list[Key] = worker.keys.known or ([()] if worker.reading.rows else [])
-    return Report(worker.pipeline.summary(np.arange(len(keys))), worker.reading, keys, worker.messages.said)
+    return worker.report(stage.summary(np.arange(len(keys))), keys)
 
 
 def compute(assignment: Assignment, start: Start) -> Report[list[Batch]]:
@@ -114,12 +130,12 @@ def compute(assignment: Assignment, start: Start) -> Report[list[Batch]]:
         replace(batch.without_places(), codes=None if batch.codes is None else start.groups[batch.codes])
         for batch in worker.results(start)
     ]
-    return Report(batches, worker.reading, [], worker.messages.said)
+    return worker.report(batches)
 
 
 def write_part(assignment: Assignment, start: Start, options: WriteOptions, output_format: str) -> Report[None]:
     """A retry writes the same bytes to the same name, so a lost worker leaves no mark."""
     worker = _Worker(assignment)
-    frames = frames_of(worker.results(start), worker.plan, worker.pipeline, worker.output_schema)
+    frames = frames_of(worker.results(start), worker.plan, worker.output_schema)
     write_frames(frames, options, output_format)
-    return Report(None, worker.reading, [], worker.messages.said)
+    return worker.report(None)

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from winstat_cli.engine.state import format_1
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.writing.output import committed
 
-VERSION = 1
-_TYPES = {"float64": "<f8", "int64": "<i8", "uint64": "<u8"}
+VERSION = 2
+_TYPES = {"float64": "<f8", "int64": "<i8", "uint64": "<u8", "uint8": "u1"}
 _CHECKSUM_BYTES = 32
 
 
@@ -28,6 +29,7 @@ def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
 
 
 def read_state(path: str) -> tuple[dict[str, Any], State] | None:
+    """In the current format, whichever it was saved in."""
     try:
         with Path(path).open("rb") as file:
             version = re.fullmatch(rb"winstat state (\d+)\n", first_line := file.readline(40))
@@ -52,4 +54,4 @@ def read_state(path: str) -> tuple[dict[str, Any], State] | None:
     for entry in facts.pop("arrays"):
         values = np.frombuffer(payload, _TYPES[entry["type"]], math.prod(entry["shape"]), offset)
         arrays[entry["name"]], offset = values.astype(entry["type"]).reshape(entry["shape"]), offset + values.nbytes
-    return facts, arrays
+    return format_1.migrate(facts, arrays) if int(version[1]) == 1 else (facts, arrays)

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from winstat_cli.engine.lookup import find_columns
 from winstat_cli.engine.roles import assign_roles
-from winstat_cli.engine.state.format_1 import Saved, decode_request, encode_options
+from winstat_cli.engine.state.format_2 import Saved, decode_request, encode_options
 from winstat_cli.errors import UsageError, WinstatError
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
@@ -21,10 +20,10 @@ def _meaning(options: Mapping[str, Any], job: Job, saved: Saved, dataset: Datase
     try:
         request = decode_request(options)
         lists = {name: tuple(options.get(name, ())) for name in ("columns", "group_by", "with_")}
-        job = replace(job, request=request, times=options.get("times"), **lists)  # type: ignore[arg-type]
+        axis = {"times": None, "along": None, "along" if options.get("along") else "times": options.get("times")}
+        job = replace(job, request=request, **axis, **lists)  # type: ignore[arg-type]
         roles = assign_roles(job, dataset, Messages(show=lambda line: None))
-        names = [column.name for column in dataset.columns]
-        partners = job.with_ if job.with_file else find_columns(job.with_, names, "--with")
+        partners = job.with_ if job.with_file else roles.partners
     except WinstatError:
         return object()
     time_unit = options.get("time_unit") or (saved.clock and saved.clock.numbers)
@@ -45,7 +44,7 @@ def refuse_changed_options(job: Job, saved: Saved, dataset: Dataset) -> None:
         return _meaning(mixed, job, saved, dataset) != meant
 
     flags = (
-        {"stats": "STATS", "command": "the command"}.get(name, flag_of(name))
+        {"stats": "STATS", "calc": "FORMULAS", "command": "the command"}.get(name, flag_of(name))
         for name in list(filter(matters, respelt)) or respelt
     )
     raise UsageError(

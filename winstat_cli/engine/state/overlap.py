@@ -1,52 +1,48 @@
-"""--state-input overlap: tells old rows by their times, and near the last saved time by their values."""
+"""--state-input overlap: tells old rows by their times, and near the last saved time by their cells and places."""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Integers, Mask
+from winstat_cli.dtypes import NO_TIME, Hashes, Integers, Mask
 from winstat_cli.engine.source import Source
-from winstat_cli.engine.state.format_1 import Saved
-from winstat_cli.engine.state.hashes import Hashes, content_hashes
-from winstat_cli.engine.state.recent import Recent, RecentRows
+from winstat_cli.engine.state.file_sequence import FileSequence
+from winstat_cli.engine.state.format_2 import Saved
+from winstat_cli.engine.state.hashes import content_hashes
+from winstat_cli.engine.state.matching import Matcher
 from winstat_cli.engine.state.seen import SeenRows
-from winstat_cli.errors import DataError
+from winstat_cli.kernels.numeric.calendar import plus
 from winstat_cli.kernels.steps.group_tables import RowCounter
 from winstat_cli.messages import quoted
 
 _NEVER = np.iinfo(np.int64).max
 
 
-class _FileSequence:
-    """Refuses files that do not follow one another: their rows would be counted twice, or be left out as too old."""
+class _Verdict(IntEnum):
+    NEW = 0
+    SKIPPED = 1
+    # With a warning.
+    LEFT_OUT = 2
 
-    def __init__(self, source: Source) -> None:
-        none = np.zeros(0, np.int64)
-        self._source, self._rows, self._file_start = source, RecentRows(Recent.nothing(none), none, False), NO_TIME
-        # Whether some files run side by side in time, as when each key has its own.
-        self.are_parallel = False
 
-    def check(self, batch: Batch, positions: Integers) -> None:
-        times = batch.readings[0]
-        if batch.opens_file:
-            self._check_opening(batch, positions)
-        if batch.opens_file or self._file_start == NO_TIME:
-            self._file_start = int(times[(times != NO_TIME).argmax()])
-        self._rows.add(batch, positions)
+class _Early(NamedTuple):
+    """What is known of rows that are no later than their group's seam."""
 
-    def _check_opening(self, batch: Batch, positions: Integers) -> None:
-        before, firsts = self._rows.snapshot(), np.unique(batch.codes_or_zeros, return_index=True)[1]
-        heads, newest = batch[firsts], before.newest_times
-        times = heads.readings[0]
-        self.are_parallel |= bool(positions[0] == 0 and NO_TIME < batch.readings[0][0] < newest.max())
-        steps_back = (times != NO_TIME) & (times < np.append(newest, NO_TIME).take(heads.codes_or_zeros, mode="clip"))
-        # A late line at the top of a file is neither of these.
-        if (is_wrong := steps_back & ((times < self._file_start) | before.may_hold(heads))).any():
-            is_sorted = self._source.job.read.file_order == "time"
-            raise DataError(
-                f"{batch.place(int(firsts[is_wrong].min()))}: this file starts before the one before it has ended",
-                ("" if is_sorted else "If the files are out of order, pass --file-order time. ")
-                + "If they repeat each other's rows, run once for each, oldest first.",
-            )
+    groups: Integers
+    has_no_time: Mask
+    # It equals a remembered row; and it is that row.
+    is_alike: Mask
+    is_remembered: Mask
+    may_be_forgotten: Mask
+    is_at_seam: Mask
+    # It stands after the seam's last row, or after a later one.
+    is_past_seam: Mask
+    # Of its group in this input.
+    starts_before_seam: Mask
+    has_whole_seam: Mask
 
 
 class Overlap(SeenRows):
@@ -58,9 +54,9 @@ class Overlap(SeenRows):
     def __init__(self, source: Source, saved: Saved | None) -> None:
         super().__init__(source, saved)
         recent = self.saved_recent
-        self._saved_groups, self._files = len(recent.counts), _FileSequence(source)
-        self._hashes, self._positions = np.sort(recent.hashes), RowCounter()
-        self._uses, self._unknown_at_seam = RowCounter(), RowCounter()
+        self._saved_groups, self._files = len(recent.counts), FileSequence(source, self.lateness)
+        self._matcher, self._positions = Matcher(recent, self.lateness), RowCounter()
+        self._at_seam, self._unknown_at_seam = RowCounter(), RowCounter()
         self._newest, self._forgotten = (np.append(x, NO_TIME) for x in (recent.newest_times, recent.forgotten_times))
         size, codes = len(self._newest), recent.codes
         self._seam_sizes = np.bincount(codes[recent.times == self._newest[codes]], minlength=size)
@@ -68,8 +64,10 @@ class Overlap(SeenRows):
         # In this input: each group's first time, and the position after which no old row is expected.
         self._first_times, self._passed_at = np.full(size, _NEVER), np.full(size, _NEVER)
         self._earliest = _NEVER
-        # The groups, positions and hashes of the old rows of groups that start at their seam.
+        # The groups, ranks in the seam and hashes of the old rows of groups that start at their seam.
         self._openings: list[tuple[Integers, Integers, Hashes]] = []
+        # Which groups had a new row among their saved ones.
+        self._has_insertion = np.zeros(size, bool)
         self._left_out, self._first_left_out = 0, ""
 
     def expects_old_rows(self) -> bool:
@@ -80,6 +78,24 @@ class Overlap(SeenRows):
 
     def has_every_group(self) -> bool:
         return False
+
+    def unseen(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        return super().unseen(self._aligned(iter(batches)))
+
+    def _aligned(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """Holds the first rows back until they show where among the saved ones the input starts."""
+        head: list[Batch] = []
+        for batch in batches:
+            head.append(batch)
+            wanted = self._matcher.rows_to_align(int(head[0].readings[0][0]))
+            is_enough = sum(each.rows for each in head) >= wanted
+            if is_enough or (batch.live and batch.readings[0].max() > self._newest.max()):
+                break
+        if head and wanted:
+            self._matcher.align(head)
+        while head:
+            yield head.pop(0)
+        yield from batches
 
     def sift(self, batch: Batch) -> Batch:
         codes, times = batch.codes_or_zeros, batch.readings[0]
@@ -95,48 +111,85 @@ class Overlap(SeenRows):
         is_new = (times > self._newest[groups]) | (groups == self._saved_groups)
         np.minimum.at(self._passed_at, groups[is_new], positions[is_new])
         if len(early := np.flatnonzero(~is_new)):
-            is_new[early] = self._are_new(batch[early], positions[early])
+            is_new[early] = self._are_new(batch[early], positions[early], self.input_rows + early)
             batch = batch[np.flatnonzero(is_new)]
         if batch.rows:
             self.remember(batch, self.count(batch)[0])
         return batch
 
-    def _match(self, hashes: Hashes) -> tuple[Mask, Mask]:
-        """Which rows equal a remembered one, and which are one, as each of those stands for a single row."""
-        firsts = np.searchsorted(self._hashes, hashes)
-        copies = np.searchsorted(self._hashes, hashes, side="right") - firsts
-        is_alike = copies > 0
-        is_old = is_alike.copy()
-        if is_alike.any():
-            is_old[is_alike] = self._uses.number(firsts[is_alike]) < copies[is_alike]
-        return is_alike, is_old
+    def _are_new(self, batch: Batch, positions: Integers, places: Integers) -> Mask:
+        """The first rule that applies decides. They follow the table in docs/cron.md, whose first is that of `sift`."""
+        rows = self._examine(batch, positions, places)
+        rules = [
+            (rows.is_remembered, _Verdict.SKIPPED),
+            (self._are_older_than_remembered(rows), _Verdict.SKIPPED),
+            (self._are_others_at_seam(rows), _Verdict.NEW),
+            (self._are_late_lines(rows), _Verdict.NEW),
+        ]
+        verdicts = np.select([applies for applies, _ in rules], [each for _, each in rules], _Verdict.LEFT_OUT)
+        if (is_left_out := verdicts == _Verdict.LEFT_OUT).any():
+            self._first_left_out = self._first_left_out or batch.place(int(is_left_out.argmax()))
+            self._left_out += int(is_left_out.sum())
+        is_new: Mask = verdicts == _Verdict.NEW
+        self._has_insertion[rows.groups[is_new & ~rows.is_past_seam]] = True
+        return is_new
 
-    def _are_new(self, rows: Batch, positions: Integers) -> Mask:
-        """Of rows that are no later than their group's seam."""
-        groups, times, hashes = rows.codes_or_zeros, rows.readings[0], content_hashes(rows)
-        is_alike, is_old = self._match(hashes)
+    def _are_older_than_remembered(self, rows: _Early) -> Mask:
+        are_older = rows.may_be_forgotten & ~rows.is_past_seam & ~rows.is_at_seam
+        # A state that lacks the seam still shows that it had one row.
+        is_unknown = rows.may_be_forgotten & rows.is_at_seam & rows.starts_before_seam & ~rows.is_remembered
+        if is_unknown.any():
+            are_older[is_unknown] = self._unknown_at_seam.number(rows.groups[is_unknown]) == 0
+        return are_older
+
+    @staticmethod
+    def _are_others_at_seam(rows: _Early) -> Mask:
+        # Where a saved row of the seam is lacking, another at that time may be its revision.
+        may_stand_in = rows.starts_before_seam & ~rows.has_whole_seam
+        return rows.is_at_seam & ~rows.may_be_forgotten & ~may_stand_in
+
+    def _are_late_lines(self, rows: _Early) -> Mask:
+        job = self.source.job
+        if job.lateness:
+            # A sorted export has them among the saved rows.
+            return ~rows.may_be_forgotten
+        if job.request.timed_flag:
+            return np.zeros(len(rows.groups), bool)
+        return rows.is_past_seam & (rows.has_no_time | ~(rows.is_alike | rows.may_be_forgotten))
+
+    def _examine(self, batch: Batch, positions: Integers, places: Integers) -> _Early:
+        groups, times = batch.codes_or_zeros, batch.readings[0]
+        is_alike, is_remembered = self._matcher.match(batch, places, self._due_rows())
         newest, forgotten = self._newest[groups], self._forgotten[groups]
         is_at_seam, starts_before_seam = times == newest, self._first_times[groups] < newest
-        may_be_forgotten = (times <= forgotten) & (forgotten != NO_TIME)
-        has_seam = self._note_seam(groups, positions, is_old & is_at_seam)
-        is_past_seam = positions > self._passed_at[groups]
-        if (opens := is_old & is_at_seam & ~starts_before_seam).any():
-            self._openings.append((groups[opens], positions[opens], hashes[opens]))
+        has_whole_seam = self._note_seam(groups, positions, is_remembered & is_at_seam)
+        if len(opening := np.flatnonzero(is_at_seam & ~starts_before_seam)):
+            columns = (groups[opening], self._at_seam.number(groups[opening]), content_hashes(batch)[opening])
+            is_old = is_remembered[opening]
+            self._openings.append((columns[0][is_old], columns[1][is_old], columns[2][is_old]))
+        return _Early(
+            groups=groups,
+            has_no_time=times == NO_TIME,
+            is_alike=is_alike,
+            is_remembered=is_remembered,
+            may_be_forgotten=(times <= forgotten) & (forgotten != NO_TIME),
+            is_at_seam=is_at_seam,
+            is_past_seam=positions > self._passed_at[groups],
+            starts_before_seam=starts_before_seam,
+            has_whole_seam=has_whole_seam,
+        )
 
-        # Where a saved row of the seam is lacking, another at that time may be its revision.
-        is_new = is_at_seam & ~may_be_forgotten & (has_seam | ~starts_before_seam)
-        # A duration cannot take in a late line.
-        if not self.source.job.request.timed_flag:
-            is_new |= is_past_seam & ((times == NO_TIME) | ~(is_alike | may_be_forgotten))
-        is_new &= ~is_old
-        is_presumed_old = may_be_forgotten & ~is_past_seam & ~is_at_seam
-        # A state that lacks the seam still shows that it had one row.
-        if len(unknown := np.flatnonzero(may_be_forgotten & is_at_seam & starts_before_seam & ~is_old)):
-            is_presumed_old[unknown] = self._unknown_at_seam.number(groups[unknown]) == 0
-        if (is_left_out := ~(is_old | is_new | is_presumed_old)).any():
-            self._first_left_out = self._first_left_out or rows.place(int(is_left_out.argmax()))
-            self._left_out += int(is_left_out.sum())
-        return np.asarray(is_new)
+    def _spans(self) -> tuple[Integers, Integers]:
+        """For each group, the time that its stream of rows starts at in this input, and that at which it was saved."""
+        if self._files.are_parallel:
+            return self._first_times, self._newest
+        return np.full_like(self._newest, self._first_times.min()), np.full_like(self._newest, self._newest.max())
+
+    def _due_rows(self) -> Mask:
+        """The remembered rows within the times of an input that starts before any new row could lie."""
+        recent, (starts, ends) = self.saved_recent, self._spans()
+        due_from = np.where(plus(starts, self.lateness) < ends, plus(starts, -self.lateness), _NEVER)
+        return np.asarray(recent.times >= due_from[recent.codes])
 
     def _note_seam(self, groups: Integers, positions: Integers, is_of_seam: Mask) -> Mask:
         """Counts the seam's rows, and says for each row whether its group has had them all."""
@@ -155,37 +208,61 @@ class Overlap(SeenRows):
                 f"{self._first_left_out}: this row{more} left out as no later than the last saved one, "
                 f"though {state} does not show that it has seen the same; it may be late, or revised"
             )
-        if not self._opens_with_ends_of_seams():
+        if not self._opens_with_ends_of_seams() or (
+            self._matcher.may_have_taken_twins and not self._files.are_parallel
+        ):
             warn(
-                f"{name}: it starts at the last saved time, with rows that {state} has seen but in another order; "
-                "they are left out, though some may be new rows with equal values"
+                f"{name}: it starts among the last rows that {state} has seen, and has some of them but in another "
+                "order; they are left out, though some may be new rows with equal values"
+            )
+        if self.new_rows and self._matcher.opens_with_twins:
+            warn(
+                f"{name}: it starts with equal rows like the last that {state} has seen, which are left out, though "
+                "some may be new; input that starts earlier leaves no doubt"
+            )
+        if self.lateness and self._may_have_counted_revisions():
+            warn(
+                f"{name}: it lacks some rows that {state} has seen, and has others among them, which count as late "
+                "rows; if they are revisions, they count twice"
             )
         if self.new_rows and self._saved_groups and (whose := self._find_gap()) is not None:
             warn(
-                f"{name}: it does not reach back to the last row{whose} that {state} has seen, so rows may be missing; "
-                "give a rotated log together with the file before it"
+                f"{name}: it does not reach back to the last row{whose} that {state} has seen, so rows may be missing, "
+                "or count twice if their lines have changed; give a rotated log together with the file before it, "
+                "and start an export earlier"
             )
 
     def _opens_with_ends_of_seams(self) -> bool:
         if not self._openings:
             return True
         recent = self.saved_recent
-        groups, positions, hashes = map(np.concatenate, zip(*self._openings, strict=True))
+        groups, ranks, hashes = map(np.concatenate, zip(*self._openings, strict=True))
         is_of_seam = recent.times == self._newest[recent.codes]
         found, ends = np.bincount(groups)[groups], np.cumsum(self._seam_sizes)[groups]
-        return bool((positions < found).all() and (recent.hashes[is_of_seam][ends - found + positions] == hashes).all())
+        return bool((ranks < found).all() and (recent.hashes[is_of_seam][ends - found + ranks] == hashes).all())
+
+    def _may_have_counted_revisions(self) -> bool:
+        recent, codes = self.saved_recent, self.saved_recent.codes
+        is_lacking = ~self._matcher.has_come & (recent.times > plus(self._spans()[0], self.lateness)[codes])
+        return bool(self._has_insertion[codes[is_lacking]].any())
 
     def _find_gap(self) -> str | None:
         """None if no rows can be missing, else the words that name their group, if it is just one group's."""
-        newest, firsts = self._newest[:-1], self._first_times[:-1]
+        newest, firsts, has_last_row = self._newest[:-1], self._first_times[:-1], self._matcher.has_last_row
         is_seam_unknown = self._forgotten[:-1] == newest
-        reaches = (firsts < newest) | (self._seam_found[:-1] > 0) | ((firsts == newest) & is_seam_unknown)
-        if not (reaches.any() or self._earliest < newest.max()):
+        # A first row within --lateness of the seam may be a new one.
+        starts_early = plus(firsts, self.lateness) < newest
+        reaches = starts_early | (self._seam_found[:-1] > 0) | ((firsts == newest) & is_seam_unknown)
+        has_gap = (firsts != _NEVER) & (newest != NO_TIME) & ~reaches
+        # No row that lies before the input is later than this.
+        before = self._earliest + self.lateness
+        # With --lateness, late rows may follow a group's seam.
+        has_seam = reaches.any() and (self._files.are_parallel or not self.lateness or is_seam_unknown.any())
+        if not (has_seam or has_last_row or before < int(newest.max())):
             return ""
-        has_gap = (firsts != _NEVER) & ~reaches
         # In one log, the last row of a quiet group is rotated away with no loss.
         if not self._files.are_parallel:
-            has_gap &= newest >= self._earliest
+            has_gap &= newest > before if has_last_row else newest >= before
         if not has_gap.any():
             return None
         keys = self.source.keys.known

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Integers
+from winstat_cli.dtypes import NO_TIME, Hashes, Integers
 from winstat_cli.engine.source import Source
-from winstat_cli.engine.state.format_1 import Saved
-from winstat_cli.engine.state.hashes import Hashes
+from winstat_cli.engine.state.format_2 import Saved
 from winstat_cli.engine.state.option_changes import START_AFRESH
 from winstat_cli.engine.state.seen import SeenRows
 from winstat_cli.engine.state.starts import Start, Starts, too_early
@@ -19,16 +18,18 @@ from winstat_cli.kernels.steps.step import Context
 
 
 class ByPosition(SeenRows):
-    def __init__(self, source: Source, saved: Saved) -> None:
+    def __init__(self, source: Source, saved: Saved, sample: Batch) -> None:
         super().__init__(source, saved)
-        self._saved, self._starts, self._name = saved, Starts(source, saved), source.plan.source
+        self._saved, self._starts, self._name = saved, Starts(source, saved, sample), source.plan.source
         # For each saved group: its Start once it has come, and the digest and the last time of its old rows so far.
         self._started = np.full(len(saved.rows), Start.UNCLEAR)
         self._old_digests, self._old_last = saved.digests.copy(), saved.last_times.copy()
         self._newest = np.append(saved.recent.newest_times, NO_TIME)
         self._unchecked, self._has_old_rows = 0, False
         # A window's state covers its last rows alone, so only those need be as they were.
-        self._probe = None if (probe := self._computation()).remembers_all else probe
+        job = source.job
+        is_one_window = not (job.request.formula_history or job.request.bins or job.lateness)
+        self._probe = probe if is_one_window and not (probe := self._computation()).remembers_all else None
 
     def _computation(self) -> Pipeline:
         """The job's windows again, with no state and no messages."""
@@ -127,7 +128,8 @@ class ByPosition(SeenRows):
         """A whole history shows by position that a late row is new. In other input, it may well be an old one."""
         codes, times, job = new.codes_or_zeros, new.readings[0], self.source.job
         last = np.append(self._saved.last_times, NO_TIME).take(codes, mode="clip")
-        if (is_late := (times != NO_TIME) & (times < last) & (self.tables.get("input_offsets", codes) > 0)).any():
+        is_late = (times != NO_TIME) & (times < last) & (self.tables.get("input_offsets", codes) > 0)
+        if is_late.any() and not job.lateness:
             raise too_early(new.place(int(is_late.argmax())), self.source)
         is_near = (times != NO_TIME) & (times <= self._newest.take(codes, mode="clip"))
         if not len(near := np.flatnonzero(is_near & (self._start_of(codes) == Start.NEW))):

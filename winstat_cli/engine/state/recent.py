@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Array, Integers, Mask
-from winstat_cli.engine.state.hashes import Hashes, content_hashes
+from winstat_cli.dtypes import NO_TIME, Array, Hashes, Integers, Mask, mixed
+from winstat_cli.engine.state.hashes import content_hashes, lines_of
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import grown, ranges
+from winstat_cli.kernels.numeric.calendar import plus
 
 # The groups share these evenly.
 _ROWS_IN_ALL = 1 << 14
@@ -23,11 +24,19 @@ class Recent:
     counts: Integers
     times: Integers
     hashes: Hashes
+    lines: Hashes
+    # Each row's rank in the order that they came in, whatever their groups.
+    arrivals: Integers
     forgotten_times: Integers
 
     @classmethod
     def nothing(cls, last_times: Integers) -> "Recent":
-        return cls(np.zeros(len(last_times), np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint64), last_times)
+        none, no_hashes = np.zeros(0, np.int64), np.zeros(0, np.uint64)
+        return cls(np.zeros(len(last_times), np.int64), none, no_hashes, no_hashes, none, last_times)
+
+    @property
+    def wholes(self) -> Hashes:
+        return mixed(self.hashes, self.lines)
 
     @property
     def codes(self) -> Integers:
@@ -57,13 +66,14 @@ class Recent:
 class RecentRows:
     """Keeps each group's last rows, and those of its newest time. Only with `whole_seam` have the latter no limit."""
 
-    def __init__(self, before: Recent, rows: Integers, whole_seam: bool) -> None:
-        self._rows, self._whole_seam = rows.copy(), whole_seam
+    def __init__(self, before: Recent, rows: Integers, whole_seam: bool, lateness: int = 0) -> None:
+        """Times up to `lateness` ticks before the newest count as that one."""
+        self._rows, self._whole_seam, self._lateness = rows.copy(), whole_seam, lateness
         self._newest, self._forgotten, self._groups = before.newest_times, before.forgotten_times.copy(), len(rows)
-        # Codes, numbers in the group, times and hashes.
-        self._parts: list[tuple[Array, ...]] = [
-            (before.codes, ranges(rows - before.counts, before.counts), before.times, before.hashes)
-        ]
+        # Codes, numbers in the group, times, hashes and lines, of rows in the order that they came.
+        columns = (before.codes, ranges(rows - before.counts, before.counts), before.times, before.hashes, before.lines)
+        order = np.argsort(before.arrivals)
+        self._parts: list[tuple[Array, ...]] = [tuple(column[order] for column in columns)]
 
     def add(self, batch: Batch, numbers: Integers) -> None:
         codes, times = batch.codes_or_zeros, batch.readings[0]
@@ -72,15 +82,15 @@ class RecentRows:
         np.maximum.at(self._newest, codes, times)
         kept = self._sift(codes, numbers, times)
         hashes = content_hashes(replace(batch, labels={})[kept])
-        self._parts.append((codes[kept], numbers[kept], times[kept], hashes))
+        self._parts.append((codes[kept], numbers[kept], times[kept], hashes, lines_of(batch)[kept]))
         if len(self._parts) > 256 or sum(len(part[0]) for part in self._parts) > 2 * len(self._parts[0][0]):
             self._merge()
 
     def snapshot(self, groups: int = 0) -> Recent:
         self._make_room(groups)
-        codes, _, times, hashes = self._merge()
+        codes, _, times, hashes, lines = self._merge()
         order, counts = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=self._groups)
-        return Recent(counts, times[order], hashes[order], self._forgotten[: self._groups].copy())
+        return Recent(counts, times[order], hashes[order], lines[order], order, self._forgotten[: self._groups].copy())
 
     def _make_room(self, groups: int) -> None:
         self._groups, self._rows = max(self._groups, groups), grown(self._rows, groups, 0)
@@ -95,7 +105,7 @@ class RecentRows:
     def _sift(self, codes: Integers, numbers: Integers, times: Integers) -> Integers:
         """Which of these rows to keep. The others count as forgotten."""
         ages = self._rows[codes] - numbers
-        is_kept = (times == self._newest[codes]) & (times != NO_TIME)
+        is_kept = (plus(times, self._lateness) >= self._newest[codes]) & (times != NO_TIME)
         if not self._whole_seam:
             is_kept &= ages <= _MOST_AT_ONE_TIME
         is_kept |= ages <= max(_ROWS_IN_ALL // max(self._groups, 1), _FEWEST_OF_A_GROUP)

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Integers
+from winstat_cli.dtypes import Hashes, Integers
 from winstat_cli.engine.source import Source
-from winstat_cli.engine.state.format_1 import Saved
-from winstat_cli.engine.state.hashes import Hashes, row_hashes
+from winstat_cli.engine.state.format_2 import Saved
+from winstat_cli.engine.state.hashes import row_hashes
 from winstat_cli.engine.state.recent import Recent, RecentRows
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.steps.group_tables import RowCounter
@@ -33,7 +33,9 @@ class SeenRows(ABC):
             names = ("rows", "digests", "input_offsets", "input_digests")
             self.tables.load({name: getattr(saved, name) for name in names}, np.arange(len(rows)))
         self.saved_recent = saved.recent if saved else Recent.nothing(rows)
-        self.recent = RecentRows(self.saved_recent, rows, whole_seam=source.job.state_input == "overlap")
+        job, calendar = source.job, source.plan.calendar
+        self.lateness = calendar.ticks(job.lateness)[1] if job.lateness else 0
+        self.recent = RecentRows(self.saved_recent, rows, job.state_input == "overlap", self.lateness)
         self._lines = source.dataset.unfinished_lines
         self._lines.awaited = list(saved.unfinished_lines) if saved else []
 

@@ -5,10 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Integers, Mask
+from winstat_cli.dtypes import NO_TIME, Hashes, Integers, Mask
 from winstat_cli.engine.source import Source
-from winstat_cli.engine.state.format_1 import Saved
-from winstat_cli.engine.state.hashes import Hashes, content_hashes, row_hashes
+from winstat_cli.engine.state.format_2 import Saved
+from winstat_cli.engine.state.hashes import content_hashes, row_hashes
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.kernels.numeric.arrays import ranges
 from winstat_cli.kernels.steps.rows import sort_by_group
@@ -52,7 +52,8 @@ class _Heads:
         timed = np.append(np.flatnonzero(self._sorted.readings[0] != NO_TIME), batch.rows)
         # Each group's first row with a time, or else its last.
         self._rows = order[np.minimum(timed[np.searchsorted(timed, self._edges[:-1])], self._edges[1:] - 1)]
-        self.times = batch.readings[0][self._rows]
+        self.rows = batch[self._rows]
+        self.times = self.rows.readings[0]
 
     def place(self, among: Mask) -> str:
         return self._place(int(self._rows[among].min()))
@@ -70,9 +71,9 @@ class _Heads:
 class Starts:
     """A group's first time shows its start. Only where that is its last saved time do its values have a say."""
 
-    def __init__(self, source: Source, saved: Saved) -> None:
+    def __init__(self, source: Source, saved: Saved, sample: Batch) -> None:
         self._source, self._saved, self._is_told_new = source, saved, source.job.state_input == "new"
-        clock, sample, opening = source.plan.roles.clock, source.sample, saved.input_opening
+        clock, opening = source.plan.roles.clock, saved.input_opening
         self.is_always_all = source.job.state_input == "all" or not clock or not (clock.has_dates or self._is_told_new)
         self._opens_alike = bool(opening) and opening_of(sample)[: len(opening)] == opening
         # A few rows of one time may come twice by chance, but then with others after them.
@@ -114,7 +115,9 @@ class Starts:
         is_untimed = (times == NO_TIME) | (last == NO_TIME)
         is_early, is_at_first, is_at_last = ~is_untimed & (times < last), times == first, ~is_untimed & (times == last)
         repeats_input, may_repeat_input = heads.compare(saved, saved.input_offsets[groups], saved.input_digests[groups])
-        self._goes_back |= bool(is_early.any())
+        # With --lateness, a new row may be no later than the last one. It is known by not being remembered.
+        is_late = (is_early | is_at_last) & bool(self._source.job.lateness) & ~saved.recent.may_hold(heads.rows)
+        self._goes_back |= bool((is_early & ~is_late).any())
         self._is_rerun |= self._opens_alike and self._goes_back
 
         starts = np.full(len(groups), Start.UNCLEAR)
@@ -125,12 +128,13 @@ class Starts:
                 starts[is_decided] = start
                 self._met.add(start)
 
+        rule(Start.NEW, is_late)
         if self._is_rerun:
             rule(Start.AGAIN, may_repeat_input & (is_early | is_at_first | is_at_last | is_untimed))
         if not self._is_told_new:
             rule(Start.ALL, is_untimed | (is_at_first & ~is_at_last))
         rule(Start.AGAIN, is_early & may_repeat_input & (times >= first))
-        rule(Start.TOO_EARLY, is_early)
+        rule(Start.TOO_EARLY, is_early & (not (self._is_told_new and self._source.job.lateness)))
         rule(Start.NEW, ~is_at_last | self._is_told_new)
         # What is left starts at its last saved time, as a key does on its second day.
         if (starts == Start.UNCLEAR).any():

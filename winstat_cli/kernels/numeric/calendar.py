@@ -1,6 +1,8 @@
 """Arithmetic on times, held as ticks since 1970: months, business days, time zones and bins."""
 
 from datetime import tzinfo
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,14 +11,19 @@ from winstat_cli.errors import UsageError
 from winstat_cli.spec.durations import SECOND, Duration
 from winstat_cli.zones import DAY_SECONDS, Zone
 
+if TYPE_CHECKING:
+    from winstat_cli.spec.instants import Instant
+
 LATEST = 2**63 - 2
 
 
 def find_zone(name: str) -> tzinfo:
+    """By its name, or as an offset such as +05:30."""
+    from datetime import datetime
     from zoneinfo import ZoneInfo
 
     try:
-        return ZoneInfo(name)
+        return (name[:1] in "+-" and datetime.strptime(name, "%z").tzinfo) or ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise UsageError(f'--tz: no time zone is called "{name}"', "Use a name such as Europe/Berlin or UTC.") from None
 
@@ -31,10 +38,26 @@ def plus(times: Integers, ticks: int) -> Integers:
 class Calendar:
     """Times are instants where there is a zone. Without one, a day is 24 hours."""
 
-    def __init__(self, ticks_per_second: int, zone: str | None = None) -> None:
-        self.ticks_per_second = ticks_per_second
+    def __init__(
+        self, ticks_per_second: int, zone: str | None = None, own_zone: str | None = None, is_distance: bool = False
+    ) -> None:
+        """`own_zone` is the one that the times came with. One unit of a distance counts as a second."""
+        self.zone_name, self.is_distance = zone, is_distance
+        self.ticks_per_second, self._own_zone = ticks_per_second, own_zone
         self.day = DAY_SECONDS * ticks_per_second
         self.zone = Zone(find_zone(zone), ticks_per_second) if zone else None
+
+    @cached_property
+    def local(self) -> "Calendar":
+        """The one that says when a day or an hour begins. The length of a window does not follow it."""
+        return self if self.zone or not self._own_zone else Calendar(self.ticks_per_second, self._own_zone)
+
+    def ticks_at(self, instant: "Instant") -> tuple[int, float]:
+        """The whole ticks, and what part of one is left over."""
+        whole, rest = divmod(instant.nanoseconds * self.ticks_per_second, SECOND)
+        if not instant.has_zone and abs(whole) < LATEST - 2 * self.day:
+            whole = int(self.to_instant(np.array([whole]))[0])
+        return whole, rest / SECOND
 
     def is_fixed(self, duration: Duration) -> bool:
         return duration.unit == "nanosecond" or (duration.unit == "day" and not self.zone)
@@ -43,6 +66,10 @@ class Calendar:
         """The whole ticks just below and just above one part of a fixed duration."""
         scaled, scale = duration.typical_nanoseconds * self.ticks_per_second, SECOND * parts
         return scaled // scale, -(-scaled // scale)
+
+    def length(self, duration: Duration) -> float:
+        """In ticks. Months and business days have their average length."""
+        return duration.typical_nanoseconds * self.ticks_per_second / SECOND
 
     def shift(self, times: Integers, duration: Duration, sign: int) -> Integers:
         """Months clamp to the month's end. A weekend day counts from the business day that lies behind the move."""
@@ -75,6 +102,8 @@ class Calendar:
 
     def spell(self, instant: int) -> str:
         """As a wall time for a message. Times of day that have no date lie in 1970."""
+        if self.is_distance:
+            return f"{instant / self.ticks_per_second:.15g}"
         seconds = int(self.to_wall(np.array([instant]))[0]) // self.ticks_per_second
         return str(np.datetime64(seconds, "s")).removeprefix("1970-01-01T").removesuffix("T00:00:00").replace("T", " ")
 
@@ -82,11 +111,11 @@ class Calendar:
 class BinGrid:
     """Regular bins. They count from an origin: the start of the first time's day, week, month, quarter or year."""
 
-    def __init__(self, size: Duration, calendar: Calendar) -> None:
+    def __init__(self, size: Duration, calendar: Calendar, flag: str) -> None:
         self.size, self.calendar = size, calendar
         self.step, above = calendar.ticks(size) if size.unit == "nanosecond" else (size.count, size.count)
         if self.step != above or self.step >= 2**63:
-            raise UsageError(f"--freq {size} does not fit the unit of the time column")
+            raise UsageError(f"{flag} {size} does not fit the unit of the time column")
 
     def _units(self, times: Integers) -> Integers:
         """Times in the ticks, days, business days or months that bins are made of."""
@@ -98,19 +127,36 @@ class BinGrid:
             return np.asarray(weeks * 5 + np.minimum(weekday, 4))
         return month_of(days) if self.size.unit == "month" else days
 
+    @property
+    def is_aligned(self) -> bool:
+        """Whether every origin gives the same bins."""
+        if self.size.unit == "nanosecond":
+            return self.calendar.is_distance or (not self.calendar.zone and self.calendar.day % self.step == 0)
+        return 12 % self.step == 0 if self.size.unit == "month" else self.step == (7 if self.size.is_weeks else 1)
+
     def origins(self, first_times: Integers) -> Integers:
         calendar, units = self.calendar, self._units(first_times)
+        if calendar.is_distance:
+            return np.zeros_like(units)
         if self.size.unit == "nanosecond":
             return np.minimum(units, calendar.to_instant(calendar.to_wall(units) // calendar.day * calendar.day))
         if self.size.unit == "month":
             return np.asarray(units - units % np.gcd(self.step, 12))
         return units - (units + 3) % 7 if self.size.is_weeks else units
 
-    def numbers(self, times: Integers, origins: Integers) -> Integers:
-        return (self._units(times) - origins) // self.step
+    def periods(self, times: Integers) -> Integers:
+        """Numbers that are equal within one period of the wall clock. These count from 1970, whatever the data."""
+        if self.size.unit != "nanosecond":
+            return (self._units(times) + 3 * (self.size.unit == "day")) // self.step
+        walls = self.calendar.to_wall(times)
+        # An hour that the clocks repeat is a period of its own.
+        return times - walls % self.step if self.step <= self.calendar.day // 24 else walls // self.step
 
-    def starts(self, numbers: Integers, origins: Integers) -> Integers:
-        units = origins + numbers * self.step
+    def floors(self, times: Integers, origins: Integers) -> Integers:
+        """The first unit of each time's bin."""
+        return np.asarray(origins + (self._units(times) - origins) // self.step * self.step)
+
+    def starts(self, units: Integers) -> Integers:
         if self.size.unit == "nanosecond":
             return units
         if self.size.unit == "business day":

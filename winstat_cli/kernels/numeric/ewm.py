@@ -7,6 +7,7 @@ An infinity counts as missing. `_native/decaying.cpp` has the same state and res
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from winstat_cli import backend
 from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, spread
-from winstat_cli.kernels.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, largest_size
+from winstat_cli.kernels.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, SHRINK, largest_size, unshrunk_mean
 from winstat_cli.kernels.numeric.recurrence import solve_segments
 from winstat_cli.kernels.numeric.summaries import Fields, correlation, finite
 
@@ -122,6 +123,26 @@ def scan(
     return results
 
 
+def scan_any_size(
+    moments: Moments, names: Sequence[str], series: Fields, edges: Integers, states: Floats, *rules: Any
+) -> dict[str, Floats]:
+    """As `scan`, but a mean outlives values past the limit, since it always fits: it is taken again in a larger unit.
+
+    A lost mean stays lost, so the states tell of it, and ordinary rows pay nothing.
+    """
+    if "mean" not in names:
+        return scan(moments, names, series, edges, states, *rules)
+    shrunk = states.copy()
+    results = scan(moments, names, series, edges, states, *rules)
+    if (lost := ~np.isfinite(states[:, MEAN])).any():
+        shrunk[:, MEAN] *= SHRINK
+        shrunk[:, SUM] = 0
+        means = scan(moments, ["mean"], (series[0] * SHRINK,), edges, shrunk, *rules)["mean"]
+        np.copyto(results["mean"], unshrunk_mean(means), where=~np.isfinite(results["mean"]))
+        states[lost, MEAN] = unshrunk_mean(shrunk[lost, MEAN])
+    return results
+
+
 def _first_moment(moments: Moments) -> int:
     return MEAN if moments is LEVEL else moments.width - len(moments.products)
 
@@ -129,7 +150,7 @@ def _first_moment(moments: Moments) -> int:
 def _screened(moments: Moments, series: Fields, edges: Integers, states: Floats) -> tuple[Fields, Mask | None]:
     """The series with 0 for values past the limit, and the rows at or after such a value, if there are any."""
     most = MOST_IN_LEVEL if moments is LEVEL else MOST_IN_SPREAD
-    lost = ~np.isfinite(states[:, MEAN if moments is LEVEL else -1])
+    lost = ~np.isfinite(states[:, _first_moment(moments) :]).all(axis=1)
     if not lost.any() and max(map(largest_size, series)) <= most:
         return series, None
     beyond = np.asarray(np.isfinite(series).all(axis=0) & (np.abs(series) > most).any(axis=0))
@@ -269,8 +290,9 @@ def merge_states(moments: Moments, early: Floats, late: Floats) -> Floats:
     merged[:, SURVIVAL] = 0
     keep, share = old / merged[:, TOTAL], late[:, TOTAL] / merged[:, TOTAL]
     if moments is LEVEL:
-        gap = late[:, MEAN] - early[:, MEAN]
-        merged[:, MEAN] = np.where(share < 0.5, early[:, MEAN] + share * gap, late[:, MEAN] - keep * gap)
+        # Two means always have half their distance in range.
+        half = late[:, MEAN] / 2 - early[:, MEAN] / 2
+        merged[:, MEAN] = np.where(share < 0.5, early[:, MEAN] + 2 * share * half, late[:, MEAN] - 2 * keep * half)
         merged[:, SUM] += early[:, SUM] * late[:, SURVIVAL]
         return merged
     merged[:, SQUARES] = keep**2 * early[:, SQUARES] + share**2 * late[:, SQUARES]

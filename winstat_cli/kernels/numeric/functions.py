@@ -89,9 +89,22 @@ def apply_to_pairs(function: UserFunction, x: Floats, y: Floats, edges: Integers
     return results
 
 
+def _requires_step(function: Function) -> bool:
+    from inspect import Parameter, signature
+
+    try:
+        step = signature(function).parameters.get("step")
+    except (TypeError, ValueError):
+        return False
+    return step is not None and step.default is Parameter.empty
+
+
 def bounds_from(function: UserFunction, rows: int, arguments: Mapping[str, object]) -> Floats:
     """Two rows: the starts and the ends."""
     call = function.load()
+    if _requires_step(call):
+        # It gives every window, since --step counts rows in the file's order, which may not be the one seen here.
+        arguments = {**arguments, "step": 1}
     try:
         bounds = np.array(call(num_values=rows, **arguments), np.float64)
     except (Exception, SystemExit) as error:

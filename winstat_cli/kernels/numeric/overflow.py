@@ -1,7 +1,7 @@
 """The edge of float64's range.
 
-Where a sum overflows depends on the order of its terms, and so on the back end and the batches. These limits lie far
-enough inside the range that no order overflows below them. `_native` has the same ones.
+Where a sum overflows depends on the order of its terms, and so on the back end and the batches. These limits, and those
+of the catalogue, lie far enough inside the range that no order overflows below them. `_native` has the same ones.
 """
 
 from types import ModuleType
@@ -10,12 +10,16 @@ import numpy as np
 
 from winstat_cli.dtypes import Floats
 
-# Moments are blank from these sums of squared deviations on.
-MOST_M2, MOST_M2_FOR_SKEW, MOST_M2_FOR_KURT = 2.0**1000, 2.0**660, 2.0**500
-# An ewm is blank from the first value that is larger than this.
+# An ewm, unless it is a mean, is blank from the first value that is larger than this.
 MOST_IN_LEVEL, MOST_IN_SPREAD = 1e300, 1e150
 # Values times this cannot add up to an overflow, and a power of 2 changes no digit.
 SHRINK = 2.0**-64
+
+
+def unshrunk_mean(means: Floats) -> Floats:
+    """A mean of finite values is finite, even where rounding takes it past the largest of them."""
+    most = np.finfo(np.float64).max * SHRINK
+    return np.clip(means, -most, most) / SHRINK
 
 
 def within(m2: Floats, limit: float) -> Floats:
@@ -27,6 +31,17 @@ def largest_size(x: Floats) -> float:
     """Of the finite values, or 0."""
     size = max(np.fmax.reduce(x, axis=None, initial=0), -np.fmin.reduce(x, axis=None, initial=0))
     return float(size if size < np.inf else np.abs(x[np.isfinite(x)]).max(initial=0))
+
+
+def smallest_size(x: Floats) -> float:
+    """Of the values other than 0, or infinity."""
+    if (least := np.fmin.reduce(x, initial=np.inf)) > 0:
+        return float(least)
+    # Sizes have the order of their bits. Taking 1 off wraps 0 round to the top, past NaN.
+    bits = np.abs(x).view(np.uint64)
+    bits -= np.uint64(1)
+    size = (bits.min(keepdims=True) + np.uint64(1)).view(np.float64)[0]
+    return float(size) if size > 0 else np.inf
 
 
 class RangeWatch:

@@ -11,16 +11,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from winstat_cli import backend
-from winstat_cli.dtypes import Floats, Integers
+from winstat_cli.dtypes import Array, Floats, Integers
 from winstat_cli.kernels.numeric.arrays import edges_of, padded
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
 from winstat_cli.kernels.numeric.searching import search_runs
 from winstat_cli.spec.statistics import INTERPOLATIONS
 
 _WINDOWS_AT_ONCE = 1 << 15
+_ALL = slice(None)
 
 
-class _Blocks:
+class Blocks:
     """The rows that some windows cover, sorted block by block. Missing values sort last, as infinities."""
 
     def __init__(self, x: Floats, start: Integers, end: Integers, longest: int) -> None:
@@ -38,8 +39,10 @@ class _Blocks:
         return self.x, self.order, self.length, self.stride, self.start, self.end
 
 
-class _Wavelet:
-    def __init__(self, blocks: _Blocks) -> None:
+class Wavelet:
+    """Selects and counts within the windows of some blocks, in one pass for each bit of a rank."""
+
+    def __init__(self, blocks: Blocks) -> None:
         self.length = blocks.length
         self.sorted = np.take_along_axis(blocks.keys, blocks.order, axis=1).ravel()
         ranks = np.empty(blocks.order.shape, np.int32)
@@ -50,15 +53,27 @@ class _Wavelet:
         self.start, self.end = (rows + (self.base - block * blocks.stride) for rows in (blocks.start, blocks.end))
         valid_before = edges_of(~np.isnan(blocks.x))
         self.valid = valid_before[blocks.end] - valid_before[blocks.start]
+        self._kept: list[tuple[int, Array]] = []
 
-    def descend(self, wanted: Integers, by_count: bool) -> Integers:
-        """For each row of `wanted` and each window: the rank with that many below it, or the count below that rank."""
-        ranks, wanted = self.ranks, wanted.copy()
-        start, end = np.broadcast_to(self.start, wanted.shape), np.broadcast_to(self.end, wanted.shape)
-        found = np.zeros_like(wanted)
-        for bit in reversed(range((self.length - by_count).bit_length())):
+    def _levels(self, largest: int) -> Iterator[tuple[int, Integers]]:
+        """From the top bit of that rank down: the bit, and how many ranks before each place lack it."""
+        ranks = self.ranks
+        for bit in reversed(range(largest.bit_length())):
             is_zero = ranks & (1 << bit) == 0
-            zeros = edges_of(is_zero)
+            yield bit, edges_of(is_zero)
+            ranks = np.concatenate([ranks.compress(is_zero), ranks.compress(~is_zero)])
+
+    def keep_levels(self) -> None:
+        """For a caller that selects many times. Each level then takes memory, and is built only once."""
+        kind = np.int32 if len(self.ranks) < 1 << 30 else np.int64
+        self._kept = [(bit, zeros.astype(kind)) for bit, zeros in self._levels(self.length - 1)]
+
+    def descend(self, wanted: Integers, by_count: bool, windows: Integers | slice = _ALL) -> Integers:
+        """For each row of `wanted` and each window: the rank with that many below it, or the count below that rank."""
+        wanted = wanted.copy()
+        start, end = (np.broadcast_to(rows[windows], wanted.shape) for rows in (self.start, self.end))
+        found = np.zeros_like(wanted)
+        for bit, zeros in self._kept if by_count and self._kept else self._levels(self.length - by_count):
             zero_start, zero_end = zeros.take(start), zeros.take(end)
             inside = zero_end - zero_start
             if by_count:
@@ -70,8 +85,11 @@ class _Wavelet:
                 found += inside * up
             start = zero_start + up * (zeros[-1] + start - 2 * zero_start)
             end = zero_end + up * (zeros[-1] + end - 2 * zero_end)
-            ranks = np.concatenate([ranks.compress(is_zero), ranks.compress(~is_zero)])
         return found
+
+    def select(self, below: Integers, windows: Integers | slice = _ALL) -> Floats:
+        """For each row of `below` and each window: the value with that many below it."""
+        return self.sorted.take(self.base[windows] + self.descend(below, True, windows), mode="clip")
 
     def quantile(self, level: float, interpolation: str) -> Floats:
         position = level * np.maximum(self.valid - 1, 0)
@@ -80,7 +98,7 @@ class _Wavelet:
         below = position.astype(np.int64)
         fraction = position - below
         wanted = np.stack([below, below + (fraction > 0)]) if fraction.any() else below[None]
-        values = self.sorted.take(self.base + self.descend(wanted, by_count=True), mode="clip")
+        values = self.select(wanted)
         return _between(values[0], values[-1], fraction if interpolation == "linear" else np.array(0.5))
 
 
@@ -92,7 +110,7 @@ def _between(low: Floats, high: Floats, fraction: Floats) -> Floats:
     return np.where((fraction == 0.5) | ~np.isfinite(span), mixed, stepped)
 
 
-def _pieces(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, _Blocks]]:
+def sorted_blocks(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, Blocks]]:
     """Runs of windows small enough to stay in the cache, unless their bounds roam too far for that to pay."""
     start, end = bounds.start, bounds.end
     if not len(start):
@@ -104,7 +122,7 @@ def _pieces(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, _Blocks]]:
         step = len(start)
     for first in range(0, len(start), step):
         windows = slice(first, first + step)
-        yield windows, _Blocks(x, start[windows], end[windows], longest)
+        yield windows, Blocks(x, start[windows], end[windows], longest)
 
 
 def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[tuple[float, str]], min_periods: int) -> list[Floats]:
@@ -117,32 +135,42 @@ def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[tuple[float, st
         request = (bounds.first + bounds.low, bounds.high - bounds.low, min_periods, levels, methods, results)
         if native.short_quantiles(x, *request, backend.MOST_LANES):
             return results
-    for windows, blocks in _pieces(x, bounds):
+    for windows, blocks in sorted_blocks(x, bounds):
         parts = [result[windows] for result in results]
         if not (native and native.quantiles(*blocks.for_native, min_periods, levels, methods, parts)):
-            wavelet = _Wavelet(blocks)
+            wavelet = Wavelet(blocks)
             for part, (level, interpolation) in zip(parts, wanted, strict=True):
                 part[:] = np.where(wavelet.valid < min_periods, np.nan, wavelet.quantile(level, interpolation))
     return results
+
+
+def _count_around(blocks: Blocks, probes: Floats, current: Integers) -> Floats:
+    """Each window's valid values, those below its probe, and those not above it. Row `current` may hold the probe."""
+    counts, native = np.empty((3, len(probes))), backend.compiled("ordering")
+    if not (native and native.count_around(*blocks.for_native, current - blocks.first, probes, *counts)):
+        wavelet = Wavelet(blocks)
+        run = (wavelet.sorted, wavelet.base, wavelet.base + blocks.length, probes)
+        limits = np.stack([search_runs(*run, "left"), search_runs(*run, "right")]) - wavelet.base
+        counts[0], counts[1:] = wavelet.valid, np.minimum(wavelet.descend(limits, by_count=False), wavelet.valid)
+    return counts
+
+
+def window_count_below(x: Floats, bounds: Bounds, probes: Floats) -> Floats:
+    """How many of each window's values are below its probe."""
+    result = np.empty(len(bounds))
+    for windows, blocks in sorted_blocks(x, bounds):
+        result[windows] = _count_around(blocks, probes[windows], bounds.current[windows])[1]
+    return result
 
 
 def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: bool, min_periods: int) -> Floats:
     """The rank of each window's own row, which is counted once whether or not the window holds it."""
     x = -x if descending else x
     result = np.empty(len(bounds))
-    native = backend.compiled("ordering")
-    for windows, blocks in _pieces(x, bounds):
+    for windows, blocks in sorted_blocks(x, bounds):
         current = bounds.current[windows]
         probes = x[current]
-        valid, below, not_above = np.empty((3, len(probes)))
-        if not (
-            native and native.count_around(*blocks.for_native, current - blocks.first, probes, valid, below, not_above)
-        ):
-            wavelet = _Wavelet(blocks)
-            run = (wavelet.sorted, wavelet.base, wavelet.base + blocks.length, probes)
-            limits = np.stack([search_runs(*run, "left"), search_runs(*run, "right")]) - wavelet.base
-            valid[:] = wavelet.valid
-            below[:], not_above[:] = np.minimum(wavelet.descend(limits, by_count=False), valid)
+        valid, below, not_above = _count_around(blocks, probes, current)
         outside = (current < bounds.start[windows]) | (current >= bounds.end[windows])
         lowest, highest = below + 1, not_above + outside
         rank = lowest if ties == "min" else highest if ties == "max" else (lowest + highest) / 2

@@ -47,10 +47,24 @@ def _ranks_of_codes(codes: Integers, edges: Integers, ties: str) -> Floats:
     return ranks - spread(edges[:-1], edges) if len(edges) > 2 else ranks
 
 
+def _with_missing(codes: Integers, edges: Integers, first: bool) -> Integers:
+    """Gives each segment one more code, before or after its others, for its missing values."""
+    used_before = np.append(0, np.maximum.accumulate(codes) + 1)[edges]
+    own = spread(used_before[:-1] if first else used_before[1:], edges)
+    return np.where(codes < 0, own, codes + first) + segment_of_rows(edges)
+
+
 def rank_segments(
-    x: Floats, edges: Integers, ties: str = "average", descending: bool = False, pct: bool = False
+    x: Floats,
+    edges: Integers,
+    ties: str = "average",
+    descending: bool = False,
+    pct: bool = False,
+    na_option: str = "keep",
 ) -> Floats:
     codes = dense_codes(-x if descending else x, edges)
+    if na_option != "keep":
+        codes = _with_missing(codes, edges, first=na_option == "top")
     valid = codes >= 0
     result = np.full(len(x), np.nan)
     if valid.any():

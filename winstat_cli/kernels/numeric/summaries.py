@@ -9,15 +9,18 @@ import itertools
 from abc import ABC, abstractmethod
 
 import numpy as np
+import numpy.typing as npt
 
 from winstat_cli.dtypes import Floats, Mask
-from winstat_cli.kernels.numeric.overflow import MOST_M2, MOST_M2_FOR_KURT, MOST_M2_FOR_SKEW, within
+from winstat_cli.kernels.numeric.arrays import Item
+from winstat_cli.kernels.numeric.overflow import within
+from winstat_cli.spec.statistics import MOST_M2, MOST_M2_FOR_KURT, MOST_M2_FOR_SKEW
 
 # The first field is always the count of valid values. Fields may be broadcast against each other.
 Fields = tuple[Floats, ...]
 
 
-def running(operation: np.ufunc, matrix: Floats) -> Floats:
+def running(operation: np.ufunc, matrix: npt.NDArray[Item]) -> npt.NDArray[Item]:
     """Accumulate down the columns, in place."""
     if matrix.shape[1] >= 256:
         # `accumulate` would walk one column at a time.
@@ -35,13 +38,13 @@ def _above(matrix: Floats) -> Floats:
     return np.concatenate([np.zeros_like(matrix[:1]), matrix[:-1]])
 
 
-def _count(gaps: Mask) -> Floats:
+def running_count(gaps: Mask) -> Floats:
     if (gaps == gaps[:, :1]).all():
         return np.cumsum(~gaps[:, :1], axis=0, dtype=np.float64)
     return running(np.add, (~gaps).astype(np.float64))
 
 
-def _filled(x: Floats, gaps: Mask, value: float) -> Floats:
+def gaps_filled(x: Floats, gaps: Mask, value: float) -> Floats:
     filled = x.copy()
     np.putmask(filled, gaps, value)
     return filled
@@ -67,7 +70,7 @@ def correlation(xy: Floats, xx: Floats, yy: Floats) -> Floats:
     return np.clip(finite(xy / finite(scale)), -1, 1)
 
 
-def _centre(x: Floats, gaps: Mask, share: Floats) -> tuple[Floats, Floats, Floats]:
+def running_centre(x: Floats, gaps: Mask, share: Floats) -> tuple[Floats, Floats, Floats]:
     """Each prefix's mean as (anchor, offset), and how far each value lies from the mean before it.
 
     The anchor is the first valid value, so a large common level costs no digits.
@@ -82,7 +85,7 @@ def _centre(x: Floats, gaps: Mask, share: Floats) -> tuple[Floats, Floats, Float
     return anchor, offset, distance
 
 
-def _join(early: Fields, late: Fields, at: int, early_share: Floats) -> tuple[Floats, Floats, Floats]:
+def join_centres(early: Fields, late: Fields, at: int, early_share: Floats) -> tuple[Floats, Floats, Floats]:
     """The joint (anchor, offset) from the fields at `at`, and the distance between the two means."""
     distance = (late[at] - early[at]) + (late[at + 1] - early[at + 1])
     np.copyto(distance, 0, where=early[0] * late[0] == 0)
@@ -123,11 +126,11 @@ class Total(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
-        terms = _filled(series[0], gaps, 0)
+        terms = gaps_filled(series[0], gaps, 0)
         high = running(np.add, terms.copy())
         terms[1:] = _rounding(high[:-1], terms[1:], high[1:])
         terms[0] = 0
-        return _count(gaps), high, running(np.add, terms)
+        return running_count(gaps), high, running(np.add, terms)
 
     def merge(self, early: Fields, late: Fields) -> Fields:
         high = early[1] + late[1]
@@ -156,9 +159,9 @@ class Spread(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
-        count = _count(gaps)
+        count = running_count(gaps)
         share = 1 / np.maximum(count, 1)
-        anchor, offset, distance = _centre(series[0], gaps, share)
+        anchor, offset, distance = running_centre(series[0], gaps, share)
         distance *= distance
         distance *= 1 - share
         return count, anchor, offset, running(np.add, distance)
@@ -166,7 +169,7 @@ class Spread(Summary):
     def merge(self, early: Fields, late: Fields) -> Fields:
         count = early[0] + late[0]
         share = early[0] / np.maximum(count, 1)
-        anchor, offset, distance = _join(early, late, 1, share)
+        anchor, offset, distance = join_centres(early, late, 1, share)
         return count, anchor, offset, early[3] + late[3] + distance * distance * (share * late[0])
 
     def result(self, name: str, fields: Fields, ddof: int) -> Floats:
@@ -186,9 +189,9 @@ class Shape(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
-        count = _count(gaps)
+        count = running_count(gaps)
         share = 1 / np.maximum(count, 1)
-        anchor, offset, distance = _centre(series[0], gaps, share)
+        anchor, offset, distance = running_centre(series[0], gaps, share)
         step = distance * share
         gain = distance * step * (count - 1)
         m2 = running(np.add, gain.copy())
@@ -200,7 +203,7 @@ class Shape(Summary):
     def merge(self, early: Fields, late: Fields) -> Fields:
         count = early[0] + late[0]
         share = 1 / np.maximum(count, 1)
-        anchor, offset, distance = _join(early, late, 1, early[0] * share)
+        anchor, offset, distance = join_centres(early, late, 1, early[0] * share)
         # How far each run's mean lies from the joint mean.
         below, above = distance * (-late[0] * share), distance * (early[0] * share)
         gain, lean = distance * above * late[0], below + above
@@ -228,9 +231,9 @@ class Pair(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0]) | np.isnan(series[1])
-        count = _count(gaps)
+        count = running_count(gaps)
         share = 1 / np.maximum(count, 1)
-        (*x_centre, dx), (*y_centre, dy) = (_centre(values, gaps, share) for values in series)
+        (*x_centre, dx), (*y_centre, dy) = (running_centre(values, gaps, share) for values in series)
         weight = 1 - share
         return (
             count,
@@ -242,7 +245,7 @@ class Pair(Summary):
     def merge(self, early: Fields, late: Fields) -> Fields:
         count = early[0] + late[0]
         share = early[0] / np.maximum(count, 1)
-        (*x_centre, dx), (*y_centre, dy) = _join(early, late, 1, share), _join(early, late, 3, share)
+        (*x_centre, dx), (*y_centre, dy) = join_centres(early, late, 1, share), join_centres(early, late, 3, share)
         weight = share * late[0]
         sums = (early[at] + late[at] + a * b * weight for at, a, b in ((5, dx, dx), (6, dy, dy), (7, dx, dy)))
         return count, *x_centre, *y_centre, *sums
@@ -267,7 +270,7 @@ class Fold(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
-        return _count(gaps), running(self._operation, _filled(series[0], gaps, self.empty[1]))
+        return running_count(gaps), running(self._operation, gaps_filled(series[0], gaps, self.empty[1]))
 
     def merge(self, early: Fields, late: Fields) -> Fields:
         return early[0] + late[0], self._operation(early[1], late[1])
@@ -284,13 +287,13 @@ class WideProduct(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         gaps = np.isnan(series[0])
-        fractions, powers = np.frexp(_filled(series[0], gaps, 1))
+        fractions, powers = np.frexp(gaps_filled(series[0], gaps, 1))
         # A fraction is at least 1/2, so a thousand of them stay in range.
         for first in range(0, len(fractions), 1000):
             rows = slice(max(first - 1, 0), first + 1000)
             fractions[rows], lost = np.frexp(np.multiply.accumulate(fractions[rows]))
             powers[rows] += np.diff(lost, axis=0, prepend=0)
-        return _count(gaps), fractions, np.cumsum(powers, axis=0, dtype=np.float64)
+        return running_count(gaps), fractions, np.cumsum(powers, axis=0, dtype=np.float64)
 
     def merge(self, early: Fields, late: Fields) -> Fields:
         fraction, lost = np.frexp(early[1] * late[1])
@@ -309,7 +312,7 @@ class Ends(Summary):
 
     def scan(self, series: Fields, backward: bool) -> Fields:
         x, gaps = series[0], np.isnan(series[0])
-        count = _count(gaps)
+        count = running_count(gaps)
         newest = np.maximum.accumulate(np.where(gaps, 0, np.arange(len(x))[:, None]))
         far = np.take_along_axis(x, newest, axis=0)
         near = np.where(count > 0, np.take_along_axis(x, gaps.argmin(axis=0)[None], axis=0), np.nan)

@@ -8,8 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import UsageError
 from winstat_cli.kernels.numeric.bounds import Bounds
-from winstat_cli.kernels.numeric.overflow import MOST_IN_SPREAD, MOST_M2, SHRINK, largest_size, within
+from winstat_cli.kernels.numeric.overflow import MOST_IN_SPREAD, SHRINK, largest_size, within
 from winstat_cli.kernels.numeric.summaries import finite
+from winstat_cli.spec.statistics import MOST_M2
 
 WEIGHTED_RESULTS = {"sum", "mean", "var", "std", "anchor", "offset"}
 _VALUES_AT_ONCE = 1 << 15
@@ -22,6 +23,11 @@ def _cosines(*coefficients: float) -> Callable[[Floats, Floats], Floats]:
 def _parzen(n: Floats, _: Floats) -> Floats:
     v = n / (len(n) / 2)
     return np.where(n <= (len(n) - 1) / 4, 1 - 6 * v**2 + 6 * v**3, 2 * (1 - v) ** 3)
+
+
+def _tukey(_: Floats, u: Floats, alpha: float) -> Floats:
+    """Flat, but for the outer share `alpha`, which is a Hann window's slope."""
+    return np.where(1 - u < alpha, 0.5 - 0.5 * np.cos(np.pi * (1 - u) / alpha), 1)
 
 
 def _slepian(n: Floats, _: Floats, width: float) -> Floats:
@@ -46,6 +52,8 @@ _SHAPES: dict[str, Callable[..., Floats]] = {
     "blackmanharris": _cosines(0.35875, 0.48829, 0.14128, 0.01168),
     "nuttall": _cosines(0.3635819, 0.4891775, 0.1365995, 0.0106411),
     "barthann": lambda n, u: 0.62 - 0.24 * u + 0.38 * np.cos(np.pi * u),
+    "cosine": lambda n, u: np.cos(np.pi * n / len(n)),
+    "tukey": _tukey,
     "kaiser": lambda n, u, beta: np.i0(beta * np.sqrt(1 - u**2)) / np.i0(beta),
     "gaussian": lambda n, u, std: np.exp(-0.5 * (n / std) ** 2),
     "general_gaussian": lambda n, u, power, width: np.exp(-0.5 * (n / width) ** (2 * power)),

@@ -1,4 +1,4 @@
-"""--freq: replaces the rows with regular bins of time."""
+"""Replaces the rows with regular bins of time or distance."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,156 +10,241 @@ import numpy as np
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.errors import DataError
-from winstat_cli.kernels.numeric.arrays import edges_of, segment_of_rows
-from winstat_cli.kernels.numeric.bounds import FreeBounds
+from winstat_cli.kernels.numeric.arrays import edges_of, spread
 from winstat_cli.kernels.numeric.calendar import BinGrid
+from winstat_cli.kernels.steps.bin_statistics import Binned, BinStatistics, FromRows, FromSummaries
 from winstat_cli.kernels.steps.group_tables import GroupTables
 from winstat_cli.kernels.steps.overflows import OverflowWatch
-from winstat_cli.kernels.steps.rows import Carry, Rows, as_array
-from winstat_cli.kernels.steps.statistics import Windowed, compute, has_kernel, no_kernel
+from winstat_cli.kernels.steps.rows import Carry, Rows
+from winstat_cli.kernels.steps.state import State, nested, part_of
+from winstat_cli.kernels.steps.statistics import has_kernel, no_kernel
 from winstat_cli.kernels.steps.step import Step
-from winstat_cli.messages import quoted
-from winstat_cli.names import GROUPS, TIMES, Derived, Name
-from winstat_cli.spec.durations import Duration
-from winstat_cli.spec.statistics import MEAN, STATISTICS, Parameters, Statistic
+from winstat_cli.memory import available_bytes
+from winstat_cli.names import GROUPS, TIMES, Name
 from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import Bin
 
 MOST_BINS = 10**9
 _BINS_AT_ONCE = 1 << 16
 
 
-class _Filled(NamedTuple):
-    """Bins that hold rows. `empty_before` empty ones of the same group lie just before each."""
+class Origins(Step):
+    """Knows where each group's bins count from. A cluster needs a round for that, unless all origins give one grid."""
+
+    saved_as, reads = "bin_origins", frozenset({GROUPS, TIMES})
+
+    def __init__(self, window: Bin) -> None:
+        self._window, self._tables = window, GroupTables()
+        self._tables.add("origin", NO_TIME)
+
+    def prepare(self, schema: Batch) -> Batch:
+        self.grid = BinGrid(self._window.every, self.context.calendar.local, self._window.flag)
+        self.needs_history = not self.grid.is_aligned
+        return schema
+
+    def of(self, rows: Rows) -> Integers:
+        if (is_new := self._tables.get("origin", rows.groups) == NO_TIME).any():
+            self._tables.put("origin", rows.groups[is_new], self.grid.origins(rows.clock[rows.starts[is_new]]))
+        return self._tables.get("origin", rows.groups)
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        return [batch]
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        if self.needs_history:
+            self.of(Rows.of(batch, []))
+        return [batch]
+
+    def save(self, groups: Integers) -> State:
+        return self._tables.save(groups)
+
+    def load(self, state: State, groups: Integers) -> None:
+        self._tables.load(state, groups)
+
+    def summary(self, groups: Integers) -> State:
+        return self.save(groups)
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        known = self._tables.get("origin", groups)
+        self._tables.put("origin", groups, np.where(known == NO_TIME, summary["origin"], known))
+
+
+class _Closed(NamedTuple):
+    """Bins that wait to be given out. An entry is a bin with rows, or a run of `counts` empty ones."""
 
     values: Floats
-    numbers: Integers
+    floors: Integers
+    counts: Integers
     groups: Integers
-    empty_before: Integers
-    first_position: Integers
+    # They sort the entries by their first rows. An empty run comes just before the row that ends it.
+    ranks: Integers
 
 
 class Bins(Step):
-    """Gives all bins, empty ones too, in the order of their first rows. A bin's time is its start, and it has no label.
+    """A bin's time is its start, and it has no label. It is closed by a later row of its group, or by the end."""
 
-    Each task needs its inputs summed up in its own way. `self.tasks` are the given ones, rewritten to read those.
-    """
+    saved_as, needs_history = "bins", True
 
-    looks_ahead, cannot_split = "--freq", "--freq, because a bin could span partitions"
-
-    def __init__(self, freq: Duration, how: Statistic | None, tasks: Sequence[Task]) -> None:
-        self._freq, self._how = freq, how
-        # Each output, with its input and what sums that up.
-        self._outputs: dict[Name, tuple[Name, Statistic]] = {}
-        self.tasks = []
-        for task in tasks:
-            own = how or STATISTICS[task.statistic.how]
-            binned = tuple(Derived(name, f"{own.name} of bins") for name in task.inputs)
-            self._outputs |= {output: (output.source, own) for output in binned}
-            self.tasks.append(replace(task, inputs=binned))
-        self.reads = {GROUPS, TIMES, *(name for name, _ in self._outputs.values())}
-        self._tables = GroupTables()
-        self._tables.add("origin", NO_TIME)
-        self._tables.add("last", -1)
-        self._rows = self._groups = self._bins = self._carried_rows = 0
+    def __init__(self, window: Bin, tasks: Sequence[Task], is_held: bool = False) -> None:
+        """`is_held` says that a later step holds all the bins."""
+        self._window, self.origins, self.own_tasks, self._is_held = window, Origins(window), list(tasks), is_held
+        self.reads = {GROUPS, TIMES, *(name for task in tasks for name in task.inputs)}
+        self._rows = self._groups = self._bins = self._carried_rows = self._pending_rows = self._closed_count = 0
         self._pending: list[Batch] = []
-        self._waiting: list[_Filled] = []
+        self._closed: list[_Closed] = []
+        # On a cluster: whether a group has rows in a later partition, which will close its open bin.
+        self._goes_on = GroupTables()
+        self._goes_on.add("later", 0)
 
     def prepare(self, schema: Batch) -> Batch:
-        if self._how and not has_kernel(self._how):
-            raise no_kernel(self._how)
-        if not self._how and any(task.statistic.adds_up for task in self.tasks):
-            self.context.note(
-                "each bin is the mean of its rows; --how sum adds them up instead, and --how count counts them"
-            )
-        self._outputs |= {name: (name, self._how_for_input(name)) for name in schema.numbers if name in self.keep}
-        self._inputs = list(dict.fromkeys(name for name, _ in self._outputs.values()))
-        self._grid, self._open_bins = BinGrid(self._freq, self.context.calendar), Carry(self._inputs, timed=True)
-        results = [(output, (how.name, [name])) for output, (name, how) in self._outputs.items()]
-        self._overflows = OverflowWatch(self.context, results)
-        self._is_grouped = schema.codes is not None
-        return Batch(0, {name: np.empty(0) for name in self._outputs}, {}, schema.times, schema.codes)
+        tasks, self._grid = self.own_tasks, self.origins.grid
+        if lacking := next((task for task in tasks if not has_kernel(task.statistic)), None):
+            raise no_kernel(lacking.statistic)
+        self._inputs = list(dict.fromkeys(name for task in tasks for name in task.inputs))
+        is_mergeable = all(task.statistic.is_mergeable for task in tasks)
+        self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
+        self._open, self._is_grouped = Carry(self._inputs, timed=True), schema.codes is not None
+        self._overflows = OverflowWatch(self.context, [(task.output, (task.statistic, task.inputs)) for task in tasks])
+        self._when_empty: dict[Name, float] = {
+            name: 0 if task.statistic.is_zero_when_empty and not task.window.min_periods else np.nan
+            for task in tasks
+            for name in task.outputs
+        }
+        room = available_bytes() if self._is_held else None
+        self._most_bins = min(MOST_BINS, room // (100 + 32 * len(self._when_empty))) if room else MOST_BINS
+        return Batch(0, {name: np.empty(0) for name in self._when_empty}, {}, schema.times, schema.codes)
 
-    def _how_for_input(self, column: Name) -> Statistic:
-        """What an input column itself is in a bin, where an alert or a chart asks for that."""
-        hows = {how for name, how in self._outputs.values() if name == column}
-        if len(hows) > 1:
-            self.context.note(
-                f"the statistics sum up the bins of {quoted(str(column))} in different ways, "
-                "so the column itself is each bin's mean (--how overrides)"
-            )
-        return hows.pop() if len(hows) == 1 else self._how or MEAN
+    def _gather(self, batch: Batch) -> bool:
+        """Waits for as many new rows as are carried, so that a long bin's are not worked over again and again."""
+        self._pending.append(batch.select({*self._inputs, GROUPS, TIMES}))
+        self._pending_rows += batch.rows
+        return batch.live or self._pending_rows >= self._carried_rows
+
+    def _take_pending(self) -> Rows:
+        rows = Rows.of(Batch.drain(self._pending), self._inputs, self._rows)
+        self._rows, self._pending_rows = self._rows + len(rows), 0
+        self._overflows.add_input(rows.columns)
+        return rows
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        self._pending.append(batch.select({*self._inputs, GROUPS, TIMES}))
-        # Waiting for as many new rows as are carried keeps a long bin's rows from being worked over again and again.
-        if not batch.live and sum(each.rows for each in self._pending) < self._carried_rows:
+        if not self._gather(batch):
             return ()
-        self._add_pending()
-        # A group's last bin closes only at the end, so bins wait there to be put in order, unless a pipe is slow.
-        return self._release(batch.live) if batch.live or not self._is_grouped else ()
+        self._take_results(self._advance(self._take_pending()))
+        # Groups close their bins at different times, so some wait to be put in the order of their first rows.
+        is_due = batch.live or not self._is_grouped or self._closed_count >= _BINS_AT_ONCE
+        return self._release(batch.live) if is_due else ()
 
     def close(self) -> Iterable[Batch]:
         if self._pending:
-            self._add_pending()
-        self._sum_up(self._open_bins.of(np.arange(self._groups)), final=True)
+            self._take_results(self._advance(self._take_pending()))
+        groups = np.arange(0 if self.context.will_resume else self._groups)
+        if last_bins := self._as_closed(groups[self._goes_on.get("later", groups) == 0]):
+            self._take_results(last_bins)
         return self._release(live=False)
 
-    def _add_pending(self) -> None:
-        rows = Rows.of(Batch.drain(self._pending), self._inputs, self._rows)
-        self._rows, self._groups = self._rows + len(rows), max(self._groups, int(rows.groups.max()) + 1)
-        origins = self._tables.get("origin", rows.groups)
-        origins = np.where(origins == NO_TIME, self._grid.origins(rows.clock[rows.starts]), origins)
-        self._tables.put("origin", rows.groups, origins)
-        self._sum_up(self._open_bins.of(rows.groups).followed_by(rows), final=False)
+    def _as_closed(self, groups: Integers) -> Binned | None:
+        """The open bins of these groups."""
+        if not len(rows := self._open.of(groups).without_empty_groups()):
+            return None
+        floors = self._grid.floors(rows.clock[rows.starts], self.origins.of(rows))
+        return Binned(rows, floors, np.zeros(len(floors), bool))
 
-    def _sum_up(self, rows: Rows, final: bool) -> None:
-        segments = segment_of_rows(rows.edges)
-        numbers = self._grid.numbers(rows.clock, self._tables.get("origin", rows.groups)[segments])
-        start = np.flatnonzero((np.diff(numbers, prepend=-1) != 0) | (np.diff(segments, prepend=-1) != 0))
-        end = np.append(start[1:], len(rows))[: len(start)]
-        if not final:
-            is_open = end == rows.stops[segments[start]]
-            self._open_bins.put(carried := rows.between(start[is_open], rows.stops))
-            self._carried_rows = len(carried)
-            start, end = start[~is_open], end[~is_open]
-        groups, numbers = rows.groups[segments[start]], numbers[start]
-        previous = np.where(np.diff(groups, prepend=-1) != 0, self._tables.get("last", groups), np.roll(numbers, 1))
-        is_last = np.diff(groups, append=-1) != 0
-        self._tables.put("last", groups[is_last], numbers[is_last])
-        empty_before = np.where(previous < 0, 0, numbers - previous - 1)
-        self._bins += len(start) + int(empty_before.sum(dtype=np.float64))
-        if self._bins > MOST_BINS:
-            raise DataError(f"--freq {self._freq} makes more than {MOST_BINS:,} bins", "Choose a longer --freq.")
-        bounds = FreeBounds(start, end, start)
-        values = [
-            compute([how], Windowed((rows.columns[name],), bounds, 1, Parameters()))[0]
-            for name, how in self._outputs.values()
-        ]
-        self._overflows.add_input(rows.columns)
-        self._overflows.add_results(zip(self._outputs, values, strict=True))
-        self._waiting.append(_Filled(np.array(values), numbers, groups, empty_before, as_array(rows.positions)[start]))
+    def _advance(self, new: Rows) -> Binned:
+        """Puts the carried rows before the new ones, and carries those of the bins that are open then."""
+        self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
+        rows = self._open.of(new.groups).followed_by(new)
+        floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
+        bins = rows.split_by(floors)
+        is_open = np.diff(bins.groups, append=-1) != 0
+        carried = rows.between(self._statistics.carried_from(bins)[is_open], rows.stops)
+        # An open bin keeps its place among the others, though its first row may not be carried.
+        self._open.put(replace(carried, positions=spread(bins.first_positions[is_open], carried.edges)))
+        self._carried_rows = len(carried)
+        return Binned(bins, floors[bins.starts], is_open)
+
+    def _take_results(self, bins: Binned) -> None:
+        rows, closed = bins.rows, np.flatnonzero(~bins.is_open)
+        results = self._statistics.push(bins, partial(self._place, "the bin that holds", rows.clock))
+        if not len(closed):
+            return
+        self._overflows.add_results(results.items())
+        ranks, values = 2 * rows.first_positions + 1, np.array([results[name] for name in self._when_empty])
+        values = values.reshape(len(self._when_empty), len(closed))
+        self._add(_Closed(values, bins.floors[closed], np.ones_like(closed), rows.groups[closed], ranks[closed]))
+        if self._window.keeps_empty:
+            counts = (np.diff(bins.floors) // self._grid.step - 1) * (np.diff(rows.groups) == 0)
+            before = np.flatnonzero(counts > 0)
+            values = np.repeat(np.reshape([*self._when_empty.values()], (-1, 1)), len(before), axis=1)
+            floors = bins.floors[before] + self._grid.step
+            self._add(_Closed(values, floors, counts[before], rows.groups[before], ranks[before + 1] - 1))
+
+    def _add(self, closed: _Closed) -> None:
+        self._bins += int(closed.counts.sum(dtype=np.float64))
+        if self._window.keeps_empty and self._bins > self._most_bins:
+            longest = [closed.counts.argmax()]
+            start = self.context.calendar.local.spell(int(self._grid.starts(closed.floors[longest])[0]))
+            reason = "" if self._most_bins == MOST_BINS else ", which newest-first input would have to hold in memory"
+            raise DataError(
+                f"{self._window.flag} {self._window.every} makes more than {self._most_bins:,} bins{reason}; "
+                f"{int(closed.counts[longest][0]):,} in a row are empty from {start} on",
+                "Check the times there, choose longer bins, or use resample with --drop-empty.",
+            )
+        self._closed.append(closed)
+        self._closed_count += len(closed.counts)
 
     def _release(self, live: bool) -> Iterator[Batch]:
-        parts, self._waiting = self._waiting, []
-        values, numbers, groups, empty_before, positions = (
-            np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)
-        )
-        order = np.argsort(positions)
-        edges = edges_of(empty_before[order] + 1)
+        parts, self._closed, self._closed_count = self._closed, [], 0
+        if not parts:
+            return
+        closed = _Closed(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+        order = np.argsort(closed.ranks, kind="stable")
+        edges = edges_of(closed.counts[order])
         for first in range(0, edges[-1], _BINS_AT_ONCE):
             places = np.arange(first, min(first + _BINS_AT_ONCE, edges[-1]))
             nth = np.searchsorted(edges, places, "right") - 1
-            # Each bin of the output lies `ahead` bins before a filled one.
-            filled, ahead = order[nth], edges[nth + 1] - 1 - places
-            starts = self._grid.starts(numbers[filled] - ahead, self._tables.get("origin", groups[filled]))
+            entries = order[nth]
+            starts = self._grid.starts(closed.floors[entries] + (places - edges[nth]) * self._grid.step)
             yield Batch(
                 len(places),
-                {name: np.where(ahead == 0, x[filled], np.nan) for name, x in zip(self._outputs, values, strict=True)},
+                {name: x[entries] for name, x in zip(self._when_empty, closed.values, strict=True)},
                 times=starts,
-                codes=groups[filled] if self._is_grouped else None,
-                place=partial(self._place, starts),
+                codes=closed.groups[entries] if self._is_grouped else None,
+                place=partial(self._place, "the bin of", starts),
                 live=live,
             )
 
-    def _place(self, starts: Integers, row: int) -> str:
-        return f"the bin of {self.context.calendar.spell(int(starts[row]))}"
+    def _place(self, words: str, times: Integers, row: int) -> str:
+        return f"{words} {self.context.calendar.local.spell(int(times[row]))}"
+
+    def save(self, groups: Integers) -> State:
+        return nested({"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)})
+
+    def load(self, state: State, groups: Integers) -> None:
+        self._groups = max(self._groups, len(groups))
+        self._open.put(Rows.from_state(part_of("open", state), self._inputs, groups))
+        self._statistics.load(part_of("summaries", state), groups)
+        if "later" in state:
+            self._goes_on.load(state, groups)
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        if self._gather(batch):
+            self._statistics.summarise(self._advance(self._take_pending()))
+        return ()
+
+    def summary(self, groups: Integers) -> State:
+        if self._pending:
+            self._statistics.summarise(self._advance(self._take_pending()))
+        return nested({"open": self._open.of(groups).as_state(), "summaries": self._statistics.summary(groups)})
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        late = Rows.from_state(part_of("open", summary), self._inputs, groups).without_empty_groups()
+        if early := self._as_closed(late.groups):
+            self._statistics.summarise(early)
+        self._statistics.absorb(part_of("summaries", summary), groups)
+        if len(late):
+            self._advance(late)
+
+    def absorb_ahead(self, summary: State, groups: Integers) -> State:
+        ahead = self._goes_on.save(groups)
+        self._goes_on.put("later", groups, np.ones_like(groups))
+        return ahead

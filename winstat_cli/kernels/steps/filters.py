@@ -1,15 +1,17 @@
 """Steps that choose which rows are printed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from winstat_cli.batch import Batch
+from winstat_cli.dtypes import Floats
+from winstat_cli.kernels.numeric.arithmetic import is_true
 from winstat_cli.kernels.steps.group_tables import RowCounter
 from winstat_cli.kernels.steps.sorting import oldest_first
 from winstat_cli.kernels.steps.step import Step
-from winstat_cli.names import GROUPS, TIMES
-from winstat_cli.spec.alerts import COMPARISONS, Alert
+from winstat_cli.names import GROUPS, TIMES, Name
 from winstat_cli.spec.tasks import Order
 
 
@@ -53,20 +55,28 @@ class Newest(Step):
         return batch[np.sort(newest_first[is_kept])].without_places()
 
 
-class Alerts(Step):
-    """The rows that pass any of the tests."""
+def passing_rows(batch: Batch, test: Floats) -> Batch:
+    passes = is_true(test)
+    return batch if passes.all() else replace(batch[np.flatnonzero(passes)], opens_file=batch.opens_file)
 
-    needs_one_place = "--alert"
 
-    def __init__(self, alerts: Sequence[Alert]) -> None:
-        self._alerts, self.reads, self.fired = alerts, {alert.column for alert in alerts}, False
+class Passing(Step):
+    """The rows that pass a test, which an earlier step has computed."""
+
+    def __init__(self, test: Name) -> None:
+        self._test, self.reads = test, {test}
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        matches = np.zeros(batch.rows, bool)
-        for alert in self._alerts:
-            values = np.abs(batch.numbers[alert.column]) if alert.absolute else batch.numbers[alert.column]
-            matches |= COMPARISONS[alert.comparison](values, alert.threshold) & ~np.isnan(values)
-        if not matches.any():
-            return ()
-        self.fired = True
-        return [batch[np.flatnonzero(matches)]]
+        return [passing_rows(batch, batch.numbers[self._test])]
+
+
+class Alert(Passing):
+    needs_one_place = "--alert"
+    # Whether any row has passed, and whether the latest did.
+    has_fired = fired_on_last_row = False
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        (passed,) = super().push(batch)
+        self.has_fired |= passed.rows > 0
+        self.fired_on_last_row = bool(is_true(batch.numbers[self._test][-1:])[0])
+        return [passed]

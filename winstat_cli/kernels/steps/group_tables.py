@@ -28,10 +28,10 @@ class GroupTables(Stateful):
         self.get(name, groups)
         self._tables[name][groups] = values
 
-    def accumulate(self, name: str, codes: Integers, values: Array) -> None:
-        """Adds each value to its group's."""
+    def accumulate(self, name: str, codes: Integers, values: Array, join: np.ufunc = np.add) -> None:
+        """Joins each value to its group's."""
         self.get(name, codes.max(keepdims=True))
-        np.add.at(self._tables[name], codes, values)
+        join.at(self._tables[name], codes, values)
 
     def save(self, groups: Integers) -> State:
         return {name: self.get(name, groups) for name in self._tables}

@@ -16,6 +16,7 @@ from winstat_cli.kernels.steps.step import Context, Step, warn_of_infinity
 from winstat_cli.memory import check_matrices
 from winstat_cli.names import COLUMN, GROUPS, Name
 from winstat_cli.spec.request import Matrix
+from winstat_cli.spec.statistics import STATISTICS
 from winstat_cli.spec.tasks import Task, Work
 
 
@@ -28,7 +29,9 @@ class _OfPairs(Step):
 
     def bind(self, schema: Batch, keep: Set[Name], context: Context) -> Batch:
         name = self.matrix.name
-        self._overflows = OverflowWatch(context, [(name, (name, self.inputs))] * (self.matrix.method == "pearson"))
+        self._overflows = OverflowWatch(
+            context, [(name, (STATISTICS[name], self.inputs))] if self.matrix.method == "pearson" else []
+        )
         return super().bind(schema, keep, context)
 
     def _usable(self, batch: Batch) -> Batch:
@@ -147,15 +150,12 @@ class Matrices(_OfPairs):
 
 
 class RowMatrices(Step):
-    """--pairwise: turns each row into the lines of a matrix.
-
-    Each task's output is Derived(the matrix's column, its line), and the tasks are in row-major order.
-    """
+    """--pairwise: turns each row into the lines of a matrix. The tasks are in row-major order."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         self._cells: dict[Name, list[Name]] = {}
         for task in tasks:
-            self._cells.setdefault(task.output.source, []).append(task.output)
+            self._cells.setdefault(task.matrix_column, []).append(task.output)
         self._lines, self.reads = len(tasks) // len(self._cells), {task.output for task in tasks}
 
     def prepare(self, schema: Batch) -> Batch:

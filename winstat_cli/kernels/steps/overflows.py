@@ -1,55 +1,103 @@
-"""Warns where finite values have overflowed: a result is not a number, and its column has values large enough."""
+"""Warns of results that are blank or infinite because finite values overflowed them.
 
-from collections.abc import Iterable, Mapping
+Such results have other causes too, such as a window that is not full yet. So it warns only where the values seen
+are large enough to pass the statistic's own limit.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats
-from winstat_cli.kernels.numeric.overflow import largest_size
+from winstat_cli.kernels.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, largest_size, smallest_size
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.messages import quoted
 from winstat_cli.names import Name
+from winstat_cli.spec.statistics import Statistic
 
-# Values up to these sizes overflow no result of that name, in a billion rows. A ratio also takes a tiny divisor.
-_SAFE_SIZES = {"sum": 1e290, "mean": 1e290, "diff": 1e290, "prod": 1, "skew": 1e94, "kurt": 1e70}
-_SAFE_SIZES |= dict.fromkeys(("var", "std", "sem", "zscore", "cov", "corr", "beta", "pct_change", "drawdown"), 1e145)
-# Outside ewm these overflow to an infinity, so their blanks have other causes.
-_NEVER_BLANKED = {"sum", "mean", "diff", "prod", "pct_change", "drawdown"}
+# Values up to this size add nothing that matters to a sum or a sum of squares, in a trillion rows.
+_ORDINARY = 1e68
+# Weights and --annualize can scale a sum, so an infinite one is suspect from this size on.
+_LARGE_TERM = 1e290
+_UNIT = "use a larger unit, or remove them"
+_WAYS_OUT = {"product": "sum their logarithms instead, or remove them", "ratio": "remove the extreme ones"}
+
+
+class _Sizes:
+    """What is known of a column's finite values, and whether it had infinite ones."""
+
+    def __init__(self) -> None:
+        self.causes: set[str] = set()
+        self.largest = self.total = self.squares = 0.0
+        self.smallest, self.has_infinity = math.inf, False
+
+    def add(self, x: Floats) -> None:
+        largest = float(max(np.fmax.reduce(x, initial=0), -np.fmin.reduce(x, initial=0)))
+        if largest == math.inf:
+            self.has_infinity, largest = True, largest_size(x)
+        self.largest = max(self.largest, largest)
+        if "ratio" in self.causes:
+            self.smallest = min(self.smallest, smallest_size(x))
+        if largest > _ORDINARY:
+            sizes = np.abs(x[np.isfinite(x)])
+            with np.errstate(all="ignore"):
+                self.total += float(sizes.sum())
+                self.squares += float(np.square(sizes).sum())
+
+
+def _has_overflowed(statistic: Statistic, inputs: Sequence[_Sizes], found: Floats, decays: bool) -> bool:
+    own, largest, limit = inputs[0], max(each.largest for each in inputs), statistic.overflow_limit
+    # Whether the result may have been blanked at a limit, and whether it may have run up to an infinity.
+    blanked = infinite = False
+    match statistic.overflows_by:
+        case "sum":
+            blanked = decays and statistic.adds_up and largest > MOST_IN_LEVEL
+            infinite = largest > _LARGE_TERM and (decays or not own.has_infinity or own.total == math.inf)
+        case "squares":
+            blanked = largest > MOST_IN_SPREAD if decays else sum(each.squares for each in inputs) >= limit
+        case "size":
+            blanked = largest > limit
+        case "product":
+            # Ordinary factors can overflow too, so their size does not tell that from an infinite one.
+            infinite = largest > 1 and not own.has_infinity
+        case "ratio":
+            infinite = largest / own.smallest == math.inf
+    return not np.isfinite(found).all() if blanked else infinite and bool(np.isinf(found).any())
 
 
 class OverflowWatch:
     """Ordinary data costs it the least and the greatest value of each batch. With nobody to warn, it does nothing."""
 
     def __init__(
-        self, context: Context, results: Iterable[tuple[Name, tuple[str, Iterable[Name]]]], decays: bool = False
+        self, context: Context, results: Iterable[tuple[Name, tuple[Statistic, Sequence[Name]]]], decays: bool = False
     ) -> None:
         """`results` has the name of each, with its statistic and its inputs."""
         self._context, self._decays = context, decays
-        self._results = {name: each for name, each in results if each[0] in _SAFE_SIZES and context.messages}
-        self._sizes = {name: 0.0 for _, inputs in self._results.values() for name in inputs}
-        self._factors = {name for each, inputs in self._results.values() if each == "prod" for name in inputs}
-        self._infinite_factors: set[Name] = set()
+        self._results = {name: each for name, each in results if each[0].overflows_by and context.messages}
+        self._sizes: dict[Name, _Sizes] = defaultdict(_Sizes)
+        for statistic, inputs in self._results.values():
+            for name in inputs:
+                self._sizes[name].causes.add(statistic.overflows_by)
 
     def add_input(self, columns: Mapping[Name, Floats]) -> None:
-        for name, size in self._sizes.items():
-            self._sizes[name] = max(size, largest_size(columns[name]))
-        self._infinite_factors |= {name for name in self._factors if np.isinf(columns[name]).any()}
+        for name, sizes in self._sizes.items():
+            sizes.add(columns[name])
 
     def add_results(self, results: Iterable[tuple[Name, Floats]]) -> None:
         for name, found in results:
-            if name not in self._results:
-                continue
-            statistic, inputs = self._results[name]
-            column = max(inputs, key=self._sizes.__getitem__)
-            if self._sizes[column] <= _SAFE_SIZES[statistic] or not self._context.is_news("overflow"):
-                continue
-            # Ordinary factors can overflow too, so their size does not tell that from an infinite one.
-            if statistic == "prod" and column in self._infinite_factors:
-                continue
-            if (np.isinf(found) if statistic in _NEVER_BLANKED and not self._decays else ~np.isfinite(found)).any():
-                way_out = "sum their logarithms instead" if statistic == "prod" else "use a larger unit"
-                self._context.warn(
-                    f"column {quoted(str(column))}: values up to {self._sizes[column]:g} in size overflow {statistic}, "
-                    f"which is then blank or infinite; {way_out}, or remove them if they stand for missing values",
-                    "overflow",
-                )
+            if name in self._results and self._context.is_news("overflow"):
+                statistic, inputs = self._results[name]
+                if _has_overflowed(statistic, [self._sizes[each] for each in inputs], found, self._decays):
+                    self._warn(statistic, max(inputs, key=lambda each: self._sizes[each].largest))
+
+    def _warn(self, statistic: Statistic, column: Name) -> None:
+        sizes = self._sizes[column]
+        start = f"from {sizes.smallest:g} " if statistic.overflows_by == "ratio" else ""
+        self._context.warn(
+            f"column {quoted(str(column))}: values {start}up to {sizes.largest:g} in size overflow {statistic.name}, "
+            f"which is then blank or infinite; {_WAYS_OUT.get(statistic.overflows_by, _UNIT)} "
+            "if they stand for missing values",
+            "overflow",
+        )

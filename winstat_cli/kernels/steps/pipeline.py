@@ -1,7 +1,7 @@
 """A list of steps, run as one. Commands, Python's functions, saved states and a cluster's workers all use it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TypeVar
 
 from winstat_cli.batch import Batch
@@ -23,10 +23,9 @@ class Pipeline(Step):
         self.needs_one_place = first_reason(step.needs_one_place for step in steps)
         self.reduces = any(step.reduces for step in steps)
         self.remembers_all = any(step.remembers_all for step in steps)
-        self.parts = parts = dict[str, Step]()
-        for number, step in enumerate(steps):
-            if step.saved_as:
-                parts[f"{step.saved_as}{number}" if step.saved_as in parts else step.saved_as] = step
+        saved = [step for step in steps if step.saved_as]
+        self.parts = {step.saved_as: step for step in saved}
+        assert len(self.parts) == len(saved)
 
     def prepare(self, schema: Batch) -> Batch:
         for number, step in enumerate(self.steps):
@@ -50,14 +49,14 @@ class Pipeline(Step):
         return next((step for step in self.steps if isinstance(step, kind)), None)
 
     def split(self) -> "tuple[Pipeline, Pipeline]":
-        """The steps that a cluster's workers run, and those that are left for its client.
-
-        There is one round of summaries, so a step cannot be summarised if its input depends on earlier partitions.
-        """
-        with_history = [number for number, step in enumerate(self.steps) if step.needs_history]
-        in_one_place = [number for number, step in enumerate(self.steps) if step.needs_one_place]
-        first = min([*in_one_place, *with_history[1:]], default=len(self.steps))
+        """The steps that a cluster's workers run, and those that are left for its client."""
+        first = next((number for number, step in enumerate(self.steps) if step.needs_one_place), len(self.steps))
         return Pipeline(self.steps[:first]), Pipeline(self.steps[first:])
+
+    def stages(self) -> "list[Pipeline]":
+        """Each takes a round of summaries on a cluster, since its input depends on the history of the one before."""
+        ends = [number + 1 for number, step in enumerate(self.steps) if step.needs_history or step.reduces]
+        return [Pipeline(self.steps[first:stop]) for first, stop in pairwise([0, *ends[:-1], len(self.steps)])]
 
     def summarise(self, batch: Batch) -> Iterable[Batch]:
         """The work is done before it returns, since callers want only the summary."""

@@ -22,6 +22,6 @@ class RankAcross(Step):
     def push(self, batch: Batch) -> Iterable[Batch]:
         matrix = np.stack([batch.numbers[task.inputs[0]] for task in self._tasks], axis=1)
         edges, given = np.arange(batch.rows + 1) * len(self._tasks), self._tasks[0].parameters
-        ranks = rank_segments(matrix.ravel(), edges, given.ties, given.descending, given.pct).reshape(matrix.shape)
-        outputs = (task.output for task in self._tasks)
-        return [batch.select(self.keep).with_numbers(dict(zip(outputs, np.ascontiguousarray(ranks.T), strict=True)))]
+        ranks = rank_segments(matrix.ravel(), edges, given.ties, given.descending, given.pct, given.na_option)
+        outputs, columns = (task.output for task in self._tasks), np.ascontiguousarray(ranks.reshape(matrix.shape).T)
+        return [batch.select(self.keep).with_numbers(dict(zip(outputs, columns, strict=True)))]

@@ -66,6 +66,10 @@ class Rows:
         return self.edges[1:]
 
     @property
+    def first_positions(self) -> Integers:
+        return self.positions.start + self.starts if isinstance(self.positions, range) else self.positions[self.starts]
+
+    @property
     def clock(self) -> Integers:
         assert self.times is not None
         return self.times
@@ -79,6 +83,15 @@ class Rows:
         times = None if self.times is None else self.times[keep]
         columns = {name: x[keep] for name, x in self.columns.items()}
         return Rows(columns, times, as_array(self.positions)[keep], np.unique(edges), self.groups[np.diff(edges) > 0])
+
+    def without_empty_groups(self) -> "Rows":
+        return replace(self, edges=np.unique(self.edges), groups=self.groups[np.diff(self.edges) > 0])
+
+    def split_by(self, keys: Integers) -> "Rows":
+        """With a segment for each run of equal keys in a group."""
+        edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
+        edges = np.union1d(self.edges, edges) if len(self.groups) > 1 else np.concatenate([[0], edges, [len(self)]])
+        return replace(self, edges=edges, groups=self.groups[np.searchsorted(self.edges, edges[:-1], "right") - 1])
 
     def between(self, first: Integers, stop: Integers) -> "Rows":
         part = Stretch(first, stop)
@@ -113,7 +126,8 @@ class Rows:
         return Rows(columns, times, positions, edges, self.groups)
 
     def as_state(self) -> State:
-        state = {"lengths": np.diff(self.edges), "values": np.array(list(self.columns.values())).T}
+        values = np.array(list(self.columns.values())).reshape(len(self.columns), len(self))
+        state = {"lengths": np.diff(self.edges), "values": values.T}
         return state if self.times is None else state | {"times": self.times.copy()}
 
     @classmethod
@@ -150,7 +164,9 @@ class Stretch:
         return column[self.index] if len(self.first) == 1 else column.take(self.rows)
 
     def of(self, positions: Positions) -> Positions:
-        return positions[self.first[0] : self.stop[0]] if isinstance(positions, range) else self.pick(positions)
+        if not isinstance(positions, range):
+            return self.pick(positions)
+        return positions[self.first[0] : self.stop[0]] if len(self.first) == 1 else positions.start + self.rows
 
     def spread(self, per_segment: Integers) -> Integers:
         """Broadcasts against `rows`."""

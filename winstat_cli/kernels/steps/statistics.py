@@ -1,20 +1,25 @@
 """The kernels that the catalogue names, for any windows that have bounds: rolling ones, and bins."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from winstat_cli.dtypes import Floats
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds, on_fast_path
-from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields
+from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields, finite
 from winstat_cli.spec.statistics import Parameters, Statistic
+from winstat_cli.spec.tasks import Task
+
+if TYPE_CHECKING:
+    from winstat_cli.kernels.numeric.paths import Path
 
 
 @frozen
 class Windowed:
-    """One series or two, and the windows over them."""
+    """One series, two or none, and the windows over them."""
 
     series: Fields
     bounds: Bounds
@@ -22,6 +27,10 @@ class Windowed:
     parameters: Parameters
     # If the rows have weights: those, and how far from its own row a whole window starts.
     weights: tuple[Floats, int] | None = None
+    # The rows' times, for the statistics that need them.
+    times: Integers | None = None
+    # A rate is for so many ticks, or else for each row.
+    ticks_per_unit: float | None = None
 
 
 def needs_of(statistics: Sequence[Statistic]) -> list[str]:
@@ -33,21 +42,74 @@ def from_summaries(statistic: Statistic, found: Mapping[str, Floats]) -> Floats:
         return statistic.combine(found) if statistic.combine else found[statistic.needs[0]]
 
 
-def _summaries(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+def annualized(task: Task, values: Floats) -> Floats:
+    if task.parameters.annualize == 1 or not task.statistic.annual_power:
+        return values
+    with np.errstate(all="ignore"):
+        return values * float(task.parameters.annualize**task.statistic.annual_power)
+
+
+def summary_results(statistics: Sequence[Statistic], data: Windowed) -> dict[str, Floats]:
     names, bounds, least, ddof = needs_of(statistics), data.bounds, data.min_periods, data.parameters.ddof
     if data.weights:
         from winstat_cli.kernels.numeric.weights import weighted_moments
 
         weights, offset = data.weights
-        found = weighted_moments(names, data.series[0], weights, bounds, bounds.current + offset, least, ddof)
-    else:
-        from winstat_cli.kernels.numeric.rolling import window_moments
+        return weighted_moments(names, data.series[0], weights, bounds, bounds.current + offset, least, ddof)
+    from winstat_cli.kernels.numeric.rolling import window_moments
 
-        found = on_fast_path(lambda each: window_moments(names, data.series, each, least, ddof), bounds)
+    return on_fast_path(lambda each: window_moments(names, data.series, each, least, ddof), bounds)
+
+
+def _summaries(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    found, bounds = summary_results(statistics, data), data.bounds
     if any("current" in statistic.needs for statistic in statistics):
         own_rows = slice(bounds.first, bounds.stop) if isinstance(bounds, FixedBounds) else bounds.current
         found["current"] = data.series[0][own_rows]
     return [from_summaries(statistic, found) for statistic in statistics]
+
+
+def path_of(statistic: Statistic, ticks_per_unit: float | None) -> "Path":
+    from winstat_cli.kernels.numeric.paths import PATH_OF
+
+    return PATH_OF[statistic.needs[-1 if ticks_per_unit else 0]]
+
+
+def from_path(statistic: Statistic, found: Fields, ticks_per_unit: float | None) -> Floats:
+    if statistic.gives_time:
+        return np.stack(found)
+    if statistic.is_rate and ticks_per_unit:
+        with np.errstate(all="ignore"):
+            return finite(found[0] * ticks_per_unit)
+    return found[0]
+
+
+def _paths(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.kernels.numeric.paths import slide_path
+
+    def of(statistic: Statistic) -> Floats:
+        path = path_of(statistic, data.ticks_per_unit)
+        found = slide_path(path, data.series[0], data.times, data.bounds, data.min_periods)
+        return from_path(statistic, found, data.ticks_per_unit)
+
+    return list(map(of, statistics))
+
+
+def _sizes(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    sizes = data.bounds.end - data.bounds.start
+    return [np.where(sizes < data.min_periods, np.nan, sizes)] * len(statistics)
+
+
+def _distinct(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.kernels.numeric.distinct import window_distinct
+
+    return [window_distinct(data.series[0], data.bounds, data.min_periods)] * len(statistics)
+
+
+def _deviations(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.kernels.numeric.deviations import window_mad
+
+    return [window_mad(data.series[0], data.bounds, data.min_periods)] * len(statistics)
 
 
 def _quantiles(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
@@ -82,6 +144,10 @@ def _functions(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
 # Each gets all its statistics at once, so that they share their passes.
 KERNELS: dict[str, Callable[[Sequence[Statistic], Windowed], list[Floats]]] = {
     "summary": _summaries,
+    "path": _paths,
+    "size": _sizes,
+    "distinct": _distinct,
+    "deviation": _deviations,
     "quantile": _quantiles,
     "rank": _ranks,
     "function": _functions,
@@ -89,7 +155,11 @@ KERNELS: dict[str, Callable[[Sequence[Statistic], Windowed], list[Floats]]] = {
 
 
 def has_kernel(statistic: Statistic) -> bool:
-    if statistic.is_mergeable:
+    if statistic.kernel == "path":
+        from winstat_cli.kernels.numeric.paths import PATH_OF
+
+        return bool(statistic.needs) and set(statistic.needs) <= PATH_OF.keys()
+    if statistic.kernel == "summary":
         return bool(statistic.needs) and set(statistic.summary_results) <= SUMMARY_OF.keys()
     return statistic.kernel in KERNELS
 
@@ -102,7 +172,7 @@ def no_kernel(statistic: Statistic) -> UsageError:
 
 
 def compute(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
-    """Each statistic of each window."""
+    """Each statistic of each window. One that gives times has two rows: the nearest floats, and their remainders."""
     found: dict[int, Floats] = {}
     for kernel in dict.fromkeys(statistic.kernel for statistic in statistics):
         own = {number: statistic for number, statistic in enumerate(statistics) if statistic.kernel == kernel}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Set
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.kernels.steps.state import Stateful
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import Name
+
+if TYPE_CHECKING:
+    from winstat_cli.bad_rows import BadRows
+
+_RESULTS_AT_ONCE = 1 << 22
+_FEWEST_ROWS_AT_ONCE = 1 << 12
 
 
 @frozen
@@ -22,6 +29,10 @@ class Context:
     messages: Messages | None = None
     # How many columns a step may work on at once. The results do not depend on it.
     threads: int = 1
+    # A later run goes on from the state, so the end of this input closes nothing.
+    will_resume: bool = False
+    # Where the rows go that --bad-rows skip drops. With None a bad row is an error.
+    bad_rows: "BadRows | None" = None
 
     def is_news(self, topic: str) -> bool:
         return self.messages is not None and topic not in self.messages.said
@@ -81,6 +92,14 @@ class Step(Stateful, ABC):
     def summarise(self, batch: Batch) -> Iterable[Batch]:
         """As `push`, on a partition whose past is unknown. Output that would depend on that past is left out."""
         return self.push(batch)
+
+
+def in_slices(batch: Batch, results: int) -> Iterable[Batch]:
+    """So that this many results for each row do not outgrow memory."""
+    size = max(_RESULTS_AT_ONCE // max(results, 1), _FEWEST_ROWS_AT_ONCE)
+    if batch.final or batch.rows <= size:
+        return [batch]
+    return (batch[first : first + size] for first in range(0, batch.rows, size))
 
 
 def warn_of_infinity(batch: Batch, names: Collection[Name], command: str, context: Context) -> None:

@@ -9,11 +9,10 @@ from winstat_cli.reading.csv.headers import Record
 from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.model import LONGEST_LINE
-from winstat_cli.reading.pieces import BLOCK_BYTES, Piece, too_long
+from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Piece, too_long
 from winstat_cli.reading.streams import Stream
 
 _LONGEST_FOOTER = 200
-UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
 
 
 class Cutter:

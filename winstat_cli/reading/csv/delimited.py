@@ -1,6 +1,7 @@
 """CSV and TSV: the layout and roles are guessed from a sample, and pyarrow then parses whole blocks."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,19 +14,23 @@ from winstat_cli import arrow
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.blocks import Cutter
-from winstat_cli.reading.csv.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter
+from winstat_cli.reading.csv.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter, is_lined_up
 from winstat_cli.reading.csv.footers import RowJudge, nth_table
 from winstat_cli.reading.csv.headers import Record
 from winstat_cli.reading.csv.layout import find_delimiter, find_layout
 from winstat_cli.reading.csv.parsing import BlockParser
 from winstat_cli.reading.csv.quotes import Quoting, as_quoted
 from winstat_cli.reading.csv.records import split_fields
+from winstat_cli.reading.csv.stamps import Stamp, find_stamp
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, Guess, Selection
 from winstat_cli.reading.pieces import BLOCK_BYTES, Format, Loaded, Piece, peek_lines, too_long
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.kinds import TextSample, describe, shared_decimal
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
+
+_BYTES_EXAMINED = 1 << 16
+_MOST_TITLES = 20
 
 
 def _lines_of(stream: Stream) -> Iterator[bytes]:
@@ -42,6 +47,22 @@ def _lines_of(stream: Stream) -> Iterator[bytes]:
         stream.unread(b"".join(reversed(lines)))
 
 
+class _Rewritten(Stream):
+    """Lines that are at hand do not wait for more from a slow pipe below."""
+
+    def is_waiting(self) -> bool:
+        return not self._ahead and self._is_dry()
+
+    def _is_dry(self) -> bool:
+        return bool(self._below and self._below.is_waiting())
+
+    def read(self, size: int) -> bytes:
+        if not 0 < len(self._ahead) < size or not self._is_dry():
+            return super().read(size)
+        data, self._ahead, self.idle = self._ahead, b"", True
+        return data
+
+
 def _rewritten(stream: Stream, pattern: bytes, rewrite: Callable[[re.Match[bytes]], bytes]) -> Stream:
     """The pattern does not span lines."""
     compiled, rest = re.compile(pattern), b""
@@ -55,7 +76,7 @@ def _rewritten(stream: Stream, pattern: bytes, rewrite: Callable[[re.Match[bytes
             lines, rest = compiled.sub(rewrite, data[:cut]), data[cut:]
         return lines
 
-    return Stream(stream.name, read_some, stream)
+    return _Rewritten(stream.name, read_some, stream)
 
 
 def _single_spaced(stream: Stream, keeps_quoted: bool) -> Stream:
@@ -63,6 +84,10 @@ def _single_spaced(stream: Stream, keeps_quoted: bool) -> Stream:
     quoted_cell = rb'("[^"\r\n]*+")' if keeps_quoted else rb"((?!))"
     blanks = quoted_cell + rb"|(?<=\S)([ \t])[ \t]*+(?=\S)|[ \t]++"
     return _rewritten(stream, blanks, lambda found: found[1] or b" " * bool(found[2]))
+
+
+def _with_whole_stamps(stream: Stream, stamp: Stamp, keeps_quoted: bool) -> Stream:
+    return _rewritten(stream, rb"[^\r\n]+", lambda found: stamp.joined(found[0], keeps_quoted))
 
 
 def _with_quotes_as_text(stream: Stream, delimiter: str) -> Stream:
@@ -74,15 +99,33 @@ def _text_lines(data: bytes) -> list[str]:
     return [line.decode("utf-8", "replace") for line in data.splitlines(keepends=True)[: 2 * SAMPLE_ROWS]]
 
 
+def _fields_of(line: bytes, delimiter: str) -> list[str]:
+    return split_fields(b" ".join(line.split()) if delimiter == " " else line, delimiter)
+
+
+def shows_a_row(head: bytes, options: ReadOptions) -> bool:
+    delimiters = options.delimiter or [*DELIMITERS, NO_DELIMITER]
+    lines = [line for line in head.splitlines()[-20:] if not line.startswith(b"#")]
+    if any(Record(0, split_fields(line, mark), options).has_value for line in lines for mark in delimiters):
+        return True
+    texts = _text_lines(head)
+    return not options.delimiter and (is_lined_up(texts, options) or bool(find_stamp(texts, options)))
+
+
+def _shows_blank_parted_row(head: bytes, options: ReadOptions) -> bool:
+    return any(Record(0, _fields_of(line, " "), options).has_value for line in head.splitlines()[-20:])
+
+
 class Delimited(Format):
     is_text = True
     unit = "line"
 
     def __init__(self, stream: Stream, options: ReadOptions, inherited_decimal: str | None, messages: Messages) -> None:
         self.name = stream.name
-        self.stream = _single_spaced(stream, options.quotes is not False) if options.delimiter == " " else stream
+        self.stream = stream
+        self._skipped: deque[bytes] = deque(maxlen=_MOST_TITLES)
         options = self._skip_to_table(options)
-        head, self._is_whole = peek_lines(self.stream, partial(self._shows_a_row, options=options))
+        head, self._is_whole = peek_lines(self.stream, partial(shows_a_row, options=options))
         raw_lines, lines = head.splitlines(keepends=True), _text_lines(head)
         if options.hold_unfinished_line and len(lines) > 1 and not head.endswith((b"\n", b"\r")):
             lines = lines[: len(raw_lines) - 1]
@@ -94,7 +137,8 @@ class Delimited(Format):
         quoting = self._quoting = Quoting(delimiter, options)
         if delimiter == "\t":
             lines = _text_lines(quoting.mended(head, self._is_whole).data)[: len(lines)]
-        layout = self.layout = find_layout(lines, delimiter, self.first, self.name, options, messages)
+        skipped = [Record(0, _fields_of(line, delimiter), options) for line in self._skipped]
+        layout = self.layout = find_layout(lines, skipped, delimiter, self.first, self.name, options, messages)
         body = sum(map(len, raw_lines[: layout.body_line]))
         self._check_header(head[:body])
         self.stream.read(body)
@@ -127,10 +171,12 @@ class Delimited(Format):
             self.expected_rows = (len(raw_lines) - layout.body_line) * (self.stream.size - body) // len(self._head)
 
     def _skip_to_table(self, options: ReadOptions) -> ReadOptions:
-        """Moves past a sep= line, --skip-rows and earlier tables, and deals with --no-quotes."""
+        """Moves past a sep= line, --skip-rows and earlier tables, and deals with blanks and --no-quotes."""
         if options.skip_rows:
             lines = _lines_of(self.stream)
-            self.first += sum(1 for _ in islice(lines, options.skip_rows))
+            for skipped in islice(lines, options.skip_rows):
+                self.first += 1
+                self._skipped.append(skipped)
             del lines
         head = peek_lines(self.stream, bool)[0]
         if told := re.match(rb'"?sep=([^\r\n])"?\1*(?:\r\n?|\n)', head, re.IGNORECASE):
@@ -139,7 +185,24 @@ class Delimited(Format):
             options = replace(
                 options, delimiter=options.delimiter or told[1].decode("ascii", "replace").replace("\ufffd", ",")
             )
-        if options.quotes is False:
+        stamp, keeps_quoted = None, options.quotes is not False
+        if options.delimiter in (None, " "):
+            head = peek_lines(
+                self.stream, partial(_shows_blank_parted_row if options.delimiter else shows_a_row, options=options)
+            )[0]
+            texts = _text_lines(head[:_BYTES_EXAMINED])
+            if (stamp := find_stamp(texts, options)) and stamp.fills_line and not options.delimiter:
+                stamp = None
+            elif stamp or is_lined_up(texts, options):
+                options = replace(options, delimiter=" ")
+        if options.delimiter == " ":
+            self.stream = (
+                _with_whole_stamps(self.stream, stamp, keeps_quoted)
+                if stamp
+                else _single_spaced(self.stream, keeps_quoted)
+            )
+            head = peek_lines(self.stream, bool)[0]
+        if not keeps_quoted and not stamp:
             bare = _text_lines(head.replace(b'"', b"'"))
             options = replace(options, delimiter=options.delimiter or guess_delimiter(bare, options))
             self.stream = _with_quotes_as_text(self.stream, options.delimiter or ",")
@@ -153,12 +216,6 @@ class Delimited(Format):
             return replace(options, skip_rows=None)
         return options
 
-    @staticmethod
-    def _shows_a_row(head: bytes, options: ReadOptions) -> bool:
-        delimiters = options.delimiter or [*DELIMITERS, NO_DELIMITER]
-        lines = [line for line in head.splitlines()[-20:] if not line.startswith(b"#")]
-        return any(Record(0, split_fields(line, mark), options).has_value for line in lines for mark in delimiters)
-
     def _check_header(self, top: bytes) -> None:
         if any("\ufffd" in name for name in self.layout.names.values()) and "\ufffd".encode() not in top:
             raise DataError(
@@ -171,7 +228,7 @@ class Delimited(Format):
         delimiter = (
             "none: one column"
             if layout.delimiter == NO_DELIMITER
-            else DELIMITERS.get(layout.delimiter, layout.delimiter)
+            else (DELIMITERS | {" ": "space"}).get(layout.delimiter, layout.delimiter)
         )
         self.guesses = [
             Guess("delimiter", delimiter, "--delimiter"),
@@ -208,7 +265,9 @@ class Delimited(Format):
         return Piece(records.head(self._cutter.safe_end(records, records.boundary_before(len(records.data)), True)))
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        yield from self._cutter.pieces(self.stream)
+        for piece in self._cutter.pieces(self.stream):
+            self.lacks_line_end = piece.content.data[-1:] not in b"\r\n"
+            yield piece
         self.unfinished_line = self._cutter.unfinished_line
 
     def text_of(self, piece: Piece) -> bytes:

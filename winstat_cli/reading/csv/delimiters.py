@@ -13,6 +13,7 @@ DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 # Stands in for the delimiter of a single column whose numbers hold commas.
 NO_DELIMITER = "\x1f"
 RECORDS_EXAMINED = 300
+_FIELDS_EXAMINED = 50
 
 
 def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[int, list[str]]]:
@@ -40,6 +41,37 @@ def _without_remarks(lines: Sequence[str]) -> list[str]:
     return kept
 
 
+def undelimited_lines(lines: Sequence[str]) -> list[str]:
+    """The first that are no comments, unless some delimiter is common among them."""
+    lines = [line.strip() for line in lines[:RECORDS_EXAMINED] if line.strip() and not line.startswith("#")]
+    return [] if any(2 * sum(mark in line for line in lines) >= len(lines) for mark in DELIMITERS) else lines
+
+
+def is_lined_up(lines: Sequence[str], options: ReadOptions) -> bool:
+    """Whether blanks part the lines into a table, where no delimiter does."""
+    lines = undelimited_lines(lines)
+    split = [line.split() if " " in line else [line] for line in lines]
+    rows = [place for place, fields in enumerate(split) if len(fields) > 1 and _count_numbers(fields, options)]
+    if all(_is_one_value(lines[place], options) for place in rows):
+        return False
+    width, count = Counter(len(split[place]) for place in rows).most_common(1)[0]
+    first = next(place for place in rows if len(split[place]) == width)
+    above, numbers = len(split[first - 1]) if first else 0, _count_numbers(split[first], options)
+    # Under a single name, the likes of Hall 1 are labels.
+    if 2 * count <= len(lines) - first or (above == 1 and numbers == 1):
+        return False
+    return count > 1 or above == width or 2 * numbers > min(width, _FIELDS_EXAMINED)
+
+
+def _is_one_value(line: str, options: ReadOptions) -> bool:
+    """As 1 234 and 5 Jan 2024 are. A number after a whole date could be its hour, but is likelier a column."""
+    return cell_kind(line.strip('"'), options) != "text" and cell_kind(line.split()[0], options) != "time"
+
+
+def _count_numbers(fields: Sequence[str], options: ReadOptions) -> int:
+    return sum(cell_kind(field, options) == "number" for field in fields[:_FIELDS_EXAMINED])
+
+
 def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
     """The one that splits the most lines alike."""
     lines = _without_remarks(lines[:RECORDS_EXAMINED])
@@ -53,7 +85,7 @@ def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
             if widths and sum(cell_kind(cell, options) == "number" for cell in alone) <= widths.total():
                 scores[delimiter] = (widths.total() + max(widths.values())) / 2
                 # Whole numbers and dates between the delimiters settle a near tie.
-                cells = [cell.strip() for fields in rows[len(rows) // 2 :][:3] for cell in fields[:50]]
+                cells = [cell.strip() for fields in rows[len(rows) // 2 :][:3] for cell in fields[:_FIELDS_EXAMINED]]
                 scores[delimiter] *= 1.5 if any(cell_kind(cell, options) in ("number", "time") for cell in cells) else 1
     if not scores:
         return NO_DELIMITER if any("," in line and '"' not in line for line in lines[1:]) else ","

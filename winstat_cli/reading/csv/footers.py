@@ -143,9 +143,7 @@ class RowJudge:
         record = records[0]
         if record.has_value:
             return False
-        if record.fields[: record.reach] == list(self.layout.names.values()):
-            return True
-        filled = [each for each in records if each.filled]
+        filled = [each for each in records if each.filled and not self.layout.repeats.has(each.fields)]
         if not any(map(self._is_header, filled, filled[1:])):
             return False
         named = sum(

@@ -8,6 +8,7 @@ from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, RECORDS_EXAMINED, guess_delimiter, parse_lines
 from winstat_cli.reading.csv.headers import Record, find_table, is_rule
+from winstat_cli.reading.csv.repeats import Repeats
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
 from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.reading.values.shapes import PADDING
@@ -27,6 +28,7 @@ class Layout:
     sample: list[list[str]]
     # How many columns at the left have no name in a header that names the rest, as pandas and R write an index.
     index_width: int
+    repeats: Repeats
 
 
 def _unique_names(names: Sequence[str], source: str, messages: Messages) -> list[str]:
@@ -57,9 +59,15 @@ def find_delimiter(lines: list[str], source: str, options: ReadOptions) -> str:
 
 
 def find_layout(
-    lines: list[str], delimiter: str, first_line: int, source: str, options: ReadOptions, messages: Messages
+    lines: list[str],
+    skipped: Sequence[Record],
+    delimiter: str,
+    first_line: int,
+    source: str,
+    options: ReadOptions,
+    messages: Messages,
 ) -> Layout:
-    """`lines` keep their ends, and the first of them is line `first_line` of the file."""
+    """`lines` keep their ends, and the first of them is line `first_line` of the file. `skipped` lie above them."""
     parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
     every = (
         Record(line, [field.strip(PADDING) for field in fields], options, lines[line].startswith('"'))
@@ -107,7 +115,20 @@ def find_layout(
         filled = (line for line, fields in body if lines[line].strip() or len(fields) == len(records[-1].fields) > 1)
         body_line = next((line for line in filled if not lines[line].startswith("# ")), body_line)
     remarks = {line for line, fields in body if lines[line].startswith("# " if len(fields) > 1 else "#")}
-    rows = _sample_rows([fields for line, fields in body if line >= body_line and line not in remarks], options)
+    # --skip-rows may also pass over rows, whose like must stay.
+    last_row = records[-1]
+    titles = [
+        each
+        for each in skipped
+        if "text" in each.kinds and not each.has_value and last_row.has_value
+        if "missing" not in each.kinds or len(each.fields) != len(last_row.fields)
+    ]
+    repeats = Repeats(
+        header, (each for each in records if each.line < body_line), titles, len(last_row.fields), delimiter
+    )
+    rows = _sample_rows(
+        [fields for line, fields in body if line >= body_line and line not in remarks], repeats, options
+    )
     width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.fields if header else [])
     top_line = header.line if header else body_line
     if (
@@ -123,7 +144,10 @@ def find_layout(
     names = _column_names(header, [fields for fields in rows if len(fields) == width], width, where, options)
     width = max(width, max(names) + 1)
     unique = _unique_names([names.get(place, "") for place in range(width)], source, messages)
-    sample = [fields for fields in rows if len(fields) > max(names)][:SAMPLE_ROWS]
+    last_place = max(names)
+    sample = [fields for fields in rows if len(fields) > last_place and not "".join(fields[width:]).strip()][
+        :SAMPLE_ROWS
+    ]
     index_width = next((place for place in range(width) if names.get(place)), 0)
     index_width *= all(name for place, name in names.items() if place >= index_width)
     return Layout(
@@ -135,11 +159,12 @@ def find_layout(
         body_line,
         sample,
         index_width,
+        repeats,
     )
 
 
-def _sample_rows(body: list[list[str]], options: ReadOptions) -> list[list[str]]:
-    """The rows that roles are judged by: no blank, footer or second table."""
+def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) -> list[list[str]]:
+    """The rows that roles are judged by: no blank, repeated header, footer or second table."""
 
     def is_text(fields: list[str]) -> bool:
         return not Record(0, [field.strip(PADDING) for field in fields], options).has_value
@@ -149,7 +174,7 @@ def _sample_rows(body: list[list[str]], options: ReadOptions) -> list[list[str]]
     for fields in body:
         if not fields[0].strip() and not "".join(fields).strip():
             after_blank = bool(rows)
-        else:
+        elif after_blank or not repeats.has(fields):
             if (
                 after_blank
                 and is_text(fields)

@@ -10,6 +10,7 @@ import pyarrow.csv
 
 from winstat_cli import arrow
 from winstat_cli.backend import compiled
+from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
@@ -19,7 +20,7 @@ from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.encodings import ENCODING_HINT
 from winstat_cli.reading.model import LineError, Selection
-from winstat_cli.reading.pieces import Loaded
+from winstat_cli.reading.pieces import Loaded, Skipped
 from winstat_cli.reading.values.numbers import NumberStyle, has_huge, read_short_decimals
 from winstat_cli.reading.values.shapes import trimmed
 
@@ -27,6 +28,8 @@ from winstat_cli.reading.values.shapes import trimmed
 pa.enable_signal_handlers(False)
 
 _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "-"}
+_SECOND_TABLE = "a second table starts here"
+_CHOOSE_TABLE = "Choose one with --table-number 1 or --table-number 2."
 
 
 def _empty_cells(column: pa.Array) -> Mask:
@@ -41,6 +44,7 @@ class BlockParser:
         self.places = {name: place for place, name in self.layout.names.items()}
         self.spare = [str(place) for place in range(self.layout.width) if place not in self.layout.names]
         self.fields = [str(place) for place in range(self.layout.width)]
+        self._worded = {str(place) for place in self.layout.repeats.worded_places}
         # Columns that pyarrow could not read as they stand. Text gives the same values, and can be checked.
         self._as_text: set[str] = {name for name, style in styles.items() if not style.is_plain}
         self._as_text |= {name for name, style in styles.items() if style.doubts_points}
@@ -55,7 +59,7 @@ class BlockParser:
         if not has_comment and not records.spans_lines and len(records.quotes) % 2 == 0:
             with suppress(pa.ArrowInvalid):
                 columns, rows = self._read(records.data, selection)
-                if keeps_blanks or not self._may_have_blank(columns):
+                if (keeps_blanks or not self._may_have_blank(columns)) and not self._may_have_header(columns, records):
                     return self._loaded(columns, records, rows, rows, None)
         if (line := records.runaway_quote()) is not None:
             hint = 'Close it, or double it ("") inside a quoted cell. --no-quotes takes all quotes as text.'
@@ -63,10 +67,10 @@ class BlockParser:
         if (line := self.quoting.swallowing_quote(records)) is not None:
             hint = "Pass --no-quotes if it is a stray one, or --quotes if the cell really spans those lines."
             raise LineError("a quote opens here, and takes in lines that look like rows", hint, line)
-        data, lines = self._tidy(records, keeps_blanks)
-        span = len(records.line_ends)
+        data, lines, skipped = self._tidy(records, keeps_blanks)
+        span = len(records.line_ends) + (not records.data.endswith((b"\n", b"\r")))
         if not len(lines):
-            return Loaded(dict.fromkeys(selection.columns, arrow.from_texts([])), 0, span)
+            return Loaded(dict.fromkeys(selection.columns, arrow.from_texts([])), 0, span, skipped=skipped)
         try:
             try:
                 columns, rows = self._read(data, selection)
@@ -80,7 +84,7 @@ class BlockParser:
                 line = int(np.searchsorted(records.line_ends, invalid.start))
                 raise LineError("the text is not valid UTF-8", ENCODING_HINT, line) from error
             raise LineError(f"cannot parse the rows from here on: {cause_of(error)}") from error
-        return self._loaded(columns, records, rows, span, lines)
+        return self._loaded(columns, records, rows, span, lines, skipped)
 
     def _read(self, data: bytes, selection: Selection) -> tuple[dict[str, pa.Array], int]:
         """Columns by their place."""
@@ -121,24 +125,35 @@ class BlockParser:
         blank: Mask | np.bool_ = np.True_
         return all((blank := blank & _empty_cells(column)).any() for column in columns.values())
 
+    def _may_have_header(self, columns: Mapping[str, pa.Array], records: Records) -> bool:
+        """A column that was parsed as numbers cannot hold its name, which spares most blocks the search."""
+        is_ruled_out = any(cells.type != pa.string() and place in self._worded for place, cells in columns.items())
+        return not is_ruled_out and self.layout.repeats.may_be_in(records.data)
+
     def _loaded(
-        self, columns: dict[str, pa.Array], records: Records, rows: int, span: int, lines: Integers | None
+        self,
+        columns: dict[str, pa.Array],
+        records: Records,
+        rows: int,
+        span: int,
+        lines: Integers | None,
+        skipped: Skipped | None = None,
     ) -> Loaded:
         def explain(row: int) -> LineError | None:
             return self._second_table(
                 records, int(np.searchsorted(records.bounds[1], row if lines is None else lines[row]))
             )
 
-        for place in self.spare:
-            if not (empty := _empty_cells(columns[place])).all():
-                row = int(empty.argmin())
-                raise explain(row) or LineError(
-                    f"{quoted(columns[place][row].as_py())} stands in field {int(place) + 1}, which has no name",
-                    "Name every column with --column-names.",
-                    row if lines is None else int(lines[row]),
-                )
         named = {name: columns[str(place)] for name, place in self.places.items() if str(place) in columns}
-        return Loaded(named, rows, span, lines, explain)
+        loaded = Loaded(named, rows, span, lines, explain, skipped)
+        filled = {place: mask for place in self.spare if (mask := ~_empty_cells(columns[place])).any()}
+        if not filled:
+            return loaded
+        row, place = min((int(mask.argmax()), place) for place, mask in filled.items())
+        fault = f"{quoted(columns[place][row].as_py())} stands in field {int(place) + 1}, which has no name"
+        if (table := explain(row)) or not self.judge.options.skips_bad_rows:
+            raise table or LineError(fault, f"Name every column with --column-names. {SKIP_HINT}", loaded.line_of(row))
+        return loaded.without(np.logical_or.reduce(list(filled.values())), fault)
 
     @staticmethod
     def _commented(records: Records) -> Mask:
@@ -148,31 +163,49 @@ class BlockParser:
         edges = records.bounds[0]
         return self.judge.record(records.data[edges[number] : edges[number + 1]])
 
-    def _tidy(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers]:
-        """Without comments, and with every row as wide as the table. Also gives each row's line."""
+    def _tidy(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers, Skipped | None]:
+        """Rows alone, each as wide as the table. Also gives each row's line, and the bad rows."""
         (edges, lines), width, delimiter = records.bounds, self.layout.width, self.layout.delimiter.encode()
-        blank, widths = records.blank(), records.widths()
-        kept, parts, done = ~blank | keeps_blanks, [], 0
-        for number in np.flatnonzero(blank | (widths != width) | self._commented(records)).tolist():
+        blank, widths, repeats = records.blank(), records.widths(), self.layout.repeats
+        kept, parts, done, bad = ~blank | keeps_blanks, [], 0, list[int]()
+        is_odd = blank | (widths != width) | self._commented(records) | repeats.suspects(records)
+        after_gap = False
+        for number in np.flatnonzero(is_odd).tolist():
             parts.append(records.data[done : edges[number]])
-            done = edges[number + 1]
+            after_gap, done = after_gap and done == edges[number], edges[number + 1]
             if blank[number]:
                 parts.append((delimiter * (width - 1) + b"\r\n") * keeps_blanks)
-            elif self.judge.is_comment(record := self._record(records, number)):
+                after_gap = not (keeps_blanks and widths[number] == width > 1)
+                continue
+            if repeats.has((record := self._record(records, number)).fields):
+                if after_gap and repeats.is_header(record.fields):
+                    raise LineError(_SECOND_TABLE, _CHOOSE_TABLE, int(lines[number]))
+                kept[number] = False
+                continue
+            after_gap = False
+            if self.judge.is_comment(record):
                 kept[number] = False
                 self.judge.skip_comment(record)
             elif self.judge.has_width(record):
                 text = records.data[edges[number] : done].rstrip(b"\r\n")
                 text = text.rsplit(delimiter, widths[number] - width)[0] if widths[number] > width else text
                 parts.append(text + delimiter * (width - widths[number]) + b"\r\n")
+            elif table := self._second_table(records, number):
+                raise table
+            elif self.judge.options.skips_bad_rows:
+                kept[number] = False
+                bad.append(number)
             else:
-                raise self._second_table(records, number) or LineError(
-                    f"the row has {widths[number]} field{'s' * bool(widths[number] > 1)} "
-                    f"where {len(self.places)} are expected: " + quoted(self.layout.delimiter.join(record.fields)),
-                    "Fix the row; if the file was cut short, fetch it again. --column-names names the columns anew.",
-                    int(lines[number]),
-                )
-        return b"".join([*parts, records.data[done:]]), lines[kept]
+                hint = "Fix the row; if the file was cut short, fetch it again. --column-names names the columns anew."
+                raise LineError(self._wrong_width(record), f"{hint} {SKIP_HINT}", int(lines[number]))
+        skipped = (
+            Skipped(len(bad), int(lines[bad[0]]), self._wrong_width(self._record(records, bad[0]))) if bad else None
+        )
+        return b"".join([*parts, records.data[done:]]), lines[kept], skipped
+
+    def _wrong_width(self, record: Record) -> str:
+        count, text = len(record.fields), quoted(self.layout.delimiter.join(record.fields))
+        return f"the row has {count} field{'s' * (count > 1)} where {len(self.places)} are expected: {text}"
 
     def _second_table(self, records: Records, number: int) -> LineError | None:
         lines, record = records.bounds[1], partial(self._record, records)
@@ -181,8 +214,8 @@ class BlockParser:
         nearby = list(map(record, range(number, min(number + 6, len(lines)))))
         above = record(number - 1) if number else None
         if self.judge.starts_table(above, nearby, self.judge.options.bad_values_missing):
-            hint = "Choose one with --table-number 1 or --table-number 2."
+            hint = _CHOOSE_TABLE
             if not self.judge.starts_table(above, nearby, has_bad_cells=True):
                 hint += " If it is a row with bad cells, pass --bad-values missing."
-            return LineError("a second table starts here", hint, int(lines[number]))
+            return LineError(_SECOND_TABLE, hint, int(lines[number]))
         return None

@@ -19,6 +19,7 @@ _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
 _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
+_DURATION_WORDS = {"lap", "split", "pace", "duration", "elapsed", "length", "runtime", "uptime", "dauer", "durée"}
 _BIRTH_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento"}
 _PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "datetime", "ts", "t", "utc", "local"}
 # In seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255. Another unit lands far outside.
@@ -40,6 +41,10 @@ def is_named_plainly(name: str) -> bool:
 
 def is_named_birth(name: str) -> bool:
     return not _BIRTH_WORDS.isdisjoint(_words(name))
+
+
+def is_named_duration(name: str) -> bool:
+    return not _DURATION_WORDS.isdisjoint(_words(name))
 
 
 def is_named_time_of_day(name: str) -> bool:

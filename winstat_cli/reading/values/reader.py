@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import NO_TIME, Floats, Integers, Mask
-from winstat_cli.errors import DataError, RowError
+from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.model import CellError, Clock
+from winstat_cli.reading.model import CellError, Clock, Selection
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.values.clocks import out_of_range
 from winstat_cli.reading.values.kinds import taken_to_mark
@@ -27,12 +28,13 @@ from winstat_cli.reading.values.numbers import (
     spelling_of,
 )
 from winstat_cli.reading.values.shapes import shape_of, trimmed
-from winstat_cli.reading.values.times import as_text, read_iso, read_times
+from winstat_cli.reading.values.times import as_text, offset_name, read_iso, read_times, utc_offsets
 from winstat_cli.spec.reading import ReadOptions
 
 DAY_ORDER_HINT = "Pass --dayfirst or --monthfirst."
 _TREAT_AS_MISSING = "pass --bad-values missing to treat such cells as missing."
 _BAD_ROWS_EXAMINED = 100
+_OFFSET_TOPIC = "offset changes"
 _CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
 
 
@@ -152,16 +154,43 @@ class ValueReader:
         return cells
 
     def _reject(self, loaded: Loaded, bad: Mask, error: CellError) -> None:
-        rows = np.flatnonzero(bad)[: _BAD_ROWS_EXAMINED if self.options.bad_values_missing else 1].tolist()
-        better: RowError | None = next(filter(None, map(loaded.explain, rows)), None)
-        if better or not self.options.bad_values_missing:
-            raise better or error
+        _raise_explained(loaded, np.flatnonzero(bad)[: _BAD_ROWS_EXAMINED if self.options.bad_values_missing else 1])
+        if not self.options.bad_values_missing:
+            raise error
         self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", f"bad {error.column}")
         self.dropped.append((error.column, int(bad.sum())))
 
-    def times(self, loaded: Loaded, clock: Clock, exact: bool) -> tuple[Integers, ...]:
+    def _distances(self, loaded: Loaded, name: str, decimals: int) -> Integers:
+        from winstat_cli.distances import as_ticks
+
+        ticks, bad = as_ticks(values := self.numbers(loaded, name), decimals)
+        if bad.any():
+            message = f"{values[bad.argmax()]:g} is too large for --along, beside the window and the first rows"
+            raise CellError(name, message, "Fix the cell, or choose a longer window.", int(bad.argmax()))
+        return ticks
+
+    def times(self, loaded: Loaded, clock: Clock, selection: Selection) -> tuple[Loaded, tuple[Integers, ...]]:
+        """The rows that are kept, and their times by each reading."""
+        # Where a row can do without its time, --bad-values missing keeps it.
+        skips = self.options.skips_bad_rows and (selection.needs_times or not self.options.bad_values_missing)
+        readings, bad = self._readings(loaded, clock, selection, skips)
+        if skips and selection.needs_times:
+            bad = readings[0] == NO_TIME
+        if skips and bad is not None and bad.any():
+            _raise_explained(loaded, np.flatnonzero(bad)[:_BAD_ROWS_EXAMINED])
+            cell = as_text(time_cells(loaded.columns, clock.columns).slice(int(bad.argmax()), 1))[0].as_py()
+            reason = f"cannot read {quoted(cell)} as a time" if cell else "the time is empty"
+            return loaded.without(bad, reason), tuple(times[~bad] for times in readings)
+        return loaded, readings
+
+    def _readings(
+        self, loaded: Loaded, clock: Clock, selection: Selection, skips: bool
+    ) -> tuple[tuple[Integers, ...], Mask | None]:
+        """And the cells that cannot be read, if there may be any."""
+        if clock.decimals is not None:
+            return (self._distances(loaded, clock.columns[0], clock.decimals),), None
         if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
-            return (times,)
+            return (times,), None
         cells, name = time_cells(loaded.columns, clock.columns), ",".join(clock.columns)
         readings = [read_times(cells, clock)]
         if clock.dayfirst is None and not clock.numbers and may_start_with_day(cells):
@@ -169,7 +198,7 @@ class ValueReader:
             differ = readings[0][0] != readings[1][0]
             if not differ.any():
                 readings.pop()
-            elif exact:
+            elif selection.exact_times:
                 row = int(differ.argmax())
                 raise CellError(
                     name,
@@ -182,14 +211,38 @@ class ValueReader:
                 readings = [reading for reading in readings if reading[1].sum() == fewest]
         if clock.numbers and (far := out_of_range(readings[0][0], clock, self.options)).any():
             readings = [(np.where(far, NO_TIME, readings[0][0]), readings[0][1] | far)]
-        if (bad := readings[0][1]).any():
+        if (bad := readings[0][1]).any() and not skips:
             row = int(bad.argmax())
             advice = "Check --time-unit" if clock.numbers else "Check --time-format, --dayfirst or --monthfirst"
             zone = "" if clock.numbers else f", {'with' if clock.aware else 'without'} a zone"
             like = f" like the earlier ones ({clock.description}{zone})"
             message = f"cannot read {quoted(as_text(cells.slice(row, 1))[0].as_py())} as a time{like}"
-            self._reject(loaded, bad, CellError(name, message, f"{advice}; fix the cell; or {_TREAT_AS_MISSING}", row))
-        return tuple(times for times, _ in readings)
+            # A job that needs times can do nothing with a missing one.
+            way_out = f". {SKIP_HINT}" if selection.needs_times else f"; or {_TREAT_AS_MISSING}"
+            self._reject(loaded, bad, CellError(name, message, f"{advice}; fix the cell{way_out}", row))
+        return tuple(times for times, _ in readings), bad
+
+    def other_offset(self, loaded: Loaded, clock: Clock, times: Integers) -> tuple[int, str] | None:
+        """The first row whose text has another offset from UTC than the clock's, and that offset."""
+        if not clock.aware or clock.numbers or _OFFSET_TOPIC in self.messages.said:
+            return None
+        cells = time_cells(loaded.columns, clock.columns)
+        if cells.type != pa.string() or not (found := re.fullmatch(r"([-+])(\d\d):(\d\d)", clock.zone or "+00:00")):
+            return None
+        ending = arrow.options("MatchSubstringOptions", clock.zone or "Z")
+        if arrow.to_numpy(arrow.call("ends_with", cells, options=ending), np.bool_).all():
+            return None
+        minutes = utc_offsets(cells, clock)
+        differs = (minutes != int(found[1] + "1") * (60 * int(found[2]) + int(found[3]))) & (times != NO_TIME)
+        return (int(differs.argmax()), offset_name(int(minutes[differs.argmax()]))) if differs.any() else None
+
+    def point_out_offset(self, place: str, offset: str, clock: Clock) -> None:
+        caveat = ", but only for a new state that starts from all history" if self.options.has_state else ""
+        self.messages.note(
+            f"{place}: the offset from UTC changes to {offset}, but bins follow the first row's, "
+            f"{clock.zone or '+00:00'} (--tz names a zone to follow{caveat})",
+            _OFFSET_TOPIC,
+        )
 
     def point_out_codes(self, name: str, values: Floats) -> None:
         """Warns of a frequent extreme, such as -999, that lies far from the other values."""
@@ -205,6 +258,12 @@ class ValueReader:
             if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
                 text = f"{spelt} is frequent and far from the other values; if it means missing, pass --na={spelt}"
                 self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
+
+
+def _raise_explained(loaded: Loaded, rows: Integers) -> None:
+    """Bad cells may be a sign of something that no flag should pass over, such as a second table."""
+    if error := next(filter(None, map(loaded.explain, rows.tolist())), None):
+        raise error
 
 
 def _has_doubtful_points(cells: pa.Array) -> bool:

@@ -1,6 +1,7 @@
 """The spellings of dates and times, as patterns over shapes."""
 
 import re
+from collections.abc import Sequence
 from functools import cache, lru_cache
 
 from winstat_cli.errors import UsageError
@@ -47,6 +48,7 @@ _ZONE = rf"(?P<zone>{'|'.join(ZONE_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>99?)(
 _SECONDS = "(?P<second>99)(?:[.,](?P<fraction>9+))?"
 _DIAL = rf"(?P<hour>99?)(?:(?P<colon>[:.]?)(?P<minute>99)(?:(?P=colon){_SECONDS})?)?"
 _CLOCK = rf"{_DIAL}(?:(?: |\u202f)?{_MERIDIEM})? ?{_ZONE}(?: UTC)?"
+_OFFSET = re.compile(r"[-+](0\d|1[0-4]):?(00|30|45)")
 _THEN_CLOCK = rf"(?:(?:T|_|,? +|, ?| at ){_CLOCK})?"
 _ISO = rf"{_YEAR}(?P<dash>[-/.]){_MONTH}(?P=dash){_DAY}{_THEN_CLOCK}"
 _WORDED = (
@@ -55,6 +57,7 @@ _WORDED = (
     rf"(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
     rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:[-/]|, ?| ){_ANY_YEAR}{_THEN_CLOCK}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} {_YEAR}",
+    rf"{_WEEKDAY}{_NAME} +{_DAY} {_DIAL} {_YEAR} {_ZONE}",
     rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY}{_THEN_CLOCK})?",
     rf"{_NAME}(?:[-/]|,? ){_ANY_YEAR}",
     rf"{_YEAR}(?:[-/ ]|-?M){_MONTH}",
@@ -106,6 +109,11 @@ class TimeSpelling:
     def digits(self, field: str) -> int:
         start, stop = self.spans.get(field, (0, 0))
         return stop - start
+
+
+def is_offset(cells: Sequence[str]) -> bool:
+    """Whether a column holds offsets from UTC. One of nothing but the likes of -1000 may as well hold numbers."""
+    return all(map(_OFFSET.fullmatch, cells)) and not all(re.fullmatch(r"-1\d+", cell) for cell in cells)
 
 
 @cache

@@ -26,6 +26,25 @@ def _fraction(text: Bytes, start: int, stop: int, scale: int) -> tuple[Integers,
     )
 
 
+def _minutes_ahead(text: Bytes, spelling: TimeSpelling) -> Integers:
+    hours, minutes = (integers_at(text, *spelling.spans.get(name, (0, 0))) for name in ("zone_hour", "zone_minute"))
+    sign = -1 if spelling.words.get("sign") == "-" else 1
+    return (hours * 60 + minutes) * sign + 60 * ZONE_HOURS[spelling.words.get("zone", "z")]
+
+
+def utc_offsets(cells: pa.Array, clock: Clock) -> Integers:
+    """In minutes, as trimmed text spells them. A cell with none gives 0."""
+    minutes = np.zeros(len(cells), np.int64)
+    for shape, rows, text in by_shape(cells):
+        if spelling := time_spelling(shape, clock.format, False, clock.has_dates):
+            minutes[rows] = _minutes_ahead(text, spelling)
+    return minutes
+
+
+def offset_name(minutes: int) -> str:
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+
+
 def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Integers, Mask]:
     spans, words = dict(spelling.spans), spelling.words
     if "first" in spans:
@@ -50,12 +69,12 @@ def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Int
     if "meridiem" in words:
         good &= hour <= 12
         hour = hour % 12 + 12 * (words["meridiem"] == "p")
-    ahead = (field("zone_hour") * 60 + field("zone_minute")) * (-1 if words.get("sign") == "-" else 1)
+    ahead = _minutes_ahead(text, spelling)
     good &= (np.abs(ahead) < 24 * 60) & (spelling.is_aware == clock.aware)
-    seconds = ((days * 24 + hour - ZONE_HOURS[words.get("zone", "z")]) * 60 + minute - ahead) * 60 + second
+    seconds = ((days * 24 + hour) * 60 + minute - ahead) * 60 + second
     fraction, whole = _fraction(text, *spans.get("fraction", (0, 0)), clock.ticks_per_second)
     in_range = np.abs(seconds) < _LARGEST // clock.ticks_per_second - 3 * 86_400
-    return seconds * clock.ticks_per_second + fraction, good & whole & in_range
+    return seconds * clock.ticks_per_second + fraction, good & (whole | clock.drops_finer_digits) & in_range
 
 
 def _from_epoch(text: Bytes, number: re.Match[bytes], clock: Clock) -> tuple[Integers, Mask]:
@@ -137,5 +156,6 @@ def read_times(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     if scale == divisor:
         return values, np.zeros(len(values), bool)
     missing = values == NO_TIME
-    bad = ((np.abs(values) > _LARGEST // scale) | (values % divisor != 0)) & ~missing
+    is_too_fine = (values % divisor != 0) & (not clock.drops_finer_digits)
+    bad = ((np.abs(values) > _LARGEST // scale) | is_too_fine) & ~missing
     return np.where(missing | bad, NO_TIME, values // divisor * scale), bad

@@ -15,19 +15,23 @@ from winstat_cli.kernels.steps.rows import Carry, Rows, Stretch
 from winstat_cli.kernels.steps.state import State, nested, part_of
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.operator import Operator
+from winstat_cli.kernels.steps.windows.periods import Periods
 from winstat_cli.kernels.steps.windows.reach import UNBOUNDED, reach_of
 from winstat_cli.names import Name
 from winstat_cli.spec.tasks import Task
-from winstat_cli.spec.windows import RowWindow
 
 
 class Carrying(Operator):
     """A group's tail is its last rows so far. Its head is its first rows, which windows in earlier partitions reach."""
 
+    heeds_reset = True
+
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         super().__init__(tasks, inputs, context, place)
         self.reach = reach = reach_of(self.window, context.calendar)
-        self.timed, self.waits_for_the_end = reach.timed, reach.holds_all_rows and reach.looks_ahead
+        self.timed, self.waits_for_the_end = self.timed or reach.timed, reach.holds_all_rows and reach.looks_ahead
+        self._periods = Periods(self.window.reset, context.calendar) if self.window.reset else None
+        self.timed |= bool(self._periods)
         self.wanted_rows = UNBOUNDED if reach.holds_all_rows else 0
         self._tails, self._heads = Carry(self.columns, self.timed), Carry(self.columns, self.timed)
         # How many rows at the end of each group's tail still wait for their results.
@@ -39,16 +43,21 @@ class Carrying(Operator):
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]: ...
 
     def _usable(self, rows: Rows) -> Rows:
-        if not (isinstance(self.window, RowWindow) and self.window.skip_missing):
+        if not (self.window.skip_missing and self.inputs):
             return rows
         return rows.where(~(np.isnan(rows.columns[self.inputs[0]]) | np.isnan(rows.columns[self.inputs[-1]])))
+
+    def _prepared(self, rows: Rows) -> Rows:
+        if not self._periods:
+            return self.reach.prepared(rows)
+        return replace(rows, columns=self.reach.prepared(self._periods.split(rows)).columns)
 
     def push(self, rows: Rows, final: bool) -> Finished | None:
         rows = self._usable(rows)
         if not len(rows):
             return None
         self._open = grown(self._open, int(rows.groups.max()) + 1, 0)
-        joined = self.reach.prepared(self._tails.of(rows.groups).followed_by(rows))
+        joined = self._prepared(self._tails.of(rows.groups).followed_by(rows))
         first = joined.stops - np.diff(rows.edges) - self._open[rows.groups]
         stop = joined.stops if final else self.reach.complete_until(joined, first)
         self._open[rows.groups] = joined.stops - stop
@@ -65,6 +74,9 @@ class Carrying(Operator):
     def _results(self, rows: Rows, todo: Stretch) -> Finished | None:
         if not todo.edges[-1]:
             return None
+        if self._periods:
+            # Rows are carried as if there were no periods, which keeps all that is needed.
+            rows, todo = self._periods.split_with(rows, todo)
         try:
             return Finished(todo.of(rows.positions), dict(self.compute(rows, todo)))
         except RowError as error:
@@ -85,7 +97,7 @@ class Carrying(Operator):
         stop = rows.starts + sizes[waiting]
         todo = Stretch(stop - self._open[rows.groups], stop)
         self._open[:] = 0
-        return self._results(self.reach.prepared(rows), todo)
+        return self._results(self._prepared(rows), todo)
 
     def oldest_open(self) -> int | None:
         groups = np.flatnonzero(self._open) if self.reach.looks_ahead else self._open[:0]
@@ -106,7 +118,7 @@ class Carrying(Operator):
 
     def _pass_over(self, rows: Rows) -> None:
         if len(rows):
-            joined = self.reach.prepared(self._tails.of(rows.groups).followed_by(rows))
+            joined = self._prepared(self._tails.of(rows.groups).followed_by(rows))
             self._carry(joined, joined.stops)
 
     def _keep_heads(self, rows: Rows) -> None:
@@ -117,16 +129,12 @@ class Carrying(Operator):
         return nested({"tail": self.save(groups), "head": self._heads.of(groups).as_state()})
 
     def absorb(self, summary: State, groups: Integers) -> None:
-        self._pass_over(_without_empty_groups(Rows.from_state(part_of("tail", summary), self.columns, groups)))
+        self._pass_over(Rows.from_state(part_of("tail", summary), self.columns, groups).without_empty_groups())
 
     def absorb_ahead(self, summary: State, groups: Integers) -> State:
         if not self.reach.looks_ahead:
             return {}
         heads, later = Rows.from_state(part_of("head", summary), self.columns, groups), self._heads.of(groups)
         ahead = nested({"ahead": later.as_state()})
-        self._keep_heads(_without_empty_groups(heads.followed_by(later)))
+        self._keep_heads(heads.followed_by(later).without_empty_groups())
         return ahead
-
-
-def _without_empty_groups(rows: Rows) -> Rows:
-    return replace(rows, edges=np.unique(rows.edges), groups=rows.groups[np.diff(rows.edges) > 0])

@@ -12,17 +12,20 @@ from winstat_cli.kernels.steps.windows.reach import LagReach
 from winstat_cli.messages import quoted
 from winstat_cli.names import Name
 from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import Lag
 
 CHANGE_KERNELS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "difference": np.subtract,
     "fraction": changes.fraction,
     "fraction of size": changes.fraction_of_size,
     "logarithm": changes.log_return,
+    "base": lambda current, base: base,
 }
 
 
 class Changes(Carrying):
     reach: LagReach
+    window: Lag
 
     @staticmethod
     def can_compute(task: Task) -> bool:
@@ -35,7 +38,7 @@ class Changes(Carrying):
             current, base = x[todo.index], x.take(bounds.start)
             np.putmask(base, bounds.start == bounds.end, np.nan)
             for task in tasks:
-                divides = CHANGE_KERNELS[task.statistic.kernel] is not np.subtract
+                divides = self.window.warns_of_base and CHANGE_KERNELS[task.statistic.kernel] is not np.subtract
                 if divides and self.context.is_news("base") and (doubtful := (base <= 0) & ~np.isnan(current)).any():
                     row = int(doubtful.argmax())
                     place = f"{self.place(int(as_array(todo.of(rows.positions))[row]))}, column {quoted(str(name))}"

@@ -16,7 +16,6 @@ from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.scanning import Scan, Scanning, missing_rows, one_row_later
 from winstat_cli.names import Name
-from winstat_cli.spec.durations import SECOND
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import DecayWindow
 
@@ -36,7 +35,7 @@ class Ewm(Scanning):
         super().__init__(tasks, inputs, context, place)
         window, ticks = self.window, None
         if window.halflife:
-            ticks, self.timed = window.halflife.typical_nanoseconds * context.calendar.ticks_per_second / SECOND, True
+            ticks, self.timed = context.calendar.length(window.halflife), True
             self.tables.add("time", NO_TIME)
         self.decay = ewm.Decay(window.alpha, window.factor, ticks, window.adjust, window.ignore_na)
         for own_inputs, names in self.needs.items():
@@ -76,7 +75,9 @@ class Ewm(Scanning):
         decay: ewm.Decay | None = None,
     ) -> dict[str, Floats]:
         moments, least, bias = ewm.MOMENTS_OF[scan.names[0]], self.window.min_periods, self.parameters.bias
-        return ewm.scan(moments, scan.names, series, edges, states, decay or self.decay, elapsed, least, bias)
+        # A product may have been clipped, so one past the limit has no mean.
+        run = ewm.scan if scan.product else ewm.scan_any_size
+        return run(moments, scan.names, series, edges, states, decay or self.decay, elapsed, least, bias)
 
     def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
@@ -156,7 +157,7 @@ class Ewm(Scanning):
             )
             if self.timed:
                 last = self.tables.get("time", groups)
-                ewm.age(states, self.decay, np.where(last == NO_TIME, 0, at - last))
+                ewm.age(states, self.decay, np.where((last == NO_TIME) | (summary["time"] == NO_TIME), 0, at - last))
             elif not self.decay.ignore_na:
                 ewm.age(states, self.decay, at)
             seen = ~np.isnan(values[:, 0])
@@ -167,7 +168,8 @@ class Ewm(Scanning):
                 states[seen] = ewm.merge_states(ewm.MOMENTS_OF[scan.names[0]], moved, summary[scan.key][seen])
             self.tables.put(scan.key, groups, states)
         if self.timed:
-            self.tables.put("time", groups, summary["time"])
+            has_rows = summary["time"] != NO_TIME
+            self.tables.put("time", groups[has_rows], summary["time"][has_rows])
 
 
 def _from_products(means: Mapping[str, Floats]) -> dict[str, Floats]:

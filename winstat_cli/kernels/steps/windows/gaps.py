@@ -10,12 +10,12 @@ from winstat_cli.kernels.steps.step import Context
 from winstat_cli.messages import quoted
 from winstat_cli.names import Name
 from winstat_cli.spec.tasks import Task
-from winstat_cli.spec.windows import CustomWindow, RowWindow, Sliding, Window
+from winstat_cli.spec.windows import CustomWindow, Sliding, Window
 
 
 def _suffers_from_gaps(window: Window) -> bool:
-    skips = isinstance(window, RowWindow) and window.skip_missing
-    return isinstance(window, Sliding | CustomWindow) and window.min_periods > 1 and not skips
+    is_plain = not (window.skip_missing or window.reset)
+    return isinstance(window, Sliding | CustomWindow) and window.min_periods > 1 and is_plain
 
 
 class GapTally:

@@ -21,18 +21,33 @@ def min_history_column(duration: Duration) -> Name:
 
 
 class History(GroupTables):
-    """Remembers the time of each group's first row."""
+    """Remembers the time of each group's first row, or with --reset of its first in the latest period."""
 
-    def __init__(self, durations: Collection[Duration], calendar: Calendar) -> None:
+    def __init__(self, durations: Collection[Duration], reset: Duration | None, calendar: Calendar) -> None:
         super().__init__()
-        self._durations, self._calendar = durations, calendar
+        self._durations, self._calendar, self._periods = durations, calendar, None
+        if reset:
+            from winstat_cli.kernels.steps.windows.periods import Periods
+
+            self._periods = Periods(reset, calendar)
         self.add("began", NO_TIME)
 
+    def _began(self, groups: Integers, firsts: Integers) -> Integers:
+        """For runs of rows that start at these times."""
+        began = self.get("began", groups)
+        is_new = began == NO_TIME
+        if self._periods:
+            known = np.flatnonzero(~is_new & (firsts != NO_TIME))
+            is_new[known] = self._periods.periods(began[known]) != self._periods.periods(firsts[known])
+        began, is_last = np.where(is_new, firsts, began), np.diff(groups, append=-1) != 0
+        self.put("began", groups[is_last], began[is_last])
+        return began
+
     def with_columns(self, rows: Rows) -> Rows:
-        self.absorb({"began": rows.clock[rows.starts]}, rows.groups)
-        began, columns = self.get("began", rows.groups), dict(rows.columns)
+        runs = self._periods.split(rows) if self._periods else rows
+        began, columns = self._began(runs.groups, runs.clock[runs.starts]), dict(rows.columns)
         for duration in self._durations:
-            is_old_enough = rows.clock >= spread(self._calendar.shift(began, duration, 1), rows.edges)
+            is_old_enough = rows.clock >= spread(self._calendar.shift(began, duration, 1), runs.edges)
             columns[min_history_column(duration)] = np.where(is_old_enough, 1.0, np.nan)
         return replace(rows, columns=columns)
 
@@ -40,5 +55,4 @@ class History(GroupTables):
         return self.save(groups)
 
     def absorb(self, summary: State, groups: Integers) -> None:
-        began = self.get("began", groups)
-        self.put("began", groups, np.where(began == NO_TIME, summary["began"], began))
+        self._began(groups, summary["began"])

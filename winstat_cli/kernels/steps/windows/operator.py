@@ -1,7 +1,7 @@
 """An operator computes the tasks of one window, on rows that are sorted into their groups."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.steps.backlog import Finished
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import Stateful
+from winstat_cli.kernels.steps.statistics import annualized
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.history import min_history_column
 from winstat_cli.names import Name
@@ -19,10 +20,10 @@ from winstat_cli.spec.tasks import Task
 class Operator(Stateful, ABC):
     """The names and shapes of the arrays that it saves are part of the format of state files."""
 
-    # Whether its rows must have times.
-    timed = False
     # Whether no result is final before the last row.
     waits_for_the_end = False
+    # Whether it sees to --reset itself. Otherwise each period reaches it as a group.
+    heeds_reset = False
     # It would rather wait for this many rows, so that the carried ones are not worked over again and again.
     wanted_rows = 0
 
@@ -30,6 +31,9 @@ class Operator(Stateful, ABC):
         """`inputs` are those of all the tasks, and `place` says where the row at a position stands."""
         self.window, self.parameters = tasks[0].window, tasks[0].parameters
         self.inputs, self.context, self.place = inputs, context, place
+        # Whether its rows must have times.
+        self.timed = any(task.needs_times for task in tasks)
+        self.ticks_per_unit = context.calendar.length(self.parameters.per) if self.parameters.per else None
         self._history = min_history_column(self.window.min_history) if self.window.min_history else None
         # All that its rows hold.
         self.columns = [*inputs, *([self._history] if self._history else []), *self.window.columns]
@@ -60,7 +64,11 @@ class Operator(Stateful, ABC):
 
     def finish(self, task: Task, values: Floats, rows: Rows, index: Integers | slice) -> Floats:
         """The results for `rows[index]`, annualised, and blank where their group is too young."""
-        if self.parameters.annualize != 1 and task.statistic.annual_power:
-            with np.errstate(all="ignore"):
-                values = values * self.parameters.annualize**task.statistic.annual_power
+        values = annualized(task, values)
         return values * rows.columns[self._history][index] if self._history else values
+
+    def columns_of(
+        self, task: Task, values: Floats, rows: Rows, index: Integers | slice
+    ) -> Iterable[tuple[Name, Floats]]:
+        """As `finish`, by name, and with a time's two rows apart."""
+        return zip(task.outputs, np.atleast_2d(self.finish(task, values, rows, index)), strict=True)

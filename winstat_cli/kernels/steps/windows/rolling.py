@@ -36,7 +36,7 @@ class Rolling(Carrying):
         if isinstance(task.window, RowWindow) and task.window.is_weighted:
             return (
                 has_kernel(task.statistic)
-                and bool(task.statistic.needs)
+                and task.statistic.kernel == "summary"
                 and {*task.statistic.summary_results} <= WEIGHTED_RESULTS
             )
         return has_kernel(task.statistic)
@@ -46,9 +46,11 @@ class Rolling(Carrying):
 
         def of_inputs(tasks: Sequence[Task]) -> list[tuple[Name, Floats]]:
             series = tuple(rows.columns[name] for name in tasks[0].inputs)
-            data = Windowed(series, bounds, self.window.min_periods, self.parameters, self._weights)
+            data = Windowed(
+                series, bounds, self.window.min_periods, self.parameters, self._weights, rows.times, self.ticks_per_unit
+            )
             found = zip(tasks, compute([task.statistic for task in tasks], data), strict=True)
-            return [(task.output, self.finish(task, values, rows, todo.index)) for task, values in found]
+            return [column for task, values in found for column in self.columns_of(task, values, rows, todo.index)]
 
         threads = self._threads if len(bounds) >= _ROWS_WORTH_A_THREAD else 1
         for results in ordered_map(of_inputs, self.tasks.values(), threads):
@@ -63,5 +65,7 @@ class ColumnRanks(Carrying):
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
         given = self.parameters
         for (name,), tasks in self.tasks.items():
-            ranks = rank_segments(rows.columns[name], rows.edges, given.ties, given.descending, given.pct)
+            ranks = rank_segments(
+                rows.columns[name], rows.edges, given.ties, given.descending, given.pct, given.na_option
+            )
             yield from ((task.output, ranks) for task in tasks)

@@ -1,6 +1,7 @@
 """The step that computes moving statistics."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,17 +14,13 @@ from winstat_cli.kernels.steps.pipeline import first_reason
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.statistics import no_kernel
-from winstat_cli.kernels.steps.step import Step, warn_of_infinity
+from winstat_cli.kernels.steps.step import Step, in_slices, warn_of_infinity
 from winstat_cli.kernels.steps.windows.gaps import GapTally
 from winstat_cli.kernels.steps.windows.history import History
 from winstat_cli.kernels.steps.windows.operator import Operator
 from winstat_cli.names import GROUPS, TIMES
 from winstat_cli.spec.tasks import Task
-from winstat_cli.spec.windows import DecayWindow, ExpandingWindow, Lag, RowWindow, WholeColumn
-
-# With many tasks a batch is taken in slices, so that its results do not outgrow memory.
-_RESULTS_AT_ONCE = 1 << 22
-_FEWEST_ROWS_AT_ONCE = 1 << 12
+from winstat_cli.spec.windows import DecayWindow, ExpandingWindow, Lag, WholeColumn
 
 
 def _operator_for(task: Task) -> type[Operator]:
@@ -37,22 +34,44 @@ def _operator_for(task: Task) -> type[Operator]:
 
         return Changes
     if isinstance(task.window, ExpandingWindow) and task.statistic.is_mergeable:
-        from winstat_cli.kernels.steps.windows.expanding import Expanding
+        return expanding_operator(task.statistic.kernel)
+    if isinstance(task.window, WholeColumn) and not _ranks_a_column(task):
+        from winstat_cli.kernels.steps.windows.whole import WholeGroups
 
-        return Expanding
+        return WholeGroups
     from winstat_cli.kernels.steps.windows.rolling import ColumnRanks, Rolling
 
     return ColumnRanks if isinstance(task.window, WholeColumn) else Rolling
 
 
+def expanding_operator(kernel: str) -> type[Operator]:
+    if kernel == "summary":
+        from winstat_cli.kernels.steps.windows.expanding import Expanding
+
+        return Expanding
+    if kernel == "distinct":
+        from winstat_cli.kernels.steps.windows.distinct import ExpandingDistinct
+
+        return ExpandingDistinct
+    from winstat_cli.kernels.steps.windows.paths import ExpandingPaths
+
+    return ExpandingPaths
+
+
+def _ranks_a_column(task: Task) -> bool:
+    return isinstance(task.window, WholeColumn) and task.statistic.kernel == "rank"
+
+
 def _holds_all_rows(task: Task) -> str | None:
+    if isinstance(task.window, WholeColumn) and not _ranks_a_column(task):
+        return f"{task.statistic.name} of a whole column"
     if isinstance(task.window, ExpandingWindow) and not task.statistic.is_mergeable:
         return f"expanding {task.statistic.name}"
     return task.window.holds_all_rows
 
 
 class Windows(Step):
-    """Adds a column for each task, and keeps the rows in input order.
+    """Adds the outputs of each task, and keeps the rows in input order.
 
     A batch is sorted into its groups once. The tasks of one window then share an operator, and with it their state.
     """
@@ -66,11 +85,12 @@ class Windows(Step):
             GROUPS,
             *(name for task in tasks for name in task.inputs),
             *(name for window in windows for name in window.columns),
+            *(TIMES for task in tasks if task.needs_times),
             *(TIMES for window in windows if window.durations),
         }
         self.looks_ahead = first_reason(window.looks_ahead for window in windows)
         self.holds_all_rows = first_reason(map(_holds_all_rows, tasks))
-        if all(isinstance(window, WholeColumn) for window in windows):
+        if all(map(_ranks_a_column, tasks)):
             self.working_bytes = 50
         self.remembers_all = any(isinstance(window, ExpandingWindow | DecayWindow) for window in windows)
         decays = [window for window in windows if isinstance(window, DecayWindow)]
@@ -82,14 +102,15 @@ class Windows(Step):
 
     def prepare(self, schema: Batch) -> Batch:
         self._columns = [name for name in schema.numbers if name in self.reads]
-        self._backlog = Backlog([task.output for task in self._tasks])
-        self._gaps = GapTally(self._tasks if self._warns_of_gaps and self.context.messages else ())
-        results = {task.output: (task.statistic.name, task.inputs) for task in self._tasks}
+        self._backlog = Backlog([name for task in self._tasks for name in task.outputs])
+        warns = self._warns_of_gaps and self.context.messages
+        self._gaps = GapTally([task for task in self._tasks if warns and task.inputs])
+        results = {task.output: (task.statistic, task.inputs) for task in self._tasks}
         self._overflows = OverflowWatch(self.context, results.items(), decays=self._skips_infinities)
         shares: dict[tuple[object, ...], list[Task]] = {}
         for task in self._tasks:
             # Skipping gaps gives each series rows of its own.
-            own_rows = isinstance(task.window, RowWindow) and task.window.skip_missing and task.inputs
+            own_rows = task.window.skip_missing and task.inputs
             shares.setdefault((_operator_for(task), task.window, task.parameters, own_rows), []).append(task)
         order = {name: number for number, name in enumerate(self._columns)}
         self._operators: dict[str, Operator] = {}
@@ -98,16 +119,19 @@ class Windows(Step):
             if lacking := next((task for task in tasks if not kind.can_compute(task)), None):
                 raise no_kernel(lacking.statistic)
             inputs = sorted({name for task in tasks for name in task.inputs}, key=order.__getitem__)
-            self._operators[f"operator{number}"] = kind(tasks, inputs, self.context, self._backlog.place)
+            make: Callable[[], Operator] = partial(kind, tasks, inputs, self.context, self._backlog.place)
+            if tasks[0].window.reset and not kind.heeds_reset:
+                from winstat_cli.kernels.steps.windows.periods import Afresh
+
+                make = partial(Afresh, make)
+            self._operators[f"operator{number}"] = make()
         durations = {task.window.min_history for task in self._tasks if task.window.min_history}
-        self._history = History(durations, self.context.calendar) if durations else None
+        self._history = History(durations, self._tasks[0].window.reset, self.context.calendar) if durations else None
         self.parts = {"history": self._history, **self._operators} if self._history else self._operators
-        return schema.select(self.keep).with_numbers({task.output: np.empty(0) for task in self._tasks})
+        return schema.select(self.keep).with_numbers({name: np.empty(0) for name in self._backlog.names})
 
     def push(self, batch: Batch) -> Iterator[Batch]:
-        size = max(_RESULTS_AT_ONCE // len(self._tasks), _FEWEST_ROWS_AT_ONCE)
-        is_whole = batch.final or batch.rows <= size
-        for part in [batch] if is_whole else (batch[first : first + size] for first in range(0, batch.rows, size)):
+        for part in in_slices(batch, len(self._tasks)):
             self._backlog.add(part.select(self.keep))
             self._gaps.add_input(part)
             self._overflows.add_input(part.numbers)

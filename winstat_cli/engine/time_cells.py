@@ -1,0 +1,54 @@
+"""Turns ticks into the cells of an output."""
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.dtypes import NO_TIME, Integers
+from winstat_cli.engine.plan import Plan
+from winstat_cli.kernels.numeric.calendar import Calendar
+from winstat_cli.reading.model import Clock
+
+
+def typed_times(times: Integers, clock: Clock, as_dates: bool, zone: str = "UTC") -> pa.Array:
+    known = times != NO_TIME
+    if as_dates:
+        return arrow.from_numpy((times // (86_400 * clock.ticks_per_second)).astype(np.int32), pa.date32(), known)
+    return arrow.from_numpy(times, pa.timestamp(clock.unit, zone if clock.aware else None), known)
+
+
+def _cells(ticks: Integers, plan: Plan, calendar: Calendar, as_dates: bool) -> pa.Array:
+    clock, known = plan.roles.clock, ticks != NO_TIME
+    assert clock
+    if clock.is_distance:
+        return arrow.from_numpy(ticks / float(clock.ticks_per_second), valid=known)
+    if as_dates or not clock.aware:
+        # NO_TIME is in no zone's range, so blanks take another time for now.
+        ticks = np.where(known, calendar.to_wall(np.where(known, ticks, 0)), NO_TIME)
+    if not clock.has_dates and not as_dates:
+        return arrow.from_numpy(ticks, pa.time64(clock.unit), known)
+    return typed_times(ticks, clock, as_dates, calendar.zone_name or "UTC")
+
+
+def bin_starts(starts: Integers, plan: Plan) -> pa.Array:
+    """Bins of a day or longer are labelled by their dates."""
+    assert plan.job.request.bins
+    return _cells(starts, plan, plan.calendar.local, plan.job.request.bins.every.unit != "nanosecond")
+
+
+def time_results(ticks: Integers, plan: Plan) -> pa.Array:
+    """Typed as the time column is, or as the labels of its bins are."""
+    if plan.job.request.freq:
+        return bin_starts(ticks, plan)
+    clock, calendar = plan.roles.clock, plan.calendar.local
+    cells = _cells(ticks, plan, calendar, as_dates := bool(clock and clock.dates_only))
+    if not as_dates:
+        return cells
+    walls = calendar.to_wall(known := np.where(ticks == NO_TIME, 0, ticks))
+    if not (has_time := (ticks != NO_TIME) & (known != calendar.to_instant(walls - walls % calendar.day))).any():
+        return cells
+    from winstat_cli.writing.text import texts_of
+
+    # The first rows held dates alone. An output with types has refused this by now, and text can show it.
+    stamps = texts_of(_cells(ticks, plan, calendar, as_dates=False))
+    return arrow.call("if_else", arrow.from_mask(has_time), stamps, texts_of(cells))

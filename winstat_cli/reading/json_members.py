@@ -1,0 +1,68 @@
+"""Cuts the members out of many JSON objects at once, with each value spelt as the file spells it.
+
+pyarrow's parser cannot do that: it would fill in absent keys, round long integers and refuse mixed types.
+"""
+
+import json
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.dtypes import Integers
+
+_QUOTE, _COLON, _COMMA, _OPENING, _CLOSING = range(1, 6)
+_ROLES = {b'"': _QUOTE, b":": _COLON, b",": _COMMA, b"{[": _OPENING, b"}]": _CLOSING}
+_TO_ROLES = bytes(next((role for marks, role in _ROLES.items() if byte in marks), 0) for byte in range(256))
+
+
+def _top_level_marks(data: bytes) -> tuple[Integers, np.ndarray]:
+    """The positions and roles of the outermost brackets, and of the colons and commas right inside them."""
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+    roles = np.frombuffer(data.translate(_TO_ROLES), np.uint8)
+    positions = np.flatnonzero(roles != 0)
+    roles = roles.take(positions)
+    is_quote = roles == _QUOTE
+    outside = np.flatnonzero(~(np.logical_xor.accumulate(is_quote) | is_quote))
+    roles = roles.take(outside)
+    closes = roles == _CLOSING
+    depths = np.cumsum((roles == _OPENING).view(np.int8) - closes.view(np.int8), dtype=np.int32) + closes
+    top = np.flatnonzero(depths == 1)
+    return positions.take(outside.take(top)), roles.take(top)
+
+
+class Members:
+    """`texts` hold one valid JSON value each, or are null. Those that are no objects have no members."""
+
+    def __init__(self, texts: pa.Array) -> None:
+        edges, data = arrow.text_buffers(texts)
+        self._data, self._rows = data[edges[0] : edges[-1]].tobytes(), len(texts)
+        marks, roles = _top_level_marks(self._data)
+        colons = np.flatnonzero(roles == _COLON)
+        self._colons, self._ends = marks[colons], marks[colons + 1]
+        self._row_of = np.searchsorted(edges - edges[0], self._colons, "right") - 1
+        self._keys = arrow.call("dictionary_encode", self._between(marks[colons - 1], self._colons))
+
+    def _between(self, before: Integers, after: Integers) -> pa.Array:
+        offsets = np.append(np.column_stack([before + 1, after]), len(self._data)).astype(np.int32)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self._data)]
+        return arrow.take(pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers), 2 * np.arange(len(before)))
+
+    @cached_property
+    def codes(self) -> dict[str, list[int]]:
+        """Each key, with the numbers of its spellings."""
+        codes: dict[str, list[int]] = {}
+        for code, key in enumerate(json.loads(f"[{','.join(self._keys.dictionary.to_pylist())}]")):
+            codes.setdefault(key, []).append(code)
+        return codes
+
+    def values(self, key: str) -> pa.Array:
+        """For each text. Null stands for JSON's null too, and for a key that is absent."""
+        members = np.flatnonzero(np.isin(arrow.to_numpy(self._keys.indices, np.int32), self.codes.get(key, [])))
+        texts = arrow.call("ascii_trim_whitespace", self._between(self._colons[members], self._ends[members]))
+        is_null = arrow.to_numpy(arrow.call("equal", texts, arrow.from_texts(["null"])[0]), np.bool_)
+        places = np.full(self._rows, -1)
+        places[self._row_of[members]] = np.where(is_null, -1, np.arange(len(members)))
+        return arrow.call("take", texts, arrow.from_numpy(places, valid=places >= 0))

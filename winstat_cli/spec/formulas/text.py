@@ -1,0 +1,64 @@
+"""A formula's text, the places in it, and the errors that point to them."""
+
+from unicodedata import combining, east_asian_width
+
+from winstat_cli.errors import DataError, UsageError, cause_of
+from winstat_cli.frozen import frozen
+from winstat_cli.messages import printable
+
+MOST_CHARACTERS = 20_000
+_SHOWN_ON_EACH_SIDE = 36
+
+
+@frozen
+class FormulaText:
+    text: str
+    # What messages call it: "calc", "--where" or the name of its file.
+    origin: str
+
+    @classmethod
+    def read(cls, argument: str, flag: str) -> "FormulaText":
+        """@FILE stands for the text of that file."""
+        if not argument.startswith("@"):
+            return cls(argument, flag)
+        try:
+            with open(path := argument[1:], "rb") as file:
+                data = file.read(4 * MOST_CHARACTERS + 8)
+        except (OSError, ValueError) as error:
+            raise DataError(f"{flag}: {argument[1:]}: {cause_of(error)}") from error
+        has_utf16_mark = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+        for encoding in ("utf-16",) if has_utf16_mark else ("utf-8-sig", "cp1252"):
+            if "\ufffd" not in (text := data.decode(encoding, "replace"))[:MOST_CHARACTERS]:
+                break
+        return cls(text.replace("\r\n", "\n").replace("\r", "\n"), path)
+
+
+def _width(text: str) -> int:
+    return sum(0 if combining(each) else 1 + (east_asian_width(each) in "WF") for each in text)
+
+
+@frozen
+class Span:
+    source: FormulaText
+    start: int
+    stop: int
+
+    def __str__(self) -> str:
+        return " ".join(self.source.text[self.start : min(self.stop, self.start + 200)].split())
+
+    def through(self, last: "Span") -> "Span":
+        return Span(self.source, self.start, last.stop)
+
+    def error(self, message: str, hint: str = "") -> UsageError:
+        text, origin = self.source.text, self.source.origin
+        before, after = text[: self.start].rpartition("\n")[2], text[self.start :].partition("\n")[0]
+        if "\n" in text.rstrip():
+            origin += f", line {text.count(chr(10), 0, self.start) + 1}"
+        if len(before) + len(after) > 2 * _SHOWN_ON_EACH_SIDE:
+            before = "..." + before[-_SHOWN_ON_EACH_SIDE:] if len(before) > _SHOWN_ON_EACH_SIDE else before
+            after = after[:_SHOWN_ON_EACH_SIDE] + "..." if len(after) > _SHOWN_ON_EACH_SIDE else after
+        before, marked, after = (
+            printable(part.replace("\t", " ")) for part in (before, after[: self.stop - self.start], after)
+        )
+        carets = " " * _width(before) + "^" * max(_width(marked), 1)
+        return UsageError(f"{origin}: {message}", hint, (before + after, carets))
