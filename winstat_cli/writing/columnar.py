@@ -75,9 +75,9 @@ def _storable(cells: pa.Array) -> pa.Array:
 
 
 def _compresses(values: Floats) -> bool:
-    """Most computed floats are too like noise for a codec to pay. Counts, extremes and rounded results are not."""
+    """A codec is quick, and pays, only where values repeat a lot, as counts, extremes and rounded results do."""
     sample = values[values == values][-4096:]
-    return bool(len(pa.Codec("zstd", 1).compress(sample)) < 0.8 * sample.nbytes) or len(sample) < 256
+    return bool(len(pa.Codec("zstd", 1).compress(sample)) < 0.3 * sample.nbytes) or len(sample) < 256
 
 
 class Parquet(Columnar):
