@@ -35,8 +35,10 @@ def _starts_with_hash(cells: Cells) -> bool:
     if isinstance(cells, np.ndarray):
         return False
     offsets, data = arrow.text_buffers(cells)
-    marked = offsets[:-1][data.take(offsets[:-1], mode="clip") == ord("#")] if len(data) else offsets[:0]
-    return bool(len(marked)) and bool((data.take(marked + 1, mode="clip") == ord(" ")).any())
+    if b"#" not in data[offsets[0] : offsets[-1]].tobytes():
+        return False
+    marked = offsets[:-1][data.take(offsets[:-1], mode="clip") == ord("#")]
+    return bool((data.take(marked + 1, mode="clip") == ord(" ")).any())
 
 
 def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
