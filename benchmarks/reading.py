@@ -18,7 +18,7 @@ from winstat_cli.spec.reading import ReadOptions
 def read(path):
     """As a job reads: every guess, then all numbers and times. Gives the last column."""
     dataset = Dataset([str(path)], ReadOptions(), Messages(quiet=True))
-    numbers, clock = tuple(each.name for each in dataset.columns if each.kind == "number"), dataset.find_clock(())
+    numbers, clock = tuple(each.name for each in dataset.columns if each.kind == "number"), dataset.find_clock(())[0]
     selection = Selection(numbers, clock.columns if clock else (), clock)
     dataset.sample(selection)
     return [batch.numbers[numbers[-1]] for batch in dataset.batches(selection, threads=1)]

@@ -12,9 +12,7 @@ from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.destinations import Destination, open_destination
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.folders import staged_folder
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.parts import part_path
 
 ROWS_IN_A_PART = 10_000_000
 
@@ -83,6 +81,9 @@ def write_frames(
 ) -> None:
     """`durable` waits until even rows on standard output are safe."""
     if options.path and options.is_folder:
+        from winstat_cli.writing.folders import staged_folder
+        from winstat_cli.writing.parts import part_path
+
         with staged_folder(options.path) as staging:
             for number, part in zip(count(), _parts(iter(frames))):
                 write_frames(
