@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from winstat_cli.dtypes import Floats, Integers
+from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.frozen import frozen
 from winstat_cli.names import GROUPS, LABELS, TIMES, Name
 
@@ -65,6 +65,10 @@ class Batch:
 
     def with_numbers(self, numbers: dict[Name, Floats]) -> "Batch":
         return replace(self, numbers=self.numbers | numbers)
+
+    def where(self, keep: Mask) -> "Batch":
+        """The rows that are left of a file's first batch still open it."""
+        return self if keep.all() else replace(self[np.flatnonzero(keep)], opens_file=self.opens_file)
 
     def without_places(self) -> "Batch":
         """A place refers to the batches that this one was made from, so it cannot be stored or sent."""

@@ -1,4 +1,5 @@
 // Twins of kernels/numeric/paths.py, with its fields and results in the same order.
+#include "accumulating.hpp"
 #include "stacks.hpp"
 #include "vectors.hpp"
 
@@ -192,24 +193,13 @@ void slide_fixed(Index twin, Span<const double> x, Span<const double> places, Sp
 }
 
 // Each row's results over all rows so far in its segment. `states` holds a summary for each segment, and is updated.
-// Rows join the history a block at a time, so that rounding does not pile up over a long series.
 void accumulate(Index twin, Span<const double> x, Span<const double> places, Span<const double> remainders,
                 double min_periods, const std::vector<Span<double>>& results, Span<const Index> edges, Span<double> states) {
-    constexpr Index block = 4096;
     const Request request(x, places, remainders, min_periods, results);
     with_path(twin, [&](auto empty) {
-        auto* histories = reinterpret_cast<decltype(empty)*>(states.data);
-        for (Index segment = 0; segment + 1 < edges.size; ++segment) {
-            for (Index from = edges[segment]; from < edges[segment + 1]; from += block) {
-                const auto history = histories[segment];
-                auto recent = empty;
-                for (Index row = from; row < std::min(from + block, edges[segment + 1]); ++row) {
-                    request.append(recent, row);
-                    request.emit(row, history.merged(recent));
-                }
-                histories[segment] = history.merged(recent);
-            }
-        }
+        accumulate_in_blocks(
+            empty, edges, states, [&](auto& recent, Index row) { request.append(recent, row); },
+            [&](Index row, const auto& so_far) { request.emit(row, so_far); });
     });
 }
 

@@ -1,4 +1,5 @@
 // Twins of kernels/numeric/rolling.py and kernels/numeric/expanding.py. No value is ever subtracted from a summary.
+#include "accumulating.hpp"
 #include "stacks.hpp"
 #include "vectors.hpp"
 
@@ -76,25 +77,14 @@ void slide_fixed(Index kind, Span<const double> x, Span<const double> y, double 
 }
 
 // Each row's summary of all rows so far in its segment. `states` holds a summary for each segment, and is updated.
-// Rows join the history a block at a time, so that rounding does not pile up over a long series.
 void accumulate(Index kind, Span<const double> x, Span<const double> y, double min_periods, double ddof,
                 const std::vector<Span<double>>& results, Span<const Index> edges, Span<double> states) {
-    constexpr Index block = 4096;
     const Request request(x, y, min_periods, ddof, results);
     if (!y) y = x;
     with_summary<double>(kind, [&](auto empty) __attribute__((flatten)) {
-        auto* histories = reinterpret_cast<decltype(empty)*>(states.data);
-        for (Index segment = 0; segment + 1 < edges.size; ++segment) {
-            for (Index from = edges[segment]; from < edges[segment + 1]; from += block) {
-                const auto history = histories[segment];
-                auto recent = empty;
-                for (Index row = from; row < std::min(from + block, edges[segment + 1]); ++row) {
-                    recent.add(x[row], y[row]);
-                    emit(request, row, history.merged(recent));
-                }
-                histories[segment] = history.merged(recent);
-            }
-        }
+        accumulate_in_blocks(
+            empty, edges, states, [&](auto& recent, Index row) { recent.add(x[row], y[row]); },
+            [&](Index row, const auto& so_far) { emit(request, row, so_far); });
     });
 }
 

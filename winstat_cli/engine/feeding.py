@@ -42,7 +42,7 @@ class Feeder:
         self._key_formulas = self._evaluator(programs["let"].only(made_keys)) if made_keys else None
         self._test = self._evaluator(programs["where"]) if plan.filters_early else None
         later = (program for role, program in programs.items() if role != "where" or not self._test)
-        self._passed_texts = dict.fromkeys(text_of(use.column) for each in later for use in each.details("label"))
+        self._passed_texts = dict.fromkeys(text_of(name) for each in later for name in each.tested_labels)
 
     def _evaluator(self, program: "Program") -> Callable[[Batch], dict[Name, Floats]]:
         """For formulas with no window, on the reader's batches."""
@@ -77,9 +77,9 @@ class Feeder:
     def filtered(self, batch: Batch) -> Batch:
         if not self._test:
             return batch
-        from winstat_cli.kernels.steps.filters import passing_rows
+        from winstat_cli.kernels.numeric.arithmetic import is_true
 
-        return passing_rows(batch, *self._test(batch).values())
+        return batch.where(is_true(*self._test(batch).values()))
 
     def feed(self, batch: Batch) -> Batch:
         plan, roles = self.plan, self.plan.roles
@@ -119,7 +119,7 @@ class Feeder:
             if not self.plan.job.read.skips_bad_rows:
                 raise DataError(f"{place}: {FUTURE_FAULT}", f"Check the line, and this machine's clock. {SKIP_HINT}")
             self._bad_rows.add(int(is_bad.sum()), place, FUTURE_FAULT)
-        return replace(batch[np.flatnonzero(~is_bad)], opens_file=batch.opens_file)
+        return batch.where(~is_bad)
 
     def _instants(self, times: Integers | None) -> Integers | None:
         clock = self.plan.roles.clock

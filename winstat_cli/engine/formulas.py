@@ -75,7 +75,8 @@ def bind_formulas(job: Job, roles: Roles, work: Work, columns: Sequence[model.Co
     known |= _made(calculated or work.results(request.pairwise), work.time_results)
     bind("only", gone)
     if bind("alert", gone):
-        refuse_if_unreachable(programs["alert"], [*work.tasks, *_tasks_by_result(programs.get("calc"))])
+        tasks = _tasks_by_result(programs["calc"]) if "calc" in programs else work.tasks
+        refuse_if_unreachable(programs["alert"], tasks)
     if keys := [name for name in roles.groups if name in roles.made]:
         refuse(
             programs["let"].only(keys).tasks,
@@ -85,13 +86,9 @@ def bind_formulas(job: Job, roles: Roles, work: Work, columns: Sequence[model.Co
     return replace(work, programs=programs if job.state else _without_unused(programs, roles))
 
 
-def _tasks_by_result(program: Program | None) -> list[Task]:
-    nodes = {name: program.nodes[number] for name, number in program.results.items()} if program else {}
-    return [
-        replace(program.task_of(node), output=name)
-        for name, node in nodes.items()
-        if program and node.operation == "window"
-    ]
+def _tasks_by_result(program: Program) -> list[Task]:
+    nodes = {name: program.nodes[number] for name, number in program.results.items()}
+    return [replace(program.task_of(node), output=name) for name, node in nodes.items() if node.operation == "window"]
 
 
 def _without_unused(programs: dict[str, Program], roles: Roles) -> dict[str, Program]:

@@ -74,9 +74,9 @@ class Relabel(Step):
         return self._labelled(schema)
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        if self._plan.roles.groups and not (has_rows := self._groups.has_rows(batch.codes_or_zeros)).all():
+        if self._plan.roles.groups:
             # A group that --where left with no row still has a matrix.
-            batch = batch[np.flatnonzero(has_rows)]
+            batch = batch.where(self._groups.has_rows(batch.codes_or_zeros))
         return [self._labelled(batch)]
 
     def _labelled(self, batch: Batch) -> Batch:

@@ -212,7 +212,7 @@ def make_plan(job: Job, roles: Roles, work: Work, dataset: Dataset, output_forma
         source=dataset.name,
         has_several_files=len(dataset.locations) > 1,
         inputs=own_numbers(roles, work, fingerprinted),
-        tested=tuple(dict.fromkeys(use.column for each in work.programs.values() for use in each.details("label"))),
+        tested=tuple(dict.fromkeys(name for each in work.programs.values() for name in each.tested_labels)),
         fingerprinted=fingerprinted,
         counts_dropped_rows=bool(job.lateness),
     )

@@ -14,13 +14,13 @@ from winstat_cli.engine.keys import Key
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.numeric.arithmetic import is_true
 from winstat_cli.kernels.numeric.calendar import LATEST, Calendar
-from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.step import Step
 from winstat_cli.messages import quoted
 from winstat_cli.names import GROUPS, TIMES
 from winstat_cli.reading.model import Clock
-from winstat_cli.spec.durations import SECOND, Duration
+from winstat_cli.spec.durations import DAY, SECOND, Duration
 from winstat_cli.spec.instants import Instant
 from winstat_cli.spec.windows import Bin
 
@@ -57,7 +57,7 @@ def start_of(since: Duration | Instant, clock: Clock, calendar: Calendar) -> int
 
 def are_in_future(times: Integers, clock: Clock, calendar: Calendar) -> Mask:
     """The day's grace covers a fast clock, and times in another zone than they are taken to be in."""
-    return times > _ticks_at(Instant(time.time_ns() + _UNITS["d"] * SECOND, has_zone=True), clock, calendar)
+    return times > _ticks_at(Instant(time.time_ns() + DAY, has_zone=True), clock, calendar)
 
 
 class Since(Step):
@@ -76,17 +76,17 @@ class Since(Step):
                 SKIP_HINT,
             )
         latest = self.context.calendar.local.shift(batch.times, self._bins.every, 1) - 1 if self._bins else batch.times
-        return [batch if latest.min() >= self._start else batch[np.flatnonzero(latest >= self._start)]]
+        return [batch.where(latest >= self._start)]
 
 
-class NewestTimes(Step):
+class NewestTimes(KeepsTables, Step):
     """Notes each group's newest time among the rows that pass `test`, which has no window. A state always has it."""
 
     saved_as = "newest"
 
     def __init__(self, test: "Program | None") -> None:
-        self._test, self._tables = test, GroupTables()
-        self._tables.add("times", NO_TIME)
+        self._test, self.tables = test, GroupTables()
+        self.tables.add("times", NO_TIME)
         self.reads = {GROUPS, TIMES}
 
     def prepare(self, schema: Batch) -> Batch:
@@ -108,18 +108,9 @@ class NewestTimes(Step):
             self.absorb({"times": times}, batch.codes)
         return [batch]
 
-    def save(self, groups: Integers) -> State:
-        return self._tables.save(groups)
-
-    def load(self, state: State, groups: Integers) -> None:
-        self.absorb(state, groups)
-
-    def summary(self, groups: Integers) -> State:
-        return self.save(groups)
-
     def absorb(self, summary: State, groups: Integers) -> None:
         if len(groups):
-            self._tables.accumulate("times", groups, summary["times"], np.maximum)
+            self.tables.accumulate("times", groups, summary["times"], np.maximum)
 
 
 def silences(newest: Integers, keys: list[Key], limit: Duration, clock: Clock, calendar: Calendar) -> Iterator[str]:

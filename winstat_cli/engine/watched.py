@@ -32,7 +32,7 @@ def are_watched(draft: Program, names: Sequence[str], keys: Sequence[Key]) -> Ma
     passes = np.ones(len(keys), bool)
     for condition in _conditions(draft):
         numbers: list[Name] = condition.details("column")
-        texts = [use.column for use in condition.details("label")]
+        texts = condition.tested_labels
         read = {folded(str(name)) for name in (*numbers, *texts)}
         if not read or read - columns.keys() or condition.tasks or condition.reads_times:
             continue

@@ -47,8 +47,7 @@ class Table:
         return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else self._given[name]
 
     def texts(self, program: Program) -> dict[Name, Any]:
-        names = dict.fromkeys(use.column for use in program.details("label"))
-        return {text_of(name): _as_text(self._arrays[name]) for name in names}
+        return {text_of(name): _as_text(self._arrays[name]) for name in program.tested_labels}
 
 
 def _as_text(values: Array) -> Any:

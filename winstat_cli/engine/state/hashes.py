@@ -42,7 +42,7 @@ class HashedView:
         self._inputs, self._aside = set(plan.inputs), [name for name in plan.inputs if name not in self._numbers]
         # --where has dropped its labels by now, if it could.
         kept = [program for role, program in programs.items() if role != "where" or not plan.filters_early]
-        self._texts = list(dict.fromkeys(text_of(use.column) for each in kept for use in each.details("label")))
+        self._texts = list(dict.fromkeys(text_of(name) for each in kept for name in each.tested_labels))
 
     def of(self, batch: Batch) -> Batch:
         """The columns that are not hashed wait among the labels."""

@@ -13,7 +13,7 @@ from winstat_cli.errors import DataError
 from winstat_cli.kernels.numeric.arrays import edges_of, spread
 from winstat_cli.kernels.numeric.calendar import BinGrid
 from winstat_cli.kernels.steps.bin_statistics import Binned, BinStatistics, FromRows, FromSummaries
-from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
 from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.rows import Carry, Rows
 from winstat_cli.kernels.steps.state import State, nested, part_of
@@ -28,14 +28,14 @@ MOST_BINS = 10**9
 _BINS_AT_ONCE = 1 << 16
 
 
-class Origins(Step):
+class Origins(KeepsTables, Step):
     """Knows where each group's bins count from. A cluster needs a round for that, unless all origins give one grid."""
 
     saved_as, reads = "bin_origins", frozenset({GROUPS, TIMES})
 
     def __init__(self, window: Bin) -> None:
-        self._window, self._tables = window, GroupTables()
-        self._tables.add("origin", NO_TIME)
+        self._window, self.tables = window, GroupTables()
+        self.tables.add("origin", NO_TIME)
 
     def prepare(self, schema: Batch) -> Batch:
         self.grid = BinGrid(self._window.every, self.context.calendar.local, self._window.flag)
@@ -43,9 +43,9 @@ class Origins(Step):
         return schema
 
     def of(self, rows: Rows) -> Integers:
-        if (is_new := self._tables.get("origin", rows.groups) == NO_TIME).any():
-            self._tables.put("origin", rows.groups[is_new], self.grid.origins(rows.clock[rows.starts[is_new]]))
-        return self._tables.get("origin", rows.groups)
+        if (is_new := self.tables.get("origin", rows.groups) == NO_TIME).any():
+            self.tables.put("origin", rows.groups[is_new], self.grid.origins(rows.clock[rows.starts[is_new]]))
+        return self.tables.get("origin", rows.groups)
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         return [batch]
@@ -55,18 +55,9 @@ class Origins(Step):
             self.of(Rows.of(batch, []))
         return [batch]
 
-    def save(self, groups: Integers) -> State:
-        return self._tables.save(groups)
-
-    def load(self, state: State, groups: Integers) -> None:
-        self._tables.load(state, groups)
-
-    def summary(self, groups: Integers) -> State:
-        return self.save(groups)
-
     def absorb(self, summary: State, groups: Integers) -> None:
-        known = self._tables.get("origin", groups)
-        self._tables.put("origin", groups, np.where(known == NO_TIME, summary["origin"], known))
+        known = self.tables.get("origin", groups)
+        self.tables.put("origin", groups, np.where(known == NO_TIME, summary["origin"], known))
 
 
 class _Closed(NamedTuple):

@@ -1,12 +1,10 @@
 """Steps that choose which rows are printed."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Floats
 from winstat_cli.kernels.numeric.arithmetic import is_true
 from winstat_cli.kernels.steps.group_tables import RowCounter
 from winstat_cli.kernels.steps.sorting import oldest_first
@@ -55,11 +53,6 @@ class Newest(Step):
         return batch[np.sort(newest_first[is_kept])].without_places()
 
 
-def passing_rows(batch: Batch, test: Floats) -> Batch:
-    passes = is_true(test)
-    return batch if passes.all() else replace(batch[np.flatnonzero(passes)], opens_file=batch.opens_file)
-
-
 class Passing(Step):
     """The rows that pass a test, which an earlier step has computed."""
 
@@ -67,7 +60,7 @@ class Passing(Step):
         self._test, self.reads = test, {test}
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        return [passing_rows(batch, batch.numbers[self._test])]
+        return [batch.where(is_true(batch.numbers[self._test]))]
 
 
 class Alert(Passing):

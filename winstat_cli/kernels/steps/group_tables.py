@@ -41,6 +41,21 @@ class GroupTables(Stateful):
             self.put(name, groups, state[name])
 
 
+class KeepsTables(Stateful):
+    """Its whole state is `tables`, which are also its summary of a partition."""
+
+    tables: GroupTables
+
+    def save(self, groups: Integers) -> State:
+        return self.tables.save(groups)
+
+    def load(self, state: State, groups: Integers) -> None:
+        self.tables.load(state, groups)
+
+    def summary(self, groups: Integers) -> State:
+        return self.save(groups)
+
+
 class RowCounter(GroupTables):
     """Numbers the rows of each group from 0, across batches."""
 

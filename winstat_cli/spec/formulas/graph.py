@@ -103,6 +103,11 @@ class Program:
     def details(self, operation: str) -> list[Any]:
         return [node.detail for node in self.nodes.values() if node.operation == operation]
 
+    @property
+    def tested_labels(self) -> list[str]:
+        """The columns that it reads as text."""
+        return list(dict.fromkeys(use.column for use in self.details("label")))
+
     def only(self, names: Container[Name]) -> "Program":
         wanted = {each for name in self.outputs if name in names for each in (name, remainder_of(name))}
         return Program(self.graph, {name: number for name, number in self.results.items() if name in wanted})

@@ -51,7 +51,7 @@ class Formulas:
         """Those of columns, as they are typed."""
         drafts = [draft for role, draft in self.drafts.items() if role in roles]
         names = [str(name) for draft in drafts for name in draft.details("column")]
-        return [*names, *(use.column for draft in drafts for use in draft.details("label"))]
+        return [*names, *(name for draft in drafts for name in draft.tested_labels)]
 
     @property
     def made_names(self) -> list[str]:

@@ -11,7 +11,7 @@ from winstat_cli.kernels.numeric.expanding import merge_states
 from winstat_cli.kernels.numeric.paths import Path, accumulate_path
 from winstat_cli.kernels.numeric.summaries import Fields
 from winstat_cli.kernels.steps.backlog import Finished
-from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.statistics import from_path, has_kernel, path_of
@@ -23,7 +23,7 @@ from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import ExpandingWindow
 
 
-class ExpandingPaths(Operator):
+class ExpandingPaths(KeepsTables, Operator):
     """Its state is each group's number of rows and its summaries. A partition counts from 0, until it is absorbed."""
 
     window: ExpandingWindow
@@ -31,8 +31,8 @@ class ExpandingPaths(Operator):
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         super().__init__(tasks, inputs, context, place)
         self._sizes = [task for task in tasks if task.statistic.of_rows]
-        self._tables = GroupTables()
-        self._tables.add("rows", 0)
+        self.tables = GroupTables()
+        self.tables.add("rows", 0)
         # By the name of its table: each summary, and the tasks that it serves.
         self._paths: dict[str, tuple[Path, list[Task]]] = {}
         for task in tasks:
@@ -40,7 +40,7 @@ class ExpandingPaths(Operator):
                 path = path_of(task.statistic, self.ticks_per_unit)
                 key = f"{path.saved_as}_{inputs.index(task.inputs[0])}"
                 self._paths.setdefault(key, (path, []))[1].append(task)
-                self._tables.add(key, path.empty)
+                self.tables.add(key, path.empty)
 
     @staticmethod
     def can_compute(task: Task) -> bool:
@@ -48,18 +48,18 @@ class ExpandingPaths(Operator):
 
     def _scan(self, key: str, rows: Rows, numbers: Floats) -> Fields:
         (path, tasks), least = self._paths[key], self.window.min_periods
-        states = self._tables.get(key, rows.groups)
+        states = self.tables.get(key, rows.groups)
         series, earlier = (rows.columns[tasks[0].inputs[0]], *path.places(numbers, rows.times)), states.copy()
         found = accumulate_path(path, series, rows.edges, states, least)
-        self._tables.put(key, rows.groups, states)
+        self.tables.put(key, rows.groups, states)
         if self.window.has_current_row:
             return found
         before = accumulate_path(path, *missing_rows(len(series), len(states)), earlier, least)
         return tuple(one_row_later(values, first, rows) for values, first in zip(found, before, strict=True))
 
     def push(self, rows: Rows, final: bool) -> Finished:
-        seen, lengths = self._tables.get("rows", rows.groups), np.diff(rows.edges)
-        self._tables.put("rows", rows.groups, seen + lengths)
+        seen, lengths = self.tables.get("rows", rows.groups), np.diff(rows.edges)
+        self.tables.put("rows", rows.groups, seen + lengths)
         numbers = ranges(seen, lengths).astype(np.float64)
         results: dict[Name, Floats] = {}
         for task in self._sizes:
@@ -78,18 +78,9 @@ class ExpandingPaths(Operator):
     def summarise(self, rows: Rows) -> None:
         self.push(rows, final=False)
 
-    def save(self, groups: Integers) -> State:
-        return self._tables.save(groups)
-
-    def load(self, state: State, groups: Integers) -> None:
-        self._tables.load(state, groups)
-
-    def summary(self, groups: Integers) -> State:
-        return self.save(groups)
-
     def absorb(self, summary: State, groups: Integers) -> None:
-        seen = self._tables.get("rows", groups)
-        self._tables.put("rows", groups, seen + summary["rows"])
+        seen = self.tables.get("rows", groups)
+        self.tables.put("rows", groups, seen + summary["rows"])
         for key, (path, _) in self._paths.items():
-            early, late = self._tables.get(key, groups), path.moved(summary[key], seen)
-            self._tables.put(key, groups, merge_states(path, early, late))
+            early, late = self.tables.get(key, groups), path.moved(summary[key], seen)
+            self.tables.put(key, groups, merge_states(path, early, late))

@@ -10,9 +10,8 @@ from winstat_cli.dtypes import Array, Floats, Integers
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.summaries import Fields
 from winstat_cli.kernels.steps.backlog import Finished
-from winstat_cli.kernels.steps.group_tables import GroupTables
+from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
 from winstat_cli.kernels.steps.rows import Rows
-from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.statistics import from_summaries, needs_of
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.operator import Operator
@@ -40,7 +39,7 @@ class Scan:
         return (np.where(np.isfinite(series[0]) & np.isfinite(series[-1]), product, np.nan),)
 
 
-class Scanning(Operator):
+class Scanning(KeepsTables, Operator):
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         super().__init__(tasks, inputs, context, place)
         self.tables = GroupTables()
@@ -75,15 +74,6 @@ class Scanning(Operator):
             for task in tasks:
                 results[task.output] = self.finish(task, from_summaries(task.statistic, found), rows, slice(None))
         return Finished(rows.positions, results)
-
-    def save(self, groups: Integers) -> State:
-        return self.tables.save(groups)
-
-    def load(self, state: State, groups: Integers) -> None:
-        self.tables.load(state, groups)
-
-    def summary(self, groups: Integers) -> State:
-        return self.save(groups)
 
 
 def one_row_later(values: Array, before: Array, rows: Rows) -> Array:
