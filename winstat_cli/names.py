@@ -20,6 +20,8 @@ Name = str | Derived
 LABELS, GROUPS, TIMES = (Derived(name, "batch") for name in ("labels", "groups", "times"))
 # Labels that steps add: which column a line of a matrix is for, and which window a listed row is in.
 COLUMN, WINDOW = (Derived(name, "label") for name in ("column", "window"))
+# The heading of the bins' starts, where the time is in parts and so has no name of its own.
+BIN_START = "time"
 # A label that only --state-input overlap asks the reader for: a hash of each row's line.
 LINES = Derived("lines", "label")
 

@@ -46,7 +46,7 @@ DATA = "date,name,Close,volume\n2024-01-01,a,1,2\n2024-01-02,a,3,5\n"
         ("rolling -w 2 mean --with x", "need cov, corr or beta"),
         ("rolling -w 2 mean --name-format {0.x}", "{column}"),
         ("rolling -w 2 mean --alert x=3", "--alert"),
-        ("rolling -w 2 mean -o out.xlsx", ".xlsx"),
+        ("rolling -w 2 mean -o out.xls", ".xls"),
         ("rolling -w 2 mean --plot-file c.gif", ".png"),
         ("rolling -w 2 mean -d ab", "one ASCII character"),
         ("rolling -w 2 mean --encoding runes", "runes"),

@@ -72,7 +72,8 @@ def test_hours_as_digits(run_here, name, rows):
 
 
 def test_bytes_and_billions(winstat):
-    assert winstat("expanding last", "k,x\na,512 B\nb,7\n")["x_last"] == [512, 7]
+    assert winstat("expanding last", "k,x\na,512 B\nb,7 B\n")["x_last"] == [512, 7]
+    assert "line 2" in winstat("expanding last", "k,x\na,512 B\nb,7\n", status=1).err
     assert winstat("expanding last", "k,x,y\na,2B,$1.5 B\n").rows[1] == ["a", "2000000000", "1500000000"]
     beside = winstat("expanding last", "sent,x\n512 B,1\n")
     assert beside.out == "sent,x_last\n512 B,1\n" and "has a unit" in beside.err

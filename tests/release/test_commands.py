@@ -32,8 +32,8 @@ FLAGS = {
     "inspect": EVERY,
 }
 # Those that version 1.0 lacked.
-READING = "--quotes --no-quotes --bad-rows= --file-order= --union-by-name"
-FORMULAS = f"{READING} --where= --let= --pivot= --order= --tz="
+READING = "--quotes --no-quotes --bad-rows= --file-order= --union-by-name --sheet="
+FORMULAS = f"{READING} --where= --let= --pivot= --order= --tz= --title="
 PRINTED = f"{FORMULAS} --only= --since= --max-age="
 SERIAL = f"{PRINTED} --reset= --lateness="
 ADDED = {

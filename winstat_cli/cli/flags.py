@@ -218,7 +218,8 @@ PANELS: dict[str, list[Flag]] = {
         _switch("--omit-header", "No header, for appending with >>.", COMPUTING),
         _switch("--for-excel", "Add a BOM, and keep text that looks like a formula as text.", COMPUTING),
         _switch("--plot", "Draw in the terminal instead of printing rows.", COMPUTING),
-        Flag("--plot-file", str, "F.png|svg", "Save a chart as well.", COMPUTING),
+        Flag("--plot-file", str, "FILE", "Save a chart as well: .png, .svg, .pdf, or .html for a report.", COMPUTING),
+        Flag("--title", str, "TEXT", "The heading of the chart or the report.", COMPUTING),
     ],
     "Cron": [
         Flag("--alert", list[str], "TEST", "Print only rows where 'abs(x_zscore)>3', and then exit 3.", BY_ROW),
@@ -237,6 +238,7 @@ PANELS: dict[str, list[Flag]] = {
         _switch("--quotes/--no-quotes", "Whether quotes wrap cells, or are text. Default: by evidence.", ALL),
         _switch("--header/--no-header", "Whether the first row has names. Default: detected.", ALL),
         Flag("--column-names", str, "A,B", "Name all the columns yourself.", ALL),
+        Flag("--sheet", str, "NAME|N", "A workbook's sheet, by name or from 1. Default: the first with a table.", ALL),
         Flag("--table-number", int, "N", "Read the Nth of several stacked tables, from 1.", ALL),
         Flag("--na", list[str], "TEXT", "One more marker of a missing value, such as -999.", ALL),
         Flag("--decimal", str, "CHAR", "The decimal mark: . or ,", ALL),

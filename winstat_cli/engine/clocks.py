@@ -16,7 +16,8 @@ def _time_use(job: Job, groups: Sequence[str]) -> TimeUse:
     needs_finest = bool(job.order == "time" or job.request.command == "inspect" or job.lateness or job.dated_flag)
     needs_finest |= bool(formulas and any(draft.reads_times for draft in formulas.drafts.values()))
     measures = needs_finest or bool(job.request.timed_flag)
-    return TimeUse(tuple(groups), measures, needs_finest or job.request.measures_within_days, job.measures_within_days)
+    within_days, is_needed = needs_finest or job.request.measures_within_days, bool(job.places_rows or job.dated_flag)
+    return TimeUse(tuple(groups), measures, within_days, job.measures_within_days, is_needed)
 
 
 def _distance(job: Job, along: str, dataset: Dataset) -> Clock:
@@ -38,10 +39,14 @@ def find_clock(
     if job.along:
         return _distance(job, job.along, dataset), []
     named = find_columns([job.times], [column.name for column in dataset.columns], "--times") if job.times else []
-    refuse(len(named) > 2, "--times takes one column, or a date and a time")
+    refuse(len(named) > 6, "--times takes at most six columns: year, month, day, hour, minute and second")
     clock, candidates = dataset.find_clock(named, skipped, _time_use(job, groups))
-    if clock and len(candidates) > 1:
+    if clock and not named and (len(candidates) > 1 or len(clock.columns) > 1):
         _explain_choice(clock, candidates, bool(job.request.timed_flag), messages)
+    if clock and clock.numbers == "serial" and not (candidates and candidates[0].numbers == "serial"):
+        messages.note(
+            f"column {quoted(clock.columns[0])} is taken as the time ({clock.description})", "time of numbers"
+        )
     if named and clock and not clock.holds_times and job.request.command in ("rolling", "ewm", "calc", "resample"):
         messages.note(
             f"column {quoted(named[0])} holds no times, so it only orders the rows; --along measures windows along it"
@@ -51,9 +56,11 @@ def find_clock(
 
 def _explain_choice(clock: Clock, candidates: Sequence[Clock], is_timed: bool, messages: Messages) -> None:
     others = [each.columns[0] for each in candidates if each.columns[0] not in clock.columns and each.has_dates]
-    if clock.columns != candidates[0].columns or (is_timed and others):
+    if len(clock.columns) > 1 or clock.columns != candidates[0].columns or (is_timed and others):
+        first, *later = map(quoted, clock.columns)
+        parts = f" with {', '.join(later)}" if later else ""
         instead = f", and not {quoted(others[0])}" if others else ""
-        messages.note(f"the time is {' with '.join(map(quoted, clock.columns))}{instead} (-t overrides)")
+        messages.note(f"the time is {first}{parts}{instead} (-t overrides)")
 
 
 def require_clock(job: Job, clock: Clock | None, dataset: Dataset) -> None:

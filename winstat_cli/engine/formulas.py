@@ -8,7 +8,7 @@ import pyarrow as pa
 from winstat_cli.engine.fingerprints import missing_markers
 from winstat_cli.engine.roles import Roles
 from winstat_cli.messages import quoted
-from winstat_cli.names import Name
+from winstat_cli.names import BIN_START, Name
 from winstat_cli.reading import model
 from winstat_cli.spec.alerts import refuse_if_unreachable
 from winstat_cli.spec.checks import refuse
@@ -20,9 +20,10 @@ from winstat_cli.spec.tasks import Task, Work
 
 
 def _described(column: model.Column, roles: Roles, job: Job) -> Column:
-    # Years are reckoned with as the numbers that they are.
+    # Years, and parts such as the month, are reckoned with as the numbers that they are.
     clock = roles.clock
     is_clock = column.name in roles.time_columns and bool(clock and clock.holds_times and not clock.years_only)
+    is_clock &= column.kind == "time" or len(roles.time_columns) == 1
     is_text = column.kind in ("label", "time")
     return Column(
         column.name,
@@ -72,6 +73,9 @@ def bind_formulas(job: Job, roles: Roles, work: Work, columns: Sequence[model.Co
         hint = "A bin has its time, its keys and its results. To test the rows, use --where."
         gone = dict.fromkeys(known, hint)
         known = summed | {name: _of_bins(known[name], roles) for name in own}
+        if roles.clock and roles.clock.starts_with_part:
+            del known[roles.time_columns[0]]
+            known[BIN_START] = Column(roles.time_columns[0], is_clock=True)
     known |= _made(calculated or work.results(request.pairwise), work.time_results)
     bind("only", gone)
     if bind("alert", gone):

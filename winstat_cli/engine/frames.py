@@ -13,7 +13,7 @@ from winstat_cli.writing.frame import Cells, Frame
 
 def frames_of(batches: Iterable[Batch], plan: Plan, if_none: Batch | None) -> Iterator[Frame]:
     """`if_none` is the schema that gives an output with no rows its header and types."""
-    names, matrix = [str(name) for name in (*plan.labels, *plan.results)], plan.job.request.matrix
+    names, matrix = [plan.headings[name] for name in (*plan.labels, *plan.results)], plan.job.request.matrix
     correlations = bool(matrix and matrix.is_correlation and not matrix.of_rows)
     for batch in _at_least(if_none, batches):
         labels: dict[Name, Any] = batch.labels | {name: _result(batch, name, plan) for name in plan.made_labels}

@@ -14,7 +14,7 @@ from winstat_cli.engine.roles import Roles, assign_roles, open_dataset
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Column, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Column, Guess, Selection, measures_of
 from winstat_cli.spec.job import Job
 from winstat_cli.writing.report import print_report
 from winstat_cli.writing.text import spell
@@ -101,6 +101,7 @@ def inspect(job: Job, messages: Messages) -> int:
     dataset = open_dataset(job, messages)
     roles = assign_roles(job, dataset, messages)
     selection = Selection(roles.computed, roles.labels, roles.clock, has_labels=bool(roles.clock or roles.groups))
+    selection = replace(selection, measures=measures_of(dataset.columns), unnamed=roles.unnamed)
     tallies = {column.name: _Tally() for column in dataset.columns}
     guesses, rows, fault = [Guess("input", dataset.name, ""), *dataset.guesses], 0, None
     try:

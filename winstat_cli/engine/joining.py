@@ -16,7 +16,7 @@ from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import Name
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Clock, Selection, TimeUse
+from winstat_cli.reading.model import Clock, Selection, TimeUse, measures_of
 from winstat_cli.spec.job import Job
 
 
@@ -34,6 +34,7 @@ class Join:
             "header": None,
             "quotes": None,
             "file_order": None,
+            "sheet": None,
             "table_number": None,
             "time_format": None,
         }
@@ -115,7 +116,10 @@ class Join:
 
     def _load(self) -> None:
         batches, found = list[Batch](), [(np.empty(0, np.int64),) * 2]
-        for batch in self.other.batches(self.widened(Selection(tuple(self.columns)), side=1), self.job.threads):
+        for batch in self.other.batches(
+            self.widened(Selection(tuple(self.columns), measures=measures_of(self.other.columns)), side=1),
+            self.job.threads,
+        ):
             found.append(self._identify(batch, 1, sum(each.rows for each in batches)))
             batches.append(replace(batch, labels={}, times=None, readings=()))
         codes, moments = map(np.concatenate, zip(*found, strict=True))

@@ -98,9 +98,8 @@ def point_out_doubts(plan: Plan, sample: Batch, columns: Sequence[Column], messa
     if not clock:
         return
     if timed and clock.has_short_years:
-        messages.note(
-            "two-digit years are taken as 1969 to 2068, and as the last part of a date (--time-format overrides)"
-        )
+        place = "" if clock.format else ", and as the last part of a date (--time-format overrides)"
+        messages.note(f"two-digit years are taken as 1969 to 2068{place}")
     time_of_day = next((column.name for column in columns if column.is_time_of_day), None)
     if clock.dates_only and time_of_day and (plan.job.measures_within_days or not plan.job.times):
         both = quoted(f"{clock.columns[0]},{time_of_day}")

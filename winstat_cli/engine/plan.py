@@ -10,9 +10,9 @@ from winstat_cli.engine.roles import Roles, columns_with_let
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import quoted
-from winstat_cli.names import COLUMN, WINDOW, Derived, Name, fingerprint_of, result_name
+from winstat_cli.names import BIN_START, COLUMN, WINDOW, Derived, Name, fingerprint_of, result_name
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Column, Selection
+from winstat_cli.reading.model import Column, Selection, measures_of
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.tasks import Order, Pairing, Task, Work
@@ -82,6 +82,14 @@ class Plan:
         return (*passed, COLUMN) if has_lines else passed
 
     @cached_property
+    def headings(self) -> dict[Name, str]:
+        """What the output calls its columns. The start of a bin is no year, though it takes that column's place."""
+        headings = {name: str(name) for name in (*self.labels, *self.results)}
+        if self.job.request.bins and self.roles.clock and self.roles.clock.starts_with_part:
+            headings[self.roles.time_columns[0]] = BIN_START
+        return headings
+
+    @cached_property
     def made_labels(self) -> Collection[str]:
         """The columns of --let that are printed among the labels, though steps make them. Keys are made before."""
         return {*self.roles.made} & {*self.roles.passed} - {*self.roles.groups}
@@ -140,11 +148,12 @@ def _refuse_misfits(job: Job, roles: Roles, work: Work) -> None:
 
 def _with_types(plan: Plan, columns: Mapping[Name, Column], output_format: str) -> Plan:
     """For input that is text."""
-    if output_format not in ("parquet", "arrow", "jsonl"):
+    if output_format not in ("parquet", "arrow", "xlsx", "jsonl"):
         return plan
     roles, clock = plan.roles, plan.roles.clock
     kept = set(roles.passed) - set(roles.labels) - set(roles.made)
     has_time = bool(clock and clock.has_dates and clock.holds_times and set(clock.columns) & set(roles.passed))
+    has_time &= not (clock and clock.starts_with_part)
     as_floats = frozenset(name for name in kept if columns[name].kind in ("number", "empty"))
     return replace(plan, as_floats=as_floats, as_times=has_time and output_format != "jsonl")
 
@@ -181,6 +190,8 @@ def _selection(plan: Plan, columns: Mapping[Name, Column], text_format: str | No
         kept_numbers=tuple(name for name in passed if name in kept and columns[name].kind != "label"),
         output_delimiter="\t" if text_format == "tsv" else ",",
         takes_all=job.keep_all or bool(roles.untied and not job.columns),
+        measures=measures_of(columns.values()),
+        unnamed=roles.unnamed,
     )
 
 
@@ -216,7 +227,7 @@ def make_plan(job: Job, roles: Roles, work: Work, dataset: Dataset, output_forma
         fingerprinted=fingerprinted,
         counts_dropped_rows=bool(job.lateness),
     )
-    refuse_clashes([str(name) for name in (*plan.labels, *plan.results)], request.has_window_list)
+    refuse_clashes([plan.headings[name] for name in (*plan.labels, *plan.results)], request.has_window_list)
     plan = _with_types(plan, columns, output_format) if dataset.is_text else plan
     if job.since and roles.clock:
         from winstat_cli.engine.recency import start_of

@@ -1,6 +1,7 @@
 """Gives each column of the input its role in a job. Every command, and `inspect`, decides here."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Clock, Column
+from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 
@@ -32,6 +34,8 @@ class Roles:
     partners: tuple[str, ...] = ()
     # Those that --let makes, which count as the input's.
     made: tuple[str, ...] = ()
+    # The computed columns that no option names.
+    unnamed: frozenset[str] = frozenset()
 
     @property
     def time_columns(self) -> tuple[str, ...]:
@@ -44,11 +48,14 @@ def columns_with_let(job: Job, dataset: Dataset) -> list[Column]:
     return list(({column.name: column for column in dataset.columns} | made).values())
 
 
-def _numbers_as_labels(columns: Sequence[Column], numeric: set[str]) -> dict[str, str]:
-    """Each with its reason. Numbers with a unit are computed where there are no others."""
-    reasons = {each.name: "it is the index" for each in columns if each.is_index and each.name in numeric}
-    with_units = {each.name: "it has a unit" for each in columns if each.has_unit and each.name in numeric}
-    return with_units | reasons if numeric - reasons.keys() - with_units.keys() else reasons
+def _series_in(columns: Sequence[Column], free: Collection[str], made: Collection[str]) -> list[str]:
+    """The columns that hold numbers to compute on. Numbers with a unit count where the input has no others."""
+    columns = [column for column in columns if column.name in free]
+    numbers = [column for column in columns if column.kind in ("number", "empty")]
+    takes_units = all(column.is_index or column.name in made for column in numbers)
+    return [
+        column.name for column in columns if column.kind in ("number", "empty") or (takes_units and column.has_unit)
+    ]
 
 
 def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Clock | None = None) -> Roles:
@@ -75,10 +82,9 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     clock, candidates = (saved_clock, []) if saved_clock else find_clock(job, dataset, groups, skipped, messages)
     # The first column that could be the time is a label, even where a better one was found.
     special = {*groups, *(clock.columns if clock else ()), *(name for each in candidates[:1] for name in each.columns)}
-    numeric = [
-        name for name in visible if kinds[name] in ("number", "empty") and name not in special and name not in bounds
-    ]
-    as_labels = _numbers_as_labels(columns, set(numeric) - set(made))
+    numeric = _series_in(columns, set(visible) - special - set(bounds), made)
+    indexes = {column.name for column in columns if column.is_index and column.name not in made}
+    as_labels = {name: "it is the index" for name in numeric if name in indexes}
     as_text = set(map(folded, request.formulas.text_names if request.formulas else ()))
     as_labels |= {
         name: "a formula compares it with text"
@@ -102,15 +108,20 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     if request.bins:
         labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
     if has_untied and not chosen:
-        _explain_choice(columns, special, None if job.times else clock, messages)
+        _explain_choice(columns, special | used, None if job.times else clock, messages)
         for name, reason in as_labels.items():
             messages.note(f"column {quoted(name)} is taken as a label, since {reason}; -c would compute on it")
+    if not clock and job.follows_time:
+        _point_out_dates_as_names(computed, job, messages)
     passed = filter({*labels, *kept}.__contains__, names)
-    return Roles(clock, *map(tuple, (groups, bounds, untied, computed, passed, labels, partners, made)))
+    lists = (groups, bounds, untied, computed, passed, labels, partners, made)
+    return replace(Roles(clock, *map(tuple, lists)), unnamed=frozenset(untied) - {*chosen, *tied, *partners})
 
 
 def open_dataset(job: Job, messages: Messages, decimal: str | None = None, saved_clock: Clock | None = None) -> Dataset:
     dataset = Dataset(job.paths, job.read, messages, decimal)
+    if job.read.sheet is not None and all(guess.subject != "sheet" for guess in dataset.guesses):
+        raise UsageError(f"--sheet is for workbooks, and {dataset.name} is not one", "Leave it out.")
     if job.read.file_order == "time":
         silent = Messages(show=lambda line: None)
         dataset.start_with_rows()
@@ -126,13 +137,26 @@ def open_dataset(job: Job, messages: Messages, decimal: str | None = None, saved
 def _explain_choice(columns: Sequence[Column], special: set[str], guessed: Clock | None, messages: Messages) -> None:
     if guessed and guessed.numbers:
         messages.note(
-            f"column {quoted(guessed.columns[0])} is taken as the time ({guessed.description}); -c would compute on it"
+            f"column {quoted(guessed.columns[0])} is taken as the time ({guessed.description}); -c would compute on it",
+            "time of numbers",
         )
     for column in columns:
         if column.doubt and column.name not in special:
             messages.note(
                 f"column {quoted(column.name)} is taken as a label, since {column.doubt}; -c would compute on it"
             )
+
+
+def _point_out_dates_as_names(computed: Sequence[str], job: Job, messages: Messages) -> None:
+    numbered = [name for name in computed if name[:1].isdigit() or name[-2:].isdigit()]
+    if len(numbered) < max(3, len(computed) / 2):
+        return
+    dates = [name for name in numbered if re.fullmatch(r"(18|19|20)\d\d", name) or cell_kind(name, job.read) == "time"]
+    if len(dates) >= max(3, len(computed) / 2):
+        messages.warn(
+            f"columns such as {quoted(dates[0])} are named by dates, so each series seems to lie along a row, while "
+            "windows run down the columns; transpose the table first"
+        )
 
 
 def require_numbers(job: Job, roles: Roles, dataset: Dataset) -> None:

@@ -38,7 +38,7 @@ def are_watched(draft: Program, names: Sequence[str], keys: Sequence[Key]) -> Ma
             continue
         batch = Batch(
             len(keys),
-            {name: read_numbers(columns[folded(str(name))], NumberStyle(), ())[0] for name in numbers},
+            {name: read_numbers(columns[folded(str(name))], NumberStyle(), ()).values for name in numbers},
             {text_of(name): columns[folded(name)] for name in texts},
         )
         passes &= is_true(evaluator(condition, Calendar(1))(batch)["passes"])

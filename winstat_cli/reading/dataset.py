@@ -24,8 +24,7 @@ from winstat_cli.reading.time_column import ClockFinder
 from winstat_cli.reading.typed import Parquet, unit_for_int96, value_type
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.clocks import day_order
-from winstat_cli.reading.values.numbers import BYTES
-from winstat_cli.reading.values.reader import may_start_with_day, mixed_bytes, time_cells
+from winstat_cli.reading.values.reader import may_start_with_day, time_cells
 from winstat_cli.reading.values.times import as_text
 from winstat_cli.spec.reading import ReadOptions
 
@@ -194,9 +193,7 @@ def _refuse_long_integers(batch: Batch, name: str, kind: pa.DataType) -> None:
 
 
 def _compare_units(own: Column, later: Column, source: str, messages: Messages) -> None:
-    place, units = f"{source}, column {quoted(own.name)}", own.units | later.units
-    if BYTES in units and (own.has_scales or later.has_scales):
-        raise mixed_bytes(place)
+    place = f"{source}, column {quoted(own.name)}"
     if own.units != later.units or later.has_scales > own.has_scales:
         here, before = (
             " and ".join([*sorted(each.units), *["K, M or B"] * each.has_scales]) or "no unit" for each in (later, own)
@@ -374,13 +371,9 @@ class Dataset:
     def find_clock(
         self, named: Sequence[str], skip: Collection[str] = (), use: TimeUse | None = None
     ) -> tuple[Clock | None, list[Clock]]:
-        """The clock of the one or two columns `named`, else the best outside `skip`; and those it was chosen from."""
+        """The clock of the columns `named`, else the best outside `skip`; and those it was chosen from."""
         finder = ClockFinder(self._first, self.columns, self.options)
-        candidates = [] if named else finder.candidates(skip)
-        if candidates:
-            clock: Clock | None = finder.best(candidates, use or TimeUse(), self._never_changes)
-        else:
-            clock = finder.clock_of(named, True) if named else None
+        clock, candidates = finder.find(named, skip, use or TimeUse(), self._never_changes)
         if clock and clock.dayfirst is None:
             clock = replace(clock, dayfirst=self.day_first(clock))
         return clock and finder.with_zone(clock), candidates

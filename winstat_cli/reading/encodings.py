@@ -2,8 +2,10 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from winstat_cli.errors import DataError
+from winstat_cli.messages import quoted
 from winstat_cli.reading.model import SAMPLE_BYTES
 from winstat_cli.reading.streams import Stream
 
@@ -14,7 +16,24 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-ENCODING_HINT = "Name the encoding with --encoding, such as --encoding cp1252."
+# Those of several bytes come first. They refuse most text that is not theirs, while the others take almost any.
+_LIKELY = ("utf-8", "shift_jis", "cp932", "euc_jp", "gb2312", "euc_kr", "big5", "gb18030", "cp1251", "cp1250", "cp1252")
+_LESS_LIKELY = ("cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp850", "mac_roman", "latin-1")
+_MOST_NAMED = 6
+
+
+def encoding_hint(data: bytes) -> str:
+    """Names encodings that decode the bytes, each with a word as it would then read, for a person to choose from."""
+    words: dict[str, str] = {}
+    for encoding in (*_LIKELY, *_LESS_LIKELY):
+        with suppress(UnicodeError):
+            text = codecs.getincrementaldecoder(encoding)().decode(data)
+            word = re.search(r"[a-zA-Z]{0,6}[^\x00-\x7f](?:[a-zA-Z]|[^\x00-\x7f]){0,7}", text)
+            words.setdefault(word[0] if word else "", encoding)
+    # A wrong encoding tends to give signs, or Japanese letters of half width, in the middle of words.
+    ranked = sorted(words, key=lambda word: not word.isalpha() or bool(re.search("[\uff61-\uff9f]", word)))
+    choices = (f"{words[word]} ({quoted(word)})" if word else words[word] for word in ranked[:_MOST_NAMED])
+    return f"Pass --encoding with the one that reads right: {', '.join(choices)}."
 
 
 def _guess_encoding(sample: bytes, name: str, complete: bool) -> str:
@@ -33,7 +52,9 @@ def _guess_encoding(sample: bytes, name: str, complete: bool) -> str:
         # Western text has accents here and there. Runs of high bytes, or some good UTF-8, point to something else.
         if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", sample):
             line = sample.count(b"\n", 0, error.start) + 1
-            raise DataError(f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252", ENCODING_HINT) from None
+            raise DataError(
+                f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252", encoding_hint(sample)
+            ) from None
         return "cp1252"
     return "utf-8"
 
@@ -54,13 +75,14 @@ def in_utf8(stream: Stream, sample: bytes, named: str | None) -> tuple[Stream, s
         nonlocal lines
         text = ""
         while not text and not stream.ended:
+            data = decoder.getstate()[0] + (fresh := stream.read(size))
             try:
-                text = decoder.decode(stream.read(size), stream.ended)
+                text = decoder.decode(fresh, stream.ended)
             except UnicodeError as error:
                 if isinstance(error, UnicodeDecodeError):
                     lines += error.object[: error.start].decode(encoding, "replace").count("\n")
                 raise DataError(
-                    f"{stream.name}, line {lines}: the text is not valid {encoding}", ENCODING_HINT
+                    f"{stream.name}, line {lines}: the text is not valid {encoding}", encoding_hint(data)
                 ) from None
         lines += text.count("\n")
         return text.encode("utf-8", "replace")

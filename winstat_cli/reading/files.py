@@ -15,7 +15,9 @@ from winstat_cli.reading.table import Location
 from winstat_cli.remote import file_system, is_remote
 
 _DATA_FILE = re.compile(
-    r"(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json)|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?",
+    # Excel keeps a file named ~$... beside a workbook that is open.
+    r"(?!~\$)(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json|xls[xm]?|ods)"
+    r"|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?",
     re.IGNORECASE,
 )
 # What logrotate and its like add to a name: app.csv.1, app.csv.2.gz, app.csv-20240131.

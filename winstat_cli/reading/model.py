@@ -1,6 +1,6 @@
 """What the reader knows of a table and is asked for, whatever the format."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import Literal
 
@@ -29,8 +29,9 @@ class Column:
     description: str
     # Why it might have been taken for numbers, where it was not.
     doubt: str = ""
-    # Its numbers are followed by a unit, as in 512 B, which more often marks a label than a series.
+    # A label that is mostly numbers with a unit, as 512 B. If it is computed on, they are converted to `measure`.
     has_unit: bool = False
+    measure: str = ""
     # A saved state says that its first run read this label as numbers.
     was_numbers: bool = False
     is_time_of_day: bool = False
@@ -43,6 +44,10 @@ class Column:
     @property
     def may_be_numbers(self) -> bool:
         return bool(self.doubt) or self.was_numbers
+
+
+def measures_of(columns: Iterable[Column]) -> tuple[tuple[str, str], ...]:
+    return tuple((column.name, column.measure) for column in columns if column.measure)
 
 
 @frozen
@@ -77,6 +82,11 @@ class Clock:
         return self.decimals is not None
 
     @property
+    def starts_with_part(self) -> bool:
+        """Whether no column holds a whole date, as with year, month and day."""
+        return len(self.columns) > 1 and (self.format or "").startswith(("<year>", "<first>"))
+
+    @property
     def holds_times(self) -> bool:
         """Otherwise its numbers only put rows in order, or measure a distance."""
         return self.numbers != "count" and not self.is_distance
@@ -98,6 +108,8 @@ class TimeUse:
     within_days: bool = False
     # The former, so that dates alone would give a wrong result.
     in_hours: bool = False
+    # It would fail without times.
+    is_needed: bool = False
 
 
 @frozen
@@ -125,6 +137,10 @@ class Selection:
     optional: frozenset[str] = frozenset()
     # Whether batches get the label LINES.
     marks_lines: bool = False
+    # The units of measure that columns of numbers are read in, whichever unit a file starts with.
+    measures: tuple[tuple[str, str], ...] = ()
+    # The numbers that the job did not name. A flag such as the star of 8.1* is dropped only from the others.
+    unnamed: frozenset[str] = frozenset()
 
     @cached_property
     def columns(self) -> Collection[str]:

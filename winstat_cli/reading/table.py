@@ -29,17 +29,11 @@ from winstat_cli.reading.values.kinds import TextSample
 from winstat_cli.reading.values.reader import ValueReader
 from winstat_cli.spec.reading import ReadOptions
 
-_EXPORT = "Export the sheet as CSV, and read that."
 _JSON_BYTES_EXAMINED = 1 << 16
 # Text in UTF-16 or UTF-32 may start with up to three zeros.
 _HOLE = bytes(4)
 _OBJECT_LINE = re.compile(rb'^\{ *"[^"\n]+" *:.*\}\r?$', re.MULTILINE)
 _OTHER_FORMATS = {
-    rb"(?s)PK\x03\x04.*(\[Content_Types\]|xl/|_rels|docProps|opendocument)|\xd0\xcf\x11\xe0": (
-        "a spreadsheet workbook",
-        _EXPORT,
-    ),
-    rb"PK\x03\x04": ("a zip archive or a spreadsheet workbook", f"Unzip an archive. {_EXPORT}"),
     rb"%PDF-": ("a PDF document", ""),
     rb"SQLite format 3": ("an SQLite database", "Export a table as CSV."),
     rb"(?i)\s*<(!doctype|html|\?xml)": ("a web page or XML", "A download may have failed."),
@@ -95,7 +89,7 @@ def _is_json_lines(text: Stream, head: bytes | None, options: ReadOptions) -> bo
     if re.match(rb'\s*\{\s*["}]', head):
         return True
     if options.skips_bad_rows:
-        from winstat_cli.reading.csv.delimited import shows_a_row
+        from winstat_cli.reading.csv.opening import shows_a_row
 
         head = peek_lines(text, lambda lines: bool(_OBJECT_LINE.search(lines)) or shows_a_row(lines, options))[0]
         head = head[:_JSON_BYTES_EXAMINED]
@@ -119,6 +113,10 @@ def _open_format(
         name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)
     elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
         name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
+    elif head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from winstat_cli.reading.workbooks.sheets import open_sheet
+
+        name, opened = open_sheet(stream, options, messages)
     else:
         head = _past_hole(stream, messages) if head.startswith(_HOLE) else head
         text, encoding = in_utf8(stream, head, options.encoding)
@@ -280,7 +278,7 @@ class Table:
         try:
             loaded, readings = self._values.times(loaded, clock, selection) if clock else (loaded, ())
             numbers: dict[Name, Floats] = {
-                name: self._values.numbers(self._as_digits(loaded, name), name) for name in selection.numbers
+                name: self._values.numbers(self._as_digits(loaded, name), name, selection) for name in selection.numbers
             }
         except CellError as error:
             error.row = loaded.line_of(error.row)

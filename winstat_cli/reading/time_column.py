@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +33,9 @@ from winstat_cli.reading.values.time_grammar import is_offset
 from winstat_cli.reading.values.times import as_text, offset_name, read_times, utc_offsets
 from winstat_cli.spec.reading import ReadOptions
 
+if TYPE_CHECKING:
+    from winstat_cli.reading.time_parts import PartFinder
+
 _MOST_CANDIDATES = 8
 _NAMES_OF_UTC = ("UTC", "Etc/UTC", "+00:00")
 
@@ -45,7 +49,72 @@ class ClockFinder:
             return time_cells({names[0]: self._table.sample_cells(names[0])}, names)
         return time_cells(self._table.sample(Selection(cells=tuple(names))).labels, names)
 
-    def candidates(self, skip: Collection[str]) -> list[Clock]:
+    def find(
+        self, named: Sequence[str], skip: Collection[str], use: TimeUse, never_changes: Callable[[Clock], bool]
+    ) -> tuple[Clock | None, list[Clock]]:
+        """The clock of the columns `named`, else the best outside `skip`; and those that it was chosen from."""
+        if named:
+            return self._named_in_parts(named) or self.clock_of(named, True, use.is_needed), []
+        candidates = self._candidates(skip)
+        clock = self._best(candidates, use, never_changes) if candidates else None
+        # A key may be a part as well, as the month is in: -g month -w 3y.
+        free = [name for name in self._columns if name not in skip or (use.measures and name in use.groups)]
+        clock = self._in_parts(clock, free, use) or clock
+        if use.is_needed and not (clock and clock.holds_times):
+            last_resorts = self._candidates(skip, is_needed=True)
+            clock = next((each for each in last_resorts if each.holds_times), None) or self._by_cells(free) or clock
+        return clock, candidates
+
+    def _part_finder(self, names: Sequence[str]) -> "PartFinder":
+        from winstat_cli.reading.time_parts import PartFinder
+
+        def cells_of(name: str) -> list[str]:
+            cells = arrow.decoded(self._table.sample(Selection(cells=(name,), has_labels=True)).labels[name])
+            if pa.types.is_nested(cells.type):
+                return []
+            cells = arrow.cast(cells, pa.date32(), safe=False) if pa.types.is_timestamp(cells.type) else cells
+            return list(trimmed(as_text(cells)).to_pylist())
+
+        return PartFinder(names, cells_of, self._options)
+
+    def _named_in_parts(self, names: Sequence[str]) -> Clock | None:
+        """A date with a time of day needs no format of parts."""
+        if (
+            len(names) == 1
+            or self._options.time_format
+            or any(self._columns[name].is_time_of_day for name in names[:2])
+        ):
+            return None
+        finder = self._part_finder(names)
+        ways = (parts for parts in chain(finder.by_names(), finder.by_order()) if len(parts) == len(names))
+        return next(filter(None, (finder.clock(parts, takes_bad_rows=True) for parts in ways)), None)
+
+    def _in_parts(self, best: Clock | None, names: Sequence[str], use: TimeUse) -> Clock | None:
+        """By the names: a year with smaller parts where there is no date, or a date with its hour."""
+        is_date = bool(best and best.has_dates and best.holds_times and not best.years_only)
+        if self._options.time_format or (best and is_date and not (best.dates_only and use.measures)):
+            return None
+        finder = self._part_finder(names)
+        ways = finder.by_names(best.columns[0] if best and is_date else None)
+        # A job that only orders its rows must not fail for a part that it could do without.
+        clock = next(filter(None, (finder.clock(parts, takes_bad_rows=use.is_needed) for parts in ways)), None)
+        if not (clock and best and is_date) or use.in_hours:
+            return clock
+        codes = self._group_codes(use.groups)
+        by_date, by_hour = _steps(self._times(best), codes), _steps(self._times(clock), codes)
+        return clock if not by_date.all() and _runs_one_way(by_hour) else None
+
+    def _by_cells(self, names: Sequence[str]) -> Clock | None:
+        """Columns after one of years are parts for as long as each puts rows of equal times in order."""
+        finder, best = self._part_finder(names), None
+        for parts in finder.by_cells():
+            if best and (best.columns != tuple(parts)[:-1] or _steps(self._times(best)).all()):
+                break
+            if (clock := finder.clock(parts, takes_bad_rows=False)) and _runs_one_way(_steps(self._times(clock))):
+                best = clock
+        return best
+
+    def _candidates(self, skip: Collection[str], is_needed: bool = False) -> list[Clock]:
         """The clocks of the first few columns that could be the time."""
         likely = (
             name
@@ -53,9 +122,10 @@ class ClockFinder:
             if name not in skip
             and (column.kind == "time" or (column.kind in ("number", "empty") and has_time_name(name)))
         )
-        return list(islice(filter(None, (self.clock_of([name], is_named=False) for name in likely)), _MOST_CANDIDATES))
+        clocks = (self.clock_of([name], False, is_needed) for name in likely)
+        return list(islice(filter(None, clocks), _MOST_CANDIDATES))
 
-    def clock_of(self, names: Sequence[str], is_named: bool) -> Clock | None:
+    def clock_of(self, names: Sequence[str], is_named: bool, is_needed: bool = False) -> Clock | None:
         column, options = self._columns[names[0]], self._options
         if len(names) == 1 and pa.types.is_temporal(value_type(column.cell_type)):
             return typed_clock(column.name, value_type(column.cell_type))
@@ -63,7 +133,7 @@ class ClockFinder:
         if pa.types.is_nested(cells.type) or pa.types.is_boolean(cells.type):
             raise UsageError(f"--times: column {quoted(column.name)} is of type {cells.type}, which holds no times")
         if len(names) == 1 and column.kind == "number" and not options.time_format:
-            return numeric_clock(column.name, cells, options, is_named)
+            return numeric_clock(column.name, cells, options, is_named, is_needed)
         texts = trimmed(as_text(cells)).to_pylist()
         if clock := worded_clock(tuple(names), texts, options):
             return clock
@@ -93,7 +163,7 @@ class ClockFinder:
         times = read_times(self.sample_cells(clock.columns), clock)[0]
         return np.where(times == NO_TIME, NO_TIME, times // (clock.ticks_per_second // 10**6))
 
-    def best(self, candidates: Sequence[Clock], use: TimeUse, never_changes: Callable[[Clock], bool]) -> Clock:
+    def _best(self, candidates: Sequence[Clock], use: TimeUse, never_changes: Callable[[Clock], bool]) -> Clock:
         """The first, unless a later one is plainly better. A date may then be joined with its time of day."""
         clock, never_changes = candidates[0], cache(never_changes)
         for other in candidates[1:]:
@@ -184,6 +254,10 @@ def _steps(times: Integers, codes: Integers | None = None) -> Integers:
         return np.asarray(np.sign(np.diff(times[known])))
     order = np.flatnonzero(known)[np.argsort(codes[known], kind="stable")]
     return np.asarray(np.sign(np.diff(times[order]))[np.diff(codes[order]) == 0])
+
+
+def _runs_one_way(steps: Integers) -> bool:
+    return not ((steps > 0).any() and (steps < 0).any())
 
 
 def _advances(steps: Integers) -> bool:

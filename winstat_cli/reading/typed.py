@@ -4,6 +4,7 @@ import shutil
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -120,14 +121,13 @@ class Typed(Format):
         columns = []
         for name in names:
             cell_type = self.fields[name][1]
-            kind, doubt, is_time_of_day = _kind_of(value_type(cell_type)), "", pa.types.is_time(cell_type)
-            if name in self._samples:
-                judged = self._samples[name].column(numbers_are_labels)
-                kind, doubt, is_time_of_day = judged.kind, judged.doubt, judged.is_time_of_day
-            description = "JSON" if cell_type == arrow.JSON_TEXT else str(cell_type)
-            columns.append(
-                Column(name, kind, cell_type, description, doubt, is_time_of_day=is_time_of_day, is_index=name in index)
+            column = Column(
+                name, _kind_of(value_type(cell_type)), cell_type, "", is_time_of_day=pa.types.is_time(cell_type)
             )
+            if name in self._samples:
+                column = self._samples[name].column(numbers_are_labels)
+            description = "JSON" if cell_type == arrow.JSON_TEXT else str(cell_type)
+            columns.append(replace(column, cell_type=cell_type, description=description, is_index=name in index))
         return columns
 
     def head(self, names: Sequence[str]) -> dict[str, pa.Array]:

@@ -44,6 +44,7 @@ class Job:
     state_input: str | None = None
     plot: bool = False
     plot_file: str | None = None
+    title: str | None = None
     threads: int = 1
     scheduler: str | None = None
 

@@ -21,6 +21,7 @@ class ReadOptions:
     quotes: bool | None = None
     header: bool | None = None
     column_names: tuple[str, ...] = ()
+    sheet: str | None = None
     table_number: int | None = None
     na: tuple[str, ...] = ()
     decimal: str | None = None

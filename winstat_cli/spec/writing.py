@@ -5,12 +5,12 @@ import os
 from winstat_cli.errors import UsageError
 from winstat_cli.frozen import frozen
 
-FORMATS = ("csv", "tsv", "parquet", "arrow", "jsonl", "markdown", "html", "table")
-BINARY_FORMATS = ("parquet", "arrow")
+FORMATS = ("csv", "tsv", "parquet", "arrow", "xlsx", "jsonl", "markdown", "html", "table")
+BINARY_FORMATS = ("parquet", "arrow", "xlsx")
 _EXTENSIONS = {name: name for name in FORMATS[:-1]} | {"md": "markdown", "htm": "html", "ndjson": "jsonl", "tab": "tsv"}
 _EXTENSIONS |= {"pq": "parquet", "parq": "parquet", "feather": "arrow", "ipc": "arrow"}
 _COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "zst": "zstd"}
-_UNWRITABLE = ("xlsx", "xls", "ods", "json", "zip", "xz", "png", "svg", "pdf", "orc", "avro")
+_UNWRITABLE = ("xls", "xlsm", "xlsb", "ods", "json", "zip", "xz", "png", "svg", "pdf", "orc", "avro")
 
 
 class ReaderGoneError(Exception):

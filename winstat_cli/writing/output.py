@@ -41,6 +41,10 @@ def _encoder(options: WriteOptions, output_format: str, destination: Destination
         from winstat_cli.writing.columnar import ArrowFile, Parquet
 
         return (Parquet if output_format == "parquet" else ArrowFile)(write, with_header)
+    if output_format == "xlsx":
+        from winstat_cli.writing.workbook import Workbook
+
+        return Workbook(write, with_header)
     from winstat_cli.writing.markup import Html, JsonLines, Markdown
 
     return (JsonLines if output_format == "jsonl" else Html if output_format == "html" else Markdown)(

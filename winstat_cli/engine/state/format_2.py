@@ -44,6 +44,7 @@ class Saved:
     # The first run's guesses, which later runs keep.
     columns: dict[str, Kind]
     numeric_labels: list[str]
+    measures: dict[str, str]
     clock: Clock | None
     decimal: str | None
     keys: list[Key]
@@ -84,6 +85,7 @@ def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
         options=facts["options"],
         columns=facts["columns"],
         numeric_labels=facts["numeric_labels"],
+        measures=facts.get("measures", {}),
         clock=Clock(**clock | {"columns": tuple(clock["columns"])}, drops_finer_digits=True) if clock else None,
         decimal=facts["decimal"],
         keys=list(map(tuple, facts["keys"])),
@@ -103,6 +105,8 @@ def encode(saved: Saved) -> tuple[dict[str, Any], State]:
         "options": saved.options,
         "columns": saved.columns,
         "numeric_labels": saved.numeric_labels,
+        # Left out if no computed column has a unit.
+        **({"measures": saved.measures} if saved.measures else {}),
         "clock": {name: getattr(saved.clock, name) for name in _CLOCK_FIELDS} if saved.clock else None,
         "decimal": saved.decimal,
         "keys": saved.keys,

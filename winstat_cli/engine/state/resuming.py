@@ -24,7 +24,7 @@ from winstat_cli.kernels.steps.pipeline import Pipeline
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Column, Kind
+from winstat_cli.reading.model import Column, Kind, measures_of
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.spec.tasks import Work
@@ -58,6 +58,8 @@ class Resumer:
                 now[name],
                 kind=kind,
                 doubt="",
+                has_unit=name in self.saved.measures,
+                measure=self.saved.measures.get(name, ""),
                 was_numbers=name in self.saved.numeric_labels,
                 is_index=now[name].is_index and kind != "number",
             )
@@ -125,6 +127,7 @@ class Resumer:
             numeric_labels=self.saved.numeric_labels
             if self.saved
             else [name for name in source.plan.inputs if kinds[name] == "label"],
+            measures={name: unit for name, unit in measures_of(source.dataset.columns) if name in source.plan.inputs},
             counts_dropped_rows=source.plan.counts_dropped_rows,
             clock=source.plan.roles.clock,
             decimal=source.dataset.decimal,

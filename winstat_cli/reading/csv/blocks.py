@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.footers import RowJudge
-from winstat_cli.reading.csv.headers import Record
+from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.model import LONGEST_LINE

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from winstat_cli.reading.values.kinds import cell_kind, is_number_or_missing
+from winstat_cli.reading.csv.lines import without_remark
+from winstat_cli.reading.values.kinds import cell_kind, is_number_or_missing, is_quantity
 from winstat_cli.spec.reading import ReadOptions
 
 # In order of preference: a comma is the likeliest to turn up inside cells.
@@ -41,20 +42,39 @@ def _without_remarks(lines: Sequence[str]) -> list[str]:
     return kept
 
 
-def undelimited_lines(lines: Sequence[str]) -> list[str]:
-    """The first that are no comments, unless some delimiter is common among them."""
+def _shows_table(lines: Sequence[str], delimiter: str, options: ReadOptions) -> bool:
+    """Whether it splits three lines in a row alike, and sets a value apart in the last two."""
+    rows = [[cell.strip() for cell in fields] for _, fields in parse_lines(lines, delimiter, RECORDS_EXAMINED)]
+    return any(
+        len(first) == len(second) == len(third) > 1
+        and all(
+            any(cell_kind(cell, options) in ("number", "time") for cell in row[:_FIELDS_EXAMINED])
+            for row in (second, third)
+        )
+        for first, second, third in zip(rows, rows[1:], rows[2:], strict=False)
+    )
+
+
+def undelimited_lines(lines: Sequence[str], options: ReadOptions) -> list[str]:
+    """The first that are no comments, unless some delimiter is common among them, or gives a table."""
     lines = [line.strip() for line in lines[:RECORDS_EXAMINED] if line.strip() and not line.startswith("#")]
-    return [] if any(2 * sum(mark in line for line in lines) >= len(lines) for mark in DELIMITERS) else lines
+    if any(2 * sum(mark in line for line in lines) >= len(lines) for mark in DELIMITERS):
+        return []
+    return [] if any(_shows_table(lines, mark, options) for mark in DELIMITERS) else lines
 
 
 def is_lined_up(lines: Sequence[str], options: ReadOptions) -> bool:
     """Whether blanks part the lines into a table, where no delimiter does."""
-    lines = undelimited_lines(lines)
+    lines = undelimited_lines(lines, options)
     split = [line.split() if " " in line else [line] for line in lines]
     rows = [place for place, fields in enumerate(split) if len(fields) > 1 and _count_numbers(fields, options)]
     if all(_is_one_value(lines[place], options) for place in rows):
         return False
-    width, count = Counter(len(split[place]) for place in rows).most_common(1)[0]
+    widths = (width for width, _ in Counter(len(split[place]) for place in rows).most_common(3))
+    counts = {
+        width: sum(len(without_remark(split[place], width, options)) == width for place in rows) for width in widths
+    }
+    width, count = max(counts.items(), key=lambda item: item[1])
     first = next(place for place in rows if len(split[place]) == width)
     above, numbers = len(split[first - 1]) if first else 0, _count_numbers(split[first], options)
     # Under a single name, the likes of Hall 1 are labels.
@@ -65,7 +85,8 @@ def is_lined_up(lines: Sequence[str], options: ReadOptions) -> bool:
 
 def _is_one_value(line: str, options: ReadOptions) -> bool:
     """As 1 234 and 5 Jan 2024 are. A number after a whole date could be its hour, but is likelier a column."""
-    return cell_kind(line.strip('"'), options) != "text" and cell_kind(line.split()[0], options) != "time"
+    is_value = cell_kind(line.strip('"'), options) != "text" or is_quantity(line.strip('"'))
+    return is_value and cell_kind(line.split()[0], options) != "time"
 
 
 def _count_numbers(fields: Sequence[str], options: ReadOptions) -> int:
@@ -89,6 +110,11 @@ def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
                 scores[delimiter] *= 1.5 if any(cell_kind(cell, options) in ("number", "time") for cell in cells) else 1
     if not scores:
         return NO_DELIMITER if any("," in line and '"' not in line for line in lines[1:]) else ","
+    if len(scores) > 1 and not _shows_table(lines, leader := max(scores, key=scores.__getitem__), options):
+        # The commas in a long tail of prose do not outvote the table above it.
+        scores = {
+            mark: scores[mark] for mark in scores if mark != leader and _shows_table(lines, mark, options)
+        } or scores
     best = max(scores.values())
     delimiter = next(each for each, score in scores.items() if score >= best * 0.9)
     first, *rest = (line.strip() for line in lines)

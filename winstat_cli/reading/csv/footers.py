@@ -1,15 +1,18 @@
 """Tells a table's rows from what may follow them: a footer, or a second table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import takewhile
 
-from winstat_cli.errors import DataError
+from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS
-from winstat_cli.reading.csv.headers import Record
 from winstat_cli.reading.csv.layout import Layout
+from winstat_cli.reading.csv.lines import Record, without_remark
 from winstat_cli.reading.csv.records import split_fields
-from winstat_cli.reading.model import Column
+from winstat_cli.reading.csv.tables import ends_table, starts_table
+from winstat_cli.reading.model import Column, LineError
+from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
@@ -31,6 +34,9 @@ class RowJudge:
         kinds = dict(zip(layout.names, (column.kind for column in columns), strict=True))
         self.numeric = [place for place, kind in kinds.items() if kind in ("number", "empty")]
         self.time = next((place for place, kind in kinds.items() if kind == "time"), None)
+        # In a label, more words may be part of the cell.
+        last = columns[-1]
+        self._takes_remarks = layout.delimiter == " " and (last.kind in ("number", "empty") or last.may_be_numbers)
         self.has_labels = len(self.numeric) < len(kinds)
         self.starts_with_label = kinds.get(0) in ("label", "boolean")
         self.labels = (
@@ -65,6 +71,7 @@ class RowJudge:
         return bool(_TOTAL.fullmatch(record.fields[0])) and _pattern_of(record.fields[0]) not in self.labels
 
     def is_surely_row(self, record: Record) -> bool:
+        record = self.without_remark(record)
         if not self.has_width(record) or self.is_comment(record) or self.is_total(record):
             return False
         if self.time is not None and record.fields[self.time]:
@@ -138,74 +145,45 @@ class RowJudge:
             and len(below.fields) == len(record.fields)
         )
 
-    def starts_table(self, above: Record | None, records: Sequence[Record], has_bad_cells: bool) -> bool:
-        """Whether a second table begins at the first of `records`, perhaps under a title."""
-        record = records[0]
-        if record.has_value:
-            return False
-        filled = [each for each in records if each.filled and not self.layout.repeats.has(each.fields)]
-        if not any(map(self._is_header, filled, filled[1:])):
-            return False
-        named = sum(
-            record.kinds[place] == "text"
-            for place in [*self.numeric, self.time]
-            if place is not None and place < len(record.kinds)
+    def without_remark(self, record: Record) -> Record:
+        fields = (
+            without_remark(record.fields, self.layout.width, self.options) if self._takes_remarks else record.fields
         )
-        if len(record.fields) != self.layout.width or (above is not None and not above.filled):
-            return True
-        # Text in place of several numbers may also be a row that failed, in a table that `has_bad_cells`.
-        names_time = self.time is not None and record.kinds[self.time] == "text"
-        shares_name = not set(record.fields).isdisjoint(self.layout.names.values())
-        return named > 1 and (not has_bad_cells or names_time or shares_name)
+        return record if fields is record.fields else Record(0, fields, self.options)
 
+    def note_remark(self, record: Record) -> None:
+        remark = quoted(" ".join(record.fields[self.layout.width :]))
+        self._messages.note(
+            f"{self._source}: remarks after a row's last field, such as {remark}, are dropped", "remark"
+        )
 
-def nth_table(
-    lines: Iterator[bytes], number: int, delimiter: str, source: str, options: ReadOptions
-) -> Iterator[bytes | None]:
-    """The lines of one of several stacked tables, after a None for each line above it.
+    def boundary(self, above: Sequence[Record], records: Sequence[Record], line: int) -> LineError | None:
+        """The error, if the table ends before the first of `records`. That is on `line`, and the others follow it."""
+        if not self.layout.sample:
+            return None
+        gap = list(takewhile(lambda each: not each.has_value, reversed(above)))[::-1]
+        rows = [each for each in above if each.has_value]
+        row = rows[-1] if rows else Record(0, [cell.strip(PADDING) for cell in self.layout.sample[0]], self.options)
+        between = list(takewhile(lambda each: not each.has_value, records))
+        header = self.layout.header.record.fields if self.layout.header else None
+        if between and records[len(between) :] and starts_table(row, gap + between, records[len(between)], header):
+            if not self._may_be_failed_row(gap + between):
+                return self.second_table(line)
+            hint = " If it is a row with bad cells, pass --bad-values missing."
+            return None if self.options.bad_values_missing else self.second_table(line, hint)
+        if not self.options.skips_bad_rows and ends_table(row, [*gap, *records]):
+            hint = f"--table-number {self.layout.number} reads the table alone. {SKIP_HINT}"
+            return LineError("the table ends at the blank line above, and this line is no row of it", hint, line)
+        return None
 
-    A table ends at a line with no value that is its header again, has another width, follows a blank line, or has
-    text in two places where the row above has values.
-    """
-    has_digit_field = re.compile(
-        rb"(?:^|"
-        + re.escape(delimiter.encode())
-        + rb')[\s"$(+.-]*\d[\d.,:/ T-]*(?:["\r\n%)]|$|'
-        + re.escape(delimiter.encode())
-        + rb")"
-    )
-    table, row, header, held = 1, None, None, []
+    def second_table(self, line: int, more: str = "") -> LineError:
+        number = self.layout.number
+        hint = f"Choose one with --table-number {number} or --table-number {number + 1}.{more}"
+        return LineError("a second table starts here", hint, line)
 
-    def judged(line: bytes) -> Record:
-        return Record(0, split_fields(line, delimiter), options)
-
-    for line in lines:
-        if not has_digit_field.search(line) and not judged(line).has_value:
-            held.append(line)
-            continue
-        if held:
-            between = [judged(each) for each in held]
-            last = next((each for each in reversed(between) if each.filled and not each.is_comment), None)
-            if (
-                row
-                and last
-                and "missing" not in last.kinds[1 : last.reach]
-                and last.filled >= min(2, len(judged(line).fields))
-            ):
-                above = judged(row)
-                named = sum(
-                    own == "text" and kind in ("number", "time")
-                    for own, kind in zip(last.kinds, above.kinds, strict=False)
-                )
-                if (named and (named > 1 or last.fields == header or not between[0].filled)) or len(last.fields) != len(
-                    above.fields
-                ):
-                    table += 1
-                    if table > number:
-                        return
-            header = last.fields if last and not row else header
-        yield from ([*held, line] if table == number else [None] * (len(held) + 1))
-        row, held = line, []
-    if table < number:
-        raise DataError(f"{source}: --table-number is {number}, but it has only {table} table{'s' * (table > 1)}")
-    yield from held
+    def _may_be_failed_row(self, lines: Sequence[Record]) -> bool:
+        """Text in place of several numbers may also be a row of readings that failed."""
+        first = lines[0]
+        names_time = self.time is not None and first.kinds[self.time :][:1] == ["text"]
+        shares_name = not set(first.fields).isdisjoint(self.layout.names.values())
+        return bool(first.filled) and len(first.fields) == self.layout.width and not (names_time or shares_name)

@@ -3,54 +3,25 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
-from winstat_cli.reading.values.kinds import CellKind, cell_kind
-from winstat_cli.spec.reading import ReadOptions
+from winstat_cli.frozen import frozen
+from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.values.kinds import CellKind
 
-_RULE = re.compile(r"(?=.*?(---|===|-\+-))[-=+:, ]+")
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[°%/$€£µ²³].*|-?|[a-zA-Z]{1,3}|(?:unit|units|einheit)", re.IGNORECASE)
-
-
-def is_rule(fields: Sequence[str]) -> bool:
-    """As under the header of a Markdown table, or of a database's listing."""
-    return bool(_RULE.fullmatch(",".join(fields)))
+# A run of this many rows is the table, whatever follows.
+_SURELY_A_TABLE = 30
 
 
-@dataclass
-class Record:
-    line: int
-    fields: list[str]
-    options: ReadOptions
-    starts_quoted: bool = False
+@frozen
+class Start:
+    """Where a table starts among the records."""
 
-    @cached_property
-    def kinds(self) -> list[CellKind]:
-        return [cell_kind(field, self.options) for field in self.fields]
-
-    @cached_property
-    def filled(self) -> int:
-        return sum(map(bool, self.fields))
-
-    @cached_property
-    def reach(self) -> int:
-        """Its width, less trailing empty fields."""
-        return next((len(self.fields) - back for back, field in enumerate(reversed(self.fields)) if field), 0)
-
-    @property
-    def has_value(self) -> bool:
-        return "number" in self.kinds or "time" in self.kinds
-
-    @property
-    def is_comment(self) -> bool:
-        """A ruled line counts as one. A spreadsheet's #N/A, #REF! or ##### does not, nor a quoted cell of a row."""
-        first = self.fields[0]
-        if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
-            return False
-        is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
-        return (first.startswith("#") and not is_error) or is_rule(self.fields)
+    # The lowest record that could be the names, if there is one, and the first row with a value.
+    header: int | None
+    first: int
+    kinds: list[CellKind]
+    rows: list[Record]
 
 
 def _body_kinds(rows: Sequence[Record]) -> list[CellKind]:
@@ -59,14 +30,6 @@ def _body_kinds(rows: Sequence[Record]) -> list[CellKind]:
     columns = zip(*(row.kinds for row in rows if len(row.fields) == width), strict=True)
     counts = [Counter(kind for kind in column if kind != "missing") for column in columns]
     return [max(("number", "time", "text"), key=count.__getitem__) if count else "missing" for count in counts]
-
-
-def _names_values(record: Record, kinds: Sequence[CellKind]) -> int:
-    """In how many columns of numbers or times the record has something else."""
-    return sum(
-        own not in (kind, "missing") and kind in ("number", "time")
-        for own, kind in zip(record.kinds, kinds, strict=False)
-    )
 
 
 def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[CellKind]) -> bool:
@@ -89,107 +52,87 @@ def _fits_as_header(record: Record, rows: Sequence[Record]) -> bool:
     return record.filled >= min(2, reach - (not record.fields[0])) and 2 * record.reach >= reach
 
 
-def _find_header(
-    records: list[Record], first: int, rows: list[Record], kinds: list[CellKind]
-) -> tuple[int | None, int]:
-    """The header above or at the first record that has a value, and the last record that belongs to it."""
+def _lowest_header(
+    records: list[Record], floor: int, first: int, rows: list[Record], kinds: list[CellKind]
+) -> int | None:
+    """Between `floor` and the first record that has a value, which may be the header itself."""
     start = records[first]
-    valued = sum(kind in ("number", "time") for kind in kinds)
-    mostly_names = 2 * _names_values(start, kinds) >= valued > 0
     above = [
         place
-        for place in range(first)
-        if _names_values(records[place], kinds)
-        or (records[place].filled == len(kinds) > 1 and "missing" not in records[place].kinds)
-        if _fits_as_header(records[place], rows) and not records[place].has_value
+        for place, record in enumerate(records[floor:first], floor)
+        if record.values_named(kinds) or (record.filled == len(kinds) > 1 and "missing" not in record.kinds)
+        if _fits_as_header(record, rows) and not record.has_value
     ]
-    if not above or records[above[-1]].reach != start.reach:
-        if len(rows) > 1 and (mostly_names or _is_numbered_header(start, rows[1:], kinds)):
-            return first, first
-        if len(rows) > 1 and not above and _names_values(start, kinds):
-            return first, first
-    if not above:
-        return None, first - 1
-    header = above[-1]
-    if header + 2 == first and "time" in kinds and set(records[header + 1].kinds) == {"missing"}:
-        # A row of units such as ",-,-" has no time, which tells it from a row of gaps.
-        return header, header + 1
-    while header - 1 in above and records[header - 1].line + 1 == records[header].line:
-        upper, lower = records[header - 1], records[header]
-        if upper.filled < max(lower.reach, len(kinds) - kinds.count("missing")) or upper.reach > len(kinds):
-            break
-        is_units = len(kinds) > 1 and all(
-            _UNIT.fullmatch(field) for field, kind in zip(lower.fields, kinds, strict=False) if kind == "number"
-        )
-        if is_units and any(
-            not field.isalpha() or lower.fields.count(field) > 1 for field in lower.fields[: lower.reach]
-        ):
-            return header - 1, header
-        names_all = _names_values(lower, kinds) >= max(valued, 2) or (
-            "time" in kinds and lower.kinds[kinds.index("time") :][:1] == ["text"]
-        )
-        # Otherwise the lower one may be a row with a bad cell, which must not vanish into the header.
-        if names_all or (len(kinds) == 1 and " " in upper.fields[0]) or ":" in upper.fields[0]:
-            break
-        header -= 1
-    return header, header
+    if len(rows) > 1 and (not above or records[above[-1]].reach != start.reach):
+        named, valued = start.values_named(kinds), sum(kind in ("number", "time") for kind in kinds)
+        if 2 * named >= valued > 0 or _is_numbered_header(start, rows[1:], kinds) or (named and not above):
+            return first
+    return above[-1] if above else None
 
 
-def find_table(records: list[Record]) -> tuple[int | None, int]:
-    """The header's place, if any, and that of the last record above the rows. None of the records is blank."""
-    starts = [place for place, record in enumerate(records) if record.has_value]
+def _looks_like_header(record: Record, below: Record) -> bool:
+    return record.kinds.count("text") >= min(2, below.reach) and "missing" not in record.kinds[1 : record.reach]
+
+
+def _runs_of_rows(records: list[Record]) -> list[list[int]]:
+    """The places of the records with values. A header parts two runs, and so does a step up in width."""
     runs: list[list[int]] = []
-    for place in starts:
-        previous, record = records[place - 1], records[place]
-        wider = (
-            len(record.fields) != len(previous.fields)
-            and record.reach > len(previous.fields)
-            and len(runs[-1] if runs else []) < 3
-        )
-        if (
-            not runs
-            or wider
-            or (
-                not previous.has_value
-                and previous.kinds.count("text") >= min(2, record.reach)
-                and "missing" not in previous.kinds[1 : previous.reach]
-            )
-        ):
+    for place, record in enumerate(records):
+        if not record.has_value:
+            continue
+        previous, between = records[place - 1], records[runs[-1][-1] + 1 : place] if runs else []
+        is_wider = len(record.fields) != len(previous.fields) and record.reach > len(previous.fields)
+        if not runs or (is_wider and len(runs[-1]) < 3) or any(_looks_like_header(each, record) for each in between):
             runs.append([])
         runs[-1].append(place)
-    if not runs:
-        widest = max(record.reach for record in records)
-        top = next(place for place, record in enumerate(records) if 2 * record.reach > widest or record.reach > 1)
-        return (None, -1) if "text" not in records[top].kinds else (top, top)
-    floor, candidates = 0, []
+    return runs
+
+
+def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bool:
+    """Whether a run is only about the `longest` one below it, as a station's height and position are."""
+    if len(start.rows) >= _SURELY_A_TABLE or start.kinds == longest.kinds:
+        return False
+    has_numbers = any(
+        all(row.kinds[column : column + 1] != ["text"] for row in own_rows)
+        for column, kind in enumerate(start.kinds)
+        if kind == "number"
+    )
+    # A single row, or a few keys with their values.
+    is_brief = len(start.rows) == 1 or (start.kinds[0] == "text" and max(row.reach for row in start.rows) == 2)
+    is_series = "time" in start.kinds and start.kinds[0] != "text"
+    is_outweighed = longest.header is not None and len(longest.rows) > 2 * len(start.rows)
+    return start.header is None or not has_numbers or (is_brief and is_outweighed and not is_series)
+
+
+def _start_of_text(records: list[Record]) -> Start:
+    """Of a table with no number or time."""
+    widest = max(record.reach for record in records)
+    top = next(place for place, record in enumerate(records) if 2 * record.reach > widest or record.reach > 1)
+    return Start(top, top + 1, [], []) if "text" in records[top].kinds else Start(None, 0, [], [])
+
+
+def find_table(records: list[Record]) -> Start:
+    """None of the records is blank."""
+    if not (runs := _runs_of_rows(records)):
+        return _start_of_text(records)
+    floor, starts = 0, []
     for run in runs:
         rows = [records[place] for place in run[:50]]
         kinds = _body_kinds(rows[1:] or rows)
-        header, last = _find_header(records[floor:], run[0] - floor, rows, kinds)
-        candidates.append((None if header is None else header + floor, last + floor, rows, kinds))
+        starts.append(Start(_lowest_header(records, floor, run[0], rows, kinds), run[0], kinds, rows))
         floor = run[-1] + 1
-    for number, (header, last, rows, kinds) in enumerate(candidates):
-        later = candidates[number + 1 :]
-        if not later or len(rows) >= 30:
+    for number, (start, run) in enumerate(zip(starts[:-1], runs, strict=False)):
+        own_rows = records[start.first if start.header is None else start.header + 1 : run[-1] + 1]
+        if not _is_preamble(start, own_rows, max(starts[number + 1 :], key=lambda each: len(each.rows))):
+            return start
+    return starts[-1]
+
+
+def first_row_without_header(records: list[Record], start: Start) -> int:
+    """Rows with no value yet belong to the table."""
+    first, kinds = start.first, start.kinds
+    while first and len(above := records[first - 1].kinds) == len(kinds):
+        if records[first - 1].values_named(kinds) or above[-1] != "missing" or above[0] not in (kinds[0], "missing"):
             break
-        below = max(later, key=lambda candidate: len(candidate[2]))[3]
-        own_rows = records[last + 1 : runs[number][-1] + 1]
-        is_numeric = any(
-            all(row.kinds[column : column + 1] != ["text"] for row in own_rows)
-            for column, kind in enumerate(kinds)
-            if kind == "number"
-        )
-        # What is neither a table of numbers with a header, nor like the rows further down, is a preamble.
-        if (header is not None and is_numeric) or kinds == below:
-            break
-    if header is None:
-        # Rows with no value yet belong to a table without a header.
-        while (
-            last >= 0
-            and len(records[last].fields) == len(kinds)
-            and not _names_values(records[last], kinds)
-            and "missing" in records[last].kinds[-1:]
-            and records[last].kinds[0] in (kinds[0], "missing")
-        ):
-            last -= 1
-    return header, last
+        first -= 1
+    return first

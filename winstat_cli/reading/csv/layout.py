@@ -7,8 +7,9 @@ from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, RECORDS_EXAMINED, guess_delimiter, parse_lines
-from winstat_cli.reading.csv.headers import Record, find_table, is_rule
+from winstat_cli.reading.csv.lines import Record, count_quantities_as_numbers, is_rule, without_remark
 from winstat_cli.reading.csv.repeats import Repeats
+from winstat_cli.reading.csv.top import Header, find_header, of_one_line
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
 from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.reading.values.shapes import PADDING
@@ -21,14 +22,20 @@ class Layout:
     # The number of fields in a row, and the names of those that are columns. The others must stay empty.
     width: int
     names: dict[int, str]
-    has_header: bool
-    # Counted from 0 in the sample: the header's line or else the first row's, and the first line after the header.
+    header: Header | None
+    # Counted from 0 in the sample: the first line with names or else the first row's, and the first after the header.
     top_line: int
     body_line: int
     sample: list[list[str]]
     # How many columns at the left have no name in a header that names the rest, as pandas and R write an index.
     index_width: int
     repeats: Repeats
+    # As --table-number counts. What was taken for a preamble may count as a table there.
+    number: int = 1
+
+    @property
+    def has_header(self) -> bool:
+        return self.header is not None
 
 
 def _unique_names(names: Sequence[str], source: str, messages: Messages) -> list[str]:
@@ -58,17 +65,10 @@ def find_delimiter(lines: list[str], source: str, options: ReadOptions) -> str:
     return options.delimiter or guess_delimiter(lines, options)
 
 
-def find_layout(
-    lines: list[str],
-    skipped: Sequence[Record],
-    delimiter: str,
-    first_line: int,
-    source: str,
-    options: ReadOptions,
-    messages: Messages,
-) -> Layout:
-    """`lines` keep their ends, and the first of them is line `first_line` of the file. `skipped` lie above them."""
-    parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
+def _first_records(
+    parsed: Sequence[tuple[int, list[str]]], lines: list[str], options: ReadOptions
+) -> tuple[list[Record], list[Record]]:
+    """Those that are not blank, and apart from them the comments."""
     every = (
         Record(line, [field.strip(PADDING) for field in fields], options, lines[line].startswith('"'))
         for line, fields in parsed
@@ -80,32 +80,33 @@ def find_layout(
             (comments if record.is_comment else records).append(record)
         if len(records) >= max(min(RECORDS_EXAMINED, 100_000 // len(record.fields)), 5):
             break
+    count_quantities_as_numbers(records)
     # Labels such as #1, or a header such as "#,name", only look like comments.
     if not any(record.has_value for record in records):
         records = sorted(
             [*records, *(each for each in comments if len(each.fields) > 1 and not each.fields[0].startswith("# "))],
             key=lambda each: each.line,
         )
+    return records, comments
+
+
+def find_layout(
+    lines: list[str],
+    skipped: Sequence[Record],
+    delimiter: str,
+    first_line: int,
+    source: str,
+    options: ReadOptions,
+    messages: Messages,
+) -> Layout:
+    """`lines` keep their ends, and the first of them is line `first_line` of the file. `skipped` lie above them."""
+    parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
+    records, comments = _first_records(parsed, lines, options)
     if not records:
-        raise DataError(f"{source}: there is no table in it")
-    place, last = find_table(records)
-    header = None if place is None else records[place]
-    body_line = records[last].line + 1 if last >= 0 else 0
-    if options.header is False:
-        header, body_line = None, header.line if header else body_line
-    elif header is None or options.skip_rows is not None:
-        first = records[0 if options.skip_rows is not None else last + 1]
-        marked = [
-            each
-            for each in comments
-            if body_line <= each.line < first.line and len(each.fields) == len(first.fields) > 1
-        ]
-        if header is None and marked and not marked[-1].has_value:
-            header = marked[-1]
-            header.fields[0] = header.fields[0].lstrip("# ") or "#"
-        elif options.header or (options.skip_rows is not None and (header or not first.has_value)):
-            header = first
-        body_line = header.line + 1 if header else 0 if options.skip_rows is not None else body_line
+        hint = "If it starts further down, pass over the lines above it with --skip-rows." if len(lines) > 999 else ""
+        raise DataError(f"{source}: there is no table in {'its first lines' if hint else 'it'}", hint)
+    header, above = find_header(records, comments, delimiter, options)
+    body_line = last.line + 1 if (last := header.last if header else above) else 0
     body = [(line, fields) for line, fields in parsed if line >= body_line]
     if header:
         body = body[1:] if body and is_rule(body[0][1]) else body
@@ -115,33 +116,18 @@ def find_layout(
         filled = (line for line, fields in body if lines[line].strip() or len(fields) == len(records[-1].fields) > 1)
         body_line = next((line for line in filled if not lines[line].startswith("# ")), body_line)
     remarks = {line for line, fields in body if lines[line].startswith("# " if len(fields) > 1 else "#")}
-    # --skip-rows may also pass over rows, whose like must stay.
-    last_row = records[-1]
-    titles = [
-        each
-        for each in skipped
-        if "text" in each.kinds and not each.has_value and last_row.has_value
-        if "missing" not in each.kinds or len(each.fields) != len(last_row.fields)
-    ]
-    repeats = Repeats(
-        header, (each for each in records if each.line < body_line), titles, len(last_row.fields), delimiter
-    )
-    rows = _sample_rows(
-        [fields for line, fields in body if line >= body_line and line not in remarks], repeats, options
-    )
-    width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.fields if header else [])
-    top_line = header.line if header else body_line
-    if (
-        not header
-        and last >= 0
-        and options.header is None
-        and records[last].line + 1 == body_line
-        and 1 < len(records[last].fields) < width
-        and not options.column_names
-    ):
-        header, top_line = records[last], records[last].line
-    where = f"{source}, line {first_line + top_line}"
-    names = _column_names(header, [fields for fields in rows if len(fields) == width], width, where, options)
+    rows = [fields for line, fields in body if line >= body_line and line not in remarks]
+    repeats = _repeats(header, [each for each in records if each.line < body_line], skipped, records[-1], delimiter)
+    rows = _sample_rows(rows, repeats, options)
+    if delimiter == " " and header and any(len(fields) == len(header.names) for fields in rows):
+        rows = [without_remark(fields, len(header.names), options) for fields in rows]
+    width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.names if header else [])
+    top_line = min(each.line for each in header.used) if header else body_line
+    is_guessed = options.header is None and not options.column_names
+    if is_guessed and above and above.line + 1 == body_line and 1 < len(above.fields) < width:
+        header, top_line = of_one_line(above), above.line
+    whole_rows = [fields for fields in rows if len(fields) == width]
+    names = _column_names(header, whole_rows, width, source, first_line + top_line, options)
     width = max(width, max(names) + 1)
     unique = _unique_names([names.get(place, "") for place in range(width)], source, messages)
     last_place = max(names)
@@ -154,7 +140,7 @@ def find_layout(
         delimiter,
         width,
         {place: unique[place] for place in names},
-        bool(header),
+        header,
         top_line,
         body_line,
         sample,
@@ -163,11 +149,27 @@ def find_layout(
     )
 
 
+def _repeats(
+    header: Header | None, around: list[Record], skipped: Sequence[Record], last_row: Record, delimiter: str
+) -> Repeats:
+    # --skip-rows may also pass over rows, whose like must stay.
+    titles = [
+        each
+        for each in skipped
+        if "text" in each.kinds and not each.has_value and last_row.has_value
+        if "missing" not in each.kinds or len(each.fields) != len(last_row.fields)
+    ]
+    return Repeats(header and header.record, around, titles, len(last_row.fields), delimiter)
+
+
 def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) -> list[list[str]]:
     """The rows that roles are judged by: no blank, repeated header, footer or second table."""
 
     def is_text(fields: list[str]) -> bool:
         return not Record(0, [field.strip(PADDING) for field in fields], options).has_value
+
+    def kind(field: str) -> str:
+        return cell_kind(field.strip(), options)
 
     rows: list[list[str]] = []
     after_blank = False
@@ -179,7 +181,7 @@ def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) 
                 after_blank
                 and is_text(fields)
                 and not is_text(rows[-1])
-                and cell_kind(fields[-1].strip(), options) != "missing"
+                and (kind(fields[-1]) != "missing" or (kind(rows[-1][0]), kind(fields[0])) == ("time", "text"))
             ):
                 break
             rows.append(fields)
@@ -189,11 +191,11 @@ def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) 
 
 
 def _column_names(
-    header: Record | None, rows: list[list[str]], width: int, where: str, options: ReadOptions
+    header: Header | None, rows: list[list[str]], width: int, source: str, line: int, options: ReadOptions
 ) -> dict[int, str]:
     """By place. A field with no name and no value in the sample is no column."""
-    given = list(options.column_names) or (header.fields if header else [])
-    named = len(options.column_names) or (header.reach if header else 0)
+    given = list(options.column_names) or (header.names if header else [])
+    named = max((place for place, name in enumerate(given, 1) if name), default=0)
 
     def is_used(place: int) -> bool:
         return any(fields[place].strip() for fields in rows)
@@ -203,11 +205,9 @@ def _column_names(
         return dict.fromkeys(range(max(used, width - 1, 1)), "")
     if len(given) < used or (rows and named > width and (options.column_names or len(rows) > 1)):
         if options.column_names:
-            raise UsageError(
-                f"--column-names has {named} names, but the rows of {where.rpartition(',')[0]} have {used} fields"
-            )
+            raise UsageError(f"--column-names has {named} names, but the rows of {source} have {used} fields")
         raise DataError(
-            f"{where}: the header has {named} names, but the rows have {used} fields",
-            "Name every column with --column-names, or pass over a title with --skip-rows.",
+            f"{source}, line {line}: the header has {named} names, but the rows have {used} fields",
+            f"Name every column with --column-names, or if that line is a title, pass --skip-rows {line}.",
         )
     return {place: name for place, name in enumerate(given) if name or (place < width and is_used(place))}

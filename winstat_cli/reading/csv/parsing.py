@@ -15,10 +15,11 @@ from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.csv.footers import RowJudge
-from winstat_cli.reading.csv.headers import Record
-from winstat_cli.reading.csv.quotes import Quoting
+from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.csv.quotes import Quoting, as_quoted
 from winstat_cli.reading.csv.records import Records
-from winstat_cli.reading.encodings import ENCODING_HINT
+from winstat_cli.reading.csv.tables import LINES_AHEAD
+from winstat_cli.reading.encodings import encoding_hint
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.pieces import Loaded, Skipped
 from winstat_cli.reading.values.numbers import NumberStyle, has_huge, read_short_decimals
@@ -27,9 +28,8 @@ from winstat_cli.reading.values.shapes import trimmed
 # Arrow would set up its own handling of Ctrl-C around each block.
 pa.enable_signal_handlers(False)
 
+_LINES_NEARBY = 8
 _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "-"}
-_SECOND_TABLE = "a second table starts here"
-_CHOOSE_TABLE = "Choose one with --table-number 1 or --table-number 2."
 
 
 def _empty_cells(column: pa.Array) -> Mask:
@@ -82,7 +82,7 @@ class BlockParser:
                 records.data.decode()
             except UnicodeDecodeError as invalid:
                 line = int(np.searchsorted(records.line_ends, invalid.start))
-                raise LineError("the text is not valid UTF-8", ENCODING_HINT, line) from error
+                raise LineError("the text is not valid UTF-8", encoding_hint(records.data), line) from error
             raise LineError(f"cannot parse the rows from here on: {cause_of(error)}") from error
         return self._loaded(columns, records, rows, span, lines, skipped)
 
@@ -179,7 +179,7 @@ class BlockParser:
                 continue
             if repeats.has((record := self._record(records, number)).fields):
                 if after_gap and repeats.is_header(record.fields):
-                    raise LineError(_SECOND_TABLE, _CHOOSE_TABLE, int(lines[number]))
+                    raise self.judge.second_table(int(lines[number]))
                 kept[number] = False
                 continue
             after_gap = False
@@ -190,6 +190,9 @@ class BlockParser:
                 text = records.data[edges[number] : done].rstrip(b"\r\n")
                 text = text.rsplit(delimiter, widths[number] - width)[0] if widths[number] > width else text
                 parts.append(text + delimiter * (width - widths[number]) + b"\r\n")
+            elif self.judge.has_width(self.judge.without_remark(record)):
+                self.judge.note_remark(record)
+                parts.append(delimiter.join(as_quoted(field.encode()) for field in record.fields[:width]) + b"\r\n")
             elif table := self._second_table(records, number):
                 raise table
             elif self.judge.options.skips_bad_rows:
@@ -209,13 +212,9 @@ class BlockParser:
 
     def _second_table(self, records: Records, number: int) -> LineError | None:
         lines, record = records.bounds[1], partial(self._record, records)
-        if record(number).has_value or (not number and self.judge.options.header is False):
+        above = list(map(record, range(max(number - _LINES_NEARBY, 0), number)))
+        is_after_gap = any(not each.filled for each in above)
+        if (record(number).has_value and not is_after_gap) or (not number and self.judge.options.header is False):
             return None
-        nearby = list(map(record, range(number, min(number + 6, len(lines)))))
-        above = record(number - 1) if number else None
-        if self.judge.starts_table(above, nearby, self.judge.options.bad_values_missing):
-            hint = _CHOOSE_TABLE
-            if not self.judge.starts_table(above, nearby, has_bad_cells=True):
-                hint += " If it is a row with bad cells, pass --bad-values missing."
-            return LineError(_SECOND_TABLE, hint, int(lines[number]))
-        return None
+        below = range(number, min(number + (LINES_AHEAD if is_after_gap else _LINES_NEARBY), len(lines)))
+        return self.judge.boundary(above, list(map(record, below)), int(lines[number]))

@@ -94,7 +94,7 @@ def _text_from(rows: Sequence[Sequence[str]], stop: int, options: ReadOptions) -
 
 def find_stamp(lines: Sequence[str], options: ReadOptions) -> Stamp | None:
     """None where every blank parts two cells."""
-    kept = undelimited_lines(lines)
+    kept = undelimited_lines(lines, options)
     if options.time_format or not any(" " in line and _MAY_HAVE_TIME.search(line) for line in kept):
         return None
     split = [_FIELD.findall(line) for line in kept]

@@ -26,30 +26,30 @@ _PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "dat
 _GUESSED_EPOCHS, _GUESSED_DIGITS = (10**7, 9 * 10**9), (-12 * 10**9, 9 * 10**9)
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def has_time_name(name: str) -> bool:
-    return not set(_words(name)).isdisjoint(_YEAR_WORDS | _DATE_WORDS | _STAMP_WORDS)
+    return not set(words_of(name)).isdisjoint(_YEAR_WORDS | _DATE_WORDS | _STAMP_WORDS)
 
 
 def is_named_plainly(name: str) -> bool:
     """As "Date" and "timestamp_utc" are, which claim to be the row's own time, and "ship date" is not."""
-    return has_time_name(name) and set(_words(name)) <= _PLAIN_WORDS
+    return has_time_name(name) and set(words_of(name)) <= _PLAIN_WORDS
 
 
 def is_named_birth(name: str) -> bool:
-    return not _BIRTH_WORDS.isdisjoint(_words(name))
+    return not _BIRTH_WORDS.isdisjoint(words_of(name))
 
 
 def is_named_duration(name: str) -> bool:
-    return not _DURATION_WORDS.isdisjoint(_words(name))
+    return not _DURATION_WORDS.isdisjoint(words_of(name))
 
 
 def is_named_time_of_day(name: str) -> bool:
     """As "Time" and "Time (UTC)" are, and "lap time" is not."""
-    words = set(_words(name)) - {"utc", "gmt", "local", "of", "day", "hh", "mm", "ss"}
+    words = set(words_of(name)) - {"utc", "gmt", "local", "of", "day", "hh", "mm", "ss"}
     return len(words) == 1 and words <= _TIME_OF_DAY_WORDS
 
 
@@ -67,7 +67,7 @@ def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOp
     shapes = {shape: count for shape, count in count_shapes(cells).items() if not is_marker(shape)}
     values = sum(shapes.values())
     # 18.00.00 could be either, so the name and then the values decide.
-    named_as_clock = len(columns) == 1 and not set(_words(columns[0])).isdisjoint(_TIME_OF_DAY_WORDS)
+    named_as_clock = len(columns) == 1 and not set(words_of(columns[0])).isdisjoint(_TIME_OF_DAY_WORDS)
     for has_dates in (False, True) if named_as_clock and not options.time_format else (True, False):
         known, unknown = [], 0
         for shape, count in shapes.items():
@@ -112,9 +112,14 @@ def typed_clock(name: str, kind: pa.DataType) -> Clock:
     )
 
 
-def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool) -> Clock | None:
-    """Numbers are times where the column is `named` by -t, or where its name and its values both say so."""
-    words = _words(name)
+def numeric_clock(
+    name: str, cells: pa.Array, options: ReadOptions, named: bool, is_needed: bool = False
+) -> Clock | None:
+    """Numbers are times where the column is `named` by -t, or where its name and its values both say so.
+
+    Less evidence will do if a time `is_needed`, and there is no other.
+    """
+    words = words_of(name)
     if not named and not has_time_name(name):
         return None
 
@@ -141,7 +146,7 @@ def numeric_clock(name: str, cells: pa.Array, options: ReadOptions, named: bool)
     if fits and (digits != 10 or is_hourly or len(values) > 20):
         return replace(compact, description="years", years_only=True) if digits <= 4 else compact
     # From 1954 to 2064.
-    if not {"date", "datum", "datetime"}.isdisjoint(words) and 20_000 <= low <= high <= 60_000:
+    if (is_needed or not {"date", "datum", "datetime"}.isdisjoint(words)) and 20_000 <= low <= high <= 60_000:
         serial = Clock((name,), "a spreadsheet's day numbers", numbers="serial")
         return replace(serial, dates_only=not (read_times(cells, serial)[0] % (86_400 * 10**6)).any())
     # From 1976 to 2100, the four units are far apart.

@@ -11,23 +11,30 @@ import pyarrow as pa
 from winstat_cli.messages import quoted
 from winstat_cli.reading.model import Column
 from winstat_cli.reading.values.clocks import worded_clock
-from winstat_cli.reading.values.numbers import BYTES, NumberStyle, Spelling, spelling_of
-from winstat_cli.reading.values.shapes import count_shapes, is_marker, shape_of
+from winstat_cli.reading.values.numbers import NumberStyle, Spelling, measure_of, spelling_of
+from winstat_cli.reading.values.shapes import count_shapes, is_marker, narrowed, shape_of
 from winstat_cli.reading.values.time_grammar import time_spelling
+from winstat_cli.reading.values.units import counts_bytes, is_unit, ratio
 from winstat_cli.spec.reading import ReadOptions
 
 CellKind = Literal["missing", "number", "time", "text"]
 
 _LEADING_ZERO = re.compile(r"\x000\d+\x00")
+_ZERO = re.compile(r"\x000(?:[.,]0+)?(?=\x00)")
 _ZERO_THEN_MARK = re.compile(r"\x00[^\d\x00]*0([.,])\d")
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _is_number(shape: bytes) -> bool:
+    """With a unit it could as well be a name or a label."""
+    return bool((spelling := spelling_of(shape)) and not spelling.measure)
 
 
 @lru_cache(maxsize=4096)
 def _kind_of_shape(shape: bytes, time_format: str | None) -> CellKind:
     if is_marker(shape):
         return "missing"
-    if spelling_of(shape):
+    if _is_number(shape):
         return "number"
     is_time = time_spelling(shape, time_format) or time_spelling(shape) or time_spelling(shape, has_dates=False)
     return "time" if is_time else "text"
@@ -41,7 +48,17 @@ def cell_kind(cell: str, options: ReadOptions) -> CellKind:
 def is_number_or_missing(cell: str, options: ReadOptions) -> bool:
     """Unlike `cell_kind`, this never has to compile the patterns of times."""
     shape = shape_of(cell)
-    return bool(is_marker(shape) or spelling_of(shape) or cell.lower() in map(str.lower, options.na))
+    return is_marker(shape) or _is_number(shape) or cell.lower() in map(str.lower, options.na)
+
+
+def is_quantity(cell: str) -> bool:
+    """A number with a unit that is known as one."""
+    spelling = spelling_of(shape_of(cell))
+    return bool(spelling and spelling.measure and is_unit(spelling.measure))
+
+
+def _is_bare(marker: str) -> bool:
+    return bool((spelling := spelling_of(shape_of(marker))) and spelling.is_bare)
 
 
 def taken_to_mark(example: str, mark: str, meaning: str) -> str:
@@ -53,14 +70,18 @@ class TextSample:
 
     def __init__(self, name: str, cells: Sequence[str], options: ReadOptions) -> None:
         self.name, self.cells, self.options = name, cells, options
-        own_markers = {marker.lower() for marker in options.na if not spelling_of(shape_of(marker))}
+        own_markers = {marker.lower() for marker in options.na if not _is_bare(marker)}
         self.values = [cell for cell in cells if cell.lower() not in own_markers] if own_markers else cells
         shapes = count_shapes(self.values)
         self.markers = frozenset(shape.decode() for shape in shapes if is_marker(shape))
-        self.spellings: dict[bytes, Spelling] = {shape: found for shape in shapes if (found := spelling_of(shape))}
-        self.numbers = sum(shapes[shape] for shape in self.spellings)
+        self._counts = shapes
+        spellings = {shape: found for shape in shapes if (found := spelling_of(shape))}
+        if any(counts_bytes(spelling.measure) for spelling in spellings.values()):
+            spellings = {shape: spelling.among_bytes() for shape, spelling in spellings.items()}
+        self.numbers = sum(shapes[shape] for shape, spelling in spellings.items() if spelling.is_bare)
         self.filled = sum(count for shape, count in shapes.items() if shape.decode() not in self.markers)
-        self.joined = "\0" + "\0".join(self.values) + "\0"
+        self.spellings: dict[bytes, Spelling] = spellings
+        self.joined = narrowed("\0" + "\0".join(self.values) + "\0")
 
     def example(self, shape: bytes) -> str:
         return quoted(next(cell for cell in self.values if shape_of(cell) == shape))
@@ -76,13 +97,18 @@ class TextSample:
         may_be_time = self.numbers < self.filled or self.options.time_format
         if may_be_time and (clock := worded_clock((self.name,), self.values, self.options)):
             return replace(of("time", clock.description), is_time_of_day=not clock.has_dates)
+        if measured := self._measured_column():
+            return measured
         if 2 * self.numbers >= self.filled:
             if numbers_are_labels:
                 return of("label", "text", "its numbers are stored as text")
             if padded := _LEADING_ZERO.search(self.joined):
                 return of("label", "digits with leading zeros", f"{quoted(padded[0][1:-1])} has a leading zero")
-            has_unit = any(spelling.unit == BYTES for spelling in self.spellings.values())
-            return replace(of("number", "numbers"), has_unit=has_unit)
+            return of("number", "numbers")
+        if 2 * sum(map(self._counts.__getitem__, self.spellings)) >= self.filled and (
+            flagged := next((shape for shape, spelling in self.spellings.items() if spelling.is_flagged), None)
+        ):
+            return of("label", "numbers with flags", f"{self.example(flagged)} has a flag")
         if not self.numbers and {cell.lower() for cell in set(self.values) - self.markers} <= {"true", "false"}:
             return of("boolean", "true or false")
         mixed = (
@@ -91,6 +117,22 @@ class TextSample:
             else ""
         )
         return of("label", "text", mixed)
+
+    def _measured_column(self) -> Column | None:
+        """A label, unless most of its cells are plain numbers. If it is computed on, that is in its first unit."""
+        measures = {shape: spelling.measure for shape, spelling in self.spellings.items() if spelling.measure}
+        if not measures:
+            return None
+        zeros = len(_ZERO.findall(self.joined))
+        if 2 * (self.numbers - zeros) >= self.filled - zeros:
+            return None
+        first, unit = next(iter(measures.items()))
+        measure = measure_of(next(cell for cell in self.values if shape_of(cell) == first))
+        if 2 * sum(self._counts[shape] for shape, own in measures.items() if ratio(own, unit)) <= self.filled - zeros:
+            return Column(self.name, "label", pa.string(), "text", measure=measure)
+        return Column(
+            self.name, "label", pa.string(), f"numbers in {measure}", "it has a unit", has_unit=True, measure=measure
+        )
 
     def evidence(self) -> str | None:
         """The decimal mark that the first telling cell shows."""

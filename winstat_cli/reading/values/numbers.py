@@ -1,9 +1,10 @@
-"""Numbers as people spell them: 1.234,5  $318.89  (12.5)  −3  22.27K  1.10%."""
+"""Numbers as people spell them: 1.234,5  $318.89  (12.5)  −3  22.27K  1.10%  850 ms  8.1*."""
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -12,23 +13,23 @@ from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Mask
 from winstat_cli.frozen import frozen
-from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker
+from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
+from winstat_cli.reading.values.units import BYTES, counts_bytes, ratio
 
 EXACT_INTEGERS = 2.0**53
-# After a blank, and with no currency. Otherwise the letter stands for billions.
-BYTES = "B"
 
 _SPACE = "(?: |\u00a0|\u202f|\u2009)"
 _MINUS = "-|−|–"
 _CURRENCY = r"(?:US|R|A|C|HK|NZ)?\$|€|£|¥|₹|₩|₽|₺|₪|zł|Kč|kr\.?|USD|EUR|GBP|CHF|JPY"
 _NUMBER = re.compile(
-    rf"(?P<open>\()?(?:(?P<minus>{_MINUS})|\+)?(?:(?P<before>{_CURRENCY}){_SPACE}*)?"
+    rf"(?P<open>\()?(?:(?:(?P<minus>{_MINUS})|\+)(?P<gap>{_SPACE})?)?(?:(?P<before>{_CURRENCY}){_SPACE}*)?"
     rf"(?:(?P<late_minus>{_MINUS})|(?P<late_open>\())?"
     rf"(?P<body>[.,]?9(?:[9.,']|’|{_SPACE}(?=9))*)(?P<exponent>[eE][-+]?9+)?"
     rf"(?:{_SPACE}?(?P<scale>[kKMBT]))?(?:{_SPACE}?(?P<after>%|{_CURRENCY}))?(?P<close>\))?(?P<last_minus>-)?".encode()
 )
 _INFINITY = re.compile(rf"(?:({_MINUS})|\+)?(?:inf|infinity|∞)".encode(), re.IGNORECASE)
-_POWERS = {b"k": b"e3", b"K": b"e3", b"M": b"e6", b"B": b"e9", b"T": b"e12"}
+_BILLIONS = b"e9"
+_POWERS = {b"k": b"e3", b"K": b"e3", b"M": b"e6", b"B": _BILLIONS, b"T": b"e12"}
 _BODIES = {
     decimal: re.compile(
         rf"(?:9*|9{{1,3}}(?P<group>[{other}']|’|{_SPACE})999(?:(?P=group)999)*|99?(?:(?P<lakh>{re.escape(other)})99)+(?P=lakh)999)"
@@ -48,8 +49,22 @@ class Spelling:
     body: tuple[int, int] = (0, 0)
     exponent: tuple[int, int] = (-1, -1)
     power: bytes = b""
+    # A currency or a percent sign, which a column's numbers may have or lack.
     unit: str = ""
     is_plain: bool = True
+    # A unit of measure, which they must all have, as a shape.
+    measure: str = ""
+    # It has a mark such as < or *, which says that it is a bound or an estimate.
+    is_flagged: bool = False
+
+    @property
+    def is_bare(self) -> bool:
+        return not self.measure and not self.is_flagged
+
+    def among_bytes(self) -> "Spelling":
+        """Beside 1.2kB, 648B is not billions."""
+        is_bytes = self.power == _BILLIONS and not self.unit
+        return replace(self, power=b"", measure=BYTES) if is_bytes else self
 
     @property
     def is_infinity(self) -> bool:
@@ -61,8 +76,45 @@ class Spelling:
         return len(set(self.groupings.values())) > 1
 
 
+@cache
+def _dressed_number() -> re.Pattern[str]:
+    """On demand, since a table of plain numbers has no use for it."""
+    return re.compile(
+        rf"(?P<bound>[<>≤≥~≈]=? ?)?(?P<number>.*?)"
+        rf"(?:(?<=9){_SPACE}?(?P<measure>(?:[°℃℉‰]|[^\W\d_])(?:[/·°^²³]|[^\W\d_]|(?<=[m^])9(?!\w)){{0,15}}))?"
+        rf"(?P<mark> ?[*#†‡]{{1,3}}| ?[(\[][a-zA-Z][)\]])?"
+    )
+
+
 @lru_cache(maxsize=4096)
 def spelling_of(shape: bytes) -> Spelling | None:
+    if spelling := _bare_spelling(shape):
+        return spelling
+    # Words, dates and times are ruled out without the pattern.
+    if shape[:1].isalpha() or b":" in shape or (shape[:1] == b"9" and shape[-2:] == b"99") or len(shape) > 60:
+        return None
+    found = _dressed_number().fullmatch(shape.decode("utf-8", "replace"))
+    spelling = _bare_spelling(found["number"].encode()) if found else None
+    if not found or not spelling or spelling.is_infinity or (found["measure"] and spelling.unit):
+        return None
+    shift, (start, stop), exponent = len((found["bound"] or "").encode()), spelling.body, spelling.exponent
+    return replace(
+        spelling,
+        body=(start + shift, stop + shift),
+        exponent=exponent if exponent[0] < 0 else (exponent[0] + shift, exponent[1] + shift),
+        is_plain=False,
+        measure=found["measure"] or "",
+        is_flagged=bool(found["bound"] or found["mark"]),
+    )
+
+
+def measure_of(cell: str) -> str:
+    """As it is written, where the shape has a 9 for the 3 of m3."""
+    found = _dressed_number().fullmatch(shape_of(cell).decode())
+    return narrowed(cell)[slice(*found.span("measure"))] if found and found["measure"] else ""
+
+
+def _bare_spelling(shape: bytes) -> Spelling | None:
     if infinity := _INFINITY.fullmatch(shape):
         return Spelling({".": "", ",": ""}, bool(infinity[1]), is_plain=shape.isascii())
     found = _NUMBER.fullmatch(shape) if len(shape) < 800 else None
@@ -76,8 +128,10 @@ def spelling_of(shape: bytes) -> Spelling | None:
     groupings = {decimal: (body["group"] or body["lakh"] or b"").decode() for decimal, body in readings.items()}
     is_plain = bool(re.fullmatch(rb"[-+]?[9.,]+(?:[eE][-+]?9+)?", shape))
     unit, power = (found["before"] or found["after"] or b"").decode(), _POWERS.get(found["scale"], b"")
-    if found["scale"] == b"B" and not unit and found.start("scale") > found.end("body"):
-        unit, power = BYTES, b""
+    # After a blank and with no currency, B is bytes. A dash and a blank may start an item of a list.
+    is_bytes = found["scale"] == b"B" and found.start("scale") > found.end("body")
+    if not unit and (is_bytes or found["gap"]):
+        return None
     return (
         Spelling(groupings, bool(signs), found.span("body"), found.span("exponent"), power, unit, is_plain)
         if groupings
@@ -101,6 +155,9 @@ class NumberStyle:
     doubts_points: bool = False
     units: frozenset[str] = frozenset()
     has_scales: bool = False
+    # The unit of measure that its numbers are given in, and whether they may be flagged.
+    measure: str = ""
+    takes_flags: bool = False
     # Whether pyarrow can read the sample as it stands, and the missing markers that it must be told of.
     is_plain: bool = True
     markers: frozenset[str] = frozenset()
@@ -110,6 +167,10 @@ class NumberStyle:
 
     def objection(self, spelling: Spelling) -> str | None:
         """What to do about a number that does not fit this style, or None if it does."""
+        if spelling.is_flagged and not self.takes_flags:
+            return "Name the column with -c to take such a cell as its number"
+        if objection := self._objection_to_measure(spelling):
+            return objection
         grouping = spelling.groupings.get(self.decimal)
         if grouping is None:
             return (
@@ -129,6 +190,22 @@ class NumberStyle:
             return "Earlier rows have no K, M or B. Fix the cell"
         return None
 
+    def _objection_to_measure(self, spelling: Spelling) -> str | None:
+        if (spelling.measure == BYTES and not self.measure) or (spelling.power and self.measure == BYTES):
+            return "B after a blank means bytes, which do not mix with K, M or B. Write billions with no blank, as 1.5B"
+        if not self.measure:
+            return "Earlier rows have no unit. Fix the cell" if spelling.measure else None
+        if not self.ratio_for(spelling):
+            return f"Earlier rows are in {self.measure}, and only times and bytes are converted. Fix the cell"
+        return None
+
+    def ratio_for(self, spelling: Spelling) -> tuple[int, int] | None:
+        return ratio(spelling.measure, shape_of(self.measure).decode())
+
+    def spelling_of(self, shape: bytes) -> Spelling | None:
+        spelling = spelling_of(shape)
+        return spelling.among_bytes() if spelling and counts_bytes(self.measure) else spelling
+
 
 def _other(mark: str) -> str:
     return "," if mark == "." else "."
@@ -147,28 +224,52 @@ def _floats(text: Bytes, shape: bytes, spelling: Spelling, decimal: str) -> Floa
     return arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64)
 
 
-def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) -> tuple[Floats, Mask, bool]:
-    """The values of trimmed text, which cells are bad, and whether an integer was too long for a float."""
-    values, bad, rounded = np.full(len(cells), np.nan), np.zeros(len(cells), bool), False
+def _converted(text: Bytes, shape: bytes, spelling: Spelling, style: NumberStyle) -> Floats:
+    """In the style's unit. The digits are scaled as whole numbers and divided once, so 1.1 min is exactly 66 s."""
+    sizes = style.ratio_for(spelling)
+    if not sizes or sizes[0] == sizes[1]:
+        return _floats(text, shape, spelling, style.decimal)
+    places = len(shape[slice(*spelling.body)].partition(style.decimal.encode())[2])
+    digits = _floats(text, shape.replace(style.decimal.encode(), b"_"), spelling, style.decimal)
+    common = math.gcd(sizes[0], sizes[1] * 10**places)
+    return digits * float(sizes[0] // common) / float(sizes[1] * 10**places // common)
+
+
+@frozen
+class Numbers:
+    values: Floats
+    bad: Mask
+    flagged: Mask
+    # Whether some integer was too long for a float.
+    is_rounded: bool
+
+
+def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) -> Numbers:
+    """Of trimmed text."""
+    values, (bad, flagged), rounded = np.full(len(cells), np.nan), np.zeros((2, len(cells)), bool), False
     for shape, rows, text in by_shape(cells):
         if is_marker(shape):
             continue
         for marker in markers:
-            if len(spelt := marker.encode()) == len(shape):
+            if len(spelt := narrowed(marker).encode()) == len(shape):
                 wanted = np.frombuffer(text.tobytes().lower(), f"S{len(shape)}") != spelt.lower()
                 rows, text = rows[wanted], text[wanted]
-        spelling = spelling_of(shape)
+        spelling = style.spelling_of(shape)
+        if style.measure and spelling and spelling.is_plain:
+            # Only zero is the same in every unit.
+            values[rows], bad[rows] = 0, ~np.isin(text, list(b"0.,")).all(axis=1)
+            continue
         if not spelling or style.objection(spelling):
             bad[rows] = True
             continue
-        found = np.array([np.inf]) if spelling.is_infinity else _floats(text, shape, spelling, style.decimal)
-        values[rows] = -found if spelling.negative else found
+        found = np.array([np.inf]) if spelling.is_infinity else _converted(text, shape, spelling, style)
+        values[rows], flagged[rows] = -found if spelling.negative else found, spelling.is_flagged
         if spelling.groupings[style.decimal]:
             bad[rows] = text[:, spelling.body[0]] == ord("0")
         if shape.count(b"9") > 15 and spelling.exponent[0] < 0 and style.decimal.encode() not in shape:
             rounded |= bool((found > EXACT_INTEGERS).any()) or b"9007199254740993" in text.tobytes()
     values[bad] = np.nan
-    return values, bad, rounded
+    return Numbers(values, bad, flagged, rounded)
 
 
 def read_short_decimals(cells: pa.Array, decimal: str) -> pa.Array | None:
@@ -209,7 +310,7 @@ def respelt(cells: pa.Array, style: NumberStyle, delimiter: str) -> tuple[pa.Arr
             if not spelling.groupings[style.decimal]:
                 fits[rows] = True
             else:
-                is_doubtful = style.objection(replace(spelling, unit="", power=b""))
+                is_doubtful = style.objection(Spelling(spelling.groupings))
                 (unclear if is_doubtful else fits)[rows] = text[:, spelling.body[0]] != ord("0")
     plain = arrow.replaced(cells, rf"(\d)[{_other(style.decimal)}](\d)", r"\1\2")
     plain = arrow.replaced(plain, r",(\d)", r".\1") if style.decimal == "," else plain

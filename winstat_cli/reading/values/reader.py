@@ -19,13 +19,11 @@ from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.values.clocks import out_of_range
 from winstat_cli.reading.values.kinds import taken_to_mark
 from winstat_cli.reading.values.numbers import (
-    BYTES,
     EXACT_INTEGERS,
     NumberStyle,
     marker_values,
     read_numbers,
     respelt,
-    spelling_of,
 )
 from winstat_cli.reading.values.shapes import shape_of, trimmed
 from winstat_cli.reading.values.times import as_text, offset_name, read_iso, read_times, utc_offsets
@@ -39,20 +37,13 @@ _CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|6553
 
 
 def time_cells(columns: Mapping[Any, pa.Array], names: Sequence[str]) -> pa.Array:
-    """Two columns are joined as text."""
+    """Several columns are joined as text."""
     parts = [arrow.decoded(columns[name]) for name in names]
     if len(parts) == 1:
         return trimmed(as_text(parts[0])) if arrow.is_text(parts[0].type) else parts[0]
     if pa.types.is_timestamp(parts[0].type):
         parts[0] = arrow.cast(parts[0], pa.date32(), safe=False)
     return trimmed(arrow.joined(" ", *map(as_text, parts)))
-
-
-def mixed_bytes(place: str) -> DataError:
-    return DataError(
-        f"{place}: it mixes B after a blank, which means bytes, with K, M or T",
-        "Write billions with no blank, as 1.5B, or leave the column out with -c.",
-    )
 
 
 class ValueReader:
@@ -70,15 +61,17 @@ class ValueReader:
                 raise DataError(f"{place}: {style.ambiguity}", "Say which with --decimal or --thousands.")
             if style.doubt:
                 self.messages.note(f"{place}: {style.doubt}", "decimal mark")
-            if BYTES in style.units and style.has_scales:
-                raise mixed_bytes(place)
             if len(style.units) > 1:
                 self.messages.warn(f"{place}: it mixes {' and '.join(sorted(style.units))}, which are not converted")
 
-    def numbers(self, loaded: Loaded, name: str) -> Floats:
+    def numbers(self, loaded: Loaded, name: str, selection: Selection) -> Floats:
         cells, style = arrow.decoded(loaded.columns[name]), self.styles.get(name, NumberStyle())
         kind, rounded = cells.type, False
-        if pa.types.is_integer(kind):
+        measure = dict(selection.measures).get(name, "")
+        if measure or arrow.is_text(kind) or kind in (pa.binary(), pa.large_binary()):
+            style = replace(style, measure=measure, takes_flags=name not in selection.unnamed)
+            values, rounded = self._from_text(loaded, name, trimmed(as_text(cells)), style)
+        elif pa.types.is_integer(kind):
             integers = arrow.to_numpy(
                 cells, f"{'u' if pa.types.is_unsigned_integer(kind) else 'i'}{kind.bit_width // 8}"
             )
@@ -96,8 +89,6 @@ class ValueReader:
             # Arrow's direct cast can be off in the last digit. Its text is rounded correctly.
             values = arrow.to_numpy(arrow.cast(arrow.cast(cells, pa.string()), pa.float64()), np.float64, np.nan)
             rounded = kind.scale == 0 and bool((np.abs(values) > EXACT_INTEGERS).any())
-        elif arrow.is_text(kind) or kind in (pa.binary(), pa.large_binary()):
-            values, rounded = self._from_text(loaded, name, trimmed(as_text(cells)), style)
         else:
             raise CellError(name, f"cannot compute on values of type {kind}", "Choose other columns with -c.", 0)
         if rounded:
@@ -115,21 +106,26 @@ class ValueReader:
     def _from_text(self, loaded: Loaded, name: str, cells: pa.Array, style: NumberStyle) -> tuple[Floats, bool]:
         if style.doubts_points and not _has_doubtful_points(cells):
             style = replace(style, doubts_points=False)
-        if style.is_plain and style.decimal == "." and not style.markers and not style.doubts_points:
+        if style.is_plain and style.decimal == "." and not (style.markers or style.doubts_points or style.measure):
             with suppress(pa.ArrowInvalid):
                 values = arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64)
                 huge = np.flatnonzero(np.abs(values) >= EXACT_INTEGERS)
-                return values, bool(len(huge)) and read_numbers(arrow.take(cells, huge), style, ())[2]
-        values, bad, rounded = read_numbers(cells, style, self.options.na)
+                return values, bool(len(huge)) and read_numbers(arrow.take(cells, huge), style, ()).is_rounded
+        numbers = read_numbers(cells, style, self.options.na)
+        values, bad = numbers.values, numbers.bad
+        if numbers.flagged.any():
+            cell = quoted(cells[int(numbers.flagged.argmax())].as_py())
+            text = f"{self.source}, column {quoted(name)}: {cell} and its like are read as numbers, without their flags"
+            self.messages.warn(text, "flagged numbers")
         if style.assumes_groups and (grouped := arrow.matches(cells, ",") & ~np.isnan(values)).any():
             doubt = taken_to_mark(quoted(cells[int(grouped.argmax())].as_py()), ",", "thousands")
             self.messages.note(f"{self.source}, column {quoted(name)}: {doubt}", "decimal mark")
         if bad.any():
             cell = cells[int(bad.argmax())].as_py()
-            spelling = spelling_of(shape_of(cell))
-            advice = (
-                spelling and style.objection(spelling)
-            ) or "Fix the cell, leave the column out with -c, add a marker with --na"
+            spelling = style.spelling_of(shape_of(cell))
+            advice = (spelling and style.objection(spelling)) or (
+                f"Fix the cell, leave the column out with -c, make it a marker with {_marker_flag(cell)}"
+            )
             self._reject(
                 loaded,
                 bad,
@@ -140,7 +136,7 @@ class ValueReader:
                     int(bad.argmax()),
                 ),
             )
-        return values, rounded
+        return values, numbers.is_rounded
 
     def kept(self, cells: pa.Array, name: str, delimiter: str) -> pa.Array:
         """Numbers that go out as text, between that delimiter."""
@@ -160,10 +156,10 @@ class ValueReader:
         self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", f"bad {error.column}")
         self.dropped.append((error.column, int(bad.sum())))
 
-    def _distances(self, loaded: Loaded, name: str, decimals: int) -> Integers:
+    def _distances(self, loaded: Loaded, name: str, decimals: int, selection: Selection) -> Integers:
         from winstat_cli.distances import as_ticks
 
-        ticks, bad = as_ticks(values := self.numbers(loaded, name), decimals)
+        ticks, bad = as_ticks(values := self.numbers(loaded, name, selection), decimals)
         if bad.any():
             message = f"{values[bad.argmax()]:g} is too large for --along, beside the window and the first rows"
             raise CellError(name, message, "Fix the cell, or choose a longer window.", int(bad.argmax()))
@@ -188,7 +184,7 @@ class ValueReader:
     ) -> tuple[tuple[Integers, ...], Mask | None]:
         """And the cells that cannot be read, if there may be any."""
         if clock.decimals is not None:
-            return (self._distances(loaded, clock.columns[0], clock.decimals),), None
+            return (self._distances(loaded, clock.columns[0], clock.decimals, selection),), None
         if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
             return (times,), None
         cells, name = time_cells(loaded.columns, clock.columns), ",".join(clock.columns)
@@ -258,6 +254,13 @@ class ValueReader:
             if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
                 text = f"{spelt} is frequent and far from the other values; if it means missing, pass --na={spelt}"
                 self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
+
+
+def _marker_flag(cell: str) -> str:
+    """Ready to paste, unless the cell is long, or --na would split it or a shell read its quotes."""
+    if len(cell) > 20 or not cell.isprintable() or {",", "'"} & set(cell):
+        return "--na"
+    return f"--na={cell}" if cell.isalnum() else f"--na='{cell}'"
 
 
 def _raise_explained(loaded: Loaded, rows: Integers) -> None:

@@ -34,6 +34,7 @@ MISSING_MARKERS = frozenset(
         "..",
         "-",
         "--",
+        "---",
         "–",
         "—",
         "***",
@@ -41,14 +42,33 @@ MISSING_MARKERS = frozenset(
 )
 
 _TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
+# East Asian text has a full-width twin of each ASCII character. In UTF-8 they all start with this byte.
+_WIDE_START = 0xEF
+_TO_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("￥"): ord("¥")}
 _ASCII_PADDING = np.isin(np.arange(256), list(b" \t"))
 # The first and the last bytes of the wider spaces.
 _STARTS_PADDING = _ASCII_PADDING | np.isin(np.arange(256), [0xC2, 0xE2, 0xE3])
 _ENDS_PADDING = _ASCII_PADDING | np.isin(np.arange(256), [0xA0, 0xAF, 0x80])
 
 
+def narrowed(text: str) -> str:
+    return text if text.isascii() else text.translate(_TO_NARROW)
+
+
+def _narrowed_cells(cells: pa.Array) -> pa.Array:
+    data = arrow.text_buffers(cells)[1]
+    if data.max(initial=0) < _WIDE_START:
+        return cells
+    starts = np.flatnonzero(data[:-2] == _WIDE_START)
+    codes = 0xF000 | (data[starts + 1].astype(np.int32) & 63) << 6 | data[starts + 2] & 63
+    for code in _TO_NARROW.keys() & np.unique(codes).tolist():
+        twins = arrow.options("ReplaceSubstringOptions", chr(code), chr(_TO_NARROW[code]))
+        cells = arrow.call("replace_substring", cells, options=twins)
+    return cells
+
+
 def shape_of(cell: str) -> bytes:
-    return cell.encode("utf-8", "replace").translate(_TO_NINES)
+    return narrowed(cell).encode("utf-8", "replace").translate(_TO_NINES)
 
 
 def count_shapes(cells: Sequence[str]) -> Counter[bytes]:
@@ -78,7 +98,7 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 def by_shape(cells: pa.Array) -> Iterator[tuple[bytes, Integers, Bytes]]:
     """Each shape but the empty one, the rows that have it, and their bytes as a matrix."""
-    offsets, data = arrow.text_buffers(cells)
+    offsets, data = arrow.text_buffers(_narrowed_cells(cells))
     lengths = np.diff(offsets)
     for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():
         rows = np.flatnonzero(lengths == length)

@@ -50,12 +50,16 @@ _DIAL = rf"(?P<hour>99?)(?:(?P<colon>[:.]?)(?P<minute>99)(?:(?P=colon){_SECONDS}
 _CLOCK = rf"{_DIAL}(?:(?: |\u202f)?{_MERIDIEM})? ?{_ZONE}(?: UTC)?"
 _OFFSET = re.compile(r"[-+](0\d|1[0-4]):?(00|30|45)")
 _THEN_CLOCK = rf"(?:(?:T|_|,? +|, ?| at ){_CLOCK})?"
-_ISO = rf"{_YEAR}(?P<dash>[-/.]){_MONTH}(?P=dash){_DAY}{_THEN_CLOCK}"
+_YEAR_FIRST = rf"{_YEAR}(?P<dash>[-/.]){_MONTH}(?P=dash){_DAY}"
+_YEAR_LAST = rf"{_WEEKDAY}(?P<first>99?)(?P<dash>[-/.]) ?(?P<then>99?)(?P=dash) ?{_ANY_YEAR}"
+_DAY_THEN_NAME = rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?)?{_NAME}(?:[-/]|,? )?{_ANY_YEAR}"
+_NAME_THEN_DAY = rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:[-/]|, ?| ){_ANY_YEAR}"
+_DIGITS = rf"{_YEAR}(?P<month>99)(?P<day>99)"
+_ISO = _YEAR_FIRST + _THEN_CLOCK
 _WORDED = (
-    rf"{_WEEKDAY}(?P<first>99?)(?P<dash>[-/.]) ?(?P<then>99?)(?P=dash) ?{_ANY_YEAR}{_THEN_CLOCK}",
-    rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?)?{_NAME}(?:[-/]|,? )?{_ANY_YEAR}"
-    rf"(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
-    rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:[-/]|, ?| ){_ANY_YEAR}{_THEN_CLOCK}",
+    _YEAR_LAST + _THEN_CLOCK,
+    rf"{_DAY_THEN_NAME}(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
+    _NAME_THEN_DAY + _THEN_CLOCK,
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} {_YEAR}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_DIAL} {_YEAR} {_ZONE}",
     rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY}{_THEN_CLOCK})?",
@@ -65,7 +69,7 @@ _WORDED = (
     rf"{_YEAR}[- ]?Q(?P<quarter>9)",
     rf"Q(?P<quarter>9)[-/ ]?{_YEAR}",
     rf"{_YEAR}年{_MONTH}月(?:{_DAY}日{_THEN_CLOCK})?",
-    rf"{_YEAR}(?P<month>99)(?P<day>99)[T ]{_CLOCK}",
+    rf"{_DIGITS}[T ]{_CLOCK}",
 )
 _CLOCK_ALONE = rf"(?=99?(?::|\.99\.| ?[ap]\.?m)){_CLOCK}"
 _COMPACT = (
@@ -92,6 +96,22 @@ _DIRECTIVES = {
     "a": "[a-z]+",
     "A": "[a-z]+",
     "%": "%",
+}
+# The parts of a time that have a column each. pandas writes 2024.0 for a whole number in a column with gaps.
+_WHOLE_PARTS = {
+    "year": _ANY_YEAR,
+    "quarter": "Q?(?P<quarter>9)",
+    "month": f"(?:{_MONTH}|{_NAME})",
+    **{name: f"(?P<{name}>99?)" for name in ("day", "first", "then", "minute")},
+    "day_of_year": "(?P<day_of_year>9{1,3})",
+    "hhmm": "(?P<hour>9{0,2}?)(?P<minute>99?)",
+    "hhmmss": "(?P<hour>9{0,2}?)(?P<minute>9{0,2}?)(?P<second>99?)",
+}
+_PARTS = {
+    **{f"<{name}>": rf"{pattern}(?:\.(?P<zeros_{name}>9+))?" for name, pattern in _WHOLE_PARTS.items()},
+    "<hour>": "(?P<hour>99?)(?:[.,](?P<hour_fraction>9{1,6}))?",
+    "<second>": "(?P<second>99?)(?:[.,](?P<fraction>9+))?",
+    "<time>": _CLOCK,
 }
 
 
@@ -139,12 +159,21 @@ def format_pattern(time_format: str) -> str:
     return pattern
 
 
+def _patterns_of(time_format: str) -> tuple[str, ...]:
+    """A format is as for strptime, or lists parts: "<date> <hour>"."""
+    first, *later = time_format.split(" ")
+    if (first != "<date>" and first not in _PARTS) or not later or not _PARTS.keys() >= set(later):
+        return (format_pattern(time_format),)
+    dates = (_YEAR_FIRST, _YEAR_LAST, _DAY_THEN_NAME, _NAME_THEN_DAY, _DIGITS) if first == "<date>" else [_PARTS[first]]
+    return tuple(" ".join([date, *map(_PARTS.__getitem__, later)]) for date in dates)
+
+
 @lru_cache(maxsize=4096)
 def time_spelling(
     shape: bytes, time_format: str | None = None, compact: bool = False, has_dates: bool = True
 ) -> TimeSpelling | None:
     if time_format:
-        patterns: tuple[str, ...] = (format_pattern(time_format),)
+        patterns = _patterns_of(time_format)
     elif len(shape) > 60 or (not compact and shape.count(b"9") < (2 if has_dates else 1)):
         return None
     else:

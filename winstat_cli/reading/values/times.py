@@ -69,6 +69,12 @@ def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Int
     if "meridiem" in words:
         good &= hour <= 12
         hour = hour % 12 + 12 * (words["meridiem"] == "p")
+    if "hour_fraction" in spans:
+        share = field("hour_fraction") / 10 ** spelling.digits("hour_fraction")
+        second = second + np.rint(3600 * share).astype(np.int64)
+    for name in spans:
+        if name.startswith("zeros_"):
+            good &= field(name) == 0
     ahead = _minutes_ahead(text, spelling)
     good &= (np.abs(ahead) < 24 * 60) & (spelling.is_aware == clock.aware)
     seconds = ((days * 24 + hour) * 60 + minute - ahead) * 60 + second
@@ -117,7 +123,8 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
 
 def _from_serial(cells: pa.Array) -> tuple[Integers, Mask]:
     """Spreadsheets count days from 1899-12-30, and hold no more than milliseconds."""
-    days, bad, _ = read_numbers(arrow.replaced(as_text(cells), ",", "."), NumberStyle(), ())
+    numbers = read_numbers(arrow.replaced(as_text(cells), ",", "."), NumberStyle(), ())
+    days, bad = numbers.values, numbers.bad
     usable = (days >= 61) & (days < 2_958_466)
     milliseconds = np.rint((np.where(usable, days, 0) - 25_569) * 86_400_000).astype(np.int64)
     return np.where(usable, milliseconds * 1000, NO_TIME), bad | (~usable & (days == days))

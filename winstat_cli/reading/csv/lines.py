@@ -1,0 +1,90 @@
+"""One record of delimited text, and what its cells look like."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from winstat_cli.reading.values.kinds import CellKind, cell_kind, is_quantity
+from winstat_cli.reading.values.units import is_unit
+from winstat_cli.spec.reading import ReadOptions
+
+_RULE = re.compile(r"(?=.*?(---|===|-\+-))[-=+:, ]+")
+_VALUES = ("number", "time")
+
+
+def is_rule(fields: Sequence[str]) -> bool:
+    """As under the header of a Markdown table, or of a database's listing."""
+    return bool(_RULE.fullmatch(",".join(fields)))
+
+
+def without_remark(fields: list[str], width: int, options: ReadOptions) -> list[str]:
+    """Between blanks, words after a row's last number. A unit there would change that number, and so is no remark."""
+    if len(fields) <= width or width < 2 or not re.match(r"[(\[*#]|[^\W\d]", remark := fields[width]):
+        return fields
+    ends_in_number = cell_kind(fields[width - 1], options) != "text" or is_quantity(fields[width - 1])
+    is_remark = cell_kind(remark, options) == "text" and not (len(fields) == width + 1 and is_unit(remark))
+    return fields[:width] if ends_in_number and is_remark else fields
+
+
+@dataclass
+class Record:
+    line: int
+    fields: list[str]
+    options: ReadOptions
+    starts_quoted: bool = False
+
+    @cached_property
+    def kinds(self) -> list[CellKind]:
+        return [cell_kind(field, self.options) for field in self.fields]
+
+    @cached_property
+    def filled(self) -> int:
+        return sum(map(bool, self.fields))
+
+    @cached_property
+    def reach(self) -> int:
+        """Its width, less trailing empty fields."""
+        return next((len(self.fields) - back for back, field in enumerate(reversed(self.fields)) if field), 0)
+
+    @property
+    def has_value(self) -> bool:
+        return "number" in self.kinds or "time" in self.kinds
+
+    @property
+    def is_comment(self) -> bool:
+        """A ruled line counts as one. A spreadsheet's #N/A, #REF! or ##### does not, nor a quoted cell of a row."""
+        first = self.fields[0]
+        if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
+            return False
+        is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
+        return (first.startswith("#") and not is_error) or is_rule(self.fields)
+
+    def values_named(self, kinds: Sequence[CellKind]) -> int:
+        """In how many columns of numbers or times it has something else."""
+        return sum(
+            own not in (kind, "missing") and kind in _VALUES for own, kind in zip(self.kinds, kinds, strict=False)
+        )
+
+    def is_like(self, row: "Record") -> bool:
+        """Whether both could be rows of one table."""
+        shares_value = any(own == kind in _VALUES for own, kind in zip(self.kinds, row.kinds, strict=False))
+        has_time = "time" not in row.kinds or "time" in self.kinds
+        return len(self.fields) == len(row.fields) and shares_value and has_time and not self.values_named(row.kinds)
+
+    def is_above(self, other: "Record") -> bool:
+        """With no line between them."""
+        return self.line + 1 + sum(field.count("\n") for field in self.fields) == other.line
+
+
+def count_quantities_as_numbers(records: Sequence[Record]) -> None:
+    """In a column that has several, and little other text. Elsewhere the likes of 10 m may be a name."""
+    texts: defaultdict[int, list[Record]] = defaultdict(list)
+    for record in records:
+        for place in (place for place, kind in enumerate(record.kinds) if kind == "text"):
+            texts[place].append(record)
+    for place, own in texts.items():
+        found = [record for record in own if is_quantity(record.fields[place])] if len(own) > 1 else []
+        for record in found if len(found) >= max(2, len(own) / 2) else ():
+            record.kinds[place] = "number"

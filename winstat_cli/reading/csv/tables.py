@@ -1,0 +1,103 @@
+"""Where one table ends and another begins. The errors that name --table-number, and that flag, share these rules."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, dropwhile, islice
+
+from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.csv.records import split_fields
+from winstat_cli.spec.reading import ReadOptions
+
+# How far below a blank line to look for more rows of the table.
+LINES_AHEAD = 200
+
+
+def starts_table(row: Record, between: Sequence[Record], below: Record, header: Sequence[str] | None) -> bool:
+    """Whether the lines with no value `between` two with values hold a header.
+
+    It is the table's `header` again, has another width, follows a blank line, or has text in place of two values.
+    """
+
+    def is_header(line: Record) -> bool:
+        if line.is_comment or "missing" in line.kinds[1 : line.reach] or line.filled < min(2, len(below.fields)):
+            return False
+        if len(line.fields) != len(row.fields):
+            return len(line.fields) == len(below.fields) or not below.is_like(row)
+        named = line.values_named(row.kinds)
+        return named > 1 or (named == 1 and (line.fields == header or not between[0].filled))
+
+    return any(map(is_header, between))
+
+
+def ends_table(row: Record, lines: Sequence[Record]) -> bool:
+    """Whether the `lines` after a row are a blank one and then other matter, with no more such rows."""
+    rest = list(dropwhile(lambda line: not line.filled or line.is_comment, lines))
+    if not rest or lines[0].filled:
+        return False
+    first = rest[0]
+    is_damaged_row = first.kinds[0] == row.kinds[0] != "text" or (first.has_value and first.reach == row.reach)
+    names = first.values_named(row.kinds) or first.reach == 1 < row.reach
+    is_other = len(first.fields) != len(row.fields) or (bool(names) and not first.has_value)
+    return is_other and not is_damaged_row and not any(line.is_like(row) for line in rest)
+
+
+class Stack:
+    """The tables that lie one below another in some lines."""
+
+    def __init__(self, lines: Iterable[bytes], delimiter: str, options: ReadOptions) -> None:
+        self._lines, self._delimiter, self._options = iter(lines), delimiter, options
+        mark = re.escape(delimiter.encode())
+        # It spares most rows a closer look.
+        self._digit_field = re.compile(rb"(?:^|" + mark + rb')[\s"$(+.-]*\d[\d.,:/ T-]*(?:["\r\n%)]|$|' + mark + rb")")
+        # The number of the table that has been reached.
+        self.count = 1
+        # Whether the chosen table was followed by lines that are no table.
+        self.has_tail = False
+
+    def _record(self, line: bytes) -> Record:
+        return Record(0, split_fields(line, self._delimiter), self._options)
+
+    def _has_value(self, line: bytes) -> bool:
+        return bool(self._digit_field.search(line)) or self._record(line).has_value
+
+    def _ends_here(self, row: bytes, held: list[bytes]) -> bool:
+        """It puts back the lines that it looks at."""
+        ahead = list(islice(self._lines, LINES_AHEAD))
+        self._lines = chain(ahead, self._lines) if ahead else self._lines
+        above, lines = self._record(row), list(map(self._record, [*held, *ahead][:LINES_AHEAD]))
+        return ends_table(above, lines)
+
+    def lines_of(self, number: int) -> Iterator[bytes | None]:
+        """Those of that table, after a None for each line above it."""
+        row, header, held = b"", None, list[bytes]()
+        while (line := next(self._lines, None)) is not None:
+            if not self._has_value(line):
+                held.append(line)
+                continue
+            if held and row:
+                between, above, below = (
+                    list(map(self._record, held[-LINES_AHEAD:])),
+                    self._record(row),
+                    self._record(line),
+                )
+                if starts_table(above, between, below, header):
+                    if self.count == number:
+                        return
+                    self.count += 1
+                elif self.count == number and not below.is_like(above) and self._ends_here(row, [*held, line]):
+                    self.has_tail = True
+                    return
+            elif held:
+                header = next((each.fields for each in map(self._record, reversed(held)) if each.filled), None)
+            yield from [*held, line] if self.count == number else [None] * (len(held) + 1)
+            row, held = line, []
+        if self.count == number:
+            self.has_tail = bool(row) and self._ends_here(row, held)
+            yield from () if self.has_tail else held
+
+
+def count_tables(lines: Sequence[bytes], delimiter: str, options: ReadOptions) -> int:
+    stack = Stack(lines, delimiter, options)
+    for _ in stack.lines_of(0):
+        pass
+    return stack.count

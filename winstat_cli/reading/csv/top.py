@@ -1,0 +1,108 @@
+"""The header of a table: its lines, the names that they give, and the line on which the rows begin."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from winstat_cli.frozen import frozen
+from winstat_cli.reading.csv.headers import Start, find_table, first_row_without_header
+from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.values.clocks import has_time_name
+from winstat_cli.reading.values.kinds import CellKind
+from winstat_cli.spec.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from winstat_cli.reading.csv.names import NameFinder
+
+_MOST_LINES = 20
+
+
+@frozen
+class Header:
+    # The line that the names come from, and all lines that lend some part of a name.
+    record: Record
+    names: list[str]
+    used: list[Record]
+    # Its last line, which may hold units or the like.
+    last: Record
+
+
+def of_one_line(record: Record) -> Header:
+    return Header(record, record.fields, [record], record)
+
+
+def _name_finder(start: Start) -> "NameFinder":
+    from winstat_cli.reading.csv.names import NameFinder
+
+    return NameFinder(start.kinds)
+
+
+def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKind]) -> int:
+    """Lines that follow one another belong together, and a gap is crossed while some column lacks a name."""
+    top, lacks_name = lowest, True
+    while top and lowest - top < _MOST_LINES and records[top - 1].reach <= len(kinds):
+        named = list(zip(records[top].fields, kinds, strict=False))[1:]
+        lacks_name &= any(not field and kind != "missing" for field, kind in named)
+        if not lacks_name and not records[top - 1].is_above(records[top]):
+            break
+        top -= 1
+    return top
+
+
+def _header_at(records: list[Record], start: Start, lowest: int, options: ReadOptions) -> Header:
+    """After --skip-rows the first line has the names, unless one below is plainly better and --header is not given."""
+    is_placed = options.skip_rows is not None
+    top = 0 if is_placed else _top_of_block(records, lowest, start.kinds)
+    is_plain = lowest + 1 >= len(records) or (
+        lowest + 1 >= start.first and not records[lowest + 1].values_named(start.kinds)
+    )
+    if not start.kinds or (top == lowest and is_plain):
+        return of_one_line(records[top if is_placed else lowest])
+    finder, lines = _name_finder(start), records[top : lowest + 1]
+    best = finder.best(lines, may_be_rows=not is_placed)
+    if is_placed and (options.header or not finder.is_better(best, records[0])):
+        best = records[0]
+        if any(record.has_value for record in records[1:lowest]):
+            return of_one_line(best)
+    last = next(place for place, record in enumerate(records) if record is best)
+    while last + 1 < len(records) and finder.is_no_row(records[last + 1], last < lowest):
+        last += 1
+    # A row of units such as ",-,-" has no time, which tells it from a row of gaps.
+    if last + 2 == start.first and "time" in start.kinds and set(records[last + 1].kinds) == {"missing"}:
+        last += 1
+    names, used = finder.names(best, records[top : max(last, lowest) + 1])
+    return Header(best, names, used, max([records[last], *used], key=lambda record: record.line))
+
+
+def _commented_header(comments: Sequence[Record], start: Start, width: int, delimiter: str) -> Header | None:
+    """Between blanks, a # on its own is no column. Any remark might then fit, so it must name a time."""
+    lines = []
+    for each in comments:
+        fields = [each.fields[0].lstrip("# ") or "#", *each.fields[1:]]
+        if delimiter == " " and len(fields) == width + 1 and fields[0] == "#":
+            fields = fields[1:] if has_time_name(fields[1]) or lines else fields
+        if len(fields) == width > 1:
+            lines.append(Record(each.line, fields, each.options))
+    if not lines or lines[-1].has_value:
+        return None
+    lines = lines[_top_of_block(lines, len(lines) - 1, start.kinds) :]
+    best = _name_finder(start).best(lines, may_be_rows=False) if len(lines) > 1 and start.kinds else lines[-1]
+    return Header(best, best.fields, [best], lines[-1])
+
+
+def find_header(
+    records: list[Record], comments: Sequence[Record], delimiter: str, options: ReadOptions
+) -> tuple[Header | None, Record | None]:
+    """If there is no header, gives the last record above the rows instead, if any."""
+    start, is_placed = find_table(records), options.skip_rows is not None
+    if start.header is not None:
+        if options.header is False:
+            return None, records[start.header - 1] if start.header and not is_placed else None
+        return _header_at(records, start, start.header, options), None
+    first = 0 if is_placed else first_row_without_header(records, start)
+    above, row = records[first - 1] if first else None, records[first]
+    if options.header is False:
+        return None, above
+    between = [each for each in comments if (above.line if above else -1) < each.line < row.line]
+    if header := _commented_header(between, start, len(row.fields), delimiter):
+        return header, None
+    return (of_one_line(row), None) if options.header or (is_placed and not row.has_value) else (None, above)
