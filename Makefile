@@ -7,6 +7,8 @@ COMPILED := $(VENV)/.compiled
 
 demo: $(VENV)/.with-core $(COMPILED)
 	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
+	$(BIN)/winstat rolling -w 50,200 mean -c close --last 750 --plot \
+		--title "A made-up share and its means" sample_data/prices.csv
 
 # The tests switch between the two back ends themselves.
 test: $(VENV)/.with-test $(COMPILED)

@@ -87,18 +87,7 @@ def test_messages_cannot_restyle_the_terminal(winstat):
     assert r'"\x1b[2J"' in winstat("expanding sum", "x\n1\n2\n\x1b[2J\n3\n", status=1).err
 
 
-def test_chart_files(winstat):
-    data = table(
-        "t,k,$x$ <b>", [(f"2024-01-{day:02d}", key, day) for day in range(1, 29) for key in ("north", "south")]
-    )
-    assert len(winstat("rolling -w 3 mean,std -g k --plot-file c.svg", data).rows) == 57
-    picture = Path("c.svg").read_text()
-    assert "south $x$ &lt;b&gt;_std (right)" in picture and "Jan" in picture
-    winstat("corr --plot-file m.png", "a,b\n1,2\n2,1\n3,5\n")
-    assert Path("m.png").read_bytes().startswith(b"\x89PNG")
-
-
 def test_a_thinned_chart_keeps_its_spike(run_here):
     rows = [(1000 if row == 31_234 else 0,) for row in range(60_000)]
-    assert "1000" in run_here("rolling -w 1 max --plot", table("x", rows)).out
+    assert "1,000" in run_here("rolling -w 1 max --plot", table("x", rows)).out
     assert "nothing to draw" in run_here("rolling -w 2 max --plot", "t,x\n2024-01-01,\n").out

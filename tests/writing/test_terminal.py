@@ -36,6 +36,11 @@ def test_a_long_result_shows_its_ends():
     assert "2,501 rows" in lines[-1] and len(lines) == 24 and max(map(len, lines)) <= 80
 
 
+def test_round_sets_the_digits(folder):
+    Path("in.csv").write_text("x\n1234567.891\n1234.5\n")
+    assert plain_lines(on_terminal("rolling -w 1 max --round 2 in.csv"))[2:] == ["1234567.89", "   1234.50"]
+
+
 def test_a_wide_result_folds():
     lines = plain_lines(on_terminal(f"rolling -w 5 mean,std,min,max {SAMPLES}/prices.csv"))
     assert max(map(len, lines)) <= 80 and sum(line.startswith("date") for line in lines) > 1
@@ -51,6 +56,13 @@ def test_a_plot_has_dates_and_a_line_for_each_group():
     lines = plain_lines(on_terminal(f"rolling -w 7d -g region mean --plot {SAMPLES}/cases.csv"))
     assert max(map(len, lines)) <= 80
     assert all(text in "".join(lines) for text in ("2024-02", "north", "south", "west"))
+
+
+def test_a_plot_of_two_panels_fits_the_screen():
+    lines = plain_lines(on_terminal(f"rolling -w 50 mean -c close -k volume --plot --title Share {SAMPLES}/prices.csv"))
+    assert len(lines) < 24 and max(map(len, lines)) <= 80 and lines[0].startswith("Share")
+    corners = [line.index("┌") for line in lines if "┌" in line]
+    assert corners == [corners[0]] * 2 and "close_mean (50 rows)" in lines[1]
 
 
 def test_text_cannot_restyle_it_and_binary_is_refused(folder):

@@ -80,7 +80,8 @@ def _dispatch(arguments: list[str]) -> int:
     if len(arguments) > 1 and arguments[0] in ("--debug", "--quiet") and arguments[1] in COMMANDS:
         arguments[:2] = arguments[1::-1]
     command = arguments[0] if arguments and arguments[0] in COMMANDS else None
-    program, name = make_program(command, _handle), f"winstat {command}" if command else "winstat"
+    program = make_program(command, lambda chosen, values: _handle(chosen, values | {"arguments": arguments}))
+    name = f"winstat {command}" if command else "winstat"
     try:
         status = program.main(arguments[1:] if command else arguments or ["--help"], name, standalone_mode=False)
     except typer.TyperException as error:

@@ -22,7 +22,8 @@ def frames_of(batches: Iterable[Batch], plan: Plan, if_none: Batch | None) -> It
         if WINDOW in labels:
             labels[WINDOW] = arrow.from_numpy(labels[WINDOW])
         results = (_result(batch, name, plan) for name in plan.results)
-        yield Frame(names, [*(labels[name] for name in plan.labels), *results], batch.live, correlations)
+        columns = [*(labels[name] for name in plan.labels), *results]
+        yield Frame(names, columns, batch.live, correlations, is_rounded=plan.job.round is not None)
 
 
 def _at_least(fallback: Batch | None, batches: Iterable[Batch]) -> Iterator[Batch]:

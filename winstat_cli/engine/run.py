@@ -87,6 +87,10 @@ def run(job: Job, messages: Messages) -> int:
             from winstat_cli.engine.alarms import is_silent_without_rows
 
             return ALERT_FIRED if is_silent_without_rows(job, resumer.saved if resumer else None, messages) else 0
+        if job.draws:
+            from winstat_cli.engine.charts import read_kept_numbers
+
+            read_kept_numbers(source)
         bad_rows = source.dataset.bad_rows if job.read.skips_bad_rows else None
         pipeline, schema = make_pipeline(source.plan, source.schema, messages, job.threads, bad_rows)
         if cluster and job.write.is_folder and not pipeline.reduces:
@@ -129,16 +133,12 @@ def _write_options(source: Source) -> WriteOptions:
 
 
 def _write(frames: Iterable[Frame], source: Source) -> None:
-    """--plot takes the place of the rows on standard output. The plot of a matrix is a table in colour."""
+    """--plot takes the place of the rows on standard output."""
     job = source.job
-    shows_matrix = job.plot and job.request.matrix
-    frames = list(frames) if shows_matrix else frames
     if job.write.path or not job.plot:
         write_frames(frames, _write_options(source), source.output_format, job.threads, durable=bool(job.state))
     else:
         deque(frames, 0)
-    if shows_matrix:
-        write_frames(frames, WriteOptions(format="table"), "table")
 
 
 def _draw(source: Source, pipeline: Pipeline) -> None:

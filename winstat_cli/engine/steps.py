@@ -52,6 +52,7 @@ def _steps(plan: Plan) -> list[Step]:
         from winstat_cli.engine.recency import Since
 
         steps.append(Since(plan.since, request.bins))
+    before_picks = len(steps)
     if not request.pairwise:
         steps += filter_steps(work, "only")
     if job.last:
@@ -62,15 +63,16 @@ def _steps(plan: Plan) -> list[Step]:
         from winstat_cli.kernels.steps.windows.listing import FindWindows, ListMembers
 
         steps.append(ListMembers(next(step for step in steps if isinstance(step, FindWindows))))
-    if job.draws:
-        from winstat_cli.engine.charts import HeatMap, LineChart
-
-        steps.append(HeatMap(plan) if request.matrix else LineChart(plan))
     if request.pairwise and not request.matrix:
         from winstat_cli.kernels.steps.matrices import RowMatrices
 
         steps += [RowMatrices(work.tasks), *tests, *filter_steps(work, "only")]
-    return steps + filter_steps(work, "alert")
+    steps += filter_steps(work, "alert")
+    if job.draws:
+        from winstat_cli.engine.charts import with_drawing
+
+        return with_drawing(steps, before_picks, plan)
+    return steps
 
 
 def make_pipeline(

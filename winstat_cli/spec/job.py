@@ -1,5 +1,6 @@
 """Everything that a command line asks for: a request, and the files and columns that it is about."""
 
+import os
 from dataclasses import field
 from string import Formatter
 from typing import TYPE_CHECKING
@@ -47,10 +48,20 @@ class Job:
     title: str | None = None
     threads: int = 1
     scheduler: str | None = None
+    # The command line, for a report to show. It may hold secrets.
+    arguments: tuple[str, ...] = ()
 
     @property
     def draws(self) -> bool:
         return self.plot or bool(self.plot_file)
+
+    @property
+    def writes_report(self) -> bool:
+        return (self.plot_file or "").lower().endswith(".html")
+
+    @property
+    def picks_rows(self) -> bool:
+        return self.request.has("only") or self.request.has("alert")
 
     @property
     def follows_time(self) -> bool:
@@ -85,21 +96,14 @@ class Job:
         within("--round", self.round, -15, 300)
         within("--last", self.last, 1)
         within("--threads", self.threads, 1, 1024)
-        refuse(
-            self.plot_file and not self.plot_file.lower().endswith((".png", ".svg")),
-            "--plot-file must end in .png or .svg",
-        )
-        refuse(
-            self.plot and self.write.format and not self.write.path,
-            "--plot takes the place of the rows, so --format needs -o",
-        )
+        self._check_drawing()
         refuse(
             request.freq and (self.keep or self.keep_all),
             "--freq replaces the rows with bins, so there are none to keep",
         )
         refuse(request.options.get("axis") and self.group_by, "--axis 1 works within each row, so -g does not apply")
         refuse(
-            request.lists_windows and (request.has("alert") or request.has("only") or self.draws),
+            request.lists_windows and (self.picks_rows or self.draws),
             "windows has no results for --only, --alert or --plot",
         )
         refuse(self.along and self.times, "--along and --times cannot be used together", "Give one of them.")
@@ -128,6 +132,24 @@ class Job:
             refuse(from_stdin, "--scheduler needs files that workers can open, not standard input")
         self._check_name_format()
         self._check_pairs()
+
+    def _check_drawing(self) -> None:
+        refuse(
+            self.plot_file is not None and not self.plot_file.lower().endswith((".png", ".svg", ".pdf", ".html")),
+            "--plot-file must end in .png, .svg, .pdf or .html",
+        )
+        refuse(
+            self.plot_file
+            and self.write.path
+            and os.path.realpath(self.plot_file) == os.path.realpath(self.write.path),
+            "-o and --plot-file name the same file",
+            "Give one of them another name.",
+        )
+        refuse(self.title is not None and not self.draws, "--title heads a chart", "Add --plot or --plot-file.")
+        refuse(
+            self.plot and self.write.format and not self.write.path,
+            "--plot takes the place of the rows, so --format needs -o",
+        )
 
     def _check_name_format(self) -> None:
         text = self.name_format or ""

@@ -1,6 +1,7 @@
 """What the engine hands to the writers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import pyarrow as pa
@@ -22,6 +23,11 @@ class Frame:
     live: bool = False
     # Its floats are correlations, which a terminal shows in colour.
     correlations: bool = False
+    # --round has set its floats' digits, so a table shows them all.
+    is_rounded: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0])
+
+    def part(self, rows: slice) -> "Frame":
+        return replace(self, columns=[cells[rows] for cells in self.columns])

@@ -3,20 +3,17 @@
 import io
 import os
 import shutil
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from rich import box
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from winstat_cli.messages import printable
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.text import is_numeric, spell, texts_of
+from winstat_cli.writing.notation import DIGITS, Column, join_cells, shade, spell_frames
 
 END_ROWS = 10
 _MOST_LAID_OUT = 200
@@ -25,34 +22,29 @@ _GAP = "  "
 _UNLIMITED = 10**6
 
 
-def _shortened(value: float, digits: int) -> str:
-    whole_fits = 10**digits <= abs(value) < 10 ** (digits + 3)
-    return "" if value != value else f"{value:.0f}" if whole_fits else f"{value:.{digits}g}"
+def wants_colour(on_terminal: bool) -> bool:
+    return on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-def _cells(frame: Frame, digits: int | None = None) -> list[list[str]]:
-    """By column. `digits` shortens the results."""
-    columns = []
-    for cells in frame.columns:
-        if not isinstance(cells, np.ndarray):
-            columns.append(list(map(printable, texts_of(cells).to_pylist())))
-        elif digits and frame.correlations:
-            columns.append(["" if value != value else f"{value:.{digits // 2}f}" for value in cells.tolist()])
-        else:
-            columns.append([_shortened(value, digits) if digits else spell(value) for value in cells.tolist()])
-    return columns
+def shortened(text: str, width: int) -> str:
+    return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
 
 
-def _part(frame: Frame, rows: slice) -> Frame:
-    return replace(frame, columns=[cells[rows] for cells in frame.columns])
+def _fitted(text: str, width: int, column: Column) -> str:
+    padding = " " * (width - cell_len(text))
+    return padding + text if column.is_numbers else text + padding
 
 
-def _shade(correlation: float) -> str:
-    """From red through white to blue."""
-    far = (33, 102, 172) if correlation > 0 else (178, 24, 43)
-    strength = min(abs(correlation), 1)
-    red, green, blue = (round(247 + (end - 247) * strength) for end in far)
-    return f"{'#ffffff' if strength > 0.6 else '#000000'} on rgb({red},{green},{blue})"
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + len(_GAP) for width in widths) - len(_GAP)
+
+
+def _ends(frames: list[Frame], last: bool) -> Iterator[Frame]:
+    wanted = END_ROWS
+    for frame in reversed(frames) if last else frames:
+        if wanted > 0 and len(frame):
+            yield frame.part(slice(max(len(frame) - wanted, 0), None) if last else slice(wanted))
+            wanted -= len(frame)
 
 
 class PeopleTable(Encoder):
@@ -63,142 +55,132 @@ class PeopleTable(Encoder):
         self._head: list[Frame] = []
         self._tail: list[Frame] = []
         self._rows = 0
-        # Set once rows are printed as they come, in columns of these widths.
+        # Whether rows are printed as they come.
+        self._flows = False
+        self._columns: list[Column] = []
         self._widths: list[int] = []
-        self._digits: int | None = None
 
     def encode(self, frame: Frame) -> Frame:
         return frame
 
     def put(self, encoded: Frame) -> None:
         self._rows += len(encoded)
-        if self._widths:
-            self._print_lines(encoded)
+        if self._flows:
+            self._print_rows(self._spelt(encoded))
         elif encoded.live or (self.all_rows and self._rows > _MOST_LAID_OUT):
-            self._start_lines([*self._head, *self._tail, encoded])
+            self._start_flow([*self._head, *self._tail, encoded])
         elif self.all_rows or self._rows <= 3 * END_ROWS or (encoded.correlations and self._rows <= _MOST_LAID_OUT):
             self._head.append(encoded)
         else:
             if not self._tail:
                 self._head = self._tail = [*self._head, encoded]
-                self._head = list(self._ends(self._head, last=False))
+                self._head = list(_ends(self._head, last=False))
             else:
                 self._tail.append(encoded)
-            self._tail = list(self._ends(self._tail, last=True))[::-1]
+            self._tail = list(_ends(self._tail, last=True))[::-1]
 
-    @staticmethod
-    def _ends(frames: list[Frame], last: bool) -> Iterator[Frame]:
-        wanted = END_ROWS
-        for frame in reversed(frames) if last else frames:
-            if wanted > 0 and len(frame):
-                yield _part(frame, slice(max(len(frame) - wanted, 0), None) if last else slice(wanted))
-                wanted -= len(frame)
-
-    def _measured(self, frames: Sequence[Frame]) -> tuple[list[list[str]], list[int]]:
-        """The cells and the widths, with results in full if that fits the terminal."""
-        for digits in (6,) if frames[0].correlations and self.on_terminal else (None, 7, 5):
-            self._digits = digits
-            columns = [
-                [cell for part in parts for cell in part]
-                for parts in zip(*(_cells(each, self._digits) for each in frames), strict=True)
-            ]
-            widths = [
-                max(map(cell_len, [printable(name), *cells]))
-                for name, cells in zip(frames[0].names, columns, strict=True)
-            ]
-            if sum(widths) + len(_GAP) * (len(widths) - 1) <= self.width:
-                break
-        return columns, widths
-
-    def _start_lines(self, frames: list[Frame]) -> None:
+    def _lay_out(self, frames: Sequence[Frame]) -> list[list[str]]:
+        """Sets the columns, and returns their cells. --format table has all digits, if they fit."""
         first = frames[0]
-        widths = self._measured([_part(frame, slice(2000)) for frame in frames])[1]
+        is_brief = self.on_terminal and (not self.all_rows or first.correlations or frames[-1].live)
+        for digits in (DIGITS,) if is_brief else (None, DIGITS):
+            self._columns, cells = spell_frames(frames, digits)
+            self._widths = [
+                max(map(cell_len, [printable(name), *texts])) for name, texts in zip(first.names, cells, strict=True)
+            ]
+            if _span(self._widths) <= self.width:
+                break
+        return cells
+
+    def _start_flow(self, frames: list[Frame]) -> None:
+        cells = self._lay_out(frames)
+        self._flows = True
         if frames[-1].live:
             # Later results will be longer than the first few.
-            self._digits = self._digits or (7 if self.on_terminal else None)
-            widths = [
-                max(width, 10 if self._digits else 20) if is_numeric(cells) else width
-                for width, cells in zip(widths, first.columns, strict=True)
-            ]
-        self._widths = widths
+            for place, column in enumerate(self._columns):
+                if column.has_floats:
+                    column.before, column.after = max(column.before, 4), max(column.after, (column.digits or 17) + 1)
+                    cells[place] = column.spell(join_cells([frame.columns[place] for frame in frames]))
+                    self._widths[place] = max(self._widths[place], column.before + column.after)
         if self.with_header:
-            names = self._line(list(map(printable, first.names)), first)
-            self.write(f"{names}{'─' * (sum(widths) + len(_GAP) * (len(widths) - 1))}\n".encode())
-        for frame in frames:
-            self._print_lines(frame)
+            self._print_rows([[printable(name)] for name in frames[0].names])
+            self.write(f"{'─' * _span(self._widths)}\n".encode())
+        self._print_rows(cells)
 
-    def _line(self, cells: Sequence[str], frame: Frame) -> str:
-        padded = (
-            " " * (width - cell_len(cell)) + cell if is_numeric(column) else cell + " " * (width - cell_len(cell))
-            for cell, width, column in zip(cells, self._widths, frame.columns, strict=True)
-        )
-        return _GAP.join(padded).rstrip() + "\n"
+    def _spelt(self, frame: Frame) -> list[list[str]]:
+        return [column.spell(join_cells([cells])) for column, cells in zip(self._columns, frame.columns, strict=True)]
 
-    def _print_lines(self, frame: Frame) -> None:
-        self.write(
-            "".join(self._line(cells, frame) for cells in zip(*_cells(frame, self._digits), strict=True)).encode()
-        )
+    def _print_rows(self, cells: list[list[str]]) -> None:
+        fitted = []
+        for place, (column, texts) in enumerate(zip(self._columns, cells, strict=True)):
+            width = self._widths[place] = max(self._widths[place], column.before + column.after)
+            fitted.append([_fitted(text, width, column) for text in texts])
+        self.write("".join(_GAP.join(row).rstrip() + "\n" for row in zip(*fitted, strict=True)).encode())
 
     def end(self) -> None:
-        if self._widths:
+        if self._flows:
             return
         frames, page = [*self._head, *self._tail], io.StringIO()
-        columns, widths = self._measured(frames)
-        coloured = self.on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+        cells, coloured = self._lay_out(frames), wants_colour(self.on_terminal)
+        if _span(self._widths) > self.width:
+            self._narrow()
         console = Console(
             file=page, width=_UNLIMITED, height=25, force_terminal=coloured, color_system="auto" if coloured else None
         )
-        if self.on_terminal and sum(widths) > self.width:
-            widths = [
-                width if is_numeric(cells) else min(width, _LONGEST_LABEL)
-                for width, cells in zip(widths, frames[0].columns, strict=True)
-            ]
-        for number, places in enumerate(self._panels(widths, frames[0])):
-            console.print(*[""] * (number > 0), self._table(frames, places, columns, widths), sep="\n")
-        remarks = [f"{self._rows:,} rows; --format table shows all"] * bool(self._tail)
-        if (
-            self._digits
-            and not frames[0].correlations
-            and any(isinstance(each, np.ndarray) for each in frames[0].columns)
-        ):
-            remarks.append(f"{self._digits} digits shown")
-        if remarks:
-            console.print(Text("; ".join(remarks), "dim"))
+        for number, places in enumerate(self._folds(frames[0])):
+            if number:
+                console.print()
+            console.print(Text("\n").join(self._lines(frames, places, cells)))
+        is_brief = any(column.digits for column in self._columns)
+        if self._tail:
+            digits = f", to about {DIGITS} digits" if is_brief else ""
+            console.print(Text(f"{2 * END_ROWS} of {self._rows:,} rows{digits}; --format table shows all", "dim"))
+        elif self.all_rows and is_brief:
+            console.print(Text(f"about {DIGITS} digits shown; --format csv has all", "dim"))
         self.write("".join(line.rstrip(" ") + "\n" for line in page.getvalue().splitlines()).encode())
 
-    def _panels(self, widths: list[int], frame: Frame) -> Iterator[list[int]]:
-        """Columns that do not fit go in a further table below, beside the first label again."""
-        lead = [] if is_numeric(frame.columns[0]) and isinstance(frame.columns[0], np.ndarray) else [0]
-        panel = list(lead)
-        for place in range(len(lead), len(widths)):
-            if len(panel) > len(lead) and sum(widths[each] + len(_GAP) for each in panel) + widths[place] > self.width:
-                yield panel
-                panel = list(lead)
-            panel.append(place)
-        yield panel
+    def _narrow(self) -> None:
+        """Cuts long labels and names, but no number."""
+        longest = max(min(_LONGEST_LABEL, self.width // 2 - len(_GAP)), 4)
+        widest = max(range(len(self._widths)), key=self._widths.__getitem__)
+        # If cutting one column is enough, that one keeps what room there is.
+        room = self._widths[widest] - (_span(self._widths) - self.width)
+        for place, column in enumerate(self._columns):
+            least = max(longest, column.before + column.after, room if place == widest else 0)
+            self._widths[place] = min(self._widths[place], least)
 
-    def _table(self, frames: list[Frame], places: list[int], columns: list[list[str]], widths: list[int]) -> Table:
-        first = frames[0]
-        table = Table(
-            box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False, show_header=self.with_header
-        )
-        shown = []
+    def _folds(self, frame: Frame) -> Iterator[list[int]]:
+        """Columns that do not fit go in a further table below, beside the first labels again."""
+        lead: list[int] = []
+        for place, cells in enumerate(frame.columns):
+            if isinstance(cells, np.ndarray) or _span(self._widths[: place + 1]) > self.width // 2:
+                break
+            lead.append(place)
+        fold = list(lead)
+        for place in range(len(lead), len(self._widths)):
+            if len(fold) > len(lead) and _span(self._widths[each] for each in (*fold, place)) > self.width:
+                yield fold
+                fold = list(lead)
+            fold.append(place)
+        yield fold
+
+    def _lines(self, frames: list[Frame], places: list[int], cells: list[list[str]]) -> Iterator[Text]:
+        first, shown = frames[0], []
         for place in places:
-            width, is_result = widths[place], isinstance(first.columns[place], np.ndarray)
-            name, *cells = (
-                Text(cell if cell_len(cell) <= width else set_cell_size(cell, width - 1) + "…")
-                for cell in (printable(first.names[place]), *columns[place])
+            width, column = self._widths[place], self._columns[place]
+            name, *texts = (
+                Text(_fitted(shortened(text, width), width, column))
+                for text in (printable(first.names[place]), *cells[place])
             )
-            if first.correlations and is_result:
-                for cell, value in zip(
-                    cells, np.concatenate([frame.columns[place] for frame in frames]).tolist(), strict=True
-                ):
-                    cell.align("right", width)
-                    cell.stylize(_shade(value) if value == value else "")
+            name.stylize("bold")
+            if first.correlations and isinstance(first.columns[place], np.ndarray):
+                values = np.concatenate([frame.columns[place] for frame in frames]).tolist()
+                for text, value in zip(texts, values, strict=True):
+                    text.stylize(" on ".join(shade(value)) if value == value else "")
             if self._tail:
-                cells.insert(END_ROWS, Text("…"))
-            table.add_column(name, justify="right" if is_numeric(first.columns[place]) else "left", no_wrap=True)
-            shown.append(cells)
-        for row in zip(*shown, strict=True):
-            table.add_row(*row)
-        return table
+                texts.insert(END_ROWS, Text(_fitted("…", width, column), "dim"))
+            shown.append([name, *texts])
+        names, *rows = (Text(_GAP).join(row) for row in zip(*shown, strict=True))
+        if self.with_header:
+            yield from (names, Text("─" * _span(self._widths[place] for place in places), "dim"))
+        yield from rows
