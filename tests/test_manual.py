@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ import pytest
 from tests.exact import assert_close
 from tests.running import PROJECT, SAMPLES
 from winstat_cli.cli import help as help_pages
-from winstat_cli.cli.flags import PANELS
+from winstat_cli.cli.flags import ALL, PANELS
 from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.statistics import STATISTICS
 
@@ -50,6 +51,30 @@ def test_shell_examples(page):
             assert shell(command).stdout == shown, command
 
 
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_shell_lines_with_no_output_shown(page):
+    """Lines that install or make are for CI to run, and must name targets and extras that exist."""
+    targets = re.findall(r"^([a-z]+):", (PROJECT / "Makefile").read_text(), re.MULTILINE)
+    extras = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("make "):
+            assert line.split()[1] in targets, line
+        elif re.match(r"(pipx?|uv tool) install ", line):
+            assert all(set(names.split(",")) <= extras.keys() for names in re.findall(r"\[(.*?)\]", line)), line
+        else:
+            assert (done := shell(f"set -o pipefail; {line}")).returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_no_example_escapes(page):
+    """Each kind of block has its test here. One of text is for mathematics or data."""
+    openings = re.findall(r"^ *(?:```|~~~).*", PAGES[page].read_text(), re.MULTILINE)[::2]
+    assert set(openings) <= {f"```{language}" for language in ("console", "sh", "crontab", "pycon", "text")}
+    assert all(block.startswith("$ ") for block in blocks(page, "console"))
+    assert all(block.startswith(">>> ") for block in blocks(page, "pycon"))
+    assert not re.search(r"^(\$ |>>> |winstat )", "".join(blocks(page, "text")), re.MULTILINE)
+
+
 @pytest.mark.parametrize("page", pages_with("crontab"))
 def test_crontab_lines(page):
     """A breach of long ago is silent, and one of the last minutes is told."""
@@ -79,7 +104,7 @@ def test_the_map_from_pandas(winstat, call, line):
 
 
 @pytest.mark.parametrize(
-    "example", [line for _, *lines in [help_pages.OVERVIEW, *help_pages.COMMANDS.values()] for line in lines]
+    "example", [line for intro in [help_pages.OVERVIEW, *help_pages.COMMANDS.values()] for line in intro.examples]
 )
 def test_the_examples_in_help(example):
     pd.read_csv("cases.csv").to_parquet("cases.parquet")
@@ -88,10 +113,22 @@ def test_the_examples_in_help(example):
     assert done.stdout.count("\n") > 2 or Path(shlex.split(example)[-1]).name == "out.parquet"
 
 
-def test_every_option_and_statistic_is_documented():
-    documented = set(re.findall(r"(?<=`)--?[a-z][a-z-]*", PAGES["options.md"].read_text()))
-    declared = {name for flags in PANELS.values() for flag in flags for name in flag.names}
-    assert documented == declared
+def commands_in(cell):
+    named = set(cell.removeprefix("all").removeprefix(" but ").split(", "))
+    return set(ALL) - named if cell.startswith("all") else named
+
+
+def test_the_table_of_options_says_what_help_says():
+    page = PAGES["options.md"].read_text().replace("`", "").replace("\\|", "|")
+    rows = re.findall(r"^\| (--.*?) \| (.*?) \| (.*) \|$", page, re.MULTILINE)
+    assert [(names, commands_in(commands), meaning) for names, commands, meaning in rows] == [
+        (f"{', '.join(flag.names)} {flag.metavar}".strip(), set(flag.commands), flag.help)
+        for flags in PANELS.values()
+        for flag in flags
+    ]
+
+
+def test_every_statistic_is_documented():
     assert [name for name in STATISTICS if f"`{name}`" not in PAGES["commands.md"].read_text()] == []
 
 

@@ -1,7 +1,6 @@
 """Imports run one way, and each path loads only what it needs."""
 
 import ast
-import os
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -83,22 +82,52 @@ def packages_in(log):
     return {line.split("|")[-1].strip().partition(".")[0] for line in log.splitlines()}
 
 
+def modules_loaded_by(line):
+    """Those that a fresh process holds after running the line."""
+    code = (
+        "import sys; from winstat_cli.cli.entry import run; run(sys.argv[1:])\n"
+        "print(*(name for name, module in sys.modules.items() if hasattr(module, '__file__')), file=sys.stderr)"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *line.split()], capture_output=True, text=True, check=True)
+    assert "winstat: " not in done.stderr, done.stderr
+    return set(done.stderr.split())
+
+
+@pytest.mark.parametrize("line", ["--help", "rolling --help", "calc --help", "--version"])
+def test_help_loads_no_numerical_library(line):
+    loaded = modules_loaded_by(line)
+    assert "typer" in loaded and not loaded & {"numpy", "pyarrow", "rich", "pydantic"}
+
+
+# Each of these would add a millisecond or more to every job.
+UNUSED_BY_A_PLAIN_JOB = {
+    *("typer", "rich", "pydantic", "pandas", "plotext", "matplotlib", "distributed", "cloudpickle", "numba"),
+    *("python_calamine", "xlsxwriter", "isal", "logging", "subprocess", "tempfile", "difflib", "concurrent.futures"),
+    *("pyarrow.compute", "pyarrow.dataset", "pyarrow.json", "pyarrow.parquet", "pyarrow.fs"),
+    *("numpy.ma", "numpy.random", "numpy._core._add_newdocs"),
+    *(f"winstat_cli.{name}" for name in ("cli.app", "cli.help", "spec.formulas", "engine.state", "engine.cluster")),
+    *(f"winstat_cli.writing.{name}" for name in ("table", "chart", "columnar", "markup")),
+    *(f"winstat_cli.kernels.steps.{name}" for name in ("bins", "formulas", "matrices", "ranking")),
+}
+
+
 @pytest.mark.parametrize(
-    ("line", "unwanted"),
-    [
-        ("--help", {"numpy", "pyarrow"}),
-        ("rolling --help", {"numpy", "pyarrow"}),
-        ("--version", {"numpy", "pyarrow"}),
-        (
-            f"ewm --halflife 10 var {SAMPLES}/prices.csv",
-            {"pandas", "rich", "pydantic", "plotext", "distributed", "numba"},
-        ),
-        (f"rolling -w 7d -g region mean {SAMPLES}/cases.csv -o out.parquet", {"pandas", "rich", "pydantic"}),
-    ],
+    ("line", "other_window"), [("ewm --halflife 10 var", "rolling"), ("rolling -w 20 std --round 3", "ewm")]
 )
-def test_start_up(folder, line, unwanted):
-    loaded = packages_in(run_process(line, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).err)
-    assert "typer" in loaded and not loaded & unwanted
+def test_a_plain_job_loads_only_its_own_steps(folder, line, other_window):
+    loaded = modules_loaded_by(f"{line} {SAMPLES}/prices.csv -o out.csv")
+    assert "winstat_cli.kernels.steps.windows.step" in loaded
+    assert not loaded & {*UNUSED_BY_A_PLAIN_JOB, f"winstat_cli.kernels.steps.windows.{other_window}"}
+
+
+def test_groups_and_parquet_load_no_slow_library(folder):
+    loaded = modules_loaded_by(f"rolling -w 7d -g region mean {SAMPLES}/cases.csv -o out.parquet")
+    assert "pyarrow" in loaded and not loaded & {"pandas", "rich", "pydantic", "typer"}
+
+
+def test_a_users_function_finds_the_libraries_whole(folder):
+    (folder / "f.py").write_text("import cloudpickle, numpy\ndef documented(x): return bool(numpy.ndarray.sum.__doc__)")
+    assert run_process("rolling -w 1 apply --func f.py:documented", b"x\n5\n")["x_apply"] == [1]
 
 
 def test_the_kernels_stand_alone():

@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from tests.running import run_process
-from winstat_cli.cli.flags import ALL
 
 DATA = "date,name,Close,volume\n2024-01-01,a,1,2\n2024-01-02,a,3,5\n"
 
@@ -98,14 +97,41 @@ def test_spellings_and_places_of_options(run_here):
     wanted = run_here("rolling -w 2 --min-periods 1 -t date sum", DATA).out
     assert run_here("rolling sum in.csv --min_periods=1 --on date -w2").out == wanted
     assert run_here("--quiet rolling --window 2 --min-periods 1 -- SUM in.csv").out == wanted
+    assert run_here("-- rolling -w 2 --min-periods 1 sum --last 2.0 in.csv").out == wanted
+    assert run_here("pct_change --diff in.csv")["Close_diff"] == [None, 2]
     assert run_here("ewm --alpha .5 --no-adjust --ignore_na mean", DATA)["Close_mean"] == [1, 2]
 
 
-@pytest.mark.parametrize("command", ["", *ALL])
-def test_help_opens_with_examples(run_here, command):
-    page = run_here(f"{command} --help").out
-    assert page.index(f"winstat {command}", page.index("Usage") + 20) < page.index("Options")
-    assert "--min_periods" not in page
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("roll mean", 'there is no command "roll"\n  Did you mean rolling?'),
+        ("mean in.csv", 'there is no command "mean"\n  mean is a statistic'),
+        ("in.csv", 'there is no command "in.csv"\n  The commands are rolling, '),
+        ("-w 3 rolling", "-w is an option of rolling\n  Put it after the command."),
+        ("--quiet", "--quiet is an option of every command\n  Put it after the command."),
+        ("--verison", "there is no option --verison\n  Did you mean --version?"),
+        ("--version=1", "--version takes no value"),
+        ("rank --version", "--version goes with no command"),
+        ("rolling", "rolling needs STATS\n  For example: winstat rolling -w 20 "),
+        ("resample 1h", "resample needs EVERY and STATS\n"),
+        ("calc", "calc needs FORMULAS\n"),
+        ("calc -x+1", "there is no option -x\n  If a formula starts with a minus"),
+        ("rolling mean -w", "-w needs a value\n  -w SIZE: A number of rows"),
+        ("rolling mean --min_periods", "--min-periods needs a value"),
+        ("rolling mean --center=yes", "--center takes no value"),
+        ("rolling mean --help=all", "--help takes no value"),
+        ("rolling mean --group a", "there is no option --group\n  Did you mean --group-by?"),
+        ("rolling mean --zzz", "there is no option --zzz\n  See winstat rolling --help."),
+        ("rolling mean -aZ", "there is no option -Z\n"),
+        ("rolling -w 2 mean --last 1.5", '--last must be a whole number, not "1.5"'),
+        ("rolling -w 2 mean --round=", '--round must be a whole number, not ""'),
+        ("rolling -w 2 mean --annualize daily", '--annualize must be a number, not "daily"'),
+    ],
+)
+def test_faults_in_the_line(run_here, line, message):
+    result = run_here(line, status=2)
+    assert result.err.startswith(f"winstat: {message}") and result.out == ""
 
 
 def test_the_version_names_the_back_end(winstat, backend, monkeypatch):
@@ -138,6 +164,12 @@ def test_a_missing_extra_gets_its_install_command(run_here, monkeypatch, flags, 
     ("typed", "offered"),
     [
         ("ro", ["rolling"]),
+        ("re", ["resample"]),
+        ("ca", ["calc"]),
+        ("resample 1h close:oh", ["close:ohlc"]),
+        ("expanding size,ma", ["size,max", "size,mad", "size,maxdrawdown"]),
+        ("rolling -w 5 p9", ["p90", "p95", "p99"]),
+        ("ewm --freq 1d --how su", ["sum"]),
         ("rolling mean,sk", ["mean,skew"]),
         ("ewm --hal", ["--halflife"]),
         ("corr --method k", ["kendall"]),
@@ -150,3 +182,13 @@ def test_completion(typed, offered):
         "COMP_CWORD": str(len(typed.split())),
     }
     assert run_process("", env=os.environ | words).out.split() == offered
+
+
+def test_completion_describes_each_option_on_one_line():
+    words = {
+        "_WINSTAT_COMPLETE": "complete_fish",
+        "_TYPER_COMPLETE_FISH_ACTION": "get-args",
+        "_TYPER_COMPLETE_ARGS": "winstat rolling --win",
+    }
+    lines = run_process("", env=os.environ | words).out.splitlines()
+    assert [line.split("\t")[0] for line in lines] == ["--window", "--win-type"]

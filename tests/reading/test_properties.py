@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import random
+import re
 from datetime import datetime, timedelta
 
 import pyarrow as pa
@@ -17,6 +18,8 @@ from tests.running import SAMPLES
 # The thousands' mark, the decimal mark, and how a positive and a negative amount are dressed.
 STYLES = [("", ".", "{}", "-{}"), ("", ",", "{}", "-{}"), (",", ".", "${}", "(${})"), (".", ",", "{} €", "-{} €")]
 STYLES += [(" ", ",", "{}", "−{}"), ("", ".", "{}%", "-{}%")]
+STYLES += [("", ".", "{} kg", "-{} kg"), (",", ".", "+ £{}", "- £{}")]
+FULL_WIDTH = str.maketrans("0123456789", "０１２３４５６７８９")
 TIME_FORMATS = ["%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d %b %Y %H:%M", "%Y/%m/%d %H:%M"]
 
 
@@ -31,7 +34,24 @@ amounts = st.integers(-(10**9), 10**9)
 labels = st.text('ab é,;|"\n#', max_size=6).map(lambda text: f"k{text}z")
 
 
-@settings(max_examples=150)
+# The names of a time's columns, and how each is spelt.
+CLOCKS = [{"when": spelling} for spelling in TIME_FORMATS] + [
+    {"Date": "%Y-%m-%d", "Time": "%H:%M"},
+    {"year": "%Y", "month": "%-m", "day": "%-d", "hour": "%-H"},
+    {"YY": "%y", "MM": "%m", "DD": "%d", "hh": "%H", "mm": "%M", "ss": "%S"},
+]
+# The other lines of a header: the cell over the time, and those over the label and the two amounts.
+HEADER_LINES = [
+    ("", "", "m/s", "°C"),
+    ("Ticker", "ZZZ", "ZZZ", "ZZZ"),
+    ("20d", "5s", "14n", "14n"),
+    ("", "", "Avg", "Max"),
+]
+TITLES = [[], [["Monthly report"]], [["# exported"], []], [["Made by", "a test"], []], [["LOG5", "Hill", "123"]]]
+TAIL = [line for day in range(30) for line in ([], [f"Day {day}"], ["", "Fat", "0"])]
+
+
+@settings(max_examples=250)
 @given(
     first=st.tuples(labels, amounts, amounts),
     rest=st.lists(st.tuples(labels, st.none() | amounts, st.none() | amounts), min_size=1, max_size=12),
@@ -41,30 +61,63 @@ labels = st.text('ab é,;|"\n#', max_size=6).map(lambda text: f"k{text}z")
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     style=st.sampled_from(STYLES),
     marker=st.sampled_from(["", "NA", "#N/A", "-", "null"]),
-    time_format=st.sampled_from(TIME_FORMATS),
-    title=st.sampled_from([[], [["Monthly report"]], [["# exported"], []], [["Made by", "a test"], []]]),
-    footer=st.sampled_from([[], [[]], [[], ["End of report"]]]),
+    clock=st.sampled_from(CLOCKS),
+    title=st.sampled_from(TITLES),
+    header=st.lists(st.sampled_from(HEADER_LINES), max_size=3, unique=True),
+    names_at=st.integers(0, 3),
+    footer=st.sampled_from([[], [[]], [[], ["End of report"]], TAIL]),
     trailing=st.booleans(),
+    is_wide=st.booleans(),
 )
 def test_round_trip(
-    winstat, first, rest, delimiter, line_end, quoting, encoding, style, marker, time_format, title, footer, trailing
-):
+    winstat, first, rest, delimiter, line_end, quoting, encoding, style, marker, clock, title, header, names_at, footer,
+    trailing, is_wide,
+):  # fmt: skip
     rows, text = [first, *rest], io.StringIO()
     times = [datetime(2024, 1, 20) + timedelta(hours=31 * step) for step in range(len(rows))]
+    digits = FULL_WIDTH if is_wide and encoding != "cp1252" else {}
     cells = [
-        [f"{time:{time_format}}", label, *(spelt(cents, style, marker) for cents in values)]
+        [
+            *map(time.strftime, clock.values()),
+            label,
+            *(spelt(cents, style, marker).translate(digits) for cents in values),
+        ]
         for time, (label, *values) in zip(times, rows, strict=True)
     ]
-    lines = [line + [""] * trailing for line in [["when", "who", "a", "b"], *cells]]
-    for line in [*title, *lines, *footer]:
+    header = [[line[0]] * len(clock) + list(line[1:]) for line in header]
+    header.insert(names_at, [*clock, "who", "a", "b"])
+    for line in [*title, *(line + [""] * trailing for line in header + cells), *footer]:
         csv.writer(one := io.StringIO(), delimiter=delimiter, quoting=quoting).writerow(line)
         text.write(one.getvalue().removesuffix("\r\n") + line_end)
     content = text.getvalue().replace("−", "-") if encoding == "cp1252" else text.getvalue()
-    winstat("rolling -w 1h last -o out.parquet", content.encode(encoding))
-    assert [tuple(row.values()) for row in pq.read_table("out.parquet").to_pylist()] == [
+    job, data = "resample 1h last -c a,b -g who --drop-empty -o out.parquet", content.encode(encoding)
+    if footer is TAIL:
+        job += " " + re.search(r"--table-number \d", winstat(job, data, status=1).err)[0]
+    winstat(job, data)
+    assert sorted((*row.values(),) for row in pq.read_table("out.parquet").to_pylist()) == [
         (time, label, *(None if cents is None else cents / 100 for cents in values))
         for time, (label, *values) in zip(times, rows, strict=True)
     ]
+
+
+@settings(max_examples=60)
+@given(
+    rows=st.lists(
+        st.tuples(amounts, amounts, st.sampled_from(["", "", "", "Provisional", "new gauge"])), min_size=3, max_size=9
+    ),
+    units=st.sampled_from(["", "degC mm\n", "yr mo m/s hPa\n"]),
+    title=st.sampled_from(["", "Madeupton\n", "Madeupton\nLocation 100 200, 10 metres up\n"]),
+    flag=st.sampled_from(["", "*", "#"]),
+    width=st.integers(13, 16),
+)
+def test_lined_up_round_trip(winstat, rows, units, title, flag, width):
+    rows = [(*rows[0][:2], ""), *rows[1:]]
+    lines = [
+        f"{2024:6}{month:4}{a / 100:{width}.2f}{b / 100:{width}.2f}{flag * (month % 2)}  {remark}\n"
+        for month, (a, b, remark) in enumerate(rows, 1)
+    ]
+    result = winstat("rolling -w 1mo last -c a,b", f"{title}  yyyy  mm    a    b\n{units}{''.join(lines)}")
+    assert result.floats() == [[2024, month, a / 100, b / 100] for month, (a, b, _) in enumerate(rows, 1)]
 
 
 def originals():

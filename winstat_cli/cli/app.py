@@ -1,20 +1,28 @@
-"""The Typer application, built from the table of flags."""
+"""The Typer application, built from the table of flags. It serves help, completion and faulty lines."""
 
 import inspect
+import os
+import shutil
+import textwrap
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from winstat_cli import __version__
 from winstat_cli.backend import backend_name
-from winstat_cli.cli.flags import WITH_STATS, Flag, flags_of
-from winstat_cli.cli.help import COMMANDS, OVERVIEW, formulas_help, stats_help, with_examples
+from winstat_cli.cli.faults import explained
+from winstat_cli.cli.flags import Flag, arguments_of, flags_of
+from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS, TOP_OPTIONS, command_page, overview_page
 from winstat_cli.spec.statistics import statistics_of
 
-Handler = Callable[[str, dict[str, Any]], int]
+Handler = Callable[[str, dict[str, Any]], Any]
+
+_WIDEST_PAGE = 120
+_LONGEST_BRIEF = 56
+# Any level will do, and these are offered.
+_PERCENTILES = ("p50", "p90", "p95", "p99")
 
 
 def _completer(choices: Sequence[str]) -> Callable[[str], list[str]]:
@@ -31,46 +39,32 @@ def _parameter(name: str, kind: Any, declaration: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
 
 
-def _option(panel: str, flag: Flag) -> inspect.Parameter:
-    declaration = typer.Option(
-        None,
-        *flag.spellings.split(),
-        help=flag.help,
-        metavar=flag.metavar,
-        rich_help_panel=panel,
-        show_default=False,
-        autocompletion=_completer([choice.partition(":")[0] for choice in flag.choices]) if flag.choices else None,
-    )
-    return _parameter(flag.field, flag.kind | None, declaration)
+def _option(flag: Flag) -> inspect.Parameter:
+    completer = _completer([choice.partition(":")[0] for choice in flag.choices]) if flag.choices else None
+    # Only completion shows this. Typer would wrap a long one, and a shell would take each line for a choice.
+    brief = textwrap.shorten(flag.help.partition(". ")[0], _LONGEST_BRIEF, placeholder="...")
+    declaration = typer.Option(None, *flag.spellings.split(), help=brief, autocompletion=completer)
+    # Numbers stay text here, and the job refuses a bad one in its own words.
+    kind = str if flag.kind in (int, float) else flag.kind
+    return _parameter(flag.field, kind | None, declaration)
 
 
-def _arguments_of(command: str) -> tuple[str, ...]:
-    """The fields of those that come before FILE."""
-    return {"calc": ("calc",), "resample": ("every", "stats")}.get(command, ("stats",) if command in WITH_STATS else ())
+def _argument(field: str, command: str) -> inspect.Parameter:
+    statistics = statistics_of(command)
+    offered = [*statistics, *_PERCENTILES] if "quantile" in statistics else statistics
+    completer = _completer(offered) if field == "stats" else None
+    return _parameter(field, str, typer.Argument(..., metavar=ARGUMENT_NAMES[field], autocompletion=completer))
 
 
-def _argument(field: str, command: str) -> Any:
-    if field == "calc":
-        return typer.Argument(..., metavar="FORMULAS", help="NAME = EXPRESSION, parted by ; or line breaks. Or @FILE.")
-    if field == "every":
-        return typer.Argument(..., metavar="EVERY", help="The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y.")
-    completer = _completer(statistics_of(command))
-    return typer.Argument(..., metavar="STATS", help=stats_help(command), autocompletion=completer)
+def _command(name: str, handle: Handler) -> Callable[..., Any]:
+    def command(**values: Any) -> Any:
+        return handle(name, values)
 
-
-def _command(name: str, handle: Handler) -> Callable[..., int]:
-    def command(context: typer.Context, **values: Any) -> int:
-        return handle(name, values | {"repeated": context.meta.get("repeated", [])})
-
-    files = typer.Argument(
-        None, metavar="FILE", help="Files, globs or folders. Default: standard input.", show_default=False
-    )
     parameters = [
-        *(_parameter(field, str, _argument(field, name)) for field in _arguments_of(name)),
-        _parameter("paths", list[str] | None, files),
-        *(_option(*each) for each in flags_of(name)),
+        *(_argument(field, name) for field in arguments_of(name)),
+        _parameter("paths", list[str] | None, typer.Argument(None, metavar="FILE")),
+        *(_option(flag) for _, flag in flags_of(name)),
     ]
-    parameters.append(_parameter("context", typer.Context, None))
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
@@ -84,50 +78,53 @@ def _show_version(wanted: bool) -> None:
 
 def _top(
     version: bool = typer.Option(
-        False, "--version", metavar="", callback=_show_version, is_eager=True, help="Show the version and the back end."
+        False, "--version", callback=_show_version, is_eager=True, help=TOP_OPTIONS["--version"]
     ),
 ) -> None:
     return
 
 
-def _repeated(command: str, given: list[str]) -> list[Flag]:
-    """The options of one value that were given more than once."""
-    return [flag for _, flag in flags_of(command) if flag.kind in (str, int, float) and given.count(flag.field) > 1]
+def _page_width() -> int:
+    return min(shutil.get_terminal_size().columns, _WIDEST_PAGE)
 
 
-class _QuickCommand(TyperCommand):
-    """Typer converts values through pydantic, whose import is a quarter of a small job's time.
+def _bold(text: str) -> str:
+    """Typer takes the style out again unless it prints to a terminal."""
+    return text if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" else typer.style(text, bold=True)
 
-    A line that is in order needs only Typer's parser, `int` and `float`. Help, completion and faults go the full way.
-    """
 
+class _Command(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        if self.name == "calc":
-            self.epilog = formulas_help()
-        super().format_help(ctx, formatter)
+        formatter.write(command_page(self.name or "", _page_width(), _bold))
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        given, extra, in_order = self.make_parser(ctx).parse_args(list(args))
-        numbers = {flag.field: flag.kind for _, flag in flags_of(self.name or "") if flag.kind in (int, float)}
-        lacks_argument = any(given.get(field) is None for field in _arguments_of(self.name or ""))
-        if not (extra or lacks_argument or "help" in given or ctx.resilient_parsing):
-            with suppress(ValueError):
-                ctx.params = {name: numbers[name](value) if name in numbers else value for name, value in given.items()}
-                ctx.meta["repeated"] = _repeated(self.name or "", [parameter.name for parameter in in_order])
-                return []
-        return super().parse_args(ctx, args)
+
+class _Program(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        formatter.write(overview_page(_page_width(), _bold))
 
 
 def make_program(only: str | None, handle: Handler) -> Any:
     """The whole program, or `only` one of its commands, since building each takes time."""
     # Underscores in an option's name give pandas' spelling.
     settings = {"help_option_names": ["--help", "-h"], "token_normalize_func": lambda token: token.replace("_", "-")}
-    app = typer.Typer(
-        context_settings=settings, pretty_exceptions_enable=False, add_completion=not only, rich_markup_mode="rich"
-    )
+    app = typer.Typer(cls=_Program, context_settings=settings, pretty_exceptions_enable=False, add_completion=not only)
     if not only:
-        app.callback(help=with_examples(*OVERVIEW))(_top)
+        app.callback()(_top)
     for name in [only] if only else COMMANDS:
-        declare = app.command(name, cls=_QuickCommand, help=with_examples(*COMMANDS[name]), context_settings=settings)
+        declare = app.command(name, cls=_Command, help=COMMANDS[name].summary, context_settings=settings)
         declare(_command(name, handle))
     return typer.main.get_command(app)
+
+
+def run_program(command: str | None, words: list[str], handle: Handler) -> int:
+    """`words` are those after the command, if there is one. Returns the exit status."""
+    name = f"winstat {command}" if command else "winstat"
+    try:
+        return int(make_program(command, handle).main(words, name, standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        raise explained(error, command, words) from None
+    except SystemExit as stop:
+        # Typer counts it a failure if the reader of a page closes the pipe.
+        if isinstance(stop.__context__, BrokenPipeError):
+            return 0
+        raise

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from types import ModuleType
 from typing import Any, NoReturn
 
 from winstat_cli.errors import DataError, UsageError, WinstatError, cause_of
@@ -17,6 +18,20 @@ INTERRUPTED = 130
 _has_guests = False
 
 
+def _shorten_imports() -> None:
+    """Spares NumPy and pyarrow some work that only guests could miss. Together it is a tenth of a small job's time."""
+    if "numpy" in sys.modules:
+        return
+    # Arrow's libraries link thousands of functions, of which a job calls few.
+    sys.setdlopenflags(os.RTLD_LAZY)
+    modules: dict[str, Any] = sys.modules
+    # pyarrow prefers it to pickle wherever it is installed.
+    modules.setdefault("cloudpickle", None)
+    # These only attach docstrings.
+    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
+        modules[name] = ModuleType(name)
+
+
 def _handle(command: str, values: dict[str, Any]) -> int:
     from winstat_cli.backend import backend_name
     from winstat_cli.cli.jobs import make_job
@@ -25,6 +40,8 @@ def _handle(command: str, values: dict[str, Any]) -> int:
     global _has_guests
     job, messages = make_job(command, values), Messages(bool(values.get("quiet")))
     _has_guests = bool(job.request.functions or job.scheduler)
+    if not _has_guests:
+        _shorten_imports()
     for flag in values.get("repeated", ()):
         advice = "; for several, write one comma list" if flag.takes_windows else ""
         messages.note(f"{flag.names[0]} is given more than once, and the last counts: {values[flag.field]}{advice}")
@@ -43,50 +60,32 @@ def _handle(command: str, values: dict[str, Any]) -> int:
     except ReaderGoneError:
         return 0
     except BrokenPipeError as error:
-        # Typer would take it for standard output's, and say nothing.
+        # `run` would take it for standard output's, and say nothing.
         raise DataError(f"a pipe or connection other than the output broke: {cause_of(error)}") from error
 
 
-def _usage_error(error: Exception, command: str | None) -> UsageError:
-    from winstat_cli.cli.flags import commands_with
-
-    option = getattr(error, "option_name", "").replace("_", "-")
-    if option == "--append":
-        return UsageError(
-            "there is no --append",
-            "--keep-all keeps the input's columns. To add rows to a file, use >> with --omit-header.",
-        )
-    owners = commands_with(option)
-    if command == "calc" and len(option) == 2 and not owners:
-        return UsageError(f"there is no option {option}", "If a formula starts with a minus, give it a name: 'y = -x'.")
-    if owners and command not in owners:
-        listed = f"{', '.join(owners[:-1])} and {owners[-1]}" if len(owners) > 1 else owners[0]
-        return UsageError(
-            f"{option} is an option of {listed}" + (f", not of {command}" if command else ""),
-            "" if command else "Put it after the command.",
-        )
-    return UsageError(
-        getattr(error, "format_message", error.__str__)().rstrip("."),
-        f"See winstat {command + ' ' if command else ''}--help.",
-    )
-
-
 def _dispatch(arguments: list[str]) -> int:
-    import typer
+    from winstat_cli.cli.flags import ALL
+    from winstat_cli.cli.line import read_line
 
-    from winstat_cli.cli.app import make_program
-    from winstat_cli.cli.help import COMMANDS
-
-    if len(arguments) > 1 and arguments[0] in ("--debug", "--quiet") and arguments[1] in COMMANDS:
+    if arguments[:1] == ["--"]:
+        del arguments[0]
+    if len(arguments) > 1 and arguments[0] in ("--debug", "--quiet") and arguments[1] in ALL:
         arguments[:2] = arguments[1::-1]
-    command = arguments[0] if arguments and arguments[0] in COMMANDS else None
-    program = make_program(command, lambda chosen, values: _handle(chosen, values | {"arguments": arguments}))
-    name = f"winstat {command}" if command else "winstat"
-    try:
-        status = program.main(arguments[1:] if command else arguments or ["--help"], name, standalone_mode=False)
-    except typer.TyperException as error:
-        raise _usage_error(error, command) from None
-    return int(status or 0) if arguments else UsageError.exit_status
+    first = arguments[0].replace("_", "-") if arguments else ""
+    command, words = (first, arguments[1:]) if first in ALL else (None, arguments)
+
+    def handle(name: str, values: dict[str, Any]) -> int:
+        return _handle(name, values | {"arguments": arguments})
+
+    if command and (values := read_line(command, words)) is not None:
+        return handle(command, values)
+    from winstat_cli.cli.app import run_program
+
+    if arguments:
+        return run_program(command, words, handle)
+    run_program(None, ["--help"], handle)
+    return UsageError.exit_status
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -96,7 +95,7 @@ def run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        # Only help and the version get here.
+        # Only completion gets here.
         return 0
     except Exception as error:
         if "--debug" in arguments:

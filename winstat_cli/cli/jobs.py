@@ -8,7 +8,9 @@ from functools import partial
 from typing import Any
 
 from winstat_cli.cgroups import usable_cores
+from winstat_cli.cli.flags import Flag, flags_of
 from winstat_cli.errors import UsageError
+from winstat_cli.messages import quoted
 from winstat_cli.names import folded
 from winstat_cli.spec.checks import one_of
 from winstat_cli.spec.durations import parse_duration
@@ -55,6 +57,13 @@ def _since(text: str) -> Any:
     raise UsageError(f'--since: cannot read "{text}"', "Write it as 2024-03-01, 2024-03-01 09:30 or 15min.")
 
 
+def _number(flag: Flag, text: str) -> float:
+    with suppress(ValueError):
+        return float(text) if flag.kind is float else int(re.sub(r"(?<=\d)\.0+$", "", text))
+    wanted = "a number" if flag.kind is float else "a whole number"
+    raise UsageError(f"{flag.names[0]} must be {wanted}, not {quoted(text)}")
+
+
 # The options of the request have their parsers in spec/options.py.
 _CONVERSIONS: dict[str, Any] = {
     "column_names": lambda text: tuple(name.strip() for name in text.split(",")),
@@ -93,6 +102,9 @@ def make_job(command: str, values: dict[str, Any]) -> Job:
         for name, value in values.items()
         if value not in (None, [], ())
     }
+    for _, flag in flags_of(command):
+        if flag.kind in (int, float) and isinstance(given.get(flag.field), str):
+            given[flag.field] = _number(flag, given[flag.field])
     given |= {name: convert(given[name]) for name, convert in _CONVERSIONS.items() if name in given}
     if "threads" not in given:
         given["threads"] = min(usable_cores(), _MOST_DEFAULT_THREADS)

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import field
-from string import Formatter
 from typing import TYPE_CHECKING
 
 from winstat_cli.frozen import frozen
@@ -152,7 +151,10 @@ class Job:
         )
 
     def _check_name_format(self) -> None:
-        text = self.name_format or ""
+        if not (text := self.name_format):
+            return
+        from string import Formatter
+
         try:
             used = {part for _, *parts in Formatter().parse(text) for part in parts if part}
         except ValueError:

@@ -1,6 +1,5 @@
 """Reads the value of each option, whether it comes as a flag's text, from Python or from a saved state."""
 
-import json
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -195,7 +194,7 @@ def _engine_options(value: Any, flag: str) -> NumbaOptions:
             return item[0], item[1]
         name, sign, text = str(item).partition("=")
         refuse(not name or not sign, f'{flag}: cannot read "{item}"', "Write K=V, such as fastmath=true.")
-        return name, json.loads(text.lower()) if text.lower() in ("true", "false") or text.isdecimal() else text
+        return name, int(text) if text.isdecimal() else {"true": True, "false": False}.get(text.lower(), text)
 
     items = value.items() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
     return tuple(map(pair, items))

@@ -146,11 +146,13 @@ _SQUARES: dict[str, Any] = {"overflows_by": "squares", "overflow_limit": MOST_M2
 STATISTICS = {
     statistic.name: statistic
     for statistic in (
-        _summary("count", "valid values", adds_up=True, takes_labels=True),
-        Statistic("size", "rows, valid or not", "size", of_rows=True),
-        Statistic("nunique", "distinct valid values", "distinct", takes_labels=True),
-        _summary("sum", "sum", in_ewm=True, weighted=True, adds_up=True, overflows_by="sum"),
-        _summary("mean", "mean", in_ewm=True, weighted=True, annual_power=1, on_input_scale=True, overflows_by="sum"),
+        _summary("count", "number of valid values", adds_up=True, takes_labels=True),
+        Statistic("size", "number of rows, valid or not", "size", of_rows=True),
+        Statistic("nunique", "number of distinct valid values", "distinct", takes_labels=True),
+        _summary("sum", "total", in_ewm=True, weighted=True, adds_up=True, overflows_by="sum"),
+        _summary(
+            "mean", "average", in_ewm=True, weighted=True, annual_power=1, on_input_scale=True, overflows_by="sum"
+        ),
         _summary("var", "variance", in_ewm=True, weighted=True, annual_power=1, **_SQUARES),
         _summary("std", "standard deviation", in_ewm=True, weighted=True, annual_power=0.5, **_SQUARES),
         _summary("sem", "standard error of the mean", **_SQUARES),
@@ -165,7 +167,9 @@ STATISTICS = {
         _summary("first", "first valid value", on_input_scale=True, picks_values=True),
         _summary("last", "last valid value", on_input_scale=True, picks_values=True),
         _summary("prod", "product", overflows_by="product"),
-        Statistic("median", "median", "quantile", level=0.5, interpolation="linear", how="median", on_input_scale=True),
+        Statistic(
+            "median", "middle value", "quantile", level=0.5, interpolation="linear", how="median", on_input_scale=True
+        ),
         Statistic(
             "quantile",
             "the quantile at --quantile; or write p95, p99.9",
@@ -179,10 +183,10 @@ STATISTICS = {
             "cov", "covariance of two columns", in_ewm=True, of_pair=True, symmetric=True, annual_power=1, **_SQUARES
         ),
         _summary("corr", "correlation of two columns", in_ewm=True, of_pair=True, symmetric=True, **_SQUARES),
-        _summary("beta", "cov(x, y) / var(y), y being --with", in_ewm=True, of_pair=True, **_SQUARES),
+        _summary("beta", "cov(x, y) / var(y), where y is the column of --with", in_ewm=True, of_pair=True, **_SQUARES),
         _path(
             "slope",
-            "least-squares trend per row, or --per",
+            "least-squares trend per row, or per the time in --per",
             "trend_in_rows",
             "trend_in_times",
             is_rate=True,

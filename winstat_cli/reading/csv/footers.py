@@ -15,10 +15,8 @@ from winstat_cli.reading.model import Column, LineError
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
-_PROSE = re.compile(
-    r"(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\.", re.IGNORECASE
-)
+_TOTAL = r"(?i)(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?"
+_PROSE = r"(?i)(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\."
 _ROW_AS_COMMENT = "row as comment"
 
 
@@ -68,7 +66,8 @@ class RowJudge:
             )
 
     def is_total(self, record: Record) -> bool:
-        return bool(_TOTAL.fullmatch(record.fields[0])) and _pattern_of(record.fields[0]) not in self.labels
+        first = record.fields[0]
+        return first[:1].isalpha() and bool(re.fullmatch(_TOTAL, first)) and _pattern_of(first) not in self.labels
 
     def is_surely_row(self, record: Record) -> bool:
         record = self.without_remark(record)
@@ -91,7 +90,7 @@ class RowJudge:
             return True
         return (
             self.has_width(record)
-            and not _PROSE.fullmatch(first)
+            and not re.fullmatch(_PROSE, first)
             and (self.time is None or not record.fields[self.time].isalpha())
         )
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -21,20 +21,26 @@ EXACT_INTEGERS = 2.0**53
 _SPACE = "(?: |\u00a0|\u202f|\u2009)"
 _MINUS = "-|−|–"
 _CURRENCY = r"(?:US|R|A|C|HK|NZ)?\$|€|£|¥|₹|₩|₽|₺|₪|zł|Kč|kr\.?|USD|EUR|GBP|CHF|JPY"
-_NUMBER = re.compile(
+# The patterns are compiled on demand, since a table of plain numbers has no use for them.
+_NUMBER = (
     rf"(?P<open>\()?(?:(?:(?P<minus>{_MINUS})|\+)(?P<gap>{_SPACE})?)?(?:(?P<before>{_CURRENCY}){_SPACE}*)?"
     rf"(?:(?P<late_minus>{_MINUS})|(?P<late_open>\())?"
     rf"(?P<body>[.,]?9(?:[9.,']|’|{_SPACE}(?=9))*)(?P<exponent>[eE][-+]?9+)?"
-    rf"(?:{_SPACE}?(?P<scale>[kKMBT]))?(?:{_SPACE}?(?P<after>%|{_CURRENCY}))?(?P<close>\))?(?P<last_minus>-)?".encode()
+    rf"(?:{_SPACE}?(?P<scale>[kKMBT]))?(?:{_SPACE}?(?P<after>%|{_CURRENCY}))?(?P<close>\))?(?P<last_minus>-)?"
+).encode()
+_WITH_UNIT_OR_FLAG = (
+    r"(?P<bound>[<>≤≥~≈]=? ?)?(?P<number>.*?)"
+    rf"(?:(?<=9){_SPACE}?(?P<measure>(?:[°℃℉‰]|[^\W\d_])(?:[/·°^²³]|[^\W\d_]|(?<=[m^])9(?!\w)){{0,15}}))?"
+    r"(?P<mark> ?[*#†‡]{1,3}| ?[(\[][a-zA-Z][)\]])?"
 )
-_INFINITY = re.compile(rf"(?:({_MINUS})|\+)?(?:inf|infinity|∞)".encode(), re.IGNORECASE)
+_INFINITY = rf"(?i)(?:({_MINUS})|\+)?(?:inf|infinity|∞)".encode()
 _BILLIONS = b"e9"
 _POWERS = {b"k": b"e3", b"K": b"e3", b"M": b"e6", b"B": _BILLIONS, b"T": b"e12"}
 _BODIES = {
-    decimal: re.compile(
+    decimal: (
         rf"(?:9*|9{{1,3}}(?P<group>[{other}']|’|{_SPACE})999(?:(?P=group)999)*|99?(?:(?P<lakh>{re.escape(other)})99)+(?P=lakh)999)"
-        rf"(?P<fraction>[{decimal}]9*)?".encode()
-    )
+        rf"(?P<fraction>[{decimal}]9*)?"
+    ).encode()
     for decimal, other in (".,", ",.")
 }
 
@@ -76,16 +82,6 @@ class Spelling:
         return len(set(self.groupings.values())) > 1
 
 
-@cache
-def _dressed_number() -> re.Pattern[str]:
-    """On demand, since a table of plain numbers has no use for it."""
-    return re.compile(
-        rf"(?P<bound>[<>≤≥~≈]=? ?)?(?P<number>.*?)"
-        rf"(?:(?<=9){_SPACE}?(?P<measure>(?:[°℃℉‰]|[^\W\d_])(?:[/·°^²³]|[^\W\d_]|(?<=[m^])9(?!\w)){{0,15}}))?"
-        rf"(?P<mark> ?[*#†‡]{{1,3}}| ?[(\[][a-zA-Z][)\]])?"
-    )
-
-
 @lru_cache(maxsize=4096)
 def spelling_of(shape: bytes) -> Spelling | None:
     if spelling := _bare_spelling(shape):
@@ -93,7 +89,7 @@ def spelling_of(shape: bytes) -> Spelling | None:
     # Words, dates and times are ruled out without the pattern.
     if shape[:1].isalpha() or b":" in shape or (shape[:1] == b"9" and shape[-2:] == b"99") or len(shape) > 60:
         return None
-    found = _dressed_number().fullmatch(shape.decode("utf-8", "replace"))
+    found = re.fullmatch(_WITH_UNIT_OR_FLAG, shape.decode("utf-8", "replace"))
     spelling = _bare_spelling(found["number"].encode()) if found else None
     if not found or not spelling or spelling.is_infinity or (found["measure"] and spelling.unit):
         return None
@@ -110,21 +106,29 @@ def spelling_of(shape: bytes) -> Spelling | None:
 
 def measure_of(cell: str) -> str:
     """As it is written, where the shape has a 9 for the 3 of m3."""
-    found = _dressed_number().fullmatch(shape_of(cell).decode())
+    found = re.fullmatch(_WITH_UNIT_OR_FLAG, shape_of(cell).decode())
     return narrowed(cell)[slice(*found.span("measure"))] if found and found["measure"] else ""
 
 
 def _bare_spelling(shape: bytes) -> Spelling | None:
-    if infinity := _INFINITY.fullmatch(shape):
-        return Spelling({".": "", ",": ""}, bool(infinity[1]), is_plain=shape.isascii())
-    found = _NUMBER.fullmatch(shape) if len(shape) < 800 else None
+    if b"9" not in shape:
+        infinity = (b"inf" in shape.lower() or not shape.isascii()) and re.fullmatch(_INFINITY, shape)
+        return Spelling({".": "", ",": ""}, bool(infinity[1]), is_plain=shape.isascii()) if infinity else None
+    whole, point, fraction = (digits := shape.removeprefix(b"-")).partition(b".")
+    if whole.isdigit() and (fraction.isdigit() or not point) and len(shape) < 800:
+        # Under a decimal comma, a point can only mark thousands.
+        may_be_grouped = len(whole) <= len(fraction) == 3
+        groupings = {".": "", ",": point.decode()} if may_be_grouped or not point else {".": ""}
+        return Spelling(groupings, digits != shape, (len(shape) - len(digits), len(shape)))
+    # Dates and times are ruled out without the pattern.
+    found = None if b"9-9" in shape or b":" in shape or len(shape) >= 800 else re.fullmatch(_NUMBER, shape)
     if not found:
         return None
     signs = [name for name in ("open", "late_open", "minus", "late_minus", "last_minus") if found[name]]
     unbalanced = bool(found["close"]) != any(name.endswith("open") for name in signs)
     if len(signs) > 1 or unbalanced or (found["before"] and found["after"]) or (found["exponent"] and found["scale"]):
         return None
-    readings = {decimal: body for decimal, pattern in _BODIES.items() if (body := pattern.fullmatch(found["body"]))}
+    readings = {decimal: body for decimal, pattern in _BODIES.items() if (body := re.fullmatch(pattern, found["body"]))}
     groupings = {decimal: (body["group"] or body["lakh"] or b"").decode() for decimal, body in readings.items()}
     is_plain = bool(re.fullmatch(rb"[-+]?[9.,]+(?:[eE][-+]?9+)?", shape))
     unit, power = (found["before"] or found["after"] or b"").decode(), _POWERS.get(found["scale"], b"")

@@ -1,0 +1,77 @@
+"""Says what is wrong with a line that Typer refused, and how to mend it."""
+
+from difflib import get_close_matches
+
+from winstat_cli.cli.flags import ALL, arguments_of, commands_with, flags_of
+from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS, TOP_OPTIONS
+from winstat_cli.errors import UsageError
+from winstat_cli.messages import quoted
+from winstat_cli.spec.statistics import find_statistic
+
+
+def _see_help(command: str | None) -> str:
+    return f"See winstat {command} --help." if command else "See winstat --help."
+
+
+def _listed(names: list[str], conjunction: str) -> str:
+    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _unknown_option(option: str, command: str | None, known: list[str]) -> UsageError:
+    if option == "--append":
+        return UsageError(
+            "there is no --append",
+            "--keep-all keeps the input's columns. To add rows to a file, use >> with --omit-header.",
+        )
+    if owners := commands_with(option):
+        whose = "every command" if len(owners) == len(ALL) else _listed(owners, "and")
+        if command:
+            return UsageError(f"{option} is an option of {whose}, not of {command}", _see_help(command))
+        return UsageError(f"{option} is an option of {whose}", "Put it after the command.")
+    if command and option in TOP_OPTIONS:
+        return UsageError(f"{option} goes with no command", f"Write winstat {option}.")
+    is_long = option.startswith("--")
+    if command == "calc" and not is_long:
+        hint = "If a formula starts with a minus, give it a name: 'y = -x'."
+    elif is_long and (near := _near_options(option, known)):
+        hint = f"Did you mean {_listed(near, 'or')}?"
+    else:
+        hint = _see_help(command)
+    return UsageError(f"there is no option {option}", hint)
+
+
+def _near_options(option: str, known: list[str]) -> list[str]:
+    """Those that it abbreviates, or else the closest. The dashes would make any two names look alike."""
+    typed, names = option[2:].lower(), [name[2:] for name in known if name.startswith("--")]
+    near = [name for name in names if name.startswith(typed)][:3] or get_close_matches(typed, names, 1, 0.7)
+    return [f"--{name}" for name in near]
+
+
+def _option_fault(option: str, command: str | None) -> UsageError:
+    flags = {name: flag for _, flag in flags_of(command or "") for name in flag.names}
+    known = [*(flags if command else TOP_OPTIONS), "--help"]
+    if option not in known:
+        return _unknown_option(option, command, known)
+    if option in flags and flags[option].kind is not bool:
+        return UsageError(f"{option} needs a value", f"{option} {flags[option].metavar}: {flags[option].help}")
+    return UsageError(f"{option} takes no value", f"Write {option} alone.")
+
+
+def _unknown_command(word: str) -> UsageError:
+    if find_statistic(word):
+        hint = f"{word} is a statistic, which follows a command: winstat rolling -w 20 {word} FILE"
+    elif near := get_close_matches(word.lower(), COMMANDS, 1):
+        hint = f"Did you mean {near[0]}?"
+    else:
+        hint = f"The commands are {_listed(list(COMMANDS), 'and')}. {_see_help(None)}"
+    return UsageError(f"there is no command {quoted(word)}", hint)
+
+
+def explained(error: Exception, command: str | None, words: list[str]) -> UsageError:
+    """Typer converts no value, so all that it can refuse is an option, a lack of arguments, or the command."""
+    if option := getattr(error, "option_name", ""):
+        return _option_fault(option, command)
+    if command:
+        needed = _listed([ARGUMENT_NAMES[field] for field in arguments_of(command)], "and")
+        return UsageError(f"{command} needs {needed}", f"For example: {COMMANDS[command].examples[0]}")
+    return _unknown_command(words[0])
