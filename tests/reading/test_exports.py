@@ -110,7 +110,7 @@ Site closed
 
 def test_lined_up_columns_with_units_flags_and_remarks(winstat):
     result = winstat("rolling -w 2mo sum -c tmax,sun", LINED_UP)
-    assert result["tmax_sum"] == [14, 24, 18, 14] and result["sun_sum"] == [0, 60, 110, 90]
+    assert result["tmax_sum"] == [14, 24, 18, 14] and result["sun_sum"] == [None, 60, 110, 90]
     assert result.err.count("warning") == 1 and "New gauge" in result.err
 
 

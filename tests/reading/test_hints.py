@@ -14,32 +14,76 @@ ROLLING = "rolling -w 9d sum"
 
 # The input, the job, and for each piece of advice the last column of the result, or words of the next error.
 FAULTS = {
-    "too few names": ("when,what\n" + ROWS.replace(",", ",a,"), ROLLING, {"--column-names d,k,x": SUMS, "--skip-rows 1": SUMS[1:]}),
-    "a field with no name": ("date,x,\n" + ROWS.replace("\n", ",\n") * 1700 + "2024-03-07,1,5\n", "expanding max --last 1 --order file", {"--column-names d,y,x": [5], "--bad-rows skip": [4]}),
+    "too few names": (
+        "when,what\n" + ROWS.replace(",", ",a,"),
+        ROLLING,
+        {"--column-names d,k,x": SUMS, "--skip-rows 1": SUMS[1:]},
+    ),
+    "a field with no name": (
+        "date,x,\n" + ROWS.replace("\n", ",\n") * 1900 + "2024-03-07,1,5\n",
+        "expanding max --last 1 --order file",
+        {"--column-names d,y,x": [5], "--bad-rows skip": [4]},
+    ),
     "a torn row": (CLEAN + "2024-03-07\n", ROLLING, {"--bad-rows skip": SUMS}),
     "a row too wide": (CLEAN + "2024-03-07,1,2\n", ROLLING, {"--bad-rows skip": SUMS}),
     "a second table": (CLEAN + "\nk,v\na,5\n", "expanding sum", {"--table-number 1": SUMS, "--table-number 2": [5]}),
-    "a second table below keys and values": ("Site,Hill\nHeight,17\n\n" + CLEAN + "\nk,v\na,5\n", "expanding sum", {"--table-number 2": SUMS, "--table-number 3": [5]}),
-    "a second table with units": (CLEAN + "date,v,w\n,m,\n2024-03-07,5,6\n", "expanding sum", {"--table-number 1": SUMS, "--table-number 2": [6]}),
-    "a second table after skipped lines": ("a\nb\n" + CLEAN + "\n" + CLEAN, "expanding sum --skip-rows 2", {"--table-number 1": SUMS, "--table-number 2": SUMS}),
-    "a tail": (CLEAN + "\nTotals\n,Fat,0\n,Salt,0\n", ROLLING, {"--table-number 1": SUMS, "--bad-rows skip": SUMS}),
-    "a failed row": ("k,y,x\na,1,1\nb,1,2\nc,no,no\nd,1,4\n", "expanding sum", {"--bad-values missing": [1, 3, 3, 7], "--table-number 1": [1, 3], "--table-number 2": [4]}),
+    "a second table below keys and values": (
+        "Site,Hill\nHeight,17\n\n" + CLEAN + "\nk,v\na,5\n",
+        "expanding sum",
+        {"--table-number 2": SUMS, "--table-number 3": [5]},
+    ),
+    "a second table with units": (
+        CLEAN + "date,v,w\n,m,\n2024-03-07,5,6\n",
+        "expanding sum",
+        {"--table-number 1": SUMS, "--table-number 2": [6]},
+    ),
+    "a second table after skipped lines": (
+        "a\nb\n" + CLEAN + "\n" + CLEAN,
+        "expanding sum --skip-rows 2",
+        {"--table-number 1": SUMS, "--table-number 2": SUMS},
+    ),
+    "a tail": (
+        CLEAN + "\nTotals\n,Fat,0\n,Salt,0\n" * 70,
+        ROLLING,
+        {"--table-number 1": SUMS, "--bad-rows skip": SUMS},
+    ),
+    "a failed row": (
+        "k,y,x\na,1,1\nb,1,2\nc,no,no\nd,1,4\n",
+        "expanding sum",
+        {"--bad-values missing": [1, 3, 3, 7], "--table-number 1": [1, 3], "--table-number 2": [4]},
+    ),
     "a marker": (CLEAN + "2024-03-07,MM\n", ROLLING, {"--na=MM": [*SUMS, 7], "--bad-values missing": [*SUMS, 7]}),
     "a marker with signs": (CLEAN + "2024-03-07,#DIV/0!\n", ROLLING, {"--na='#DIV/0!'": [*SUMS, 7]}),
     "a flag": (CLEAN + "2024-03-07,8*\n", ROLLING, {"-c x": [*SUMS, 15], "--bad-values missing": [*SUMS, 7]}),
     "another unit": ("k,x\na,1 kg\nb,2 kg\nc,4 lb\n", "expanding sum", {"--bad-values missing": [1, 3, 3]}),
-    "a mark that is unclear": ("k\tx\na\t1,234\nb\t2,000\n", "expanding sum", {"--decimal ,": [1.234, 3.234], "--thousands ,": [1234, 3234]}),
+    "a mark that is unclear": (
+        "k\tx\na\t1,234\nb\t2,000\n",
+        "expanding sum",
+        {"--decimal ,": [1.234, 3.234], "--thousands ,": [1234, 3234]},
+    ),
     "another decimal mark": ("k;x\na;1.5\nb;2,25\n", "expanding sum", {"--decimal ','": 'cannot read "1.5"'}),
     "a stray quote": ('k,x\n"a,1\nb,2\n', "expanding sum", {"--no-quotes": [1, 3]}),
-    "a quote over rows": ('k,x\nz,0\n"a,1\nb,2\nc",4\n', "expanding sum", {"--no-quotes": [0, *SUMS], "--quotes": [0, 4]}),
+    "a quote over rows": (
+        'k,x\nz,0\n"a,1\nb,2\nc",4\n',
+        "expanding sum",
+        {"--no-quotes": [0, *SUMS], "--quotes": [0, 4]},
+    ),
     "a bad time": (CLEAN + "2024-03-77,8\n", ROLLING, {"--bad-rows skip": SUMS}),
-    "a bad time in a window of rows": (CLEAN + "2024-03-77,8\n", "expanding sum", {"--bad-values missing": [*SUMS, 15]}),
+    "a bad time in a window of rows": (
+        CLEAN + "2024-03-77,8\n",
+        "expanding sum",
+        {"--bad-values missing": [*SUMS, 15]},
+    ),
     "an unclear day": ("date,x\n01/02/2024,1\n01/03/2024,2\n", ROLLING, {"--dayfirst": [1, 2], "--monthfirst": [1, 3]}),
     "no time": ("when,x\n1,1\n2,2\n", ROLLING, {"-t when": "--time-unit", "-t when --time-unit s": [1, 3]}),
-    "a time that needs a format": ("when,x\nday 4 of 2024,1\nday 5 of 2024,2\n", f"{ROLLING} -t when", {"--time-format 'day %j of %Y'": [1, 3]}),
+    "a time that needs a format": (
+        "when,x\nday 4 of 2024,1\nday 5 of 2024,2\n",
+        f"{ROLLING} -t when",
+        {"--time-format 'day %j of %Y'": [1, 3]},
+    ),
     "no numbers": ("k:x\na:1\nb:2\n", "expanding sum", {"--delimiter :": [1, 3]}),
     "a long run of comments": ("# made up\n" * 20_000 + CLEAN, ROLLING, {"--skip-rows 20000": SUMS}),
-}  # fmt: skip
+}
 ENCODINGS = {
     "shift_jis": "データ日",
     "euc_jp": "観測した日",
@@ -87,12 +131,15 @@ def test_files_that_disagree(run_here):
     Path("a.csv").write_text(CLEAN)
     Path("b.csv").write_text("date,y\n2024-03-07,8\n")
     assert "--union-by-name" in run_here(f"{ROLLING} a.csv b.csv", status=1).err
-    assert run_here(f"{ROLLING} --union-by-name a.csv b.csv")["y_sum"] == [0, 0, 0, 8]
+    assert run_here(f"{ROLLING} --union-by-name a.csv b.csv")["y_sum"] == [None, None, None, 8]
 
 
 def test_every_flag_that_the_reader_of_text_names_is_tried_here():
     sources = [path for folder in ("csv", "values") for path in (PROJECT / "winstat_cli/reading" / folder).glob("*.py")]
     named = {flag for path in sources for flag in re.findall(r"(?<![-\w])--[a-z][-a-z]+", path.read_text())}
-    tried = set(re.findall(r"--[a-z][-a-z]+", Path(__file__).read_text()))
-    # Only notes name these.
-    assert named - tried <= {"--header", "--no-header", "--tz"}
+    tried = set(
+        re.findall(r"--[a-z][-a-z]+", " ".join(advice for *_, outcomes in FAULTS.values() for advice in outcomes))
+    )
+    tried.add("--encoding")
+    # No error gives these as advice.
+    assert named - tried <= {"--header", "--no-header", "--tz", "--along"}

@@ -48,7 +48,7 @@ HEADER_LINES = [
     ("", "", "Avg", "Max"),
 ]
 TITLES = [[], [["Monthly report"]], [["# exported"], []], [["Made by", "a test"], []], [["LOG5", "Hill", "123"]]]
-TAIL = [line for day in range(30) for line in ([], [f"Day {day}"], ["", "Fat", "0"])]
+TAIL = [line for day in range(70) for line in ([], [f"Day {day}"], ["", "Fat", "0"])]
 
 
 @settings(max_examples=250)

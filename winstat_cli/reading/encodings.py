@@ -22,6 +22,12 @@ _LESS_LIKELY = ("cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp850", "mac_r
 _MOST_NAMED = 6
 
 
+def _is_garbled(word: str) -> bool:
+    """A wrong encoding gives signs, capitals inside words, runs of accents, or Japanese letters of half width."""
+    has_odd_case = word[1:] not in (word[1:].lower(), word[1:].upper())
+    return not word.isalpha() or has_odd_case or bool(re.search("[À-ž]{4}|[\uff61-\uff9f]", word))
+
+
 def encoding_hint(data: bytes) -> str:
     """Names encodings that decode the bytes, each with a word as it would then read, for a person to choose from."""
     words: dict[str, str] = {}
@@ -30,8 +36,7 @@ def encoding_hint(data: bytes) -> str:
             text = codecs.getincrementaldecoder(encoding)().decode(data)
             word = re.search(r"[a-zA-Z]{0,6}[^\x00-\x7f](?:[a-zA-Z]|[^\x00-\x7f]){0,7}", text)
             words.setdefault(word[0] if word else "", encoding)
-    # A wrong encoding tends to give signs, or Japanese letters of half width, in the middle of words.
-    ranked = sorted(words, key=lambda word: not word.isalpha() or bool(re.search("[\uff61-\uff9f]", word)))
+    ranked = sorted(words, key=_is_garbled)
     choices = (f"{words[word]} ({quoted(word)})" if word else words[word] for word in ranked[:_MOST_NAMED])
     return f"Pass --encoding with the one that reads right: {', '.join(choices)}."
 

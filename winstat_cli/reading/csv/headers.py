@@ -74,17 +74,22 @@ def _looks_like_header(record: Record, below: Record) -> bool:
     return record.kinds.count("text") >= min(2, below.reach) and "missing" not in record.kinds[1 : record.reach]
 
 
+def _starts_run(record: Record, above: Sequence[Record], rows_so_far: int) -> bool:
+    """`above` are the last row of the run so far, and the records since."""
+    row, *between = above
+    is_wider = record.reach > len(above[-1].fields) and rows_so_far < 3
+    is_apart = len(record.fields) != len(row.fields) and row.line + len(above) < record.line
+    return is_wider or is_apart or any(_looks_like_header(each, record) for each in between)
+
+
 def _runs_of_rows(records: list[Record]) -> list[list[int]]:
-    """The places of the records with values. A header parts two runs, and so does a step up in width."""
+    """The places of the records with values. A header parts two runs, and so may a change of width."""
     runs: list[list[int]] = []
     for place, record in enumerate(records):
-        if not record.has_value:
-            continue
-        previous, between = records[place - 1], records[runs[-1][-1] + 1 : place] if runs else []
-        is_wider = len(record.fields) != len(previous.fields) and record.reach > len(previous.fields)
-        if not runs or (is_wider and len(runs[-1]) < 3) or any(_looks_like_header(each, record) for each in between):
-            runs.append([])
-        runs[-1].append(place)
+        if record.has_value:
+            if not runs or _starts_run(record, records[runs[-1][-1] : place], len(runs[-1])):
+                runs.append([])
+            runs[-1].append(place)
     return runs
 
 
@@ -101,7 +106,9 @@ def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bo
     is_brief = len(start.rows) == 1 or (start.kinds[0] == "text" and max(row.reach for row in start.rows) == 2)
     is_series = "time" in start.kinds and start.kinds[0] != "text"
     is_outweighed = longest.header is not None and len(longest.rows) > 2 * len(start.rows)
-    return start.header is None or not has_numbers or (is_brief and is_outweighed and not is_series)
+    if start.header is not None and is_series and (has_numbers or longest.header is None):
+        return False
+    return start.header is None or not has_numbers or (is_brief and is_outweighed)
 
 
 def _start_of_text(records: list[Record]) -> Start:
@@ -118,7 +125,10 @@ def find_table(records: list[Record]) -> Start:
     floor, starts = 0, []
     for run in runs:
         rows = [records[place] for place in run[:50]]
+        # The first may be a header. It counts only in columns where the others have nothing, and it has a value.
         kinds = _body_kinds(rows[1:] or rows)
+        for place, kind in enumerate(rows[0].kinds[: len(kinds)]):
+            kinds[place] = kind if kinds[place] == "missing" and kind != "text" else kinds[place]
         starts.append(Start(_lowest_header(records, floor, run[0], rows, kinds), run[0], kinds, rows))
         floor = run[-1] + 1
     for number, (start, run) in enumerate(zip(starts[:-1], runs, strict=False)):

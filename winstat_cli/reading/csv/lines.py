@@ -80,11 +80,13 @@ class Record:
 
 def count_quantities_as_numbers(records: Sequence[Record]) -> None:
     """In a column that has several, and little other text. Elsewhere the likes of 10 m may be a name."""
-    texts: defaultdict[int, list[Record]] = defaultdict(list)
+    texts: defaultdict[tuple[int, int], list[Record]] = defaultdict(list)
     for record in records:
         for place in (place for place, kind in enumerate(record.kinds) if kind == "text"):
-            texts[place].append(record)
-    for place, own in texts.items():
-        found = [record for record in own if is_quantity(record.fields[place])] if len(own) > 1 else []
-        for record in found if len(found) >= max(2, len(own) / 2) else ():
-            record.kinds[place] = "number"
+            texts[len(record.fields), place].append(record)
+    for (_, place), own in texts.items():
+        found = [number for number, record in enumerate(own) if is_quantity(record.fields[place])]
+        # The text above the first is the header's.
+        if found and 2 * len(found) >= len(own) - found[0] and (len(found) > 1 or "time" in own[found[0]].kinds):
+            for number in found:
+                own[number].kinds[place] = "number"

@@ -80,7 +80,11 @@ class NameFinder:
         is_title = ":" in upper.fields[0] or (len(self._kinds) == 1 and " " in upper.fields[0])
         names_time = self._time is not None and line.kinds[self._time :][:1] == ["text"]
         names_all = line.values_named(self._kinds) >= max(len(self._numeric) + self._kinds.count("time"), 2)
-        return not (is_title or names_time or names_all) and upper.is_above(line) and self._is_complete(upper)
+        return (
+            not (is_title or names_time or names_all)
+            and upper.is_above(line)
+            and self._rank(upper) >= max(self._rank(line), 2)
+        )
 
     def best(self, lines: Sequence[Record], may_be_rows: bool = True) -> Record:
         """The lowest, unless one above it is plainly better."""

@@ -41,12 +41,26 @@ def ends_table(row: Record, lines: Sequence[Record]) -> bool:
     return is_other and not is_damaged_row and not any(line.is_like(row) for line in rest)
 
 
+def _whole_records(lines: Iterator[bytes], mark: bytes) -> Iterator[bytes]:
+    """Joins the lines of a quoted cell, if it closes soon."""
+    opens_cell = re.compile(rb"(?:^|" + mark + rb')"(?:[^"]++|"")*+\Z').search
+    for line in lines:
+        parts = [line]
+        if line.count(b'"') % 2 and opens_cell(line):
+            for more in islice(lines, LINES_AHEAD):
+                parts.append(more)
+                if more.count(b'"') % 2:
+                    parts = [b"".join(parts)]
+                    break
+        yield from parts
+
+
 class Stack:
     """The tables that lie one below another in some lines."""
 
     def __init__(self, lines: Iterable[bytes], delimiter: str, options: ReadOptions) -> None:
-        self._lines, self._delimiter, self._options = iter(lines), delimiter, options
         mark = re.escape(delimiter.encode())
+        self._lines, self._delimiter, self._options = _whole_records(iter(lines), mark), delimiter, options
         # It spares most rows a closer look.
         self._digit_field = re.compile(rb"(?:^|" + mark + rb')[\s"$(+.-]*\d[\d.,:/ T-]*(?:["\r\n%)]|$|' + mark + rb")")
         # The number of the table that has been reached.
@@ -89,7 +103,7 @@ class Stack:
                     return
             elif held:
                 header = next((each.fields for each in map(self._record, reversed(held)) if each.filled), None)
-            yield from [*held, line] if self.count == number else [None] * (len(held) + 1)
+            yield from [*held, line] if self.count == number else [None] * len(b"".join([*held, line]).splitlines())
             row, held = line, []
         if self.count == number:
             self.has_tail = bool(row) and self._ends_here(row, held)
