@@ -39,6 +39,8 @@ class Batch:
     final: bool = False
     # These are the first rows of a file that follows another.
     opens_file: bool = False
+    # Where it holds several files, the first row of each.
+    file_starts: Integers | None = None
     # The share of the input read so far, where its size is known.
     progress: float | None = None
 
@@ -68,7 +70,19 @@ class Batch:
 
     def where(self, keep: Mask) -> "Batch":
         """The rows that are left of a file's first batch still open it."""
-        return self if keep.all() else replace(self[np.flatnonzero(keep)], opens_file=self.opens_file)
+        if keep.all():
+            return self
+        rows = np.flatnonzero(keep)
+        starts = None if self.file_starts is None else np.searchsorted(rows, self.file_starts)
+        return replace(self[rows], opens_file=self.opens_file, file_starts=starts)
+
+    def file_of(self, row: int) -> tuple["Batch", int]:
+        """The rows that come from the same file as that one, and its place among them."""
+        if self.file_starts is None:
+            return self, row
+        file = np.searchsorted(self.file_starts, row, "right") - 1
+        start, stop = np.append(self.file_starts, self.rows)[file : file + 2].tolist()
+        return replace(self[start:stop], opens_file=True), row - start
 
     def without_places(self) -> "Batch":
         """A place refers to the batches that this one was made from, so it cannot be stored or sent."""

@@ -18,7 +18,7 @@ from winstat_cli.kernels.steps.state import State, nested, part_of
 from winstat_cli.kernels.steps.step import Step
 from winstat_cli.messages import quoted
 from winstat_cli.names import GROUPS, TIMES, Derived, Name
-from winstat_cli.reading.dataset import in_type_of_json
+from winstat_cli.reading.cell_types import in_type_of_json
 from winstat_cli.spec.durations import Duration
 
 

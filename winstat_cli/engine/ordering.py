@@ -167,8 +167,9 @@ class OrderWatch(Step):
                 groups = np.zeros(1, np.int64) if codes is None else codes
                 self.tables.put("last", groups, self.tables.get("other last", groups))
         if row is not None and not self.plan.job.lateness:
+            batch, row = batch.file_of(row)
             labels, is_news = _labels(self.plan, batch.labels), self.context.is_news("order")
-            grouping = explaining_label(times, labels, self.plan.roles.groups) if is_news else None
+            grouping = explaining_label(batch.readings[0], labels, self.plan.roles.groups) if is_news else None
             is_first_of_group = batch.codes_or_zeros[row] not in batch.codes_or_zeros[:row]
             self._report(batch.place(row), batch.opens_file and is_first_of_group, grouping, batch.live)
 

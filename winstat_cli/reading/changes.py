@@ -4,6 +4,8 @@ import os
 import stat
 import time
 import zlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,9 +23,15 @@ def changed(name: str, how: str = "rewritten", when: str = "while being read") -
 
 def _excerpts(descriptor: int, size: int, gaps: int) -> int:
     """A checksum of both ends of the first `size` bytes, and of places between them."""
-    length = min(size, _EXCERPT_BYTES)
-    starts = range(size - length, 0, -max(size // gaps, length, 1))
-    return zlib.crc32(b"".join(os.pread(descriptor, length, start) for start in (0, *starts)))
+    return _checksum(partial(os.pread, descriptor), size, gaps)
+
+
+def _checksum(read: Callable[[int, int], bytes], size: int, gaps: int) -> int:
+    """`read` takes a length and an offset."""
+    length, total = min(size, _EXCERPT_BYTES), 0
+    for start in (0, *range(size - length, 0, -max(size // gaps, length, 1))):
+        total = zlib.crc32(read(length, start), total)
+    return total
 
 
 @frozen
@@ -42,9 +50,12 @@ class Listed:
         try:
             if not stat.S_ISREG(os.stat(path).st_mode):
                 return None
-            with open(path, "rb", buffering=0) as file:
-                status = os.fstat(file.fileno())
-                ends = _excerpts(file.fileno(), status.st_size, 1)
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                status = os.fstat(descriptor)
+                ends = _excerpts(descriptor, status.st_size, 1)
+            finally:
+                os.close(descriptor)
         except OSError:
             return None
         return cls(status.st_size, status.st_mtime_ns, (status.st_dev, status.st_ino), ends)
@@ -52,6 +63,18 @@ class Listed:
     @classmethod
     def remote(cls, info: Any) -> "Listed":
         return cls(info.size or 0, info.mtime_ns or 0)
+
+    def read_unchanged(self, path: str) -> bytes | None:
+        """All of a local file, unless it has changed in any way."""
+        # A pipe may have taken its place.
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            data, status = os.pread(descriptor, self.size, 0), os.fstat(descriptor)
+        finally:
+            os.close(descriptor)
+        ends = _checksum(lambda length, start: data[start : start + length], self.size, 1)
+        now = len(data), status.st_size, status.st_mtime_ns, (status.st_dev, status.st_ino), ends
+        return data if now == (self.size, self.size, self.written_ns, self.identity, self.ends) else None
 
     def check_local(self, name: str, descriptor: int) -> None:
         status = _settled_status(descriptor, self.size, self.written_ns)

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import cache
@@ -239,7 +240,7 @@ def is_pipe(path: str) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def _once_each(paths: list[str], messages: Messages) -> list[str]:
+def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: Messages) -> list[str]:
     """Of several ways to one file, the most direct stays, since its folders are the true ones."""
 
     def directness(path: str) -> int:
@@ -248,10 +249,12 @@ def _once_each(paths: list[str], messages: Messages) -> list[str]:
             for real, named in zip(os.path.realpath(path).split("/")[::-1], path.split("/")[::-1], strict=False)
         )
 
+    inodes = {path: facts.identity for path, facts in listed.items() if facts and facts.identity}
+    counts = Counter(inodes.values())
     ways: dict[object, list[str]] = {}
     for path in paths:
         identity: object = path
-        if os.path.isfile(path):
+        if counts[inodes.get(path, (0, 0))] != 1 and os.path.isfile(path):
             status, real = os.stat(path), os.path.realpath(path)
             # Tools that save space turn equal files of different partitions into hard links.
             identity = (status.st_dev, status.st_ino, _hive_keys(real)) if status.st_ino else real
@@ -281,9 +284,9 @@ def find_files(arguments: Sequence[str], order: str | None, messages: Messages) 
     for folder in dict.fromkeys(map(os.path.dirname, named)):
         if table := _local_table(folder, [os.path.join(folder, "")]):
             messages.warn(table, "managed table")
-    paths = _once_each(paths, messages)
-    if order != "given" and (order or not any(map(is_pipe, paths))):
-        by_name = sorted(paths, key=name_order)
+    paths = _once_each(paths, listed, messages)
+    if order != "given" and (order or not any(is_pipe(path) for path in paths if not listed[path])):
+        by_name = paths if is_alone else sorted(paths, key=name_order)
         if not order and by_name != paths and list(arguments) != sorted(arguments):
             messages.warn(
                 f"the files are read in name order, {by_name[0]} first, and not as given; "

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,9 @@ from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.numbers import NumberStyle
+
+if TYPE_CHECKING:
+    from winstat_cli.reading.patterns import Pattern
 
 BLOCK_BYTES = 5 << 19
 UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
@@ -35,6 +38,9 @@ class Skipped:
     line: int
     reason: str
 
+    def plus(self, other: "Skipped | None") -> "Skipped":
+        return replace(other if other.line < self.line else self, count=self.count + other.count) if other else self
+
 
 @frozen
 class Loaded:
@@ -53,15 +59,13 @@ class Loaded:
     def without(self, bad: Mask, reason: str) -> "Loaded":
         """With those rows skipped too. `reason` is the fault of the first."""
         kept, skipped = np.flatnonzero(~bad), Skipped(int(bad.sum()), self.line_of(int(bad.argmax())), reason)
-        if earlier := self.skipped:
-            skipped = replace(earlier if earlier.line < skipped.line else skipped, count=earlier.count + skipped.count)
         return Loaded(
             {name: arrow.take(cells, kept) for name, cells in self.columns.items()},
             len(kept),
             self.span,
             kept if self.lines is None else self.lines[kept],
             lambda row: self.explain(int(kept[row])),
-            skipped,
+            skipped.plus(self.skipped),
         )
 
 
@@ -99,6 +103,10 @@ class Format(ABC):
 
     @abstractmethod
     def load(self, content: Any, selection: Selection) -> Loaded: ...
+
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+        """For the files that follow. They inherit `decimal`, and `head` reads the start of this one's text again."""
+        return None
 
     def implies(self, column: Column) -> bool:
         """Whether it can give that column of another file, though it does not list it."""

@@ -1,9 +1,10 @@
 """One file of any format, known by its content, as a stream of batches."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 import pyarrow as pa
 
@@ -23,11 +24,14 @@ from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Se
 from winstat_cli.reading.pandas_files import is_index_name
 from winstat_cli.reading.pieces import Format, Loaded, Piece, Skipped, peek_lines
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
-from winstat_cli.reading.typed import ArrowIpc, Parquet
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.kinds import TextSample
 from winstat_cli.reading.values.reader import ValueReader
 from winstat_cli.spec.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from winstat_cli.reading.json_lines import JsonLines
+    from winstat_cli.reading.patterns import Pattern
 
 _JSON_BYTES_EXAMINED = 1 << 16
 # Text in UTF-16 or UTF-32 may start with up to three zeros.
@@ -110,8 +114,12 @@ def _open_format(
     guesses = [Guess("compression", compression, "")] if compression else []
     opened: Format
     if re.match(rb"PAR[1E][\x00-\x1f]|PAR1$", head):
+        from winstat_cli.reading.parquet import Parquet
+
         name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)
     elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
+        from winstat_cli.reading.columnar import ArrowIpc
+
         name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
     elif head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from winstat_cli.reading.workbooks.sheets import open_sheet
@@ -142,7 +150,7 @@ def _open_format(
 
 
 @frozen
-class _Converted:
+class Converted:
     """A piece's batch, and what can be told of it only once the lines above it are counted."""
 
     batch: Batch
@@ -170,9 +178,9 @@ class Table:
         self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
     ) -> None:
         stream = open_stream(location.path, location.listed)
-        self.can_reopen = bool(stream.open_seekable)
+        self.can_reopen, self._options = bool(stream.open_seekable), options
         self.format = _open_format(location, stream, options, decimal, messages)
-        self.name, self.unfinished_lines = self.format.name, UnfinishedLines()
+        self.path, self.name, self.unfinished_lines = location.path, self.format.name, UnfinishedLines()
         own = {column.name for column in self.format.columns}
         folders = {name: value for name, value in location.keys if name not in own}
         keys = (TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in folders.items())
@@ -252,7 +260,7 @@ class Table:
     ) -> Iterator[Batch]:
         prefix, first = f"{self.name}, {self.format.unit}", self.format.first
         try:
-            for each in ordered_map(partial(self._convert, selection=selection), pieces, threads):
+            for each in ordered_map(partial(self._load, selection=selection), pieces, threads):
                 batch = replace(each.batch, place=partial(_place, prefix, first, each.lines))
                 if bad_rows:
                     bad_rows.is_live |= batch.live
@@ -268,31 +276,49 @@ class Table:
             joint = "," if isinstance(error, CellError) else ":"
             raise DataError(f"{prefix} {first + error.row}{joint} {error.message}", error.hint) from error
 
-    def _convert(self, piece: Piece, selection: Selection) -> _Converted:
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+        # Whether true and false count as numbers rests on each file's sample.
+        if not self.can_reopen or not self._booleans.isdisjoint(selection.numbers):
+            return None
+        if self.format.unit == "line" and not self.format.is_text:
+            from winstat_cli.reading.object_pattern import pattern_of
+
+            return pattern_of(cast("JsonLines", self.format), head(), self._options, self._own(selection))
+        return self.format.pattern(self._own(selection), decimal, head)
+
+    def _load(self, piece: Piece, selection: Selection) -> Converted:
         loaded = self.format.load(piece.content, self._own(selection))
+        text = self.format.text_of(piece) if selection.marks_lines else b""
+        converted = self.convert(loaded, text, selection, self._values)
+        return replace(converted, batch=replace(converted.batch, live=piece.live, progress=piece.progress))
+
+    def convert(self, loaded: Loaded, text: bytes, selection: Selection, values: ValueReader) -> Converted:
+        """`text` has the lines that were loaded. Only a selection that marks them needs it."""
         keys = {
-            name: _repeated(value, loaded.rows) for name, value in self._constants.items() if name in selection.columns
+            name: _repeated(value, loaded.rows)
+            for name, value in self._constants.items()
+            if name in selection.columns and name not in loaded.columns
         }
         loaded = replace(loaded, columns={**loaded.columns, **keys})
         clock = selection.clock
         try:
-            loaded, readings = self._values.times(loaded, clock, selection) if clock else (loaded, ())
+            loaded, readings = values.times(loaded, clock, selection) if clock else (loaded, ())
             numbers: dict[Name, Floats] = {
-                name: self._values.numbers(self._as_digits(loaded, name), name, selection) for name in selection.numbers
+                name: values.numbers(self._as_digits(loaded, name), name, selection) for name in selection.numbers
             }
         except CellError as error:
             error.row = loaded.line_of(error.row)
             raise
         labels: dict[Name, pa.Array] = {name: loaded.columns[name] for name in selection.cells}
         for name in selection.kept_numbers:
-            labels[name] = self._values.kept(labels[name], name, selection.output_delimiter)
+            labels[name] = values.kept(labels[name], name, selection.output_delimiter)
         if selection.marks_lines:
             header = [column.name for column in self.format.columns] if self.format.is_text else []
-            labels[LINES] = line_marks(self.format.text_of(piece), loaded, header)
+            labels[LINES] = line_marks(text, loaded, header)
         times = readings[0] if readings else None
-        batch = Batch(loaded.rows, numbers, labels, times, readings=readings, live=piece.live, progress=piece.progress)
-        offset = self._values.other_offset(loaded, clock, readings[0]) if clock and selection.follows_offset else None
-        return _Converted(batch, loaded.span, loaded.lines, loaded.skipped, offset)
+        batch = Batch(loaded.rows, numbers, labels, times, readings=readings)
+        offset = values.other_offset(loaded, clock, readings[0]) if clock and selection.follows_offset else None
+        return Converted(batch, loaded.span, loaded.lines, loaded.skipped, offset)
 
     def _as_digits(self, loaded: Loaded, name: str) -> Loaded:
         if name not in self._booleans:

@@ -1,26 +1,20 @@
-"""Formats whose columns have types of their own: Parquet and Arrow IPC."""
+"""Formats whose columns have types of their own."""
 
-import shutil
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property, partial
-from itertools import chain
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.messages import quoted
-from winstat_cli.reading.fields import Path, field_of, named_fields, struct_fields
-from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS, Column, Kind, Selection
-from winstat_cli.reading.pandas_files import PandasFile
+from winstat_cli.reading.fields import Path, field_of, named_fields
+from winstat_cli.reading.model import MOST_COLUMNS, Column, Kind, Selection
 from winstat_cli.reading.pieces import Format, Loaded, Piece
-from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.clocks import has_time_name, numeric_clock
 from winstat_cli.reading.values.kinds import TextSample, shared_decimal
 from winstat_cli.reading.values.shapes import PADDING
@@ -161,6 +155,10 @@ class Typed(Format):
     def sample_cells(self, name: str) -> pa.Array:
         return arrow.decoded(self.head([name])[name])
 
+    def reads_text_as_numbers(self, selection: Selection) -> bool:
+        """How it does so rests on this file's own sample."""
+        return not self.styles.keys().isdisjoint((*selection.numbers, *selection.kept_numbers))
+
     def sample_piece(self) -> Piece:
         return Piece(None)
 
@@ -173,160 +171,3 @@ class Typed(Format):
                     cells.validate(full=True)
         columns = self._columns_of(batch, selection.columns)
         return Loaded(columns, batch.num_rows, batch.num_rows)
-
-
-class Columnar(Typed):
-    """A file of Arrow's record batches."""
-
-    def describe_schema(self, schema: pa.Schema, options: ReadOptions, count_rows: Callable[[], int]) -> None:
-        self._pandas = PandasFile(schema, count_rows)
-        self.describe(list(struct_fields(self._pandas.schema)), options, index=self._pandas.index)
-
-    def implies(self, column: Column) -> bool:
-        return column.is_index and self._pandas.has_range(column.name)
-
-    def _cut(
-        self, batches: Iterable[pa.RecordBatch], selection: Selection, stream: Stream | None = None
-    ) -> Iterator[Piece]:
-        done, size = 0, batch_rows(len(selection.columns))
-        with self.guarded():
-            for batch in batches:
-                self.check_unchanged(False)
-                batch = self._pandas.restored(batch, self.first - 1 + done, selection.columns)
-                for first in range(0, batch.num_rows, size):
-                    done += min(size, batch.num_rows - first)
-                    progress = done / self.expected_rows if self.expected_rows else stream.progress if stream else None
-                    yield Piece(batch.slice(first, size), bool(stream and stream.is_waiting()), progress)
-            self.check_unchanged(True)
-            # pyarrow takes a page that is not there for the end of the rows.
-            if done < (self.expected_rows or 0):
-                raise OSError(f"it ends after {done:,} of its {self.expected_rows:,} rows")
-
-
-def _seekable(stream: Stream) -> Any:
-    """Parquet is read from its end, so a pipe goes to a temporary file first."""
-    if stream.open_seekable:
-        return stream.open_seekable()
-    import tempfile
-
-    copy = tempfile.TemporaryFile()  # noqa: SIM115
-    shutil.copyfileobj(stream.as_file(), copy, 1 << 20)
-    copy.seek(0)
-    return copy
-
-
-def _empty(schema: pa.Schema) -> pa.RecordBatch:
-    return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
-
-
-def _ticks(cells: pa.Array) -> Iterator[Integers]:
-    """Those of the timestamps in a column, at any depth."""
-    if pa.types.is_timestamp(cells.type):
-        yield arrow.to_numpy(cells, np.int64)
-    elif pa.types.is_nested(cells.type):
-        for part in cells.flatten() if pa.types.is_struct(cells.type) else [cells.values]:
-            yield from _ticks(part)
-
-
-class Parquet(Columnar):
-    def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None, int96_unit: str | None) -> None:
-        import pyarrow.parquet
-
-        self.name, self.check_unchanged = stream.name, stream.check_unchanged
-        with self.guarded():
-            source = _seekable(stream)
-            # Without a buffer, each column of a row group would be read whole.
-            self._open = partial(
-                pyarrow.parquet.ParquetFile,
-                source,
-                pre_buffer=False,
-                buffer_size=1 << 18,
-                page_checksum_verification=True,
-            )
-            self._file = self._open()
-            self._sizes = [
-                self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
-            ]
-            self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
-            self._int96 = [column.path for column in self._file.schema if column.physical_type == "INT96"]
-            self.int96_unit = (int96_unit or unit_for_int96([self])) if self._int96 else None
-            if self.int96_unit == "us":
-                self._file = self._open(coerce_int96_timestamp_unit="us")
-            schema = self._file.schema_arrow
-        self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
-        self.expected_rows = sum(self._sizes[number] for number in self._groups)
-        self.describe_schema(schema, options, lambda: sum(self._sizes))
-
-    @cached_property
-    def finest_and_far(self) -> tuple[bool, bool]:
-        """Whether its timestamps need nanoseconds, and whether some lie beyond their reach."""
-        if not self._int96:
-            return any(getattr(field.type, "unit", "") == "ns" for field in self._file.schema_arrow), False
-        with self.guarded():
-            # Times that wrap around show as stray digits too.
-            if any((each % 1000).any() for each in self._int96_ticks("ns")):
-                return True, any((np.abs(each) > 9 * 10**9).any() for each in self._int96_ticks("s"))
-        return False, False
-
-    def _int96_ticks(self, unit: str) -> Iterator[Integers]:
-        for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=self._int96):
-            yield from chain.from_iterable(map(_ticks, batch.columns))
-
-    def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
-        with self.guarded():
-            batches = (
-                self._file.iter_batches(SAMPLE_ROWS, columns=self._stored(names), use_threads=False)
-                if self._sizes
-                else iter(())
-            )
-            return self._pandas.restored(next(batches, None) or _empty(self._file.schema_arrow), 0, names)
-
-    def _stored(self, names: Iterable[str]) -> list[str]:
-        """Some column must be read, to count the rows."""
-        return [name for name in names if name not in self._pandas.ranges] or self._file.schema_arrow.names[:1]
-
-    def row_groups(self) -> Sequence[int]:
-        return self._sizes
-
-    def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        size, names = batch_rows(len(selection.columns)), self._stored(selection.columns)
-        return self._cut(
-            self._file.iter_batches(size, self._groups, names, use_threads=threads > 2) if self._groups else (),
-            selection,
-        )
-
-
-def unit_for_int96(files: Iterable[Parquet]) -> str:
-    """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678
-    to 2261. So they serve only files of which one has such digits, and all lie within those years.
-    """
-    needs = {file.finest_and_far for file in files}
-    return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"
-
-
-class ArrowIpc(Columnar):
-    def __init__(self, stream: Stream, options: ReadOptions, is_file: bool) -> None:
-        self.name, self._stream = stream.name, None if is_file else stream
-        self.check_unchanged = stream.check_unchanged
-        with self.guarded():
-            if is_file:
-                reader = pa.ipc.open_file(_seekable(stream))
-                self._batches = map(reader.get_batch, range(reader.num_record_batches))
-            else:
-                reader = pa.ipc.open_stream(pa.PythonFile(stream.as_file(), "r"))
-                self._batches = iter(reader)
-            self._first = next((batch for batch in self._batches if batch.num_rows), None) or _empty(reader.schema)
-            self._first.validate(full=True)
-
-            def count_rows() -> int:
-                """pandas writes a stream as one batch."""
-                every = map(reader.get_batch, range(reader.num_record_batches)) if is_file else [self._first]
-                return sum(batch.num_rows for batch in every)
-
-            self.describe_schema(reader.schema, options, count_rows)
-
-    def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
-        return self._pandas.restored(self._first.slice(0, SAMPLE_ROWS), 0, names)
-
-    def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        return self._cut(chain([self._first], self._batches), selection, self._stream)

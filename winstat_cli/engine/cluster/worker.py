@@ -19,7 +19,7 @@ from winstat_cli.frozen import comparable, frozen
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.messages import Messages
 from winstat_cli.reading.changes import changed
-from winstat_cli.reading.dataset import Partition
+from winstat_cli.reading.partition import Partition
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.output import write_frames
 

@@ -55,7 +55,7 @@ class ByPosition(SeenRows):
         is_old = numbers < np.append(self._saved.rows, 0).take(codes, mode="clip")
         if is_old.any():
             self._check_old(batch[np.flatnonzero(is_old)], numbers[is_old], hashes[is_old])
-            batch, numbers = batch[np.flatnonzero(~is_old)], numbers[~is_old]
+            batch, numbers = batch.where(~is_old), numbers[~is_old]
         if batch.rows and not self._starts.is_always_all:
             self._check_new(batch)
         self.remember(batch, numbers)

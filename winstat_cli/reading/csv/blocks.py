@@ -1,18 +1,60 @@
 """Cuts delimited text into blocks of whole records, and holds back what may turn out to be a footer."""
 
 import re
+import zlib
 from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
 
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.quotes import Quoting
-from winstat_cli.reading.csv.records import Records
+from winstat_cli.reading.csv.records import CR, LF, Records
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Piece, too_long
 from winstat_cli.reading.streams import Stream
 
 _LONGEST_FOOTER = 200
+_MOST_LINES, _MOST_CELLS = 1 << 19, 1 << 22
+# Line ends are counted in a sample of the bytes. A prime does not fall into step with the lines.
+_STRIDE = 251
+_LONG_GAP = 1 << 16
+
+
+class _Gap:
+    """A long run of blank lines, kept compressed until it is known whether rows follow it."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter, self._blanks = delimiter, b" \t\r\n".replace(delimiter.encode(), b"")
+        self._packed: list[bytes] = []
+        # Where it belongs, in the text that is held back.
+        self._place = 0
+
+    def take_out(self, held: bytes) -> bytes:
+        """From the end of those records. Two lines stay, so that what follows still stands below a blank line."""
+        if len(held) < _LONG_GAP:
+            return held
+        end = len(held.rstrip(self._blanks))
+        if not self._packed:
+            kept = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){2}").match(held, end)
+            self._place = kept.end() if kept else len(held)
+        if end > self._place or len(held) - self._place < _LONG_GAP:
+            return held
+        self._packed.append(zlib.compress(held[self._place :], 1))
+        return held[: self._place]
+
+    def put_back(self, records: Records) -> Iterator[Records]:
+        """Those records are the start of what was held back, and perhaps more."""
+        if not self._packed or len(records.data) <= self._place:
+            self._place = max(self._place - len(records.data), 0)
+            yield records
+            return
+        packed, self._packed = self._packed, []
+        yield Records(records.data[: self._place], self._delimiter)
+        yield from (Records(zlib.decompress(each), self._delimiter) for each in packed[:-1])
+        yield Records(zlib.decompress(packed[-1]) + records.data[self._place :], self._delimiter)
 
 
 class Cutter:
@@ -22,21 +64,41 @@ class Cutter:
         self.unfinished_line = b""
 
     def pieces(self, stream: Stream) -> Iterator[Piece]:
-        size, rest = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b""
+        size, rest, gap = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b"", _Gap(self.delimiter)
+
+        def pieces_of(records: Records, live: bool = False) -> Iterator[Piece]:
+            for block in gap.put_back(records):
+                for part in self._with_few_lines(block):
+                    yield Piece(part, live, stream.progress)
+
         while True:
             records = self.quoting.mended(rest + stream.read(stream.up_to_line_end(size)), stream.ended)
             if stream.ended:
-                yield Piece(self.last_block(records, announce=True), False, stream.progress)
+                yield from pieces_of(self.last_block(records, announce=True))
                 return
             # A last CR may be half of a CRLF.
             whole = records.boundary_before(len(records.data) - records.data.endswith(b"\r"))
             if len(records.data) - whole > LONGEST_LINE:
-                yield Piece(records.head(whole))
+                yield from pieces_of(records.head(whole))
                 raise too_long()
             cut = self.safe_end(records, whole, stream.idle)
             if cut := whole if whole - cut > LONGEST_LINE else cut:
-                yield Piece(records.head(cut), stream.idle, stream.progress)
-            rest = records.data[cut:]
+                yield from pieces_of(records.head(cut), stream.idle)
+            rest = gap.take_out(records.data[cut:whole]) + records.data[whole:]
+
+    def _with_few_lines(self, records: Records) -> Iterator[Records]:
+        """Memory goes by lines and cells, of which blank lines make far more than their bytes suggest."""
+        sample = records.bytes[::_STRIDE]
+        ends = _STRIDE * np.flatnonzero((sample == LF) | (sample == CR))
+        most = min(_MOST_LINES, max(2 * len(records.data), _MOST_CELLS) // self.judge.layout.width)
+        step = max(most // _STRIDE, 1)
+        # A cut must not fall between a CR and its LF.
+        cuts = {records.boundary_before(end + (records.data[end] == LF)) for end in ends[step::step].tolist()}
+        if not cuts:
+            yield records
+            return
+        for start, stop in pairwise(sorted({0, *cuts, len(records.data)})):
+            yield Records(records.data[start:stop], self.delimiter)
 
     def _without_blanks(self, records: Records, end: int) -> int:
         padding = b" \t\r\n" + self.delimiter.encode()
@@ -82,7 +144,7 @@ class Cutter:
             if last.filled and not judge.is_comment(last) and judge.footer_start([last], ends_cleanly):
                 self.unfinished_line = records.data[whole:]
             end = whole
-        elif len(records.quotes) % 2:
+        elif records.ends_in_quotes:
             return records
         tail = self._unsure_tail(records, end)
         footer = judge.footer_start([record for _, record in tail], ends_cleanly)

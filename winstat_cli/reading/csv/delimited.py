@@ -1,8 +1,8 @@
 """CSV and TSV: the layout and roles are guessed from a sample, and pyarrow then parses whole blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -19,6 +19,9 @@ from winstat_cli.reading.values.kinds import TextSample, describe, shared_decima
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
+if TYPE_CHECKING:
+    from winstat_cli.reading.patterns import Pattern
+
 
 class Delimited(Format):
     is_text = True
@@ -33,6 +36,7 @@ class Delimited(Format):
             opening.has_header,
         )
         self._head, self._is_whole = opening.head, opening.is_whole
+        self._is_rewritten = opening.stream is not stream
         options = opening.options
         layout = self.layout = opening.layout
         quoting = self._quoting = opening.quoting
@@ -78,6 +82,11 @@ class Delimited(Format):
             self.lacks_line_end = piece.content.data[-1:] not in b"\r\n"
             yield piece
         self.unfinished_line = self._cutter.unfinished_line
+
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+        from winstat_cli.reading.csv.pattern import pattern_of
+
+        return None if self._is_rewritten else pattern_of(self._parser, selection, decimal, self.first, head)
 
     def text_of(self, piece: Piece) -> bytes:
         return bytes(piece.content.data)

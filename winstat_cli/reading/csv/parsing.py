@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +31,7 @@ pa.enable_signal_handlers(False)
 
 _LINES_NEARBY = 8
 _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "-"}
+_FEW_ODD_RECORDS = 64
 
 
 def _empty_cells(column: pa.Array) -> Mask:
@@ -55,20 +57,17 @@ class BlockParser:
         if not records.data:
             return Loaded(dict.fromkeys(selection.columns, arrow.from_texts([])), 0, 0)
         keeps_blanks = not (self.judge.has_labels or selection.has_labels)
-        has_comment = b"#" in records.data and bool(self._commented(records).any())
-        if not has_comment and not records.spans_lines and len(records.quotes) % 2 == 0:
-            with suppress(pa.ArrowInvalid):
-                columns, rows = self._read(records.data, selection)
-                if (keeps_blanks or not self._may_have_blank(columns)) and not self._may_have_header(columns, records):
-                    return self._loaded(columns, records, rows, rows, None)
+        with suppress(pa.ArrowInvalid):
+            if loaded := self._load_regular(records, selection, keeps_blanks):
+                return loaded
         if (line := records.runaway_quote()) is not None:
             hint = 'Close it, or double it ("") inside a quoted cell. --no-quotes takes all quotes as text.'
             raise LineError("a quote opens here and does not close", hint, line)
         if (line := self.quoting.swallowing_quote(records)) is not None:
             hint = "Pass --no-quotes if it is a stray one, or --quotes if the cell really spans those lines."
             raise LineError("a quote opens here, and takes in lines that look like rows", hint, line)
-        data, lines, skipped = self._tidy(records, keeps_blanks)
-        span = len(records.line_ends) + (not records.data.endswith((b"\n", b"\r")))
+        data, lines, skipped = self._tidy_in_bulk(records, keeps_blanks)
+        span = records.line_count
         if not len(lines):
             return Loaded(dict.fromkeys(selection.columns, arrow.from_texts([])), 0, span, skipped=skipped)
         try:
@@ -85,6 +84,29 @@ class BlockParser:
                 raise LineError("the text is not valid UTF-8", encoding_hint(records.data), line) from error
             raise LineError(f"cannot parse the rows from here on: {cause_of(error)}") from error
         return self._loaded(columns, records, rows, span, lines, skipped)
+
+    def load_rows_alone(self, records: Records, selection: Selection) -> Loaded | None:
+        """If every record is a row with something in it."""
+        try:
+            return self._load_regular(records, selection, keeps_blanks=False)
+        except pa.ArrowInvalid:
+            as_text = replace(selection, cells=(*selection.cells, *selection.numbers))
+            return self._load_regular(records, as_text, keeps_blanks=False)
+
+    def _load_regular(self, records: Records, selection: Selection, keeps_blanks: bool) -> Loaded | None:
+        """None, or pyarrow's error, if the block must be tidied first."""
+        if records.ends_in_quotes or (b"#" in records.data and self._commented(records).any()):
+            return None
+        if records.spans_lines and (records.runaway_quote(), self.quoting.swallowing_quote(records)) != (None, None):
+            return None
+        columns, rows = self._read(records.data, selection)
+        if not keeps_blanks and self._may_have_blank(columns) and records.blank().any():
+            return None
+        if self._may_have_header(columns, records):
+            return None
+        if records.spans_lines:
+            return self._loaded(columns, records, rows, records.line_count, records.bounds[1])
+        return self._loaded(columns, records, rows, rows, None)
 
     def _read(self, data: bytes, selection: Selection) -> tuple[dict[str, pa.Array], int]:
         """Columns by their place."""
@@ -162,6 +184,26 @@ class BlockParser:
     def _record(self, records: Records, number: int) -> Record:
         edges = records.bounds[0]
         return self.judge.record(records.data[edges[number] : edges[number + 1]])
+
+    def _tidy_in_bulk(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers, Skipped | None]:
+        """As `_tidy`, which looks at each odd record in turn. Where there are many, most are cleared away first."""
+        is_odd = records.blank() | (records.widths() != self.layout.width) | self._commented(records)
+        is_odd |= self.layout.repeats.suspects(records)
+        if is_odd.sum() <= _FEW_ODD_RECORDS:
+            return self._tidy(records, keeps_blanks)
+        from winstat_cli.reading.csv.noise import find_noise
+
+        is_noise, is_bad = find_noise(records, self.judge, is_odd, keeps_blanks)
+        rest, skipped = records.without(is_noise), None
+        if is_odd[~is_noise].any():
+            data, lines, skipped = self._tidy(rest, keeps_blanks)
+        else:
+            data, lines = rest.data, rest.bounds[1]
+        if count := int(is_bad.sum()):
+            first = int(is_bad.argmax())
+            bad = Skipped(count, int(records.bounds[1][first]), self._wrong_width(self._record(records, first)))
+            skipped = bad.plus(skipped)
+        return data, lines, skipped
 
     def _tidy(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers, Skipped | None]:
         """Rows alone, each as wide as the table. Also gives each row's line, and the bad rows."""

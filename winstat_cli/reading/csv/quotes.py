@@ -36,19 +36,29 @@ class Quoting:
         records = Records(data, self._delimiter)
         if b'"' not in data:
             return records
-        if self._delimiter != " " and b' "' in data and self._has_padding.search(data):
+        if not records.has_clean_quotes and self._delimiter != " " and self._has_padding.search(data):
             records = Records(self._padding.sub(rb"\1", data), self._delimiter)
-        if self._delimiter != "\t" or self._options.quotes is not None or records.has_only_plain_quotes:
+        if self._delimiter != "\t" or self._options.quotes is not None:
             return records
         parts, done = [], 0
-        for start, end in self._stray_cells(records.data, is_whole):
+        for start, end in self._stray_cells(records.data, self._end_of_sure_quotes(records), is_whole):
             parts += [records.data[done:start], as_quoted(records.data[start:end])]
             done = end
-        return Records(b"".join([*parts, records.data[done:]]), self._delimiter)
+        return Records(b"".join([*parts, records.data[done:]]), self._delimiter) if parts else records
 
-    def _stray_cells(self, data: bytes, is_whole: bool) -> Iterator[tuple[int, int]]:
+    def _end_of_sure_quotes(self, records: Records) -> int:
+        """The start of the first record that may have a stray quote."""
+        if not records.has_clean_quotes:
+            return 0
+        for number in records.row_like_spans.tolist():
+            start, stop = records.bounds[0][number : number + 2].tolist()
+            if any(self._stray_cells(records.data[start:stop], 0, True)):
+                return int(start)
+        return records.boundary_before(len(records.data)) if records.ends_in_quotes else len(records.data)
+
+    def _stray_cells(self, data: bytes, position: int, is_whole: bool) -> Iterator[tuple[int, int]]:
         """In a TSV, the cells that start with a quote which does not wrap them."""
-        position, limit = 0, len(data) if is_whole else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        limit = len(data) if is_whole else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         while found := self._quoted.search(data, position, limit):
             start, position = found.span()
             is_closed = found[0].count(b'"') % 2 == 0
@@ -60,7 +70,7 @@ class Quoting:
     def swallowing_quote(self, records: Records) -> int | None:
         """The first line, from 0, on which a quote opens that takes in rows."""
         if self._options.quotes is None:
-            for start, end, line in records.quotes_over_lines():
+            for start, end, line in records.quotes_over_rows():
                 if self._swallows_rows(records.data, start, end, len(records.data)):
                     return line
         return None

@@ -6,12 +6,16 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
+from winstat_cli import arrow
+from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.values.shapes import PADDING
 
 QUOTE, LF, CR = b'"\n\r'
+TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 
 csv.field_size_limit(2 * LONGEST_LINE)
 
@@ -25,6 +29,14 @@ def split_fields(record: bytes, delimiter: str) -> list[str]:
     return [field.strip(PADDING) for field in fields or text.split(delimiter)]
 
 
+def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
+    """The number of the first of each text, and which of those each one equals."""
+    codes = arrow.to_numpy(arrow.call("dictionary_encode", texts).indices, np.int32)
+    # Codes are given in order, so a new one is greater than all before it.
+    is_new = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
+    return numbers[is_new], codes.astype(np.int64)
+
+
 class Records:
     """`data` starts at a record's start."""
 
@@ -35,10 +47,36 @@ class Records:
     def head(self, end: int) -> "Records":
         """The records up to a boundary, with the quotes and line ends that were already found."""
         head = Records(self.data[:end], self.delimiter)
-        head.quotes = self.quotes[: np.searchsorted(self.quotes, end)]
+        if self._marks and not self._marks[1]:
+            head._marks = self._marks
+        if "quotes" in vars(self):
+            head.quotes = self.quotes[: np.searchsorted(self.quotes, end)]
         if "line_ends" in vars(self):
             head.line_ends = self.line_ends[: np.searchsorted(self.line_ends, end)]
         return head
+
+    def texts(self, numbers: Integers, as_shapes: bool = False) -> pa.Array:
+        """The bytes of those records. In shapes, every digit is a 9."""
+        edges, data = self.bounds[0].astype(np.int32), self.data.translate(TO_NINES) if as_shapes else self.data
+        every = pa.Array.from_buffers(pa.binary(), len(edges) - 1, [None, pa.py_buffer(edges), pa.py_buffer(data)])
+        return arrow.take(every, numbers)
+
+    def without(self, dropped: Mask) -> "Records":
+        """The other records, whose `bounds` keep the lines that they have here."""
+        edges, lines = self.bounds
+        lengths = np.diff(edges)
+        rest = Records(self.bytes[np.repeat(~dropped, lengths)].tobytes(), self.delimiter)
+        rest.bounds = np.append(0, np.cumsum(lengths[~dropped])), lines[~dropped]
+        return rest
+
+    @cached_property
+    def _marks(self) -> tuple[np.ndarray, bool] | None:
+        """From compiled code, where quotes are clean: a bit for each byte inside them, and whether they span lines."""
+        if b'"' not in self.data or not (native := compiled("quotes")):
+            return None
+        inside = np.empty(-(-len(self.data) // 64), np.uint64)
+        spans_lines = native.mark_quoted(self.data, ord(self.delimiter), inside)
+        return None if spans_lines < 0 else (inside, bool(spans_lines))
 
     @cached_property
     def quotes(self) -> Integers:
@@ -59,6 +97,9 @@ class Records:
         return (characters == ord(self.delimiter)) | (characters == LF) | (characters == QUOTE) | (characters == CR)  # type: ignore[no-any-return]
 
     def unquoted(self, positions: Integers) -> Mask:
+        """Of bytes that are no quotes themselves."""
+        if self._marks:
+            return np.asarray((self._marks[0][positions >> 6] >> (positions & 63).astype(np.uint64)) & 1 == 0)
         return np.searchsorted(self.quotes, positions) % 2 == 0 if len(self.quotes) else np.ones(len(positions), bool)
 
     @cached_property
@@ -69,19 +110,54 @@ class Records:
             is_end |= (self.bytes == CR) & np.append(~is_end[1:], True)
         return np.flatnonzero(is_end)
 
+    @property
+    def line_count(self) -> int:
+        return len(self.line_ends) + (not self.data.endswith((b"\n", b"\r")))
+
     @cached_property
     def spans_lines(self) -> bool:
+        if self._marks:
+            return self._marks[1]
         return bool(len(self.quotes)) and not self.unquoted(self.line_ends).all()
 
     @property
-    def has_only_plain_quotes(self) -> bool:
-        """Whether each quoted text closes on its own line, at the end of its cell."""
-        after = self.bytes.take(self.quotes[1::2] + 1, mode="clip")
-        return len(self.quotes) % 2 == 0 and bool(self._is_edge(after).all()) and not self.spans_lines
+    def ends_in_quotes(self) -> bool:
+        if self._marks and self.data:
+            return not self.unquoted(np.array([len(self.data) - 1]))[0]
+        return len(self.quotes) % 2 == 1
 
-    def quotes_over_lines(self) -> Iterator[tuple[int, int, int]]:
-        """Where each quoted text that spans lines opens and closes, and its first line."""
+    @property
+    def has_clean_quotes(self) -> bool:
+        """Whether each quote is doubled, or stands at the edge of a cell."""
+        if self._marks:
+            return True
+        quotes = np.flatnonzero(self.bytes == QUOTE)
+        beside = np.append(quotes[::2] - 1, quotes[1::2] + 1)
+        return bool(self._is_edge(self.bytes.take(beside, mode="clip")).all())
+
+    @cached_property
+    def row_like_spans(self) -> Integers:
+        """The records of which two lines have as many delimiters, so that they may be rows under a stray quote.
+
+        Of those that differ only in their digits, or in the text that touches a quote, this has the first.
+        """
+        if not self.spans_lines:
+            return np.empty(0, np.int64)
+        delimiters = np.flatnonzero(self.bytes == ord(self.delimiter))
+        counts = np.diff(np.searchsorted(delimiters, self.line_ends), prepend=0, append=len(delimiters))
+        owners = np.append(0, np.cumsum(self.unquoted(self.line_ends)))
+        pairs = np.sort((owners << 32 | counts)[counts > 0], kind="stable")
+        if not len(found := np.unique(pairs[1:][pairs[1:] == pairs[:-1]] >> 32)):
+            return found
+        text = rf'[^\x{ord(self.delimiter):02x}\r\n"]*'
+        return distinct(arrow.replaced(self.texts(found, as_shapes=True), f'{text}"{text}', '"'), found)[0]
+
+    def quotes_over_rows(self) -> Iterator[tuple[int, int, int]]:
+        """Where each quoted text that spans such lines opens and closes, and its first line."""
+        if not len(self.row_like_spans):
+            return iter(())
         pairs = self.quotes[: len(self.quotes) // 2 * 2].reshape(-1, 2)
+        pairs = pairs[np.isin(np.searchsorted(self.bounds[0], pairs[:, 0], "right") - 1, self.row_like_spans)]
         lines = np.searchsorted(self.line_ends, pairs)
         return map(tuple, np.column_stack([pairs, lines[:, 0]])[lines[:, 0] < lines[:, 1]].tolist())
 
@@ -97,22 +173,36 @@ class Records:
         while True:
             end = self.data.rfind(b"\n", 0, limit)
             end = max(end, self.data.rfind(b"\r", end + 1, limit))
-            opened = int(np.searchsorted(self.quotes, end))
-            if end < 0 or opened % 2 == 0:
+            if end < 0 or self.unquoted(np.array([end]))[0]:
                 return end + 1
-            limit = int(self.quotes[opened - 1])
+            # Clean quotes are never text, so the last one is the one that opened.
+            if self._marks:
+                limit = self.data.rfind(b'"', 0, end)
+            else:
+                limit = int(self.quotes[np.searchsorted(self.quotes, end) - 1])
 
     def widths(self) -> Integers:
+        return self._widths
+
+    @cached_property
+    def _widths(self) -> Integers:
         delimiters = np.flatnonzero(self.bytes == ord(self.delimiter))
         return np.diff(np.searchsorted(delimiters[self.unquoted(delimiters)], self.bounds[0])) + 1
 
     def blank(self) -> Mask:
         """The records with nothing in any field."""
-        has_content = ~np.isin(np.arange(256), list(b' \t\r\n"' + self.delimiter.encode()))
-        return ~np.logical_or.reduceat(has_content[self.bytes], self.bounds[0][:-1])
+        has_content, starts = ~np.isin(np.arange(256), list(b' \t\r\n"' + self.delimiter.encode())), self.bounds[0][:-1]
+        # Nearly every row shows content in its first two bytes, and nearly every blank record is an empty line.
+        first, second = self.bytes[starts], self.bytes.take(starts + 1, mode="clip")
+        is_empty = (first == LF) | (first == CR)
+        if (is_empty | has_content[first] | has_content[second]).all():
+            return np.asarray(is_empty)
+        return ~np.logical_or.reduceat(has_content[self.bytes], starts)
 
     def runaway_quote(self) -> int | None:
         """The line of a quote that never closes, or that swallows lines and then closes in the middle of a field."""
+        if self._marks and not self.ends_in_quotes:
+            return None
         opening, closing = self.quotes[::2], self.quotes[1::2]
         runaway = np.ones(len(opening), bool)
         after = self.bytes.take(closing + 1, mode="clip")

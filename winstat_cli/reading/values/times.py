@@ -16,6 +16,8 @@ from winstat_cli.reading.values.time_grammar import MONTH_NUMBERS, ZONE_HOURS, T
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _LARGEST = 2**63 - 1
 _EPOCH = re.compile(rb"([-+]?)(9{1,19})(?:\.(9*))?")
+_COMPILED_FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
+_MOST_COMPILED_SHAPES = 64
 
 
 def _fraction(text: Bytes, start: int, stop: int, scale: int) -> tuple[Integers, Mask]:
@@ -45,12 +47,17 @@ def offset_name(minutes: int) -> str:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
-def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Integers, Mask]:
-    spans, words = dict(spelling.spans), spelling.words
+def _spans_of(spelling: TimeSpelling, clock: Clock) -> dict[str, tuple[int, int]]:
+    """With the day and the month told apart."""
+    spans = dict(spelling.spans)
     if "first" in spans:
-        spans["day"], spans["month"] = (
-            (spans["first"], spans["then"]) if clock.dayfirst else (spans["then"], spans["first"])
-        )
+        first, then = spans.pop("first"), spans.pop("then")
+        spans["day"], spans["month"] = (first, then) if clock.dayfirst else (then, first)
+    return spans
+
+
+def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Integers, Mask]:
+    spans, words = _spans_of(spelling, clock), spelling.words
 
     def field(name: str, default: int = 0) -> Integers:
         return integers_at(text, *spans[name]) if name in spans else np.full(len(text), default)
@@ -101,9 +108,43 @@ def read_iso(cells: pa.Array, clock: Clock) -> Integers | None:
     return times if native.read_iso(*arrow.text_buffers(cells), clock.ticks_per_second, clock.aware, times) else None
 
 
+def _layout_of(shape: bytes, clock: Clock) -> list[int] | None:
+    """A shape as `Layout` in the compiled code has it, if that can read it."""
+    spelling = time_spelling(shape, clock.format, False, clock.has_dates)
+    if not spelling or is_marker(shape) or spelling.is_aware != clock.aware:
+        return None
+    spans, words = _spans_of(spelling, clock), spelling.words
+    if not spans.keys() <= set(_COMPILED_FIELDS) or max(map(spelling.digits, spelling.spans), default=0) > 9:
+        return None
+    return [
+        *(edge for name in _COMPILED_FIELDS for edge in spans.get(name, (0, 0))),
+        MONTH_NUMBERS[words.get("month_name", "jan")],
+        {"a": 0, "p": 12}.get(words.get("meridiem", ""), -1),
+        -1 if words.get("sign") == "-" else 1,
+        60 * ZONE_HOURS[words.get("zone", "z")],
+    ]
+
+
+def read_spelt(cells: pa.Array, clock: Clock) -> Integers | None:
+    """The ticks of times in any spelling, if the compiled fast path is there and can read every cell."""
+    if clock.numbers or not (native := compiled("times")):
+        return None
+    (offsets, data), times = arrow.text_buffers(cells), np.empty(len(cells), np.int64)
+    shapes, layouts, done = list[bytes](), list[Integers](), 0
+    # It stops at each shape that it has not been told of.
+    while (done := native.read_spelt(offsets, data, shapes, layouts, clock.ticks_per_second, done, times)) < len(cells):
+        if done < 0 or len(shapes) == _MOST_COMPILED_SHAPES:
+            return None
+        shapes.append(next(by_shape(cells.slice(done, 1)))[0])
+        layouts.append(np.array(_layout_of(shapes[-1], clock) or (), np.int64))
+    return times
+
+
 def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     bad = np.zeros(len(cells), bool)
     if (times := read_iso(cells, clock)) is not None:
+        return times, bad
+    if (times := read_spelt(cells, clock)) is not None:
         return times, bad
     times = np.full(len(cells), NO_TIME)
     is_epoch = clock.numbers not in (None, "compact")

@@ -1,0 +1,94 @@
+"""Input whose bytes say little of its rows: long labels, and masses of lines that are no rows."""
+
+import random
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.feather
+import pyarrow.parquet as pq
+import pytest
+
+from winstat_cli.messages import Messages
+from winstat_cli.reading import columnar, parquet, row_sizes
+from winstat_cli.reading.csv import blocks, parsing
+from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.model import Selection
+from winstat_cli.spec.reading import ReadOptions
+
+NOISE = [
+    "",
+    ",,",
+    "# a remark",
+    "#note",
+    "#k,1,2",
+    "k,x,y",
+    "oops",
+    "k,1",
+    "k,1,2,3",
+    "k,1,2,",
+    "a,b",
+    '"two\nlines",1,2',
+]
+
+
+def test_noise_in_bulk_is_judged_as_it_is_line_by_line(run_here, monkeypatch):
+    chance = random.Random(0)
+    for _ in range(60):
+        kinds, has_labels = chance.sample(NOISE, 3), chance.random() < 0.7
+        lines = [f"k,{row + 1},2" if row < 40 or chance.random() < 0.6 else chance.choice(kinds) for row in range(300)]
+        text = "\n".join(line if has_labels else line.replace("k,", "7,") for line in ["k,x,y", *lines])
+        command, outcomes = "pct-change" + chance.choice(["", *[" --bad-rows skip"] * 3]), []
+        for few in (0, len(lines)):
+            monkeypatch.setattr(parsing, "_FEW_ODD_RECORDS", few)
+            outcomes.append(run_here(command, text, status=None))
+        bulk, single = outcomes
+        assert (bulk.status, bulk.out, bulk.err.splitlines()[-2:]) == (
+            single.status,
+            single.out,
+            single.err.splitlines()[-2:],
+        )
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_long_run_of_blank_lines(run_here, small_batches, monkeypatch, end):
+    monkeypatch.setattr(blocks, "LONGEST_LINE", 100_000)
+    monkeypatch.setattr(blocks, "_MOST_LINES", 3000)
+    rows, gap = f"1,2{end}" * 6000, end * 150_000
+    for last in ("", "Source: made up" + end):
+        assert len(run_here("pct-change", f"x,y{end}{rows}{gap}{last}").rows) == 6001
+    assert len(run_here("pct-change", f"x,y{end}{rows}Source: made up{end}{gap}").rows) == 6001
+    # Among numbers alone they are rows of gaps, and they count as lines.
+    assert len(run_here("pct-change", f"x,y{end}{rows}{gap}{rows}{gap}").rows) == 162_001
+    assert "line 162002," in run_here("pct-change", f"x,y{end}{rows}{gap}{rows}1,x{end}{rows}", status=1).err
+
+
+def test_blank_lines_come_in_batches_of_bounded_size(folder):
+    (folder / "in.csv").write_text("x\n" + "1\n" * 6000 + "\n" * 2_000_000 + "1\n")
+    sizes = [batch.rows for batch in Dataset(["in.csv"], ReadOptions(), Messages()).batches(Selection(("x",)), 1)]
+    assert sum(sizes) == 2_006_001 and max(sizes) < 600_000
+
+
+@pytest.mark.parametrize("write", [pq.write_table, pyarrow.feather.write_feather])
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.dictionary(pa.int32(), pa.string())])
+def test_long_labels_come_in_batches_of_bounded_bytes(folder, monkeypatch, write, kind):
+    for module in (row_sizes, columnar, parquet):
+        monkeypatch.setattr(module, "BYTES_IN_A_BATCH", 50_000)
+    monkeypatch.setattr(columnar, "_LARGE_BATCH_BYTES", 0)
+    labels = ["short"] * 500 + [f"{row % 7}" * 1000 for row in range(500)]
+    write(pa.table({"k": pa.array(labels).cast(kind), "x": np.arange(1000.0)}), "in")
+    batches = list(Dataset(["in"], ReadOptions(), Messages()).batches(Selection(("x",), ("k",)), 1))
+    found = [batch.labels["k"].to_pylist() for batch in batches]
+    assert [label for part in found for label in part] == labels
+    assert max(len("".join(part)) for part in found) <= 50_000 and len(batches) < 20
+    assert batches[-1].place(0) == f"in, row {1001 - batches[-1].rows}"
+
+
+def test_row_groups_keep_their_own_dictionaries(run_here):
+    def part(group):
+        keys = pa.array([f"{group}-{row}" for row in range(100)]).cast(pa.dictionary(pa.int8(), pa.string()))
+        return pa.table({"k": keys, "note": ["text"] * 100, "x": np.arange(100.0) + 1})
+
+    with pq.ParquetWriter("in.parquet", part(0).schema) as writer:
+        for group in range(3):
+            writer.write_table(part(group))
+    assert run_here("pct-change in.parquet --format csv").texts("k")[-1] == "2-99"

@@ -1,0 +1,131 @@
+"""Tells cheaply whether a later file of delimited text would be judged as an earlier one was."""
+
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.reading.csv.parsing import BlockParser
+from winstat_cli.reading.csv.records import TO_NINES, Records
+from winstat_cli.reading.model import Selection
+from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
+from winstat_cli.reading.values.numbers import NumberStyle, Spelling, spelling_of
+from winstat_cli.reading.values.shapes import by_shape, shape_of
+
+
+def pattern_of(
+    parser: BlockParser, selection: Selection, inherited: str | None, first_line: int, head: Callable[[], bytes]
+) -> Pattern | None:
+    """`inherited` is the decimal mark of a file that shows none, and the rows of `head` start on `first_line`."""
+    layout = parser.layout
+    names = [*(layout.names[place] for place in parser.judge.numeric), *selection.numbers, *selection.kept_numbers]
+    styles = {name: parser.styles[name] for name in names if name in parser.styles}
+    if len({style.decimal for style in styles.values()}) > 1:
+        return None
+    if any(style.ambiguity or len(style.units) > 1 for name, style in styles.items() if name in selection.columns):
+        return None
+    above = head().splitlines(keepends=True)[: first_line - 1]
+    if len(above) < first_line - 1:
+        return None
+    titles = len(above) - (layout.body_line - layout.top_line)
+    return _Alike(parser, selection, styles, inherited, b"".join(above[:titles]), b"".join(above[titles:]))
+
+
+class _Alike(Pattern):
+    """The same header, under titles that differ only in digits, and then nothing but rows, with numbers spelt alike."""
+
+    def __init__(
+        self,
+        parser: BlockParser,
+        selection: Selection,
+        styles: Mapping[str, NumberStyle],
+        inherited: str | None,
+        titles: bytes,
+        header: bytes,
+    ) -> None:
+        self._parser, self._styles, self._judge = parser, styles, copy(parser.judge)
+        # Whether "Total" is a label like the others is for each file to show.
+        self._judge.labels = set()
+        self._titles, self._header = titles.translate(TO_NINES), header
+        # A column that the job leaves out can still change the decimal mark of the others.
+        self._selection = replace(selection, numbers=tuple(dict.fromkeys((*selection.numbers, *styles))))
+        self._units = {name: styles[name].units for name in selection.numbers if name in styles and styles[name].units}
+        self._decimal = next((style.decimal for style in styles.values()), ".")
+        self._is_mark_known = self._holds_without_evidence(inherited)
+        self._opens_table, self._ends_table = lru_cache(4096)(self._can_open), lru_cache(4096)(self._is_row)
+        spelling = [(style.units, style.has_scales, style.has_groups, style.doubts_points) for style in styles.values()]
+        self.key = self._titles, header, parser.layout.delimiter, parser.layout.width, self._decimal, spelling
+
+    def _holds_without_evidence(self, inherited: str | None) -> bool:
+        """Whether a file that shows no decimal mark gets this one too, and no note of its own."""
+        options, styles = self._judge.options, self._styles.values()
+        if options.decimal or options.thousands in (".", ",") or all(style.doubts_points for style in styles):
+            return True
+        if inherited:
+            return inherited == self._decimal
+        has_groups = any(style.has_groups for style in styles)
+        return self._decimal == "." and self._judge.layout.delimiter != ";" and not has_groups
+
+    def _is_row(self, shape: bytes) -> bool:
+        """Whatever labels the file has. It then starts no footer."""
+        record = self._judge.record(shape)
+        return self._judge.is_surely_row(record) and record.has_value and not record.is_comment
+
+    def _can_open(self, shape: bytes) -> bool:
+        """Whether it is a row that cannot pass for a header, and that shows the marks and units which are in doubt."""
+        if not self._is_row(shape):
+            return False
+        record = self._judge.record(shape)
+        # Small whole numbers may be names, such as years.
+        if not self._header and "time" not in record.kinds and self._decimal not in "".join(record.fields):
+            return self._judge.options.header is False and self._is_mark_known and not self._units
+        found = {name: spelling_of(shape_of(record.fields[self._parser.places[name]])) for name in self._styles}
+        shown = {name: spelling for name, spelling in found.items() if spelling}
+        shows_mark = any(list(spelling.groupings) == [self._decimal] for spelling in shown.values())
+        shows_units = all(name in shown and shown[name].unit in units for name, units in self._units.items())
+        return (self._is_mark_known or shows_mark) and shows_units
+
+    def part(self, data: bytes) -> Part | None:
+        top = len(self._titles)
+        if not data.startswith(self._header, top) or data[:top].translate(TO_NINES) != self._titles:
+            return None
+        body = data[top + len(self._header) :]
+        lacks_line_end = not body.endswith((b"\n", b"\r"))
+        if body.endswith((b"\n\n", b"\n\r\n")) or not body.endswith(b"\n"):
+            body = body.rstrip(b"\r\n") + b"\n"
+        if b'"' in body:
+            body = self._parser.quoting.mended(body, True).data
+        first, last = body[: body.index(b"\n")].rstrip(b"\r"), body[body.rfind(b"\n", 0, -1) + 1 :].rstrip(b"\r\n")
+        if b"\r" in first or b"\r" in last:
+            first, last = first.partition(b"\r")[0], last.rpartition(b"\r")[2]
+        if self._opens_table(first.translate(TO_NINES)) and self._ends_table(last.translate(TO_NINES)):
+            return Part(body, len(body), lacks_line_end)
+        return None
+
+    def load(self, parts: Sequence[Part]) -> Joined | None:
+        records = Records(b"".join(part.content for part in parts), self._judge.layout.delimiter)
+        offsets = starts_of([part.size for part in parts])
+        if not records.unquoted(offsets[1:] - 1).all():
+            return None
+        loaded = self._parser.load_rows_alone(records, self._selection)
+        if not loaded or not all(_is_spelt_alike(loaded.columns[name], style) for name, style in self._styles.items()):
+            return None
+        return Joined(loaded, np.searchsorted(records.line_ends, offsets), records.data)
+
+
+def _is_spelt_alike(cells: pa.Array, style: NumberStyle) -> bool:
+    """Of a column that was parsed as numbers, that is known already."""
+    if not arrow.is_text(cells.type):
+        return True
+    return all(_fits(spelling, style) for shape, _, _ in by_shape(cells) if (spelling := spelling_of(shape)))
+
+
+def _fits(spelling: Spelling, style: NumberStyle) -> bool:
+    grouping = spelling.groupings.get(style.decimal)
+    if grouping is None or (style.doubts_points and spelling.is_ambiguous):
+        return False
+    return style.has_groups or not grouping

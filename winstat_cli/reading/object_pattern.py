@@ -1,0 +1,77 @@
+"""Reads small files of JSON Lines that have the keys and types of an earlier one."""
+
+import io
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.errors import DataError
+from winstat_cli.messages import Messages
+from winstat_cli.reading.json_lines import JsonLines
+from winstat_cli.reading.model import Selection
+from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
+from winstat_cli.reading.streams import Stream
+from winstat_cli.spec.reading import ReadOptions
+
+_ABSENT = object()
+
+
+class _Refusing(Messages):
+    """A message would name the wrong file."""
+
+    def say(self, level: str, text: str, topic: str = "") -> None:
+        raise DataError(text)
+
+
+def pattern_of(model: JsonLines, head: bytes, options: ReadOptions, selection: Selection) -> Pattern | None:
+    # A key that is new inside an object would go unnoticed.
+    if selection.takes_all and any(len(model.fields[column.name][0]) > 1 for column in model.columns):
+        return None
+    lines = Stream(model.name, io.BytesIO(head[: head.rfind(b"\n") + 1]).read)
+    twin = JsonLines(lines, options, _Refusing())
+    if twin.fields != model.fields or model.reads_text_as_numbers(selection):
+        return None
+    return _SameKeys(twin, selection)
+
+
+class _SameKeys(Pattern):
+    def __init__(self, model: JsonLines, selection: Selection) -> None:
+        self._model, self._selection = model, selection
+        self._fields = {name: model.fields[name] for name in selection.columns}
+        self.key = model.fields
+
+    def _has_every_key(self, row: object) -> bool:
+        for path, kind in self._fields.values():
+            value: Any = row
+            for key in path:
+                value = value.get(key, _ABSENT) if isinstance(value, dict) else _ABSENT
+            # Without a nested value, the file may give the column a type of its own.
+            if value is _ABSENT or (kind == arrow.JSON_TEXT and not isinstance(value, dict | list)):
+                return False
+            if kind == pa.string() and not isinstance(value, str | None):
+                return False
+        return True
+
+    def part(self, data: bytes) -> Part | None:
+        lines = data if data.endswith(b"\n") else data + b"\n"
+        try:
+            first = json.loads(lines[: lines.index(b"\n")])
+        except (ValueError, RecursionError):
+            return None
+        if not lines.startswith(b'{"') or not self._has_every_key(first):
+            return None
+        return Part(lines, len(lines), bool(data[data.rfind(b"\n") + 1 :].strip()))
+
+    def load(self, parts: Sequence[Part]) -> Joined | None:
+        text = b"".join(part.content for part in parts)
+        loaded = self._model.load(text, self._selection)
+        for name, (_, kind) in self._fields.items():
+            found = loaded.columns[name].type
+            if found != kind and (kind, found) != (pa.int64(), pa.float64()):
+                return None
+        return (
+            None if loaded.skipped else Joined(loaded, starts_of([part.content.count(b"\n") for part in parts]), text)
+        )

@@ -1,0 +1,174 @@
+"""Parquet files."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import chain
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from winstat_cli import arrow
+from winstat_cli.dtypes import Integers
+from winstat_cli.reading.columnar import Columnar, empty_batch, seekable
+from winstat_cli.reading.model import SAMPLE_ROWS, Selection
+from winstat_cli.reading.pieces import Loaded, Piece
+from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, joined, row_bytes
+from winstat_cli.reading.streams import Stream
+from winstat_cli.reading.typed import batch_rows, value_type
+from winstat_cli.spec.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from winstat_cli.reading.patterns import Pattern
+
+_ROWS_MEASURED = 16
+# Long texts may start anywhere. This many rows are decoded before their size is known.
+_MOST_TEXT_ROWS = 1 << 14
+
+
+def _ticks(cells: pa.Array) -> Iterator[Integers]:
+    """Those of the timestamps in a column, at any depth."""
+    if pa.types.is_timestamp(cells.type):
+        yield arrow.to_numpy(cells, np.int64)
+    elif pa.types.is_nested(cells.type):
+        for part in cells.flatten() if pa.types.is_struct(cells.type) else [cells.values]:
+            yield from _ticks(part)
+
+
+def _has_dictionary(kind: pa.DataType) -> bool:
+    inner = (kind.field(place).type for place in range(kind.num_fields))
+    return pa.types.is_dictionary(kind) or any(map(_has_dictionary, inner))
+
+
+def has_nanoseconds(cells: pa.Array) -> bool:
+    """Of timestamps that were read in that unit."""
+    return any((ticks % 1000).any() for ticks in _ticks(cells))
+
+
+class Parquet(Columnar):
+    def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None, int96_unit: str | None) -> None:
+        import pyarrow.parquet
+
+        self.name, self.check_unchanged = stream.name, stream.check_unchanged
+        with self.guarded():
+            source = seekable(stream)
+            # Without a buffer, each column of a row group would be read whole.
+            self._open = partial(
+                pyarrow.parquet.ParquetFile,
+                source,
+                pre_buffer=False,
+                buffer_size=1 << 18,
+                page_checksum_verification=True,
+            )
+            self._file = self._open()
+            self._sizes = [
+                self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
+            ]
+            self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
+            self._int96 = [column.path for column in self._file.schema if column.physical_type == "INT96"]
+            self.int96_unit = (int96_unit or unit_for_int96([self])) if self._int96 else None
+            if self.int96_unit == "us":
+                self._file = self._open(coerce_int96_timestamp_unit="us")
+            schema = self._file.schema_arrow
+        self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
+        self.expected_rows = sum(self._sizes[number] for number in self._groups)
+        self.describe_schema(schema, options, lambda: sum(self._sizes))
+
+    @property
+    def int96_columns(self) -> list[str]:
+        return [
+            each.name for each in self.columns if any(f"{path}.".startswith(f"{each.name}.") for path in self._int96)
+        ]
+
+    @cached_property
+    def finest_and_far(self) -> tuple[bool, bool]:
+        """Whether its timestamps need nanoseconds, and whether some lie beyond their reach."""
+        if not self._int96:
+            return any(getattr(field.type, "unit", "") == "ns" for field in self._file.schema_arrow), False
+        with self.guarded():
+            # Times that wrap around show as stray digits too.
+            if any((each % 1000).any() for each in self._int96_ticks("ns")):
+                return True, any((np.abs(each) > 9 * 10**9).any() for each in self._int96_ticks("s"))
+        return False, False
+
+    def _int96_ticks(self, unit: str) -> Iterator[Integers]:
+        for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=self._int96):
+            yield from chain.from_iterable(map(_ticks, batch.columns))
+
+    def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
+        return self._pandas.restored(self._head(self._sample_rows, self._read_for(names)), 0, names)
+
+    def _head(self, rows: int, names: Sequence[str]) -> pa.RecordBatch:
+        with self.guarded():
+            batches = self._file.iter_batches(rows, columns=names, use_threads=False) if self._sizes else iter(())
+            return next(batches, None) or empty_batch(self._file.schema_arrow)
+
+    def _read_for(self, names: Iterable[str]) -> list[str]:
+        """Some column must be read, to count the rows."""
+        return [name for name in names if name not in self._pandas.ranges] or self._file.schema_arrow.names[:1]
+
+    @cached_property
+    def _sample_rows(self) -> int:
+        texts = [name for name, (_, kind) in self.fields.items() if arrow.is_text(value_type(kind))]
+        return min(self._rows_at_once(texts), SAMPLE_ROWS) if texts else SAMPLE_ROWS
+
+    def _rows_at_once(self, names: Sequence[str]) -> int:
+        """How many rows of those columns to decode in one go.
+
+        The file states their size only as encoded, and a dictionary hides it, so the first rows are measured too.
+        """
+        with self.guarded():
+            head = self._head(_ROWS_MEASURED, names)
+            longest = int(row_bytes(head.columns, head.num_rows).max(initial=1))
+            groups = map(self._file.metadata.row_group, self._groups)
+            # Most files are narrow, which spares a look at each column of each row group.
+            large = [
+                each for each in groups if each.total_byte_size * _MOST_TEXT_ROWS > each.num_rows * BYTES_IN_A_BATCH
+            ]
+            tops = set(self._stored(names))
+            paths = enumerate(self._file.reader.column_paths if large else ())
+            places = [place for place, path in paths if path[0] in tops]
+            for group in large:
+                size = sum(group.column(place).total_uncompressed_size for place in places)
+                longest = max(longest, size // max(group.num_rows, 1))
+        return min(max(BYTES_IN_A_BATCH // longest, _ROWS_MEASURED), _MOST_TEXT_ROWS)
+
+    def _step(self, selection: Selection) -> int:
+        """A column that stays a dictionary is small until it is decoded, which is after it is cut."""
+        kinds = {name: self.fields[name][1] for name in selection.columns if name in self.fields}
+        names = [name for name, kind in kinds.items() if not (has_fixed_size(kind) or pa.types.is_dictionary(kind))]
+        size = batch_rows(len(selection.columns))
+        return min(size, self._rows_at_once(names)) if names else size
+
+    def row_groups(self) -> Sequence[int]:
+        return self._sizes
+
+    def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
+        if not self._groups:
+            return self._cut((), selection)
+        step, names = self._step(selection), self._read_for(selection.columns)
+        # The dictionaries of two row groups may together outgrow the type of their indices.
+        kinds = (self.fields[name][1] for name in names if name in self.fields)
+        self._joins_batches = step < batch_rows(len(selection.columns)) and not any(map(_has_dictionary, kinds))
+        return self._cut(self._file.iter_batches(step, self._groups, names, use_threads=threads > 2), selection)
+
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+        from winstat_cli.reading.parquet_pattern import SameSchema
+
+        # A range is numbered anew in each file.
+        if self.reads_text_as_numbers(selection) or not self._pandas.ranges.keys().isdisjoint(selection.columns):
+            return None
+
+        def load(batches: list[pa.RecordBatch]) -> Loaded:
+            return self.load([self._pandas.restored(joined(batches), 0, ())], selection)
+
+        names, most_rows = self._read_for(selection.columns), batch_rows(len(selection.columns))
+        return SameSchema(self._file, self.int96_unit, names, self._step(selection), most_rows, load)
+
+
+def unit_for_int96(files: Iterable[Parquet]) -> str:
+    """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678
+    to 2261. So they serve only files of which one has such digits, and all lie within those years.
+    """
+    needs = {file.finest_and_far for file in files}
+    return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"

@@ -1,0 +1,76 @@
+"""Reads small Parquet files that have the schema of an earlier one."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
+from winstat_cli.reading.pieces import Loaded
+from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
+
+# What pandas notes of a file's own rows. A range with a name is a column, and its numbers must stay.
+_COUNTS = re.compile(rb'(?<="name": null, )"start": -?\d+, "stop": -?\d+|"num_categories": \d+')
+
+
+def _pandas_notes(schema: pa.Schema) -> bytes:
+    return _COUNTS.sub(b"", (schema.metadata or {}).get(b"pandas", b""))
+
+
+class SameSchema(Pattern):
+    def __init__(
+        self,
+        model: pyarrow.parquet.ParquetFile,
+        int96_unit: str | None,
+        names: Sequence[str],
+        step: int,
+        most_rows: int,
+        load: Callable[[list[pa.RecordBatch]], Loaded],
+    ) -> None:
+        """The columns `names` are decoded `step` rows at a time."""
+        self._stored, self._schema = model.metadata.schema, model.schema_arrow
+        self._bare, self._notes = self._schema.remove_metadata(), _pandas_notes(self._schema)
+        self._int96_unit, self._names, self._step, self._most_rows, self._load = (
+            int96_unit,
+            names,
+            step,
+            most_rows,
+            load,
+        )
+        self._has_text = not all(has_fixed_size(field.type) for field in self._schema)
+        self.key = self._schema, self._notes
+
+    def _is_alike(self, file: pyarrow.parquet.ParquetFile) -> bool:
+        schema = file.schema_arrow
+        return bool(file.metadata.schema.equals(self._stored)) and (
+            schema.equals(self._schema, check_metadata=True)
+            or (
+                schema.remove_metadata().equals(self._bare, check_metadata=True)
+                and _pandas_notes(schema) == self._notes
+            )
+        )
+
+    def part(self, data: bytes) -> Part | None:
+        if not data.startswith(b"PAR1"):
+            return None
+        file = pyarrow.parquet.ParquetFile(
+            pa.BufferReader(data),
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=self._int96_unit,
+        )
+        rows = file.metadata.num_rows
+        if not 0 < rows <= self._most_rows or not self._is_alike(file):
+            return None
+        batches, text_bytes = [], 0
+        for batch in file.iter_batches(self._step, columns=self._names, use_threads=False):
+            batches.append(batch)
+            text_bytes += int(row_bytes(batch.columns, len(batch)).sum()) if self._has_text else 0
+            if text_bytes > BYTES_IN_A_BATCH:
+                return None
+        return Part(batches, text_bytes + 8 * rows * len(self._names)) if sum(map(len, batches)) == rows else None
+
+    def load(self, parts: Sequence[Part]) -> Joined | None:
+        loaded = self._load([batch for part in parts for batch in part.content])
+        return Joined(loaded, starts_of([sum(map(len, part.content)) for part in parts]))
