@@ -5,15 +5,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pyarrow.parquet
+from isal import igzip
 
 FOLDER = Path(__file__).parent / "data"
 PRICES = ["open", "high", "low", "close"]
 ROWS = 5_000_000
 KEYS = 5_000
 _ROWS_AT_ONCE = 1_000_000
+_ISO = "%Y-%m-%d %H:%M:%S"
 
 
-def _frames(rows, keyed):
+def _frames(rows, keyed, decimals=4):
     """Readings 1 to 3 seconds apart, of prices with four decimals."""
     chance, second, level = np.random.default_rng(0), 1_577_836_800, 0.0
     for first in range(0, rows, _ROWS_AT_ONCE):
@@ -24,24 +26,24 @@ def _frames(rows, keyed):
         columns = {"time": (seconds * 10**6).astype("datetime64[us]")}
         if keyed:
             columns["key"] = pl.Series([f"K{key:04d}" for key in range(KEYS)]).gather(chance.integers(0, KEYS, count))
-        prices = {name: np.round(1500 * np.exp(levels + chance.normal(0, 1e-3, count)), 4) for name in PRICES}
+        prices = {name: np.round(1500 * np.exp(levels + chance.normal(0, 1e-3, count)), decimals) for name in PRICES}
         yield pl.DataFrame(columns | prices)
 
 
-def _made(name, write):
+def made(name, write):
     path = FOLDER / name
     if not path.exists():
         FOLDER.mkdir(exist_ok=True)
-        write(unfinished := FOLDER / "unfinished")
+        write(unfinished := FOLDER / f"{name}.unfinished")
         unfinished.rename(path)
     return path
 
 
 def csv_file(rows=ROWS):
     def write(path):
-        pl.concat(_frames(rows, False)).write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
+        pl.concat(_frames(rows, False)).write_csv(path, datetime_format=_ISO)
 
-    return _made(f"prices-{rows}.csv", write)
+    return made(f"prices-{rows}.csv", write)
 
 
 def parquet_file(rows=ROWS, keyed=False):
@@ -55,7 +57,76 @@ def parquet_file(rows=ROWS, keyed=False):
             for table in tables:
                 writer.write_table(table)
 
-    return _made(f"prices-{rows}{'-keyed' * keyed}.parquet", write)
+    return made(f"prices-{rows}{'-keyed' * keyed}.parquet", write)
+
+
+def _prices(rows):
+    return pl.read_parquet(parquet_file(rows))
+
+
+def crowd_file(rows):
+    """With a key for each ten rows, in random order."""
+
+    def write(path):
+        numbers = pl.Series(np.random.default_rng(1).integers(0, rows // 10, rows))
+        _prices(rows).insert_column(1, ("user" + numbers.cast(pl.String)).alias("key")).write_parquet(path)
+
+    return made(f"crowd-{rows}.parquet", write)
+
+
+def spelt_file(spelling, rows):
+    """CSV with all "digits", "quoted" with a column of text, with "us" dates, or with "falling" times."""
+
+    def write(path):
+        frame = pl.concat(_frames(rows, False, decimals=13)) if spelling == "digits" else _prices(rows)
+        if spelling == "quoted":
+            notes = pl.Series("note", [f'lot {number}, the "big" one' for number in range(40)])
+            frame.insert_column(1, notes.gather(np.arange(rows) % len(notes)))
+        (frame.reverse() if spelling == "falling" else frame).write_csv(
+            path,
+            datetime_format="%m/%d/%Y %H:%M:%S" if spelling == "us" else _ISO,
+            quote_style="always" if spelling == "quoted" else "necessary",
+        )
+
+    return made(f"prices-{rows}-{spelling}.csv", write)
+
+
+def compressed_file(extension, rows):
+    def write(path):
+        with igzip.open(path, "wb") if extension == "gz" else pyarrow.CompressedOutputStream(path, "zstd") as packed:
+            packed.write(csv_file(rows).read_bytes())
+
+    return made(f"prices-{rows}.csv.{extension}", write)
+
+
+def json_file(nested, rows):
+    def write(path):
+        frame = _prices(rows).head(rows // 3)
+        (frame.select("time", bar=pl.struct(PRICES)) if nested else frame).write_ndjson(path)
+
+    return made(f"prices-{rows}{'-nested' * nested}.jsonl", write)
+
+
+def wide_file(rows):
+    def write(path):
+        values = np.random.default_rng(0).normal(50, 3, (rows // 500, 1000)).round(3)
+        _prices(rows).head(len(values)).select("time").hstack(pl.DataFrame(values)).write_csv(
+            path, datetime_format=_ISO
+        )
+
+    return made(f"wide-{rows}.csv", write)
+
+
+def small_files(extension, rows):
+    """A glob of files with 1,000 rows each."""
+
+    def write(folder):
+        folder.mkdir()
+        for number, frame in enumerate(_prices(rows).iter_slices(1000)):
+            path = folder / f"{number:05}.{extension}"
+            frame.write_csv(path, datetime_format=_ISO) if extension == "csv" else frame.write_parquet(path)
+
+    return made(f"small-{rows}-{extension}", write) / f"*.{extension}"
 
 
 def amounts_file(rows, as_money):
@@ -66,4 +137,4 @@ def amounts_file(rows, as_money):
         cells = (f'"${amount:,.2f}"' if as_money else f"{amount:.2f}" for amount in amounts)
         path.write_text("amount\n" + "\n".join(cells) + "\n")
 
-    return _made(f"amounts-{rows}{'-money' * as_money}.csv", write)
+    return made(f"amounts-{rows}{'-money' * as_money}.csv", write)

@@ -23,7 +23,7 @@ class Race:
     polars: str
     pandas: str
     duckdb: tuple[str, str] | None = None
-    rounds: int = 7
+    rounds: int = 3
 
     def target(self, tool):
         return data.FOLDER / f"{tool}{self.source.suffix}"
@@ -73,7 +73,7 @@ def races():
             "frame.rolling('1h', on='time').mean()[prices]",
             ("avg", "order by time range interval 3599 seconds preceding"),
         ),
-        ewm("CSV, 2,500 rows", data.csv_file(2500), rounds=21),
+        ewm("CSV, 2,500 rows", data.csv_file(2500), rounds=7),
     ]
 
 
@@ -104,14 +104,11 @@ def _once(job, tool, command):
 
 
 def main():
-    heading(
-        "Whole process, 5 million rows", "job", "of polars' time", "winstat", "polars", "pandas", "DuckDB", "Miller"
-    )
+    heading("Whole process, 5 million rows", "job", "winstat", "polars", "pandas", "DuckDB", "Miller")
     for job in races():
         ours, polars = against_polars(job)
         pandas = _once(job, "pandas", peers.pandas(job.source, job.target("pandas"), job.pandas))
         duckdb = job.duckdb and _once(job, "duckdb", peers.duckdb(job.source, job.target("duckdb"), *job.duckdb))
         has_miller = job.source.suffix == ".csv" and shutil.which("mlr")
         miller = has_miller and measure(peers.miller(job.source, job.target("miller"), ALPHA))
-        ratio = f"**{ours.seconds / polars.seconds:.2f}**"
-        row(f"`{job.arguments}`, {job.title}", ratio, ours, polars, pandas, duckdb or "", miller or "")
+        row(f"`{job.arguments}`, {job.title}", ours, polars, pandas, duckdb or "", miller or "")

@@ -11,11 +11,14 @@ def _python(source, target, *lines):
     return [sys.executable, "-c", "\n".join(["import sys", *lines, _SYNC]), source, target]
 
 
+def polars_format(path):
+    kind = path.name.split(".")[1]
+    return "ndjson" if kind == "jsonl" else kind
+
+
 def polars_query(source, target, query):
-    kind = source.suffix[1:]
-    return _python(
-        source, target, "import polars as pl", f"pl.scan_{kind}(sys.argv[1]).{query}.sink_{kind}(sys.argv[2])"
-    )
+    script = f"pl.scan_{polars_format(source)}(sys.argv[1]).{query}.sink_{polars_format(target)}(sys.argv[2])"
+    return _python(source, target, "import polars as pl", script)
 
 
 def polars(source, target, expression):
