@@ -74,8 +74,14 @@ def from_numpy(
 def from_texts(texts: Sequence[str], valid: npt.NDArray[np.bool_] | None = None) -> pa.Array:
     encoded = [text.encode("utf-8", "replace") for text in texts]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [_bitmap(valid), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+    return from_text_buffers(offsets, b"".join(encoded), valid)
+
+
+def from_text_buffers(
+    offsets: npt.NDArray[np.int32], data: bytes | npt.NDArray[np.uint8], valid: npt.NDArray[np.bool_] | None = None
+) -> pa.Array:
+    buffers = [_bitmap(valid), pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
 
 
 def _bitmap(valid: npt.NDArray[np.bool_] | None) -> pa.Buffer | None:
@@ -117,6 +123,14 @@ def without_nulls(texts: pa.Array) -> pa.Array:
 
 def joined(separator: str, *texts: pa.Array) -> pa.Array:
     return call("binary_join_element_wise", *texts, from_texts([separator])[0])
+
+
+def size_of(array: pa.Array) -> int:
+    """In bytes. Older releases of pyarrow cannot tell what part of their buffers views use."""
+    try:
+        return int(array.nbytes)
+    except pa.ArrowException:
+        return int(array.get_total_buffer_size())
 
 
 def one_chunk(column: pa.ChunkedArray) -> pa.Array:

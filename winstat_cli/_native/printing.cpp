@@ -1,6 +1,8 @@
-// Twin of writing/delimited.py: rows of floats and text as CSV. Floats are spelt as Python's repr spells them,
-// less a trailing ".0". Where printing_lanes.hpp leaves the shortest digits open, Giulietti's Schubfach method
-// finds them.
+// Twin of writing/delimited.py and writing/markup.py: rows of floats and text as CSV or JSON. Floats are spelt as
+// Python's repr spells them, less a trailing ".0". Where printing_lanes.hpp leaves the shortest digits open,
+// Giulietti's Schubfach method finds them.
+#include "printing_stamps.hpp"
+#include "printing_text.hpp"
 #include "vectors.hpp"
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "digits are assembled in little-endian words");
@@ -139,78 +141,130 @@ char* print_float(double value, Word summary, Characters& rest, const Word* powe
     return out;
 }
 
-bool needs_quotes(const char* text, const char* end, char delimiter) {
-    unsigned char found = 0;
-    for (; text < end; ++text) found |= (*text == delimiter) | (*text == '"') | (*text == '\n') | (*text == '\r');
-    return found;
-}
-
-// Copying a fixed size spares a call. The output has room for that.
-char* print_text(const char* text, const char* end, const char* readable_end, char* out) {
-    if (end - text > 32 || readable_end - text < 32) return std::copy(text, end, out);
-    std::memcpy(out, text, 32);
-    return out + (end - text);
-}
-
-char* print_quoted(const char* text, const char* end, char* out) {
-    *out++ = '"';
-    for (; text < end; ++text)
-        if ((*out++ = *text) == '"') *out++ = '"';
-    *out++ = '"';
-    return out;
-}
-
+// Floats, or else text cut at offsets.
 struct Column {
     const double* floats;
     const std::int32_t* offsets;
     const char *text, *text_end;
+    // Whether no cell needs quotes or escapes.
     bool is_plain;
+
+    const char* cell(Index row) const { return text + offsets[row]; }
 };
 
-// Column k is floats[k], or else the text texts[k] cut at offsets[k]. Returns the number of bytes written.
-// Digits are found for many rows before any is laid out, so that no float waits for the length of the one before.
-__attribute__((flatten)) Index print_rows(Index rows, const std::vector<Span<const double>>& floats,
-                                          const std::vector<Span<const std::int32_t>>& offsets,
-                                          const std::vector<Span<const char>>& texts, Index delimiter,
-                                          Span<const Word> powers, Span<char> output, Index lanes) {
-    std::vector<Column> table;
+using FloatColumns = std::vector<Span<const double>>;
+using OffsetColumns = std::vector<Span<const std::int32_t>>;
+using TextColumns = std::vector<Span<const char>>;
+
+// Empty if the sizes do not fit.
+std::vector<Column> columns_of(Index rows, const FloatColumns& floats, const OffsetColumns& offsets, const TextColumns& texts) {
+    std::vector<Column> columns;
+    if (offsets.size() != floats.size() || texts.size() != floats.size()) return {};
     for (std::size_t k = 0; k < floats.size(); ++k) {
-        const char* text = texts[k].data;
-        const bool is_plain = offsets[k] && !needs_quotes(text + offsets[k][0], text + offsets[k][rows], delimiter);
-        table.push_back({floats[k].data, offsets[k].data, text, texts[k].end(), is_plain});
+        if (offsets[k] ? offsets[k].size != rows + 1 || offsets[k][rows] > texts[k].size : floats[k].size != rows) return {};
+        columns.push_back({floats[k].data, offsets[k].data, texts[k].data, texts[k].end(), true});
     }
-    static const std::vector<Ulp> ulps = make_ulps(powers.data);
+    return columns;
+}
+
+// Digits are found for many rows before any is laid out, so that no float waits for the length of the one before.
+// `print_row` gets a row, and a function that prints the float in one of its columns.
+template <class PrintRow>
+char* print_tiles(Index rows, const std::vector<Column>& table, const Word* powers, Index lanes, char* out, PrintRow print_row) {
+    static const std::vector<Ulp> ulps = make_ulps(powers);
     const Index width = table.size(), tile = std::min(round_up(512 / width + 1, 8), most_rows_in_a_tile);
     const Column* const columns = table.data();
     Scratch<Word> summaries(tile * width);
     Scratch<Characters> rests(tile * width + 1);
-    char* out = output.data;
     for (Index from = 0; from < rows; from += tile) {
         const Index to = std::min(from + tile, rows);
         for (Index k = 0; k < width; ++k)
             if (const double* values = columns[k].floats)
                 ON_WIDEST(lanes, find_digits(values + from, to - from, ulps.data(), summaries.data + k * tile, rests.data + k * tile));
-        for (Index row = from; row < to; ++row) {
-            const char* line = out;
-            for (Index k = 0, at = row - from; k < width; ++k, at += tile) {
-                const Column& column = columns[k];
-                if (!column.offsets) {
-                    out = print_float(column.floats[row], summaries.data[at], rests.data[at], powers.data, out);
-                } else if (column.offsets[row] < column.offsets[row + 1]) {
-                    const char *text = column.text + column.offsets[row], *end = column.text + column.offsets[row + 1];
-                    if (!column.is_plain && needs_quotes(text, end, delimiter)) out = print_quoted(text, end, out);
-                    else out = print_text(text, end, column.text_end, out);
-                }
-                *out++ = delimiter;
-            }
-            if (--out == line) out = print_quoted(nullptr, nullptr, out);
-            *out++ = '\n';
-        }
+        for (Index row = from; row < to; ++row)
+            out = print_row(row, out, [=, summary = summaries.data + (row - from), rest = rests.data + (row - from)](Index k, char* out) {
+                return print_float(columns[k].floats[row], summary[k * tile], rest[k * tile], powers, out);
+            });
     }
-    return out - output.data;
+    return out;
+}
+
+// A float with its separator, and what copies of a fixed size may write past the end.
+constexpr Index float_room = 25, spare_room = 64;
+
+// Column k is floats[k], or else the text texts[k] cut at offsets[k]. Returns the number of bytes written, or -1 if the
+// sizes do not fit. With no output, it returns the room that it needs.
+__attribute__((flatten)) Index print_rows(Index rows, const FloatColumns& floats, const OffsetColumns& offsets, const TextColumns& texts,
+                                          Index delimiter, Span<const Word> powers, Span<char> output, Index lanes) {
+    std::vector<Column> table = columns_of(rows, floats, offsets, texts);
+    Index room = spare_room;
+    for (const Column& column : table) room += column.offsets ? 3 * rows + 2 * (column.cell(rows) - column.cell(0)) : float_room * rows;
+    if (table.empty() || !output) return table.empty() ? -1 : room;
+    if (output.size < room) return -1;
+    for (Column& column : table)
+        if (column.offsets) column.is_plain = !needs_quotes(column.cell(0), column.cell(rows), delimiter);
+    const auto print_row = [=, columns = table.data(), width = Index(table.size())](Index row, char* out, auto print_number) {
+        const char* line = out;
+        for (Index k = 0; k < width; ++k) {
+            const Column& column = columns[k];
+            if (!column.offsets) {
+                out = print_number(k, out);
+            } else if (const char *text = column.cell(row), *end = column.cell(row + 1); text < end) {
+                const bool looks_like_comment = k == 0 && *text == '#' && end - text > 1 && text[1] == ' ';
+                if (looks_like_comment || (!column.is_plain && needs_quotes(text, end, column.text_end, delimiter)))
+                    out = print_quoted(text, end, column.text_end, out);
+                else
+                    out = print_text(text, end, column.text_end, out);
+            }
+            *out++ = delimiter;
+        }
+        if (--out == line) out = std::copy_n("\"\"", 2, out);
+        *out++ = '\n';
+        return out;
+    };
+    return print_tiles(rows, table, powers.data, lanes, output.data, print_row) - output.data;
+}
+
+// As print_rows. `keys`, cut at `key_cuts`, come before each column's value. Text is a string where valid[k] is given,
+// and null where that is false. Other text is JSON already, and null where it is empty.
+__attribute__((flatten)) Index print_objects(Index rows, const FloatColumns& floats, const OffsetColumns& offsets, const TextColumns& texts,
+                                             const std::vector<Span<const bool>>& valid, Span<const std::int32_t> key_cuts,
+                                             Span<const char> keys, Span<const Word> powers, Span<char> output, Index lanes) {
+    std::vector<Column> table = columns_of(rows, floats, offsets, texts);
+    const Index width = table.size();
+    if (!width || Index(valid.size()) != width || key_cuts.size != width + 1 || key_cuts[width] > keys.size) return -1;
+    Index room = spare_room + rows * (key_cuts[width] + 2);
+    for (Index k = 0; k < width; ++k) {
+        Column& column = table[k];
+        if (valid[k] && valid[k].size != rows) return -1;
+        const Index escapes = column.offsets ? most_escapes(column.cell(0), column.cell(rows), bool(valid[k])) : 0;
+        column.is_plain = !escapes;
+        room += column.offsets ? 4 * rows + (column.cell(rows) - column.cell(0)) + 5 * escapes : float_room * rows;
+    }
+    if (!output) return room;
+    if (output.size < room) return -1;
+    const auto print_row = [=, columns = table.data(), valid = valid.data()](Index row, char* out, auto print_number) {
+        for (Index k = 0; k < width; ++k) {
+            const Column& column = columns[k];
+            const char* const start = out = print_text(keys.data + key_cuts[k], keys.data + key_cuts[k + 1], keys.end(), out);
+            if (!column.offsets) {
+                // JSON has no infinity.
+                if (std::isinf(column.floats[row])) out = column.floats[row] > 0 ? std::copy_n("\"inf\"", 5, out) : std::copy_n("\"-inf\"", 6, out);
+                else out = print_number(k, out);
+            } else if (const bool is_string = bool(valid[k]); !is_string || valid[k][row]) {
+                const char *text = column.cell(row), *end = column.cell(row + 1);
+                if (is_string) *out++ = '"';
+                out = column.is_plain ? print_text(text, end, column.text_end, out) : print_escaped(text, end, is_string, out);
+                if (is_string) *out++ = '"';
+            }
+            if (out == start) out = std::copy_n("null", 4, out);
+        }
+        return std::copy_n("}\n", 2, out);
+    };
+    return print_tiles(rows, table, powers.data, lanes, output.data, print_row) - output.data;
 }
 
 }  // namespace
 }  // namespace winstat
 
-WINSTAT_MODULE(printing, WINSTAT_EXPORT(print_rows))
+WINSTAT_MODULE(printing, WINSTAT_EXPORT(print_rows), WINSTAT_EXPORT(print_objects), WINSTAT_EXPORT(print_stamps))

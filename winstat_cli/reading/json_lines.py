@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.fields import Path
+from winstat_cli.reading.json_cutting import count_lines
 from winstat_cli.reading.json_parsing import BlockParser, Row, column_of, objects_in, type_of
 from winstat_cli.reading.late_keys import late_examples
-from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, LineError, Selection
+from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
 from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Loaded, Piece, peek_lines, too_long
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import Typed
@@ -21,17 +23,21 @@ from winstat_cli.spec.reading import ReadOptions
 
 # pyarrow and Python both recurse over nested types.
 _DEEPEST_FIELD = 64
+# A column costs as much in rows that lack its key. So among very many keys, those in few rows must be named.
+_MANY_KEYS, _RARE_ONE_IN = 1000, 100
+_MOST_CELLS_IN_A_PIECE = 1 << 21
+_LONGEST_SAMPLED = 1000
 
 
 def _values_by_path(rows: Iterable[Row], above: Path = ()) -> dict[Path, list[Any]]:
-    """Those that are not null, at every depth, with each object before its own fields."""
+    """At every depth, with each object before its own fields."""
     by_key: dict[str, list[Any]] = {}
     for row in rows:
         for key, value in row.items():
             by_key.setdefault(key, []).append(value)
     found = {}
     for key, values in by_key.items():
-        found[(*above, key)] = [value for value in values if value is not None]
+        found[(*above, key)] = values
         if len(above) < _DEEPEST_FIELD:
             found |= _values_by_path((value for value in values if type(value) is dict), (*above, key))
     return found
@@ -44,6 +50,34 @@ def _absent_paths(columns: Sequence[str], found: Mapping[Path, object]) -> list[
     return [tuple(name.split(".")) if name.split(".")[0] in names else (name,) for name in absent]
 
 
+def _rare_paths(found: Mapping[Path, Sequence[Any]], rows: int, options: ReadOptions) -> list[Path]:
+    """Those that are left out, where a sample has too many keys at the top or too many fields."""
+    groups: list[list[Path]] = [[path for path in found if len(path) == 1], [path for path in found if len(path) > 1]]
+    crowded = [path for group in groups if len(group) > _MANY_KEYS for path in group]
+    if not crowded:
+        return []
+    named = {folded(name) for name in (*options.named_keys, *options.named_fields, *options.saved_columns)}
+    needed = [path for path in found if folded(".".join(path)) in named]
+    needed += _values_by_path(map(json.loads, options.late_examples))
+    kept = {path[: end + 1] for path in needed for end in range(len(path))}
+    return [path for path in crowded if len(found[path]) * _RARE_ONE_IN < rows and path not in kept]
+
+
+def _abridged(value: Any, depth: int = 0) -> Any:
+    """The start of a long text or list tells as much as the whole."""
+    if type(value) is dict and depth <= _DEEPEST_FIELD:
+        return {key: _abridged(each, depth + 1) for key, each in value.items()}
+    return value[:_LONGEST_SAMPLED] if isinstance(value, str | list) else value
+
+
+def _in_runs(lines: bytes, most: int) -> list[bytes]:
+    """Each of at most so many lines."""
+    if len(lines) <= most or count_lines(lines) <= most:
+        return [lines]
+    ends = np.flatnonzero(np.frombuffer(lines, np.uint8)[:-1] == ord("\n"))[most - 1 :: most] + 1
+    return [lines[start:stop] for start, stop in pairwise([0, *ends.tolist(), len(lines)])]
+
+
 class JsonLines(Typed):
     unit = "line"
 
@@ -52,7 +86,8 @@ class JsonLines(Typed):
         try:
             head, is_whole = peek_lines(stream, lambda lines: any(objects_in(lines, options.skips_bad_rows)))
             head = head[: head.rfind(b"\n") + 1] if options.hold_unfinished_line else head
-            rows = dict(islice(objects_in(head, options.skips_bad_rows), SAMPLE_ROWS))
+            objects = islice(objects_in(head, options.skips_bad_rows), SAMPLE_ROWS)
+            rows = {line: _abridged(row) if len(head) > SAMPLE_BYTES else row for line, row in objects}
         except LineError as error:
             raise DataError(f"{self.name}, line {error.row + 1}: {error.message}", error.hint) from None
         self._rows, self._head = list(rows.values()), b"\n".join(head.split(b"\n")[: max(rows, default=-1) + 1])
@@ -60,10 +95,27 @@ class JsonLines(Typed):
         self._rows += map(json.loads, options.late_examples)
         values = _values_by_path(self._rows)
         values |= {path: [] for path in _absent_paths(options.saved_columns, values)}
-        self.describe([(path, type_of(each)) for path, each in values.items()], options, numbers_are_labels=False)
+        rare = dict.fromkeys(_rare_paths(values, len(rows), options))
+        types = [(path, type_of(each)) for path, each in values.items() if path not in rare]
+        self.describe(types, options, numbers_are_labels=False)
+        if rare:
+            self.is_all_sampled = False
+            self._warn_of_rare_keys(list(rare))
         del self._rows[len(rows) :]
         columns = {column.name: self.fields[column.name] for column in self.columns}
         self._parser = BlockParser(columns, values, options.skips_bad_rows, self._warn_of_late_key)
+
+    def _warn_of_rare_keys(self, paths: Sequence[Path]) -> None:
+        tops = (each for each in self.columns if len(self.fields[each.name][0]) == 1)
+        has_numbers = any(each.kind == "number" and not self._holds_times(each, self._options) for each in tops)
+        # Beside other numbers, no field is a column unless it is named.
+        if missed := [path for path in paths if len(path) == 1 or not has_numbers]:
+            self._messages.warn(
+                f"{self.name}: it has over {_MANY_KEYS:,} keys, so those in fewer than 1 in {_RARE_ONE_IN} of its "
+                f"first rows are left out: {quoted('.'.join(missed[0]))} and {len(missed) - 1:,} more "
+                "(-c or -k can name one)",
+                "rare keys",
+            )
 
     def _warn_of_late_key(self, key: str) -> None:
         self._messages.warn(
@@ -86,13 +138,15 @@ class JsonLines(Typed):
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
         stream, rest = self._stream, b""
+        most_lines = _MOST_CELLS_IN_A_PIECE // max(len(selection.columns), 16)
         while not stream.ended:
-            data = rest + stream.read(BLOCK_BYTES)
+            data = rest + stream.read(stream.up_to_line_end(BLOCK_BYTES))
             cut = data.rfind(b"\n") + 1
             if stream.ended and not self._options.hold_unfinished_line:
                 self.lacks_line_end, cut = bool(data[cut:].strip()), len(data)
             rest = data[cut:]
-            yield Piece(data[:cut], stream.idle, stream.progress)
+            for lines in _in_runs(data[:cut], most_lines):
+                yield Piece(lines, stream.idle, stream.progress)
             if len(rest) > LONGEST_LINE:
                 raise too_long()
         if rest.strip():

@@ -47,8 +47,7 @@ class Members:
 
     def _between(self, before: Integers, after: Integers) -> pa.Array:
         offsets = np.append(np.column_stack([before + 1, after]), len(self._data)).astype(np.int32)
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self._data)]
-        return arrow.take(pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers), 2 * np.arange(len(before)))
+        return arrow.take(arrow.from_text_buffers(offsets, self._data), 2 * np.arange(len(before)))
 
     @cached_property
     def codes(self) -> dict[str, list[int]]:
@@ -58,9 +57,15 @@ class Members:
             codes.setdefault(key, []).append(code)
         return codes
 
+    @cached_property
+    def _by_code(self) -> list[Integers]:
+        """The members of each spelling, so that no key costs a pass over them all."""
+        codes = arrow.to_numpy(self._keys.indices, np.int32)
+        return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
     def values(self, key: str) -> pa.Array:
         """For each text. Null stands for JSON's null too, and for a key that is absent."""
-        members = np.flatnonzero(np.isin(arrow.to_numpy(self._keys.indices, np.int32), self.codes.get(key, [])))
+        members = np.sort(np.concatenate([self._by_code[code] for code in self.codes.get(key, [])] or [np.arange(0)]))
         texts = arrow.call("ascii_trim_whitespace", self._between(self._colons[members], self._ends[members]))
         is_null = arrow.to_numpy(arrow.call("equal", texts, arrow.from_texts(["null"])[0]), np.bool_)
         places = np.full(self._rows, -1)

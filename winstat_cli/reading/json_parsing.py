@@ -1,4 +1,7 @@
-"""Parses one block of JSON Lines with pyarrow. Python sees its lines only if pyarrow refuses one of them."""
+"""Parses one block of JSON Lines with pyarrow, unless its members can just be cut out.
+
+Python sees its lines only if pyarrow refuses one of them.
+"""
 
 import codecs
 import json
@@ -10,12 +13,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.json
 
-from winstat_cli import arrow
+from winstat_cli import arrow, backend
 from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.reading.fields import Path, field_of, schema_of
+from winstat_cli.reading.json_cutting import Cutter, count_lines
 from winstat_cli.reading.json_members import Members
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.pieces import Loaded, Skipped
@@ -23,6 +26,8 @@ from winstat_cli.reading.values.numbers import has_huge
 
 Row = dict[str, Any]
 _LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
+# pyarrow takes these spellings, though Python does not.
+_NOT_FINITE = re.compile(rb"\bInf\b|-NaN\b")
 
 
 def _object_on(line: bytes) -> Row | str:
@@ -56,21 +61,35 @@ def type_of(values: Sequence[Any]) -> pa.DataType:
 
 
 def column_of(rows: Collection[Row], path: Path, kind: pa.DataType) -> pa.Array:
-    """Of that type if the values allow it, else text, which the reader then judges cell by cell."""
     values: list[Any] = list(rows)
     for key in path:
         values = [value.get(key) if type(value) is dict else None for value in values]
+    return _cells_of(values, kind)
+
+
+def _cells_of(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
+    """Of that type if the values allow it, else text, which the reader then judges cell by cell."""
     valid = np.array([value is not None for value in values], bool)
     own = type_of(values) if valid.any() else kind
     if pa.types.is_primitive(kind) and (own == kind or (own, kind) == (pa.int64(), pa.float64())):
-        filled = np.array([value or 0 for value in values], np.int64 if own == pa.int64() else np.float64)
+        filled = np.zeros(len(values), np.int64 if own == pa.int64() else np.float64)
+        filled[valid] = [value for value in values if value is not None]
         return arrow.cast(arrow.from_numpy(filled, valid=valid), kind, safe=False)
     spell = json.JSONEncoder(ensure_ascii=False).encode
     texts = ["" if value is None else value if isinstance(value, str) else spell(value) for value in values]
     return arrow.from_texts(texts, valid)
 
 
+def _as_type(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    """A column that was cut out stays JSON if some value does not fit its type."""
+    if cells.type == kind:
+        return cells
+    return _cells_of(json.loads(f"[{','.join(text or 'null' for text in cells.storage.to_pylist())}]"), kind)
+
+
 def _read_json(data: bytes, rows: int, schema: pa.Schema, other_keys: str) -> pa.Table | None:
+    import pyarrow.json
+
     with suppress(pa.ArrowInvalid):
         table = pyarrow.json.read_json(
             pa.BufferReader(data),
@@ -86,6 +105,12 @@ def _may_be_rounded(columns: Mapping[str, pa.Array], data: bytes) -> bool:
     """pyarrow takes an integer of any length for a float."""
     floats = (cells for cells in columns.values() if cells.type == pa.float64())
     return any(map(has_huge, floats)) and bool(_LONG_INTEGER.search(data))
+
+
+def _is_utf8(data: bytes) -> bool:
+    with suppress(UnicodeDecodeError):
+        return data.isascii() or bool(data.decode())
+    return False
 
 
 def _lines_of(data: bytes) -> pa.Array:
@@ -107,6 +132,16 @@ def _braced_and_filled(lines: pa.Array) -> tuple[Mask, Mask]:
     return braced, filled
 
 
+def _all_bad(data: bytes, numbers: Integers) -> Skipped | None:
+    """None unless each of those lines is surely a bad row."""
+    lines = arrow.take(_lines_of(data), numbers)
+    braced, filled = _braced_and_filled(lines)
+    suspects = arrow.take(lines, np.flatnonzero(braced)).to_pylist()
+    if not filled.all() or any(_NOT_FINITE.search(line) or isinstance(_object_on(line), dict) for line in suspects):
+        return None
+    return Skipped(len(numbers), int(numbers[0]), str(_object_on(lines[0].as_py())))
+
+
 def _joined(lines: pa.Array) -> bytes:
     edges, data = arrow.text_buffers(lines)
     return data[edges[0] : edges[-1]].tobytes()
@@ -120,15 +155,17 @@ class BlockParser:
         skips_bad_rows: bool,
         on_late_key: Callable[[str], None],
     ) -> None:
-        """`sample` has the values at each path that are not null."""
+        """`sample` has the values at each path."""
         self._columns, self._skips_bad_rows, self._on_late_key = columns, skips_bad_rows, on_late_key
-        self._keys = {path[0] for path, _ in columns.values()}
-        self._is_flat = not any(kind == arrow.JSON_TEXT and sample[path] for path, kind in columns.values())
+        self._keys = {path[0] for path in sample}
+        self._cutters: dict[tuple[tuple[str, pa.DataType], ...], Cutter] = {}
+        texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
+        self._is_flat = all(value is None for values in texts for value in values)
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
         self._may_turn = {
             name
             for name, (path, kind) in columns.items()
-            if kind == pa.int64() and max(map(abs, sample[path])) <= 2**53
+            if kind == pa.int64() and max(abs(value or 0) for value in sample[path]) <= 2**53
         }
 
     def load(self, data: bytes, selection: Selection) -> Loaded:
@@ -137,12 +174,38 @@ class BlockParser:
         wanted = {name: types[name] for name in selection.columns if name in types}
         if not data:
             return Loaded({name: pa.nulls(0, kind) for name, kind in wanted.items()}, 0, 0)
-        return (self._is_flat and self._load_flat(data, types, wanted)) or self._load_lines(data, wanted, selection)
+        return (
+            self._load_cut(data, wanted, selection)
+            or (self._is_flat and self._load_flat(data, types, wanted))
+            or self._load_lines(data, wanted, selection)
+        )
+
+    def _minds_late_keys(self, wanted: Mapping[str, pa.DataType], selection: Selection) -> bool:
+        return selection.takes_all or self._is_flat or arrow.JSON_TEXT in wanted.values()
+
+    def _load_cut(self, data: bytes, wanted: Mapping[str, pa.DataType], selection: Selection) -> Loaded | None:
+        """If every line is blank, or plainly an object, or bad and to be skipped."""
+        if not (native := backend.compiled("members")) or not _is_utf8(data):
+            return None
+        if (choice := tuple(wanted.items())) not in self._cutters:
+            fields = {name: (self._columns[name][0], kind) for name, kind in choice}
+            self._cutters[choice] = Cutter(native, self._keys, fields)
+        cut, skipped = self._cutters[choice].cut(data), None
+        if len(cut.doubtful) and not (self._skips_bad_rows and (skipped := _all_bad(data, cut.doubtful))):
+            return None
+        try:
+            columns = {name: _as_type(cut.columns[name], kind) for name, kind in choice}
+        except ValueError:
+            # Python refuses integers of thousands of digits.
+            return None
+        if cut.late_key is not None and self._minds_late_keys(wanted, selection):
+            self._on_late_key(cut.late_key)
+        return Loaded(columns, cut.rows, cut.span, cut.lines, skipped=skipped)
 
     @staticmethod
     def _load_flat(data: bytes, types: Mapping[str, pa.DataType], wanted: Mapping[str, pa.DataType]) -> Loaded | None:
         """If every line is an object just like those of the sample."""
-        rows = data.count(b"\n") + (not data.endswith(b"\n"))
+        rows = count_lines(data) + (not data.endswith(b"\n"))
         schema = pa.schema((name, pa.null() if kind == arrow.JSON_TEXT else kind) for name, kind in types.items())
         if not data.startswith(b"{") or (table := _read_json(data, rows, schema, "error")) is None:
             return None
@@ -163,7 +226,7 @@ class BlockParser:
             rows = dict(objects_in(data, self._skips_bad_rows))
             lines = np.array(list(rows), np.int64)
             columns = {name: column_of(rows.values(), self._columns[name][0], kind) for name, kind in typed.items()}
-        if len(typed) < len(wanted) or selection.takes_all or self._is_flat:
+        if self._minds_late_keys(wanted, selection):
             objects = every if len(lines) == len(every) else arrow.take(every, lines)
             columns |= self._as_written(objects, wanted.keys() - typed.keys())
         filled[lines], skipped = False, None
@@ -176,10 +239,8 @@ class BlockParser:
         self, data: bytes, lines: Integers, types: Mapping[str, pa.DataType]
     ) -> dict[str, pa.Array] | None:
         paths = {name: self._columns[name][0] for name in types}
-        try:
-            # Some releases of pyarrow check only the fields that they keep.
-            data.isascii() or data.decode()
-        except UnicodeDecodeError:
+        # Some releases of pyarrow check only the fields that they keep.
+        if not _is_utf8(data):
             return None
         table = _read_json(data, len(lines), schema_of({paths[name]: types[name] for name in types}), "ignore")
         if table is None:

@@ -7,7 +7,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
+from types import ModuleType
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -26,6 +27,9 @@ _COMPRESSIONS = {
     rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18": "zstd",
     rb"\xfd7zXZ\x00": "xz",
 }
+# A bare header, or one with extra fields or a name. ISA-L overlooks reserved flags, and fails on a header with a
+# checksum that comes in two reads.
+_USUAL_GZIP_FLAGS = (b"\x00", b"\x04", b"\x08")
 
 
 class Stream:
@@ -184,20 +188,32 @@ def open_stream(path: str, listed: Listed | None = None) -> Stream:
     return stream
 
 
-def _codec(compression: str) -> tuple[Callable[[], Any], type[Exception]]:
-    """What makes a decompressor for one member, and what that raises on damage."""
+@cache
+def _isal() -> ModuleType | None:
+    """It inflates about three times as fast as zlib, but is not built for every processor."""
+    try:
+        from isal import igzip_lib
+    except ImportError:
+        return None
+    return igzip_lib
+
+
+def _codec(compression: str, head: bytes) -> tuple[Any, type[Exception]]:
+    """A decompressor for the member that starts so, and what it raises on damage."""
     if compression == "gzip":
+        if (isal := _isal()) and head[3:4] in _USUAL_GZIP_FLAGS:
+            return isal.IgzipDecompressor(isal.DECOMP_GZIP), isal.IsalError
         import zlib
 
-        return lambda: zlib.decompressobj(16 + zlib.MAX_WBITS), zlib.error
+        return zlib.decompressobj(16 + zlib.MAX_WBITS), zlib.error
     if compression == "bz2":
         import bz2
 
-        return bz2.BZ2Decompressor, OSError
+        return bz2.BZ2Decompressor(), OSError
     if compression == "xz":
         import lzma
 
-        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), lzma.LZMAError
+        return lzma.LZMADecompressor(lzma.FORMAT_XZ), lzma.LZMAError
     if sys.version_info >= (3, 14):
         from compression import zstd
     else:
@@ -205,16 +221,15 @@ def _codec(compression: str) -> tuple[Callable[[], Any], type[Exception]]:
 
     # `zstd --long` goes beyond the default limit on the window, which Arrow's decompressor cannot raise.
     window = zstd.DecompressionParameter.window_log_max
-    return lambda: zstd.ZstdDecompressor(options={window: window.bounds()[1]}), zstd.ZstdError
+    return zstd.ZstdDecompressor(options={window: window.bounds()[1]}), zstd.ZstdError
 
 
 def _unpacked(stream: Stream, compression: str) -> Iterator[bytes]:
     """The content of one member after another. Tapes and block devices pad the last with zeros."""
-    new_member, damage = _codec(compression)
     read = partial(stream.as_file().read, 1 << 18 if stream.size else 1 << 16)
     data = read()
     while data:
-        member = new_member()
+        member, damage = _codec(compression, data)
         while not member.eof:
             try:
                 content = member.decompress(data, 1 << 20)

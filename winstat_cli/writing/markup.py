@@ -3,21 +3,24 @@
 import html
 import json
 import re
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
+from winstat_cli import arrow, backend
+from winstat_cli.dtypes import Mask
 from winstat_cli.messages import CONTROL_PATTERN, printable
 from winstat_cli.writing.encoder import Encoder
 from winstat_cli.writing.frame import Cells, Frame
+from winstat_cli.writing.printing import printable_floats, printed
 from winstat_cli.writing.text import is_numeric, lines_of, rewritten, texts_of
 
-_UNSAFE = "[\x7f-\x9f\u2028-\u202e]"
+# JSON allows these characters inside a string, but a terminal would obey them.
+_UNSAFE = "[\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 
 
 def _escaped(json_text: str) -> str:
-    """JSON allows these characters inside a string, but a terminal would obey them."""
     return re.sub(_UNSAFE, lambda found: f"\\u{ord(found[0]):04x}", json_text)
 
 
@@ -25,30 +28,46 @@ def _json_text(text: str) -> str:
     return _escaped(json.dumps(text, ensure_ascii=False))[1:-1]
 
 
-def _json_values(cells: Cells) -> pa.Array:
-    if not isinstance(cells, np.ndarray) and cells.type == arrow.JSON_TEXT:
-        return arrow.call("coalesce", rewritten(cells.storage, _UNSAFE, _escaped), arrow.from_texts(["null"])[0])
+def _json_cells(cells: Cells) -> tuple[Cells, Mask | None]:
+    """Floats; or JSON, which is empty for null; or the content of strings, with a mask of those that are not null."""
+    if (floats := printable_floats(cells)) is not None:
+        return floats, None
+    assert not isinstance(cells, np.ndarray)
+    if cells.type == arrow.JSON_TEXT:
+        return arrow.without_nulls(cells.storage), None
     texts = texts_of(cells)
-    if (
-        isinstance(cells, np.ndarray)
-        or is_numeric(cells)
-        or pa.types.is_nested(cells.type)
-        or pa.types.is_boolean(cells.type)
-    ):
-        # JSON has no infinity.
-        texts = rewritten(texts, "^-?inf$", lambda text: f'"{text}"')
-        return arrow.replaced(texts, "^$", "null")
-    mark = arrow.from_texts(['"'])[0]
-    values = arrow.joined("", mark, rewritten(texts, rf'["\\]|{CONTROL_PATTERN}', _json_text), mark)
-    return arrow.call("if_else", arrow.call("is_null", cells), arrow.from_texts(["null"])[0], values)
+    if is_numeric(cells) or pa.types.is_nested(cells.type) or pa.types.is_boolean(cells.type):
+        return _with_quoted_infinities(texts) if pa.types.is_floating(cells.type) else texts, None
+    return texts, ~arrow.to_numpy(arrow.call("is_null", cells), np.bool_)
+
+
+def _with_quoted_infinities(texts: pa.Array) -> pa.Array:
+    """JSON has no infinity."""
+    return arrow.replaced(texts, "^(-?inf)$", r'"\1"')
+
+
+def _json_values(cells: Cells, valid: Mask | None) -> pa.Array:
+    if valid is None:
+        texts = _with_quoted_infinities(texts_of(cells)) if isinstance(cells, np.ndarray) else cells
+        return arrow.replaced(rewritten(texts, _UNSAFE, _escaped), "^$", "null")
+    mark, null = arrow.from_texts(['"', "null"])
+    values = arrow.joined("", mark, rewritten(cells, rf'["\\]|{CONTROL_PATTERN}', _json_text), mark)
+    return arrow.call("if_else", arrow.from_mask(valid), values, null)
+
+
+@lru_cache(1)
+def _keys(names: tuple[str, ...]) -> pa.Array:
+    return arrow.from_texts([f'{"," if place else "{"}"{_json_text(name)}":' for place, name in enumerate(names)])
 
 
 class JsonLines(Encoder):
     def encode(self, frame: Frame) -> memoryview:
-        keys = [f'{"," if place else "{"}"{_json_text(name)}":' for place, name in enumerate(frame.names)]
-        return lines_of(
-            *(part for pair in zip(keys, map(_json_values, frame.columns), strict=True) for part in pair), "}\n"
-        )
+        keys = _keys(tuple(frame.names))
+        columns, valid = zip(*map(_json_cells, frame.columns), strict=True)
+        if native := backend.compiled("printing"):
+            return printed(native.print_objects, columns, list(valid), *arrow.text_buffers(keys))
+        values = map(_json_values, columns, valid)
+        return lines_of(*(part for pair in zip(keys.to_pylist(), values, strict=True) for part in pair), "}\n")
 
 
 def _markdown_text(text: str) -> str:

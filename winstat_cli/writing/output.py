@@ -6,8 +6,6 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain, count
 
-import pyarrow as pa
-
 from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.destinations import Destination, open_destination
@@ -26,7 +24,18 @@ def format_of(options: WriteOptions, input_is_text: bool) -> str:
 
 
 def _encoder(options: WriteOptions, output_format: str, destination: Destination) -> Encoder:
-    with_header, write = not options.omit_header, _compressing(destination.write, options.compression)
+    if not (compression := options.compression):
+        return _plain_encoder(options, output_format, destination, destination.write)
+    from winstat_cli.writing.compression import Compressed, member
+
+    inner = _plain_encoder(
+        options, output_format, destination, lambda data: destination.write(member(data, compression))
+    )
+    return Compressed(inner, destination.write, compression)
+
+
+def _plain_encoder(options: WriteOptions, output_format: str, destination: Destination, write: Write) -> Encoder:
+    with_header = not options.omit_header
     if output_format in ("csv", "tsv"):
         from winstat_cli.writing.delimited import Delimited
 
@@ -37,10 +46,14 @@ def _encoder(options: WriteOptions, output_format: str, destination: Destination
         from winstat_cli.writing.table import PeopleTable
 
         return PeopleTable(write, with_header, destination.is_terminal, all_rows=options.format == "table")
-    if output_format in ("parquet", "arrow"):
-        from winstat_cli.writing.columnar import ArrowFile, Parquet
+    if output_format == "parquet":
+        from winstat_cli.writing.parquet import Parquet
 
-        return (Parquet if output_format == "parquet" else ArrowFile)(write, with_header)
+        return Parquet(write, with_header)
+    if output_format == "arrow":
+        from winstat_cli.writing.columnar import ArrowFile
+
+        return ArrowFile(write, with_header)
     if output_format == "xlsx":
         from winstat_cli.writing.workbook import Workbook
 
@@ -50,24 +63,6 @@ def _encoder(options: WriteOptions, output_format: str, destination: Destination
     return (JsonLines if output_format == "jsonl" else Html if output_format == "html" else Markdown)(
         write, with_header
     )
-
-
-def _compressing(write: Write, compression: str | None) -> Write:
-    """All three formats allow whole members to follow one another."""
-    if not compression:
-        return write
-
-    if compression == "gzip":
-        # Arrow's stream has no level but the slowest, which gains almost nothing on digits.
-        return lambda data: write(memoryview(pa.Codec("gzip", 4).compress(data)))
-
-    def write_member(data: bytes | memoryview) -> None:
-        member = pa.BufferOutputStream()
-        with pa.CompressedOutputStream(member, compression) as stream:
-            stream.write(data)
-        write(memoryview(member.getvalue()))
-
-    return write_member
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Floats
+from winstat_cli import arrow, backend
+from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.errors import DataError
 from winstat_cli.messages import quoted
 from winstat_cli.writing.frame import Cells
@@ -62,39 +62,53 @@ def _zone(name: str) -> Zone:
         ) from None
 
 
+def _wall_times(
+    seconds: Integers, fractions: Integers, places: int, bare_seconds: bool, in_utc: bool, valid: Mask | None
+) -> pa.Array:
+    """`fractions` have so many `places`."""
+    if native := backend.compiled("printing"):
+        offsets, data = np.empty(len(seconds) + 1, np.int32), np.empty((21 + places) * len(seconds), np.uint8)
+        if native.print_stamps(seconds, fractions, places, bare_seconds, in_utc, offsets, data):
+            return arrow.from_text_buffers(offsets, data, valid)
+    endings = []
+    if places and (fractions.any() or not bare_seconds):
+        # The leading 1 keeps the fraction's zeros, and then makes way for the point.
+        digits = arrow.cast(arrow.from_numpy(fractions + 10**places), pa.string())
+        digits = arrow.call("binary_replace_slice", digits, options=arrow.options("ReplaceSliceOptions", 0, 1, "."))
+        shown = arrow.from_mask((fractions != 0) | (not bare_seconds))
+        endings.append(arrow.call("if_else", shown, digits, arrow.from_texts([""])[0]))
+    if in_utc:
+        endings.append(arrow.from_texts(["Z"])[0])
+    texts = arrow.cast(arrow.from_numpy(seconds, pa.timestamp("s"), valid), pa.string())
+    return arrow.joined("", texts, *endings) if endings else texts
+
+
 def _stamp_texts(cells: pa.Array, bare_seconds: bool) -> pa.Array:
     """As Arrow spells timestamps, but by Python's zones: Arrow needs the system's files, whose lists end in 2037.
 
     `bare_seconds` leaves out a fraction that is zero.
     """
-    kind, per_second = cells.type, 1000 ** ("s", "ms", "us", "ns").index(cells.type.unit)
-    seconds, fractions = np.divmod(arrow.to_numpy(cells, np.int64), per_second)
-    if np.abs(seconds).max(initial=0) > 253_402_300_799:
+    kind, places = cells.type, 3 * ("s", "ms", "us", "ns").index(cells.type.unit)
+    ticks = arrow.to_numpy(cells, np.int64)
+    # This is several times faster than divmod.
+    seconds = ticks // 10**places
+    fractions = ticks - seconds * 10**places
+    if max(int(seconds.max(initial=0)), -int(seconds.min(initial=0))) > 253_402_300_799:
         # Arrow prints no year beyond 32767.
-        stamps = arrow.to_numpy(cells, np.int64).view(f"datetime64[{kind.unit}]")
+        stamps = ticks.view(f"datetime64[{kind.unit}]")
         spelt = np.datetime_as_string(stamps, timezone="UTC" if kind.tz else "naive").tolist()
         texts = arrow.from_texts([text.replace("T", " ") for text in spelt])
         texts = arrow.call("if_else", arrow.call("is_valid", cells), texts, pa.nulls(len(cells), pa.string()))
         return arrow.replaced(texts, r"\.0+($|Z)", r"\1") if bare_seconds else texts
-    endings = []
-    if per_second > 1 and (fractions.any() or not bare_seconds):
-        # The leading 1 keeps the fraction's zeros, and then makes way for the point.
-        digits = arrow.cast(arrow.from_numpy(fractions + per_second), pa.string())
-        digits = arrow.call("binary_replace_slice", digits, options=arrow.options("ReplaceSliceOptions", 0, 1, "."))
-        shown = arrow.from_mask((fractions != 0) | (not bare_seconds))
-        endings.append(arrow.call("if_else", shown, digits, arrow.from_texts([""])[0]))
-    if kind.tz == "UTC":
-        endings.append(arrow.from_texts(["Z"])[0])
-    elif kind.tz:
-        # Local mean times have offsets with seconds. The text has no place for those, and must name the same instant.
-        minutes = np.trunc(_zone(kind.tz).offsets(seconds) / 60).astype(np.int64)
-        seconds = seconds + 60 * minutes
-        distinct, which = np.unique(minutes, return_inverse=True)
-        offsets = [f"{'-' if each < 0 else '+'}{abs(each) // 60:02}{abs(each) % 60:02}" for each in distinct.tolist()]
-        endings.append(arrow.take(arrow.from_texts(offsets), which))
-    valid = arrow.to_numpy(arrow.call("is_valid", cells), np.bool_)
-    texts = arrow.cast(arrow.from_numpy(seconds, pa.timestamp("s"), valid), pa.string())
-    return arrow.joined("", texts, *endings) if endings else texts
+    valid = arrow.to_numpy(arrow.call("is_valid", cells), np.bool_) if cells.null_count else None
+    if kind.tz in (None, "UTC"):
+        return _wall_times(seconds, fractions, places, bare_seconds, bool(kind.tz), valid)
+    # Local mean times have offsets with seconds. The text has no place for those, and must name the same instant.
+    minutes = np.trunc(_zone(kind.tz).offsets(seconds) / 60).astype(np.int64)
+    distinct, which = np.unique(minutes, return_inverse=True)
+    offsets = [f"{'-' if each < 0 else '+'}{abs(each) // 60:02}{abs(each) % 60:02}" for each in distinct.tolist()]
+    texts = _wall_times(seconds + 60 * minutes, fractions, places, bare_seconds, False, valid)
+    return arrow.joined("", texts, arrow.take(arrow.from_texts(offsets), which))
 
 
 def _plain(value: Any) -> Any:

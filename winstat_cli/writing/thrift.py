@@ -1,0 +1,80 @@
+"""Thrift's compact protocol, in which Parquet describes its pages and files. It keeps fields that it does not know."""
+
+from typing import Any
+
+TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, _MAP, STRUCT = range(1, 13)
+_FIXED_SIZES = {TRUE: 1, FALSE: 1, BYTE: 1, DOUBLE: 8}
+
+# Each field's number, with its type and value. A list's value is the type of its items, and those.
+Struct = dict[int, tuple[int, Any]]
+
+
+def varint(number: int) -> bytes:
+    spelt = bytearray()
+    while number > 0x7F:
+        spelt.append(number & 0x7F | 0x80)
+        number >>= 7
+    spelt.append(number)
+    return bytes(spelt)
+
+
+def _encoded(kind: int, value: Any) -> bytes:
+    if kind in (I16, I32, I64):
+        return varint(value << 1 ^ value >> 63)
+    if kind == BINARY:
+        return varint(len(value)) + bytes(value)
+    if kind in (LIST, SET):
+        inner, items = value
+        head = bytes([len(items) << 4 | inner]) if len(items) < 15 else bytes([0xF0 | inner]) + varint(len(items))
+        return head + b"".join(_encoded(inner, item) for item in items)
+    return encode(value) if isinstance(value, dict) else bytes(value)
+
+
+def encode(struct: Struct) -> bytes:
+    """A struct inside it may be given as the bytes that this made of it."""
+    spelt, last = bytearray(), 0
+    for number, (kind, value) in sorted(struct.items()):
+        spelt += bytes([(number - last) << 4 | kind]) if number - last < 16 else bytes([kind]) + _encoded(I16, number)
+        spelt += _encoded(kind, value)
+        last = number
+    return bytes(spelt) + b"\0"
+
+
+class _Reader:
+    def __init__(self, data: bytes) -> None:
+        self._data, self._at = data, 0
+
+    def _take(self, size: int) -> bytes:
+        self._at += size
+        return self._data[self._at - size : self._at]
+
+    def _varint(self) -> int:
+        number = shift = 0
+        while (byte := self._take(1)[0]) > 0x7F:
+            number |= (byte & 0x7F) << shift
+            shift += 7
+        return number | byte << shift
+
+    def _value(self, kind: int) -> Any:
+        if kind in (I16, I32, I64):
+            number = self._varint()
+            return number >> 1 ^ -(number & 1)
+        if kind == BINARY:
+            return self._take(self._varint())
+        if kind in (LIST, SET):
+            count, inner = divmod(self._take(1)[0], 16)
+            return inner, [self._value(inner) for _ in range(self._varint() if count == 15 else count)]
+        return self.struct() if kind == STRUCT else self._take(_FIXED_SIZES[kind])
+
+    def struct(self) -> Struct:
+        fields, number = {}, 0
+        while head := self._take(1)[0]:
+            step, kind = divmod(head, 16)
+            number = number + step if step else self._value(I16)
+            # A boolean field's type is its value.
+            fields[number] = kind, b"" if kind in (TRUE, FALSE) else self._value(kind)
+        return fields
+
+
+def decode(data: bytes) -> Struct:
+    return _Reader(data).struct()
