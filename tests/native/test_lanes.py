@@ -26,6 +26,13 @@ def test_moments(monkeypatch):
     on_each_width(monkeypatch, lambda: kernels.rolling(x, names, other=y, window=13, min_periods=2, center=True))
 
 
+@pytest.mark.parametrize("kind", ["gaps", "spikes", "infinities"])
+@pytest.mark.parametrize("window", [3, 20, 300])
+def test_weights(monkeypatch, kind, window):
+    x, options = hard_series(kind, 2501), {"window": window, "win_type": "triang", "min_periods": 2, "center": True}
+    on_each_width(monkeypatch, lambda: kernels.rolling(x, ["sum", "mean", "var", "zscore"], **options))
+
+
 @pytest.mark.parametrize("kind", ["gaps", "spikes", "offset"])
 @pytest.mark.parametrize(("rows", "window"), [(30_001, 4097), (30_001, 136 * 40), (9000, 8000), (700, 5000)])
 def test_long_windows(monkeypatch, kind, rows, window):

@@ -1,4 +1,5 @@
 // Twins of the loops in quantiles.py, deviations.py, ranks.py and searching.py of kernels/numeric.
+#include "positions.hpp"
 #include "rank_sets.hpp"
 
 namespace winstat {
@@ -46,39 +47,26 @@ __attribute__((flatten)) bool slide_ranks(Span<const double> x, Span<const Index
     return true;
 }
 
-// Numbered as INTERPOLATIONS in spec/statistics.py.
-enum Interpolation { linear, lower, higher, midpoint, nearest };
-
-double between(double low, double high, double fraction) {
-    const double span = high - low;
-    if (fraction == 0.5 || !std::isfinite(span)) return low == high ? low : low * (1 - fraction) + high * fraction;
-    return fraction < 0.5 ? low + span * fraction : high - span * (1 - fraction);
-}
-
-// Where a quantile of `count` values lies: at the nth, or a fraction of the way to the next.
-struct Position {
-    Index n;
-    double fraction;
-
-    Position(Index count, double level, Index method) : n(level * (count - 1)), fraction(level * (count - 1) - n) {
-        if (method == higher) n += fraction > 0;
-        if (method == nearest) n += fraction > 0.5 || (fraction == 0.5 && n % 2);
-        if (method != linear) fraction = method == midpoint && fraction > 0 ? 0.5 : 0;
-    }
-};
-
+// Each window also holds `hidden` values that x lacks, `hidden_below` of them below its quantiles and the rest above.
 Index quantiles(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
                 Span<const Index> end, Index min_periods, const std::vector<double>& levels,
-                const std::vector<Index>& interpolations, const std::vector<Span<double>>& results) {
+                const std::vector<Index>& interpolations, const std::vector<Span<double>>& results, Index hidden,
+                Index hidden_below) {
+    // Most windows hold as many values as the one before.
+    std::vector<Position> positions(levels.size(), {1, 0, 0});
+    Index count = 0;
     const auto answer = [&](Index window, auto& members, Block block) {
         const double* sorted = block.sorted;
+        if (std::exchange(count, members.size()) != members.size())
+            for (std::size_t k = 0; k < levels.size(); ++k) positions[k] = {count + hidden, levels[k], interpolations[k]};
         for (std::size_t k = 0; k < levels.size(); ++k) {
             double& result = results[k][window] = missing;
             if (members.size() < min_periods) continue;
-            const auto [n, fraction] = Position(members.size(), levels[k], interpolations[k]);
-            const Index member = members.nth(n);
+            const auto [among_all, fraction] = positions[k];
+            const int cursor = k % RankSet::cursors;
+            const Index n = among_all - hidden_below, member = members.nth(n, cursor);
             result = sorted[member];
-            if (fraction > 0) result = between(result, sorted[members.nth_after(member, n + 1)], fraction);
+            if (fraction > 0) result = between(result, sorted[members.nth_after(member, n + 1, cursor)], fraction);
         }
     };
     const bool walks = levels.size() == 1 && length <= WalkedSet::largest;
@@ -110,13 +98,13 @@ Index deviations(Span<const double> x, Span<const Index> order, Index length, In
         const Index count = members.size(), nearest = (count + 1) / 2;
         results[window] = missing;
         if (count < min_periods) return;
-        const auto value = [&](Index n) { return block.sorted[members.nth(n)]; };
-        const double low = value(nearest - 1), high = count % 2 ? low : value(nearest);
+        const auto value = [&](Index n, int cursor) { return block.sorted[members.nth(n, cursor)]; };
+        const double low = value(nearest - 1, 0), high = count % 2 ? low : value(nearest, 0);
         if (!std::isfinite(low) || !std::isfinite(high)) return;
         // The search ends between its last two probes, which therefore leave all four distances that matter.
         double before = HUGE_VAL, lowest = low - high, highest = low - high, after = HUGE_VAL;
         first = first_near(first, count - nearest, [&](Index n) {
-            const double below = low - value(n), above = value(n + nearest) - high;
+            const double below = low - value(n, 1), above = value(n + nearest, 2) - high;
             if (below <= above) lowest = below, after = above;
             else before = below, highest = above;
             return below <= above;
@@ -145,11 +133,13 @@ Index count_around(Span<const double> x, Span<const Index> order, Index length, 
     return slide_ranks<RankSet>(x, order, length, stride, start, end, [&](Index window, RankSet& members, Block block) {
         const double probe = probes[window], *sorted = block.sorted;
         valid[window] = members.size();
-        // A value with no equal beside it needs no search.
-        const Index row = current[window] - block.base, rank = 0 <= row && row < length ? block.ranks[row] : 0;
-        if (0 < rank && rank + 1 < length && sorted[rank - 1] < probe && probe < sorted[rank + 1] && sorted[rank] == probe) {
-            below[window] = members.count_below(rank);
-            not_above[window] = below[window] + members.has(rank);
+        // The search for a value's equals starts at its own rank, if the block holds its row.
+        if (const Index row = current[window] - block.base; 0 <= row && row < length && sorted[block.ranks[row]] == probe) {
+            const Index rank = block.ranks[row];
+            const Index first = first_near(rank, rank, [&](Index n) { return sorted[n] >= probe; });
+            const Index past = first_near(rank + 1, length, [&](Index n) { return sorted[n] > probe; });
+            below[window] = members.count_below(first);
+            not_above[window] = past - first > 1 ? members.count_below(past) : below[window] + members.has(rank);
             return;
         }
         Index first = 0, past = 0;

@@ -36,6 +36,8 @@ Index nth_bit(Word word, Word n) {
 // A set of small integers as bits, under a tree of counts with 8 branches. Every operation costs O(log size).
 class RankSet {
   public:
+    static constexpr int cursors = 4;
+
     explicit RankSet(Index size) : words_(size / 64 + 1) {
         for (Index nodes = words_.size(); levels_ == 0 || nodes > 1; nodes = (nodes + 7) / 8) {
             level_start_[levels_++] = counts_.size();
@@ -49,7 +51,8 @@ class RankSet {
     void clear() {
         std::fill(words_.begin(), words_.end(), 0);
         std::fill(counts_.begin(), counts_.end(), 0);
-        size_ = cursor_ = below_cursor_ = 0;
+        size_ = 0;
+        cursor_ = below_cursor_ = Four{};
     }
 
     // Adds (change 1) or removes (change -1) a member. A change of 0 does nothing, which spares callers a branch.
@@ -58,7 +61,7 @@ class RankSet {
         words_[word] ^= Word(change & 1) << (member & 63);
         for (int level = 0; level < levels_; ++level) counts_[level_start_[level] + (word >> 3 * level)] += change;
         size_ += change;
-        below_cursor_ += (word < cursor_) * change;
+        below_cursor_ += (std::int32_t(word) < cursor_) & change;
     }
 
     Index count_below(Index limit) const {
@@ -70,32 +73,46 @@ class RankSet {
         return count;
     }
 
-    // The member with n members below it. Successive answers mostly lie in one word, where the cursor waits.
-    Index nth(Index n) {
-        if (Word(n - below_cursor_) >= Word(counts_[cursor_])) {
-            cursor_ = below_cursor_ = 0;
-            for (int level = levels_; level--;) {
-                const std::int32_t* children = &counts_[level_start_[level] + (cursor_ *= 8)];
-                Index through = below_cursor_;
-                for (int i = 0; i < 7; ++i) {
-                    const Index passed = (through += children[i]) <= n;
-                    cursor_ += passed;
-                    below_cursor_ += children[i] & -passed;
-                }
-            }
+    // The member with n members below it. Successive answers to one question mostly lie in one word, or the next, so a
+    // cursor waits there. Each question takes its own.
+    Index nth(Index n, int cursor) {
+        Index word = cursor_[cursor], below = below_cursor_[cursor];
+        if (Word(n - below) >= Word(counts_[word])) {
+            if (n < below) below -= counts_[--word];
+            else below += counts_[word++];
+            if (Word(n - below) >= Word(counts_[word])) std::tie(word, below) = descend(n);
+            cursor_[cursor] = word, below_cursor_[cursor] = below;
         }
-        return cursor_ * 64 + nth_bit(words_[cursor_], n - below_cursor_);
+        return word * 64 + nth_bit(words_[word], n - below);
     }
 
-    Index nth_after(Index member, Index n) {
+    Index nth_after(Index member, Index n, int cursor) {
         const Word above = words_[member >> 6] >> (member & 63) >> 1;
-        return above ? member + 1 + __builtin_ctzll(above) : nth(n);
+        return above ? member + 1 + __builtin_ctzll(above) : nth(n, cursor);
     }
 
   private:
+    typedef std::int32_t Four __attribute__((vector_size(4 * cursors)));
+
+    // The word that holds the nth member, and the number of members before that word.
+    std::pair<Index, Index> descend(Index n) const {
+        Index node = 0, below = 0;
+        for (int level = levels_; level--;) {
+            const std::int32_t* children = &counts_[level_start_[level] + (node *= 8)];
+            Index through = below;
+            for (int i = 0; i < 7; ++i) {
+                const Index passed = (through += children[i]) <= n;
+                node += passed;
+                below += children[i] & -passed;
+            }
+        }
+        return {node, below};
+    }
+
     std::vector<Word> words_;
     std::vector<std::int32_t> counts_;
-    Index level_start_[12] = {}, size_ = 0, cursor_ = 0, below_cursor_ = 0;
+    Index level_start_[12] = {}, size_ = 0;
+    Four cursor_{}, below_cursor_{};
     int levels_ = 0;
 };
 
@@ -123,7 +140,7 @@ class WalkedSet {
         below_mark_ += (member + 64 < mark_) * change;
     }
 
-    Index nth(Index n) {
+    Index nth(Index n, int) {
         for (; below_mark_ > n + 1; --below_mark_) mark_ = before(mark_);
         for (; below_mark_ < n - 1; ++below_mark_) mark_ = from(mark_) + 1;
         const Index next = from(mark_), choices[] = {before(mark_), next, from(next + (below_mark_ < n))};
@@ -132,7 +149,7 @@ class WalkedSet {
         return mark_ - 64;
     }
 
-    Index nth_after(Index member, Index) const { return from(member + 65) - 64; }
+    Index nth_after(Index member, Index, int) const { return from(member + 65) - 64; }
 
   private:
     Index from(Index bit) const {

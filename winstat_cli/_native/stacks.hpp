@@ -5,6 +5,17 @@
 
 namespace winstat {
 
+// The start of the last window, from this one on, that starts before this one ends, if starts only grow.
+template <class BoundsOf>
+Index last_start_within(Index window, Index windows, BoundsOf bounds_of) {
+    auto [start, end] = bounds_of(window);
+    for (Index step = Index{1} << (63 - __builtin_clzll(windows - window)); step; step /= 2) {
+        if (window + step >= windows) continue;
+        if (const Index later = bounds_of(window + step).first; start <= later && later < end) window += step, start = later;
+    }
+    return start;
+}
+
 // Two stacks: suffixes that end at a pivot, and one prefix that starts there. A window that has no part in them
 // moves the pivot. Returns false, part done, when bounds jump about so much that this would turn quadratic.
 // `prepend` and `append` add a row to a summary, and `emit` gets each window's number and summary.
@@ -18,7 +29,10 @@ __attribute__((flatten)) bool slide_stacks(Index rows, Index windows, BoundsOf b
         if (start > pivot || end < prefix_end) {
             budget -= built + prefix_end - pivot;
             if (budget < 0) return false;
-            pivot = prefix_end = end;
+            // Rows that all of the next windows share need no suffixes. That is all of a bin, and most of a long tail.
+            if (window + 1 == windows || bounds_of(window + 1).first >= end) pivot = start;
+            else pivot = end - start > 1024 ? last_start_within(window, windows, bounds_of) : end;
+            prefix_end = pivot;
             built = 0;
             prefix = {};
         }

@@ -28,6 +28,10 @@ class FreeBounds:
     def __len__(self) -> int:
         return len(self.start)
 
+    @cached_property
+    def longest(self) -> int:
+        return int((self.end - self.start).max(initial=0))
+
 
 @frozen
 class FixedBounds:
@@ -44,6 +48,11 @@ class FixedBounds:
 
     def __len__(self) -> int:
         return self.stop - self.first
+
+    @property
+    def longest(self) -> int:
+        """No window is longer."""
+        return min(self.high - self.low, self.rows)
 
     @cached_property
     def current(self) -> Integers:

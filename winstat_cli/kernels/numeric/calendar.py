@@ -154,7 +154,11 @@ class BinGrid:
 
     def floors(self, times: Integers, origins: Integers) -> Integers:
         """The first unit of each time's bin."""
-        return np.asarray(origins + (self._units(times) - origins) // self.step * self.step)
+        floors = self._units(times) - origins
+        floors //= self.step
+        floors *= self.step
+        floors += origins
+        return floors
 
     def starts(self, units: Integers) -> Integers:
         if self.size.unit == "nanosecond":

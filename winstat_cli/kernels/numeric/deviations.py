@@ -13,7 +13,8 @@ from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, ranges, segment_of_rows
 from winstat_cli.kernels.numeric.bounds import Bounds
-from winstat_cli.kernels.numeric.quantiles import Wavelet, sorted_blocks
+from winstat_cli.kernels.numeric.cores import Core, split_at_cores
+from winstat_cli.kernels.numeric.quantiles import Wavelet, selector_for, sorted_blocks
 from winstat_cli.kernels.numeric.ranks import stable_order
 
 # Takes a matrix with a column for each of some windows, and their numbers. Gives the values with so many below them.
@@ -69,12 +70,25 @@ def _sorted_apart(x: Floats, start: Integers, end: Integers) -> tuple[Select, In
 
 def window_mad(x: Floats, bounds: Bounds, min_periods: int) -> Floats:
     """Blank where the median is infinite."""
-    result, min_periods, native = np.empty(len(bounds)), max(min_periods, 1), compiled("ordering")
+    result = np.empty(len(bounds))
+    for windows, part in split_at_cores(x, bounds):
+        if isinstance(part, Core):
+            kept = part.near_deviation()
+            _fill(result[windows], *part.with_only(kept), max(min_periods - (len(part.values) - len(kept)), 1))
+        else:
+            _fill(result[windows], x, part, max(min_periods, 1))
+    return result
+
+
+def _fill(result: Floats, x: Floats, bounds: Bounds, min_periods: int) -> None:
+    selector, native = selector_for(bounds), compiled("ordering")
+    if selector and selector.deviations(x, bounds.start, bounds.end, min_periods, result):
+        return
     if not native and len(bounds) and (bounds.end - bounds.start).sum() <= 2 * len(x):
-        return _deviations(*_sorted_apart(x, bounds.start, bounds.end), min_periods)
+        result[:] = _deviations(*_sorted_apart(x, bounds.start, bounds.end), min_periods)
+        return
     for windows, blocks in sorted_blocks(x, bounds):
         if not (native and native.deviations(*blocks.for_native, min_periods, result[windows])):
             wavelet = Wavelet(blocks)
             wavelet.keep_levels()
             result[windows] = _deviations(wavelet.select, wavelet.valid, min_periods)
-    return result

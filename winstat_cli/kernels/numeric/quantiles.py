@@ -2,10 +2,12 @@
 
 The series is cut into overlapping blocks, so that each window lies in the block where it starts, and each block is
 sorted once. The compiled twin then slides a set of ranks along. NumPy asks a wavelet matrix (Claude and Navarro),
-which answers any bounds at all.
+which answers any bounds at all. Windows that hardly overlap need no sort, and `cores.py` spares most of it to a few
+windows that overlap almost wholly.
 """
 
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,11 +16,18 @@ from winstat_cli import backend
 from winstat_cli.dtypes import Array, Floats, Integers
 from winstat_cli.kernels.numeric.arrays import edges_of, padded
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
+from winstat_cli.kernels.numeric.cores import Core, split_at_cores
 from winstat_cli.kernels.numeric.searching import search_runs
 from winstat_cli.spec.statistics import INTERPOLATIONS
 
 _WINDOWS_AT_ONCE = 1 << 15
+# A sort costs about as much as this many.
+_MOST_PARTITIONS = 3
+_MOST_OVERLAP_TO_COUNT = 32
 _ALL = slice(None)
+
+# Its level, and its interpolation.
+Quantile = tuple[float, str]
 
 
 class Blocks:
@@ -91,14 +100,14 @@ class Wavelet:
         """For each row of `below` and each window: the value with that many below it."""
         return self.sorted.take(self.base[windows] + self.descend(below, True, windows), mode="clip")
 
-    def quantile(self, level: float, interpolation: str) -> Floats:
-        position = level * np.maximum(self.valid - 1, 0)
+    def quantile(self, level: float, interpolation: str, hidden: int, hidden_below: int) -> Floats:
+        position = level * np.maximum(self.valid + hidden - 1, 0)
         if interpolation in ("lower", "higher", "nearest"):
             position = {"lower": np.floor, "higher": np.ceil, "nearest": np.rint}[interpolation](position)
         below = position.astype(np.int64)
         fraction = position - below
         wanted = np.stack([below, below + (fraction > 0)]) if fraction.any() else below[None]
-        values = self.select(wanted)
+        values = self.select(wanted - hidden_below)
         return _between(values[0], values[-1], fraction if interpolation == "linear" else np.array(0.5))
 
 
@@ -115,7 +124,7 @@ def sorted_blocks(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, Blocks]]:
     start, end = bounds.start, bounds.end
     if not len(start):
         return
-    longest = int((end - start).max())
+    longest = bounds.longest
     step = max(_WINDOWS_AT_ONCE, 8 * longest)
     cuts = np.arange(0, len(start), step)
     if (np.maximum.reduceat(end, cuts) - np.minimum.reduceat(start, cuts)).sum() > 4 * len(x):
@@ -125,23 +134,58 @@ def sorted_blocks(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, Blocks]]:
         yield windows, Blocks(x, start[windows], end[windows], longest)
 
 
-def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[tuple[float, str]], min_periods: int) -> list[Floats]:
+def selector_for(bounds: Bounds, most_overlap: int = 2) -> ModuleType | None:
+    """The compiled code that takes each window by itself, if the mean row is in no more windows than that."""
+    start, end = bounds.start, bounds.end
+    is_quicker = len(bounds) and end.sum() - start.sum() <= most_overlap * (end.max() - start.min())
+    return backend.compiled("selecting") if is_quicker else None
+
+
+def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[Quantile], min_periods: int) -> list[Floats]:
     """An array for each (level, interpolation) that is wanted."""
     results = [np.empty(len(bounds)) for _ in wanted]
     min_periods = max(min_periods, 1)
-    levels, methods = [level for level, _ in wanted], [INTERPOLATIONS.index(method) for _, method in wanted]
-    native = backend.compiled("ordering")
-    if native and isinstance(bounds, FixedBounds):
-        request = (bounds.first + bounds.low, bounds.high - bounds.low, min_periods, levels, methods, results)
+    if isinstance(bounds, FixedBounds) and (native := backend.compiled("ordering")):
+        request = (bounds.first + bounds.low, bounds.high - bounds.low, min_periods, *_numbered(wanted), results)
         if native.short_quantiles(x, *request, backend.MOST_LANES):
             return results
+    for windows, part in split_at_cores(x, bounds, len(wanted)):
+        if not isinstance(part, Core):
+            _fill_quantiles([result[windows] for result in results], x, part, wanted, min_periods)
+            continue
+        if len(wanted) > _MOST_PARTITIONS:
+            part.sort()
+        for result, quantile in zip(results, wanted, strict=True):
+            below, kept = part.near_quantile(quantile[0])
+            hidden = len(part.values) - len(kept)
+            least = max(min_periods - hidden, 1)
+            _fill_quantiles([result[windows]], *part.with_only(kept), [quantile], least, (hidden, below))
+    return results
+
+
+def _numbered(wanted: Sequence[Quantile]) -> tuple[list[float], list[int]]:
+    return [level for level, _ in wanted], [INTERPOLATIONS.index(method) for _, method in wanted]
+
+
+def _fill_quantiles(
+    results: list[Floats],
+    x: Floats,
+    bounds: Bounds,
+    wanted: Sequence[Quantile],
+    min_periods: int,
+    hidden: tuple[int, int] = (0, 0),
+) -> None:
+    """`hidden` counts the values of each window that x lacks, and those of them that lie below its quantiles."""
+    request, selector = (min_periods, *_numbered(wanted)), selector_for(bounds)
+    if selector and selector.quantiles(x, bounds.start, bounds.end, *request, results, *hidden):
+        return
+    native = backend.compiled("ordering")
     for windows, blocks in sorted_blocks(x, bounds):
         parts = [result[windows] for result in results]
-        if not (native and native.quantiles(*blocks.for_native, min_periods, levels, methods, parts)):
+        if not (native and native.quantiles(*blocks.for_native, *request, parts, *hidden)):
             wavelet = Wavelet(blocks)
-            for part, (level, interpolation) in zip(parts, wanted, strict=True):
-                part[:] = np.where(wavelet.valid < min_periods, np.nan, wavelet.quantile(level, interpolation))
-    return results
+            for part, quantile in zip(parts, wanted, strict=True):
+                part[:] = np.where(wavelet.valid < min_periods, np.nan, wavelet.quantile(*quantile, *hidden))
 
 
 def _count_around(blocks: Blocks, probes: Floats, current: Integers) -> Floats:
@@ -155,25 +199,44 @@ def _count_around(blocks: Blocks, probes: Floats, current: Integers) -> Floats:
     return counts
 
 
+def _counts(x: Floats, bounds: Bounds, probes: Floats) -> Iterator[tuple[slice, Floats]]:
+    """As `_count_around`, for some windows at a time."""
+    for windows, part in split_at_cores(x, bounds):
+        own = probes[windows]
+        rows, rest = part.with_only(x[:0]) if isinstance(part, Core) else (x, part)
+        for some, counts in _counts_without_core(rows, rest, own):
+            if isinstance(part, Core):
+                counts += part.count_around(own[some])
+            yield slice(windows.start + some.start, windows.start + some.start + counts.shape[1]), counts
+
+
+def _counts_without_core(x: Floats, bounds: Bounds, probes: Floats) -> Iterator[tuple[slice, Floats]]:
+    if selector := selector_for(bounds, _MOST_OVERLAP_TO_COUNT):
+        counts = np.empty((3, len(bounds)))
+        if selector.count_around(x, bounds.start, bounds.end, probes, *counts):
+            yield slice(0, len(bounds)), counts
+            return
+    for windows, blocks in sorted_blocks(x, bounds):
+        yield windows, _count_around(blocks, probes[windows], bounds.current[windows])
+
+
 def window_count_below(x: Floats, bounds: Bounds, probes: Floats) -> Floats:
     """How many of each window's values are below its probe."""
     result = np.empty(len(bounds))
-    for windows, blocks in sorted_blocks(x, bounds):
-        result[windows] = _count_around(blocks, probes[windows], bounds.current[windows])[1]
+    for windows, counts in _counts(x, bounds, np.ascontiguousarray(probes)):
+        result[windows] = counts[1]
     return result
 
 
 def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: bool, min_periods: int) -> Floats:
     """The rank of each window's own row, which is counted once whether or not the window holds it."""
     x = -x if descending else x
-    result = np.empty(len(bounds))
-    for windows, blocks in sorted_blocks(x, bounds):
+    result, probes = np.empty(len(bounds)), x.take(bounds.current)
+    for windows, (valid, below, not_above) in _counts(x, bounds, probes):
         current = bounds.current[windows]
-        probes = x[current]
-        valid, below, not_above = _count_around(blocks, probes, current)
         outside = (current < bounds.start[windows]) | (current >= bounds.end[windows])
         lowest, highest = below + 1, not_above + outside
         rank = lowest if ties == "min" else highest if ties == "max" else (lowest + highest) / 2
-        rank[(valid < max(min_periods, 1)) | np.isnan(probes)] = np.nan
+        rank[(valid < max(min_periods, 1)) | np.isnan(probes[windows])] = np.nan
         result[windows] = rank / (valid + outside) if pct else rank
     return result

@@ -1,11 +1,19 @@
 """Ranks within segments, and the correlations that rest on them."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+from types import ModuleType
+
 import numpy as np
 
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, segment_of_rows, segment_sums, spread
 from winstat_cli.kernels.numeric.summaries import correlation
+
+_TIES = ("average", "min", "max", "first", "dense")
+_NA_OPTIONS = ("keep", "top", "bottom")
+_ROWS_SORTED_AT_ONCE = 1 << 14
 
 
 def stable_order(codes: Integers) -> Integers:
@@ -17,8 +25,33 @@ def stable_order(codes: Integers) -> Integers:
     return keys
 
 
+def _sorted_parts(
+    native: ModuleType, x: Floats, edges: Integers, descending: bool
+) -> Iterator[tuple[slice, tuple[object, ...]]]:
+    """The rows of one long segment, or of as many short ones as stay in the cache, and their sorted keys."""
+    long = np.searchsorted(edges, np.arange(0, len(x), _ROWS_SORTED_AT_ONCE), "right")
+    for first, stop in pairwise(sorted({*(long - 1).tolist(), *long.tolist(), len(edges) - 1})):
+        rows = slice(edges[first], edges[stop])
+        keys = np.empty(rows.stop - rows.start, np.int64)
+        part = (np.ascontiguousarray(x[rows]), edges[first : stop + 1], keys, descending)
+        if _checked(native.pack(*part)):
+            keys.sort()
+        yield rows, part
+
+
+def _checked(returned: int) -> int:
+    if returned < 0:
+        raise ValueError("the segments do not fit their rows, or one has more than 2^31")
+    return returned
+
+
 def dense_codes(x: Floats, edges: Integers) -> Integers:
     """Numbers the distinct (segment, value) pairs in order, from 0. A missing value gets -1."""
+    if native := compiled("ranking"):
+        codes, used = np.empty(len(x), np.int64), 0
+        for own, part in _sorted_parts(native, x, edges, descending=False):
+            used = _checked(native.codes(*part, used, codes[own]))
+        return codes
     rows = np.flatnonzero(~np.isnan(x))
     rows = rows[np.argsort(x[rows])]
     is_new = np.zeros(len(rows), bool)
@@ -62,6 +95,11 @@ def rank_segments(
     pct: bool = False,
     na_option: str = "keep",
 ) -> Floats:
+    if native := compiled("ranking"):
+        result = np.empty(len(x))
+        for rows, part in _sorted_parts(native, x, edges, descending):
+            _checked(native.ranks(*part, _TIES.index(ties), pct, _NA_OPTIONS.index(na_option), result[rows]))
+        return result
     codes = dense_codes(-x if descending else x, edges)
     if na_option != "keep":
         codes = _with_missing(codes, edges, first=na_option == "top")

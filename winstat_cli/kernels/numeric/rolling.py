@@ -11,7 +11,7 @@ import numpy as np
 
 from winstat_cli import backend
 from winstat_cli.dtypes import Floats, Integers
-from winstat_cli.kernels.numeric.arrays import CACHED_VALUES, padded
+from winstat_cli.kernels.numeric.arrays import CACHED_VALUES, edges_of, padded
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
 from winstat_cli.kernels.numeric.overflow import SHRINK, RangeWatch
 from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields, Summary, WideProduct, finish
@@ -25,7 +25,25 @@ def window_moments(names: Sequence[str], series: Fields, bounds: Bounds, least: 
         found["count"] = np.where(bounds.end - bounds.start < least, np.nan, counts)
     wanted = [name for name in names if name != "count"]
     for summary in dict.fromkeys(SUMMARY_OF[name] for name in wanted):
-        found |= slide(summary, [name for name in wanted if name in summary.results], series, bounds, least, ddof)
+        own = [name for name in wanted if name in summary.results]
+        if summary is SUMMARY_OF["first"]:
+            found |= _ends(own, series[0], bounds, least)
+        else:
+            found |= slide(summary, own, series, bounds, least, ddof)
+    return found
+
+
+def _ends(names: Sequence[str], x: Floats, bounds: Bounds, min_periods: int) -> dict[str, Floats]:
+    """The first and last valid values need no pass over each window, only its bounds among the valid values."""
+    start, end = bounds.start, bounds.end
+    if (gaps := np.isnan(x)).any():
+        valid_before = edges_of(~gaps)
+        x, start, end = x[~gaps], valid_before.take(start), valid_before.take(end)
+    if not len(x):
+        return {name: np.full(len(bounds), np.nan) for name in names}
+    found = {name: x.take(start if name == "first" else end - 1, mode="clip") for name in names}
+    for values in found.values():
+        np.putmask(values, end - start < max(min_periods, 1), np.nan)
     return found
 
 

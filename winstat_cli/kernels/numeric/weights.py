@@ -5,14 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from winstat_cli.dtypes import Floats, Integers
+from winstat_cli import backend
+from winstat_cli.dtypes import Floats
 from winstat_cli.errors import UsageError
-from winstat_cli.kernels.numeric.bounds import Bounds
+from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
 from winstat_cli.kernels.numeric.overflow import MOST_IN_SPREAD, SHRINK, largest_size, within
 from winstat_cli.kernels.numeric.summaries import finite
 from winstat_cli.spec.statistics import MOST_M2
 
-WEIGHTED_RESULTS = {"sum", "mean", "var", "std", "anchor", "offset"}
+# Each result, and which of `_RESULTS` it comes from.
+_SOURCES = {"sum": "sum", "mean": "mean", "anchor": "mean", "offset": "offset", "var": "var", "std": "var"}
+_RESULTS = ("sum", "mean", "offset", "var")
+WEIGHTED_RESULTS = set(_SOURCES)
 _VALUES_AT_ONCE = 1 << 15
 
 
@@ -75,14 +79,40 @@ def shape_weights(name: str, parameters: Sequence[float], size: int) -> Floats:
 
 
 def weighted_moments(
-    names: Sequence[str], x: Floats, weights: Floats, bounds: Bounds, origins: Integers, min_periods: int, ddof: int
+    names: Sequence[str], x: Floats, weights: Floats, bounds: Bounds, offset: int, min_periods: int, ddof: int
 ) -> dict[str, Floats]:
-    """Direct sums, at O(len(weights)) a row. weights[0] falls on row origins[k], which a clipped window lacks."""
-    size = len(weights)
+    """Direct sums, at O(len(weights)) a row.
+
+    weights[0] falls `offset` rows from a window's own row. A clipped window lacks that one.
+    """
+    wanted = list(dict.fromkeys(_SOURCES[name] for name in names))
+    found = _of_windows(wanted, x, weights, bounds, offset, min_periods, ddof)
+    with np.errstate(all="ignore"):
+        if largest_size(x) > MOST_IN_SPREAD / max(weights.sum(), 1):
+            # A sum can overflow where its result does not.
+            for name, shrunk in _of_windows(wanted, x * SHRINK, weights, bounds, offset, min_periods, ddof).items():
+                np.copyto(found[name], shrunk / SHRINK ** (2 if name == "var" else 1), where=~np.isfinite(found[name]))
+        if "var" in found:
+            found["var"] = within(found["var"], MOST_M2)
+        return {name: np.sqrt(found["var"]) if name == "std" else found[_SOURCES[name]] for name in names}
+
+
+def _of_windows(
+    names: Sequence[str], x: Floats, weights: Floats, bounds: Bounds, offset: int, min_periods: int, ddof: int
+) -> dict[str, Floats]:
     results = {name: np.empty(len(bounds)) for name in names}
+    if native := backend.compiled("weighting"):
+        places = (
+            (bounds.first + offset, None, None, None)
+            if isinstance(bounds, FixedBounds)
+            else (0, bounds.current + offset, bounds.start, bounds.end)
+        )
+        outputs = list(map(results.get, _RESULTS))
+        if native.moments(x, weights, len(bounds), *places, min_periods, ddof, outputs, backend.MOST_LANES):
+            return results
+    size, origins = len(weights), bounds.current + offset
     margin = np.full(size + 1, np.nan)
     every_window = sliding_window_view(np.concatenate([margin, x, margin]), size)
-    is_huge = largest_size(x) > MOST_IN_SPREAD / max(weights.sum(), 1)
     step = max(_VALUES_AT_ONCE // size, 1)
     for first in range(0, len(bounds), step):
         part = slice(first, first + step)
@@ -91,16 +121,7 @@ def weighted_moments(
         if (end - start < size).any():
             values[(np.arange(size) < start[:, None]) | (np.arange(size) >= end[:, None])] = np.nan
         with np.errstate(all="ignore"):
-            found = _moments(names, values.copy() if is_huge else values, weights, ddof)
-            if is_huge:
-                # A sum can overflow where its result does not.
-                shrunk = _moments(names, values * SHRINK, weights, ddof)
-                for name in found.keys() - {"count"}:
-                    restored = shrunk[name] / SHRINK ** (2 if name == "var" else 1)
-                    found[name] = np.where(np.isfinite(found[name]), found[name], restored)
-            if "var" in found:
-                found["var"] = within(found["var"], MOST_M2)
-                found["std"] = np.sqrt(found["var"])
+            found = _moments(names, values, weights, ddof)
         for name, result in results.items():
             result[part] = np.where(found["count"] < min_periods, np.nan, found[name])
     return results
@@ -127,10 +148,10 @@ def _moments(names: Sequence[str], values: Floats, weights: Floats, ddof: int) -
 
     # The second pass makes a constant's mean that constant.
     estimate = found["sum"] / total
-    found["mean"] = found["anchor"] = np.where(np.isinf(estimate), estimate, estimate + about(estimate)[1])
+    found["mean"] = np.where(np.isinf(estimate), estimate, estimate + about(estimate)[1])
     if set(names) - {"sum", "mean"}:
         distances, found["offset"] = about(found["mean"])
-        distances -= found["offset"][:, None]
+        np.subtract(distances, found["offset"][:, None], out=distances, where=~unused)
         found["var"] = finite(np.square(distances, out=distances) @ weights / total)
         if ddof:
             # (Σw)² - Σw², as a sum of products that cannot cancel.

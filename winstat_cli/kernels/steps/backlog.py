@@ -2,17 +2,19 @@
 
 import pickle
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import attrgetter
 from typing import IO, Any
 
 import numpy as np
 
 from winstat_cli.batch import Batch, Place
-from winstat_cli.dtypes import Floats
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.frozen import frozen
+from winstat_cli.kernels.numeric.permutations import inverse
 from winstat_cli.kernels.steps.rows import Positions, as_array
 from winstat_cli.names import Name
 
@@ -30,6 +32,10 @@ class Finished:
         return Finished(as_array(self.positions)[index], {name: x[index] for name, x in self.results.items()})
 
 
+# Columns of results, and where each row of a span is in them, unless they have its order.
+_Columns = tuple[dict[Name, Floats], Integers | None]
+
+
 @dataclass
 class _Entry:
     first: int
@@ -38,6 +44,8 @@ class _Entry:
     # Each of these two is an offset in the temporary file once it is stored there.
     batch: Batch | int
     results: dict[Name, Floats] | int = field(default_factory=dict)
+    # Picks its results out of those of a longer span, if that has been put off until it is released.
+    pick: Callable[[], dict[Name, Floats]] | None = None
     # Results that came after those of their neighbours.
     late: list[Finished] = field(default_factory=list)
     released: int = 0
@@ -73,29 +81,39 @@ class Backlog:
         `span` holds the rows added since the last call. Rows from `complete_until` on may get more results later.
         With `live`, a batch need not be complete for its first rows to come out.
         """
-        results = self._scatter(span, finished)
+        sources = [self._in_span(span, part) for part in finished]
         for entry in self._entries[self._entry_of(span.start) :] if span else ():
-            rows = slice(entry.first - span.start, entry.first - span.start + entry.rows)
-            entry.results = {name: column[rows] for name, column in results.items()}
-            if isinstance(entry.batch, int) and entry.first + entry.rows > complete_until:
-                entry.results = self._store(entry.results)
+            pick = partial(self._pick, sources, entry.first - span.start, entry.rows)
+            if entry.first + entry.rows <= complete_until:
+                # The first batches are then written while the later ones are picked, and no column is held twice.
+                entry.pick = pick
+            else:
+                entry.results = self._store(pick()) if isinstance(entry.batch, int) else pick()
         return self._release(complete_until, live)
 
-    def _scatter(self, span: range, finished: Sequence[Finished]) -> dict[Name, Floats]:
-        """Whole columns over `span`, which are NaN where nothing is known yet. Earlier rows get theirs attached."""
-        results: dict[Name, Floats] = {}
-        for part in finished:
-            if isinstance(part.positions, range) and part.positions == span:
-                results |= part.results
-                continue
-            if (earlier := as_array(part.positions) < span.start).any():
-                self._attach(part[earlier])
-                part = part[~earlier]
-            rows = as_array(part.positions) - span.start
-            for name, values in part.results.items():
-                results[name] = np.empty(len(span)) if len(rows) == len(span) else np.full(len(span), np.nan)
-                results[name][rows] = values
-        return {name: results[name] if name in results else np.full(len(span), np.nan) for name in self.names}
+    def _in_span(self, span: range, part: Finished) -> _Columns:
+        """Results are NaN where nothing is known yet. Earlier rows get theirs attached."""
+        if isinstance(part.positions, range) and part.positions == span:
+            return part.results, None
+        if (earlier := as_array(part.positions) < span.start).any():
+            self._attach(part[earlier])
+            part = part[~earlier]
+        rows = as_array(part.positions) - span.start if span.start else as_array(part.positions)
+        if len(rows) == len(span):
+            return part.results, inverse(rows)
+        results = {name: np.full(len(span), np.nan) for name in part.results}
+        for name, values in part.results.items():
+            results[name][rows] = values
+        return results, None
+
+    def _pick(self, sources: Sequence[_Columns], first: int, count: int) -> dict[Name, Floats]:
+        rows = slice(first, first + count)
+        found = {
+            name: values[rows] if places is None else values.take(places[rows])
+            for results, places in sources
+            for name, values in results.items()
+        }
+        return {name: found[name] if name in found else np.full(count, np.nan) for name in self.names}
 
     def _attach(self, late: Finished) -> None:
         positions = as_array(late.positions)
@@ -118,7 +136,7 @@ class Backlog:
             if stop == entry.rows:
                 done += 1
                 self._bytes -= entry.bytes_held
-                entry.batch, entry.results = 0, {}
+                entry.batch, entry.results, entry.pick = 0, {}, None
         del self._entries[:done]
         if self._file and not self._entries:
             self._file.close()
@@ -126,7 +144,7 @@ class Backlog:
 
     def _completed(self, entry: _Entry, live: bool) -> Batch:
         batch: Batch = self._fetch(entry.batch)
-        results: dict[Name, Floats] = self._fetch(entry.results)
+        results: dict[Name, Floats] = entry.pick() if entry.pick else self._fetch(entry.results)
         for late in entry.late:
             for name, values in late.results.items():
                 results[name][as_array(late.positions) - entry.first] = values

@@ -12,6 +12,7 @@ from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.numeric.arrays import edges_of, spread
 from winstat_cli.kernels.numeric.calendar import BinGrid
+from winstat_cli.kernels.numeric.ranks import stable_order
 from winstat_cli.kernels.steps.bin_statistics import Binned, BinStatistics, FromRows, FromSummaries
 from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
 from winstat_cli.kernels.steps.overflows import OverflowWatch
@@ -19,6 +20,7 @@ from winstat_cli.kernels.steps.rows import Carry, Rows
 from winstat_cli.kernels.steps.state import State, nested, part_of
 from winstat_cli.kernels.steps.statistics import has_kernel, no_kernel
 from winstat_cli.kernels.steps.step import Step
+from winstat_cli.kernels.steps.windows.periods import split_by
 from winstat_cli.memory import available_bytes
 from winstat_cli.names import GROUPS, TIMES, Name
 from winstat_cli.spec.tasks import Task
@@ -145,7 +147,7 @@ class Bins(Step):
         self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
         rows = self._open.of(new.groups).followed_by(new)
         floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
-        bins = rows.split_by(floors)
+        bins = split_by(rows, floors)
         is_open = np.diff(bins.groups, append=-1) != 0
         carried = rows.between(self._statistics.carried_from(bins)[is_open], rows.stops)
         # An open bin keeps its place among the others, though its first row may not be carried.
@@ -188,18 +190,23 @@ class Bins(Step):
         if not parts:
             return
         closed = _Closed(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
-        order = np.argsort(closed.ranks, kind="stable")
-        edges = edges_of(closed.counts[order])
+        ranks = closed.ranks - closed.ranks.min()
+        order = stable_order(ranks) if ranks.max() < 1 << 31 else np.argsort(ranks, kind="stable")
+        edges = edges_of(closed.counts.take(order))
+
         for first in range(0, edges[-1], _BINS_AT_ONCE):
-            places = np.arange(first, min(first + _BINS_AT_ONCE, edges[-1]))
-            nth = np.searchsorted(edges, places, "right") - 1
-            entries = order[nth]
-            starts = self._grid.starts(closed.floors[entries] + (places - edges[nth]) * self._grid.step)
+            stop = min(first + _BINS_AT_ONCE, edges[-1])
+            own = slice(np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, stop))
+            entries, own_edges = order[own], edges[own.start : own.stop + 1]
+            counts = np.diff(own_edges.clip(first, stop))
+            steps = np.arange(first, stop) - np.repeat(own_edges[:-1], counts)
+            starts = self._grid.starts(np.repeat(closed.floors.take(entries), counts) + steps * self._grid.step)
+            entries = np.repeat(entries, counts)
             yield Batch(
-                len(places),
-                {name: x[entries] for name, x in zip(self._when_empty, closed.values, strict=True)},
+                len(entries),
+                {name: x.take(entries) for name, x in zip(self._when_empty, closed.values, strict=True)},
                 times=starts,
-                codes=closed.groups[entries] if self._is_grouped else None,
+                codes=closed.groups.take(entries) if self._is_grouped else None,
                 place=partial(self._place, "the bin of", starts),
                 live=live,
             )

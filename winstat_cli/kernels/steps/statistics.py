@@ -55,7 +55,7 @@ def summary_results(statistics: Sequence[Statistic], data: Windowed) -> dict[str
         from winstat_cli.kernels.numeric.weights import weighted_moments
 
         weights, offset = data.weights
-        return weighted_moments(names, data.series[0], weights, bounds, bounds.current + offset, least, ddof)
+        return weighted_moments(names, data.series[0], weights, bounds, offset, least, ddof)
     from winstat_cli.kernels.numeric.rolling import window_moments
 
     return on_fast_path(lambda each: window_moments(names, data.series, each, least, ddof), bounds)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.dtypes import NO_TIME, Integers
+from winstat_cli.kernels.numeric.arrays import spread
 from winstat_cli.kernels.numeric.calendar import BinGrid, Calendar
 from winstat_cli.kernels.steps.backlog import Finished
 from winstat_cli.kernels.steps.group_tables import GroupTables
@@ -18,12 +19,21 @@ from winstat_cli.spec.tasks import Task
 _FEWEST_SLOTS_TO_FREE = 1 << 10
 
 
+def split_by(rows: Rows, keys: Integers) -> Rows:
+    """With a segment for each run of equal keys in a group."""
+    is_edge = np.empty(len(rows) + 1, bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_edge[1:-1])
+    is_edge[rows.edges] = True
+    edges = np.flatnonzero(is_edge)
+    return replace(rows, edges=edges, groups=spread(rows.groups, np.searchsorted(edges, rows.edges)))
+
+
 class Periods(BinGrid):
     def __init__(self, length: Duration, calendar: Calendar) -> None:
         super().__init__(length, calendar.local, "--reset")
 
     def split(self, rows: Rows) -> Rows:
-        return rows.split_by(self.periods(rows.clock))
+        return split_by(rows, self.periods(rows.clock))
 
     def split_with(self, rows: Rows, todo: Stretch) -> tuple[Rows, Stretch]:
         parts = self.split(rows)
@@ -101,7 +111,7 @@ class Afresh(Operator):
         return True
 
     def _by_period(self, rows: Rows) -> tuple[Rows, Integers]:
-        parts = rows.split_by(periods := self._periods.periods(rows.clock))
+        parts = split_by(rows, periods := self._periods.periods(rows.clock))
         return parts, periods[parts.starts]
 
     def push(self, rows: Rows, final: bool) -> Finished | None:

@@ -18,6 +18,7 @@ from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import RowWindow
 
 _ROWS_WORTH_A_THREAD = 1 << 16
+_MOST_RANKED_AT_ONCE = 4
 
 
 class Rolling(Carrying):
@@ -25,7 +26,7 @@ class Rolling(Carrying):
         super().__init__(tasks, inputs, context, place)
         window, self._weights = self.window, None
         if isinstance(window, RowWindow) and window.is_weighted:
-            weights = shape_weights(*window.shape, window.size) if window.shape else np.array(window.weights)
+            weights = shape_weights(*window.shape, window.size) if window.shape else np.array(window.weights, float)
             self._weights = weights, window.offsets[0]
         # A user's function may not be safe on threads, and a job that holds all rows has no memory to spare.
         is_serial = self.reach.holds_all_rows or any(task.statistic.function for task in tasks)
@@ -64,8 +65,13 @@ class ColumnRanks(Carrying):
 
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
         given = self.parameters
-        for (name,), tasks in self.tasks.items():
-            ranks = rank_segments(
-                rows.columns[name], rows.edges, given.ties, given.descending, given.pct, given.na_option
-            )
+
+        def of_column(inputs: tuple[Name, ...]) -> Floats:
+            x = rows.columns[inputs[0]]
+            return rank_segments(x, rows.edges, given.ties, given.descending, given.pct, given.na_option)
+
+        # Each thread holds a key for each row of a group.
+        threads = min(self.context.threads, len(self.tasks), _MOST_RANKED_AT_ONCE)
+        found = ordered_map(of_column, self.tasks, threads if len(rows) >= _ROWS_WORTH_A_THREAD else 1)
+        for tasks, ranks in zip(self.tasks.values(), found, strict=True):
             yield from ((task.output, ranks) for task in tasks)
