@@ -1,4 +1,4 @@
-"""Cutting members out of JSON Lines gives what parsing them gives."""
+"""The compiled cutting of JSON's members gives what its twin gives."""
 
 import json
 from dataclasses import astuple
@@ -93,9 +93,9 @@ def test_odd_lines(line):
     assert_alike(b'{"n": 1}\n' + line + b'\n{"b": true}')
 
 
-def test_usual_blocks_need_no_parser(monkeypatch):
+def test_usual_blocks_need_no_twin(monkeypatch):
     monkeypatch.setenv("WINSTAT_BACKEND", "native")
-    monkeypatch.setattr(json_parsing, "_read_json", None)
+    monkeypatch.setattr(json_parsing, "Members", None)
     columns, span, rows, skipped, _ = load(b'{"o": {"x": 2}, "n": "?"}\n\npanic\n{"x": 1.5}\n')
     assert (columns["o.x"][1], columns["n"][1]) == ("[2.0, None]", "['?', None]")
     assert (span, rows, skipped[1]) == (4, [0, 3], 2)

@@ -1,5 +1,5 @@
-// A fast path for reading/json_parsing.py: cuts the wanted members out of lines that are plainly JSON objects.
-// It passes no verdict on any other line.
+// The twin of Members in reading/json_members.py: cuts values out of JSON objects as they are written, which pyarrow's
+// parser cannot do. It gives up on a line that is not plainly an object.
 #include "binding.hpp"
 
 #include <algorithm>
@@ -13,20 +13,11 @@ namespace {
 
 using Word = std::uint64_t;
 
-// As in reading/json_cutting.py.
-enum Kind : std::uint8_t { number = 1, long_integer = 2, boolean = 4, string = 8, nested = 16 };
-enum Verdict : std::uint8_t { row, blank, doubtful };
-
 constexpr int deepest = 200;
 
 // A value's place in the block. It is empty for a null, and for a key that is absent.
 struct Place {
     std::int32_t start, size;
-};
-
-// What a column holds: the bits of its kinds, and no fewer bytes than its values have.
-struct Content {
-    std::int32_t kinds, size;
 };
 
 // The scanning functions give the end of what they read, or null if it is not valid. None reads past a line end.
@@ -124,17 +115,15 @@ struct Key {
 
 class Scanner {
   public:
-    Scanner(Span<const char> text, Place* places, Content* contents, Index lines)
-        : text_(text), places_(places), contents_(contents), lines_(lines) {}
+    Scanner(Span<const char> text, Place* places, Index lines) : text_(text), places_(places), lines_(lines) {}
 
     // The least of the keys at the top that are not known, as the line spells it.
     Place late_key{};
 
-    const char* past_line(const char* at, Key& top, Index line, Index row) {
-        line_ = line, row_ = row, late_in_line_ = {};
+    const char* past_line(const char* at, Key& top, Index line) {
+        line_ = line;
         at = *at == '{' ? past_object(at, &top, 0) : nullptr;
         if (!at || *(at = past_spaces(at)) != '\n') return nullptr;
-        if (late_in_line_.size) late_key = late_in_line_, least_late_ = least_in_line_;
         return at + 1;
     }
 
@@ -161,8 +150,7 @@ class Scanner {
         name_.resize(end - start);
         name_.resize(unescape(start + 1, end - 1, name_.data()) - name_.data());
         if (const auto found = object.fields.find(name_); found != object.fields.end()) return found->second;
-        const bool is_least = late_in_line_.size ? name_ < least_in_line_ : !late_key.size || name_ < least_late_;
-        if (object.parent < 0 && is_least) late_in_line_ = place(start, end), least_in_line_ = name_;
+        if (object.parent < 0 && (!late_key.size || name_ < least_late_)) late_key = place(start, end), least_late_ = name_;
         return nullptr;
     }
 
@@ -196,96 +184,63 @@ class Scanner {
 
     __attribute__((always_inline)) const char* past_value(const char* at, Key* key, int depth) {
         const bool has_fields = key && !key->fields.empty(), is_wanted = key && key->column >= 0;
-        // A key that comes twice is left to the parsers.
+        // A key that comes twice is left to the twin.
         if ((has_fields || is_wanted) && std::exchange(key->last_line, line_) == line_) return nullptr;
         const char* end;
-        Kind kind = nested;
         switch (*at) {
             case 'n': return past_word(at, "null");
-            case 't': kind = boolean, end = past_word(at, "true"); break;
-            case 'f': kind = boolean, end = past_word(at, "false"); break;
-            case '"': kind = string, end = past_string(at); break;
+            case 't': end = past_word(at, "true"); break;
+            case 'f': end = past_word(at, "false"); break;
+            case '"': end = past_string(at); break;
             case '{': end = depth < deepest ? past_object(at, has_fields ? key : nullptr, depth + 1) : nullptr; break;
             case '[': end = depth < deepest ? past_array(at, depth + 1) : nullptr; break;
-            default: kind = number, end = past_number(at);
+            default: end = past_number(at);
         }
-        if (!end || !is_wanted) return end;
-        places_[key->column * lines_ + row_] = place(at, end);
-        if (kind == number && end - at > 15 && std::all_of(at + 1, end, is_digit)) kind = long_integer;
-        contents_[key->column].kinds |= kind;
-        contents_[key->column].size += end - at;
+        if (end && is_wanted) places_[key->column * lines_ + line_] = place(at, end);
         return end;
     }
 
     Span<const char> text_;
     Place* places_;
-    Content* contents_;
-    Index lines_, line_ = 0, row_ = 0;
-    Place late_in_line_{};
-    std::string name_, least_late_, least_in_line_;
+    Index lines_, line_ = 0;
+    std::string name_, least_late_;
 };
 
-// `text` has one line for each verdict, and ends in a line end. Key k is `names` cut at `cuts`, lies inside
-// key parents[k] or at the top if that is -1, and fills columns[k] unless that is -1. `places` come zeroed, with a slot
-// for each column and line, and one more for a late key. So do `contents`, one for each column. Returns the
-// number of rows, or -1 if the sizes do not fit.
-Index find_members(Span<const char> text, Span<const std::int32_t> cuts, Span<const char> names, Span<const std::int32_t> parents,
-                   Span<const std::int32_t> columns, Span<Place> places, Span<Content> contents, Span<Verdict> verdicts) {
-    const Index lines = verdicts.size;
-    if (!text.size || text.size > INT32_MAX || text[text.size - 1] != '\n' || places.size != contents.size * lines + 1) return -1;
-    if (cuts.size != parents.size + 1 || columns.size != parents.size) return -1;
+// `text` has so many `lines`, and ends in a line end. Key k is `names` cut at `cuts`, lies inside key parents[k] or at
+// the top if that is -1, and fills columns[k] unless that is -1. `places` come zeroed, with a slot for each column and
+// line, and one more for a late key. Returns false if some line is in doubt, or the sizes do not fit.
+Index find_members(Span<const char> text, Index lines, Span<const std::int32_t> cuts, Span<const char> names,
+                   Span<const std::int32_t> parents, Span<const std::int32_t> columns, Span<Place> places) {
+    if (!text.size || text.size > INT32_MAX || text[text.size - 1] != '\n' || lines < 1 || !places.size) return false;
+    if (cuts.size != parents.size + 1 || columns.size != parents.size) return false;
     std::vector<Key> keys(parents.size + 1);
     for (Index k = 0; k < parents.size; ++k) {
-        if (parents[k] < -1 || parents[k] >= k || columns[k] >= contents.size) return -1;
-        if (cuts[k] < 0 || cuts[k] > cuts[k + 1] || cuts[k + 1] > names.size) return -1;
+        if (parents[k] < -1 || parents[k] >= k || columns[k] >= (places.size - 1) / lines) return false;
+        if (cuts[k] < 0 || cuts[k] > cuts[k + 1] || cuts[k + 1] > names.size) return false;
         Key& key = keys[k + 1];
         key.name = {names.data + cuts[k], std::size_t(cuts[k + 1] - cuts[k])};
         key.parent = parents[k] + 1, key.column = columns[k];
         key.is_plain = std::none_of(key.name.begin(), key.name.end(), [](unsigned char c) { return c < ' ' || c == '"' || c == '\\'; });
         keys[key.parent].fields.emplace(key.name, &key);
     }
-    Scanner scanner(text, places.data, contents.data, lines);
+    Scanner scanner(text, places.data, lines);
     const char* at = text.data;
-    Index rows = 0;
-    for (Index line = 0; line < lines; ++line) {
-        if (at == text.end()) return -1;
-        if (*(at = past_spaces(at)) == '\n') {
-            verdicts[line] = blank;
-            ++at;
-        } else if (const char* next = scanner.past_line(at, keys[0], line, rows)) {
-            verdicts[line] = row;
-            at = next, ++rows;
-        } else {
-            verdicts[line] = doubtful;
-            for (Index column = 0; column < contents.size; ++column) places[column * lines + rows] = {};
-            at = std::find(at, text.end(), '\n') + 1;
-        }
-    }
+    for (Index line = 0; line < lines; ++line)
+        if (at == text.end() || !(at = scanner.past_line(past_spaces(at), keys[0], line))) return false;
     places[places.size - 1] = scanner.late_key;
-    return at == text.end() ? rows : -1;
+    return at == text.end();
 }
 
-// Lays the values at the places that find_members gave side by side, as Arrow holds text. With `are_strings` they lose
-// their quotes and escapes. Returns false if the sizes do not fit.
-Index gather(Span<const char> text, Span<const Place> places, bool are_strings, Span<std::int32_t> offsets, Span<char> output,
-             Span<bool> valid) {
-    if (offsets.size != places.size + 1 || valid.size != places.size) return false;
+// Lays the values at the places that find_members gave side by side, as Arrow holds text. Returns false if the sizes do
+// not fit.
+Index gather(Span<const char> text, Span<const Place> places, Span<std::int32_t> offsets, Span<char> output) {
+    if (offsets.size != places.size + 1) return false;
     char* out = output.data;
     offsets[0] = 0;
     for (Index row = 0; row < places.size; ++row) {
         const Index start = places[row].start, size = places[row].size;
         if (start < 0 || size < 0 || start + size > text.size || size > output.end() - out) return false;
-        const char* at = text.data + start;
-        if (are_strings) {
-            if (size >= 2) out = unescape(at + 1, at + size - 1, out);
-        } else if (size <= 32 && text.end() - at >= 32 && output.end() - out >= 32) {
-            // Copying a fixed size spares a call.
-            std::memcpy(out, at, 32);
-            out += size;
-        } else {
-            out = std::copy_n(at, size, out);
-        }
-        valid[row] = size > 0;
+        out = std::copy_n(text.data + start, size, out);
         offsets[row + 1] = out - output.data;
     }
     return true;

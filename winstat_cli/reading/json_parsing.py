@@ -1,7 +1,4 @@
-"""Parses one block of JSON Lines with pyarrow, unless its members can just be cut out.
-
-Python sees its lines only if pyarrow refuses one of them.
-"""
+"""Parses one block of JSON Lines with pyarrow. Python sees its lines only if pyarrow refuses one of them."""
 
 import codecs
 import json
@@ -25,9 +22,9 @@ from winstat_cli.reading.pieces import Loaded, Skipped
 from winstat_cli.reading.values.numbers import has_huge
 
 Row = dict[str, Any]
+# Columns as JSON text, and the least key that the sample lacks.
+_AsWritten = tuple[dict[str, pa.Array], str | None]
 _LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
-# pyarrow takes these spellings, though Python does not.
-_NOT_FINITE = re.compile(rb"\bInf\b|-NaN\b")
 
 
 def _object_on(line: bytes) -> Row | str:
@@ -80,13 +77,6 @@ def _cells_of(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
     return arrow.from_texts(texts, valid)
 
 
-def _as_type(cells: pa.Array, kind: pa.DataType) -> pa.Array:
-    """A column that was cut out stays JSON if some value does not fit its type."""
-    if cells.type == kind:
-        return cells
-    return _cells_of(json.loads(f"[{','.join(text or 'null' for text in cells.storage.to_pylist())}]"), kind)
-
-
 def _read_json(data: bytes, rows: int, schema: pa.Schema, other_keys: str) -> pa.Table | None:
     import pyarrow.json
 
@@ -132,16 +122,6 @@ def _braced_and_filled(lines: pa.Array) -> tuple[Mask, Mask]:
     return braced, filled
 
 
-def _all_bad(data: bytes, numbers: Integers) -> Skipped | None:
-    """None unless each of those lines is surely a bad row."""
-    lines = arrow.take(_lines_of(data), numbers)
-    braced, filled = _braced_and_filled(lines)
-    suspects = arrow.take(lines, np.flatnonzero(braced)).to_pylist()
-    if not filled.all() or any(_NOT_FINITE.search(line) or isinstance(_object_on(line), dict) for line in suspects):
-        return None
-    return Skipped(len(numbers), int(numbers[0]), str(_object_on(lines[0].as_py())))
-
-
 def _joined(lines: pa.Array) -> bytes:
     edges, data = arrow.text_buffers(lines)
     return data[edges[0] : edges[-1]].tobytes()
@@ -158,7 +138,7 @@ class BlockParser:
         """`sample` has the values at each path."""
         self._columns, self._skips_bad_rows, self._on_late_key = columns, skips_bad_rows, on_late_key
         self._keys = {path[0] for path in sample}
-        self._cutters: dict[tuple[tuple[str, pa.DataType], ...], Cutter] = {}
+        self._cutters: dict[tuple[str, ...], Cutter] = {}
         texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
         self._is_flat = all(value is None for values in texts for value in values)
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
@@ -174,33 +154,10 @@ class BlockParser:
         wanted = {name: types[name] for name in selection.columns if name in types}
         if not data:
             return Loaded({name: pa.nulls(0, kind) for name, kind in wanted.items()}, 0, 0)
-        return (
-            self._load_cut(data, wanted, selection)
-            or (self._is_flat and self._load_flat(data, types, wanted))
-            or self._load_lines(data, wanted, selection)
-        )
+        return (self._is_flat and self._load_flat(data, types, wanted)) or self._load_lines(data, wanted, selection)
 
     def _minds_late_keys(self, wanted: Mapping[str, pa.DataType], selection: Selection) -> bool:
         return selection.takes_all or self._is_flat or arrow.JSON_TEXT in wanted.values()
-
-    def _load_cut(self, data: bytes, wanted: Mapping[str, pa.DataType], selection: Selection) -> Loaded | None:
-        """If every line is blank, or plainly an object, or bad and to be skipped."""
-        if not (native := backend.compiled("members")) or not _is_utf8(data):
-            return None
-        if (choice := tuple(wanted.items())) not in self._cutters:
-            fields = {name: (self._columns[name][0], kind) for name, kind in choice}
-            self._cutters[choice] = Cutter(native, self._keys, fields)
-        cut, skipped = self._cutters[choice].cut(data), None
-        if len(cut.doubtful) and not (self._skips_bad_rows and (skipped := _all_bad(data, cut.doubtful))):
-            return None
-        try:
-            columns = {name: _as_type(cut.columns[name], kind) for name, kind in choice}
-        except ValueError:
-            # Python refuses integers of thousands of digits.
-            return None
-        if cut.late_key is not None and self._minds_late_keys(wanted, selection):
-            self._on_late_key(cut.late_key)
-        return Loaded(columns, cut.rows, cut.span, cut.lines, skipped=skipped)
 
     @staticmethod
     def _load_flat(data: bytes, types: Mapping[str, pa.DataType], wanted: Mapping[str, pa.DataType]) -> Loaded | None:
@@ -228,7 +185,11 @@ class BlockParser:
             columns = {name: column_of(rows.values(), self._columns[name][0], kind) for name, kind in typed.items()}
         if self._minds_late_keys(wanted, selection):
             objects = every if len(lines) == len(every) else arrow.take(every, lines)
-            columns |= self._as_written(objects, wanted.keys() - typed.keys())
+            names = tuple(name for name in wanted if name not in typed)
+            texts, late_key = self._cut(objects, names) or self._as_written(objects, names)
+            columns |= {name: arrow.JSON_TEXT.wrap_array(cells) for name, cells in texts.items()}
+            if late_key is not None:
+                self._on_late_key(late_key)
         filled[lines], skipped = False, None
         if filled.any():
             first = int(filled.argmax())
@@ -248,9 +209,14 @@ class BlockParser:
         columns = {name: field_of(arrow.one_chunk(table[path[0]]), path[1:]) for name, path in paths.items()}
         return None if _may_be_rounded(columns, data) else columns
 
-    def _as_written(self, objects: pa.Array, names: Collection[str]) -> dict[str, pa.Array]:
-        """Those columns as JSON text. This is also where keys that the sample lacks come to light."""
+    def _cut(self, objects: pa.Array, names: tuple[str, ...]) -> _AsWritten | None:
+        if not (native := backend.compiled("members")) or not len(objects):
+            return None
+        if names not in self._cutters:
+            self._cutters[names] = Cutter(native, self._keys, {name: self._columns[name][0] for name in names})
+        return self._cutters[names].cut(_joined(objects), len(objects))
 
+    def _as_written(self, objects: pa.Array, names: Collection[str]) -> _AsWritten:
         @cache
         def members(path: Path) -> Members:
             return Members(values(path) if path else objects)
@@ -258,9 +224,8 @@ class BlockParser:
         def values(path: Path) -> pa.Array:
             return members(path[:-1]).values(path[-1])
 
-        if late := members(()).codes.keys() - self._keys:
-            self._on_late_key(min(late))
-        columns = {name: arrow.JSON_TEXT.wrap_array(values(self._columns[name][0])) for name in names}
+        late_key = min(members(()).codes.keys() - self._keys, default=None)
+        columns = {name: values(self._columns[name][0]) for name in names}
         # The two functions refer to each other, so the block would otherwise wait for the cycle collector.
         members.cache_clear()
-        return columns
+        return columns, late_key
