@@ -1,5 +1,6 @@
 """Made-up files in the layouts of loggers', brokers' and spreadsheets' exports."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from tests.running import run_process, table
 
 ROWS = "2024-03-04,1,10\n2024-03-05,2,20\n2024-03-06,4,40\n"
+SUMS = "date,x_sum,y_sum\n2024-03-04,1,10\n2024-03-05,3,30\n2024-03-06,6,60\n"
 # Each has the columns date, x and y.
 HEADERS = {
     "a ticker, then the index's name": "Price,x,y\nTicker,ZZZ,ZZZ\ndate,,\n",
@@ -36,14 +38,12 @@ HEADERS = {
 @pytest.mark.parametrize("name", HEADERS)
 def test_the_line_of_names_is_found(run_here, name, delimiter):
     result = run_here("rolling -w 2d sum", (HEADERS[name] + ROWS).replace(",", delimiter))
-    assert result.out == "date,x_sum,y_sum\n2024-03-04,1,10\n2024-03-05,3,30\n2024-03-06,6,60\n"
-    assert "note" in result.err
+    assert result.out == SUMS and re.search(r"the (header is lines|table starts on line) \d", result.err)
 
 
 @pytest.mark.parametrize("name", HEADERS)
 def test_the_same_after_skipped_lines(run_here, name):
-    wanted = run_here("rolling -w 2d sum", HEADERS[name] + ROWS).out
-    assert run_here("rolling -w 2d sum --skip-rows 2", "a,b,c\n1,2,3\n" + HEADERS[name] + ROWS).out == wanted
+    assert run_here("rolling -w 2d sum --skip-rows 2", "a,b,c\n1,2,3\n" + HEADERS[name] + ROWS).out == SUMS
 
 
 def test_header_with_skip_rows_settles_the_names(run_here):
@@ -71,7 +71,7 @@ def test_one_column_under_a_ticker(run_here):
     assert run_here("expanding sum", data).out == "Date,Close_sum\n2024-03-04,1\n2024-03-05,3\n"
 
 
-@pytest.mark.parametrize("units", ["s,V,A", "[s],(V),mA", "sec,Volts,Volts"])
+@pytest.mark.parametrize("units", ["s,mV,A", "[s],(V),mA", "sec,Volts,Volts"])
 def test_units_with_no_column_of_times(run_here, units):
     assert run_here("expanding sum", f"elapsed,u,i\n{units}\n0,1,2\n1,3,4\n").out.startswith(
         "elapsed_sum,u_sum,i_sum\n0,"
@@ -91,9 +91,29 @@ def test_a_bad_first_row_does_not_vanish_into_the_header(run_here, data):
     assert "line 2" in run_here("expanding sum", data, status=1).err
 
 
+@pytest.mark.parametrize("names", ["week,min,max", "n,V,A", "id,price,price.1", "day,hours,kWh"])
+def test_names_that_look_like_units_beat_a_title(run_here, names):
+    first = "2024-01-01" if names.startswith(("week", "day")) else "1"
+    result = run_here(
+        "expanding sum --name-format {column}", f"Station,Hill,North\n{names}\n{first},1,5\n{first},2,6\n"
+    )
+    assert result.names == names.split(",") and "starts on line 2" in result.err
+
+
+def test_a_skipped_line_of_unknown_words_gets_a_warning(run_here):
+    assert (
+        'line 2: "soon,failed,failed"' in run_here("expanding sum --quiet", "date,x,y\nsoon,failed,failed\n" + ROWS).err
+    )
+    for name, header in HEADERS.items():
+        assert (run_here("expanding sum --quiet", header + ROWS).err == "") == (name != "units that nobody knows"), name
+
+
 def test_inspect_shows_the_header_and_the_parts(run_here):
     report = run_here("inspect", "year,month,x\nyr,mo,m/s\n2024,1,1\n2024,2,2\n").out
-    assert "lines 1 to 2, with the names from line 1" in report and "year,month: dates, in parts" in report
+    assert (
+        "lines 1 to 2, with the names from line 1, as it names the time" in report
+        and "year,month: dates, in parts" in report
+    )
 
 
 LINED_UP = """Madeupton
@@ -145,10 +165,11 @@ TAILS = {
 def test_a_table_above_a_long_tail(run_here, name, delimiter):
     tail = TAILS[name] if name == "prose" else TAILS[name].replace(",", delimiter)
     data = ("date,x,y,z\n" + ROWS.replace("\n", ",0\n")).replace(",", delimiter) + tail
-    if (result := run_here("expanding sum", data, status=None)).status:
-        assert "--table-number 1" in result.err
-        result = run_here("expanding sum --table-number 1 in.csv")
-    assert result["x_sum"] == [1, 3, 7] and "note" in result.err
+    if tail.count("\n") < 200:
+        assert "skipped the footer" in run_here("expanding sum", data).err
+    else:
+        assert "--table-number 1" in run_here("expanding sum", data, status=1).err
+    assert run_here("expanding sum --table-number 1 in.csv")["x_sum"] == [1, 3, 7]
     assert run_here("expanding sum --table-number 2", f"k{delimiter}v\na{delimiter}1\n\n{data}")["x_sum"] == [1, 3, 7]
 
 

@@ -89,6 +89,20 @@ def test_what_is_no_part_stays_a_number(run_here, header, spelling, computed):
     assert computed in run_here("rolling -w 2 sum", rows_of(header, spelling)).names
 
 
+@pytest.mark.parametrize(
+    ("header", "rows", "window"),
+    [
+        ("year,mm", ["2022,8", "2023,11", "2024,3"], "2y"),
+        ("Year,Q", ["2022,3", "2023,1", "2024,2"], "2y"),
+        ("year,month,day,H", ["2024,1,1,20", "2024,1,2,3", "2024,1,3,9"], "2d"),
+        ("year,month,day,hour,mm", ["2024,1,1,0,20", "2024,1,1,1,3", "2024,1,1,2,9"], "2h"),
+    ],
+)
+def test_a_measurement_with_the_short_name_of_a_part(run_here, header, rows, window):
+    result = run_here(f"rolling -w {window} count", "\n".join([header, *rows, ""]))
+    assert result[f"{header.split(',')[-1]}_count"] == [1, 2, 2]
+
+
 def test_a_bad_part_is_named(run_here):
     data = table("year,month,day,x", [*[(2023, 2, 28, 1)] * SAMPLE_ROWS, (2023, 2, 30, 1)])
     assert f'line {SAMPLE_ROWS + 2}, column "year,month,day"' in run_here("rolling -w 1d sum", data, status=1).err

@@ -98,3 +98,7 @@ def test_full_width_dates_and_ids(winstat):
         "rolling -w 2d sum", "day,id,x\n２０２４／５／１,００７,1\n２０２４／５／２,００８,2\n2024/5/9,009,4\n"
     )
     assert result.names == ["day", "id", "x_sum"] and result["x_sum"] == [1, 3, 4]
+
+
+def test_a_column_that_may_be_in_kelvin(run_here):
+    assert 'in "293.1 K", K is taken as thousands' in run_here("expanding last", column("293.1 K", "294 K")).err

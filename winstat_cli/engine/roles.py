@@ -1,6 +1,5 @@
 """Gives each column of the input its role in a job. Every command, and `inspect`, decides here."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Clock, Column
+from winstat_cli.reading.values.clocks import is_year
 from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
@@ -151,7 +151,7 @@ def _point_out_dates_as_names(computed: Sequence[str], job: Job, messages: Messa
     numbered = [name for name in computed if name[:1].isdigit() or name[-2:].isdigit()]
     if len(numbered) < max(3, len(computed) / 2):
         return
-    dates = [name for name in numbered if re.fullmatch(r"(18|19|20)\d\d", name) or cell_kind(name, job.read) == "time"]
+    dates = [name for name in numbered if is_year(name) or cell_kind(name, job.read) == "time"]
     if len(dates) >= max(3, len(computed) / 2):
         messages.warn(
             f"columns such as {quoted(dates[0])} are named by dates, so each series seems to lie along a row, while "
@@ -166,7 +166,7 @@ def require_numbers(job: Job, roles: Roles, dataset: Dataset) -> None:
         listed = ", ".join(f"{quoted(column.name)} ({column.description[:30]})" for column in dataset.columns[:4])
         raise DataError(
             f"{dataset.name}: there is no column of numbers to compute on, "
-            f"only {listed}{' and more' * (len(dataset.columns) > 4)}",
+            f"only {listed}{' and more' if len(dataset.columns) > 4 else ''}",
             "winstat inspect shows how the file is read; -c names columns, "
             "and --delimiter or --skip-rows change the layout.",
         )

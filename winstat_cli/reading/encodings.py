@@ -49,7 +49,7 @@ def _guess_encoding(sample: bytes, name: str, complete: bool) -> str:
         line = sample.count(b"\n", 0, sample.index(0)) + 1
         raise DataError(
             f"{name}, line {line}: a zero byte, so this is damaged or is not text",
-            "winstat reads CSV, TSV, JSON Lines, Parquet and Arrow.",
+            "winstat reads CSV, TSV, JSON Lines, Parquet, Arrow and workbooks.",
         )
     try:
         codecs.utf_8_decode(sample, "strict", complete)

@@ -10,7 +10,7 @@ from functools import cache
 
 from winstat_cli import arrow
 from winstat_cli.reading.model import Clock
-from winstat_cli.reading.values.clocks import worded_clock, words_of
+from winstat_cli.reading.values.clocks import YEAR_WORDS, is_year, worded_clock, words_of
 from winstat_cli.reading.values.shapes import is_marker, narrowed, shape_of
 from winstat_cli.reading.values.times import read_times
 from winstat_cli.spec.reading import ReadOptions
@@ -20,7 +20,7 @@ Parts = dict[str, str]
 
 # For each part, its plain names, and those that mean it only in the column next to the part before.
 _NAMES = {
-    "year": ("year yr yy yyyy jahr année annee año ano anno jaar 年", "y"),
+    "year": (" ".join(YEAR_WORDS), "y"),
     "quarter": ("quarter qtr quartal trimestre", "q"),
     "month": ("month mon mo mnth mth monthofyear monat mois mes mês mese maand 月", "mm m mn"),
     "day": ("day dy dd dayofmonth tag jour dia día giorno dag 日", "d da"),
@@ -87,7 +87,7 @@ class PartFinder:
     def by_cells(self) -> Iterator[Parts]:
         """Each run of columns that starts with years, from the fewest parts to the most."""
         for place, name in enumerate(self._names):
-            if all(re.fullmatch(r"(18|19|20)\d\d", cell) for cell in self._values(name)) and self._values(name):
+            if self._values(name) and all(map(is_year, self._values(name))):
                 run = self._names[place : place + len(_IN_ORDER)]
                 yield from (dict(zip(run[:count], _IN_ORDER, strict=False)) for count in range(2, len(run) + 1))
 

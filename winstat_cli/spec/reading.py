@@ -62,6 +62,8 @@ class ReadOptions:
             raise UsageError("--thousands must be one of . , ' space none, and differ from --decimal")
         if self.time_unit not in (None, "s", "ms", "us", "ns"):
             raise UsageError(f'--time-unit must be one of s, ms, us, ns, not "{self.time_unit}"')
+        if self.time_format and "%" not in self.time_format:
+            raise UsageError(f'--time-format needs fields such as %Y, and "{self.time_format}" has none')
         one_of("--file-order", self.file_order, ("name", "given", "time"))
         if (self.skip_rows or 0) < 0 or (self.table_number is not None and self.table_number < 1):
             raise UsageError("--skip-rows counts from 0, and --table-number from 1")

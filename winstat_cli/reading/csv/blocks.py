@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import CR, LF, Records
+from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Piece, too_long
 from winstat_cli.reading.streams import Stream

@@ -9,9 +9,9 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.messages import Messages
 from winstat_cli.reading.csv.blocks import Cutter
-from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.opening import Opening
 from winstat_cli.reading.csv.parsing import BlockParser
+from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.model import SAMPLE_ROWS, Guess, Selection
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.streams import Stream
@@ -28,7 +28,7 @@ class Delimited(Format):
     unit = "line"
 
     def __init__(self, stream: Stream, options: ReadOptions, inherited_decimal: str | None, messages: Messages) -> None:
-        opening = Opening(stream, options, messages)
+        opening = Opening(stream, options, messages, self.unit)
         self.name, self.stream, self.first, self.has_header = (
             stream.name,
             opening.stream,

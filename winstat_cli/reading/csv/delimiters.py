@@ -33,7 +33,7 @@ def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[i
 
 
 def _without_remarks(lines: Sequence[str]) -> list[str]:
-    """And without blank lines. What looks like a remark may close a quoted cell."""
+    """The lines that are neither remarks nor blank. What looks like a remark may close a quoted cell."""
     kept, is_open = [], False
     for line in lines:
         if line.strip() and (not line.startswith("# ") or (is_open and '"' in line)):

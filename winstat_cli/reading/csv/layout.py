@@ -7,13 +7,27 @@ from winstat_cli.errors import DataError, UsageError
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, RECORDS_EXAMINED, guess_delimiter, parse_lines
-from winstat_cli.reading.csv.lines import Record, count_quantities_as_numbers, is_rule, without_remark
+from winstat_cli.reading.csv.header import Header, Top, find_top
+from winstat_cli.reading.csv.lines import Record, is_rule, with_quantities, without_remark
 from winstat_cli.reading.csv.repeats import Repeats
-from winstat_cli.reading.csv.top import Header, find_header, of_one_line
 from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
 from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
+
+_Parsed = Sequence[tuple[int, list[str]]]
+
+
+@frozen
+class Origin:
+    """Where the lines of a sample come from. A sheet has rows for its `unit`."""
+
+    source: str
+    unit: str
+    first: int
+
+    def place(self, line: int) -> str:
+        return f"{self.unit} {self.first + line}"
 
 
 @frozen
@@ -39,20 +53,18 @@ class Layout:
 
 
 def _unique_names(names: Sequence[str], source: str, messages: Messages) -> list[str]:
-    taken, unique, repeats = set(names), [], Counter[str]()
+    """An empty name becomes c1 or the like, and a repeated one x.1. Neither takes a name that the header has."""
+    taken, seen, unique, suffixes = set(names), set[str](), [], Counter[str]()
     for number, name in enumerate(names, 1):
-        base = name or f"c{number}"
-        fresh = base
-        while (repeats[base] or (not name and base in taken)) and fresh in taken:
-            repeats[base] += not repeats[base]
-            fresh = f"{base}.{repeats[base]}"
-            repeats[base] += fresh in taken
+        base = fresh = name or f"c{number}"
+        if not name or name in seen:
+            while fresh in taken:
+                suffixes[base] += 1
+                fresh = f"{base}.{suffixes[base]}"
         if name and fresh != name:
-            messages.note(
-                f"{source}: the name {quoted(name)} is repeated, so the later column is {quoted(fresh)}",
-                "repeated names",
-            )
-        repeats[base] += not repeats[base]
+            text = f"{source}: the name {quoted(name)} is repeated, so the later column is {quoted(fresh)}"
+            messages.note(text, "repeated names")
+        seen.add(name)
         taken.add(fresh)
         unique.append(fresh)
     return unique
@@ -65,10 +77,8 @@ def find_delimiter(lines: list[str], source: str, options: ReadOptions) -> str:
     return options.delimiter or guess_delimiter(lines, options)
 
 
-def _first_records(
-    parsed: Sequence[tuple[int, list[str]]], lines: list[str], options: ReadOptions
-) -> tuple[list[Record], list[Record]]:
-    """Those that are not blank, and apart from them the comments."""
+def _first_records(parsed: _Parsed, lines: list[str], options: ReadOptions) -> tuple[list[Record], list[Record]]:
+    """The first records that are not blank, and apart from them the comments."""
     every = (
         Record(line, [field.strip(PADDING) for field in fields], options, lines[line].startswith('"'))
         for line, fields in parsed
@@ -80,7 +90,7 @@ def _first_records(
             (comments if record.is_comment else records).append(record)
         if len(records) >= max(min(RECORDS_EXAMINED, 100_000 // len(record.fields)), 5):
             break
-    count_quantities_as_numbers(records)
+    records = with_quantities(records)
     # Labels such as #1, or a header such as "#,name", only look like comments.
     if not any(record.has_value for record in records):
         records = sorted(
@@ -90,52 +100,56 @@ def _first_records(
     return records, comments
 
 
+def _first_line_of_rows(parsed: _Parsed, lines: list[str], top: Top, width: int) -> int:
+    below = [(line, fields) for line, fields in parsed if not top.last or line > top.last.line]
+    if top.header:
+        below = below[1:] if below and is_rule(below[0][1]) else below
+        return below[0][0] if below else len(lines)
+    # Empty lines above a table without a header are not rows of it, unlike lines of empty cells.
+    filled = (line for line, fields in below if lines[line].strip() or len(fields) == width > 1)
+    return next((line for line in filled if not lines[line].startswith("# ")), top.last.line + 1 if top.last else 0)
+
+
+def _index_width(names: dict[int, str], width: int) -> int:
+    first = next((place for place in range(width) if names.get(place)), 0)
+    return first if all(name for place, name in names.items() if place >= first) else 0
+
+
 def find_layout(
     lines: list[str],
     skipped: Sequence[Record],
     delimiter: str,
-    first_line: int,
-    source: str,
+    origin: Origin,
     options: ReadOptions,
     messages: Messages,
 ) -> Layout:
-    """`lines` keep their ends, and the first of them is line `first_line` of the file. `skipped` lie above them."""
+    """`lines` keep their ends, and `skipped` lie above them."""
     parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
     records, comments = _first_records(parsed, lines, options)
+    if not records and len(lines) > RECORDS_EXAMINED:
+        raise DataError(
+            f"{origin.source}: there is no table in its first {origin.unit}s",
+            "If it starts further down, pass over what is above it with --skip-rows.",
+        )
     if not records:
-        hint = "If it starts further down, pass over the lines above it with --skip-rows." if len(lines) > 999 else ""
-        raise DataError(f"{source}: there is no table in {'its first lines' if hint else 'it'}", hint)
-    header, above = find_header(records, comments, delimiter, options)
-    body_line = last.line + 1 if (last := header.last if header else above) else 0
-    body = [(line, fields) for line, fields in parsed if line >= body_line]
-    if header:
-        body = body[1:] if body and is_rule(body[0][1]) else body
-        body_line = body[0][0] if body else len(lines)
-    else:
-        # Empty lines above a table without a header are not rows of it, unlike lines of empty cells.
-        filled = (line for line, fields in body if lines[line].strip() or len(fields) == len(records[-1].fields) > 1)
-        body_line = next((line for line in filled if not lines[line].startswith("# ")), body_line)
-    remarks = {line for line, fields in body if lines[line].startswith("# " if len(fields) > 1 else "#")}
-    rows = [fields for line, fields in body if line >= body_line and line not in remarks]
+        raise DataError(f"{origin.source}: there is no table in it")
+    header = (top := find_top(records, comments, delimiter, options)).header
+    body_line = _first_line_of_rows(parsed, lines, top, len(records[-1].fields))
+    top_line = min(each.line for each in header.used) if header else body_line
     repeats = _repeats(header, [each for each in records if each.line < body_line], skipped, records[-1], delimiter)
-    rows = _sample_rows(rows, repeats, options)
+    body = [
+        fields
+        for line, fields in parsed
+        if line >= body_line and not lines[line].startswith("# " if len(fields) > 1 else "#")
+    ]
+    rows = _sample_rows(body, repeats, options)
     if delimiter == " " and header and any(len(fields) == len(header.names) for fields in rows):
         rows = [without_remark(fields, len(header.names), options) for fields in rows]
     width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.names if header else [])
-    top_line = min(each.line for each in header.used) if header else body_line
-    is_guessed = options.header is None and not options.column_names
-    if is_guessed and above and above.line + 1 == body_line and 1 < len(above.fields) < width:
-        header, top_line = of_one_line(above), above.line
-    whole_rows = [fields for fields in rows if len(fields) == width]
-    names = _column_names(header, whole_rows, width, source, first_line + top_line, options)
-    width = max(width, max(names) + 1)
-    unique = _unique_names([names.get(place, "") for place in range(width)], source, messages)
-    last_place = max(names)
-    sample = [fields for fields in rows if len(fields) > last_place and not "".join(fields[width:]).strip()][
-        :SAMPLE_ROWS
-    ]
-    index_width = next((place for place in range(width) if names.get(place)), 0)
-    index_width *= all(name for place, name in names.items() if place >= index_width)
+    names = _column_names(header, [fields for fields in rows if len(fields) == width], width, origin, top_line, options)
+    width, last_place = max(width, max(names) + 1), max(names)
+    unique = _unique_names([names.get(place, "") for place in range(width)], origin.source, messages)
+    sample = [fields for fields in rows if len(fields) > last_place and not "".join(fields[width:]).strip()]
     return Layout(
         delimiter,
         width,
@@ -143,8 +157,8 @@ def find_layout(
         header,
         top_line,
         body_line,
-        sample,
-        index_width,
+        sample[:SAMPLE_ROWS],
+        _index_width(names, width),
         repeats,
     )
 
@@ -191,7 +205,7 @@ def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) 
 
 
 def _column_names(
-    header: Header | None, rows: list[list[str]], width: int, source: str, line: int, options: ReadOptions
+    header: Header | None, rows: list[list[str]], width: int, origin: Origin, line: int, options: ReadOptions
 ) -> dict[int, str]:
     """By place. A field with no name and no value in the sample is no column."""
     given = list(options.column_names) or (header.names if header else [])
@@ -205,9 +219,9 @@ def _column_names(
         return dict.fromkeys(range(max(used, width - 1, 1)), "")
     if len(given) < used or (rows and named > width and (options.column_names or len(rows) > 1)):
         if options.column_names:
-            raise UsageError(f"--column-names has {named} names, but the rows of {source} have {used} fields")
+            raise UsageError(f"--column-names has {named} names, but the rows of {origin.source} have {used} fields")
         raise DataError(
-            f"{source}, line {line}: the header has {named} names, but the rows have {used} fields",
-            f"Name every column with --column-names, or if that line is a title, pass --skip-rows {line}.",
+            f"{origin.source}, {origin.place(line)}: the header has {named} names, but the rows have {used} fields",
+            f"Name every column with --column-names, or if that is a title, pass --skip-rows {origin.first + line}.",
         )
     return {place: name for place, name in enumerate(given) if name or (place < width and is_used(place))}

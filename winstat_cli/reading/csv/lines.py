@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from winstat_cli.frozen import frozen
@@ -34,10 +35,21 @@ class Record:
     fields: list[str]
     options: ReadOptions
     starts_quoted: bool = False
+    # The places where a number with a unit counts as a number, since its column has such numbers.
+    quantities: frozenset[int] = frozenset()
 
     @cached_property
     def kinds(self) -> list[CellKind]:
-        return [cell_kind(field, self.options) for field in self.fields]
+        kinds = [cell_kind(field, self.options) for field in self.fields]
+        for place in self.quantities:
+            kinds[place] = "number"
+        return kinds
+
+    def field_at(self, place: int) -> str:
+        return self.fields[place] if place < len(self.fields) else ""
+
+    def kind_at(self, place: int) -> CellKind:
+        return self.kinds[place] if place < len(self.fields) else "missing"
 
     @cached_property
     def filled(self) -> int:
@@ -67,6 +79,10 @@ class Record:
             own not in (kind, "missing") and kind in _VALUES for own, kind in zip(self.kinds, kinds, strict=False)
         )
 
+    def has_no_gap(self) -> bool:
+        """As a line of names has none, except perhaps over an index."""
+        return "missing" not in self.kinds[1 : self.reach]
+
     def is_like(self, row: "Record") -> bool:
         """Whether both could be rows of one table."""
         shares_value = any(own == kind in _VALUES for own, kind in zip(self.kinds, row.kinds, strict=False))
@@ -78,15 +94,22 @@ class Record:
         return self.line + 1 + sum(field.count("\n") for field in self.fields) == other.line
 
 
-def count_quantities_as_numbers(records: Sequence[Record]) -> None:
-    """In a column that has several, and little other text. Elsewhere the likes of 10 m may be a name."""
-    texts: defaultdict[tuple[int, int], list[Record]] = defaultdict(list)
-    for record in records:
-        for place in (place for place, kind in enumerate(record.kinds) if kind == "text"):
-            texts[len(record.fields), place].append(record)
-    for (_, place), own in texts.items():
-        found = [number for number, record in enumerate(own) if is_quantity(record.fields[place])]
+def with_quantities(records: Sequence[Record]) -> list[Record]:
+    """Counts the likes of 10 m as numbers in a column that has several, and little other text."""
+    texts: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    for number, record in enumerate(records):
+        if "text" in record.kinds:
+            for place in (place for place, kind in enumerate(record.kinds) if kind == "text"):
+                texts[len(record.fields), place].append(number)
+    places: defaultdict[int, set[int]] = defaultdict(set)
+    for (_, place), numbers in texts.items():
+        found = [number for number in numbers if is_quantity(records[number].fields[place])]
         # The text above the first is the header's.
-        if found and 2 * len(found) >= len(own) - found[0] and (len(found) > 1 or "time" in own[found[0]].kinds):
+        is_usual = found and 2 * len(found) >= len(numbers) - numbers.index(found[0])
+        if is_usual and (len(found) > 1 or "time" in records[found[0]].kinds):
             for number in found:
-                own[number].kinds[place] = "number"
+                places[number].add(place)
+    return [
+        replace(record, quantities=frozenset(places[number])) if number in places else record
+        for number, record in enumerate(records)
+    ]

@@ -7,8 +7,8 @@ is, with those, to be judged on its own.
 import numpy as np
 
 from winstat_cli.dtypes import Mask
-from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.records import Records, distinct
+from winstat_cli.reading.csv.row_judge import RowJudge
 
 # How far below a line the header of a second table is looked for.
 _NEIGHBOURS = 6

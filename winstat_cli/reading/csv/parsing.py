@@ -15,10 +15,10 @@ from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
-from winstat_cli.reading.csv.footers import RowJudge
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.quotes import Quoting, as_quoted
 from winstat_cli.reading.csv.records import Records
+from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.csv.tables import LINES_AHEAD
 from winstat_cli.reading.encodings import encoding_hint
 from winstat_cli.reading.model import LineError, Selection

@@ -1,7 +1,7 @@
 """Streams of text that are rewritten line by line, into a form that pyarrow can parse."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 from winstat_cli.errors import DataError
 from winstat_cli.reading.csv.quotes import as_quoted
@@ -11,7 +11,7 @@ from winstat_cli.reading.pieces import BLOCK_BYTES, too_long
 from winstat_cli.reading.streams import Stream
 
 
-def lines_of(stream: Stream) -> Iterator[bytes]:
+def lines_of(stream: Stream) -> Generator[bytes, None, None]:
     """Stopping early leaves the rest in the stream."""
     lines: list[bytes] = []
     try:

@@ -19,7 +19,7 @@ def starts_table(row: Record, between: Sequence[Record], below: Record, header: 
     """
 
     def is_header(line: Record) -> bool:
-        if line.is_comment or "missing" in line.kinds[1 : line.reach] or line.filled < min(2, len(below.fields)):
+        if line.is_comment or not line.has_no_gap() or line.filled < min(2, len(below.fields)):
             return False
         if len(line.fields) != len(row.fields):
             return len(line.fields) == len(below.fields) or not below.is_like(row)
@@ -75,14 +75,14 @@ class Stack:
         return bool(self._digit_field.search(line)) or self._record(line).has_value
 
     def _ends_here(self, row: bytes, held: list[bytes]) -> bool:
-        """It puts back the lines that it looks at."""
+        """Whether the table ends after that row. The lines that this looks at are put back."""
         ahead = list(islice(self._lines, LINES_AHEAD))
         self._lines = chain(ahead, self._lines) if ahead else self._lines
         above, lines = self._record(row), list(map(self._record, [*held, *ahead][:LINES_AHEAD]))
         return ends_table(above, lines)
 
     def lines_of(self, number: int) -> Iterator[bytes | None]:
-        """Those of that table, after a None for each line above it."""
+        """The lines of that table, after a None for each line above it."""
         row, header, held = b"", None, list[bytes]()
         while (line := next(self._lines, None)) is not None:
             if not self._has_value(line):

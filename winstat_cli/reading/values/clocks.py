@@ -16,6 +16,8 @@ from winstat_cli.reading.values.times import PER_SECOND, as_text, read_times
 from winstat_cli.spec.reading import ReadOptions
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}
+# The others make a column the time only together with a month.
+YEAR_WORDS = _YEAR_WORDS | {"yy", "anno", "jaar", "年"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
 _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
@@ -28,6 +30,10 @@ _GUESSED_EPOCHS, _GUESSED_DIGITS = (10**7, 9 * 10**9), (-12 * 10**9, 9 * 10**9)
 
 def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def is_year(cell: str) -> bool:
+    return len(cell) == 4 and cell.isascii() and cell.isdigit() and 1800 <= int(cell) <= 2100
 
 
 def has_time_name(name: str) -> bool:

@@ -181,6 +181,8 @@ class TextSample:
             doubt=doubt,
             ambiguity=ambiguity,
         )
+        if fitting and all(shape.endswith(b" K") for shape in self.spellings) and not doubt:
+            return replace(style, doubt=f"in {self.example(next(iter(self.spellings)))}, K is taken as thousands")
         if groups and not told and not has_clear_groups and not doubt and (delimiter, decimal) != (",", "."):
             # 1,5 beside 2.125 may be a slip of the pen rather than two thousand.
             shape = next(shape for shape, spelling in unclear.items() if spelling.groupings[decimal])

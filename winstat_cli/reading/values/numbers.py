@@ -249,7 +249,7 @@ class Numbers:
 
 
 def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) -> Numbers:
-    """Of trimmed text."""
+    """The values of trimmed text. `markers` are those of --na."""
     values, (bad, flagged), rounded = np.full(len(cells), np.nan), np.zeros((2, len(cells)), bool), False
     for shape, rows, text in by_shape(cells):
         if is_marker(shape):

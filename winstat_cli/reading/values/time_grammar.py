@@ -160,7 +160,7 @@ def format_pattern(time_format: str) -> str:
 
 
 def _patterns_of(time_format: str) -> tuple[str, ...]:
-    """A format is as for strptime, or lists parts: "<date> <hour>"."""
+    """A format is as for strptime, or lists parts: "<date> <hour>". Only winstat writes those, also in state files."""
     first, *later = time_format.split(" ")
     if (first != "<date>" and first not in _PARTS) or not later or not _PARTS.keys() >= set(later):
         return (format_pattern(time_format),)

@@ -34,7 +34,7 @@ _WORD = (
     "in|inch|inches|ft|feet|foot|mi|mile|nmi|kts?|knot|mph|kph|kmh|rpm|bpm|cfs|lb|oz|gal|bbl|kcal|tonne|ton|ha|mmhg|inhg|"
     "(?:kilo|milli|centi|micro)?(?:met(?:er|re)|gram|lit(?:er|re)|second|volt|amp|ampere|watt)|ohm|byte|"
     "msec|sec|min|mn|hr|hour|dy|day|mo|yr|utc|gmt|usd|eur|gbp|chf|jpy|pcs|piece|unitless|"
-    "avg|max|smp|tot|std|yyyy|yy|dd|hh|ss"
+    "yyyy|yy|dd|hh|ss"
 )
 _JOINING_WORDS = frozenset(["per", "of", "north", "east", "true"])
 
@@ -59,6 +59,6 @@ def _known_word() -> re.Pattern[str]:
 
 
 def is_unit(text: str) -> bool:
-    """Whether it is made of known units alone, as m/s, °C and degrees_north are. So is a code such as Avg."""
+    """Whether it is made of known units alone, as m/s, °C and degrees_north are."""
     words = [word for word in re.findall(r"[^\W\d_²³º]+", text) if word.lower() not in _JOINING_WORDS]
     return all(map(_known_word().fullmatch, words)) and (bool(words) or not any(map(str.isalnum, text)))

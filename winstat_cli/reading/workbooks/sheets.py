@@ -27,21 +27,6 @@ _ROWS_OF_A_SURE_TABLE = 10
 _MOST_NAMES_LISTED = 20
 
 
-def _in_sheet_terms(text: str) -> str:
-    """Lines are rows, and a title is quoted without the empty cells beside it."""
-    text = re.sub(r'(?<=, below )",*(.*?),*(?:(?<=,)\.\.\.)?"(?= \()', r'"\1"', text)
-    return re.sub(r"\bline(?= \d)", "row", text)
-
-
-class _SheetMessages(Messages):
-    def __init__(self, messages: Messages) -> None:
-        super().__init__(messages.quiet, messages.show)
-        self._messages, self.said = messages, messages.said
-
-    def say(self, level: str, text: str, topic: str = "") -> None:
-        self._messages.say(level, _in_sheet_terms(text), topic)
-
-
 class Sheet(Delimited):
     unit = "row"
 
@@ -51,15 +36,10 @@ class Sheet(Delimited):
         # What other cells hold as text must not change the meaning of a number cell's mark.
         decimal = _decimal_of(options) if text.has_fractions else options.decimal
         dialect = replace(options, delimiter=",", quotes=True, decimal=decimal, hold_unfinished_line=False)
-        try:
-            super().__init__(stream, dialect, None, _SheetMessages(messages))
-        except DataError as error:
-            raise DataError(_in_sheet_terms(error.message), error.hint) from error
-        self.guesses = [
-            Guess(each.subject.replace("lines", "rows"), _in_sheet_terms(each.value), each.flag)
-            for each in self.guesses
-            if each.subject != "delimiter" and (each.subject, each.value) != ("decimal mark", "point")
-        ]
+        super().__init__(stream, dialect, None, messages)
+        # A sheet has no delimiter, and a decimal mark only where it holds numbers as text.
+        settled = ("--delimiter",) if self.decimal == "," else ("--delimiter", "--decimal")
+        self.guesses = [guess for guess in self.guesses if not guess.flag.startswith(settled)]
         if decimal != options.decimal and options.thousands is None and (found := _AMBIGUOUS_TEXT.search(text.csv)):
             messages.note(f"{name}: {taken_to_mark(quoted(found[1].decode()), ',', 'thousands')}", "decimal mark")
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from winstat_cli.frozen import frozen
-from winstat_cli.reading.csv.headers import Start, find_table, first_row_without_header
 from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.csv.table_start import Start, find_table, first_row_without_header
 from winstat_cli.reading.values.clocks import has_time_name
 from winstat_cli.reading.values.kinds import CellKind
 from winstat_cli.spec.reading import ReadOptions
 
 if TYPE_CHECKING:
-    from winstat_cli.reading.csv.names import NameFinder
+    from winstat_cli.reading.csv.header_names import NameFinder
 
 _MOST_LINES = 20
 
@@ -24,14 +24,28 @@ class Header:
     used: list[Record]
     # Its last line, which may hold units or the like.
     last: Record
+    # The rule that chose among several lines, and a skipped line that nothing marks as units or the like.
+    reason: str = ""
+    doubtful: Record | None = None
 
 
-def of_one_line(record: Record) -> Header:
+@frozen
+class Top:
+    header: Header | None
+    # Without a header, the last record above the rows.
+    above: Record | None = None
+
+    @property
+    def last(self) -> Record | None:
+        return self.header.last if self.header else self.above
+
+
+def _of_one_line(record: Record) -> Header:
     return Header(record, record.fields, [record], record)
 
 
 def _name_finder(start: Start) -> "NameFinder":
-    from winstat_cli.reading.csv.names import NameFinder
+    from winstat_cli.reading.csv.header_names import NameFinder
 
     return NameFinder(start.kinds)
 
@@ -48,33 +62,55 @@ def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKi
     return top
 
 
+def _best(finder: "NameFinder", lines: Sequence[Record], may_be_rows: bool) -> Record:
+    """The lowest, unless a rule prefers one above it."""
+    best = lines[-1]
+    for line in reversed(lines[:-1]):
+        if finder.reason_to_prefer(line, best) or (may_be_rows and finder.may_be_bad_row(best, line)):
+            best = line
+    return best
+
+
 def _header_at(records: list[Record], start: Start, lowest: int, options: ReadOptions) -> Header:
-    """After --skip-rows the first line has the names, unless one below is plainly better and --header is not given."""
+    """The header around the `lowest` record that could be names.
+
+    After --skip-rows the first line has the names, unless a rule prefers one below and --header is not given.
+    """
     is_placed = options.skip_rows is not None
     top = 0 if is_placed else _top_of_block(records, lowest, start.kinds)
-    is_plain = lowest + 1 >= len(records) or (
-        lowest + 1 >= start.first and not records[lowest + 1].values_named(start.kinds)
-    )
-    if not start.kinds or (top == lowest and is_plain):
-        return of_one_line(records[top if is_placed else lowest])
-    finder, lines = _name_finder(start), records[top : lowest + 1]
-    best = finder.best(lines, may_be_rows=not is_placed)
-    if is_placed and (options.header or not finder.is_better(best, records[0])):
+    below = records[lowest + 1 : lowest + 2]
+    is_above_rows = not below or (lowest + 1 >= start.first and not below[0].values_named(start.kinds))
+    if not start.kinds or (top == lowest and is_above_rows):
+        return _of_one_line(records[top if is_placed else lowest])
+    finder = _name_finder(start)
+    best = _best(finder, records[top : lowest + 1], may_be_rows=not is_placed)
+    if is_placed and (options.header or not finder.reason_to_prefer(best, records[0])):
         best = records[0]
         if any(record.has_value for record in records[1:lowest]):
-            return of_one_line(best)
-    last = next(place for place, record in enumerate(records) if record is best)
+            return _of_one_line(best)
+    last = at = records.index(best)
     while last + 1 < len(records) and finder.is_no_row(records[last + 1], last < lowest):
         last += 1
     # A row of units such as ",-,-" has no time, which tells it from a row of gaps.
     if last + 2 == start.first and "time" in start.kinds and set(records[last + 1].kinds) == {"missing"}:
         last += 1
     names, used = finder.names(best, records[top : max(last, lowest) + 1])
-    return Header(best, names, used, max([records[last], *used], key=lambda record: record.line))
+    skipped = [record for record in records[at + 1 : last + 1] if record not in used]
+    return Header(
+        best,
+        names,
+        used,
+        max([records[last], *used], key=lambda record: record.line),
+        next(filter(None, (finder.reason_to_prefer(best, other) for other in skipped)), ""),
+        next((record for record in skipped if not finder.is_known_kind_of_line(record)), None),
+    )
 
 
 def _commented_header(comments: Sequence[Record], start: Start, width: int, delimiter: str) -> Header | None:
-    """Between blanks, a # on its own is no column. Any remark might then fit, so it must name a time."""
+    """The names in the comments right above the rows, as in #time,x.
+
+    Between blanks, a # on its own is no column. Any remark might then fit, so it must start by naming a time.
+    """
     lines = []
     for each in comments:
         fields = [each.fields[0].lstrip("# ") or "#", *each.fields[1:]]
@@ -85,24 +121,26 @@ def _commented_header(comments: Sequence[Record], start: Start, width: int, deli
     if not lines or lines[-1].has_value:
         return None
     lines = lines[_top_of_block(lines, len(lines) - 1, start.kinds) :]
-    best = _name_finder(start).best(lines, may_be_rows=False) if len(lines) > 1 and start.kinds else lines[-1]
+    best = _best(_name_finder(start), lines, may_be_rows=False) if len(lines) > 1 and start.kinds else lines[-1]
     return Header(best, best.fields, [best], lines[-1])
 
 
-def find_header(
-    records: list[Record], comments: Sequence[Record], delimiter: str, options: ReadOptions
-) -> tuple[Header | None, Record | None]:
-    """If there is no header, gives the last record above the rows instead, if any."""
+def find_top(records: list[Record], comments: Sequence[Record], delimiter: str, options: ReadOptions) -> Top:
     start, is_placed = find_table(records), options.skip_rows is not None
     if start.header is not None:
         if options.header is False:
-            return None, records[start.header - 1] if start.header and not is_placed else None
-        return _header_at(records, start, start.header, options), None
+            return Top(None, records[start.header - 1] if start.header and not is_placed else None)
+        return Top(_header_at(records, start, start.header, options))
     first = 0 if is_placed else first_row_without_header(records, start)
     above, row = records[first - 1] if first else None, records[first]
     if options.header is False:
-        return None, above
+        return Top(None, above)
     between = [each for each in comments if (above.line if above else -1) < each.line < row.line]
     if header := _commented_header(between, start, len(row.fields), delimiter):
-        return header, None
-    return (of_one_line(row), None) if options.header or (is_placed and not row.has_value) else (None, above)
+        return Top(header)
+    if options.header or (is_placed and not row.has_value):
+        return Top(_of_one_line(row))
+    # A short line right above the rows may be a header that lacks names. That is for the user to say.
+    if above and above.is_above(row) and 1 < len(above.fields) < len(start.kinds) and not options.column_names:
+        return Top(_of_one_line(above))
+    return Top(None, above)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from winstat_cli.frozen import frozen
 from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.values.clocks import is_year
 from winstat_cli.reading.values.kinds import CellKind
 
 # A run of this many rows is the table, whatever follows.
@@ -41,8 +42,8 @@ def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[
         list(map(int, names)),
         [field for field, kind in zip(rows[0].fields, kinds, strict=False) if kind == "number"],
     )
-    if all(1800 <= number <= 2100 for number in numbers) and len({b - a for a, b in pairwise(numbers)} - {0}) == 1:
-        return not all(re.fullmatch(r"(18|19|20)\d\d", field) for field in below)
+    if all(map(is_year, names)) and len({b - a for a, b in pairwise(numbers)} - {0}) == 1:
+        return not all(map(is_year, below))
     unnamed_index = not record.fields[0] and all(row.fields[0] for row in rows)
     return unnamed_index or (numbers == list(range(len(numbers))) and all("." in field for field in below))
 
@@ -55,7 +56,7 @@ def _fits_as_header(record: Record, rows: Sequence[Record]) -> bool:
 def _lowest_header(
     records: list[Record], floor: int, first: int, rows: list[Record], kinds: list[CellKind]
 ) -> int | None:
-    """Between `floor` and the first record that has a value, which may be the header itself."""
+    """The lowest record from `floor` on that could be names. That may be the `first` with a value, as in id,2020."""
     start = records[first]
     above = [
         place
@@ -71,7 +72,7 @@ def _lowest_header(
 
 
 def _looks_like_header(record: Record, below: Record) -> bool:
-    return record.kinds.count("text") >= min(2, below.reach) and "missing" not in record.kinds[1 : record.reach]
+    return record.kinds.count("text") >= min(2, below.reach) and record.has_no_gap()
 
 
 def _starts_run(record: Record, above: Sequence[Record], rows_so_far: int) -> bool:
@@ -98,7 +99,7 @@ def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bo
     if len(start.rows) >= _SURELY_A_TABLE or start.kinds == longest.kinds:
         return False
     has_numbers = any(
-        all(row.kinds[column : column + 1] != ["text"] for row in own_rows)
+        all(row.kind_at(column) != "text" for row in own_rows)
         for column, kind in enumerate(start.kinds)
         if kind == "number"
     )
@@ -119,7 +120,7 @@ def _start_of_text(records: list[Record]) -> Start:
 
 
 def find_table(records: list[Record]) -> Start:
-    """None of the records is blank."""
+    """The first run of rows that is no preamble to a later one. None of the records is blank."""
     if not (runs := _runs_of_rows(records)):
         return _start_of_text(records)
     floor, starts = 0, []
@@ -139,7 +140,7 @@ def find_table(records: list[Record]) -> Start:
 
 
 def first_row_without_header(records: list[Record], start: Start) -> int:
-    """Rows with no value yet belong to the table."""
+    """The first row of a table with no header, which may be a row of gaps above the first value."""
     first, kinds = start.first, start.kinds
     while first and len(above := records[first - 1].kinds) == len(kinds):
         if records[first - 1].values_named(kinds) or above[-1] != "missing" or above[0] not in (kinds[0], "missing"):

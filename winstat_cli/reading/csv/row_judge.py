@@ -1,4 +1,4 @@
-"""Tells a table's rows from what may follow them: a footer, or a second table."""
+"""Tells a table's rows from what may lie among or below them: comments, remarks, a footer or a second table."""
 
 import re
 from collections.abc import Sequence
@@ -183,6 +183,6 @@ class RowJudge:
     def _may_be_failed_row(self, lines: Sequence[Record]) -> bool:
         """Text in place of several numbers may also be a row of readings that failed."""
         first = lines[0]
-        names_time = self.time is not None and first.kinds[self.time :][:1] == ["text"]
+        names_time = self.time is not None and first.kind_at(self.time) == "text"
         shares_name = not set(first.fields).isdisjoint(self.layout.names.values())
         return bool(first.filled) and len(first.fields) == self.layout.width and not (names_time or shares_name)

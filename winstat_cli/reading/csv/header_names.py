@@ -1,0 +1,158 @@
+"""Picks the line of names from a header of several lines, and tells the rest of that header from rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+
+from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.values.clocks import YEAR_WORDS, has_time_name, is_named_plainly
+from winstat_cli.reading.values.kinds import CellKind, is_quantity
+from winstat_cli.reading.values.units import is_unit
+
+# A first cell that says what the other cells of its line are.
+_CAPTION = r"(?i)(ticker|symbol|units?|einheit|currency|multiplier|decimals|width|depth|height|type|format|code)s?:?"
+# In brackets, a width such as 14n, or one word with a sign in it.
+_NOTATION = r"[(\[].*[)\]]|\d+(\.\d+)?[a-zA-Z]|\S*[°%/$€£µ²³℃]\S*"
+# These serve as names at least as often as they do as units, or as codes of how a value was made.
+_OFTEN_A_NAME = r"(?i)[a-z]|avg|m(ax|in)|smp|std|tot|days?|hours?|seconds?|ph|percent|usd|eur|gbp|chf|jpy"
+
+
+def _is_notation(cell: str) -> bool:
+    return bool(re.fullmatch(_NOTATION, cell)) or (is_unit(cell) and not cell.isalnum())
+
+
+def _is_code(cell: str) -> bool:
+    return _is_notation(cell) or is_unit(cell) or bool(re.fullmatch(_OFTEN_A_NAME, cell))
+
+
+def _is_caption(cell: str) -> bool:
+    return bool(re.fullmatch(_CAPTION, cell))
+
+
+class NameFinder:
+    def __init__(self, kinds: Sequence[CellKind]) -> None:
+        """`kinds` are those of the table's columns."""
+        self._kinds = kinds
+        self._time = kinds.index("time") if "time" in kinds else None
+        self._numeric = [place for place, kind in enumerate(kinds) if kind == "number"]
+        self._labels = [place for place, kind in enumerate(kinds) if kind == "text"]
+        # Of two lines, the first rule that scores them apart says which has the names.
+        self._rules: dict[str, Callable[[Record], int]] = {
+            "it has names over the numbers": self._has_names,
+            "another line is about them": lambda line: not self._has_caption(line),
+            "it names the time": self._names_time,
+            "it leaves no column blank": self._is_complete,
+            "another line has units": lambda line: not self._surely_has_units(line),
+            "another line repeats one word": lambda line: not self._repeats_one_word(line),
+        }
+
+    @staticmethod
+    def _cells(line: Record, places: Sequence[int]) -> list[str]:
+        """Those at the places that are not missing."""
+        return [line.fields[place] for place in places if line.kind_at(place) != "missing"]
+
+    def _has_names(self, line: Record) -> bool:
+        """Not only notation, as in m/s, nor only numbers."""
+        places = [place for place in self._numeric if place] or self._numeric or self._labels
+        words = [cell for cell in self._cells(line, places) if not _is_notation(cell)]
+        return line.reach <= len(self._kinds) and bool(words)
+
+    def _has_caption(self, line: Record) -> bool:
+        return _is_caption(line.fields[0]) and self._kinds[0] != "text"
+
+    def _names_time(self, line: Record) -> int:
+        """A whole word counts for more than t, TS or yr, which also stand among units."""
+        cells = self._cells(line, self._numeric if self._time is None else [self._time])
+        names = [cell for cell in cells if is_named_plainly(cell) or cell.lstrip("#").lower() in YEAR_WORDS]
+        return max((2 if len(name) > 2 else 1 for name in names), default=0)
+
+    def _is_complete(self, line: Record) -> bool:
+        """The first column may lack a name, as an index does."""
+        places = [place for place in (*self._numeric, *self._labels) if place or len(self._kinds) == 1]
+        return len(self._cells(line, places)) == len(places)
+
+    def _may_have_units(self, line: Record) -> bool:
+        cells = self._cells(line, self._numeric)
+        return 2 * sum(map(_is_code, cells)) >= len(cells) > 0
+
+    def _surely_has_units(self, line: Record) -> bool:
+        """Which V,A and min,max do not, since they make good names too."""
+        cells = self._cells(line, self._numeric)
+        is_sure = any(_is_code(cell) and not re.fullmatch(_OFTEN_A_NAME, cell) for cell in cells)
+        return self._may_have_units(line) and (is_sure or len(set(cells)) < len(cells) or not line.fields[0])
+
+    def _repeats_one_word(self, line: Record) -> bool:
+        cells = self._cells(line, [place for place in self._numeric if place])
+        return len(cells) > 1 and len(set(cells)) == 1
+
+    def reason_to_prefer(self, line: Record, other: Record) -> str | None:
+        """Why the first has the names rather than the other, if a rule says so."""
+        for reason, rule in self._rules.items():
+            if rule(line) != rule(other):
+                return reason if rule(line) > rule(other) else None
+        return None
+
+    def may_be_bad_row(self, line: Record, upper: Record) -> bool:
+        """A line with text in place of one number must not become the names, and make a title of the true ones."""
+        is_title = ":" in upper.fields[0] or (len(self._kinds) == 1 and " " in upper.fields[0]) or upper.has_value
+        has_text_as_time = self._time is not None and line.kind_at(self._time) == "text"
+        has_no_value = line.values_named(self._kinds) >= max(len(self._numeric) + self._kinds.count("time"), 2)
+        could_be_names = upper.is_above(line) and self._is_complete(upper) and not self.reason_to_prefer(line, upper)
+        return could_be_names and not (is_title or has_text_as_time or has_no_value)
+
+    def is_no_row(self, line: Record, lies_in_header: bool) -> bool:
+        """Whether a line below the names belongs to the header.
+
+        It `lies_in_header` if it, or one further down, could have been the names.
+        """
+        if self._has_caption(line):
+            return True
+        if self._time is not None:
+            has_date = line.kind_at(self._time) == "time" or sum(map(str.isdigit, line.field_at(self._time))) >= 4
+            return not has_date and (lies_in_header or (not line.has_value and bool(line.values_named(self._kinds))))
+        if line.has_value or any(map(is_quantity, self._cells(line, self._numeric))):
+            return False
+        if any(not _is_code(cell) and not _is_caption(cell) for cell in self._cells(line, self._labels)):
+            return self._surely_has_units(line)
+        return self._may_have_units(line) or self._repeats_one_word(line)
+
+    def is_known_kind_of_line(self, line: Record) -> bool:
+        """Otherwise a line that is skipped might be a row whose every cell is bad."""
+        cells = self._cells(line, self._numeric)
+        return self._has_caption(line) or not line.fields[0] or not cells or any(map(_is_code, cells))
+
+    def names(self, best: Record, lines: Sequence[Record]) -> tuple[list[str], list[Record]]:
+        """The best line's cells, with blanks filled and repeats told apart by other lines; and the lines used."""
+        width = max(len(best.fields), len(self._kinds))
+        names, used = list(map(best.field_at, range(width))), [best]
+        for line in sorted(lines, key=lambda line: abs(line.line - best.line)):
+            is_below = line.line > best.line
+            if is_below or (line is not best and line.filled > 1):
+                cells = list(map(line.field_at, range(width)))
+                if (changed := _told_apart(self._filled_in(names, cells, is_below), cells, is_below)) != names:
+                    names, used = changed, [*used, line]
+        return (names if len(used) > 1 else best.fields), used
+
+    def _filled_in(self, names: list[str], cells: list[str], is_below: bool) -> list[str]:
+        """pandas puts the name of the index on a line of its own, and a caption such as Price in its place above."""
+        names_index = is_below and not any(cells[place] for place in self._numeric if place)
+        filled = list(names)
+        for place, (name, cell) in enumerate(zip(names, cells, strict=True)):
+            if place:
+                takes_cell = not name
+            else:
+                takes_cell = (names_index and not has_time_name(name)) or (not name and has_time_name(cell))
+            if takes_cell and cell and not _is_notation(cell) and not is_unit(cell) and not _is_caption(cell):
+                filled[place] = cell
+        return filled
+
+
+def _told_apart(names: list[str], cells: list[str], is_below: bool) -> list[str]:
+    """Close and Close become Close_AAPL and Close_MSFT. A cell above the names spans the blanks to its right."""
+    counts, joined = Counter(names), list(names)
+    cells = cells if is_below else list(accumulate(cells, lambda last, cell: cell or last))
+    for place, (name, cell) in enumerate(zip(names, cells, strict=True)):
+        if name and counts[name] > 1 and cell not in ("", name) and not _is_notation(cell):
+            joined[place] = f"{name}_{cell}" if is_below else f"{cell}_{name}"
+    return joined if len(set(joined)) > len(counts) else names
