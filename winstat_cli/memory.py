@@ -14,14 +14,22 @@ BYTES_PER_PAIR = 400
 
 
 def keep_freed_memory() -> None:
-    """glibc would hand each batch's arrays back to the system, and fault them in again for the next."""
+    """glibc would hand each batch's arrays back to the system, and fault them in again for the next.
+
+    It would also keep a heap for each thread, and Arrow would keep its own, so that what one has freed is of no use
+    to the others.
+    """
     import ctypes
 
-    trim_threshold, mmap_threshold = -1, -3
+    trim_threshold, mmap_threshold, arena_max = -1, -3, -8
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 128 << 20)
         mallopt(mmap_threshold, 16 << 20)
+        if mallopt(arena_max, 1) and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ:
+            import pyarrow as pa
+
+            pa.set_memory_pool(pa.system_memory_pool())
 
 
 def available_bytes() -> int | None:

@@ -1,5 +1,6 @@
 """Ordered work on threads, behind a bounded queue."""
 
+import os
 import threading
 from collections.abc import Callable, Generator, Iterable
 from queue import SimpleQueue
@@ -7,6 +8,27 @@ from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# The inboxes of the threads that have nothing to do. Steps map over each batch's columns, and starting threads anew
+# each time would cost about as much as that work.
+_idle: list[SimpleQueue[Callable[[], None]]] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+def _attend(inbox: SimpleQueue[Callable[[], None]]) -> None:
+    while True:
+        inbox.get()()
+        _idle.append(inbox)
+
+
+def _on_a_thread(job: Callable[[], None]) -> None:
+    try:
+        inbox = _idle.pop()
+    except IndexError:
+        inbox = SimpleQueue()
+        threading.Thread(target=_attend, args=[inbox], daemon=True).start()
+    inbox.put(job)
 
 
 class _Promise(Generic[Result]):
@@ -40,15 +62,16 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: 
         return
     remaining = iter(items)
     promises: SimpleQueue[_Promise[Result] | None] = SimpleQueue()
-    room = threading.Semaphore(threads + 1)
+    # A token for each item that may be taken. Unlike a semaphore, this queue runs no Python code.
+    room: SimpleQueue[None] = SimpleQueue()
     turn = threading.Lock()
-    stopped = threading.Event()
+    is_stopped = False
 
     def take_one() -> bool:
         promise: _Promise[Result] = _Promise()
-        room.acquire()
+        room.get()
         with turn:
-            if stopped.is_set():
+            if is_stopped:
                 return False
             try:
                 item = next(remaining)
@@ -67,13 +90,16 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: 
         while take_one():
             pass
 
+    room.put(None)
     for _ in range(threads):
-        threading.Thread(target=serve, daemon=True).start()
+        room.put(None)
+        _on_a_thread(serve)
     try:
         while (promise := promises.get()) is not None:
             result = promise.result()
-            room.release()
+            room.put(None)
             yield result
     finally:
-        stopped.set()
-        room.release(threads)
+        is_stopped = True
+        for _ in range(threads):
+            room.put(None)

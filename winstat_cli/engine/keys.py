@@ -1,8 +1,6 @@
 """Numbers the keys of groups, in the order of their first rows."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import count, repeat
 from unicodedata import normalize
 
 import numpy as np
@@ -10,67 +8,141 @@ import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.dtypes import Integers
+from winstat_cli.engine.key_table import KeyTable
+from winstat_cli.kernels.numeric.arrays import grown
 from winstat_cli.writing.text import texts_of
 
 # The text of each key column. A null and an empty text are one key.
 Key = tuple[str, ...]
 
+_ASCII_PADDING = "".join(filter(str.isspace, map(chr, range(128))))
 
-def _spelt(distinct: pa.Array) -> list[str]:
+
+def _is_ascii(texts: pa.Array) -> bool:
+    offsets, data = arrow.text_buffers(texts)
+    return bool(data[offsets[0] : offsets[-1]].max(initial=0) < 128)
+
+
+def _composed(texts: pa.Array) -> pa.Array:
     """An accent may be part of its letter or follow it, and the key is the same."""
-    texts: list[str] = texts_of(distinct).to_pylist()
-    return texts if "".join(texts).isascii() else [normalize("NFC", text) for text in texts]
+    return texts if _is_ascii(texts) else arrow.from_texts([normalize("NFC", text) for text in texts.to_pylist()])
 
 
-def _encoded(cells: pa.Array) -> tuple[Integers, pa.Array]:
-    """Each row's number among the distinct values, and those values."""
-    cells = arrow.decoded(cells)
-    cells = texts_of(cells) if pa.types.is_nested(cells.type) or pa.types.is_null(cells.type) else cells
-    encoded = arrow.call("dictionary_encode", cells, options=arrow.options("DictionaryEncodeOptions", "encode"))
-    return arrow.to_numpy(encoded.indices, np.int32).astype(np.int64), encoded.dictionary
+def _folded(texts: pa.Array) -> pa.Array:
+    if not _is_ascii(texts):
+        return arrow.from_texts([text.strip().casefold() for text in texts.to_pylist()])
+    trimmed = arrow.call("ascii_trim", texts, options=arrow.options("TrimOptions", _ASCII_PADDING))
+    return arrow.call("ascii_lower", trimmed)
+
+
+class _Column:
+    """Numbers the texts of one key column. A value that must be spelt out first is spelt once, not in each batch."""
+
+    def __init__(self) -> None:
+        self.table = KeyTable()
+        # Integers and accented texts as they came, and the number that each has in `table`.
+        self._seen = {"integers": KeyTable(), "texts": KeyTable()}
+        self._numbers = {kind: np.zeros(0, np.int64) for kind in self._seen}
+
+    def number(self, cells: pa.Array, add: bool) -> Integers:
+        cells = arrow.decoded(cells)
+        if arrow.is_text(cells.type) or pa.types.is_nested(cells.type) or pa.types.is_null(cells.type):
+            if _is_ascii(cells := texts_of(cells)):
+                return self.table.number_texts(cells, add)
+            if add:
+                before = len(seen := self._seen["texts"])
+                rows = seen.number_texts(cells)
+                return self._learn("texts", seen.texts(before)).take(rows)
+        elif add and pa.types.is_signed_integer(cells.type) and not cells.null_count:
+            before = len(seen := self._seen["integers"])
+            rows = seen.number_words(arrow.to_numpy(arrow.cast(cells, pa.int64()), np.int64))
+            return self._learn("integers", arrow.from_numpy(seen.words(before))).take(rows)
+        encoded = arrow.call("dictionary_encode", cells, options=arrow.options("DictionaryEncodeOptions", "encode"))
+        return self._spelt(encoded.dictionary, add).take(arrow.to_numpy(encoded.indices, np.int32))
+
+    def _spelt(self, distinct: pa.Array, add: bool) -> Integers:
+        return self.table.number_texts(_composed(texts_of(distinct)), add)
+
+    def _learn(self, kind: str, new: pa.Array) -> Integers:
+        """The numbers of all the values of that kind, of which these are the latest."""
+        if len(new):
+            count = len(self._seen[kind])
+            self._numbers[kind] = grown(self._numbers[kind], count, 0)
+            self._numbers[kind][count - len(new) : count] = self._spelt(new, add=True)
+        return self._numbers[kind]
 
 
 class Keys:
-    """Arrow finds a batch's distinct keys, and only those are looked up."""
+    """Each column numbers its own texts. Each column after the first is then paired with all those before it."""
 
     def __init__(self, known: Iterable[Key] = ()) -> None:
-        self._codes: defaultdict[Key | str, int] = defaultdict(count().__next__)
+        self._columns: list[_Column] = []
+        self._pairs: list[KeyTable] = []
+        self._known: list[Key] = []
         self.codes_of(known)
 
     def __len__(self) -> int:
-        return len(self._codes)
+        if not self._columns:
+            return len(self._known)
+        return len(self._pairs[-1] if self._pairs else self._columns[0].table)
 
     @property
     def known(self) -> list[Key]:
-        return [(key,) if isinstance(key, str) else key for key in self._codes]
+        if len(self._known) < len(self):
+            self._known = self._known + self._keys(np.arange(len(self._known), len(self)))
+        return self._known
+
+    def _texts(self, codes: Integers) -> list[pa.Array]:
+        numbers = []
+        for pairs in reversed(self._pairs):
+            both = pairs.words().take(codes)
+            codes = both >> 32
+            numbers.append(both & 0xFFFFFFFF)
+        parts = zip(self._columns, [codes, *reversed(numbers)], strict=True)
+        return [arrow.take(column.table.texts(), rows) for column, rows in parts]
+
+    def _keys(self, codes: Integers) -> list[Key]:
+        return list(zip(*(texts.to_pylist() for texts in self._texts(codes)), strict=True))
 
     def similar(self, first: int) -> tuple[Key, Key] | None:
         """Two keys that differ only in case or padding, the later of which has a code from `first` on."""
-        folded = [
-            key.strip().casefold() if isinstance(key, str) else tuple(part.strip().casefold() for part in key)
-            for key in self._codes
-        ]
-        if len(set(folded)) == len(folded):
+        if not self._columns or len(self) <= first:
             return None
-        earliest: dict[Key | str, int] = {}
-        for code, key in enumerate(folded):
-            if earliest.setdefault(key, code) < code and code >= first:
-                return self.known[earliest[key]], self.known[code]
-        return None
+        columns = [texts_of(texts) for texts in self._texts(np.arange(len(self)))]
+        folded = list(map(_folded, columns))
+        if all(texts.equals(plain) for texts, plain in zip(columns, folded, strict=True)):
+            return None
+        likeness = Keys()._number_texts(folded)
+        # Numbers are given in order, so one that is no new high has come before.
+        repeats = np.flatnonzero(np.diff(np.maximum.accumulate(likeness), prepend=-1)[first:] == 0) + first
+        if not len(repeats):
+            return None
+        earlier, later = self._keys(np.array([np.argmax(likeness == likeness[repeats[0]]), repeats[0]]))
+        return earlier, later
 
     def codes_of(self, keys: Iterable[Key]) -> Integers:
-        return np.array([self._codes[key[0] if len(key) == 1 else key] for key in keys], np.int64)
+        keys = list(keys)
+        if keys and keys[0]:
+            return self._number_texts([arrow.from_texts(texts) for texts in zip(*keys, strict=True)])
+        # Rows with no key column are one group, whose key is empty.
+        self._known = self._known or keys[:1]
+        return np.zeros(len(keys), np.int64)
 
     def encode(self, columns: Sequence[pa.Array], add: bool = True) -> Integers:
         """Without `add`, a new key gets -1."""
-        rows, distinct = _encoded(columns[0])
-        parts = [distinct]
-        for cells in columns[1:]:
-            more_rows, more = _encoded(cells)
-            rows, pairs = _encoded(arrow.from_numpy(rows << 32 | more_rows))
-            both = arrow.to_numpy(pairs, np.int64)
-            parts = [*(arrow.take(part, both >> 32) for part in parts), arrow.take(more, both & 0xFFFFFFFF)]
-        # A key of one column is held as its bare text, which halves the time and memory of many groups.
-        keys = zip(*map(_spelt, parts), strict=True) if len(parts) > 1 else _spelt(distinct)
-        codes = map(self._codes.__getitem__, keys) if add else map(self._codes.get, keys, repeat(-1))
-        return np.fromiter(codes, np.int64).take(rows)
+        return self._paired([column.number(cells, add) for column, cells in self._with_tables(columns)], add)
+
+    def _number_texts(self, columns: Sequence[pa.Array]) -> Integers:
+        return self._paired([column.table.number_texts(texts) for column, texts in self._with_tables(columns)], True)
+
+    def _with_tables(self, columns: Sequence[pa.Array]) -> Iterable[tuple[_Column, pa.Array]]:
+        if not self._columns:
+            self._columns, self._pairs = [_Column() for _ in columns], [KeyTable() for _ in columns[1:]]
+        return zip(self._columns, columns, strict=True)
+
+    def _paired(self, numbers: Sequence[Integers], add: bool) -> Integers:
+        codes = numbers[0]
+        for pairs, more in zip(self._pairs, numbers[1:], strict=True):
+            # A -1 on either side makes a negative pair, which was never added.
+            codes = pairs.number_words(codes << 32 | more, add)
+        return codes

@@ -11,8 +11,8 @@ from winstat_cli.dtypes import NO_TIME, Integers
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.errors import DataError, UsageError
+from winstat_cli.kernels.numeric.grouping import follow_times, sort_by_group
 from winstat_cli.kernels.steps.group_tables import GroupTables
-from winstat_cli.kernels.steps.rows import sort_by_group
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.step import Step
 from winstat_cli.messages import Messages, quoted
@@ -240,29 +240,6 @@ class OrderWatch(Step):
             self.context.warn(f"{place}: time steps backward, and rows are taken in file order; {advice}", "order")
 
     def _first_step_back(self, table: str, times: Integers, codes: Integers | None) -> int | None:
-        if times.min() == NO_TIME:
-            rows = np.flatnonzero(times != NO_TIME)
-            found = (
-                self._first_step_back(table, times[rows], None if codes is None else codes[rows]) if len(rows) else None
-            )
-            return None if found is None else int(rows[found])
-        steps_back = np.greater if self.plan.order == "reverse" else np.less
-        back = np.concatenate([[False], steps_back(times[1:], times[:-1])])
-        order: Integers | slice = slice(None)
-        if codes is None:
-            groups, firsts, lasts = np.zeros(1, np.int64), np.zeros(1, np.int64), np.array([len(times) - 1])
-        elif not back.any() and codes.max() < 4 * len(codes):
-            # Time runs one way over all groups, which spares a sort.
-            rows, (first_of, last_of) = np.arange(len(codes)), np.full((2, codes.max() + 1), -1)
-            first_of[codes[::-1]], last_of[codes] = rows[::-1], rows
-            groups = np.flatnonzero(last_of >= 0)
-            firsts, lasts = first_of[groups], last_of[groups]
-        else:
-            order, edges, groups = sort_by_group(codes)
-            times, firsts, lasts = times[order], edges[:-1], edges[1:] - 1
-            back[1:] = steps_back(times[1:], times[:-1])
-        before, first = self.tables.get(table, groups), self.tables.get("first", groups)
-        back[firsts] = steps_back(times[firsts], before) & (before != NO_TIME)
-        self.tables.put(table, groups, times[lasts])
-        self.tables.put("first", groups, np.where(first == NO_TIME, times[firsts], first))
-        return int(np.arange(len(times))[order][back].min()) if back.any() else None
+        groups = 1 if codes is None else int(codes.max()) + 1
+        firsts, lasts = (self.tables.whole(name, groups)[:groups] for name in ("first", table))
+        return follow_times(times, codes, self.plan.order == "reverse", firsts, lasts)

@@ -57,7 +57,10 @@ def _steps(plan: Plan) -> list[Step]:
         steps += filter_steps(work, "only")
     if job.last:
         from winstat_cli.kernels.steps.filters import Newest
+        from winstat_cli.kernels.steps.windows.step import Windows
 
+        if isinstance(steps[-1], Windows) and late_order == "file":
+            steps[-1].only_last = job.last
         steps.append(Newest(job.last, late_order))
     if request.lists_windows:
         from winstat_cli.kernels.steps.windows.listing import FindWindows, ListMembers

@@ -10,7 +10,7 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Array, Floats, Integers
 from winstat_cli.errors import RowError
 from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.steps.rows import sort_by_group
+from winstat_cli.kernels.numeric.grouping import sort_by_group
 from winstat_cli.names import Name
 from winstat_cli.spec.checks import one_of, refuse
 from winstat_cli.spec.request import Request

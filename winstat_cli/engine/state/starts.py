@@ -11,7 +11,7 @@ from winstat_cli.engine.state.format_2 import Saved
 from winstat_cli.engine.state.hashes import content_hashes, row_hashes
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.kernels.numeric.arrays import ranges
-from winstat_cli.kernels.steps.rows import sort_by_group
+from winstat_cli.kernels.numeric.grouping import sort_by_group
 from winstat_cli.reading.files import is_pipe
 
 _OPENING_ROWS = 64

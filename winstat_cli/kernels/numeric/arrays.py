@@ -9,12 +9,24 @@ from typing import TypeVar
 import numpy as np
 import numpy.typing as npt
 
+from winstat_cli import backend
 from winstat_cli.dtypes import Floats, Integers, Mask
 
 Item = TypeVar("Item", bound=np.generic)
 
 # NumPy code works on pieces of this size, whose temporaries stay in the processor's cache.
 CACHED_VALUES = 1 << 13
+
+
+def checked(outcome: int) -> int:
+    """What a function of `_native/grouping.cpp` returned. It is negative only where the caller has a bug."""
+    if outcome < 0:
+        raise IndexError("compiled code was given an index or a size that does not fit its arrays")
+    return outcome
+
+
+def as_indices(values: Integers) -> Integers:
+    return np.ascontiguousarray(values, np.int64)
 
 
 def edges_of(lengths: Integers | Mask) -> Integers:
@@ -38,6 +50,10 @@ def segment_of_rows(edges: Integers) -> Integers:
 
 def ranges(starts: Integers, lengths: Integers) -> Integers:
     """The runs starts[k], starts[k] + 1, ... of the given lengths, end to end."""
+    if len(starts) > 1 and (native := backend.compiled("grouping")):
+        rows = np.empty(lengths.sum(), np.int64)
+        checked(native.ranges(as_indices(starts), as_indices(lengths), rows))
+        return rows
     edges = edges_of(lengths)
     rows = np.repeat(starts - edges[:-1], lengths)
     rows += np.arange(edges[-1])

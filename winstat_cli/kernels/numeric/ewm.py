@@ -7,6 +7,7 @@ An infinity counts as missing. `_native/decaying.cpp` has the same state and res
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Moments:
     # The pairs of series whose second moments are kept.
     products: tuple[tuple[int, int], ...] = ()
 
-    @property
+    @cached_property
     def empty(self) -> tuple[float, ...]:
         return tuple(float(field == PENDING) for field in range(self.width))
 
@@ -73,6 +74,19 @@ class Decay:
         return 1 - self.over(distances) if self.factor <= 0.5 else -np.expm1(distances * math.log1p(-self.alpha))
 
 
+@frozen
+class Elapsed:
+    """Each row's distance in ticks from the row before it in its group. Scans of the same rows share one."""
+
+    ticks: Integers
+    decay: Decay
+
+    @cached_property
+    def steps(self) -> tuple[Floats, Floats]:
+        """What each distance leaves of a weight, and what it takes."""
+        return self.decay.over(self.ticks), self.decay.loss_over(self.ticks)
+
+
 def age(states: Floats, decay: Decay, distances: Integers) -> None:
     states[:, PENDING_LOSS] += states[:, PENDING] * decay.loss_over(distances)
     states[:, PENDING] *= decay.over(distances)
@@ -85,19 +99,19 @@ def scan(
     edges: Integers,
     states: Floats,
     decay: Decay,
-    elapsed: Integers | None,
+    elapsed: Elapsed | None,
     min_periods: int = 1,
     bias: bool = False,
 ) -> dict[str, Floats]:
     """The named results for each row. `states` has a row for each segment, none of them empty, and is updated.
 
-    With a half-life in ticks, `elapsed` is each row's distance from the row before it in its group.
+    `elapsed` goes with a half-life in ticks.
     """
     results = {name: np.empty(len(series[0])) for name in names}
     min_periods = max(min_periods, 1)
     if native := backend.compiled("decaying"):
         timed = elapsed is not None
-        steps = np.array([[decay.factor], [decay.alpha]]) if elapsed is None else _steps(decay, elapsed)
+        steps = np.array([[decay.factor], [decay.alpha]]) if elapsed is None else elapsed.steps
         rules = (timed, decay.adjust, decay.ignore_na and not timed, bias, min_periods)
         outputs = list(map(results.get, moments.results))
         native.scan(
@@ -111,7 +125,7 @@ def scan(
         piece = _Piece(tuple(x[rows] for x in series), np.clip(edges[first : stop + 1], start, rows.stop) - start)
         with np.errstate(all="ignore"):
             found = piece.scan(
-                moments, names, states[first:stop], decay, None if elapsed is None else elapsed[rows], bias
+                moments, names, states[first:stop], decay, None if elapsed is None else elapsed.ticks[rows], bias
             )
         for name, result in results.items():
             result[rows] = found[name]
@@ -156,10 +170,6 @@ def _screened(moments: Moments, series: Fields, edges: Integers, states: Floats)
     beyond = np.asarray(np.isfinite(series).all(axis=0) & (np.abs(series) > most).any(axis=0))
     seen = edges_of(beyond)
     return tuple(np.where(beyond, 0, x) for x in series), seen[1:] > spread(seen[edges[:-1]] - lost, edges)
-
-
-def _steps(decay: Decay, elapsed: Integers) -> tuple[Floats, Floats]:
-    return decay.over(elapsed), decay.loss_over(elapsed)
 
 
 def _result(name: str, fields: dict[int, Floats], bias: bool) -> Floats:

@@ -10,7 +10,7 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats
 from winstat_cli.kernels.numeric.arithmetic import OPERATIONS, TIME_OPERATIONS, split_times
 from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.steps.step import Context, Step, in_slices
+from winstat_cli.kernels.steps.step import Context, Step, in_slices, rows_at_once
 from winstat_cli.names import LABELS, TIMES, Name, remainder_of, text_of
 from winstat_cli.spec.formulas.graph import Node, Program
 
@@ -59,7 +59,7 @@ class Arithmetic(Step):
         return replace(batch, numbers={name: values for name, values in numbers.items() if name in self.keep})
 
     def push(self, batch: Batch) -> Iterator[Batch]:
-        for part in in_slices(batch, len(self._outputs)):
+        for part in in_slices(batch, rows_at_once(len(self._outputs))):
             yield self._with_outputs(part, self.computed(part))
 
     def computed(self, batch: Batch) -> dict[Name, Floats]:

@@ -114,7 +114,7 @@ class Bins(Step):
         return batch.live or self._pending_rows >= self._carried_rows
 
     def _take_pending(self) -> Rows:
-        rows = Rows.of(Batch.drain(self._pending), self._inputs, self._rows)
+        rows = Rows.drain(self._pending, self._inputs, self._rows)
         self._rows, self._pending_rows = self._rows + len(rows), 0
         self._overflows.add_input(rows.columns)
         return rows

@@ -5,7 +5,7 @@ import numpy.typing as npt
 
 from winstat_cli.dtypes import Array, Integers
 from winstat_cli.kernels.numeric.arrays import grown, ranges
-from winstat_cli.kernels.steps.rows import sort_by_group
+from winstat_cli.kernels.numeric.grouping import put_rows, sort_by_group, take_rows
 from winstat_cli.kernels.steps.state import State, Stateful
 
 
@@ -20,18 +20,23 @@ class GroupTables(Stateful):
         self._fills[name] = np.array(fill)
         self._tables[name] = np.empty((0, *self._fills[name].shape), self._fills[name].dtype)
 
+    def whole(self, name: str, groups: int) -> Array:
+        """The table itself, with at least that many rows, to be changed in place."""
+        table = self._tables[name] = grown(self._tables[name], groups, self._fills[name])
+        return table
+
+    def _holding(self, name: str, groups: Integers) -> Array:
+        return self.whole(name, int(groups.max(initial=-1)) + 1)
+
     def get(self, name: str, groups: Integers) -> Array:
-        self._tables[name] = grown(self._tables[name], int(groups.max(initial=-1)) + 1, self._fills[name])
-        return self._tables[name][groups]
+        return take_rows(self._holding(name, groups), groups)
 
     def put(self, name: str, groups: Integers, values: Array) -> None:
-        self.get(name, groups)
-        self._tables[name][groups] = values
+        put_rows(self._holding(name, groups), groups, values)
 
     def accumulate(self, name: str, codes: Integers, values: Array, join: np.ufunc = np.add) -> None:
         """Joins each value to its group's."""
-        self.get(name, codes.max(keepdims=True))
-        join.at(self._tables[name], codes, values)
+        join.at(self._holding(name, codes), codes, values)
 
     def save(self, groups: Integers) -> State:
         return {name: self.get(name, groups) for name in self._tables}

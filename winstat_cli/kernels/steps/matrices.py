@@ -12,12 +12,14 @@ from winstat_cli.kernels.numeric.matrix import PairSums, any_indefinite, row_cor
 from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import State
-from winstat_cli.kernels.steps.step import Context, Step, warn_of_infinity
+from winstat_cli.kernels.steps.step import Context, Step, in_slices, warn_of_infinity
 from winstat_cli.memory import check_matrices
 from winstat_cli.names import COLUMN, GROUPS, Name
 from winstat_cli.spec.request import Matrix
 from winstat_cli.spec.statistics import STATISTICS
 from winstat_cli.spec.tasks import Task, Work
+
+_CELLS_AT_ONCE = 1 << 20
 
 
 class _OfPairs(Step):
@@ -103,7 +105,7 @@ class Matrices(_OfPairs):
             check_matrices(count, len(self._sums.left))
 
     def _take_held(self) -> tuple[list[Floats], Rows]:
-        rows = Rows.of(Batch.drain(self._held), self.inputs)
+        rows = Rows.drain(self._held, self.inputs)
         return list(rows.columns.values()), rows
 
     def _add_held(self) -> None:
@@ -162,7 +164,8 @@ class RowMatrices(Step):
         return self._as_lines(schema)
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        return [self._as_lines(batch)]
+        # The writer holds a few batches at once, with their text.
+        return map(self._as_lines, in_slices(batch, max(_CELLS_AT_ONCE // len(self.reads), 1)))
 
     def _as_lines(self, batch: Batch) -> Batch:
         lines = batch.select(self.keep)[np.repeat(np.arange(batch.rows), self._lines)]

@@ -85,6 +85,10 @@ class OverflowWatch:
         for name, sizes in self._sizes.items():
             sizes.add(columns[name])
 
+    def may_hold_infinity(self, column: Name) -> bool:
+        """In the input so far. It spares others a look of their own."""
+        return column not in self._sizes or self._sizes[column].has_infinity
+
     def add_results(self, results: Iterable[tuple[Name, Floats]]) -> None:
         for name, found in results:
             if name in self._results and self._context.is_news("overflow"):

@@ -1,8 +1,9 @@
 """Rows sorted into their groups, and the store for those that are carried from one batch to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Array, Floats, Integers, Mask
 from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import edges_of, grown, kept_edges, one_segment, ranges, spread
-from winstat_cli.kernels.numeric.ranks import stable_order
+from winstat_cli.kernels.numeric.grouping import join_runs, sort_by_group
+from winstat_cli.kernels.numeric.permutations import inverse
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.names import Name
 
@@ -22,12 +24,9 @@ def as_array(positions: Positions) -> Integers:
     return np.arange(positions.start, positions.stop) if isinstance(positions, range) else positions
 
 
-def sort_by_group(codes: Integers) -> tuple[Integers, Integers, Integers]:
-    """A stable order that brings each group's rows together, the edges of the groups in it, and their codes."""
-    order = stable_order(codes)
-    ordered = codes.take(order)
-    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])[: len(codes) + 1])
-    return order, edges, ordered[edges[:-1]]
+def _without_repeats(edges: Integers) -> Integers:
+    """`np.unique` would hash them, which takes many times as long."""
+    return edges[np.diff(edges, prepend=-1) > 0]
 
 
 @frozen
@@ -48,11 +47,49 @@ class Rows:
                 range(first_position, first_position + batch.rows),
             )
             return cls(columns, batch.times, positions, one_segment(batch.rows), np.zeros(1, np.int64))
+        return cls._taken(batch, names, first_position, *sort_by_group(batch.codes))
+
+    @classmethod
+    def drain(cls, batches: list[Batch], names: Sequence[Name], first_position: int = 0) -> "Rows":
+        """As `of` the joined batches, and empties the list.
+
+        Each batch's values go straight to their places. Gathering a group's from a long column misses the cache.
+        """
+        if len(batches) == 1 or batches[0].codes is None:
+            return cls.of(Batch.drain(batches), names, first_position)
+        order, edges, groups = sort_by_group(np.concatenate([batch.codes_or_zeros for batch in batches]))
+        places = np.split(inverse(order), np.cumsum([batch.rows for batch in batches[:-1]]))
+        numbers = {name: [batch.numbers[name] for batch in batches] for name in names}
+        times = [batch.times for batch in batches if batch.times is not None]
+        batches.clear()
+
+        def placed(parts: list[Array]) -> Array:
+            column = np.empty(len(order), parts[0].dtype)
+            for own in reversed(places):
+                column[own] = parts.pop()
+            return column
+
+        order += first_position
+        columns = {name: placed(parts) for name, parts in numbers.items()}
+        return cls(columns, placed(times) if times else None, order, edges, groups)
+
+    @classmethod
+    def in_blocks(cls, batch: Batch, names: Sequence[Name], first_position: int, size: int) -> Iterator["Rows"]:
+        """As `of`, but about `size` rows at a time. Each group is whole in one block."""
+        assert batch.codes is not None
         order, edges, groups = sort_by_group(batch.codes)
-        times = None if batch.times is None else batch.times.take(order)
-        return cls(
-            {name: batch.numbers[name].take(order) for name in names}, times, order + first_position, edges, groups
-        )
+        cuts = np.searchsorted(edges, np.linspace(0, batch.rows, batch.rows // size + 1).astype(np.int64))
+        for first, stop in pairwise(dict.fromkeys([*cuts.tolist(), len(groups)])):
+            rows, own_edges = order[edges[first] : edges[stop]], edges[first : stop + 1] - edges[first]
+            yield cls._taken(batch, names, first_position, rows, own_edges, groups[first:stop])
+
+    @classmethod
+    def _taken(
+        cls, batch: Batch, names: Sequence[Name], first_position: int, rows: Integers, edges: Integers, groups: Integers
+    ) -> "Rows":
+        times = None if batch.times is None else batch.times.take(rows)
+        columns = {name: batch.numbers[name].take(rows) for name in names}
+        return cls(columns, times, rows + first_position, edges, groups)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -82,16 +119,12 @@ class Rows:
         edges = kept_edges(keep, self.edges)
         times = None if self.times is None else self.times[keep]
         columns = {name: x[keep] for name, x in self.columns.items()}
-        return Rows(columns, times, as_array(self.positions)[keep], np.unique(edges), self.groups[np.diff(edges) > 0])
+        return Rows(
+            columns, times, as_array(self.positions)[keep], _without_repeats(edges), self.groups[np.diff(edges) > 0]
+        )
 
     def without_empty_groups(self) -> "Rows":
-        return replace(self, edges=np.unique(self.edges), groups=self.groups[np.diff(self.edges) > 0])
-
-    def split_by(self, keys: Integers) -> "Rows":
-        """With a segment for each run of equal keys in a group."""
-        edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
-        edges = np.union1d(self.edges, edges) if len(self.groups) > 1 else np.concatenate([[0], edges, [len(self)]])
-        return replace(self, edges=edges, groups=self.groups[np.searchsorted(self.edges, edges[:-1], "right") - 1])
+        return replace(self, edges=_without_repeats(self.edges), groups=self.groups[np.diff(self.edges) > 0])
 
     def between(self, first: Integers, stop: Integers) -> "Rows":
         part = Stretch(first, stop)
@@ -101,29 +134,24 @@ class Rows:
 
     def followed_by(self, later: "Rows") -> "Rows":
         """Both have the same groups."""
-        if not len(self):
+        return self.runs_before(self.starts, self.stops, later)
+
+    def runs_before(self, first: Integers, stop: Integers, later: "Rows") -> "Rows":
+        """Each segment k of `later`, with the rows first[k]:stop[k] of these in front."""
+        edges = edges_of(stop - first) + later.edges
+        if edges[-1] == len(later):
             return later
-        edges = self.edges + later.edges
-        if len(edges) > 2:
-            early_at, late_at = (
-                ranges(edges[:-1], np.diff(self.edges)),
-                Stretch(edges[:-1] + np.diff(self.edges), edges[1:]),
-            )
 
         def join(early: Array, late: Array) -> Array:
-            if len(edges) == 2:
-                return np.concatenate([early, late])
-            both = np.empty(edges[-1], early.dtype)
-            both[early_at], both[late_at.rows] = early, late
-            return both
+            return join_runs([(early, first, stop), (late, later.starts, later.stops)], np.empty(edges[-1], late.dtype))
 
         if isinstance(later.positions, range):
-            positions: Positions = range(later.positions.start - len(self), later.positions.stop)
+            positions: Positions = range(later.positions.stop - int(edges[-1]), later.positions.stop)
         else:
             positions = join(as_array(self.positions), later.positions)
         times = None if later.times is None else join(self.clock, later.times)
         columns = {name: join(x, later.columns[name]) for name, x in self.columns.items()}
-        return Rows(columns, times, positions, edges, self.groups)
+        return Rows(columns, times, positions, edges, later.groups)
 
     def as_state(self) -> State:
         values = np.array(list(self.columns.values())).reshape(len(self.columns), len(self))
@@ -161,7 +189,9 @@ class Stretch:
         return slice(self.first[0], self.stop[0]) if len(self.first) == 1 else self.rows
 
     def pick(self, column: Array) -> Array:
-        return column[self.index] if len(self.first) == 1 else column.take(self.rows)
+        if len(self.first) == 1:
+            return column[self.index]
+        return join_runs([(column, self.first, self.stop)], np.empty(self.edges[-1], column.dtype))
 
     def of(self, positions: Positions) -> Positions:
         if not isinstance(positions, range):
@@ -187,13 +217,24 @@ class Carry:
         size = int(groups.max(initial=-1)) + 1
         self._start, self._length = grown(self._start, size, 0), grown(self._length, size, 0)
 
-    def of(self, groups: Integers) -> Rows:
+    def _runs(self, groups: Integers) -> tuple[Rows, Integers, Integers]:
+        """The pool, and where the runs of these groups start and stop in it."""
         self._make_room(groups)
         times = self._pool[-1] if self._timed else None
         pool = Rows(
             dict(zip(self._names, self._pool, strict=False)), times, self._pool[len(self._names)], groups, groups
         )
-        return pool.between(self._start[groups], self._start[groups] + self._length[groups])
+        first = self._start.take(groups)
+        return pool, first, first + self._length.take(groups)
+
+    def of(self, groups: Integers) -> Rows:
+        pool, first, stop = self._runs(groups)
+        return pool.between(first, stop)
+
+    def before(self, rows: Rows) -> Rows:
+        """As `of(rows.groups).followed_by(rows)`, with one copy less."""
+        pool, first, stop = self._runs(rows.groups)
+        return pool.runs_before(first, stop, rows)
 
     def position_from_end(self, groups: Integers, distances: Integers) -> Integers:
         positions: Integers = self._pool[len(self._names)][self._start[groups] + self._length[groups] - distances]
@@ -204,17 +245,22 @@ class Carry:
         self._make_room(rows.groups)
         self._live += len(rows) - int(self._length[rows.groups].sum())
         self._length[rows.groups] = 0
-        if self._used + len(rows) > len(self._pool[0]):
-            self._compact()
         columns = [*rows.columns.values(), as_array(rows.positions), *([rows.clock] if self._timed else [])]
-        for pooled, column in zip(self._pool, columns, strict=True):
-            pooled[self._used : self._used + len(rows)] = column
+        if self._live == len(rows):
+            # Nothing else is held, so these arrays can be the pool. It is then full, and never written to.
+            self._pool, self._used = columns, 0
+            self._start[:] = 0
+        elif len(rows):
+            if self._used + len(rows) > len(self._pool[0]):
+                self._compact()
+            for pooled, column in zip(self._pool, columns, strict=True):
+                pooled[self._used : self._used + len(rows)] = column
         self._start[rows.groups], self._length[rows.groups] = self._used + rows.starts, np.diff(rows.edges)
         self._used += len(rows)
 
     def _compact(self) -> None:
-        kept = ranges(self._start, self._length)
+        edges, stop = edges_of(self._length), self._start + self._length
         for number, column in enumerate(self._pool):
             self._pool[number] = np.empty(2 * self._live + len(self._start), column.dtype)
-            self._pool[number][: len(kept)] = column[kept]
-        self._start, self._used = edges_of(self._length)[:-1], len(kept)
+            join_runs([(column, self._start, stop)], self._pool[number][: edges[-1]])
+        self._start, self._used = edges[:-1], int(edges[-1])

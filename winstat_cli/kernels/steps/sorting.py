@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Integers
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.steps.backlog import Backlog, Finished
 from winstat_cli.kernels.steps.step import Step
 from winstat_cli.names import GROUPS, LABELS, TIMES
@@ -37,13 +37,22 @@ class Sort(Step):
         return ()
 
     def close(self) -> Iterator[Batch]:
+        while self._held and self.order == "reverse":
+            batch = self._held.pop()
+            yield replace(batch[np.arange(batch.rows - 1, -1, -1)], final=not self._held)
         if self._held:
             whole = Batch.drain(self._held)
-            # Where each row of the output stood in the input.
-            self.sources = oldest_first(whole, self.order)
+            self._sources = oldest_first(whole, self.order)
             for first in range(0, whole.rows, _ROWS_AT_ONCE):
                 stop = first + _ROWS_AT_ONCE
-                yield replace(whole[self.sources[first:stop]], final=stop >= whole.rows)
+                yield replace(whole[self._sources[first:stop]], final=stop >= whole.rows)
+
+    def put_back(self, values: Floats, first: int, column: Floats) -> None:
+        """Puts the values for its output rows from `first` on where those rows stood in the input."""
+        if self.order == "reverse":
+            column[::-1][first : first + len(values)] = values
+        else:
+            column[self._sources[first : first + len(values)]] = values
 
 
 class InTimeOrder(Step):
@@ -80,6 +89,6 @@ class InTimeOrder(Step):
         results, done = {name: np.empty(self._rows) for name in self._backlog.names}, 0
         for batch in self._computed():
             for name, values in results.items():
-                values[self._sort.sources[done : done + batch.rows]] = batch.numbers[name]
+                self._sort.put_back(batch.numbers[name], done, values)
             done += batch.rows
         return self._backlog.deliver(range(done), [Finished(range(done), results)], done)

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from winstat_cli.bad_rows import BadRows
 
 _RESULTS_AT_ONCE = 1 << 22
+# Each column of results costs a fixed time for each slice, so very many get more room, up to a limit.
 _FEWEST_ROWS_AT_ONCE = 1 << 12
+_MOST_RESULTS_AT_ONCE = 1 << 23
 
 
 @frozen
@@ -94,9 +96,14 @@ class Step(Stateful, ABC):
         return self.push(batch)
 
 
-def in_slices(batch: Batch, results: int) -> Iterable[Batch]:
+def rows_at_once(results: int) -> int:
     """So that this many results for each row do not outgrow memory."""
-    size = max(_RESULTS_AT_ONCE // max(results, 1), _FEWEST_ROWS_AT_ONCE)
+    results = max(results, 1)
+    return max(_RESULTS_AT_ONCE // results, min(_FEWEST_ROWS_AT_ONCE, _MOST_RESULTS_AT_ONCE // results), 1)
+
+
+def in_slices(batch: Batch, size: int) -> Iterable[Batch]:
+    """A final batch stays whole, since its caller holds all results anyway."""
     if batch.final or batch.rows <= size:
         return [batch]
     return (batch[first : first + size] for first in range(0, batch.rows, size))

@@ -24,7 +24,7 @@ from winstat_cli.spec.tasks import Task
 class Carrying(Operator):
     """A group's tail is its last rows so far. Its head is its first rows, which windows in earlier partitions reach."""
 
-    heeds_reset = True
+    heeds_reset = uses_collect = True
 
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         super().__init__(tasks, inputs, context, place)
@@ -57,7 +57,7 @@ class Carrying(Operator):
         if not len(rows):
             return None
         self._open = grown(self._open, int(rows.groups.max()) + 1, 0)
-        joined = self._prepared(self._tails.of(rows.groups).followed_by(rows))
+        joined = self._prepared(self._tails.before(rows))
         first = joined.stops - np.diff(rows.edges) - self._open[rows.groups]
         stop = joined.stops if final else self.reach.complete_until(joined, first)
         self._open[rows.groups] = joined.stops - stop
@@ -69,7 +69,8 @@ class Carrying(Operator):
         tails = joined.between(self.reach.needed_from(joined, first), joined.stops)
         self._tails.put(tails)
         if not self.reach.holds_all_rows:
-            self.wanted_rows = max(len(tails), len(self._open) // 8)
+            # Finding the oldest open row passes over all groups.
+            self.wanted_rows = max(len(tails), len(self._open) // 8 if self.reach.looks_ahead else 0)
 
     def _results(self, rows: Rows, todo: Stretch) -> Finished | None:
         if not todo.edges[-1]:
@@ -78,7 +79,7 @@ class Carrying(Operator):
             # Rows are carried as if there were no periods, which keeps all that is needed.
             rows, todo = self._periods.split_with(rows, todo)
         try:
-            return Finished(todo.of(rows.positions), dict(self.compute(rows, todo)))
+            return self.collect(todo.of(rows.positions), self.compute(rows, todo))
         except RowError as error:
             error.row = int(rows.positions[error.row])
             raise
@@ -114,11 +115,11 @@ class Carrying(Operator):
         rows = self._usable(rows)
         self._pass_over(rows)
         if self.reach.looks_ahead:
-            self._keep_heads(self._heads.of(rows.groups).followed_by(rows))
+            self._keep_heads(self._heads.before(rows))
 
     def _pass_over(self, rows: Rows) -> None:
         if len(rows):
-            joined = self._prepared(self._tails.of(rows.groups).followed_by(rows))
+            joined = self._prepared(self._tails.before(rows))
             self._carry(joined, joined.stops)
 
     def _keep_heads(self, rows: Rows) -> None:

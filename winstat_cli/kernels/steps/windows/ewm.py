@@ -59,11 +59,12 @@ class Ewm(Scanning):
     def can_compute(task: Task) -> bool:
         return bool(task.statistic.needs) and {*task.statistic.summary_results} <= ewm.MOMENTS_OF.keys()
 
-    def _elapsed(self, rows: Rows) -> Integers | None:
+    def _elapsed_in(self, rows: Rows) -> ewm.Elapsed | None:
         if not self.timed:
             return None
         last = self.tables.get("time", rows.groups)
-        return rows.clock - one_row_later(rows.clock, np.where(last == NO_TIME, rows.clock[rows.starts], last), rows)
+        before = one_row_later(rows.clock, np.where(last == NO_TIME, rows.clock[rows.starts], last), rows)
+        return ewm.Elapsed(rows.clock - before, self.decay)
 
     def _run(
         self,
@@ -71,7 +72,7 @@ class Ewm(Scanning):
         series: Fields,
         edges: Integers,
         states: Floats,
-        elapsed: Integers | None,
+        elapsed: ewm.Elapsed | None,
         decay: ewm.Decay | None = None,
     ) -> dict[str, Floats]:
         moments, least, bias = ewm.MOMENTS_OF[scan.names[0]], self.window.min_periods, self.parameters.bias
@@ -81,10 +82,10 @@ class Ewm(Scanning):
 
     def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        elapsed = self._elapsed(rows)
+        elapsed = self._elapsed
         for scan in self.scans[inputs]:
             states, series = self.tables.get(scan.key, rows.groups), scan.series(rows)
-            earlier = states.copy()
+            earlier = states if self.window.has_current_row else states.copy()
             scanned = self._run(scan, series, rows.edges, states, elapsed)
             self.tables.put(scan.key, rows.groups, states)
             if not self.window.has_current_row:
@@ -93,7 +94,7 @@ class Ewm(Scanning):
                 )
                 scanned = {name: one_row_later(scanned[name], before[name], rows) for name in scanned}
                 if elapsed is not None:
-                    scanned = self._before_equal_times(scan, scanned, elapsed > 0, rows)
+                    scanned = self._before_equal_times(scan, scanned, elapsed.ticks > 0, rows)
             found |= {scan.key[:2]: scanned["mean"]} if scan.product else scanned
         if self.parameters.zero_mean:
             found |= _from_products(found)
@@ -114,12 +115,13 @@ class Ewm(Scanning):
             self.tables.put("time", rows.groups, rows.clock[rows.stops - 1])
 
     def push(self, rows: Rows, final: bool) -> Finished:
+        self._elapsed = self._elapsed_in(rows)
         finished = super().push(rows, final)
         self._note_times(rows)
         return finished
 
     def summarise(self, rows: Rows) -> None:
-        groups, elapsed = rows.groups, self._elapsed(rows)
+        groups, elapsed = rows.groups, self._elapsed_in(rows)
         for scan in self.all_scans:
             series, states = scan.series(rows), self.tables.get(scan.key, groups)
             values, at = (
@@ -138,7 +140,8 @@ class Ewm(Scanning):
             start = np.where(waiting, np.minimum(first + 1, rows.stops), rows.starts)
             rest, busy = ranges(start, rows.stops - start), start < rows.stops
             moved, edges = states[busy], np.append(0, np.cumsum((rows.stops - start)[busy]))
-            self._run(scan, tuple(x[rest] for x in series), edges, moved, None if elapsed is None else elapsed[rest])
+            of_rest = elapsed and ewm.Elapsed(elapsed.ticks[rest], self.decay)
+            self._run(scan, tuple(x[rest] for x in series), edges, moved, of_rest)
             states[busy] = moved
             self.tables.put(scan.key, groups, states)
             self._firsts.put(scan.key + ".values", groups, values)
@@ -163,7 +166,8 @@ class Ewm(Scanning):
             seen = ~np.isnan(values[:, 0])
             moved, count = states[seen], int(seen.sum())
             firsts = tuple(np.ascontiguousarray(values[seen].T))
-            self._run(scan, firsts, np.arange(count + 1), moved, np.zeros(count, np.int64) if self.timed else None)
+            no_time = ewm.Elapsed(np.zeros(count, np.int64), self.decay) if self.timed else None
+            self._run(scan, firsts, np.arange(count + 1), moved, no_time)
             with np.errstate(all="ignore"):
                 states[seen] = ewm.merge_states(ewm.MOMENTS_OF[scan.names[0]], moved, summary[scan.key][seen])
             self.tables.put(scan.key, groups, states)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from winstat_cli.batch import Batch
+from winstat_cli.dtypes import Floats
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.messages import quoted
 from winstat_cli.names import Name
@@ -22,6 +23,7 @@ class GapTally:
     def __init__(self, tasks: Sequence[Task]) -> None:
         self._tasks = [task for task in tasks if _suffers_from_gaps(task.window)]
         self._inputs = {name for task in self._tasks for name in task.inputs}
+        self._outputs = {task.output for task in self._tasks}
         self._rows = self._groups = 0
         self._missing: Counter[Name] = Counter()
 
@@ -32,9 +34,13 @@ class GapTally:
             self._missing.update({name: np.count_nonzero(np.isnan(batch.numbers[name])) for name in self._inputs})
 
     def add_results(self, batch: Batch) -> Batch:
-        for task in self._tasks:
-            self._missing[task.output] += int(np.count_nonzero(np.isnan(batch.numbers[task.output])))
+        for name in self._outputs:
+            self.add_result(name, batch.numbers[name])
         return batch
+
+    def add_result(self, name: Name, values: Floats) -> None:
+        if name in self._outputs:
+            self._missing[name] += int(np.count_nonzero(np.isnan(values)))
 
     def report(self, context: Context) -> None:
         for task in self._tasks:

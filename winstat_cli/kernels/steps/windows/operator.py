@@ -1,20 +1,22 @@
 """An operator computes the tasks of one window, on rows that are sorted into their groups."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from winstat_cli.batch import Place
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.steps.backlog import Finished
-from winstat_cli.kernels.steps.rows import Rows
+from winstat_cli.kernels.steps.rows import Positions, Rows
 from winstat_cli.kernels.steps.state import Stateful
 from winstat_cli.kernels.steps.statistics import annualized
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.history import min_history_column
 from winstat_cli.names import Name
 from winstat_cli.spec.tasks import Task
+
+Collect = Callable[[Positions, Iterable[tuple[Name, Floats]]], Finished]
 
 
 class Operator(Stateful, ABC):
@@ -26,11 +28,14 @@ class Operator(Stateful, ABC):
     heeds_reset = False
     # It would rather wait for this many rows, so that the carried ones are not worked over again and again.
     wanted_rows = 0
+    # Whether its results go through `collect` as they are made, so that those of no use need never pile up.
+    uses_collect = False
 
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         """`inputs` are those of all the tasks, and `place` says where the row at a position stands."""
         self.window, self.parameters = tasks[0].window, tasks[0].parameters
         self.inputs, self.context, self.place = inputs, context, place
+        self.collect: Collect = lambda positions, results: Finished(positions, dict(results))
         # Whether its rows must have times.
         self.timed = any(task.needs_times for task in tasks)
         self.ticks_per_unit = context.calendar.length(self.parameters.per) if self.parameters.per else None

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from winstat_cli.kernels.steps.statistics import from_summaries, needs_of
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.operator import Operator
 from winstat_cli.names import Name
+from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.tasks import Task
+
+_ROWS_WORTH_A_THREAD = 1 << 14
 
 
 @frozen
@@ -40,6 +44,8 @@ class Scan:
 
 
 class Scanning(KeepsTables, Operator):
+    uses_collect = True
+
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         super().__init__(tasks, inputs, context, place)
         self.tables = GroupTables()
@@ -65,15 +71,20 @@ class Scanning(KeepsTables, Operator):
 
     @abstractmethod
     def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
-        """Runs the scans of these inputs over the rows."""
+        """Runs the scans of these inputs over the rows. Those of other inputs may run meanwhile, on other threads."""
 
     def push(self, rows: Rows, final: bool) -> Finished:
-        results: dict[Name, Floats] = {}
-        for inputs, tasks in self.tasks.items():
+        def of_inputs(inputs: tuple[Name, ...]) -> list[tuple[Name, Floats]]:
             found = {"current": rows.columns[inputs[0]]} | self.results(inputs, rows)
-            for task in tasks:
-                results[task.output] = self.finish(task, from_summaries(task.statistic, found), rows, slice(None))
-        return Finished(rows.positions, results)
+            return [
+                (task.output, self.finish(task, from_summaries(task.statistic, found), rows, slice(None)))
+                for task in self.tasks[inputs]
+            ]
+
+        # Fetching a group's summaries costs more than scanning a row.
+        self.wanted_rows = 2 * len(rows.groups)
+        threads = min(self.context.threads, len(self.tasks)) if len(rows) >= _ROWS_WORTH_A_THREAD else 1
+        return self.collect(rows.positions, chain.from_iterable(ordered_map(of_inputs, self.tasks, threads)))
 
 
 def one_row_later(values: Array, before: Array, rows: Rows) -> Array:

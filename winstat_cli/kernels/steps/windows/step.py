@@ -2,25 +2,35 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Integers
+from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.kernels.steps.backlog import Backlog, Finished
 from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.pipeline import first_reason
-from winstat_cli.kernels.steps.rows import Rows
+from winstat_cli.kernels.steps.rows import Rows, as_array
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.statistics import no_kernel
-from winstat_cli.kernels.steps.step import Step, in_slices, warn_of_infinity
+from winstat_cli.kernels.steps.step import Step, in_slices, rows_at_once, warn_of_infinity
 from winstat_cli.kernels.steps.windows.gaps import GapTally
 from winstat_cli.kernels.steps.windows.history import History
 from winstat_cli.kernels.steps.windows.operator import Operator
-from winstat_cli.names import GROUPS, TIMES
+from winstat_cli.names import GROUPS, TIMES, Name
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import DecayWindow, ExpandingWindow, Lag, WholeColumn
+
+if TYPE_CHECKING:
+    from winstat_cli.kernels.steps.windows.last_rows import LastRows
+
+# With --last, so many tasks wait for this many rows, since each takes a fixed time for each go.
+_MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
+_ROWS_IN_A_BLOCK = 1 << 17
+_RESULTS_A_HELD_VALUE = 8
 
 
 def _operator_for(task: Task) -> type[Operator]:
@@ -70,6 +80,15 @@ def _holds_all_rows(task: Task) -> str | None:
     return task.window.holds_all_rows
 
 
+def _in_input_order(parts: Iterable[Finished], span: range, names: Sequence[Name]) -> Finished:
+    results = {name: np.full(len(span), np.nan) for name in names}
+    for part in parts:
+        rows = as_array(part.positions) - span.start
+        for name, values in part.results.items():
+            results[name][rows] = values
+    return Finished(span, results)
+
+
 class Windows(Step):
     """Adds the outputs of each task, and keeps the rows in input order.
 
@@ -77,6 +96,8 @@ class Windows(Step):
     """
 
     saved_as, needs_history = "windows", True
+    # If the next step keeps only the last so many rows of each group, others may be left out here already.
+    only_last = 0
 
     def __init__(self, tasks: Sequence[Task], warns_of_gaps: bool = True) -> None:
         self._tasks, self._warns_of_gaps = tasks, warns_of_gaps
@@ -99,10 +120,12 @@ class Windows(Step):
         self._skips_infinities = bool(decays)
         self._pending: list[Batch] = []
         self._pending_rows = self._done = 0
+        # Batches that have their results, and are still to be given.
+        self._ready: Iterator[Batch] = iter(())
 
     def prepare(self, schema: Batch) -> Batch:
         self._columns = [name for name in schema.numbers if name in self.reads]
-        self._backlog = Backlog([name for task in self._tasks for name in task.outputs])
+        self._outputs = [name for task in self._tasks for name in task.outputs]
         warns = self._warns_of_gaps and self.context.messages
         self._gaps = GapTally([task for task in self._tasks if warns and task.inputs])
         results = {task.output: (task.statistic, task.inputs) for task in self._tasks}
@@ -119,7 +142,7 @@ class Windows(Step):
             if lacking := next((task for task in tasks if not kind.can_compute(task)), None):
                 raise no_kernel(lacking.statistic)
             inputs = sorted({name for task in tasks for name in task.inputs}, key=order.__getitem__)
-            make: Callable[[], Operator] = partial(kind, tasks, inputs, self.context, self._backlog.place)
+            make: Callable[[], Operator] = partial(kind, tasks, inputs, self.context, self._place)
             if tasks[0].window.reset and not kind.heeds_reset:
                 from winstat_cli.kernels.steps.windows.periods import Afresh
 
@@ -128,47 +151,118 @@ class Windows(Step):
         durations = {task.window.min_history for task in self._tasks if task.window.min_history}
         self._history = History(durations, self._tasks[0].window.reset, self.context.calendar) if durations else None
         self.parts = {"history": self._history, **self._operators} if self._history else self._operators
-        return schema.select(self.keep).with_numbers({name: np.empty(0) for name in self._backlog.names})
+        self._last_rows = self._thinning()
+        self._backlog = Backlog([] if self._last_rows else self._outputs)
+        self._most_rows = rows_at_once(len(self._columns) if self._last_rows else len(self._outputs))
+        self._note_wishes(self._wishes())
+        return schema.select(self.keep).with_numbers({name: np.empty(0) for name in self._outputs})
+
+    def _place(self, position: int) -> str:
+        return self._backlog.place(position)
+
+    def _thinning(self) -> "LastRows | None":
+        operators = self._operators.values()
+        if not self.only_last or self.looks_ahead or not all(each.uses_collect for each in operators):
+            return None
+        if any(each.waits_for_the_end for each in operators):
+            return None
+        from winstat_cli.kernels.steps.windows.last_rows import LastRows
+
+        last_rows = LastRows(self.only_last, self._watch)
+        for operator in operators:
+            operator.collect = last_rows.collect
+        return last_rows
+
+    def _watch(self, name: Name, values: Floats) -> None:
+        self._overflows.add_results([(name, values)])
+        self._gaps.add_result(name, values)
 
     def push(self, batch: Batch) -> Iterator[Batch]:
-        for part in in_slices(batch, len(self._tasks)):
-            self._backlog.add(part.select(self.keep))
-            self._gaps.add_input(part)
+        for part in in_slices(batch, self._most_rows):
             self._overflows.add_input(part.numbers)
             is_due = self._gather(part)
             can_flush = part.live and not any(each.waits_for_the_end for each in self._operators.values())
-            if is_due or can_flush or part.final:
-                yield from self._advance(part.final, part.live)
+            advances = is_due or can_flush or part.final
+            # Batches that were computed together leave one for each that comes, so reader and writer both stay busy.
+            yield from self._ready if advances else islice(self._ready, 1)
+            self._backlog.add(part.select(self.keep))
+            self._gaps.add_input(part)
+            if advances:
+                is_paced = len(self._pending) > 1 and not (part.live or part.final or self.looks_ahead)
+                self._ready = self._advance(part.final, part.live)
+                yield from islice(self._ready, 1) if is_paced else self._ready
 
     def close(self) -> Iterator[Batch]:
+        yield from self._ready
         if self._pending:
             yield from self._advance(final=bool(self.holds_all_rows))
-        yield from self._deliver(range(self._done, self._done), (each.close() for each in self._operators.values()))
+        if not self._last_rows:
+            closing = (each.close() for each in self._operators.values())
+            yield from self._deliver(range(self._done, self._done), self._finished(closing))
         self._gaps.report(self.context)
 
     def _gather(self, batch: Batch) -> bool:
         """Whether enough rows are waiting now to be worth the work."""
         if self._skips_infinities:
-            warn_of_infinity(batch, self._columns, "ewm", self.context)
+            suspects = [name for name in self._columns if self._overflows.may_hold_infinity(name)]
+            warn_of_infinity(batch, suspects, "ewm", self.context)
         self._pending.append(batch.select(self.reads))
         self._pending_rows += batch.rows
-        return self._pending_rows >= max(operator.wanted_rows for operator in self._operators.values())
+        return self._pending_rows >= self._wanted_rows
 
-    def _take_pending(self) -> Rows:
-        rows = Rows.of(Batch.drain(self._pending), self._columns, self._done)
-        self._done, self._pending_rows = self._done + len(rows), 0
-        return self._history.with_columns(rows) if self._history else rows
+    def _wishes(self) -> Integers:
+        return np.array([operator.wanted_rows for operator in self._operators.values()])
+
+    def _note_wishes(self, wishes: Integers) -> None:
+        """Settles how many rows to wait for, given the number that each operator would like."""
+        self._wanted_rows = int(wishes.max())
+        if self._last_rows and len(self._tasks) >= _MANY_TASKS:
+            self._wanted_rows = max(self._wanted_rows, min(_ROWS_FOR_MANY_TASKS, self._most_rows))
+        elif not self._last_rows and not self.holds_all_rows:
+            # Results may outgrow a slice only in proportion to what the operators hold anyway.
+            held = int(wishes @ [max(len(operator.columns), 1) for operator in self._operators.values()])
+            self._wanted_rows = min(
+                self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
+            )
+
+    def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
+        first, self._done, self._pending_rows = self._done, self._done + self._pending_rows, 0
+        if in_blocks:
+            blocks = Rows.in_blocks(Batch.drain(self._pending), self._columns, first, _ROWS_IN_A_BLOCK)
+        else:
+            blocks = iter([Rows.drain(self._pending, self._columns, first)])
+        return map(self._history.with_columns, blocks) if self._history else blocks
 
     def _advance(self, final: bool, live: bool = False) -> Iterator[Batch]:
-        first, rows = self._done, self._take_pending()
-        work = (each.push(rows.select(each.columns, each.timed), final) for each in self._operators.values())
-        return self._deliver(range(first, self._done), work, live)
+        span = range(self._done, self._done + self._pending_rows)
+        # Many rows of many groups go a few groups at a time, so that the work on them stays in the cache.
+        is_large = len(span) >= 2 * _ROWS_IN_A_BLOCK and self._pending[0].codes is not None
+        in_blocks = is_large and not (self.looks_ahead or self.holds_all_rows)
+        work = self._computed(self._take_pending(in_blocks), final)
+        if self._last_rows:
+            self._last_rows.begin(span)
+            finished = list(work)
+            batches = self._backlog.deliver(span, [], span.stop, live)
+            return iter([self._last_rows.with_results(batches, finished, self._outputs)])
+        return self._deliver(span, [_in_input_order(work, span, self._outputs)] if in_blocks else list(work), live)
 
-    def _deliver(self, span: range, work: Iterable[Finished | None], live: bool = False) -> Iterator[Batch]:
+    def _computed(self, blocks: Iterable[Rows], final: bool) -> Iterator[Finished]:
+        wishes = np.zeros(len(self._operators), np.int64)
+        for rows in blocks:
+            if self._last_rows:
+                self._last_rows.choose(rows)
+            operators = self._operators.values()
+            yield from self._finished(each.push(rows.select(each.columns, each.timed), final) for each in operators)
+            wishes += self._wishes()
+        self._note_wishes(wishes)
+
+    def _finished(self, work: Iterable[Finished | None]) -> list[Finished]:
         try:
-            finished = list(filter(None, work))
+            return list(filter(None, work))
         except RowError as error:
-            raise DataError(f"{self._backlog.place(error.row)}: {error.message}", error.hint) from error
+            raise DataError(f"{self._place(error.row)}: {error.message}", error.hint) from error
+
+    def _deliver(self, span: range, finished: Sequence[Finished], live: bool = False) -> Iterator[Batch]:
         for part in finished:
             self._overflows.add_results(part.results.items())
         open_rows = [row for operator in self._operators.values() if (row := operator.oldest_open()) is not None]
@@ -177,14 +271,16 @@ class Windows(Step):
         )
 
     def summarise(self, batch: Batch) -> Iterable[Batch]:
+        self._overflows.add_input(batch.numbers)
         if self._gather(batch):
             self._summarise_pending()
         return ()
 
     def _summarise_pending(self) -> None:
-        rows = self._take_pending()
+        (rows,) = self._take_pending()
         for operator in self._operators.values():
             operator.summarise(rows.select(operator.columns, operator.timed))
+        self._note_wishes(self._wishes())
 
     def summary(self, groups: Integers) -> State:
         if self._pending:
