@@ -11,8 +11,8 @@ import polars as pl
 from benchmarks import data
 from benchmarks.processes import WINSTAT, measure, race
 from benchmarks.report import heading, row
-from winstat_cli.cli.app import make_program
 from winstat_cli.cli.jobs import make_job
+from winstat_cli.cli.line import read_line
 from winstat_cli.engine.cluster import worker
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.run import held_bytes
@@ -53,7 +53,7 @@ def command(arguments, rows):
 def planned(arguments):
     """The job's source and pipeline, in this process."""
     name, *rest = map(str, command(arguments, data.ROWS)[1:])
-    source = Source(make_program(name, make_job).main(rest, standalone_mode=False), Messages(quiet=True))
+    source = Source(make_job(name, read_line(name, rest).values), Messages(quiet=True))
     return source, make_pipeline(source.plan, source.schema, source.messages)[0]
 
 

@@ -38,7 +38,7 @@ def machine(tmp_path, monkeypatch):
 def test_threads_follow_the_quota(machine, groups, mounts, files, threads):
     machine(groups, mounts, files)
     assert make_job("corr", {}).threads == threads
-    assert make_job("corr", {"threads": 7}).threads == 7
+    assert make_job("corr", {"threads": "7"}).threads == 7
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, field, replace
 
 import pytest
 
-from winstat_cli.frozen import comparable, frozen
+from winstat_cli.frozen import EARLY_INSTANCES, comparable, frozen
 
 
 @comparable
@@ -35,18 +35,28 @@ class Holder:
         self.count = len(self.items)
 
 
-def test_fields_come_by_place_by_name_or_from_defaults():
-    assert vars(Sized(5, least=3)) == {"label": "", "least": 3, "size": 5, "step": 2}
-    assert vars(replace(Sized(5, 6), size=7)) == {"label": "", "least": 1, "size": 7, "step": 6}
-    assert Holder().items is not Holder().items and Holder([1, 2]).count == 2
+def test_fields_come_by_place_by_name_or_from_defaults_before_and_after_compiling():
+    for _ in range(EARLY_INSTANCES + 1):
+        assert vars(Sized(5, least=3)) == {"label": "", "least": 3, "size": 5, "step": 2}
+        assert vars(replace(Sized(5, 6), size=7)) == {"label": "", "least": 1, "size": 7, "step": 6}
+        assert Holder().items is not Holder().items and Holder([1, 2]).count == 2
 
 
 @pytest.mark.parametrize(
-    ("arguments", "keywords"), [((), {}), ((1, 2, 3), {}), ((1,), {"size": 1}), ((1,), {"colour": 1})]
+    ("arguments", "keywords", "words"),
+    [((), {}, "'size'"), ((1, 2), {}, "positional"), ((1,), {"size": 1}, "'size'"), ((1,), {"colour": 1}, "'colour'")],
 )
-def test_wrong_arguments_are_refused(arguments, keywords):
-    with pytest.raises(TypeError, match="Sized"):
-        Sized(*arguments, **keywords)
+def test_a_wrong_argument_is_named(arguments, keywords, words):
+    @frozen
+    class Fresh:
+        size: int
+
+    with pytest.raises(TypeError, match=f"Fresh.*{words}"):
+        Fresh(*arguments, **keywords)
+
+
+def test_an_instance_shows_its_fields():
+    assert repr(Twin(5)) == "Twin(label='', least=1, size=5, step=2)"
 
 
 def test_equality():

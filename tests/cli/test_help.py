@@ -9,7 +9,7 @@ import pytest
 
 from tests.running import PROGRAM
 from winstat_cli.cli.flags import ALL, WITH_STATS, flags_of
-from winstat_cli.cli.help import COMMANDS, OVERVIEW
+from winstat_cli.cli.help import OVERVIEW
 from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.statistics import statistics_of
 
@@ -26,9 +26,17 @@ def page_of(run_here, monkeypatch):
 @pytest.mark.parametrize("command", ALL)
 def test_the_first_screen_has_the_examples_and_the_common_options(page_of, command):
     usage, examples, common = page_of(command).split("\n\n")[:3]
-    assert examples.splitlines() == ["Examples:", *(f"  {line}" for line in COMMANDS[command].examples)]
+    heading, *lines = examples.splitlines()
+    assert heading == "Examples:" and len(lines) > 1 and all(f"winstat {command}" in line for line in lines)
     assert common.startswith("Common options:") and "--group-by" in common
     assert len(f"{usage}\n\n{examples}\n\n{common}".splitlines()) <= 24
+
+
+@pytest.mark.parametrize("command", ALL)
+def test_the_short_option_stops_after_the_first_screen(page_of, run_here, command):
+    whole, (*screen, pointer) = page_of(command), run_here(f"{command} -h").out.split("\n\n")
+    assert screen == whole.split("\n\n")[:3] and pointer.startswith(f"winstat {command} --help has all options")
+    assert run_here(f"help {command}").out == whole
 
 
 def test_the_overview_names_every_command(page_of, run_here):

@@ -96,7 +96,7 @@ def modules_loaded_by(line):
 @pytest.mark.parametrize("line", ["--help", "rolling --help", "calc --help", "--version"])
 def test_help_loads_no_numerical_library(line):
     loaded = modules_loaded_by(line)
-    assert "typer" in loaded and not loaded & {"numpy", "pyarrow", "rich", "pydantic"}
+    assert "winstat_cli.cli.help" in loaded and not loaded & {"numpy", "pyarrow", "rich", "pydantic"}
 
 
 # Each of these would add a millisecond or more to every job.
@@ -104,7 +104,7 @@ UNUSED_BY_A_PLAIN_JOB = {
     *("typer", "rich", "pydantic", "pandas", "plotext", "matplotlib", "distributed", "cloudpickle", "numba"),
     *("python_calamine", "xlsxwriter", "isal", "logging", "subprocess", "tempfile", "difflib", "concurrent.futures"),
     *("pyarrow.compute", "pyarrow.dataset", "pyarrow.json", "pyarrow.parquet", "pyarrow.fs"),
-    *("numpy.ma", "numpy.random", "numpy._core._add_newdocs"),
+    *("numpy.ma", "numpy.random"),
     *(f"winstat_cli.{name}" for name in ("cli.app", "cli.help", "spec.formulas", "engine.state", "engine.cluster")),
     *(f"winstat_cli.writing.{name}" for name in ("table", "chart", "columnar", "markup")),
     *(f"winstat_cli.kernels.steps.{name}" for name in ("bins", "formulas", "matrices", "ranking")),

@@ -1,4 +1,4 @@
-"""The direct reader of command lines agrees with Typer's parser."""
+"""The direct reader of command lines agrees with Typer's parser, which completion uses."""
 
 from functools import cache
 
@@ -10,27 +10,36 @@ from hypothesis import strategies as st
 from winstat_cli.cli.app import make_program
 from winstat_cli.cli.flags import ALL, flags_of
 from winstat_cli.cli.line import read_line
+from winstat_cli.errors import UsageError
 
 VALUES = ["mean", "3", "-1", "a_b", "x=1", "=", "", " ", "-", "--", "-a", "--quiet", "--help", "é", "+1", "/x"]
 ODD = ["--help", "-h", "--nope", "--win", "--Quiet", "---", "--=", "-=", "-_", "-_quiet", "-a-", "-a=", "-ah", "-5"]
 
 
 @cache
-def program(command):
-    return make_program(command, lambda _, values: values)
-
-
-def by_typer(command, line):
-    try:
-        values = program(command).main(line, "winstat", standalone_mode=False)
-    except typer.TyperException:
-        return None
-    # After help it is an exit status.
-    return values if isinstance(values, dict) else None
+def program():
+    return make_program()
 
 
 def those_given(values):
-    return values and {name: each for name, each in values.items() if each not in (None, [], ()) and name != "repeated"}
+    return {name: each for name, each in values.items() if each not in (None, [], ())}
+
+
+def by_typer(command, line):
+    """None for a fault, and for help, after which Typer gives an exit status."""
+    try:
+        values = program().main([command, *line], "winstat", standalone_mode=False)
+    except typer.TyperException:
+        return None
+    return those_given(values) if isinstance(values, dict) else None
+
+
+def by_table(command, line):
+    try:
+        parsed = read_line(command, line)
+    except UsageError:
+        return None
+    return None if parsed.help_option else those_given(parsed.values)
 
 
 def lines(command):
@@ -61,8 +70,8 @@ def test_any_line(command):
     @settings(max_examples=120)
     @given(lines(command))
     def check(line):
-        values = read_line(command, line)
-        assert those_given(values) == those_given(by_typer(command, line))
+        values = by_table(command, line)
+        assert values == by_typer(command, line)
         outcomes.add(values is None)
 
     check()
@@ -75,10 +84,10 @@ def test_every_spelling_at_once(command):
     for _, flag in flags_of(command):
         for name in flag.names:
             line += [name] if flag.kind is bool else [name, f"value of {name}"]
-    values = read_line(command, line)
-    assert values and those_given(values) == those_given(by_typer(command, line))
+    values = by_table(command, line)
+    assert values and values == by_typer(command, line)
 
 
 def test_only_an_option_of_one_value_counts_as_repeated():
     line = ["mean", "-w1", "--window=2", "-w", "3", "-c", "a", "-c", "b", "--center", "--center", "--last", "1"]
-    assert [flag.field for flag in read_line("rolling", line)["repeated"]] == ["window"]
+    assert [flag.field for flag in read_line("rolling", line).repeated] == ["window"]

@@ -69,6 +69,12 @@ DATA = "date,name,Close,volume\n2024-01-01,a,1,2\n2024-01-02,a,3,5\n"
         ("ewm mean --halflife 1mo", "no fixed length"),
         ("ewm median --span 2", "ewm has no median"),
         ("pct-change --diff --log", "together"),
+        ("rank --since yesterday", "2024-03-01"),
+        ("rolling -w 2 mean --min-periods x", "a count such as 20"),
+        ("rolling -w 2 quantile --quantile 95", "not 95\n  The 95th percentile is 0.95"),
+        ("rank --skip-rows -1", "--skip-rows must be at least 0"),
+        ("rank --table-number 0", "--table-number must be at least 1"),
+        ("rank -o c.png", "--plot-file"),
         ("corr --axis 1", "--with-file"),
     ],
 )
@@ -99,6 +105,7 @@ def test_spellings_and_places_of_options(run_here):
     assert run_here("--quiet rolling --window 2 --min-periods 1 -- SUM in.csv").out == wanted
     assert run_here("-- rolling -w 2 --min-periods 1 sum --last 2.0 in.csv").out == wanted
     assert run_here("pct_change --diff in.csv")["Close_diff"] == [None, 2]
+    assert run_here("--quiet --debug pct_change --diff in.csv")["Close_diff"] == [None, 2]
     assert run_here("ewm --alpha .5 --no-adjust --ignore_na mean", DATA)["Close_mean"] == [1, 2]
 
 
@@ -112,6 +119,9 @@ def test_spellings_and_places_of_options(run_here):
         ("--quiet", "--quiet is an option of every command\n  Put it after the command."),
         ("--verison", "there is no option --verison\n  Did you mean --version?"),
         ("--version=1", "--version takes no value"),
+        ("-w3 rolling", "-w is an option of rolling"),
+        ("inspect --quiet=1", "--quiet takes no value"),
+        ("corr --method", "--method needs a value"),
         ("rank --version", "--version goes with no command"),
         ("rolling", "rolling needs STATS\n  For example: winstat rolling -w 20 "),
         ("resample 1h", "resample needs EVERY and STATS\n"),

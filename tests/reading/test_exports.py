@@ -58,7 +58,7 @@ def test_header_with_skip_rows_settles_the_names(run_here):
         ("Ticker,AB,AB,CD,CD\nPrice,Open,Close,Open,Close\nDate,,,,\n", "Date,AB_Open,AB_Close,CD_Open,CD_Close"),
         ("Price,Close,Close,Close,Close\nTicker,A,B,C,D\nDate,,,,\n", "Date,Close_A,Close_B,Close_C,Close_D"),
         (",North,,South,\nDate,low,high,low,high\n", "Date,North_low,North_high,South_low,South_high"),
-        ("Date,Wind,,Rain,Snow\n,speed,gust,,\n", "Date,speed,gust,Rain,Snow"),
+        ("Date,Wind,,Rain,Snow\n,speed,gust,,\n", "Date,Wind,gust,Rain,Snow"),
     ],
 )
 def test_repeated_names_are_told_apart(run_here, header, names):
@@ -199,3 +199,46 @@ def test_files_of_one_logger_go_together(run_here):
     assert run_here("expanding sum 0.dat 1.dat")["x_sum"] == [1, 3, 7, 8, 10, 14]
     joined = Path("0.dat").read_text() + Path("1.dat").read_text()
     assert run_here("expanding sum", joined)["x_sum"] == [1, 3, 7, 8, 10, 14]
+
+
+XY = "1,10\n2,20\n4,40\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "names"),
+    [
+        ("Source,Site,Height,x Units\nmade up,7,300,m\nx,y,,\n" + XY.replace("\n", ",,\n"), "x,y"),
+        ("Model,Scope\n\nType,analog,\nInterval,4e-09\nx,y\n" + XY, "x,y"),
+        ("x,y\n(ms),(V)\n\n" + XY, "x,y"),
+        ("x,y,,\n1,10,,\n2,20,,\n4,40,,\n", "x,y"),
+        ("#x  y\n#MS  kW\n" + XY.replace(",", "  "), "x,y"),
+        ("# x  y\n# MHz  W\n" + XY.replace(",", "  "), "x,y"),
+        ("x  y\n1  10\n2  20\n4  40 *\n", "x,y"),
+        ("pod  x  y\na-0  1m  10Mi\na-1  2m  20Mi\na-2  4m  40Mi\n", "pod,x,y"),
+        ("date,x,y\n" + ROWS + "Transactions Total,7,70\n", "date,x,y"),
+        ("date,x,y\n" + ROWS + ",Remark: made up\n", "date,x,y"),
+    ],
+)
+def test_more_layouts(run_here, data, names):
+    result = run_here("expanding sum --name-format {column}", data)
+    assert result.names == names.split(",") and result["x"] == [1, 3, 7] and result["y"] == [10, 30, 70]
+
+
+def test_a_wrapped_comment_gives_no_names(run_here):
+    assert "no header" in run_here("expanding sum", "#  decimal\n#  date\n2022 5.5\n2023 6.5\n").err
+
+
+@pytest.mark.parametrize("first", ["a,#DIV/0!,#VALUE!", "b,timeout,refused"])
+def test_a_first_row_that_failed(run_here, first):
+    assert "line 2" in run_here("expanding sum", f"k,x,y\n{first}\nb,1,2\nc,2,3\nd,3,4\n", status=1).err
+
+
+def test_a_last_row_with_no_time_gets_a_warning(run_here):
+    assert "like a total" in run_here("expanding sum", "date,x,y\n" + ROWS + ",7,70\n").err
+
+
+def test_seconds_with_exponents(run_here):
+    data = "at,x\n-1.0E-06,1\n0.0E+00,2\n1.0E-06,4\n"
+    assert run_here("rolling -w 2us sum -t at --time-unit s", data)["x_sum"] == [1, 3, 6]
+    assert "line 5" in run_here("rolling -w 2us sum -t at --time-unit s", data + "1.5E-06,8\n", status=1).err
+    assert run_here("rolling -w 0.000002 sum --along at", data)["x_sum"] == [1, 3, 6]

@@ -143,3 +143,8 @@ def test_every_flag_that_the_reader_of_text_names_is_tried_here():
     tried.add("--encoding")
     # No error gives these as advice.
     assert named - tried <= {"--header", "--no-header", "--tz", "--along"}
+
+
+def test_a_table_below_the_sample_is_not_called_empty(run_here):
+    assert "--skip-rows" in run_here(ROLLING, "\n" * 2_000_000 + CLEAN, status=1).err
+    assert run_here(f"{ROLLING} --skip-rows 2000000 in.csv")["x_sum"] == SUMS

@@ -398,3 +398,26 @@ def test_a_folder_of_workbooks(run_here):
     for name, data in {"a.xlsx": xlsx(Data=TABLE), "b.xls": xls(Data=TABLE), "~$a.xlsx": b"someone"}.items():
         Path("all", name).write_bytes(data)
     assert run_here("expanding sum --order file all")["x_sum"][-1] == 15
+
+
+def test_a_merged_year_and_a_percentage_that_is_text(run_here):
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for row in [("year", "month", "rate"), (2024, 1, 0.125), (None, 2, "12.5%"), (None, 3, 0.5)]:
+        sheet.append(row)
+    sheet.merge_cells("A2:A4")
+    sheet["C2"].number_format = "0.0%"
+    book.save("in.xlsx")
+    result = run_here("rolling -w 2mo count in.xlsx")
+    assert result["rate_count"] == [1, 2, 2] and '"12.5%" is text' in result.err
+
+
+def test_a_sheet_keeps_its_name_in_messages(run_here):
+    book = openpyxl.Workbook()
+    book.active.title = "line 2"
+    for row in [("Output of line 3",), ("k", "x"), ("a", 1), ("b", 2)]:
+        book.active.append(row)
+    book.save("in.xlsx")
+    assert (
+        'sheet "line 2": the table starts on row 2, below "Output of line 3"' in run_here("expanding sum in.xlsx").err
+    )

@@ -9,9 +9,15 @@ import numpy as np
 import pytest
 
 from tests.running import SAMPLES, run_process, table
+from winstat_cli.engine import charts, scales
+from winstat_cli.kernels.numeric.arithmetic import OPERATIONS
 from winstat_cli.writing import terminal_plot
-from winstat_cli.writing.series import STRETCHES, Trace
-from winstat_cli.writing.ticks import DAY, Axis, number_ticks
+from winstat_cli.writing.fitting import legible
+from winstat_cli.writing.matplotlib_setup import matplotlib_loaded
+from winstat_cli.writing.plot_file import WIDE, LinePicture
+from winstat_cli.writing.series import STRETCHES, Points, PointsByGroup
+from winstat_cli.writing.ticks import Axis, number_ticks
+from winstat_cli.zones import DAY_SECONDS as DAY
 
 PRICES = SAMPLES / "prices.csv"
 BANDS = "mid = close.rolling(20).mean(); _w = 2 * close.rolling(20).std(); upper = mid + _w; lower = mid - _w"
@@ -22,12 +28,12 @@ VWAP = "vwap = (close * volume).rolling(20).sum() / volume.rolling(20).sum()"
 
 @pytest.fixture
 def chart_of(run_here, monkeypatch):
-    charts = []
-    monkeypatch.setattr(terminal_plot, "draw", lambda chart: charts.append(chart) or "")
+    drawn = []
+    monkeypatch.setattr(terminal_plot, "draw", lambda chart: drawn.append(chart) or "")
 
     def run(line, data=None, status=0):
         run_here(f"{line} --plot", data, status)
-        return charts.pop()
+        return drawn.pop()
 
     return run
 
@@ -87,15 +93,155 @@ def test_groups_share_a_panel_unless_each_has_several_lines(chart_of):
     assert apart.title == "Rolling min and max of cases by region"
 
 
-def test_of_many_groups_those_that_fired_are_shown(chart_of):
-    data = table("k,x", [(f"g{group}", group + 20 * row) for row in range(3) for group in range(50)])
-    chart = chart_of("expanding max -g k --alert 'x_max > 88'", data, status=3)
-    assert "8 of 50 groups" in chart.subtitle and legends(chart)[0][:8] == [f"g{each}" for each in (*range(7), 49)]
+@pytest.mark.usefixtures("small_batches")
+@pytest.mark.parametrize("flags", ["", "--last 1"])
+@pytest.mark.parametrize("fired", [49, 149])
+def test_of_many_groups_those_that_fired_are_shown(chart_of, fired, flags):
+    rows = [(f"g{group}", row + 100 * (group == fired and row == 19)) for row in range(20) for group in range(150)]
+    chart = chart_of(f"rolling -w 1 max -g k --alert 'x_max > 88' {flags}", table("k,x", rows), status=3)
+    (panel,) = [panel for panel in chart.panels if len(panel.marks.x)]
+    assert "8 of 150 groups" in chart.subtitle and legends(chart)[0][:2] == [f"g{fired}", "g0"]
+    assert panel.marks.y.tolist() == [119] and panel.curves[8].points.y.tolist() == [*range(19), 119]
+
+
+@pytest.mark.usefixtures("small_batches")
+def test_a_late_group_says_so_if_its_oldest_rows_are_gone(run_here, monkeypatch):
+    monkeypatch.setattr(charts, "_MOST_WAITING_VALUES", 10)
+    data = table("k,x", [(f"g{group}", row * (group == 99)) for row in range(100) for group in range(100)])
+    result = run_here("rolling -w 1 max -g k --alert 'x_max > 98' --plot", data, status=3)
+    assert "g99" in result.out and "lacks the oldest rows" in result.err
+
+
+def test_of_many_columns_the_tested_one_is_shown(chart_of):
+    data = table(",".join(f"c{each}" for each in range(40)), [range(40), range(0, 80, 2)])
+    chart = chart_of("expanding std --alert 'c39_std > 1'", data, status=3)
+    assert ["c39_std"] in legends(chart) and f"{len(chart.panels)} of " in chart.subtitle
 
 
 def test_bins_are_candles_while_they_are_few(chart_of):
-    assert chart_of(f"resample 1mo ohlc -c close {PRICES}").panels[0].has_candles
+    data = "t,x\n" + "".join(
+        f"2024-01-0{day} 0{hour}:00,{x}\n" for day, xs in ((1, "2413"), (2, "5614")) for hour, x in enumerate(xs)
+    )
+    chart = chart_of("resample 1d ohlc", data)
+    with matplotlib_loaded():
+        from matplotlib.figure import Figure
+
+        LinePicture(chart).draw(figure := Figure(), WIDE)
+    (axes,) = figure.axes
+    assert [(box.get_y(), box.get_height()) for box in axes.patches] == [(2, 1), (5, -1)]
+    assert [wick[:, 1].tolist() for wick in axes.collections[0].get_segments()] == [[1, 4], [1, 6]]
+    assert [box.get_facecolor()[1] > box.get_facecolor()[0] for box in axes.patches] == [True, False]
+    assert axes.get_xlim()[0] < axes.patches[0].get_x()
     assert not chart_of(f"resample 1w ohlc -c close {PRICES}").panels[0].has_candles
+
+
+@pytest.mark.parametrize(
+    ("formula", "label"),
+    [
+        ("x.ewm(halflife=10).mean()", "y (half-life 10)"),
+        ("x.ewm(com=9).mean()", "y (com 9)"),
+        ("x.ewm(alpha=0.1).mean()", "y (alpha 0.1)"),
+        ("x.ewm(alpha=1/14).mean()", "y (alpha 0.07142…)"),
+        ("x.rolling(2).max().shift(1)", "y (2 rows)"),
+        ("x.rolling(3).mean().rolling(2).mean()", "y (3 rows, then 2 rows)"),
+        ("x.diff().rolling(2).mean()", "y (2 rows)"),
+        ("x.shift(2)", "y"),
+    ],
+)
+def test_the_legend_names_the_window_as_it_was_typed(chart_of, formula, label):
+    assert legends(chart_of(f"calc 'y = {formula}'", "x\n1\n2\n4\n8\n9\n"))[-1][-1] == label
+
+
+def test_the_heading_says_what_shapes_the_lines(chart_of, run_here):
+    chart = chart_of(f"pct-change -c close --reset 1y --where 'close > 0' {PRICES}")
+    assert chart.title == "Relative change of close" and chart.subtitle.endswith("where close > 0 · reset every 1y")
+    run_here("corr --method kendall --plot-file m.svg", "a,b\n1,2\n2,1\n")
+    assert {"Kendall correlation", "-1.00"} <= {*ElementTree.parse("m.svg").getroot().itertext()}
+
+
+def test_the_way_to_fewer_panels_suits_the_command(run_here):
+    formulas = "; ".join(f"y{power} = x ** {power} * x" + " * x" * power for power in range(10))
+    assert "starts with _" in run_here(f"calc '{formulas}' --plot", "x\n1\n2\n").err
+
+
+@pytest.mark.parametrize(
+    ("line", "data", "note"),
+    [
+        ("expanding sum -c x -k y", "x,y\n1,5\n2,x7\n3,6\n", "gaps"),
+        ("expanding sum -c x -a --alert 'x > 1'", "x,y\n" + "1,5\n" * 6000 + "2,12 (est)\n", "gaps"),
+        ("expanding sum -c x -k y", "x\ty\n1\t1,234\n", "--decimal"),
+        ("expanding sum", "t,x\n01/02/2024,1\n01/03/2024,2\n", "counts rows"),
+        ("rank", "t,x\n" + "2024-01-01,1\n" * 6000 + "soon,2\n", "time cannot be read"),
+        ("rank --bad-rows skip", "t,x\n" + "2024-01-01,1\n" * 6000 + "soon,2\n", "time cannot be read"),
+        ("expanding idxmax", "t,x\n2024-01-01,1\n", "results that are times"),
+    ],
+    ids=range(7),
+)
+def test_drawing_changes_neither_the_rows_nor_the_status(run_here, line, data, note):
+    plain = run_here(f"{line} -o plain.csv", data, status=None)
+    drawn = run_here(f"{line} -o drawn.csv --plot", data, plain.status)
+    assert plain.status in (0, 3) and Path("drawn.csv").read_text() == Path("plain.csv").read_text()
+    assert note in drawn.err
+
+
+def test_a_bad_kept_cell_is_a_gap_and_saved_rows_are_drawn_too(chart_of, run_here):
+    line = "expanding sum -c x -k y --na=-9 --state s --state-input new --lateness 1d"
+    run_here(line, "t,x,y\n2024-01-01,1,5\n")
+    chart = chart_of(line, "t,x,y\n2024-01-02,1,x7\n2024-01-03,1,-9\n2024-01-04,1,8\n2024-01-09,1,0\n")
+    np.testing.assert_array_equal(chart.panels[-1].curves[-1].points.y, [5, np.nan, np.nan, 8])
+
+
+def test_a_folder_that_is_missing_is_found_before_any_row_is_printed(run_here):
+    result = run_here("expanding sum --plot-file none/c.png", "x\n1\n", status=1)
+    assert result.out == "" and "folder does not exist" in result.err
+
+
+@pytest.mark.parametrize(
+    ("line", "dates"), [("rank", "02/01/2024 13/01/2024"), ("rank --tz Asia/Tokyo", "2024-01-02 2024-01-13")]
+)
+def test_times_that_the_job_does_not_read_are_drawn(chart_of, line, dates):
+    assert chart_of(line, table("t,x", zip(dates.split(), (1, 2), strict=True))).subtitle.startswith(
+        "in.csv · 2024-01-02 to 2024-01-13"
+    )
+
+
+def test_last_keeps_the_numbers_of_the_rows(chart_of):
+    assert chart_of("expanding sum --last 2", "x\n1\n2\n3\n4\n").subtitle == "in.csv · row 3 to 4"
+
+
+@pytest.mark.parametrize(
+    ("day", "labels"),
+    [
+        ("2024-10-27", ["02:00", "02:30", "02:00", "02:30", "03:00"]),
+        ("2024-03-31", ["01:00", "01:30", "03:00", "03:30", "04:00"]),
+    ],
+)
+def test_time_runs_on_when_the_clocks_change(chart_of, day, labels):
+    rows = [(f"{day}T{minute // 60:02}:{minute % 60:02}:00Z", minute) for minute in range(0, 121, 10)]
+    chart = chart_of("expanding max --tz Europe/Paris", table("t,x", rows))
+    x, y = chart.panels[0].curves[-1].points
+    assert (x - x[0]).tolist() == (60 * y).tolist() == list(range(0, 7201, 600))
+    assert chart.axis.ticks(x, 50) == (x[::3].tolist(), labels)
+
+
+def test_an_outage_breaks_the_line_and_a_weekend_does_not():
+    weekdays = np.array([0.0, 1, 2, 3, 4, 7, 8])
+    assert not np.isnan(Points(weekdays, weekdays).broken_at_outages().y).any()
+    x = np.array([0.0, 1, 2, 50, 51])
+    np.testing.assert_array_equal(Points(x, x).broken_at_outages().y, [0, 1, 2, np.nan, 50, 51])
+
+
+def test_a_few_raw_points_are_all_shown(chart_of):
+    (panel,) = chart_of("rolling -w 2 mean", "x\n1400\n1410\n1395\n1412\n").panels
+    assert panel.limits.low < 1395 and panel.limits.high > 1412
+
+
+def test_wide_letters_count_twice_in_a_label():
+    assert legible("東京都千代田区", 9) == "東京…田区" and legible("abcdefgh", 5) == "ab…gh"
+
+
+def test_the_scales_name_only_real_operations():
+    assert {*scales.SELECTING, *scales.TESTS} <= OPERATIONS.keys()
 
 
 def test_a_distance_has_its_own_axis(chart_of):
@@ -140,7 +286,7 @@ def test_ticks_are_round_numbers(low, high, wanted):
 
 
 def test_thinning_is_bounded_and_keeps_spikes_and_gaps():
-    x, y, trace = np.arange(400_000.0), np.zeros(400_000), Trace()
+    x, y, trace = np.arange(400_000.0), np.zeros(400_000), PointsByGroup()
     y[[1234, 250_001]], y[100_000:110_000] = (7, -7), np.nan
     for first in range(0, len(x), 30_000):
         trace.add(0, x[first : first + 30_000], y[first : first + 30_000])

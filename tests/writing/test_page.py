@@ -30,7 +30,7 @@ class Page(HTMLParser):
             self._open.append("")
 
     def handle_endtag(self, tag):
-        self._open = self._open if tag == "bdi" else None
+        self._open = self._open if tag in ("bdi", "span") else None
 
     def handle_data(self, data):
         if self._open:
@@ -71,6 +71,12 @@ def test_many_groups_get_a_row_each_up_to_a_limit(run_here):
     assert "The first 100 of 150 groups." in page.texts["p"]
 
 
+def test_a_time_may_go_under_its_date(run_here):
+    run_here("expanding max --plot-file r.html", "t,x\n2024-01-01 09:30,1\n")
+    page = Page()
+    assert page.rows[1] == ["2024-01-01 09:30", "1"] and "<span>2024-01-01</span> <span>09:30</span>" in page.source
+
+
 def test_a_matrix_and_no_rows(run_here):
     run_here("corr --plot-file r.html", "a,b\n1,2\n2,1\n")
     assert Page().rows == [["column", "a", "b"], ["a", "1.000", "-1.000"], ["b", "-1.000", "1.000"]]
@@ -93,18 +99,38 @@ def test_text_stays_text_and_nothing_is_fetched(run_here):
 
 
 @pytest.mark.parametrize(
-    ("address", "shown"),
+    ("address", "shown", "name"),
     [
-        ("s3://key:se/cr@et@bucket/a.csv", "s3://***@bucket/a.csv"),
-        ("https://example.invalid/a.csv?token=secret", "https://example.invalid/a.csv?***"),
-        ("s3://key:se?cret@bucket/a.csv", "s3://***"),
-        ("https://example.invalid/a.csv?user=me@there&token=secret", "https://***"),
-        ("me@home/a.csv", "me@home/a.csv"),
+        ("s3://key:se/cr@et@bucket/a.csv", "s3://***@bucket/a.csv", "a.csv"),
+        ("https://example.invalid/a.csv?token=secret", "https://example.invalid/a.csv?***", "a.csv"),
+        ("s3://key:se?cret@bucket/a.csv", "s3://***", "***"),
+        ("https://example.invalid/a.csv?user=me@there&token=secret", "https://***", "***"),
+        ("me@home/a.csv", "me@home/a.csv", "a.csv"),
     ],
 )
-def test_it_shows_no_secrets(address, shown):
+def test_it_shows_no_secrets(address, shown, name):
     job = Job(None, paths=(address,), arguments=("rank", address))
-    assert command_line(job).replace("'", "") == f"winstat rank {shown}" and source_name(job) in ("a.csv", "***")
+    assert command_line(job).replace("'", "") == f"winstat rank {shown}" and source_name(job) == name
+
+
+def test_an_address_in_a_test_loses_only_its_own_secrets(run_here):
+    run_here("""expanding max --only 'u == "http://me:pw@a/b?key=1" or x > 1' --plot-file r.html""", "u,x\na,2\n")
+    page, test = Page(), 'u == "http://***@a/b?***" or x > 1'
+    assert f"--only '{test}' --plot-file" in page.texts["pre"][0] and f"The test is {test}" in page.texts["p"]
+    assert "key=1" not in page.source and "me:pw" not in page.source
+
+
+@pytest.mark.parametrize("alert", ["", "--alert 'x > 9'"])
+def test_it_names_a_silent_group(run_here, alert):
+    said = run_here(f"expanding max -g k --max-age 1d {alert} --plot-file r.html", "t,k,x\n2001-01-01,web,1\n", 3).err
+    assert "web" in said and said.strip().replace("winstat: alert:", "Alert:") in Page().texts["p"]
+
+
+def test_a_few_rows_that_fired_come_before_the_chart_and_last_is_owned_up_to(run_here):
+    run_here("expanding max --alert 'x > 0' --last 2 --plot-file r.html", "x\n1\n2\n3\n", 3)
+    page = Page()
+    assert page.source.index("<table") < page.source.index("<svg")
+    assert "The test is x > 0 (2 rows among the newest 2)" in page.texts["p"]
 
 
 def test_without_matplotlib_it_names_the_way_out(run_here, monkeypatch):

@@ -44,6 +44,7 @@ def lines_of(*frames, on_terminal=True, all_rows=False):
         ([5e-5, 1632089844.5, 1.66e10], ["5.00000e-05", "1.63209e+09", "1.66000e+10"]),
         ([1.5e-12, -2e-11], [" 1.5e-12", "-2.0e-11"]),
         ([1e9 + 0.125, 1e9 + 0.5], ["1000000000.125", "1000000000.500"]),
+        ([99.99996, 100.00004, 50], ["100.000", "100.000", " 50.000"]),
         ([-0.0, 0.5], ["0.0", "0.5"]),
     ],
 )
@@ -79,6 +80,23 @@ def test_a_wide_table_cuts_labels_and_repeats_them_beside_each_fold():
     rows = [line for line in lines if line.startswith("Mon")]
     assert max(map(cell_len, lines)) <= 80 and len(rows) > 1
     assert all("…" in row for row in rows) and "".join(rows).count("1234.5") == 12
+
+
+def test_kept_text_gets_one_notation_only_if_no_digit_changes():
+    assert lines_of(frame({"k": pa.array(["5e-05", "12.5"])}))[2:] == [" 0.00005", "12.50000"]
+    for cells in (["12e3", "4567"], ["5e-05", "12345678901234567891"]):
+        assert [line.strip() for line in lines_of(frame({"k": pa.array(cells)}))[2:]] == cells
+
+
+def test_folds_do_not_repeat_kept_columns():
+    labels = {"open": pa.array(["7.5"]), "day": pa.array(["Mon"])}
+    text = "".join(lines_of(frame(labels | {f"result_{number}": [1] for number in range(12)}, kept={"open"})))
+    assert (text.count("Mon"), text.count("7.5")) == (2, 1)
+
+
+def test_rows_that_were_cut_before_a_pipe_slowed_down_leave_a_sign():
+    lines = [line.strip() for line in lines_of(frame({"x": list(range(50))}), frame({"x": [50]}, live=True))[2:]]
+    assert lines == [*map(str, range(10)), "…", *map(str, range(40, 51))]
 
 
 def test_rows_that_come_slowly_stay_in_line():

@@ -7,19 +7,23 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from types import ModuleType
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from winstat_cli.errors import DataError, UsageError, WinstatError, cause_of
 from winstat_cli.messages import Messages, guard_standard_error, printable
 
+if TYPE_CHECKING:
+    from winstat_cli.cli.line import ParsedLine
+
 INTERRUPTED = 130
+# The scripts of --install-completion set this, and pass no arguments.
+_COMPLETION_REQUEST = "_WINSTAT_COMPLETE"
 # Whether code other than winstat's may have work left for the exit: a user's function, or Dask.
-_has_guests = False
+_runs_foreign_code = False
 
 
 def _shorten_imports() -> None:
-    """Spares NumPy and pyarrow some work that only guests could miss. Together it is a tenth of a small job's time."""
+    """Spares pyarrow some work at start-up that only foreign code could miss."""
     if "numpy" in sys.modules:
         return
     # Arrow's libraries link thousands of functions, of which a job calls few.
@@ -27,22 +31,20 @@ def _shorten_imports() -> None:
     modules: dict[str, Any] = sys.modules
     # pyarrow prefers it to pickle wherever it is installed.
     modules.setdefault("cloudpickle", None)
-    # These only attach docstrings.
-    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
-        modules[name] = ModuleType(name)
 
 
-def _handle(command: str, values: dict[str, Any]) -> int:
+def _run_job(command: str, line: "ParsedLine", arguments: list[str]) -> int:
     from winstat_cli.backend import backend_name
     from winstat_cli.cli.jobs import make_job
     from winstat_cli.spec.writing import ReaderGoneError
 
-    global _has_guests
-    job, messages = make_job(command, values), Messages(bool(values.get("quiet")))
-    _has_guests = bool(job.request.functions or job.scheduler)
-    if not _has_guests:
+    global _runs_foreign_code
+    values = line.values
+    job, messages = make_job(command, values, arguments), Messages(bool(values.get("quiet")))
+    _runs_foreign_code = bool(job.request.functions or job.scheduler)
+    if not _runs_foreign_code:
         _shorten_imports()
-    for flag in values.get("repeated", ()):
+    for flag in line.repeated:
         advice = "; for several, write one comma list" if flag.takes_windows else ""
         messages.note(f"{flag.names[0]} is given more than once, and the last counts: {values[flag.field]}{advice}")
     backend_name()
@@ -64,28 +66,42 @@ def _handle(command: str, values: dict[str, Any]) -> int:
         raise DataError(f"a pipe or connection other than the output broke: {cause_of(error)}") from error
 
 
+def _show_help(command: str | None, is_brief: bool = False) -> int:
+    from winstat_cli.cli.help import command_page, overview_page
+
+    print(command_page(command, is_brief) if command else overview_page(), flush=True)
+    return 0
+
+
+def _run_typer(words: list[str]) -> int:
+    from winstat_cli.cli.app import run_program
+
+    return run_program(words)
+
+
 def _dispatch(arguments: list[str]) -> int:
-    from winstat_cli.cli.flags import ALL
-    from winstat_cli.cli.line import read_line
+    from winstat_cli.cli.flags import ALL, HELP_OPTIONS
+    from winstat_cli.cli.line import read_line, read_top_option
 
     if arguments[:1] == ["--"]:
         del arguments[0]
-    if len(arguments) > 1 and arguments[0] in ("--debug", "--quiet") and arguments[1] in ALL:
-        arguments[:2] = arguments[1::-1]
-    first = arguments[0].replace("_", "-") if arguments else ""
-    command, words = (first, arguments[1:]) if first in ALL else (None, arguments)
-
-    def handle(name: str, values: dict[str, Any]) -> int:
-        return _handle(name, values | {"arguments": arguments})
-
-    if command and (values := read_line(command, words)) is not None:
-        return handle(command, values)
-    from winstat_cli.cli.app import run_program
-
-    if arguments:
-        return run_program(command, words, handle)
-    run_program(None, ["--help"], handle)
-    return UsageError.exit_status
+    if not arguments:
+        if os.environ.get(_COMPLETION_REQUEST):
+            return _run_typer([])
+        _show_help(None)
+        return UsageError.exit_status
+    # These two may come before the command.
+    place = next((place for place, word in enumerate(arguments) if word not in ("--debug", "--quiet")), 0)
+    if (command := arguments[place].replace("_", "-")) in ALL:
+        line = read_line(command, [*arguments[:place], *arguments[place + 1 :]])
+        if line.help_option:
+            return _show_help(command, is_brief=line.help_option == "-h")
+        return _run_job(command, line, arguments)
+    if command == "help":
+        topic = "".join(arguments[place + 1 : place + 2]).replace("_", "-")
+        return _show_help(topic if topic in ALL else None)
+    option = read_top_option(arguments[place])
+    return _show_help(None) if option in HELP_OPTIONS else _run_typer([option])
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -95,7 +111,7 @@ def run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        # Only completion gets here.
+        # Only help and completion get here.
         return 0
     except Exception as error:
         if "--debug" in arguments:
@@ -140,7 +156,7 @@ def _leave(status: int) -> NoReturn:
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, AttributeError, ValueError):
                 stream.flush()
-        if _has_guests:
+        if _runs_foreign_code:
             from winstat_cli.spec.function_files import finish_functions
 
             finish_functions(Messages())
@@ -160,12 +176,12 @@ def main() -> NoReturn:
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, _end_by_signal)
     status = 1
-    # The first handler to be registered runs last, after those of guests.
+    # The first handler to be registered runs last, after those of foreign code.
     atexit.register(lambda: _leave(status))
     try:
         status = run(sys.argv[1:])
     except SystemExit as stop:
         status = stop.code if isinstance(stop.code, int) else 1
-    if _has_guests:
+    if _runs_foreign_code:
         sys.exit(status)
     _leave(status)

@@ -1,20 +1,16 @@
-"""Says what is wrong with a line that Typer refused, and how to mend it."""
+"""Says what is wrong with a command line, and how to mend it."""
 
 from difflib import get_close_matches
 
-from winstat_cli.cli.flags import ALL, arguments_of, commands_with, flags_of
-from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS, TOP_OPTIONS
+from winstat_cli.cli.flags import ALL, TOP_OPTIONS, arguments_of, commands_with, flags_of
+from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS
 from winstat_cli.errors import UsageError
-from winstat_cli.messages import quoted
+from winstat_cli.messages import listed, quoted
 from winstat_cli.spec.statistics import find_statistic
 
 
 def _see_help(command: str | None) -> str:
     return f"See winstat {command} --help." if command else "See winstat --help."
-
-
-def _listed(names: list[str], conjunction: str) -> str:
-    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def _unknown_option(option: str, command: str | None, known: list[str]) -> UsageError:
@@ -24,7 +20,7 @@ def _unknown_option(option: str, command: str | None, known: list[str]) -> Usage
             "--keep-all keeps the input's columns. To add rows to a file, use >> with --omit-header.",
         )
     if owners := commands_with(option):
-        whose = "every command" if len(owners) == len(ALL) else _listed(owners, "and")
+        whose = "every command" if len(owners) == len(ALL) else listed(owners)
         if command:
             return UsageError(f"{option} is an option of {whose}, not of {command}", _see_help(command))
         return UsageError(f"{option} is an option of {whose}", "Put it after the command.")
@@ -34,7 +30,7 @@ def _unknown_option(option: str, command: str | None, known: list[str]) -> Usage
     if command == "calc" and not is_long:
         hint = "If a formula starts with a minus, give it a name: 'y = -x'."
     elif is_long and (near := _near_options(option, known)):
-        hint = f"Did you mean {_listed(near, 'or')}?"
+        hint = f"Did you mean {listed(near, 'or')}?"
     else:
         hint = _see_help(command)
     return UsageError(f"there is no option {option}", hint)
@@ -47,7 +43,8 @@ def _near_options(option: str, known: list[str]) -> list[str]:
     return [f"--{name}" for name in near]
 
 
-def _option_fault(option: str, command: str | None) -> UsageError:
+def option_fault(option: str, command: str | None) -> UsageError:
+    """For one that is unknown here, lacks its value, or has a value and takes none."""
     flags = {name: flag for _, flag in flags_of(command or "") for name in flag.names}
     known = [*(flags if command else TOP_OPTIONS), "--help"]
     if option not in known:
@@ -57,21 +54,16 @@ def _option_fault(option: str, command: str | None) -> UsageError:
     return UsageError(f"{option} takes no value", f"Write {option} alone.")
 
 
-def _unknown_command(word: str) -> UsageError:
+def unknown_command(word: str) -> UsageError:
     if find_statistic(word):
         hint = f"{word} is a statistic, which follows a command: winstat rolling -w 20 {word} FILE"
     elif near := get_close_matches(word.lower(), COMMANDS, 1):
         hint = f"Did you mean {near[0]}?"
     else:
-        hint = f"The commands are {_listed(list(COMMANDS), 'and')}. {_see_help(None)}"
+        hint = f"The commands are {listed(list(COMMANDS))}. {_see_help(None)}"
     return UsageError(f"there is no command {quoted(word)}", hint)
 
 
-def explained(error: Exception, command: str | None, words: list[str]) -> UsageError:
-    """Typer converts no value, so all that it can refuse is an option, a lack of arguments, or the command."""
-    if option := getattr(error, "option_name", ""):
-        return _option_fault(option, command)
-    if command:
-        needed = _listed([ARGUMENT_NAMES[field] for field in arguments_of(command)], "and")
-        return UsageError(f"{command} needs {needed}", f"For example: {COMMANDS[command].examples[0]}")
-    return _unknown_command(words[0])
+def lack_of_arguments(command: str) -> UsageError:
+    needed = listed([ARGUMENT_NAMES[field] for field in arguments_of(command)])
+    return UsageError(f"{command} needs {needed}", f"For example: {COMMANDS[command].examples[0]}")

@@ -19,6 +19,13 @@ BY_INPUT_ROW = (*SERIAL, "calc", "rank")
 MATRIX = ("corr", "cov")
 COMPUTING = (*BY_ROW, *MATRIX)
 ALL = (*COMPUTING, "inspect")
+HELP_OPTIONS = ("--help", "-h")
+# These go with no command.
+TOP_OPTIONS = {
+    "--version": "Show the version and the back end.",
+    "--install-completion": "Have your shell complete commands, options and statistics.",
+    "--show-completion": "Print the script that does so.",
+}
 
 
 @frozen
@@ -237,7 +244,8 @@ PANELS: dict[str, list[Flag]] = {
             "--how",
             str,
             "STAT",
-            "The statistic that sums up a bin of --freq. Default: mean; min, max and median use themselves.",
+            "The statistic that sums up a bin of --freq. Default: the mean, but each bin's min for min, "
+            "and so too for max and median.",
             SERIAL,
             tuple(name for name, statistic in STATISTICS.items() if statistic.sums_up_a_bin),
         ),

@@ -1,16 +1,20 @@
 """The pages of --help. Each opens with one screen of examples and common options, and the rest follows."""
 
+import os
+import shutil
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from winstat_cli.cli.flags import COMMON, WITH_STATS, Flag, arguments_of, flags_of
+from winstat_cli.cli.flags import COMMON, TOP_OPTIONS, WITH_STATS, Flag, arguments_of, flags_of
 from winstat_cli.frozen import frozen
+from winstat_cli.messages import wants_colour
 from winstat_cli.spec.statistics import OHLC, STATISTICS, statistics_of
 
 # A term and what it means.
 Row = tuple[str, str]
 
+_WIDEST_PAGE = 120
 _WIDEST_TERM = 22
 _LONGEST_FORM = 50
 
@@ -107,25 +111,24 @@ COMMANDS = {
         ("winstat inspect prices.csv", "winstat inspect access.jsonl"),
     ),
 }
-TOP_OPTIONS = {
-    "--version": "Show the version and the back end.",
-    "--install-completion": "Have your shell complete commands, options and statistics.",
-    "--show-completion": "Print the script that does so.",
-}
 ARGUMENT_NAMES = {"calc": "FORMULAS", "every": "EVERY", "stats": "STATS"}
 _ARGUMENTS = {
-    "calc": "NAME = EXPRESSION, separated by ; or line breaks. @FILE reads them from a file. "
-    "What they may use is listed below.",
+    "calc": "NAME = EXPRESSION, separated by ; or line breaks. @FILE reads them from a file.",
     "every": "The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y.",
-    "stats": "A comma list of the statistics below, such as mean,std.",
+    "stats": "A comma list of statistics, such as mean,std.",
 }
+_MORE_IN_FULL_PAGE = dict.fromkeys(WITH_STATS, " and statistics") | {"calc": " and functions"}
 _FILES = "Files, globs or folders. Default: standard input."
 
 
-class _Page:
-    def __init__(self, width: int, bold: Callable[[str], str], intro: Intro, usage: str) -> None:
-        self.width, self.bold = width, bold
-        self.lines = [*self._wrapped(intro.summary, "", ""), f"{bold('Usage:')} {usage}"]
+def _bold(text: str) -> str:
+    return f"\x1b[1m{text}\x1b[0m" if wants_colour(os.isatty(1)) else text
+
+
+class _HelpPage:
+    def __init__(self, intro: Intro, usage: str) -> None:
+        self.width = min(shutil.get_terminal_size().columns, _WIDEST_PAGE)
+        self.lines = [*self._wrapped(intro.summary, "", ""), f"{_bold('Usage:')} {usage}"]
 
     def _wrapped(self, text: str, opening: str, indent: str) -> list[str]:
         """A no-break space keeps words on one line, and is shown as a plain one."""
@@ -141,7 +144,7 @@ class _Page:
         return [line.replace("\xa0", " ") for line in lines]
 
     def heading(self, title: str) -> None:
-        self.lines += ["", self.bold(f"{title}:")]
+        self.lines += ["", _bold(f"{title}:")]
 
     def examples(self, intro: Intro) -> None:
         """Never wrapped, so that they can be copied."""
@@ -178,7 +181,7 @@ def _statistic_rows(command: str) -> Iterator[Row]:
             yield name, statistic.help
 
 
-def _describe_formulas(page: _Page) -> None:
+def _describe_formulas(page: _HelpPage) -> None:
     from winstat_cli.spec.formulas.catalogue import forms_by_topic
 
     page.heading("Names and values")
@@ -193,15 +196,18 @@ def _describe_formulas(page: _Page) -> None:
             page.paragraph(" ".join(form.replace(" ", "\xa0") for form in forms))
 
 
-def command_page(command: str, width: int, bold: Callable[[str], str]) -> str:
+def command_page(command: str, is_brief: bool) -> str:
     intro, fields = COMMANDS[command], arguments_of(command)
     usage = ["winstat", command, intro.needs, "[OPTIONS]", *(ARGUMENT_NAMES[field] for field in fields), "[FILE]..."]
-    page = _Page(width, bold, intro, " ".join(filter(None, usage)))
+    page = _HelpPage(intro, " ".join(filter(None, usage)))
     page.rows([*((ARGUMENT_NAMES[field], _ARGUMENTS[field]) for field in fields), ("FILE", _FILES)], 8)
     page.examples(intro)
     for panel, members in groupby(flags_of(command), key=lambda each: each[0]):
         page.heading(panel)
         page.rows(_option_row(flag) for _, flag in members)
+        if is_brief:
+            page.lines += ["", f"winstat {command} --help has all options{_MORE_IN_FULL_PAGE.get(command, '')}."]
+            break
         if panel == COMMON and command in WITH_STATS:
             page.heading("Statistics")
             page.rows(_statistic_rows(command), 11)
@@ -211,11 +217,17 @@ def command_page(command: str, width: int, bold: Callable[[str], str]) -> str:
     return "\n".join(page.lines)
 
 
-def overview_page(width: int, bold: Callable[[str], str]) -> str:
-    page = _Page(width, bold, OVERVIEW, "winstat COMMAND [OPTIONS] [ARGUMENTS] [FILE]...")
+def overview_page() -> str:
+    page = _HelpPage(OVERVIEW, "winstat COMMAND [OPTIONS] [ARGUMENTS] [FILE]...")
     page.examples(OVERVIEW)
     page.heading("Commands")
     page.rows(((name, intro.summary) for name, intro in COMMANDS.items()), 10)
     page.heading("Options")
-    page.rows([("-h, --help", "Show this page, or after a command its own."), *TOP_OPTIONS.items()], 20)
+    page.rows(
+        [
+            ("-h, --help", "Show this page. After a command, -h shows its first screen, and --help all."),
+            *TOP_OPTIONS.items(),
+        ],
+        20,
+    )
     return "\n".join(page.lines)

@@ -1,7 +1,7 @@
 """Turns the parsed flags into one checked Job."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from functools import partial
@@ -49,12 +49,17 @@ def _formula_texts(role: str, given: str | tuple[str, ...]) -> list[Any]:
 def _since(text: str) -> Any:
     from winstat_cli.spec.instants import parse_instant
 
+    forms = "Write it as 2024-03-01, 2024-03-01 09:30 or 15min."
     if not re.match(r"\s*(\d{4}(-|\s*$)|\d{8}|\d\d?[:/])", text):
-        return parse_duration(text, "--since")
+        try:
+            return parse_duration(text, "--since")
+        except UsageError as error:
+            # A word such as "yesterday" is as likely meant for a date.
+            raise UsageError(error.message, error.hint if text[:1].isdigit() else forms) from None
     with suppress(UsageError):
         if (instant := parse_instant(text)).has_date:
             return instant
-    raise UsageError(f'--since: cannot read "{text}"', "Write it as 2024-03-01, 2024-03-01 09:30 or 15min.")
+    raise UsageError(f'--since: cannot read "{text}"', forms)
 
 
 def _number(flag: Flag, text: str) -> float:
@@ -96,14 +101,14 @@ def _input_names(given: dict[str, Any], request: Request) -> tuple[str, ...]:
     return () if "pivot" in given else tuple(name for name in names if folded(name) not in made)
 
 
-def make_job(command: str, values: dict[str, Any]) -> Job:
+def make_job(command: str, values: dict[str, Any], arguments: Sequence[str] = ()) -> Job:
     given: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in values.items()
         if value not in (None, [], ())
     }
     for _, flag in flags_of(command):
-        if flag.kind in (int, float) and isinstance(given.get(flag.field), str):
+        if flag.kind in (int, float) and flag.field in given:
             given[flag.field] = _number(flag, given[flag.field])
     given |= {name: convert(given[name]) for name, convert in _CONVERSIONS.items() if name in given}
     if "threads" not in given:
@@ -122,6 +127,6 @@ def make_job(command: str, values: dict[str, Any]) -> Job:
         hold_unfinished_line="state" in given and given.get("state_input") != "new",
     )
     write = _part(WriteOptions, given, path=None if given.get("output") == "-" else given.get("output"))
-    job: Job = _part(Job, given, request=request, read=read, write=write)
+    job: Job = _part(Job, given, request=request, read=read, write=write, arguments=tuple(arguments))
     job.check()
     return job

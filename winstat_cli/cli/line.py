@@ -1,13 +1,22 @@
-"""Reads a well-formed command line straight from the table of flags.
+"""Reads a command line straight from the table of flags.
 
-Importing Typer and building its command would take an eighth of a small job's time. Help, completion and every faulty
-line are left to Typer, and a test holds this to the same results as Typer's parser.
+Importing Typer and building its command would take an eighth of a small job's time. Typer reads the same table for
+completion, and a test holds the two to the same results.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from winstat_cli.cli.flags import Flag, arguments_of, flags_of
+from winstat_cli.cli.flags import HELP_OPTIONS, TOP_OPTIONS, Flag, arguments_of, flags_of
+
+
+class ParsedLine(NamedTuple):
+    # By field, as text. A switch is True or False.
+    values: dict[str, Any]
+    # The flags that lost an earlier value.
+    repeated: list[Flag]
+    # "--help" or "-h" if the line asks for that, which ends its reading.
+    help_option: str = ""
 
 
 def _options_in(word: str, flags: dict[str, Flag]) -> Iterator[tuple[str, str | None]]:
@@ -23,8 +32,26 @@ def _options_in(word: str, flags: dict[str, Flag]) -> Iterator[tuple[str, str | 
         yield f"-{letter}", None
 
 
-def read_line(command: str, line: Sequence[str]) -> dict[str, Any] | None:
-    """The values by field, or None if the line is for Typer. "repeated" lists the flags that lost an earlier value."""
+def read_top_option(word: str) -> str:
+    """The first word of a line that has no command."""
+    if _is_option(word):
+        name, value = next(_options_in(word, {}))
+        if name in (*TOP_OPTIONS, *HELP_OPTIONS) and value is None:
+            return name
+        from winstat_cli.cli.faults import option_fault
+
+        raise option_fault(name, None)
+    from winstat_cli.cli.faults import unknown_command
+
+    raise unknown_command(word)
+
+
+def _is_option(word: str) -> bool:
+    return word.startswith("-") and word != "-"
+
+
+def read_line(command: str, line: Sequence[str]) -> ParsedLine:
+    """The words after the command."""
     flags = {name: flag for _, flag in flags_of(command) for name in flag.names}
     values: dict[str, Any] = {}
     repeated: list[Flag] = []
@@ -33,18 +60,21 @@ def read_line(command: str, line: Sequence[str]) -> dict[str, Any] | None:
     for word in words:
         if word == "--":
             operands += words
-        elif word == "-" or not word.startswith("-"):
+        elif not _is_option(word):
             operands.append(word)
         else:
             for name, value in _options_in(word, flags):
-                if not (flag := flags.get(name)):
-                    return None
+                if name in HELP_OPTIONS and value is None:
+                    return ParsedLine({}, [], name)
+                flag = flags.get(name)
+                if flag and flag.kind is not bool and value is None:
+                    value = next(words, None)
+                if not flag or (flag.kind is bool) != (value is None):
+                    from winstat_cli.cli.faults import option_fault
+
+                    raise option_fault(name, command)
                 if flag.kind is bool:
-                    if value is not None:
-                        return None
                     values[flag.field] = name != flag.negation
-                elif value is None and (value := next(words, None)) is None:
-                    return None
                 elif flag.kind == list[str]:
                     values.setdefault(flag.field, []).append(value)
                 else:
@@ -53,5 +83,7 @@ def read_line(command: str, line: Sequence[str]) -> dict[str, Any] | None:
                     values[flag.field] = value
     fields = arguments_of(command)
     if len(operands) < len(fields):
-        return None
-    return values | dict(zip(fields, operands, strict=False)) | {"paths": operands[len(fields) :], "repeated": repeated}
+        from winstat_cli.cli.faults import lack_of_arguments
+
+        raise lack_of_arguments(command)
+    return ParsedLine(values | dict(zip(fields, operands, strict=False)) | {"paths": operands[len(fields) :]}, repeated)

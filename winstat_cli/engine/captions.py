@@ -3,21 +3,30 @@
 import os
 import re
 import shlex
+from collections.abc import Iterator, Sequence
 
 from winstat_cli.engine.plan import Plan
+from winstat_cli.messages import counted, listed
 from winstat_cli.names import Name
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.statistics import OHLC
-from winstat_cli.spec.tasks import Task
-from winstat_cli.spec.windows import Bin, DecayWindow, Lag, RowWindow, TimeWindow, Window
+from winstat_cli.spec.windows import TimeWindow, Window
 
-_DECAY_WORDS = {"span": "span", "halflife": "half-life", "com": "com", "alpha": "alpha", "lambda_": "lambda"}
 _OPENINGS = {"rolling": "Rolling ", "expanding": "Expanding ", "ewm": "Exponentially weighted "}
+_STATISTIC_WORDS = {"pct_change": "relative change", "diff": "difference", "log_return": "log return"}
+_MOST_NAMED = 4
+# A whole argument that is an address, alone or joined to its option, and an address among other text.
+_ADDRESS = re.compile(r"(--[\w-]+=)?[\w+.:-]+://")
+_ADDRESS_IN_TEXT = re.compile(r"""(?<=["'])\w+://[^"']*(?=["'])|\b\w+://\S*[^\s"']""")
 
 
 def without_secrets(text: str) -> str:
-    """An address loses its user, its password and its query."""
-    scheme, mark, rest = text.partition("://")
+    """Each address loses its user, its password and its query."""
+    return _bare_address(text) if _ADDRESS.match(text) else _ADDRESS_IN_TEXT.sub(lambda m: _bare_address(m[0]), text)
+
+
+def _bare_address(address: str) -> str:
+    scheme, mark, rest = address.partition("://")
     user, at, place = rest.rpartition("@")
     if re.search("[?#]", user):
         # Either the password holds a ? or the query an @, so no part is safe to show.
@@ -37,14 +46,10 @@ def source_name(job: Job) -> str:
     return first if len(job.paths) == 1 else f"{first} and {len(job.paths) - 1:,} more"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _listed(words: list[str]) -> str:
+def _named_briefly(words: list[str]) -> str:
     words = list(dict.fromkeys(words))
-    words = [*words[:3], f"{len(words) - 3:,} more"] if len(words) > 4 else words
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    named = _MOST_NAMED - 1
+    return listed([*words[:named], f"{len(words) - named:,} more"] if len(words) > _MOST_NAMED else words)
 
 
 def title_of(plan: Plan) -> str:
@@ -53,57 +58,63 @@ def title_of(plan: Plan) -> str:
     if job.title is not None:
         return job.title
     if matrix := request.matrix:
-        subject = "Covariance" if matrix.name == "cov" else "Correlation"
+        is_named = isinstance(matrix.method, str) and matrix.method != "pearson"
+        correlation = f"{str(matrix.method).capitalize()} correlation" if is_named else "Correlation"
+        subject = "Covariance" if matrix.name == "cov" else correlation
     elif request.has("calc"):
-        subject = _listed([str(name) for name in plan.results if name not in times])
+        subject = _named_briefly([str(name) for name in plan.results if name not in times])
     else:
-        statistics = [task.statistic.name for task in tasks]
+        statistics = [_STATISTIC_WORDS.get(task.statistic.name, task.statistic.name) for task in tasks]
         if OHLC.keys() <= {*statistics}:
             statistics = ["OHLC" if name in OHLC else name for name in statistics]
-        subject = _OPENINGS.get(request.command, "") + _listed(statistics)
-        if columns := _listed([str(name) for task in tasks for name in task.inputs]):
+        subject = _OPENINGS.get(request.command, "") + _named_briefly(statistics)
+        if columns := _named_briefly([str(name) for task in tasks for name in task.inputs]):
             subject += f" of {columns}"
         subject = subject[:1].upper() + subject[1:]
         if request.resamples and request.bins:
             subject += f" per {request.bins.every}"
-    return f"{subject} by {_listed(list(plan.roles.groups))}" if plan.roles.groups else subject
+    return f"{subject} by {_named_briefly(list(plan.roles.groups))}" if plan.roles.groups else subject
 
 
-def _window_words(window: Window, job: Job) -> str:
-    rows = "bin" if job.request.freq else "row"
-    if isinstance(window, RowWindow):
-        return counted(window.size, rows)
-    if isinstance(window, TimeWindow):
-        return f"{window.span} along {job.along}" if job.along else str(window.span)
-    if isinstance(window, Bin):
-        return str(window.every)
-    if isinstance(window, Lag) and window.periods:
-        return counted(window.periods, rows) if isinstance(window.periods, int) else str(window.periods)
-    if not isinstance(window, DecayWindow):
-        return ""
-    if window.halflife:
-        return f"half-life {window.halflife}"
-    if option := next(filter(job.request.options.__contains__, _DECAY_WORDS), None):
-        return f"{_DECAY_WORDS[option]} {window.label}"
-    # A formula does not keep the keyword that it was written with.
-    span = round(2 / window.alpha - 1, 9)
-    return f"span {span:g}" if span % 1 == 0 else f"alpha {window.alpha:.3g}"
+def qualifiers(job: Job) -> Iterator[str]:
+    """What else changes the meaning of the lines, for the subtitle."""
+    request = job.request
+    if request.has("where"):
+        yield f"where {_tests(job, 'where', 'and')}"
+    if request.freq:
+        yield f"{request.how.name} per {request.freq}" if request.how else f"bins of {request.freq}"
+    if reset := request.options.get("reset"):
+        yield f"reset every {reset}"
+    if request.parameters.annualize != 1:
+        yield f"annualized ({request.parameters.annualize:g})"
 
 
-def label_of(name: Name, task: Task | None, job: Job) -> str:
-    """A result's name, with its window unless the name has that."""
-    if not task or (job.request.has_window_list and job.name_format is None):
+def label_of(name: Name, windows: Sequence[Window], job: Job) -> str:
+    """A result's name, with its windows unless the name has them."""
+    if job.request.has_window_list and job.name_format is None:
         return str(name)
-    words = _window_words(task.window, job)
+    words = ", then ".join(filter(None, (window.describe("bin" if job.request.freq else "row") for window in windows)))
+    if job.along and any(isinstance(window, TimeWindow) for window in windows):
+        words += f" along {job.along}"
     return f"{name} ({words})" if words else str(name)
+
+
+def _tests(job: Job, role: str, conjunction: str) -> str:
+    texts = job.request.formulas.texts.get(role, ()) if job.request.formulas else ()
+    return without_secrets(f" {conjunction} ".join(" ".join(each.text.split()) for each in texts))
 
 
 def picking_test(job: Job) -> str:
     """The tests that pick the rows, as they were typed."""
-    texts = job.request.formulas.texts if job.request.formulas else {}
-    parts = [
-        word.join(" ".join(each.text.split()) for each in texts[role])
-        for role, word in (("only", " and "), ("alert", " or "))
-        if role in texts
-    ]
-    return "; ".join(parts)
+    return "; ".join(filter(None, [_tests(job, "only", "and"), _tests(job, "alert", "or")]))
+
+
+def picked(count: int, job: Job) -> str:
+    """How many rows the tests picked. --last comes after --only, and before --alert."""
+    rows = counted(count, "row")
+    if not job.last:
+        return rows
+    of_groups = " of each group" if job.group_by else ""
+    if job.request.has("alert"):
+        return f"{rows} among the newest {job.last:,}{of_groups}"
+    return f"{rows}, the newest {job.last:,}{of_groups} at most"

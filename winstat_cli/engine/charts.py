@@ -1,60 +1,47 @@
 """--plot and --plot-file: steps that note what a chart shows from the rows that pass, to draw it at the end."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Floats, Integers
+from winstat_cli.dtypes import Integers
 from winstat_cli.engine import captions
+from winstat_cli.engine.chart_columns import PLACE, ChartColumns, kept_columns
 from winstat_cli.engine.frames import frames_of
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.plan import Plan
-from winstat_cli.engine.report_rows import ReportRows
+from winstat_cli.engine.report_rows import NewestRows, PickedRows, ReportRows
 from winstat_cli.engine.scales import Scales
 from winstat_cli.kernels.steps.step import Step
-from winstat_cli.names import GROUPS, LABELS, TIMES, Derived, Name
-from winstat_cli.spec.checks import refuse
-from winstat_cli.spec.statistics import OHLC
+from winstat_cli.names import GROUPS, LABELS, Name
+from winstat_cli.spec.formulas.graph import Node, Program
+from winstat_cli.spec.job import Job
+from winstat_cli.spec.statistics import OHLC, SHIFT
 from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import Lag
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing.chart import MOST_GROUPS, MOST_PANELS, Chart, legible, make_panels
+from winstat_cli.writing.chart import MOST_GROUPS, MOST_PANELS, WIDEST_LABEL, Chart, make_panels
 from winstat_cli.writing.destinations import open_destination
+from winstat_cli.writing.fitting import legible
+from winstat_cli.writing.matplotlib_setup import matplotlib_loaded
 from winstat_cli.writing.output import write_frames
-from winstat_cli.writing.series import Series, Trace
+from winstat_cli.writing.page import Listing, save_page
+from winstat_cli.writing.plot_file import LinePicture, MatrixPicture, Picture
+from winstat_cli.writing.series import PointsByGroup, Series
 from winstat_cli.writing.text import texts_of
-from winstat_cli.writing.ticks import DAY, Axis
 
-if TYPE_CHECKING:
-    from winstat_cli.engine.source import Source
+Item = TypeVar("Item")
 
 MOST_LINES = 32
-# Where a test picks rows, this many groups are gathered, so that those with marks can be shown first.
-_MOST_GATHERED_GROUPS = 64
-# Each row's place on the chart's axis.
-_PLACE = Derived("place", "chart")
-
-
-def _kept_numbers(plan: Plan) -> list[str]:
-    roles = plan.roles
-    others = {*roles.labels, *roles.bounds, *plan.fingerprinted, *plan.selection.optional}
-    kept = [name for name in plan.labels if isinstance(name, str) and name not in others]
-    # The rows that --lateness has saved must have the same columns with a chart as without.
-    return [] if plan.job.state and plan.job.lateness else kept
-
-
-def read_kept_numbers(source: "Source") -> None:
-    """Kept columns pass through as cells, and a chart needs their values too."""
-    plan = source.plan
-    numbers = {*plan.inputs, *plan.roles.made}
-    names = [name for name in _kept_numbers(plan) if name not in numbers][:MOST_LINES]
-    selection = replace(plan.selection, numbers=tuple(dict.fromkeys([*plan.selection.numbers, *names])))
-    source.plan = replace(plan, inputs=(*plan.inputs, *names), selection=selection)
-    source.sample = source.sample.with_numbers({name: np.full(source.sample.rows, np.nan) for name in names})
-    source.schema = source.schema.with_numbers({name: np.empty(0) for name in names})
+# Where a test picks rows, this many groups are gathered from the start, since any of them may come to be shown.
+_EARLY_GROUPS = 64
+# The latest rows of the other groups wait, up to this many values, in case one of them gets a mark.
+_MOST_WAITING_VALUES = 1 << 21
 
 
 def with_drawing(steps: list[Step], before_picks: int, plan: Plan) -> list[Step]:
@@ -62,23 +49,48 @@ def with_drawing(steps: list[Step], before_picks: int, plan: Plan) -> list[Step]
     job = plan.job
     if job.request.matrix:
         return [*steps, HeatMap(plan)]
-    chart = LineChart(plan)
-    steps = [*steps[:before_picks], chart, *steps[before_picks:], Marks(chart)] if job.picks_rows else [*steps, chart]
-    return [*steps, chart.report_rows] if chart.report_rows else steps
+    rows = (PickedRows if job.picks_rows else NewestRows)(plan) if job.writes_report else None
+    chart = LineChart(plan, rows)
+    before, picks = [*steps[:before_picks], chart.columns], steps[before_picks:]
+    steps = [*before, chart, *picks, Marks(chart)] if job.picks_rows else [*before, *picks, chart]
+    return [*steps, rows] if rows else steps
 
 
 class Drawing(Step):
     needs_one_place = "--plot"
+    _plan: Plan
 
     @abstractmethod
     def draw(self, keys: Keys) -> None: ...
 
+    def _save(self, path: str, picture: Picture, listing: Listing | None) -> None:
+        """With rows to list, it is a report."""
+        said = self.context.messages.said.values() if self.context.messages else ()
+        with matplotlib_loaded():
+            if listing:
+                alarms = [text for level, text in said if level == "alert"]
+                save_page(path, picture, listing, alarms, captions.command_line(self._plan.job))
+            else:
+                picture.save(path)
 
-def _tasks_by_result(plan: Plan) -> dict[Name, Task]:
-    if not (program := plan.work.programs.get("calc")):
-        return {task.output: task for task in plan.work.tasks}
-    nodes = {name: program.nodes[number] for name, number in program.results.items()}
-    return {name: program.task_of(node) for name, node in nodes.items() if node.operation == "window"}
+
+def _tasks_behind(node: Node, program: Program) -> list[Task]:
+    """The windows that a formula ends in, the first first. A shift or a change on the way is no window to name."""
+    tasks: list[Task] = []
+    while node.operation == "window":
+        task = program.task_of(node)
+        if task.statistic != SHIFT and not (tasks and isinstance(task.window, Lag)):
+            tasks.insert(0, task)
+        if not node.inputs:
+            break
+        node = program.nodes[node.inputs[0]]
+    return tasks
+
+
+def _tasks_by_result(plan: Plan) -> dict[Name, list[Task]]:
+    if program := plan.work.programs.get("calc"):
+        return {name: _tasks_behind(program.nodes[number], program) for name, number in program.results.items()}
+    return {task.output: [task] for task in plan.work.tasks}
 
 
 def _series_of(plan: Plan) -> dict[Name, Series]:
@@ -90,13 +102,13 @@ def _series_of(plan: Plan) -> dict[Name, Series]:
     series: dict[Name, Series] = {}
 
     def add(name: Name, is_input: bool) -> None:
-        task = tasks.get(name)
+        own = tasks.get(name, [])
         series[name] = Series(
-            captions.label_of(name, task, plan.job),
+            captions.label_of(name, [task.window for task in own], plan.job),
             scales[name],
             is_input,
             tested.index(name) if name in tested else None,
-            task.statistic.name if task and task.statistic in OHLC.values() else None,
+            own[-1].statistic.name if own and own[-1].statistic in OHLC.values() else None,
         )
 
     times = work.time_results
@@ -104,103 +116,119 @@ def _series_of(plan: Plan) -> dict[Name, Series]:
         if request.has("calc"):
             source = scales.column_behind(name)
         else:
-            source = None if request.resamples else next(iter(tasks[name].inputs), None)
+            source = None if request.resamples else next(iter(tasks[name][0].inputs), None)
         if isinstance(source, str) and source not in series:
             add(source, is_input=True)
         add(name, is_input=False)
     if series:
-        for name in _kept_numbers(plan):
+        for name in kept_columns(plan):
             add(name, is_input=True)
     return series
 
 
-def _axis_of(plan: Plan) -> Axis:
-    clock, name = plan.selection.clock, " ".join(plan.roles.time_columns)
-    if clock and clock.is_distance:
-        return Axis("distance", legible(name, 48))
-    if not clock or not clock.holds_times or not (clock.has_dates or plan.job.request.timed_flag):
-        return Axis("row", "row")
-    zone = plan.calendar.local.zone_name or ("UTC" if clock.aware else "")
-    return Axis("time" if clock.has_dates else "time of day", legible(name, 48), zone=zone)
+def _first_few(items: Iterable[Item], most: int, is_favoured: Callable[[Item], bool]) -> list[Item]:
+    """In their order. The favoured ones are the last to be left out."""
+    numbered = sorted(enumerate(items), key=lambda each: not is_favoured(each[1]))[:most]
+    return [item for _, item in sorted(numbered, key=lambda each: each[0])]
+
+
+def _how_to_choose(job: Job) -> str:
+    return "a name that starts with _ is left out" if job.request.has("calc") else "-c chooses others"
+
+
+def _rows_by_group(batch: Batch, groups: Collection[int]) -> Iterator[tuple[int, Integers]]:
+    """The rows of those groups that have a place."""
+    codes = batch.codes_or_zeros
+    rows = np.flatnonzero(np.isin(codes, list(groups)) & ~np.isnan(batch.numbers[PLACE]))
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    parts = np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
+    return ((int(codes[part[0]]), part) for part in parts if len(part))
 
 
 class LineChart(Drawing):
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._axis = plan, _axis_of(plan)
-        self._has_origin = False
-        self._rows = self.picked_rows = 0
-        self._most_groups = _MOST_GATHERED_GROUPS if plan.job.picks_rows else MOST_GROUPS
-        self.report_rows = ReportRows(plan) if plan.job.writes_report else None
+    def __init__(self, plan: Plan, report_rows: ReportRows | None) -> None:
+        self._plan, self._report_rows, self._picked_rows = plan, report_rows, 0
         wanted = _series_of(plan)
-        self._wanted, self.series = len(wanted), dict(list(wanted.items())[:MOST_LINES])
-        self.reads = {*self.series, GROUPS, TIMES}
+        self._wanted, self._series = (
+            len(wanted),
+            dict(_first_few(wanted.items(), MOST_LINES, lambda each: each[1].is_tested)),
+        )
+        self.columns, self.reads = ChartColumns(plan, self._series), {*self._series, PLACE, GROUPS}
+        self._gathered = set(range(_EARLY_GROUPS if plan.job.picks_rows else MOST_GROUPS))
+        self._marked: set[int] = set()
+        self._waiting: deque[Batch] = deque()
+        self._waiting_values, self._has_dropped_rows = 0, False
 
     def prepare(self, schema: Batch) -> Batch:
-        refuse(not self.series, "the results are times, which a chart cannot draw")
+        note = self.context.note
         if self._wanted > MOST_LINES:
-            self.context.note(f"the chart shows the first {MOST_LINES} of {self._wanted:,} columns; -c chooses others")
+            note(f"the chart shows {MOST_LINES} of {self._wanted:,} columns; {_how_to_choose(self._plan.job)}")
         if times := sorted(map(str, self._plan.work.time_results)):
-            self.context.note(f"the chart leaves out results that are times, such as {times[0]}")
-        return schema.with_numbers({_PLACE: np.empty(0)})
-
-    def _places(self, batch: Batch) -> Floats:
-        if self._axis.kind == "row" or batch.times is None:
-            return np.arange(self._rows + 1.0, self._rows + batch.rows + 1)
-        calendar, known = self.context.calendar, batch.times != NO_TIME
-        if self._axis.kind == "distance":
-            return np.where(known, batch.times / float(calendar.ticks_per_second), np.nan)
-        seconds, ticks = np.divmod(calendar.local.to_wall(np.where(known, batch.times, 0)), calendar.ticks_per_second)
-        if not self._has_origin and known.any():
-            self._axis, self._has_origin = replace(self._axis, origin=int(seconds[known][0]) // DAY * DAY), True
-        return np.where(known, seconds - self._axis.origin + ticks / calendar.ticks_per_second, np.nan)
+            note(f"the chart leaves out results that are times, such as {times[0]}")
+        return schema
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        batch = batch.with_numbers({_PLACE: self._places(batch)})
-        self.gather(batch, {name: each.points for name, each in self.series.items()})
-        self._rows += batch.rows
+        self._gather(batch, self._gathered, lambda series: series.points)
+        if self._plan.job.picks_rows and len(self._marked) < MOST_GROUPS:
+            self._let_wait(batch.select(self.reads).where(batch.codes_or_zeros >= _EARLY_GROUPS))
         return [batch]
 
-    def gather(self, batch: Batch, traces: dict[Name, Trace]) -> None:
-        for group, rows in self._rows_by_group(batch):
-            x = batch.numbers[_PLACE][rows]
-            for name, trace in traces.items():
-                trace.add(group, x, batch.numbers[name][rows])
+    def _let_wait(self, rows: Batch) -> None:
+        if not rows.rows:
+            return
+        self._waiting.append(rows.without_places())
+        self._waiting_values += rows.rows * len(self.reads)
+        while self._waiting_values > _MOST_WAITING_VALUES and len(self._waiting) > 1:
+            self._waiting_values -= self._waiting.popleft().rows * len(self.reads)
+            self._has_dropped_rows = True
 
-    def _rows_by_group(self, batch: Batch) -> Iterator[tuple[int, Integers]]:
-        codes = batch.codes_or_zeros
-        rows = np.flatnonzero((codes < self._most_groups) & ~np.isnan(batch.numbers[_PLACE]))
-        rows = rows[np.argsort(codes[rows].astype(np.uint8), kind="stable")]
-        ends = np.cumsum(np.bincount(codes[rows]))
-        return ((group, part) for group, part in enumerate(np.split(rows, ends[:-1])) if len(part))
+    def mark(self, batch: Batch) -> None:
+        """Takes the rows that were picked. The first groups to have any are the ones to show."""
+        self._picked_rows += batch.rows
+        if room := MOST_GROUPS - len(self._marked):
+            groups = np.unique(batch.codes_or_zeros[~np.isnan(batch.numbers[PLACE])])
+            self._marked.update(groups[~np.isin(groups, list(self._marked))][:room].tolist())
+        if late := self._marked - self._gathered:
+            self._gathered |= late
+            for rows in self._waiting:
+                self._gather(rows, late, lambda series: series.points)
+            if self._has_dropped_rows:
+                self.context.note("the chart lacks the oldest rows of some groups; --where chooses fewer groups")
+        self._gather(batch, self._marked, lambda series: series.marks)
+
+    def _gather(self, batch: Batch, groups: Collection[int], points_of: Callable[[Series], PointsByGroup]) -> None:
+        for group, rows in _rows_by_group(batch, groups):
+            x = batch.numbers[PLACE][rows]
+            for name, series in self._series.items():
+                points_of(series).add(group, x, batch.numbers[name][rows])
 
     def _chart(self, keys: Keys) -> Chart:
-        job, series = self._plan.job, list(self.series.values())
-        names = [" ".join(key) for key in keys.known[: self._most_groups]] or [""]
-        shown = sorted(series[0].points, key=lambda group: (group not in series[0].marks, group))[:MOST_GROUPS]
-        panels = make_panels(series, {group: names[group] for group in sorted(shown)})
-        chart = Chart(legible(captions.title_of(self._plan)), "", self._axis, panels[:MOST_PANELS])
-        facts = [captions.source_name(job), self._axis.spell_range(chart.x) if panels else ""]
+        job, series, axis = self._plan.job, list(self._series.values()), self.columns.axis
+        groups, known = {group for each in series for group in each.points}, keys.known or [()]
+        shown = sorted(groups, key=lambda group: (group not in self._marked, group))[:MOST_GROUPS]
+        panels = make_panels(series, {group: " ".join(known[group]) for group in shown})
+        chart = Chart(
+            legible(captions.title_of(self._plan)),
+            "",
+            axis,
+            _first_few(panels, MOST_PANELS, lambda panel: panel.is_tested),
+        )
+        facts = [captions.source_name(job), axis.spell_range(chart.x) if panels else "", *captions.qualifiers(job)]
         if len(keys) > MOST_GROUPS and panels:
             facts.append(f"{len(shown)} of {len(keys):,} groups")
             self.context.note(f"the chart shows {facts[-1]}; --where chooses others")
         if len(panels) > MOST_PANELS:
-            self.context.note(f"the chart shows the first {MOST_PANELS} of {len(panels)} panels; -c chooses others")
-        marks = f"{legible(captions.picking_test(job), 48)} ({captions.counted(self.picked_rows, 'row')})"
+            facts.append(f"{MOST_PANELS} of {len(panels)} panels")
+            self.context.note(f"the chart shows {facts[-1]}; {_how_to_choose(job)}")
+        marks = f"{legible(captions.picking_test(job), WIDEST_LABEL)} ({captions.picked(self._picked_rows, job)})"
         subtitle = legible(" · ".join(filter(None, facts)))
         return replace(chart, subtitle=subtitle, marks_label=marks if job.picks_rows else "")
 
     def draw(self, keys: Keys) -> None:
         job, chart = self._plan.job, self._chart(keys)
         if job.plot_file:
-            from winstat_cli.writing.plot_file import LinePicture
-
-            picture = LinePicture(chart)
-            if self.report_rows:
-                from winstat_cli.writing.page import save_page
-
-                save_page(job.plot_file, picture, self.report_rows.listing(len(keys)), captions.command_line(job))
-            else:
-                picture.save(job.plot_file)
+            listing = self._report_rows.listing(len(keys)) if self._report_rows else None
+            self._save(job.plot_file, LinePicture(chart), listing)
         if job.plot:
             from winstat_cli.writing.terminal_plot import draw
 
@@ -211,11 +239,10 @@ class Marks(Step):
     """Tells a chart which of its rows were picked."""
 
     def __init__(self, chart: LineChart) -> None:
-        self._chart, self.reads = chart, {*chart.series, _PLACE, GROUPS}
+        self._chart, self.reads = chart, chart.reads
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        self._chart.gather(batch, {name: each.marks for name, each in self._chart.series.items()})
-        self._chart.picked_rows += batch.rows
+        self._chart.mark(batch)
         return [batch]
 
 
@@ -240,8 +267,6 @@ class HeatMap(Drawing):
         (frame,) = frames_of([Batch.drain(self._batches or [self._schema])], plan, None)
         title, count = legible(captions.title_of(plan)), len(plan.labels)
         if job.plot_file:
-            from winstat_cli.writing.plot_file import MatrixPicture
-
             labels = zip(*(texts_of(cells).to_pylist() for cells in frame.columns[:count]), strict=True)
             picture = MatrixPicture(
                 title,
@@ -251,12 +276,7 @@ class HeatMap(Drawing):
                 frame.names[count:],
                 frame.correlations,
             )
-            if job.writes_report:
-                from winstat_cli.writing.page import Listing, save_page
-
-                save_page(job.plot_file, picture, Listing("Values", "", frame), captions.command_line(job))
-            else:
-                picture.save(job.plot_file)
+            self._save(job.plot_file, picture, Listing("Values", "", frame) if job.writes_report else None)
         if job.plot:
             if job.title:
                 open_destination(None).write(f"{title}\n".encode())

@@ -74,7 +74,10 @@ def require_clock(job: Job, clock: Clock | None, dataset: Dataset) -> None:
         return
     column, measuring = quoted(clock.columns[0]), job.request.timed_flag or ("--lateness" if job.lateness else None)
     if clock.numbers == "count" and (reason := measuring or job.dated_flag):
-        raise UsageError(f"{reason}: the unit of column {column} is unknown", "Pass --time-unit s, ms, us or ns.")
+        raise UsageError(
+            f"{reason}: the unit of column {column} is unknown",
+            "Pass --time-unit s, ms, us or ns, or measure along its numbers with --along in place of -t.",
+        )
     if not clock.has_dates and (reason := state_input if job.state_input == "overlap" else job.dated_flag):
         lack = "holds distances" if clock.is_distance else "has only times of day"
         raise UsageError(f"{reason} needs dates, and column {column} {lack}", "Name the date too, with -t DATE,TIME.")

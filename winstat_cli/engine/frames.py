@@ -15,6 +15,7 @@ def frames_of(batches: Iterable[Batch], plan: Plan, if_none: Batch | None) -> It
     """`if_none` is the schema that gives an output with no rows its header and types."""
     names, matrix = [plan.headings[name] for name in (*plan.labels, *plan.results)], plan.job.request.matrix
     correlations = bool(matrix and matrix.is_correlation and not matrix.of_rows)
+    kept = frozenset(plan.roles.passed) - {*plan.roles.labels}
     for batch in _at_least(if_none, batches):
         labels: dict[Name, Any] = batch.labels | {name: _result(batch, name, plan) for name in plan.made_labels}
         if COLUMN in labels:
@@ -23,7 +24,7 @@ def frames_of(batches: Iterable[Batch], plan: Plan, if_none: Batch | None) -> It
             labels[WINDOW] = arrow.from_numpy(labels[WINDOW])
         results = (_result(batch, name, plan) for name in plan.results)
         columns = [*(labels[name] for name in plan.labels), *results]
-        yield Frame(names, columns, batch.live, correlations, is_rounded=plan.job.round is not None)
+        yield Frame(names, columns, batch.live, correlations, is_rounded=plan.job.round is not None, kept=kept)
 
 
 def _at_least(fallback: Batch | None, batches: Iterable[Batch]) -> Iterator[Batch]:

@@ -13,6 +13,7 @@ from winstat_cli.messages import quoted
 from winstat_cli.names import BIN_START, COLUMN, WINDOW, Derived, Name, fingerprint_of, result_name
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Column, Selection, measures_of
+from winstat_cli.reading.values.numbers import NumberStyle
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.tasks import Order, Pairing, Task, Work
@@ -40,6 +41,8 @@ class Plan:
     since: int | None = None
     # The rows that --where drops still show --lateness that time has passed. A state keeps its first run's choice.
     counts_dropped_rows: bool = False
+    # For a chart: how the numbers are spelt in the columns that pass through.
+    kept_styles: Mapping[str, NumberStyle] = field(default_factory=dict)
 
     @property
     def calendar(self) -> Calendar:
@@ -169,7 +172,7 @@ def _selection(plan: Plan, columns: Mapping[Name, Column], text_format: str | No
         or plan.formulas_read_times
         or job.lateness
         or job.dated_flag
-        or (is_dated and (job.state or (job.draws and not request.matrix)))
+        or (is_dated and job.state)
     )
     reads_times = exact_times or request.timed_flag or job.state or (job.follows_time and job.order != "file")
     passed = [name for name in roles.passed if name not in roles.made]
@@ -229,6 +232,8 @@ def make_plan(job: Job, roles: Roles, work: Work, dataset: Dataset, output_forma
     )
     refuse_clashes([plan.headings[name] for name in (*plan.labels, *plan.results)], request.has_window_list)
     plan = _with_types(plan, columns, output_format) if dataset.is_text else plan
+    if job.draws:
+        plan = replace(plan, kept_styles=dataset.styles)
     if job.since and roles.clock:
         from winstat_cli.engine.recency import start_of
 

@@ -108,14 +108,24 @@ def assign_roles(job: Job, dataset: Dataset, messages: Messages, saved_clock: Cl
     if request.bins:
         labels = [name for name in labels if name in groups or (clock and name == clock.columns[0])]
     if has_untied and not chosen:
-        _explain_choice(columns, special | used, None if job.times else clock, messages)
+        _explain_choice(columns, special | used, untied, None if job.times else clock, messages)
         for name, reason in as_labels.items():
             messages.note(f"column {quoted(name)} is taken as a label, since {reason}; -c would compute on it")
     if not clock and job.follows_time:
         _point_out_dates_as_names(computed, job, messages)
     passed = filter({*labels, *kept}.__contains__, names)
-    lists = (groups, bounds, untied, computed, passed, labels, partners, made)
-    return replace(Roles(clock, *map(tuple, lists)), unnamed=frozenset(untied) - {*chosen, *tied, *partners})
+    return Roles(
+        clock,
+        tuple(groups),
+        tuple(bounds),
+        tuple(untied),
+        tuple(computed),
+        tuple(passed),
+        tuple(labels),
+        tuple(partners),
+        tuple(made),
+        unnamed=frozenset(untied) - {*chosen, *tied, *partners},
+    )
 
 
 def open_dataset(job: Job, messages: Messages, decimal: str | None = None, saved_clock: Clock | None = None) -> Dataset:
@@ -134,14 +144,18 @@ def open_dataset(job: Job, messages: Messages, decimal: str | None = None, saved
     return dataset
 
 
-def _explain_choice(columns: Sequence[Column], special: set[str], guessed: Clock | None, messages: Messages) -> None:
+def _explain_choice(
+    columns: Sequence[Column], special: set[str], computed: Collection[str], guessed: Clock | None, messages: Messages
+) -> None:
     if guessed and guessed.numbers:
         messages.note(
             f"column {quoted(guessed.columns[0])} is taken as the time ({guessed.description}); -c would compute on it",
             "time of numbers",
         )
     for column in columns:
-        if column.doubt and column.name not in special:
+        if column.has_unit and column.name in computed:
+            messages.note(f"column {quoted(column.name)} is computed on, as numbers in {column.measure}")
+        elif column.doubt and column.name not in special:
             messages.note(
                 f"column {quoted(column.name)} is taken as a label, since {column.doubt}; -c would compute on it"
             )

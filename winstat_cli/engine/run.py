@@ -11,7 +11,7 @@ from winstat_cli.engine.frames import frames_of
 from winstat_cli.engine.progress import Progress
 from winstat_cli.engine.source import Source
 from winstat_cli.engine.steps import make_pipeline, refuse_what_cannot_run
-from winstat_cli.errors import UsageError, missing_extra
+from winstat_cli.errors import DataError, UsageError, missing_extra
 from winstat_cli.kernels.numeric.calendar import find_zone
 from winstat_cli.kernels.steps.pipeline import Pipeline
 from winstat_cli.memory import guarded
@@ -40,6 +40,8 @@ def _check_surroundings(job: Job) -> None:
             compile_function(function, request.parameters.numba)
     if job.plot_file and not find_spec("matplotlib"):
         raise missing_extra("--plot-file", "plot")
+    if job.plot_file and "://" not in job.plot_file and not os.path.isdir(os.path.dirname(job.plot_file) or "."):
+        raise DataError(f"{job.plot_file}: its folder does not exist", "Make it, or give --plot-file another path.")
     if job.state:
         _check_outputs_beside_state(job, job.state)
 
@@ -87,10 +89,6 @@ def run(job: Job, messages: Messages) -> int:
             from winstat_cli.engine.alarms import is_silent_without_rows
 
             return ALERT_FIRED if is_silent_without_rows(job, resumer.saved if resumer else None, messages) else 0
-        if job.draws:
-            from winstat_cli.engine.charts import read_kept_numbers
-
-            read_kept_numbers(source)
         bad_rows = source.dataset.bad_rows if job.read.skips_bad_rows else None
         pipeline, schema = make_pipeline(source.plan, source.schema, messages, job.threads, bad_rows)
         if cluster and job.write.is_folder and not pipeline.reduces:
@@ -113,11 +111,13 @@ def run(job: Job, messages: Messages) -> int:
         _write(frames_of(batches, source.plan, if_none), source)
         source.point_out_similar_keys(source.keys)
         source.dataset.bad_rows.report()
+        # A report repeats the alarms that this says.
+        status = _status(source, pipeline)
         if job.draws:
             _draw(source, pipeline)
         if resumer:
             resumer.save(source, pipeline)
-        return _status(source, pipeline)
+        return status
 
 
 def held_bytes(source: Source, pipeline: Pipeline) -> int:

@@ -59,7 +59,8 @@ def _steps(plan: Plan) -> list[Step]:
         from winstat_cli.kernels.steps.filters import Newest
         from winstat_cli.kernels.steps.windows.step import Windows
 
-        if isinstance(steps[-1], Windows) and late_order == "file":
+        # A chart counts the earlier rows, or draws them.
+        if isinstance(steps[-1], Windows) and late_order == "file" and not job.draws:
             steps[-1].only_last = job.last
         steps.append(Newest(job.last, late_order))
     if request.lists_windows:

@@ -1,6 +1,6 @@
 """Any number of files as one table. Its columns and its clock are those of the first file's sample."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, takewhile
@@ -26,6 +26,7 @@ from winstat_cli.reading.time_column import ClockFinder
 from winstat_cli.reading.typed import value_type
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.clocks import day_order
+from winstat_cli.reading.values.numbers import NumberStyle
 from winstat_cli.reading.values.reader import may_start_with_day, time_cells
 from winstat_cli.reading.values.times import as_text
 from winstat_cli.reading.walk import Walk
@@ -62,6 +63,9 @@ def _is_pipe(location: Location) -> bool:
 
 
 class Dataset:
+    # How the first file spells the numbers of its columns of text.
+    styles: Mapping[str, NumberStyle] = {}
+
     def __init__(
         self, paths: Sequence[str], options: ReadOptions, messages: Messages, decimal: str | None = None
     ) -> None:
@@ -130,7 +134,7 @@ class Dataset:
         first, files = self._first.format, len(self.locations)
         self.name = first.name if files == 1 else f"{first.name} and {files - 1:,} more"
         self.columns, self.guesses, self.decimal = self._first.columns, first.guesses, first.decimal
-        self.is_text, self.has_header = first.is_text, first.has_header
+        self.is_text, self.has_header, self.styles = first.is_text, first.has_header, first.styles
         self.expected_rows = first.expected_rows if files == 1 else None
         self.sample = self._first.sample
         # Files that have been opened and not yet read, by their paths. A pipe cannot be opened again.

@@ -38,6 +38,7 @@ _NEXT = {
     "hour": ("minute",),
     "minute": ("second",),
 }
+_ALSO_MEASUREMENTS = ("q", "m", "mm", "d", "h", "hr", "s")
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _FILLER_WORDS = frozenset(["utc", "gmt", "local", "lst", "num", "number", "name"])
 
@@ -62,7 +63,16 @@ class PartFinder:
             parts = {name: part}
             while found := self._next_part(parts, prefix):
                 parts[found[0]] = found[1]
-            yield from (dict(list(parts.items())[:count]) for count in range(len(parts), 1, -1))
+            ways = (dict(list(parts.items())[:count]) for count in range(len(parts), 1, -1))
+            yield from (way for way in ways if not self._may_end_in_measurement(list(way), prefix))
+
+    def _may_end_in_measurement(self, names: Sequence[str], prefix: str) -> bool:
+        """After hour, mm may be rain. It is a part after hh, or if it is constant, or if it tells rows apart."""
+        before, last = ("".join(_key_words(name)).removeprefix(prefix) for name in names[-2:])
+        if last not in _ALSO_MEASUREMENTS or len(before) <= 2 or before == "yyyy":
+            return False
+        larger = list(zip(*map(self._sample, names[:-1]), strict=False))
+        return len(set(larger)) == len(larger) and len(set(self._sample(names[-1]))) > 1
 
     def _next_part(self, parts: Parts, prefix: str) -> tuple[str, str] | None:
         """All share a prefix, as start_year and start_month do."""

@@ -31,4 +31,5 @@ def one_of(flag: str, value: object, choices: Sequence[object]) -> None:
 def within(flag: str, value: float | None, low: float, high: float = MOST_ROWS, open_low: bool = False) -> None:
     if value is not None and not ((low < value if open_low else low <= value) and value <= high):
         limit = f" and at most {high:,}" if high < 1e300 else " and finite"
-        raise UsageError(f"{flag} must be {'above' if open_low else 'at least'} {low:,}{limit}, not {value}")
+        shown = str(value).removesuffix(".0")
+        raise UsageError(f"{flag} must be {'above' if open_low else 'at least'} {low:,}{limit}, not {shown}")

@@ -103,7 +103,7 @@ class Job:
         refuse(request.options.get("axis") and self.group_by, "--axis 1 works within each row, so -g does not apply")
         refuse(
             request.lists_windows and (self.picks_rows or self.draws),
-            "windows has no results for --only, --alert or --plot",
+            "windows has no results for --only, --alert or a chart",
         )
         refuse(self.along and self.times, "--along and --times cannot be used together", "Give one of them.")
         refuse(

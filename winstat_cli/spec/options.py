@@ -96,6 +96,13 @@ def _number(value: Any, flag: str, low: float, high: float = 1e300, open_low: bo
     return number
 
 
+def _quantile(value: Any, flag: str) -> float:
+    try:
+        return _number(value, flag, 0, 1)
+    except UsageError as error:
+        raise UsageError(error.message, "The 95th percentile is 0.95, or the statistic p95.") from None
+
+
 def _whole(value: Any, flag: str, low: int, wanted: str = "a whole number") -> int:
     value = int(value) if isinstance(value, str) and re.fullmatch(_INTEGER, value) else value
     refuse(
@@ -117,7 +124,13 @@ def _distance(value: Any, flag: str) -> Duration:
 
 def _rows_or_duration(value: Any, flag: str, low: int) -> int | Duration:
     if isinstance(value, Duration) or (isinstance(value, str) and not re.fullmatch(_INTEGER, value)):
-        return _duration(value, flag)
+        try:
+            return _duration(value, flag)
+        except UsageError as error:
+            is_word = isinstance(value, str) and value.isalpha()
+            raise UsageError(
+                error.message, "Write a count such as 20, or a duration such as 7d." if is_word else error.hint
+            ) from None
     return _whole(value, flag, low, "a whole number or a duration")
 
 
@@ -216,7 +229,7 @@ PARSERS: dict[str, Parser] = {
     "step": partial(_whole, low=1),
     "fill_limit": partial(_whole, low=1),
     "ddof": partial(_number, low=0, high=MOST_ROWS),
-    "quantile": partial(_number, low=0, high=1),
+    "quantile": _quantile,
     "annualize": partial(_number, low=0, open_low=True),
     **dict.fromkeys(("freq", "per", "reset", "every"), _duration),
     "na_option": partial(_choice, choices=NA_OPTIONS),

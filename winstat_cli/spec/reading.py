@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from winstat_cli.errors import UsageError
 from winstat_cli.frozen import frozen
-from winstat_cli.spec.checks import one_of
+from winstat_cli.spec.checks import one_of, within
 
 _MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "none": ""}
 
@@ -65,8 +65,8 @@ class ReadOptions:
         if self.time_format and "%" not in self.time_format:
             raise UsageError(f'--time-format needs fields such as %Y, and "{self.time_format}" has none')
         one_of("--file-order", self.file_order, ("name", "given", "time"))
-        if (self.skip_rows or 0) < 0 or (self.table_number is not None and self.table_number < 1):
-            raise UsageError("--skip-rows counts from 0, and --table-number from 1")
+        within("--skip-rows", self.skip_rows, 0)
+        within("--table-number", self.table_number, 1)
         if not all(self.column_names) or len(set(self.column_names)) < len(self.column_names):
             raise UsageError("--column-names must all differ, and none may be empty")
         try:

@@ -126,6 +126,7 @@ def _ewm(options: Options) -> Iterator[Window]:
     at_most_one(options, *_DECAYS)
     if not (option := next((name for name in _DECAYS if name in options), None)):
         raise UsageError(f"ewm needs one of {', '.join(map(flag_of, _DECAYS))}", "For example: --halflife 10")
+    window = replace(window, option=option)
     for label, value in options[option].by_label.items():
         if isinstance(value, Duration):
             yield replace(window, label=label, halflife=value)

@@ -1,9 +1,11 @@
 """The kinds of window, as data. Each has only its own fields, with defaults resolved, so equal windows are equal."""
 
+import re
 from dataclasses import KW_ONLY, field
 from typing import Literal
 
 from winstat_cli.frozen import comparable
+from winstat_cli.messages import counted
 from winstat_cli.names import Derived, Name
 from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.functions import UserFunction
@@ -51,6 +53,10 @@ class Window:
         """The option that makes it need every row at once, if one does."""
         return None
 
+    def describe(self, row: str) -> str:
+        """Its size for a chart's legend, if it has one. `row` is the word for a row."""
+        return ""
+
 
 @comparable
 class Sliding(Window):
@@ -81,6 +87,9 @@ class RowWindow(Sliding):
         last = {"trailing": 0, "center": (self.size - 1) // 2, "forward": self.size}[self.placement]
         return last - self.size + 1 - self.closed_early, last + self.closed_late
 
+    def describe(self, row: str) -> str:
+        return counted(self.size, row)
+
 
 @comparable
 class TimeWindow(Sliding):
@@ -89,6 +98,9 @@ class TimeWindow(Sliding):
     @property
     def durations(self) -> dict[str, Duration]:
         return {"--window": self.span} | super().durations
+
+    def describe(self, row: str) -> str:
+        return str(self.span)
 
 
 @comparable
@@ -122,10 +134,17 @@ class DecayWindow(Window):
     factor: float = 1.0
     ignore_na: bool = False
     halflife: Duration | None = None
+    # The option whose value `label` is, such as "span".
+    option: str = field(default="alpha", compare=False)
 
     @property
     def durations(self) -> dict[str, Duration]:
         return ({"--halflife": self.halflife} if self.halflife else {}) | super().durations
+
+    def describe(self, row: str) -> str:
+        # A formula works out a fraction such as 1/14, which then has many digits.
+        size = re.sub(r"(?<![\d.])(\d+\.0*\d{4})\d+", r"\1…", self.label)
+        return f"{self.option.rstrip('_').replace('halflife', 'half-life')} {size}"
 
 
 @comparable
@@ -148,6 +167,11 @@ class Lag(Window):
             return "--fill backfill"
         return "a negative --periods" if isinstance(self.periods, int) and self.periods < 0 else None
 
+    def describe(self, row: str) -> str:
+        if isinstance(self.periods, Duration):
+            return str(self.periods)
+        return counted(self.periods, row) if self.periods else ""
+
 
 @comparable
 class Bin(Window):
@@ -161,6 +185,9 @@ class Bin(Window):
     @property
     def durations(self) -> dict[str, Duration]:
         return {self.flag: self.every}
+
+    def describe(self, row: str) -> str:
+        return str(self.every)
 
 
 class WholeColumn(Window):

@@ -10,7 +10,8 @@ BINARY_FORMATS = ("parquet", "arrow", "xlsx")
 _EXTENSIONS = {name: name for name in FORMATS[:-1]} | {"md": "markdown", "htm": "html", "ndjson": "jsonl", "tab": "tsv"}
 _EXTENSIONS |= {"pq": "parquet", "parq": "parquet", "feather": "arrow", "ipc": "arrow"}
 _COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "zst": "zstd"}
-_UNWRITABLE = ("xls", "xlsm", "xlsb", "ods", "json", "zip", "xz", "png", "svg", "pdf", "orc", "avro")
+_UNWRITABLE = ("xls", "xlsm", "xlsb", "ods", "json", "zip", "xz", "orc", "avro")
+_PICTURES = ("png", "svg", "pdf")
 
 
 class ReaderGoneError(Exception):
@@ -53,6 +54,8 @@ class WriteOptions:
             raise UsageError("-o needs a path")
         if self.format not in (None, *FORMATS):
             raise UsageError(f'--format must be one of {", ".join(FORMATS)}, not "{self.format}"')
+        if not self.format and self.extension in _PICTURES:
+            raise UsageError(f"-o writes rows, not a .{self.extension} picture", "--plot-file saves a chart.")
         if not self.format and self.extension in _UNWRITABLE:
             raise UsageError(
                 f"winstat does not write .{self.extension} files", f"Choose --format from {', '.join(FORMATS)}."

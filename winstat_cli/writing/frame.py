@@ -25,6 +25,8 @@ class Frame:
     correlations: bool = False
     # --round has set its floats' digits, so a table shows them all.
     is_rounded: bool = False
+    # The columns that pass through only because of -k or -a, and so do not tell which row is which.
+    kept: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.columns[0])

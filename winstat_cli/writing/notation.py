@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _DIGITS_OF_SMALLEST, _DIGITS_OF_SPREAD = 2, 3
 _DECIMALS_OF_CORRELATIONS = 3
 # Any decimal of this many digits survives the way through a float.
 _SAFE_DIGITS = 15
+_ROUNDING_NOISE = 1e-13
 _MOST_DECIMALS, _MOST_WHOLE_DIGITS, _MOST_PLACES = 9, 9, 12
 _NUMBER = re.compile(r"[-+]?(?:\d{1,24}(?:\.\d{0,24})?|\.\d{1,24})(?:[eE][-+]?\d{1,3})?|[-+]?inf|", re.ASCII)
 _WHOLE_PART = re.compile(r"[^.eE]*")
@@ -46,8 +48,11 @@ def _magnitude(size: float) -> int:
 
 
 def _decimals_used(notation: Notation, values: Floats) -> int:
-    """Zeros that end every value are not counted."""
-    fractions = (notation.spell(value).partition("e")[0].partition(".")[2] for value in values.tolist())
+    """Zeros that end every value are not counted, unless digits follow them: 100.00004 is not 100."""
+    texts = list(map(notation.spell, values.tolist()))
+    if not np.allclose(list(map(float, texts)), values, rtol=_ROUNDING_NOISE, atol=0):
+        return notation.decimals or 0
+    fractions = (text.partition("e")[0].partition(".")[2] for text in texts)
     return max((len(fraction.rstrip("0")) for fraction in fractions), default=0)
 
 
@@ -74,7 +79,7 @@ def choose_notation(values: Floats, digits: int | None) -> Notation:
     return Notation(True, _decimals_used(scientific, values))
 
 
-class Column:
+class ColumnSpeller:
     """Spells a column, a part at a time. It widens for a later part that needs more room, and never narrows."""
 
     def __init__(self, digits: int | None = None, decimals: int | None = None) -> None:
@@ -92,6 +97,8 @@ class Column:
         texts: list[str] = texts_of(cells).to_pylist()
         if is_numeric(cells) or (any(texts) and all(map(_NUMBER.fullmatch, texts))):
             self.is_numbers = True
+            if _mixes_notations(texts):
+                texts = self._spell_floats(np.array([float(text or "nan") for text in texts]))
             return self._aligned(texts)
         return list(map(printable, texts))
 
@@ -115,6 +122,14 @@ class Column:
         ]
 
 
+def _mixes_notations(texts: Sequence[str]) -> bool:
+    """As a program that prints floats does, with 5e-05 beside 0.5. Each must be a float, so that no digit is lost."""
+    numbers = list(filter(None, texts))
+    if len({"e-" in text or "e+" in text for text in numbers}) < 2:
+        return False
+    return all(Decimal(repr(float(text))) == Decimal(text) for text in numbers)
+
+
 def _with_zeros(texts: list[str], is_scientific: bool) -> list[str]:
     """Gives all the same number of decimals, unless the zeros would claim more digits than a float has."""
     parts = [text.partition("e") for text in texts]
@@ -129,16 +144,20 @@ def _with_zeros(texts: list[str], is_scientific: bool) -> list[str]:
     return padded
 
 
-def spell_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[Column], list[list[str]]]:
+def spell_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[ColumnSpeller], list[list[str]]]:
     """The columns and their cells. `digits` shortens what the user has not rounded."""
     columns, cells = [], []
     for parts in zip(*(frame.columns for frame in frames), strict=True):
         joined = join_cells(parts)
         if isinstance(parts[0], np.ndarray):
             wanted = None if frames[0].is_rounded else digits
-            column = Column(decimals=_DECIMALS_OF_CORRELATIONS) if wanted and frames[0].correlations else Column(wanted)
+            column = (
+                ColumnSpeller(decimals=_DECIMALS_OF_CORRELATIONS)
+                if wanted and frames[0].correlations
+                else ColumnSpeller(wanted)
+            )
         else:
-            column = Column(digits if isinstance(joined, np.ndarray) and _has_long_values(joined) else None)
+            column = ColumnSpeller(digits if isinstance(joined, np.ndarray) and _has_long_values(joined) else None)
         columns.append(column)
         cells.append(column.spell(joined))
     return columns, cells

@@ -2,19 +2,22 @@
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from winstat_cli.frozen import frozen
-from winstat_cli.writing.chart import legible
+from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.notation import DIGITS, shade, spell_frames
 from winstat_cli.writing.output import committed
-from winstat_cli.writing.plot_file import NARROW, WIDE, Picture
+from winstat_cli.writing.plot_file import NARROW, WIDE, Picture, Size
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 200, 50, 200
+_LONGEST_UNWRAPPED_CELL = 40
+_MOST_ROWS_ABOVE_CHART = 10
+_DATE_AND_TIME = re.compile(r"([\d./-]{6,10}) ([\d:.+Z-]{4,24})")
 _STYLE = """
 :root { color-scheme: only light; }
 body { margin: 0 auto; padding: 32px 24px; max-width: 960px; background: #fff; color: #22272e;
@@ -37,6 +40,8 @@ th:first-child, td:first-child { padding-left: 0; }
 .number { text-align: right; white-space: pre; }
 td.long, th.long { min-width: 14em; white-space: normal; overflow-wrap: anywhere; }
 pre { margin: 8px 0; padding: 12px; border-radius: 6px; background: #f4f6f8; font-size: 13px; white-space: pre-wrap; }
+.stamp { white-space: normal; }
+.stamp span, pre span { white-space: nowrap; }
 @media screen and (max-width: 600px) {
   body { padding: 20px 14px; }
   h1 { font-size: 21px; }
@@ -60,8 +65,8 @@ def _text(text: str) -> str:
     return html.escape(legible(text))
 
 
-def _figure(picture: Picture, width: float, name: str) -> str:
-    svg = picture.render("svg", width, with_heading=False).decode()
+def _figure(picture: Picture, size: Size, name: str) -> str:
+    svg = picture.render("svg", size, with_heading=False).decode()
     # Inside a page an SVG needs no prologue, and two must not have the same names for their groups.
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
     opening, _, rest = svg.partition(">")
@@ -71,12 +76,15 @@ def _figure(picture: Picture, width: float, name: str) -> str:
 
 def _cell(tag: str, text: str, is_number: bool, style: str = "") -> str:
     kinds = ["number"] if is_number else []
-    if len(text) > 40:
+    if len(text) > _LONGEST_UNWRAPPED_CELL:
         kinds.append("long")
     attributes = (f' class="{" ".join(kinds)}"' if kinds else "") + (f' style="{style}"' if style else "")
     if is_number and tag == "td":
         # Figure spaces are as wide as digits, so they keep the decimal points in line.
         return f"<td{attributes}>{_text(text.lstrip().replace(' ', chr(0x2007)))}</td>"
+    if stamp := _DATE_AND_TIME.fullmatch(text):
+        # Where the table would not fit, the time goes under the date, and leaves room for the numbers.
+        return f'<{tag} class="stamp"><span>{stamp[1]}</span> <span>{stamp[2]}</span></{tag}>'
     return f"<{tag}{attributes}><bdi>{_text(legible(text, _LONGEST_CELL))}</bdi></{tag}>"
 
 
@@ -99,17 +107,7 @@ def _table(whole: Frame) -> Iterator[str]:
             yield f"<p>The first {shown} of {count:,} {noun}.</p>"
 
 
-def _lines(picture: Picture, listing: Listing, command: str) -> Iterator[str]:
-    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
-    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-    yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-    yield f"<title>{_text(picture.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
-    yield f"<h1><bdi>{_text(picture.title)}</bdi></h1>\n<p>{_text(picture.subtitle)}</p>"
-    if listing.is_alarm:
-        yield f'<p class="alarm">Alert: {_text(listing.heading)}</p>'
-    # A wide chart that is shrunk to fit a phone cannot be read.
-    yield from (_figure(picture, WIDE, "wide"), _figure(picture, NARROW, "narrow"))
+def _listing(listing: Listing) -> Iterator[str]:
     yield f"<h2>{_text(listing.heading)}</h2>"
     if listing.remark:
         yield f"<p>{_text(listing.remark)}</p>"
@@ -117,10 +115,34 @@ def _lines(picture: Picture, listing: Listing, command: str) -> Iterator[str]:
         yield from _table(listing.rows)
     elif not listing.remark:
         yield "<p>There are no rows.</p>"
-    yield "<h2>Command</h2>\n<pre>" + "\n".join(map(_text, command.split("\n"))) + "</pre>\n</body>\n</html>\n"
 
 
-def save_page(path: str, picture: Picture, listing: Listing, command: str) -> None:
-    page = "\n".join(_lines(picture, listing, command))
+def _command(command: str) -> str:
+    """A browser would break a line after an option's hyphen."""
+    text = "\n".join(map(_text, command.split("\n")))
+    return re.sub(r"(?<= )--?[a-z][a-z-]{0,30}", r"<span>\g<0></span>", text)
+
+
+def _lines(picture: Picture, listing: Listing, alarms: Sequence[str], command: str) -> Iterator[str]:
+    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
+    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+    yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+    yield f"<title>{_text(picture.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
+    yield f"<h1><bdi>{_text(picture.title)}</bdi></h1>\n<p>{_text(picture.subtitle)}</p>"
+    for alarm in [listing.heading, *alarms] if listing.is_alarm else alarms:
+        yield f'<p class="alarm">Alert: {_text(alarm)}</p>'
+    # A wide chart that is shrunk to fit a phone cannot be read.
+    figures = [_figure(picture, WIDE, "wide"), _figure(picture, NARROW, "narrow")]
+    if listing.is_alarm and len(listing.rows) <= _MOST_ROWS_ABOVE_CHART:
+        yield from (*_listing(listing), *figures)
+    else:
+        yield from (*figures, *_listing(listing))
+    yield f"<h2>Command</h2>\n<pre>{_command(command)}</pre>\n</body>\n</html>\n"
+
+
+def save_page(path: str, picture: Picture, listing: Listing, alarms: Sequence[str], command: str) -> None:
+    """`alarms` are those that no row stands for, such as a group's silence."""
+    page = "\n".join(_lines(picture, listing, alarms, command))
     with committed(path) as destination:
         destination.write(page.encode())

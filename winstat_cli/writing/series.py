@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from winstat_cli.dtypes import Floats
+from winstat_cli.names import Name
+
+# Base units with their powers.
+Unit = frozenset[tuple[Hashable, int]]
 
 STRETCHES = 1000
 # Values are drawn no larger, so that an axis's length cannot overflow.
-_LARGEST = 1e300
+LARGEST = 1e300
+# A stretch with no rows breaks a line if it is this many usual steps long, and this share of the whole line.
+_STEPS_OF_OUTAGE, _SHARE_OF_OUTAGE = 10, 1 / 50
 
 
 class Points(NamedTuple):
@@ -33,6 +39,16 @@ class Points(NamedTuple):
         rows = np.unique(np.concatenate(kept))
         return Points(x[rows], y[rows])
 
+    def broken_at_outages(self) -> "Points":
+        """A line across a long stretch with no rows would look like a trend."""
+        x, y = self
+        steps = np.diff(x)
+        if not (steps > 0).any():
+            return self
+        longest = max(_STEPS_OF_OUTAGE * np.median(steps[steps > 0]), _SHARE_OF_OUTAGE * (x[-1] - x[0]))
+        ends = np.flatnonzero(steps > longest) + 1
+        return Points(np.insert(x, ends, x[ends]), np.insert(y, ends, np.nan))
+
     @property
     def travel(self) -> float:
         """How far its line goes up and down in all."""
@@ -48,11 +64,9 @@ def merged(*parts: Points) -> Points:
     return Points(x[order], y[order])
 
 
-class Trace(dict[int, Points]):
-    """One column's points, by group."""
-
+class PointsByGroup(dict[int, Points]):
     def add(self, group: int, x: Floats, y: Floats) -> None:
-        new = Points(x, np.where(np.isinf(y), np.nan, y.clip(-_LARGEST, _LARGEST)))
+        new = Points(x, np.where(np.isinf(y), np.nan, y.clip(-LARGEST, LARGEST)))
         self[group] = merged(self.get(group, NO_POINTS), new).thinned(STRETCHES)
 
 
@@ -61,7 +75,9 @@ class Scale(NamedTuple):
 
     family: Hashable
     # None for a constant, which goes with any.
-    unit: Hashable
+    unit: Unit | None
+    # For a level of an input column, such as a price or its mean, that column. A change or a spread has none.
+    column: Name | None = None
 
 
 @dataclass(eq=False)
@@ -73,6 +89,10 @@ class Series:
     tested_as: int | None = None
     # "open", "high", "low" or "close", for a part of a candle.
     candle_part: str | None = None
-    points: Trace = field(default_factory=Trace)
+    points: PointsByGroup = field(default_factory=PointsByGroup)
     # The rows that the test has picked.
-    marks: Trace = field(default_factory=Trace)
+    marks: PointsByGroup = field(default_factory=PointsByGroup)
+
+    @property
+    def is_tested(self) -> bool:
+        return self.tested_as is not None

@@ -1,50 +1,169 @@
 """Tables for people. A terminal gets the head and tail of a long result; a slow pipe's rows appear as they come."""
 
 import io
-import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from rich.cells import cell_len, set_cell_size
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from winstat_cli.messages import printable
+from winstat_cli.messages import printable, wants_colour
 from winstat_cli.writing.encoder import Encoder, Write
+from winstat_cli.writing.fitting import shortened
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.notation import DIGITS, Column, join_cells, shade, spell_frames
+from winstat_cli.writing.notation import DIGITS, ColumnSpeller, join_cells, shade, spell_frames
 
 END_ROWS = 10
+# A terminal shows a result whole up to this many rows.
+_MOST_SHOWN_WHOLE = 3 * END_ROWS
 _MOST_LAID_OUT = 200
-_LONGEST_LABEL = 32
+_LONGEST_LABEL, _SHORTEST_LABEL = 32, 4
+# The room that a slow pipe's results get from the start, before the point and for all the digits of a float.
+_LIVE_WHOLE_DIGITS, _ALL_DIGITS = 4, 17
 _GAP = "  "
 _UNLIMITED = 10**6
-
-
-def wants_colour(on_terminal: bool) -> bool:
-    return on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-
-
-def shortened(text: str, width: int) -> str:
-    return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
-
-
-def _fitted(text: str, width: int, column: Column) -> str:
-    padding = " " * (width - cell_len(text))
-    return padding + text if column.is_numbers else text + padding
 
 
 def _span(widths: Iterable[int]) -> int:
     return sum(width + len(_GAP) for width in widths) - len(_GAP)
 
 
-def _ends(frames: list[Frame], last: bool) -> Iterator[Frame]:
-    wanted = END_ROWS
+class _Layout(NamedTuple):
+    columns: list[ColumnSpeller]
+    widths: list[int]
+
+    def fitted(self, text: str, place: int) -> str:
+        padding = " " * (self.widths[place] - cell_len(text))
+        return padding + text if self.columns[place].is_numbers else text + padding
+
+    def rule(self, places: Iterable[int]) -> str:
+        return "─" * _span(self.widths[place] for place in places)
+
+
+def _end_rows(frames: Sequence[Frame], last: bool) -> list[Frame]:
+    wanted, parts = END_ROWS, []
     for frame in reversed(frames) if last else frames:
         if wanted > 0 and len(frame):
-            yield frame.part(slice(max(len(frame) - wanted, 0), None) if last else slice(wanted))
+            parts.append(frame.part(slice(max(len(frame) - wanted, 0), None) if last else slice(wanted)))
             wanted -= len(frame)
+    return parts[::-1] if last else parts
+
+
+class _HeldRows:
+    """All rows, until they are cut. From then on, the first and the last few."""
+
+    def __init__(self) -> None:
+        self.frames: list[Frame] = []
+        self.count, self.is_cut = 0, False
+
+    def add(self, frame: Frame) -> None:
+        self.frames.append(frame)
+        self.count += len(frame)
+
+    def cut(self) -> None:
+        self.frames, self.is_cut = _end_rows(self.frames, last=False) + _end_rows(self.frames, last=True), True
+
+
+class _FlowingTable:
+    """Prints rows as they come, in columns that can only widen."""
+
+    def __init__(self, layout: _Layout, write: Write) -> None:
+        self._layout, self._write = layout, write
+
+    def leave_room(self, frames: Sequence[Frame], cells: list[list[str]]) -> None:
+        """For results that will be longer than the first few."""
+        columns, widths = self._layout
+        for place, column in enumerate(columns):
+            if column.has_floats:
+                column.before = max(column.before, _LIVE_WHOLE_DIGITS)
+                column.after = max(column.after, (column.digits or _ALL_DIGITS) + 1)
+                cells[place] = column.spell(join_cells([frame.columns[place] for frame in frames]))
+                widths[place] = max(widths[place], column.before + column.after)
+
+    def print_header(self, names: Sequence[str]) -> None:
+        self.print_cells([[printable(name)] for name in names])
+        self._write(f"{self._layout.rule(range(len(names)))}\n".encode())
+
+    def print_frame(self, frame: Frame) -> None:
+        pairs = zip(self._layout.columns, frame.columns, strict=True)
+        self.print_cells([column.spell(join_cells([cells])) for column, cells in pairs])
+
+    def print_cells(self, cells: list[list[str]]) -> None:
+        columns, widths = self._layout
+        for place, column in enumerate(columns):
+            widths[place] = max(widths[place], column.before + column.after)
+        fitted = [[self._layout.fitted(text, place) for text in texts] for place, texts in enumerate(cells)]
+        self._write("".join(_GAP.join(row).rstrip() + "\n" for row in zip(*fitted, strict=True)).encode())
+
+
+class _FoldedTable:
+    """A table whose rows are all known, fitted to a width."""
+
+    def __init__(self, rows: _HeldRows, layout: _Layout, cells: list[list[str]], width: int) -> None:
+        self._rows, self._cells, self._width = rows, cells, width
+        self._layout = self._narrowed(layout) if _span(layout.widths) > width else layout
+
+    def _narrowed(self, layout: _Layout) -> _Layout:
+        """Cuts long labels and names, but no number."""
+        columns, widths = layout
+        longest = max(min(_LONGEST_LABEL, self._width // 2 - len(_GAP)), _SHORTEST_LABEL)
+        widest = widths.index(max(widths))
+        # If cutting one column is enough, that one keeps what room there is.
+        room = widths[widest] - (_span(widths) - self._width)
+        limits = (
+            max(longest, column.before + column.after, room if place == widest else 0)
+            for place, column in enumerate(columns)
+        )
+        return _Layout(columns, list(map(min, widths, limits)))
+
+    def _folds(self) -> Iterator[list[int]]:
+        """Columns that do not fit go in a further table below, beside the first labels again."""
+        frame, widths = self._rows.frames[0], self._layout.widths
+
+        def fit(places: Iterable[int], width: int) -> bool:
+            return _span(widths[place] for place in places) <= width
+
+        lead: list[int] = []
+        for place, (name, cells) in enumerate(zip(frame.names, frame.columns, strict=True)):
+            if isinstance(cells, np.ndarray):
+                break
+            if name not in frame.kept and fit([*lead, place], self._width // 2):
+                lead.append(place)
+        fold = list(lead)
+        for place in (place for place in range(len(widths)) if place not in lead):
+            if len(fold) > len(lead) and not fit([*fold, place], self._width):
+                yield sorted(fold)
+                fold = list(lead)
+            fold.append(place)
+        yield sorted(fold)
+
+    def _column(self, place: int) -> list[Text]:
+        """Its name, and then its cells."""
+        frames, layout = self._rows.frames, self._layout
+        name, *texts = (
+            Text(layout.fitted(shortened(text, layout.widths[place]), place))
+            for text in (printable(frames[0].names[place]), *self._cells[place])
+        )
+        name.stylize("bold")
+        if frames[0].correlations and isinstance(frames[0].columns[place], np.ndarray):
+            values = np.concatenate([frame.columns[place] for frame in frames]).tolist()
+            for text, value in zip(texts, values, strict=True):
+                text.stylize(" on ".join(shade(value)) if value == value else "")
+        if self._rows.is_cut:
+            texts.insert(END_ROWS, Text(layout.fitted("…", place), "dim"))
+        return [name, *texts]
+
+    def lines(self, with_header: bool) -> Iterator[Text]:
+        for number, places in enumerate(self._folds()):
+            if number:
+                yield Text()
+            names, *rows = (Text(_GAP).join(row) for row in zip(*map(self._column, places), strict=True))
+            if with_header:
+                yield from (names, Text(self._layout.rule(places), "dim"))
+            yield from rows
 
 
 class PeopleTable(Encoder):
@@ -52,135 +171,62 @@ class PeopleTable(Encoder):
         super().__init__(write, with_header)
         self.on_terminal, self.all_rows = on_terminal, all_rows
         self.width = shutil.get_terminal_size().columns if on_terminal else _UNLIMITED
-        self._head: list[Frame] = []
-        self._tail: list[Frame] = []
-        self._rows = 0
-        # Whether rows are printed as they come.
-        self._flows = False
-        self._columns: list[Column] = []
-        self._widths: list[int] = []
+        self._held = _HeldRows()
+        self._flowing: _FlowingTable | None = None
 
     def encode(self, frame: Frame) -> Frame:
         return frame
 
     def put(self, encoded: Frame) -> None:
-        self._rows += len(encoded)
-        if self._flows:
-            self._print_rows(self._spelt(encoded))
-        elif encoded.live or (self.all_rows and self._rows > _MOST_LAID_OUT):
-            self._start_flow([*self._head, *self._tail, encoded])
-        elif self.all_rows or self._rows <= 3 * END_ROWS or (encoded.correlations and self._rows <= _MOST_LAID_OUT):
-            self._head.append(encoded)
-        else:
-            if not self._tail:
-                self._head = self._tail = [*self._head, encoded]
-                self._head = list(_ends(self._head, last=False))
-            else:
-                self._tail.append(encoded)
-            self._tail = list(_ends(self._tail, last=True))[::-1]
+        if self._flowing:
+            self._flowing.print_frame(encoded)
+            return
+        self._held.add(encoded)
+        if encoded.live or (self.all_rows and self._held.count > _MOST_LAID_OUT):
+            self._flowing = self._start_flow(self._held.frames)
+        elif not self.all_rows and self._held.count > (_MOST_LAID_OUT if encoded.correlations else _MOST_SHOWN_WHOLE):
+            self._held.cut()
 
-    def _lay_out(self, frames: Sequence[Frame]) -> list[list[str]]:
-        """Sets the columns, and returns their cells. --format table has all digits, if they fit."""
+    def _laid_out(self, frames: Sequence[Frame]) -> tuple[_Layout, list[list[str]]]:
+        """And the cells. --format table has all digits, if they fit."""
         first = frames[0]
         is_brief = self.on_terminal and (not self.all_rows or first.correlations or frames[-1].live)
         for digits in (DIGITS,) if is_brief else (None, DIGITS):
-            self._columns, cells = spell_frames(frames, digits)
-            self._widths = [
+            columns, cells = spell_frames(frames, digits)
+            widths = [
                 max(map(cell_len, [printable(name), *texts])) for name, texts in zip(first.names, cells, strict=True)
             ]
-            if _span(self._widths) <= self.width:
+            if _span(widths) <= self.width:
                 break
-        return cells
+        return _Layout(columns, widths), cells
 
-    def _start_flow(self, frames: list[Frame]) -> None:
-        cells = self._lay_out(frames)
-        self._flows = True
+    def _start_flow(self, frames: Sequence[Frame]) -> _FlowingTable:
+        layout, cells = self._laid_out(frames)
+        table = _FlowingTable(layout, self.write)
         if frames[-1].live:
-            # Later results will be longer than the first few.
-            for place, column in enumerate(self._columns):
-                if column.has_floats:
-                    column.before, column.after = max(column.before, 4), max(column.after, (column.digits or 17) + 1)
-                    cells[place] = column.spell(join_cells([frame.columns[place] for frame in frames]))
-                    self._widths[place] = max(self._widths[place], column.before + column.after)
+            table.leave_room(frames, cells)
+        if self._held.is_cut:
+            cells = [[*texts[:END_ROWS], "…", *texts[END_ROWS:]] for texts in cells]
         if self.with_header:
-            self._print_rows([[printable(name)] for name in frames[0].names])
-            self.write(f"{'─' * _span(self._widths)}\n".encode())
-        self._print_rows(cells)
+            table.print_header(frames[0].names)
+        table.print_cells(cells)
+        return table
 
-    def _spelt(self, frame: Frame) -> list[list[str]]:
-        return [column.spell(join_cells([cells])) for column, cells in zip(self._columns, frame.columns, strict=True)]
-
-    def _print_rows(self, cells: list[list[str]]) -> None:
-        fitted = []
-        for place, (column, texts) in enumerate(zip(self._columns, cells, strict=True)):
-            width = self._widths[place] = max(self._widths[place], column.before + column.after)
-            fitted.append([_fitted(text, width, column) for text in texts])
-        self.write("".join(_GAP.join(row).rstrip() + "\n" for row in zip(*fitted, strict=True)).encode())
+    def _footer(self, is_brief: bool) -> Iterator[Text]:
+        if self._held.is_cut:
+            digits = f", to about {DIGITS} digits" if is_brief else ""
+            yield Text(f"{2 * END_ROWS} of {self._held.count:,} rows{digits}; --format table shows all", "dim")
+        elif self.all_rows and is_brief:
+            yield Text(f"about {DIGITS} digits shown; --format csv has all", "dim")
 
     def end(self) -> None:
-        if self._flows:
+        if self._flowing:
             return
-        frames, page = [*self._head, *self._tail], io.StringIO()
-        cells, coloured = self._lay_out(frames), wants_colour(self.on_terminal)
-        if _span(self._widths) > self.width:
-            self._narrow()
+        layout, cells = self._laid_out(self._held.frames)
+        lines = _FoldedTable(self._held, layout, cells, self.width).lines(self.with_header)
+        page, coloured = io.StringIO(), wants_colour(self.on_terminal)
         console = Console(
             file=page, width=_UNLIMITED, height=25, force_terminal=coloured, color_system="auto" if coloured else None
         )
-        for number, places in enumerate(self._folds(frames[0])):
-            if number:
-                console.print()
-            console.print(Text("\n").join(self._lines(frames, places, cells)))
-        is_brief = any(column.digits for column in self._columns)
-        if self._tail:
-            digits = f", to about {DIGITS} digits" if is_brief else ""
-            console.print(Text(f"{2 * END_ROWS} of {self._rows:,} rows{digits}; --format table shows all", "dim"))
-        elif self.all_rows and is_brief:
-            console.print(Text(f"about {DIGITS} digits shown; --format csv has all", "dim"))
+        console.print(Text("\n").join([*lines, *self._footer(any(column.digits for column in layout.columns))]))
         self.write("".join(line.rstrip(" ") + "\n" for line in page.getvalue().splitlines()).encode())
-
-    def _narrow(self) -> None:
-        """Cuts long labels and names, but no number."""
-        longest = max(min(_LONGEST_LABEL, self.width // 2 - len(_GAP)), 4)
-        widest = max(range(len(self._widths)), key=self._widths.__getitem__)
-        # If cutting one column is enough, that one keeps what room there is.
-        room = self._widths[widest] - (_span(self._widths) - self.width)
-        for place, column in enumerate(self._columns):
-            least = max(longest, column.before + column.after, room if place == widest else 0)
-            self._widths[place] = min(self._widths[place], least)
-
-    def _folds(self, frame: Frame) -> Iterator[list[int]]:
-        """Columns that do not fit go in a further table below, beside the first labels again."""
-        lead: list[int] = []
-        for place, cells in enumerate(frame.columns):
-            if isinstance(cells, np.ndarray) or _span(self._widths[: place + 1]) > self.width // 2:
-                break
-            lead.append(place)
-        fold = list(lead)
-        for place in range(len(lead), len(self._widths)):
-            if len(fold) > len(lead) and _span(self._widths[each] for each in (*fold, place)) > self.width:
-                yield fold
-                fold = list(lead)
-            fold.append(place)
-        yield fold
-
-    def _lines(self, frames: list[Frame], places: list[int], cells: list[list[str]]) -> Iterator[Text]:
-        first, shown = frames[0], []
-        for place in places:
-            width, column = self._widths[place], self._columns[place]
-            name, *texts = (
-                Text(_fitted(shortened(text, width), width, column))
-                for text in (printable(first.names[place]), *cells[place])
-            )
-            name.stylize("bold")
-            if first.correlations and isinstance(first.columns[place], np.ndarray):
-                values = np.concatenate([frame.columns[place] for frame in frames]).tolist()
-                for text, value in zip(texts, values, strict=True):
-                    text.stylize(" on ".join(shade(value)) if value == value else "")
-            if self._tail:
-                texts.insert(END_ROWS, Text(_fitted("…", width, column), "dim"))
-            shown.append([name, *texts])
-        names, *rows = (Text(_GAP).join(row) for row in zip(*shown, strict=True))
-        if self.with_header:
-            yield from (names, Text("─" * _span(self._widths[place] for place in places), "dim"))
-        yield from rows

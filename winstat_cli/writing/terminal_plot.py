@@ -10,9 +10,10 @@ import plotext
 from rich.cells import cell_len
 
 from winstat_cli.dtypes import Floats
-from winstat_cli.writing.chart import Chart, Panel, Range, Style
+from winstat_cli.messages import wants_colour
+from winstat_cli.writing.chart import NOTHING_TO_DRAW, Chart, Panel, Range, Style
+from winstat_cli.writing.fitting import shortened
 from winstat_cli.writing.series import Points
-from winstat_cli.writing.table import shortened, wants_colour
 from winstat_cli.writing.ticks import Ticks
 
 # Of the 256 colours, those that show on a dark and on a light background.
@@ -42,10 +43,10 @@ class _Plot:
         """The symbol and the colour. Without colours, symbols tell the lines apart."""
         if style.is_backdrop:
             return "braille" if self.coloured else "·", _GREY
-        colour = _GREY if style.colour is None else _COLOURS[style.colour % len(_COLOURS)]
-        first = min(curve.style.colour or 0 for curve in panel.curves if not curve.style.is_backdrop)
-        number = style.dash if self.coloured or style.colour is None else style.colour - first
-        return _SYMBOLS[number % len(_SYMBOLS)], colour
+        number = panel.colour_of(style)
+        uncoloured = (style.line or 0) if style.group is None else style.group
+        symbol = panel.dash_of(style) if self.coloured else uncoloured
+        return _SYMBOLS[symbol % len(_SYMBOLS)], _GREY if number is None else _COLOURS[number % len(_COLOURS)]
 
     def _flowed(self, items: Iterable[tuple[str, str, str]]) -> Iterator[str]:
         """Each item is a key, its style and its words. They fill as few lines as they can."""
@@ -65,7 +66,7 @@ class _Plot:
         for style, label in panel.legend:
             symbol, colour = self._look(style, panel)
             key = symbol.replace("braille", "━" if self.coloured else "⠒") * 2
-            if not (self.coloured or style.is_backdrop) and style.colour is None:
+            if not self.coloured and panel.has_groups and style.line is not None:
                 # The symbols stand for the groups, and none are left for each group's lines.
                 key = ""
             items.append((key, f"38;5;{colour}", label))
@@ -78,7 +79,7 @@ class _Plot:
         parts = [(shortened(text, self.width), code, "") for text, code in ((chart.title, "1"), (chart.subtitle, "2"))]
         yield from (heading := list(self._flowed(part for part in parts if part[0])))
         if not chart.panels:
-            yield "There is nothing to draw."
+            yield NOTHING_TO_DRAW
             return
         legends = list(map(self._legend, chart.panels))
         # One line is for the labels of the axis, and one is left for the prompt.
@@ -108,9 +109,9 @@ class _Plot:
             return figure.signal(_share(points.x, reach), _share(points.y, panel.limits), marker=marker)
 
         for style, points in panel.curves:
-            x, y = points = points.thinned(2 * self.width)
+            x, y = points = points.thinned(2 * self.width).broken_at_outages()
             # Joined up, noisy input would fill the frame and bury its results.
-            is_dotted = style.is_backdrop and points.travel > self.width * panel.limits.length / 2
+            is_dotted = style.is_backdrop and panel.crossings(points) > self.width / 2
             shown = np.flatnonzero((y >= panel.limits.low) & (y <= panel.limits.high) if is_dotted else ~np.isnan(y))
             if len(shown):
                 symbol, colour = self._look(style, panel)

@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from itertools import dropwhile
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats
 from winstat_cli.frozen import frozen
+from winstat_cli.zones import DAY_SECONDS, Zone
 
-DAY = 86_400
 _NANOSECONDS = 10**9
 _MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+# Seconds by which rounding may put a tick outside its axis.
+_LEEWAY = 1e-6
+# A change of the clocks may bring two ticks together, but no closer than this.
+_LEAST_SHARE_OF_STEP = 0.6
+_LETTERS_A_TICK, _MOST_TICKS, _GAP_BETWEEN_LABELS = 7, 12, 3
 _SUFFIXES = {6: "M", 9: "B", 12: "T"}
 # In nanoseconds: fractions of a second, then round numbers of seconds, minutes and hours.
 _CLOCK_STEPS = [
@@ -68,29 +74,55 @@ def spell_number(value: float, digits: int = 6) -> str:
 
 @frozen
 class Axis:
-    """What the rows are laid along. Times are seconds of the wall clock after `origin`, which keeps their fractions."""
+    """What the rows are laid along. Times are instants, in seconds after `origin`, which keeps their fractions."""
 
     kind: Literal["row", "distance", "time", "time of day"]
     name: str
     origin: int = 0
-    zone: str = ""
+    zone_name: str = ""
+    # In seconds. It bears only on where the ticks are, and what they say.
+    zone: Zone | None = None
 
     def ticks(self, x: Floats, width: int) -> Ticks:
         """For these places, on an axis with room for that many characters."""
         low, high = float(x.min()), float(x.max())
-        for most in range(min(max(width // 7, 2), 12), 1, -1):
+        for most in range(min(max(width // _LETTERS_A_TICK, 2), _MOST_TICKS), 1, -1):
             if self.kind in ("row", "distance"):
                 ticks = number_ticks(low, high, most, whole=self.kind == "row")
             else:
-                ticks = self._time_ticks(low, high, most, self._coarsest_unit(x))
-            if len(ticks.places) * (max(map(len, ticks.labels)) + 3) <= width:
+                ticks = self._time_ticks(x, most)
+            if len(ticks.places) * (max(map(len, ticks.labels)) + _GAP_BETWEEN_LABELS) <= width:
                 break
         return ticks
 
     def spell_range(self, x: Floats) -> str:
-        first, last = (self._spell(float(end), self._coarsest_unit(x)) for end in (x.min(), x.max()))
+        unit = self._coarsest_unit(self._walls(x))
+        first, last = (self._spell(end, unit) for end in self._walls(np.array([x.min(), x.max()])).tolist())
         text = first if first == last else f"{first} to {last.removeprefix(first.partition(' ')[0] + ' ')}"
-        return f"{self.name} {text}" if self.kind in ("row", "distance") else f"{text} {self.zone}".rstrip()
+        return f"{self.name} {text}" if self.kind in ("row", "distance") else f"{text} {self.zone_name}".rstrip()
+
+    def _offsets(self, x: Floats) -> Floats:
+        if not self.zone:
+            return np.zeros(len(x))
+        return self.zone.offsets(np.floor(x).astype(np.int64) + self.origin).astype(float)
+
+    def _walls(self, x: Floats) -> Floats:
+        """What the zone's clock shows at those places."""
+        return x + self._offsets(x)
+
+    def _at_instants(self, ticks: Ticks, low: float, high: float) -> Ticks:
+        """From ticks of the wall clock. When clocks change, a time that it shows may come twice, or never."""
+        walls, labels = np.array(ticks.places), dict[float, str]()
+        for side in (-DAY_SECONDS, DAY_SECONDS):
+            offsets = self._offsets(walls + side)
+            places = walls - offsets
+            is_real = (self._offsets(places) == offsets) & (places > low - _LEEWAY) & (places < high + _LEEWAY)
+            labels |= {float(places[tick]): ticks.labels[tick] for tick in np.flatnonzero(is_real)}
+        least_step, kept = np.diff(walls).min() * _LEAST_SHARE_OF_STEP if len(walls) > 1 else 0, list[float]()
+        for place in sorted(labels):
+            if not kept or place - kept[-1] >= least_step:
+                kept.append(place)
+        return Ticks(kept, [labels[place] for place in kept])
 
     def _spell(self, place: float, unit: str) -> str:
         if self.kind in ("row", "distance"):
@@ -110,33 +142,40 @@ class Axis:
         units = "YMD" if x.min() < x.max() else "D"
         return next((unit for unit in units if (stamps.astype(f"datetime64[{unit}]") == stamps).all()), "")
 
-    def _time_ticks(self, low: float, high: float, most: int, unit: str) -> Ticks:
-        if low < high:
-            finer = None
-            for ticks in self._ever_coarser(low, high, most, unit):
+    def _time_ticks(self, x: Floats, most: int) -> Ticks:
+        walls, low, high = self._walls(x), float(x.min()), float(x.max())
+        unit, finer = self._coarsest_unit(walls), None
+        if walls.min() < walls.max():
+            for wall_ticks in self._ever_coarser(float(walls.min()), float(walls.max()), most, unit):
+                ticks = self._at_instants(wall_ticks, low, high)
                 if len(ticks.places) <= most:
-                    return ticks if len(ticks.places) > 1 or not finer else finer
+                    ticks = ticks if len(ticks.places) > 1 or not finer else finer
+                    if ticks.places:
+                        return ticks
                 finer = ticks
-        return Ticks([low], [self._spell(low, unit)])
+        return Ticks([low], [self._spell(float(walls[x.argmin()]), unit)])
 
     def _ever_coarser(self, low: float, high: float, most: int, coarsest_unit: str) -> Iterator[Ticks]:
         least = (high - low) / (4 * most)
         if not coarsest_unit:
             yield from (self._clock_ticks(low, high, step) for step in _CLOCK_STEPS if step >= least * _NANOSECONDS)
-        for unit, days, sizes in _CALENDAR_STEPS["DMY".index(coarsest_unit) :]:
-            yield from (self._calendar_ticks(low, high, unit, size) for size in sizes if size * days * DAY >= least)
+        for unit, days, sizes in dropwhile(lambda steps: steps[0] != (coarsest_unit or "D"), _CALENDAR_STEPS):
+            yield from (
+                self._calendar_ticks(low, high, unit, size) for size in sizes if size * days * DAY_SECONDS >= least
+            )
 
     def _clock_ticks(self, low: float, high: float, step: int) -> Ticks:
         start = self.origin * _NANOSECONDS
         first, last = (start + round(end * _NANOSECONDS) for end in (low, high))
         instants = range(-(-first // step) * step, last + 1, step)
-        decimals = len(str(step)) - len(str(step).rstrip("0"))
-        length = 5 if step >= 60 * _NANOSECONDS else 8 if decimals >= 9 else 18 - decimals
+        shows_seconds = step < 60 * _NANOSECONDS
+        decimals = f".{step % _NANOSECONDS:09}".rstrip(".0")
+        length = len("HH:MM:SS" + decimals if shows_seconds else "HH:MM")
         labels = []
         for instant in instants:
             seconds, fraction = divmod(instant, _NANOSECONDS)
             date, _, time = str(np.datetime64(seconds, "s")).partition("T")
-            opens_day = length == 5 and seconds % DAY == 0 and self.kind == "time"
+            opens_day = not shows_seconds and seconds % DAY_SECONDS == 0 and self.kind == "time"
             labels.append(_month_and_day(date) if opens_day else f"{time}.{fraction:09}"[:length])
         return Ticks([(instant - start) / _NANOSECONDS for instant in instants], labels)
 
@@ -146,7 +185,8 @@ class Axis:
         before, last = seconds.astype("datetime64[s]").astype(kind).astype(np.int64).tolist()
         # Weeks start on Mondays, and round years count from the year 0.
         phase = {"D": 3, "M": 0, "Y": 1970}[unit]
-        stamps = np.arange(before + 1 + -(before + 1 + phase) % size, last + 1, size).astype(kind)
+        first_round = -(-(before + 1 + phase) // size) * size - phase
+        stamps = np.arange(first_round, last + 1, size).astype(kind)
         labels = list(map(str, stamps))
         places = stamps.astype("datetime64[s]").astype(np.int64) - self.origin
         return Ticks(places.astype(float).tolist(), list(map(_month_and_day, labels)) if unit == "D" else labels)

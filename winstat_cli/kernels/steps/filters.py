@@ -26,6 +26,12 @@ class EveryNth(Step):
         return [batch[np.flatnonzero(self._counter.number(batch.codes_or_zeros) % self._step == 0)]]
 
 
+def newest_of_groups(batch: Batch, count: int, order: Order) -> Batch:
+    newest_first = oldest_first(batch, order)[::-1]
+    is_kept = RowCounter().number(batch.codes_or_zeros[newest_first]) < count
+    return batch[np.sort(newest_first[is_kept])].without_places()
+
+
 class Newest(Step):
     """The newest rows of each group, in input order."""
 
@@ -47,10 +53,7 @@ class Newest(Step):
         return [self._thinned()] if self._held else []
 
     def _thinned(self) -> Batch:
-        batch = Batch.drain(self._held)
-        newest_first = oldest_first(batch, self._order)[::-1]
-        is_kept = RowCounter().number(batch.codes_or_zeros[newest_first]) < self._count
-        return batch[np.sort(newest_first[is_kept])].without_places()
+        return newest_of_groups(Batch.drain(self._held), self._count, self._order)
 
 
 class Passing(Step):

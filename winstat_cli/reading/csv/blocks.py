@@ -154,11 +154,8 @@ class Cutter:
         has_footer = footer < len(tail)
         while footer and (not tail[footer - 1][1].filled or judge.is_comment(tail[footer - 1][1])):
             footer -= 1
-        if announce and footer and judge.starts_with_label and judge.is_total(last := tail[footer - 1][1]):
-            self.messages.warn(
-                f"{self.source}: the last row, {quoted(last.fields[0])}, counts as data; "
-                "a blank line above it would make it a footer"
-            )
+        if announce and footer:
+            judge.point_out_total(tail[footer - 1][1])
         for _, record in tail[footer:]:
             judge.skip_comment(record)
         cut = tail[footer][0] if footer < len(tail) else end

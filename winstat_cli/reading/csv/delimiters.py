@@ -90,7 +90,7 @@ def _is_one_value(line: str, options: ReadOptions) -> bool:
 
 
 def _count_numbers(fields: Sequence[str], options: ReadOptions) -> int:
-    return sum(cell_kind(field, options) == "number" for field in fields[:_FIELDS_EXAMINED])
+    return sum(cell_kind(field, options) == "number" or is_quantity(field) for field in fields[:_FIELDS_EXAMINED])
 
 
 def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:

@@ -47,7 +47,7 @@ def _of_one_line(record: Record) -> Header:
 def _name_finder(start: Start) -> "NameFinder":
     from winstat_cli.reading.csv.header_names import NameFinder
 
-    return NameFinder(start.kinds)
+    return NameFinder(start.kinds, start.rows)
 
 
 def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKind]) -> int:
@@ -106,23 +106,42 @@ def _header_at(records: list[Record], start: Start, lowest: int, options: ReadOp
     )
 
 
-def _commented_header(comments: Sequence[Record], start: Start, width: int, delimiter: str) -> Header | None:
+def _commented_header(
+    comments: Sequence[Record], start: Start, width: int, options: ReadOptions, delimiter: str
+) -> Header | None:
     """The names in the comments right above the rows, as in #time,x.
 
-    Between blanks, a # on its own is no column. Any remark might then fit, so it must start by naming a time.
+    Between blanks any remark might fit. So a # on its own is a name only over row numbers, and the words after it
+    are names only if they start with the time's, or have units below them.
     """
-    lines = []
+    lines, is_unsure = [], False
     for each in comments:
         fields = [each.fields[0].lstrip("# ") or "#", *each.fields[1:]]
-        if delimiter == " " and len(fields) == width + 1 and fields[0] == "#":
-            fields = fields[1:] if has_time_name(fields[1]) or lines else fields
+        if (
+            is_alone := delimiter == " "
+            and fields[0] == "#"
+            and not (len(fields) == width and _is_numbered(start.rows))
+        ):
+            fields = fields[1:]
         if len(fields) == width > 1:
             lines.append(Record(each.line, fields, each.options))
+            is_unsure = is_alone and not options.header
     if not lines or lines[-1].has_value:
         return None
     lines = lines[_top_of_block(lines, len(lines) - 1, start.kinds) :]
     best = _best(_name_finder(start), lines, may_be_rows=False) if len(lines) > 1 and start.kinds else lines[-1]
+    if (
+        is_unsure
+        and not has_time_name(best.fields[0])
+        and (best is lines[-1] or not _name_finder(start).surely_has_units(lines[-1]))
+    ):
+        return None
     return Header(best, best.fields, [best], lines[-1])
+
+
+def _is_numbered(rows: Sequence[Record]) -> bool:
+    firsts = [row.fields[0] for row in rows]
+    return any(firsts == list(map(str, range(start, start + len(rows)))) for start in (0, 1))
 
 
 def find_top(records: list[Record], comments: Sequence[Record], delimiter: str, options: ReadOptions) -> Top:
@@ -136,7 +155,7 @@ def find_top(records: list[Record], comments: Sequence[Record], delimiter: str, 
     if options.header is False:
         return Top(None, above)
     between = [each for each in comments if (above.line if above else -1) < each.line < row.line]
-    if header := _commented_header(between, start, len(row.fields), delimiter):
+    if header := _commented_header(between, start, len(row.fields), options, delimiter):
         return Top(header)
     if options.header or (is_placed and not row.has_value):
         return Top(_of_one_line(row))

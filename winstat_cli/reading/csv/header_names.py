@@ -3,19 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import accumulate
 
-from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.csv.lines import Record, is_error_cell
 from winstat_cli.reading.values.clocks import YEAR_WORDS, has_time_name, is_named_plainly
 from winstat_cli.reading.values.kinds import CellKind, is_quantity
+from winstat_cli.reading.values.shapes import shape_of
 from winstat_cli.reading.values.units import is_unit
 
 # A first cell that says what the other cells of its line are.
 _CAPTION = r"(?i)(ticker|symbol|units?|einheit|currency|multiplier|decimals|width|depth|height|type|format|code)s?:?"
 # In brackets, a width such as 14n, or one word with a sign in it.
-_NOTATION = r"[(\[].*[)\]]|\d+(\.\d+)?[a-zA-Z]|\S*[°%/$€£µ²³℃]\S*"
-# These serve as names at least as often as they do as units, or as codes of how a value was made.
-_OFTEN_A_NAME = r"(?i)[a-z]|avg|m(ax|in)|smp|std|tot|days?|hours?|seconds?|ph|percent|usd|eur|gbp|chf|jpy"
+_NOTATION = r"[(\[].*[)\]]|\d+(\.\d+)?[a-zA-Z]|(?!#)\S*[°%/$€£µ²³℃]\S*"
+# How a value was made.
+_PROCESSING = r"(?i)avg|max|min|smp|std|tot"
+# Units and codes that serve as names at least as often.
+_OFTEN_A_NAME = _PROCESSING + r"|[a-z]|days?|hours?|seconds?|ph|percent|usd|eur|gbp|chf|jpy"
 
 
 def _is_notation(cell: str) -> bool:
@@ -23,7 +25,7 @@ def _is_notation(cell: str) -> bool:
 
 
 def _is_code(cell: str) -> bool:
-    return _is_notation(cell) or is_unit(cell) or bool(re.fullmatch(_OFTEN_A_NAME, cell))
+    return _is_notation(cell) or is_unit(cell) or bool(re.fullmatch(_PROCESSING, cell))
 
 
 def _is_caption(cell: str) -> bool:
@@ -31,9 +33,9 @@ def _is_caption(cell: str) -> bool:
 
 
 class NameFinder:
-    def __init__(self, kinds: Sequence[CellKind]) -> None:
-        """`kinds` are those of the table's columns."""
-        self._kinds = kinds
+    def __init__(self, kinds: Sequence[CellKind], rows: Sequence[Record]) -> None:
+        """`kinds` are those of the table's columns, and `rows` its first."""
+        self._kinds, self._rows = kinds, rows
         self._time = kinds.index("time") if "time" in kinds else None
         self._numeric = [place for place, kind in enumerate(kinds) if kind == "number"]
         self._labels = [place for place, kind in enumerate(kinds) if kind == "text"]
@@ -43,7 +45,7 @@ class NameFinder:
             "another line is about them": lambda line: not self._has_caption(line),
             "it names the time": self._names_time,
             "it leaves no column blank": self._is_complete,
-            "another line has units": lambda line: not self._surely_has_units(line),
+            "another line has units": lambda line: not self.surely_has_units(line),
             "another line repeats one word": lambda line: not self._repeats_one_word(line),
         }
 
@@ -65,7 +67,7 @@ class NameFinder:
         """A whole word counts for more than t, TS or yr, which also stand among units."""
         cells = self._cells(line, self._numeric if self._time is None else [self._time])
         names = [cell for cell in cells if is_named_plainly(cell) or cell.lstrip("#").lower() in YEAR_WORDS]
-        return max((2 if len(name) > 2 else 1 for name in names), default=0)
+        return 0 if line.has_value else max((2 if len(name) > 2 else 1 for name in names), default=0)
 
     def _is_complete(self, line: Record) -> bool:
         """The first column may lack a name, as an index does."""
@@ -76,7 +78,7 @@ class NameFinder:
         cells = self._cells(line, self._numeric)
         return 2 * sum(map(_is_code, cells)) >= len(cells) > 0
 
-    def _surely_has_units(self, line: Record) -> bool:
+    def surely_has_units(self, line: Record) -> bool:
         """Which V,A and min,max do not, since they make good names too."""
         cells = self._cells(line, self._numeric)
         is_sure = any(_is_code(cell) and not re.fullmatch(_OFTEN_A_NAME, cell) for cell in cells)
@@ -99,7 +101,14 @@ class NameFinder:
         has_text_as_time = self._time is not None and line.kind_at(self._time) == "text"
         has_no_value = line.values_named(self._kinds) >= max(len(self._numeric) + self._kinds.count("time"), 2)
         could_be_names = upper.is_above(line) and self._is_complete(upper) and not self.reason_to_prefer(line, upper)
-        return could_be_names and not (is_title or has_text_as_time or has_no_value)
+        return could_be_names and (self._is_failed_row(line) or not (is_title or has_text_as_time or has_no_value))
+
+    def _is_failed_row(self, line: Record) -> bool:
+        """It has a spreadsheet's errors for numbers, or a label that later rows have too, but for its digits."""
+        labels = [(place, shape_of(line.fields[place])) for place in self._labels if line.kind_at(place) == "text"]
+        rows = (row for row in self._rows if row is not line)
+        recurs = any(shape_of(row.field_at(place)) == label for row in rows for place, label in labels)
+        return recurs or any(map(is_error_cell, self._cells(line, self._numeric)))
 
     def is_no_row(self, line: Record, lies_in_header: bool) -> bool:
         """Whether a line below the names belongs to the header.
@@ -111,10 +120,11 @@ class NameFinder:
         if self._time is not None:
             has_date = line.kind_at(self._time) == "time" or sum(map(str.isdigit, line.field_at(self._time))) >= 4
             return not has_date and (lies_in_header or (not line.has_value and bool(line.values_named(self._kinds))))
-        if line.has_value or any(map(is_quantity, self._cells(line, self._numeric))):
+        has_value = any(line.kind_at(place) == "number" or is_quantity(line.field_at(place)) for place in self._numeric)
+        if has_value or self._is_failed_row(line):
             return False
         if any(not _is_code(cell) and not _is_caption(cell) for cell in self._cells(line, self._labels)):
-            return self._surely_has_units(line)
+            return self.surely_has_units(line)
         return self._may_have_units(line) or self._repeats_one_word(line)
 
     def is_known_kind_of_line(self, line: Record) -> bool:
@@ -126,9 +136,11 @@ class NameFinder:
         """The best line's cells, with blanks filled and repeats told apart by other lines; and the lines used."""
         width = max(len(best.fields), len(self._kinds))
         names, used = list(map(best.field_at, range(width))), [best]
+        # A line of values, and all above it, is about the file and not about the columns.
+        floor = max((line.line for line in lines if line.has_value and not self._has_caption(line)), default=-1)
         for line in sorted(lines, key=lambda line: abs(line.line - best.line)):
             is_below = line.line > best.line
-            if is_below or (line is not best and line.filled > 1):
+            if line.line > floor and (is_below or (line is not best and line.filled > 1)):
                 cells = list(map(line.field_at, range(width)))
                 if (changed := _told_apart(self._filled_in(names, cells, is_below), cells, is_below)) != names:
                     names, used = changed, [*used, line]
@@ -140,7 +152,7 @@ class NameFinder:
         filled = list(names)
         for place, (name, cell) in enumerate(zip(names, cells, strict=True)):
             if place:
-                takes_cell = not name
+                takes_cell = not name and place in (*self._numeric, *self._labels, self._time)
             else:
                 takes_cell = (names_index and not has_time_name(name)) or (not name and has_time_name(cell))
             if takes_cell and cell and not _is_notation(cell) and not is_unit(cell) and not _is_caption(cell):
@@ -151,7 +163,10 @@ class NameFinder:
 def _told_apart(names: list[str], cells: list[str], is_below: bool) -> list[str]:
     """Close and Close become Close_AAPL and Close_MSFT. A cell above the names spans the blanks to its right."""
     counts, joined = Counter(names), list(names)
-    cells = cells if is_below else list(accumulate(cells, lambda last, cell: cell or last))
+    if not is_below:
+        cells = list(cells)
+        for place in range(1, len(cells)):
+            cells[place] = cells[place] or cells[place - 1]
     for place, (name, cell) in enumerate(zip(names, cells, strict=True)):
         if name and counts[name] > 1 and cell not in ("", name) and not _is_notation(cell):
             joined[place] = f"{name}_{cell}" if is_below else f"{cell}_{name}"

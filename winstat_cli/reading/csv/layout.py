@@ -10,7 +10,7 @@ from winstat_cli.reading.csv.delimiters import DELIMITERS, RECORDS_EXAMINED, gue
 from winstat_cli.reading.csv.header import Header, Top, find_top
 from winstat_cli.reading.csv.lines import Record, is_rule, with_quantities, without_remark
 from winstat_cli.reading.csv.repeats import Repeats
-from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_ROWS
+from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_BYTES, SAMPLE_ROWS
 from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
@@ -87,7 +87,10 @@ def _first_records(parsed: _Parsed, lines: list[str], options: ReadOptions) -> t
     comments: list[Record] = []
     for record in every:
         if record.filled:
-            (comments if record.is_comment else records).append(record)
+            # #YYYY could be a spreadsheet's error, but not right below a comment like it.
+            goes_on = comments and comments[-1].is_above(record) and len(comments[-1].fields) == len(record.fields) > 1
+            is_comment = record.is_comment or (goes_on and record.fields[0].startswith("#") and not record.has_value)
+            (comments if is_comment else records).append(record)
         if len(records) >= max(min(RECORDS_EXAMINED, 100_000 // len(record.fields)), 5):
             break
     records = with_quantities(records)
@@ -104,7 +107,9 @@ def _first_line_of_rows(parsed: _Parsed, lines: list[str], top: Top, width: int)
     below = [(line, fields) for line, fields in parsed if not top.last or line > top.last.line]
     if top.header:
         below = below[1:] if below and is_rule(below[0][1]) else below
-        return below[0][0] if below else len(lines)
+        # Among numbers alone an empty line is a row of gaps, but not where it closes a header of several lines.
+        is_long = top.header.last is not top.header.record
+        return next((line for line, _ in below if not is_long or lines[line].strip()), len(lines))
     # Empty lines above a table without a header are not rows of it, unlike lines of empty cells.
     filled = (line for line, fields in below if lines[line].strip() or len(fields) == width > 1)
     return next((line for line in filled if not lines[line].startswith("# ")), top.last.line + 1 if top.last else 0)
@@ -126,9 +131,9 @@ def find_layout(
     """`lines` keep their ends, and `skipped` lie above them."""
     parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
     records, comments = _first_records(parsed, lines, options)
-    if not records and len(lines) > RECORDS_EXAMINED:
+    if not records and (len(lines) >= SAMPLE_ROWS or 2 * sum(map(len, lines)) > SAMPLE_BYTES):
         raise DataError(
-            f"{origin.source}: there is no table in its first {origin.unit}s",
+            f"{origin.source}: there is no table in its first {SAMPLE_ROWS:,} {origin.unit}s, or its first MiB",
             "If it starts further down, pass over what is above it with --skip-rows.",
         )
     if not records:
@@ -173,7 +178,7 @@ def _repeats(
         if "text" in each.kinds and not each.has_value and last_row.has_value
         if "missing" not in each.kinds or len(each.fields) != len(last_row.fields)
     ]
-    return Repeats(header and header.record, around, titles, len(last_row.fields), delimiter)
+    return Repeats(header.record if header else None, around, titles, len(last_row.fields), delimiter)
 
 
 def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) -> list[list[str]]:

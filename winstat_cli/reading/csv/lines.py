@@ -20,12 +20,18 @@ def is_rule(fields: Sequence[str]) -> bool:
     return bool(_RULE.fullmatch(",".join(fields)))
 
 
+def is_error_cell(cell: str) -> bool:
+    """As a spreadsheet's #DIV/0! and #NAME? are."""
+    return cell.startswith("#") and cell.isupper() and cell.endswith(("!", "?"))
+
+
 def without_remark(fields: list[str], width: int, options: ReadOptions) -> list[str]:
-    """Between blanks, words after a row's last number. A unit there would change that number, and so is no remark."""
+    """Between blanks, words after a row's last number. A unit or a debit's sign there is no remark."""
     if len(fields) <= width or width < 2 or not re.match(r"[(\[*#]|[^\W\d]", remark := fields[width]):
         return fields
     ends_in_number = cell_kind(fields[width - 1], options) != "text" or is_quantity(fields[width - 1])
-    is_remark = cell_kind(remark, options) == "text" and not (len(fields) == width + 1 and is_unit(remark))
+    changes_number = len(fields) == width + 1 and remark[0].isalpha() and (is_unit(remark) or remark in ("CR", "DR"))
+    is_remark = (cell_kind(remark, options) == "text" or remark == "*") and not changes_number
     return fields[:width] if ends_in_number and is_remark else fields
 
 

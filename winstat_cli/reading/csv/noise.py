@@ -8,10 +8,10 @@ import numpy as np
 
 from winstat_cli.dtypes import Mask
 from winstat_cli.reading.csv.records import Records, distinct
-from winstat_cli.reading.csv.row_judge import RowJudge
+from winstat_cli.reading.csv.row_judge import LINES_OF_A_HEADER, RowJudge
 
 # How far below a line the header of a second table is looked for.
-_NEIGHBOURS = 6
+_NEIGHBOURS = LINES_OF_A_HEADER
 _OTHER, _REPEAT, _NOISE, _BAD_ROW, _BAD_TEXT, _BAD_NAMES = range(6)
 
 

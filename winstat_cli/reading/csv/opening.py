@@ -63,7 +63,7 @@ class Opening:
         skipped = self._skip_lines(options.skip_rows or 0)
         options = self.options = self._choose_table(self._rewrite(self._read_sep_line(options)))
         head, self.is_whole = peek_lines(self.stream, partial(shows_a_row, options=options))
-        if not head.strip():
+        if self.is_whole and not head.strip():
             after = f" after {options.skip_rows} skipped {unit}s" if options.skip_rows else ""
             raise DataError(f"{self.name}: it is empty{after}")
         raw_lines, lines = head.splitlines(keepends=True), _text_lines(head)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import takewhile
+from operator import itemgetter
 
 from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.messages import Messages, quoted
@@ -15,8 +16,10 @@ from winstat_cli.reading.model import Column, LineError
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
-_TOTAL = r"(?i)(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?"
+_TOTAL = r"(?i)(\w+ |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?"
 _PROSE = r"(?i)(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\."
+# How far below a line the first row of a second table is looked for.
+LINES_OF_A_HEADER = 6
 _ROW_AS_COMMENT = "row as comment"
 
 
@@ -65,6 +68,21 @@ class RowJudge:
                 _ROW_AS_COMMENT,
             )
 
+    def point_out_total(self, last: Record) -> None:
+        """Warns of a last row that looks like a sum, and yet counts as data."""
+        if self.starts_with_label and self.is_total(last):
+            what, way_out = f", {quoted(last.fields[0])},", "a blank line above it would make it a footer"
+        elif (
+            self.time == 0
+            and not last.fields[0]
+            and "number" in last.kinds
+            and all(map(itemgetter(0), self.layout.sample[:-1]))
+        ):
+            what, way_out = " has no time, like a total, but", "Total in its first cell would make it a footer"
+        else:
+            return
+        self._messages.warn(f"{self._source}: the last row{what} counts as data; {way_out}")
+
     def is_total(self, record: Record) -> bool:
         first = record.fields[0]
         return first[:1].isalpha() and bool(re.fullmatch(_TOTAL, first)) and _pattern_of(first) not in self.labels
@@ -73,8 +91,8 @@ class RowJudge:
         record = self.without_remark(record)
         if not self.has_width(record) or self.is_comment(record) or self.is_total(record):
             return False
-        if self.time is not None and record.fields[self.time]:
-            return record.kinds[self.time] != "text"
+        if self.time is not None and (record.fields[self.time] or self.time == 0):
+            return record.kinds[self.time] != "text" and bool(record.fields[self.time])
         return any(record.kinds[place] == "number" for place in self.numeric) and (
             self.starts_with_label or record.kinds[0] != "text" or (self.time is None and record.filled > 2)
         )
@@ -85,6 +103,8 @@ class RowJudge:
         if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*`]{3}|\x1a", "".join(record.fields)):
             return True
         if not self.starts_with_label:
+            if not first and not self.has_width(record):
+                return False
             return record.kinds[0] != "text" or (first[0].isdigit() and " " not in first)
         if _pattern_of(first) in self.labels:
             return True
@@ -165,7 +185,10 @@ class RowJudge:
         row = rows[-1] if rows else Record(0, [cell.strip(PADDING) for cell in self.layout.sample[0]], self.options)
         between = list(takewhile(lambda each: not each.has_value, records))
         header = self.layout.header.record.fields if self.layout.header else None
-        if between and records[len(between) :] and starts_table(row, gap + between, records[len(between)], header):
+        below = records[len(between)] if len(between) < min(len(records), LINES_OF_A_HEADER) else None
+        others = (each for each in between if not self.layout.repeats.has(each.fields))
+        has_header = below and any(self._is_header(each, below) for each in others)
+        if below and has_header and starts_table(row, gap + between, below, header):
             if not self._may_be_failed_row(gap + between):
                 return self.second_table(line)
             hint = " If it is a row with bad cells, pass --bad-values missing."

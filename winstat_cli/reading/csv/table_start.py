@@ -49,7 +49,8 @@ def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[
 
 
 def _fits_as_header(record: Record, rows: Sequence[Record]) -> bool:
-    reach = max(row.reach for row in rows)
+    # A note beside one row does not widen the table.
+    reach = sorted(row.reach for row in rows)[len(rows) * 3 // 4]
     return record.filled >= min(2, reach - (not record.fields[0])) and 2 * record.reach >= reach
 
 
@@ -75,9 +76,12 @@ def _looks_like_header(record: Record, below: Record) -> bool:
     return record.kinds.count("text") >= min(2, below.reach) and record.has_no_gap()
 
 
-def _starts_run(record: Record, above: Sequence[Record], rows_so_far: int) -> bool:
-    """`above` are the last row of the run so far, and the records since."""
+def _starts_run(record: Record, above: Sequence[Record], below: Sequence[Record], rows_so_far: int) -> bool:
+    """`above` are the last row of the run so far and the records since, and `below` the next, if there is one."""
     row, *between = above
+    # A header may have a value too, as sar's has the time.
+    if rows_so_far == 1 and below and 2 * record.values_named(below[0].kinds) > max(below[0].kinds.count("number"), 2):
+        return True
     is_wider = record.reach > len(above[-1].fields) and rows_so_far < 3
     is_apart = len(record.fields) != len(row.fields) and row.line + len(above) < record.line
     return is_wider or is_apart or any(_looks_like_header(each, record) for each in between)
@@ -88,7 +92,9 @@ def _runs_of_rows(records: list[Record]) -> list[list[int]]:
     runs: list[list[int]] = []
     for place, record in enumerate(records):
         if record.has_value:
-            if not runs or _starts_run(record, records[runs[-1][-1] : place], len(runs[-1])):
+            if not runs or _starts_run(
+                record, records[runs[-1][-1] : place], records[place + 1 : place + 2], len(runs[-1])
+            ):
                 runs.append([])
             runs[-1].append(place)
     return runs
@@ -104,7 +110,8 @@ def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bo
         if kind == "number"
     )
     # A single row, or a few keys with their values.
-    is_brief = len(start.rows) == 1 or (start.kinds[0] == "text" and max(row.reach for row in start.rows) == 2)
+    has_keys = start.kinds[0] == "text" and (longest.kinds[0] != "text" or max(row.reach for row in start.rows) == 2)
+    is_brief = len(start.rows) == 1 or has_keys
     is_series = "time" in start.kinds and start.kinds[0] != "text"
     is_outweighed = longest.header is not None and len(longest.rows) > 2 * len(start.rows)
     if start.header is not None and is_series and (has_numbers or longest.header is None):

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, dropwhile, islice
 
 from winstat_cli.reading.csv.lines import Record
-from winstat_cli.reading.csv.records import split_fields
+from winstat_cli.reading.csv.records import QUOTE, TO_NINES, split_fields
 from winstat_cli.spec.reading import ReadOptions
 
 # How far below a blank line to look for more rows of the table.
@@ -45,6 +46,9 @@ def _whole_records(lines: Iterator[bytes], mark: bytes) -> Iterator[bytes]:
     """Joins the lines of a quoted cell, if it closes soon."""
     opens_cell = re.compile(rb"(?:^|" + mark + rb')"(?:[^"]++|"")*+\Z').search
     for line in lines:
+        if QUOTE not in line:
+            yield line
+            continue
         parts = [line]
         if line.count(b'"') % 2 and opens_cell(line):
             for more in islice(lines, LINES_AHEAD):
@@ -61,7 +65,8 @@ class Stack:
     def __init__(self, lines: Iterable[bytes], delimiter: str, options: ReadOptions) -> None:
         mark = re.escape(delimiter.encode())
         self._lines, self._delimiter, self._options = _whole_records(iter(lines), mark), delimiter, options
-        # It spares most rows a closer look.
+        # Lines that differ only in their digits are judged once.
+        self._has_value = lru_cache(4096)(self._shape_has_value)
         self._digit_field = re.compile(rb"(?:^|" + mark + rb')[\s"$(+.-]*\d[\d.,:/ T-]*(?:["\r\n%)]|$|' + mark + rb")")
         # The number of the table that has been reached.
         self.count = 1
@@ -71,21 +76,21 @@ class Stack:
     def _record(self, line: bytes) -> Record:
         return Record(0, split_fields(line, self._delimiter), self._options)
 
-    def _has_value(self, line: bytes) -> bool:
-        return bool(self._digit_field.search(line)) or self._record(line).has_value
+    def _shape_has_value(self, shape: bytes) -> bool:
+        return bool(self._digit_field.search(shape)) or self._record(shape).has_value
 
     def _ends_here(self, row: bytes, held: list[bytes]) -> bool:
         """Whether the table ends after that row. The lines that this looks at are put back."""
         ahead = list(islice(self._lines, LINES_AHEAD))
         self._lines = chain(ahead, self._lines) if ahead else self._lines
-        above, lines = self._record(row), list(map(self._record, [*held, *ahead][:LINES_AHEAD]))
+        above, lines = self._record(row), list(map(self._record, [*held[:LINES_AHEAD], *ahead][:LINES_AHEAD]))
         return ends_table(above, lines)
 
     def lines_of(self, number: int) -> Iterator[bytes | None]:
         """The lines of that table, after a None for each line above it."""
         row, header, held = b"", None, list[bytes]()
         while (line := next(self._lines, None)) is not None:
-            if not self._has_value(line):
+            if not self._has_value(line.translate(TO_NINES)):
                 held.append(line)
                 continue
             if held and row:
@@ -98,7 +103,11 @@ class Stack:
                     if self.count == number:
                         return
                     self.count += 1
-                elif self.count == number and not below.is_like(above) and self._ends_here(row, [*held, line]):
+                elif (
+                    self.count == number
+                    and not below.is_like(above)
+                    and self._ends_here(row, [*held[:LINES_AHEAD], line])
+                ):
                     self.has_tail = True
                     return
             elif held:

@@ -198,7 +198,7 @@ class NumberStyle:
         if (spelling.measure == BYTES and not self.measure) or (spelling.power and self.measure == BYTES):
             return "B after a blank means bytes, which do not mix with K, M or B. Write billions with no blank, as 1.5B"
         if not self.measure:
-            return "Earlier rows have no unit. Fix the cell" if spelling.measure else None
+            return "The column's other numbers have no unit. Fix the cell" if spelling.measure else None
         if not self.ratio_for(spelling):
             return f"Earlier rows are in {self.measure}, and only times and bytes are converted. Fix the cell"
         return None

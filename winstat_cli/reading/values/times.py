@@ -9,7 +9,7 @@ from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import NO_TIME, Integers, Mask, first_day_of
 from winstat_cli.reading.model import Clock
-from winstat_cli.reading.values.numbers import NumberStyle, read_numbers
+from winstat_cli.reading.values.numbers import NumberStyle, read_numbers, spelling_of
 from winstat_cli.reading.values.shapes import Bytes, by_shape, integers_at, is_marker
 from winstat_cli.reading.values.time_grammar import MONTH_NUMBERS, ZONE_HOURS, TimeSpelling, time_spelling
 
@@ -97,6 +97,15 @@ def _from_epoch(text: Bytes, number: re.Match[bytes], clock: Clock) -> tuple[Int
     return -ticks if number[1] == b"-" else ticks, (whole >= 0) & (whole < _LARGEST // scale)
 
 
+def _from_exponents(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
+    """Seconds such as 1.5E-05, from an oscilloscope. Digits finer than a tick are bad, as rows would merge."""
+    scale = clock.ticks_per_second // PER_SECOND.get(clock.numbers or "", 10**6)
+    ticks = read_numbers(cells, NumberStyle(), ()).values * scale
+    good = np.abs(ticks) < 2.0**53
+    good[good] = np.isclose(ticks[good], np.rint(ticks[good]), rtol=1e-12, atol=1e-6)
+    return np.rint(np.where(good, ticks, 0)).astype(np.int64), good
+
+
 def read_iso(cells: pa.Array, clock: Clock) -> Integers | None:
     """The ticks, if the compiled fast path is there and can read every cell."""
     applies = (
@@ -153,6 +162,8 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
             continue
         if is_epoch and (number := _EPOCH.fullmatch(shape)):
             ticks, good = _from_epoch(text, number, clock)
+        elif is_epoch and (written := spelling_of(shape)) and written.is_plain and written.exponent[0] >= 0:
+            ticks, good = _from_exponents(arrow.take(cells, rows), clock)
         elif not is_epoch and (spelling := time_spelling(shape, clock.format, bool(clock.numbers), clock.has_dates)):
             ticks, good = _from_fields(text, spelling, clock)
         else:

@@ -13,6 +13,7 @@ _NEEDS_CARE = re.compile(r'[",\r\n\0]')
 _LINE_BREAK = re.compile(r"\s*[\r\n]\s*")
 _TO_STAND_INS = str.maketrans(STAND_INS)
 _ROWS_AT_ONCE = 10_000
+_YEARS = range(1800, 2101)
 # A time that was computed as a fraction of a day may be off by some microseconds.
 _NOISE = timedelta(microseconds=20)
 
@@ -97,10 +98,12 @@ def _put(rows: Rows, cells: dict[Place, object]) -> None:
 
 
 def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[Place, Place]]) -> None:
-    """A label or a date that is merged down over rows belongs to each. A number would then be counted again."""
+    """A label or a date that is merged down over rows belongs to each. A number but a year would be counted again."""
     for (top, column), (bottom, _) in merged:
-        if top < len(rows) and column < len(rows[top]) and not isinstance(label := rows[top][column], int | float):
-            for row in filter(_has_value, rows[top + 1 : bottom + 1] if _has_value(rows[top]) else ()):
+        if top >= len(rows) or column >= len(rows[top]) or not _has_value(rows[top]):
+            continue
+        if not isinstance(label := rows[top][column], int | float) or label in _YEARS:
+            for row in filter(_has_value, rows[top + 1 : bottom + 1]):
                 row[column] = label
 
 
@@ -154,4 +157,9 @@ def sheet_text(rows: Rows, merged: Iterable[tuple[Place, Place]], survey: Survey
         texts = ([spell[type(cell)](cell) for cell in cells] for spell, cells in zip(spellings, columns, strict=True))
         parts.append("".join(map(_line, zip(*texts, strict=True))).encode())
     notes = ["cells shown as percentages are read as they are stored: 12% is 0.12"] if survey.has_percentages else []
-    return SheetText(b"".join(parts), speller.has_fractions, speller.has_stand_ins, notes, _warnings(survey))
+    text, warnings = b"".join(parts), _warnings(survey)
+    if survey.has_percentages and (typed := re.search(rb'(?m)(?:^|,)"?(-?[\d.]+ ?%)"?(?:,|$)', text)):
+        warnings.append(
+            f'"{typed[1].decode()}" is text, and reads as 100 times what a percentage cell that looks the same does'
+        )
+    return SheetText(text, speller.has_fractions, speller.has_stand_ins, notes, warnings)

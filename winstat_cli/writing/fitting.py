@@ -1,0 +1,24 @@
+"""Fits users' text into a table, a chart or a page. Widths are in a terminal's cells, of which 東 takes two."""
+
+import re
+
+from rich.cells import cell_len, set_cell_size
+
+from winstat_cli.messages import printable
+
+# Control characters aside, these have no place in XML.
+_NOT_TEXT = re.compile("[\ud800-\udfff\ufffe\uffff]")
+
+
+def shortened(text: str, width: int) -> str:
+    """What is too long loses its end."""
+    return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
+
+
+def legible(text: str, width: int | None = None) -> str:
+    """As a terminal, an SVG or a page can hold it. What is too long loses its middle, as names often differ last."""
+    text = _NOT_TEXT.sub("\ufffd", printable(text))
+    if width is None or cell_len(text) <= width:
+        return text
+    start, end = set_cell_size(text, width // 2), set_cell_size(text[::-1], (width - 1) // 2)[::-1]
+    return f"{start.rstrip()}…{end.lstrip()}"
