@@ -10,8 +10,8 @@ Only CPU time from the first batch on counts, so start-up is left out.
 
 The speed-ups are estimates, not measurements. The lower is Amdahl's, from the sum of all four shares. The higher
 supposes that the three serial parts, which run on different threads, overlap fully, so that only the largest share
-counts. Neither knows of disks or memory bandwidth, nor that the work on a batch's columns can use only as many cores
-as there are columns.
+counts. Neither knows of disks, memory bandwidth or the allocator's lock, nor that the work on a batch's columns can use
+only as many cores as there are columns.
 """
 
 import inspect
@@ -80,7 +80,7 @@ def run_watched():
     watch = _Watch(time.thread_time if int(threads) > 1 else time.perf_counter)
 
     def watched_map(work, items, own_threads):
-        if not began or own_threads <= 1 < int(threads):
+        if not began or (own_threads > 1) != (int(threads) > 1):
             return real_map(work, items, own_threads)
         is_reader = ".reading." in inspect.currentframe().f_back.f_globals["__name__"]
         items = watch.fetched("reading" if is_reader else "computing", items)
@@ -101,6 +101,8 @@ def run_watched():
         sys.exit(status)
     seconds = {"total": time.process_time() - began[0], "in_arrow": _seconds_of_arrows_threads() - began[1]}
     seconds |= {part: watch.seconds(part) for part in ("shared", "reading", "computing")}
+    if not all(seconds[part] for part in ("shared", "reading", "computing")):
+        sys.exit("some part of the job did not go through the wrapped ordered_map")
     Path(report).write_text(json.dumps(seconds))
 
 

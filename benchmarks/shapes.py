@@ -74,7 +74,7 @@ SHAPES = [
     Shape(
         "US dates, mean of 1h",
         partial(data.spelt_file, "us"),
-        "rolling -w 1h mean",
+        "rolling -w 1h mean --monthfirst",
         f"""{TIMED.format("'%m/%d/%Y %H:%M:%S'")}.{each("rolling_mean_by('time', '1h')")}""",
         "csv",
     ),

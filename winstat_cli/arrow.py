@@ -63,6 +63,13 @@ def concatenate(parts: Sequence[pa.Array]) -> pa.Array:
         return pa.concat_arrays([cast(part, pa.dictionary(pa.int32(), kind.value_type)) for part in parts])
 
 
+def concatenate_batches(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
+    if len(batches) == 1:
+        return batches[0]
+    columns = [concatenate(parts) for parts in zip(*(batch.columns for batch in batches), strict=True)]
+    return pa.RecordBatch.from_arrays(columns, names=batches[0].schema.names)
+
+
 def from_numpy(
     values: npt.NDArray[Any], as_type: pa.DataType | None = None, valid: npt.NDArray[np.bool_] | None = None
 ) -> pa.Array:
@@ -72,9 +79,9 @@ def from_numpy(
 
 
 def from_texts(texts: Sequence[str], valid: npt.NDArray[np.bool_] | None = None) -> pa.Array:
-    encoded = [text.encode("utf-8", "replace") for text in texts]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    return from_text_buffers(offsets, b"".join(encoded), valid)
+    joined = "".join(texts)
+    sizes = map(len, texts) if joined.isascii() else (len(text.encode("utf-8", "replace")) for text in texts)
+    return from_text_buffers(np.cumsum([0, *sizes], dtype=np.int32), joined.encode("utf-8", "replace"), valid)
 
 
 def from_text_buffers(
@@ -158,6 +165,12 @@ def _unquoted(texts: pa.Array) -> pa.Array:
     escaped = matches(texts, r'^".*\\')
     spelt = from_texts([json.loads(text) for text in take(texts, np.flatnonzero(escaped)).to_pylist()])
     return call("replace_with_mask", replaced(texts, '^"(.*)"$', r"\1"), from_mask(escaped), spelt)
+
+
+def value_type(kind: pa.DataType) -> pa.DataType:
+    if kind == JSON_TEXT:
+        return pa.string()
+    return kind.value_type if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind) else kind
 
 
 def is_text(kind: pa.DataType) -> bool:

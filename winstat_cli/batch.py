@@ -47,7 +47,7 @@ class Batch:
     @property
     def nbytes(self) -> int:
         columns = (*self.numbers.values(), *self.labels.values(), self.times, self.codes)
-        return sum(column.nbytes for column in columns if column is not None)
+        return sum(_size_of(column) for column in columns if column is not None)
 
     @property
     def codes_or_zeros(self) -> Integers:
@@ -120,6 +120,14 @@ class Batch:
             _drain(codes),
             place,
         )
+
+
+def _size_of(column: Any) -> int:
+    if isinstance(column, np.ndarray):
+        return column.nbytes
+    from winstat_cli import arrow
+
+    return arrow.size_of(column)
 
 
 def _take(column: Any, index: Integers | slice) -> Any:

@@ -26,7 +26,8 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 128 << 20)
         mallopt(mmap_threshold, 16 << 20)
-        if mallopt(arena_max, 1) and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ:
+        # Parquet's pages heed only the variable, and only if Arrow is yet to be loaded.
+        if mallopt(arena_max, 1) and os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system") == "system":
             import pyarrow as pa
 
             pa.set_memory_pool(pa.system_memory_pool())

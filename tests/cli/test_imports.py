@@ -104,6 +104,7 @@ UNUSED_BY_A_PLAIN_JOB = {
     *("typer", "rich", "pydantic", "pandas", "plotext", "matplotlib", "distributed", "cloudpickle", "numba"),
     *("python_calamine", "xlsxwriter", "isal", "logging", "subprocess", "tempfile", "difflib", "concurrent.futures"),
     *("pyarrow.compute", "pyarrow.dataset", "pyarrow.json", "pyarrow.parquet", "pyarrow.fs"),
+    *("json", "shutil", "winstat_cli.reading.typed"),
     *("numpy.ma", "numpy.random"),
     *(f"winstat_cli.{name}" for name in ("cli.app", "cli.help", "spec.formulas", "engine.state", "engine.cluster")),
     *(f"winstat_cli.writing.{name}" for name in ("table", "chart", "columnar", "markup")),

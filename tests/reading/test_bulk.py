@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from winstat_cli.messages import Messages
-from winstat_cli.reading import columnar, parquet, row_sizes
+from winstat_cli.reading import columnar, parquet, parquet_dictionaries, row_sizes
 from winstat_cli.reading.csv import blocks, parsing
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Selection
@@ -92,3 +92,25 @@ def test_row_groups_keep_their_own_dictionaries(run_here):
         for group in range(3):
             writer.write_table(part(group))
     assert run_here("pct-change in.parquet --format csv").texts("k")[-1] == "2-99"
+
+
+@pytest.mark.parametrize("first", ["", None])
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), "struct"])
+@pytest.mark.parametrize("files", [1, 3])
+def test_long_labels_that_a_dictionary_hides_are_decoded_a_few_at_a_time(folder, monkeypatch, first, kind, files):
+    monkeypatch.setattr(parquet_dictionaries, "_MOST_BYTES", 100_000)
+    decoded, iter_batches = [], pq.ParquetFile.iter_batches
+
+    def watched(*arguments, **keywords):
+        for batch in iter_batches(*arguments, **keywords):
+            decoded.append(batch.num_rows)
+            yield batch
+
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", watched)
+    labels = pa.array([first] * 20 + ["x" * 2000] * 980)
+    labels = pa.StructArray.from_arrays([labels], ["text"]) if kind == "struct" else labels.cast(kind)
+    for number in range(files):
+        pq.write_table(pa.table({"k": labels, "x": np.arange(1000.0)}), f"{number}.parquet")
+    batches = Dataset(["*.parquet"], ReadOptions(), Messages()).batches(Selection(("x",), ("k",)), 1)
+    assert [label for batch in batches for label in batch.labels["k"].to_pylist()] == labels.to_pylist() * files
+    assert max(decoded) <= 50

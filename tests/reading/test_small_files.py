@@ -267,3 +267,13 @@ def test_int96_times(compare, folder, nanoseconds):
             pa.table({"t": times, "x": [file + 1]}), f"d/{file}.parquet", use_deprecated_int96_timestamps=True
         )
     assert compare("pct-change d --format csv") == (FILES if nanoseconds else 3)
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_a_file_whose_marks_are_all_unclear_gets_its_note(compare, run_here, mark):
+    def text(cell):
+        return "".join(mark.join(row) + "\n" for row in [("k", "x", "y"), *[("a", f'"{cell}"', "1")] * 3])
+
+    write(text("1.234" if file in (ODD, ODD + 2) else "1.234,5") for file in range(FILES))
+    assert compare("expanding sum -c x d") < FILES
+    assert f'{ODD}.csv, column "x": "1.234" is taken as thousands' in run_here("expanding sum -c x d").err

@@ -2,7 +2,7 @@
 
 import json
 
-from winstat_cli.reading import json_lines
+from winstat_cli.reading import json_lines, json_parsing
 
 
 def as_lines(rows):
@@ -45,3 +45,23 @@ def test_long_values_pass_through_whole(winstat):
     rows = [{"text": 'é"' * 100_000, "list": list(range(30_000)), "x": 1}] * 3
     lines = winstat("expanding sum -a --format jsonl", as_lines(rows)).out.splitlines()
     assert list(map(json.loads, lines)) == [row | {"x_sum": count + 1} for count, row in enumerate(rows)]
+
+
+def test_unused_sparse_keys_are_not_loaded(run_here, monkeypatch):
+    read_json, widths = json_parsing._read_json, []
+
+    def watched(data, rows, schema, other_keys):
+        widths.append(len(schema))
+        return read_json(data, rows, schema, other_keys)
+
+    monkeypatch.setattr(json_parsing, "_read_json", watched)
+    rows = [{"x": 1, f"k{row % 200}": 2} for row in range(1000)]
+    assert run_here("expanding sum -c x --last 1", as_lines(rows))["x_sum"] == [1000]
+    assert set(widths) == {1}
+
+
+def test_a_short_file_with_very_many_keys(run_here):
+    rows = [{"x": 1} | {f"k{300 * row + key}": key for key in range(300)} for row in range(50)]
+    result = run_here("expanding sum --last 1", as_lines(rows))
+    assert result.names == ["x_sum"] and "over 10,000 keys, so those in fewer than 1 in 10 " in result.err
+    assert run_here("expanding sum -c k7 --last 1", as_lines(rows))["k7_sum"] == [7]

@@ -175,3 +175,23 @@ def test_views_and_changing_dictionaries(folder):
     columns = [[pa.array(each, pa.string_view()), pa.array(each).dictionary_encode()] for each in words]
     write_frames((Frame(["v", "d"], each) for each in columns), WriteOptions(path="out.parquet"), "parquet")
     assert pq.read_table("out.parquet").to_pydict() == dict.fromkeys("vd", words[0] + words[1])
+
+
+@pytest.mark.parametrize("sizes", [[100, 100_000], [10_000]])
+def test_few_rows_give_no_dictionary_to_labels_that_never_repeat(folder, sizes):
+    rows = np.arange(sum(sizes))
+    write(pa.table({"id": rows, "key": rows % 50}), sizes)
+    metadata = pq.read_metadata("out.parquet")
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        assert [group.column(place).has_dictionary_page for place in (0, 1)] == [False, True]
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_room_that_times_leave_goes_to_a_faster_codec(folder, reader):
+    random, rows = np.random.default_rng(0), 100_000
+    times = np.datetime64("2024-01-01", "us") + random.integers(1, 4, rows).cumsum() * 10**6
+    table = pa.table({"t": times} | {name: random.integers(0, 600, rows) * 1.0 for name in "abcd"})
+    write(table, [rows])
+    group = pq.read_metadata("out.parquet").row_group(0)
+    assert "SNAPPY" in [group.column(place).compression for place in range(1, 5)]
+    assert all(np.array_equal(READERS[reader]("out.parquet")[name], table[name]) for name in "abcd")

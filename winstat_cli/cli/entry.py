@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from winstat_cli import backend
 from winstat_cli.errors import DataError, UsageError, WinstatError, cause_of
 from winstat_cli.messages import Messages, guard_standard_error, printable
 
@@ -34,7 +35,6 @@ def _shorten_imports() -> None:
 
 
 def _run_job(command: str, line: "ParsedLine", arguments: list[str]) -> int:
-    from winstat_cli.backend import backend_name
     from winstat_cli.cli.jobs import make_job
     from winstat_cli.spec.writing import ReaderGoneError
 
@@ -47,14 +47,14 @@ def _run_job(command: str, line: "ParsedLine", arguments: list[str]) -> int:
     for flag in line.repeated:
         advice = "; for several, write one comma list" if flag.takes_windows else ""
         messages.note(f"{flag.names[0]} is given more than once, and the last counts: {values[flag.field]}{advice}")
-    backend_name()
+    backend.backend_name()
+    from winstat_cli.memory import keep_freed_memory
+
+    keep_freed_memory()
     if command == "inspect":
         from winstat_cli.engine.inspection import inspect as work
     else:
         from winstat_cli.engine.run import run as work
-    from winstat_cli.memory import keep_freed_memory
-
-    keep_freed_memory()
     gc.freeze()
     gc.enable()
     try:
@@ -167,6 +167,7 @@ def _leave(status: int) -> NoReturn:
 def main() -> NoReturn:
     _fill_closed_streams()
     guard_standard_error()
+    backend.settle()
     # winstat has threads of its own, and those of BLAS would make sums depend on the number of cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"

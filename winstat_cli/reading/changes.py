@@ -114,9 +114,9 @@ class FileWatch:
         # The offset, length and sum of each read.
         self._reads: list[tuple[int, int, tuple[int, bytes]]] = []
 
-    def note_read(self, data: bytes, is_last: bool) -> None:
-        self._reads.append((self._file.tell() - len(data), len(data), _word_sum(data)))
-        self.check(is_last, ended_early=not data)
+    def note_read(self, data: bytes, offset: int) -> None:
+        """On any thread."""
+        self._reads.append((offset, len(data), _word_sum(data)))
 
     def check(self, is_last: bool, ended_early: bool = False) -> None:
         """At the end, a file that has grown is read again, since it may have been edited too."""

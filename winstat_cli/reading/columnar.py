@@ -1,16 +1,16 @@
 """Files of Arrow's record batches: what Parquet and Arrow IPC share, and the latter."""
 
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 
+from winstat_cli import arrow
 from winstat_cli.reading.fields import struct_fields
 from winstat_cli.reading.model import SAMPLE_ROWS, Column, Selection
 from winstat_cli.reading.pandas_files import PandasFile
 from winstat_cli.reading.pieces import Loaded, Piece
-from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, in_slices, joined
+from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, slices_by_bytes
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import Typed, batch_rows
 from winstat_cli.spec.reading import ReadOptions
@@ -53,7 +53,7 @@ class Columnar(Typed):
                 self.check_unchanged(False)
                 batch = self._pandas.restored(batch, self.first - 1 + done, selection.columns)
                 is_large = not self._joins_batches and batch.get_total_buffer_size() > _LARGE_BATCH_BYTES
-                for part, part_bytes in in_slices(batch, names, size):
+                for part, part_bytes in slices_by_bytes(batch, names, size):
                     if held and (held_rows + part.num_rows > size or held_bytes + part_bytes > BYTES_IN_A_BATCH):
                         yield piece()
                     held.append(_copied(part) if is_large else part)
@@ -73,7 +73,7 @@ class Columnar(Typed):
 
     def load(self, content: Any, selection: Selection) -> Loaded:
         with self.guarded():
-            batch = joined(content) if content else None
+            batch = arrow.concatenate_batches(content) if content else None
         return super().load(batch, selection)
 
 
@@ -86,12 +86,14 @@ def seekable(stream: Stream) -> Any:
     """Parquet is read from its end, so a pipe goes to a temporary file first."""
     if stream.open_seekable:
         return stream.open_seekable()
+    import shutil
     import tempfile
 
     copy = tempfile.TemporaryFile()  # noqa: SIM115
     shutil.copyfileobj(stream.as_file(), copy, 1 << 20)
     copy.seek(0)
-    return copy
+    # Arrow then takes care that threads read in turn.
+    return pa.PythonFile(copy, "r")
 
 
 def empty_batch(schema: pa.Schema) -> pa.RecordBatch:
@@ -111,7 +113,7 @@ class ArrowIpc(Columnar):
                 self._batches = iter(reader)
             first = next((batch for batch in self._batches if batch.num_rows), None) or empty_batch(reader.schema)
             first.validate(full=True)
-            sample = next(in_slices(first, first.schema.names, SAMPLE_ROWS), (first, 0))[0]
+            sample = next(slices_by_bytes(first, first.schema.names, SAMPLE_ROWS), (first, 0))[0]
             self._sample = _copied(sample)
             self._unread, first_rows = [first], first.num_rows
 

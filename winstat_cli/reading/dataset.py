@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.arrow import value_type
 from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Integers
@@ -23,7 +24,6 @@ from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Selection, TimeUse
 from winstat_cli.reading.partition import Partition
 from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.reading.time_column import ClockFinder
-from winstat_cli.reading.typed import value_type
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.clocks import day_order
 from winstat_cli.reading.values.numbers import NumberStyle
@@ -105,7 +105,7 @@ class Dataset:
 
     def _agree_on_int96(self) -> None:
         first = self._first.format
-        if first.unit == "line" or len(self.locations) == 1 or self._has_pipe:
+        if first.has_lines or len(self.locations) == 1 or self._has_pipe:
             return
         from winstat_cli.reading.parquet import Parquet, has_nanoseconds, unit_for_int96
 

@@ -15,18 +15,15 @@ from winstat_cli.reading.changes import Listed
 from winstat_cli.reading.table import Location
 from winstat_cli.remote import file_system, is_remote
 
-_DATA_FILE = re.compile(
+_DATA_FILE = (
     # Excel keeps a file named ~$... beside a workbook that is open.
-    r"(?!~\$)(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json|xls[xm]?|ods)"
-    r"|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?",
-    re.IGNORECASE,
+    r"(?i)(?!~\$)(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json|xls[xm]?|ods)"
+    r"|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?"
 )
 # What logrotate and its like add to a name: app.csv.1, app.csv.2.gz, app.csv-20240131.
-_ROTATION = re.compile(r"[._-]\d[\d._T:-]*(\.(gz|bz2|zst|xz))?$")
+_ROTATION = r"[._-]\d[\d._T:-]*(\.(gz|bz2|zst|xz))?$"
 # What Hadoop, Spark and file systems keep beside data. These are skipped even where a shell has spelt them out.
-_MARKER = re.compile(
-    r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*|impala_insert_staging)|lost\+found"
-)
+_MARKER = r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*|impala_insert_staging)|lost\+found"
 _WILDCARD = re.compile(r"[*?\[]")
 # Gives the names in a folder, or none where it cannot be listed.
 Lister = Callable[[str], Iterable[str]]
@@ -63,10 +60,10 @@ def _data_files(argument: str, root: str, paths: list[str], messages: Messages) 
 
     def is_data(path: str) -> bool:
         name = path.rpartition("/")[2]
-        return bool(_DATA_FILE.fullmatch(name)) or fnmatchcase(name, named)
+        return bool(re.fullmatch(_DATA_FILE, name)) or fnmatchcase(name, named)
 
     def is_rotated(path: str) -> bool:
-        return is_data(_ROTATION.sub("", path))
+        return is_data(re.sub(_ROTATION, "", path))
 
     # In a folder, data.csv.1 is as likely a second download of data.csv.
     files = [path for path in shown if is_data(path) or (is_glob and is_rotated(path))]
@@ -101,13 +98,14 @@ def _without_shell_extras(arguments: Sequence[str], messages: Messages) -> list[
     def is_extra(argument: str) -> bool:
         if is_remote(argument) or not os.path.lexists(argument):
             return False
-        if any(map(_MARKER.fullmatch, parts := argument.split("/")[shared:])):
+        parts = argument.split("/")[shared:]
+        if any(re.fullmatch(_MARKER, part) for part in parts):
             messages.note(f"skipped what is bookkeeping, such as {argument}", "bookkeeping")
             return True
         if "_delta_log" in parts:
             _refuse(_local_table(table := argument[: argument.rindex("_delta_log")], [table]))
         folder, name = os.path.split(argument.rstrip("/"))
-        looks_like_data = os.path.isfile(argument) and _DATA_FILE.fullmatch(name)
+        looks_like_data = os.path.isfile(argument) and re.fullmatch(_DATA_FILE, name)
         if is_skipped := name.startswith("_") and _is_bookkeeping(name) and not looks_like_data and is_expanded(folder):
             messages.warn(f"{argument} is skipped, as it is in its folder; name it without the others to read it")
         return is_skipped

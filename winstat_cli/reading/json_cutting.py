@@ -14,7 +14,7 @@ from winstat_cli.reading.fields import Path
 _PLACE = np.dtype([("start", np.int32), ("size", np.int32)])
 
 
-class Cutter:
+class MemberCutter:
     def __init__(self, native: ModuleType, keys: Iterable[str], wanted: Mapping[str, Path]) -> None:
         """`keys` are those at the top that are known."""
         self._native, self._names = native, list(wanted)
@@ -43,8 +43,3 @@ class Cutter:
         has_room = self._native.gather(data, places, offsets, text)
         assert has_room
         return arrow.from_text_buffers(offsets, text, places["size"] > 0)
-
-
-def count_lines(data: bytes) -> int:
-    """Their ends. `bytes.count` is several times slower, and holds the GIL."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))

@@ -1,9 +1,9 @@
 """JSON Lines: an object on each line. The sample fixes the columns and their types."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,19 +12,22 @@ from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.fields import Path
-from winstat_cli.reading.json_cutting import count_lines
 from winstat_cli.reading.json_parsing import BlockParser, Row, column_of, objects_in, type_of
 from winstat_cli.reading.late_keys import late_examples
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
-from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Loaded, Piece, peek_lines, too_long
+from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Loaded, Piece, count_byte, peek_lines, too_long
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import Typed
 from winstat_cli.spec.reading import ReadOptions
 
+if TYPE_CHECKING:
+    from winstat_cli.reading.patterns import Pattern
+
 # pyarrow and Python both recurse over nested types.
 _DEEPEST_FIELD = 64
 # A column costs as much in rows that lack its key. So among very many keys, those in few rows must be named.
-_MANY_KEYS, _RARE_ONE_IN = 1000, 100
+# Over so many keys, a key is rare in fewer than one in so many rows. The stricter rule serves short files.
+_RARITY = {1000: 100, 10_000: 10}
 _MOST_CELLS_IN_A_PIECE = 1 << 21
 _LONGEST_SAMPLED = 1000
 
@@ -50,17 +53,17 @@ def _absent_paths(columns: Sequence[str], found: Mapping[Path, object]) -> list[
     return [tuple(name.split(".")) if name.split(".")[0] in names else (name,) for name in absent]
 
 
-def _rare_paths(found: Mapping[Path, Sequence[Any]], rows: int, options: ReadOptions) -> list[Path]:
-    """Those that are left out, where a sample has too many keys at the top or too many fields."""
+def _rare_paths(found: Mapping[Path, Sequence[Any]], rows: int, options: ReadOptions, many: int) -> list[Path]:
+    """Those that are left out, where a sample has over that many keys at the top, or fields."""
     groups: list[list[Path]] = [[path for path in found if len(path) == 1], [path for path in found if len(path) > 1]]
-    crowded = [path for group in groups if len(group) > _MANY_KEYS for path in group]
+    crowded = [path for group in groups if len(group) > many for path in group]
     if not crowded:
         return []
     named = {folded(name) for name in (*options.named_keys, *options.named_fields, *options.saved_columns)}
     needed = [path for path in found if folded(".".join(path)) in named]
     needed += _values_by_path(map(json.loads, options.late_examples))
     kept = {path[: end + 1] for path in needed for end in range(len(path))}
-    return [path for path in crowded if len(found[path]) * _RARE_ONE_IN < rows and path not in kept]
+    return [path for path in crowded if len(found[path]) * _RARITY[many] < rows and path not in kept]
 
 
 def _abridged(value: Any, depth: int = 0) -> Any:
@@ -72,14 +75,14 @@ def _abridged(value: Any, depth: int = 0) -> Any:
 
 def _in_runs(lines: bytes, most: int) -> list[bytes]:
     """Each of at most so many lines."""
-    if len(lines) <= most or count_lines(lines) <= most:
+    if len(lines) <= most or count_byte(lines, b"\n") <= most:
         return [lines]
     ends = np.flatnonzero(np.frombuffer(lines, np.uint8)[:-1] == ord("\n"))[most - 1 :: most] + 1
     return [lines[start:stop] for start, stop in pairwise([0, *ends.tolist(), len(lines)])]
 
 
 class JsonLines(Typed):
-    unit = "line"
+    has_lines = True
 
     def __init__(self, stream: Stream, options: ReadOptions, messages: Messages) -> None:
         self.name, self._stream, self._options, self._messages = stream.name, stream, options, messages
@@ -95,23 +98,27 @@ class JsonLines(Typed):
         self._rows += map(json.loads, options.late_examples)
         values = _values_by_path(self._rows)
         values |= {path: [] for path in _absent_paths(options.saved_columns, values)}
-        rare = dict.fromkeys(_rare_paths(values, len(rows), options))
+        rare: dict[Path, None] = {}
+        for many in _RARITY:
+            left = {path: each for path, each in values.items() if path not in rare}
+            if paths := _rare_paths(left, len(rows), options, many):
+                rare, rule = rare | dict.fromkeys(paths), many
         types = [(path, type_of(each)) for path, each in values.items() if path not in rare]
         self.describe(types, options, numbers_are_labels=False)
         if rare:
             self.is_all_sampled = False
-            self._warn_of_rare_keys(list(rare))
+            self._warn_of_rare_keys(list(rare), rule)
         del self._rows[len(rows) :]
         columns = {column.name: self.fields[column.name] for column in self.columns}
         self._parser = BlockParser(columns, values, options.skips_bad_rows, self._warn_of_late_key)
 
-    def _warn_of_rare_keys(self, paths: Sequence[Path]) -> None:
+    def _warn_of_rare_keys(self, paths: Sequence[Path], many: int) -> None:
         tops = (each for each in self.columns if len(self.fields[each.name][0]) == 1)
         has_numbers = any(each.kind == "number" and not self._holds_times(each, self._options) for each in tops)
         # Beside other numbers, no field is a column unless it is named.
         if missed := [path for path in paths if len(path) == 1 or not has_numbers]:
             self._messages.warn(
-                f"{self.name}: it has over {_MANY_KEYS:,} keys, so those in fewer than 1 in {_RARE_ONE_IN} of its "
+                f"{self.name}: it has over {many:,} keys, so those in fewer than 1 in {_RARITY[many]} of its "
                 f"first rows are left out: {quoted('.'.join(missed[0]))} and {len(missed) - 1:,} more "
                 "(-c or -k can name one)",
                 "rare keys",
@@ -139,8 +146,8 @@ class JsonLines(Typed):
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
         stream, rest = self._stream, b""
         most_lines = _MOST_CELLS_IN_A_PIECE // max(len(selection.columns), 16)
-        while not stream.ended:
-            data = rest + stream.read(stream.up_to_line_end(BLOCK_BYTES))
+        for block in () if stream.ended else stream.blocks(BLOCK_BYTES, threads):
+            data = rest + block
             cut = data.rfind(b"\n") + 1
             if stream.ended and not self._options.hold_unfinished_line:
                 self.lacks_line_end, cut = bool(data[cut:].strip()), len(data)
@@ -152,6 +159,11 @@ class JsonLines(Typed):
         if rest.strip():
             self._messages.note(f"{self.name}: {UNFINISHED_LINE}")
             self.unfinished_line = rest
+
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+        from winstat_cli.reading.json_pattern import pattern_of
+
+        return pattern_of(self, head(), self._options, selection)
 
     def text_of(self, piece: Piece) -> bytes:
         return bytes(piece.content)

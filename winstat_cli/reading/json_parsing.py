@@ -15,10 +15,10 @@ from winstat_cli import arrow, backend
 from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.reading.fields import Path, field_of, schema_of
-from winstat_cli.reading.json_cutting import Cutter, count_lines
+from winstat_cli.reading.json_cutting import MemberCutter
 from winstat_cli.reading.json_members import Members
 from winstat_cli.reading.model import LineError, Selection
-from winstat_cli.reading.pieces import Loaded, Skipped
+from winstat_cli.reading.pieces import Loaded, Skipped, count_byte
 from winstat_cli.reading.values.numbers import has_huge
 
 Row = dict[str, Any]
@@ -138,7 +138,7 @@ class BlockParser:
         """`sample` has the values at each path."""
         self._columns, self._skips_bad_rows, self._on_late_key = columns, skips_bad_rows, on_late_key
         self._keys = {path[0] for path in sample}
-        self._cutters: dict[tuple[str, ...], Cutter] = {}
+        self._cutters: dict[tuple[str, ...], MemberCutter] = {}
         texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
         self._is_flat = all(value is None for values in texts for value in values)
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
@@ -162,7 +162,10 @@ class BlockParser:
     @staticmethod
     def _load_flat(data: bytes, types: Mapping[str, pa.DataType], wanted: Mapping[str, pa.DataType]) -> Loaded | None:
         """If every line is an object just like those of the sample."""
-        rows = count_lines(data) + (not data.endswith(b"\n"))
+        rows = count_byte(data, b"\n") + (not data.endswith(b"\n"))
+        # Each key costs a cell in every row, even one that lacks it.
+        if rows * (len(types) - len(wanted)) > len(data):
+            return None
         schema = pa.schema((name, pa.null() if kind == arrow.JSON_TEXT else kind) for name, kind in types.items())
         if not data.startswith(b"{") or (table := _read_json(data, rows, schema, "error")) is None:
             return None
@@ -213,7 +216,7 @@ class BlockParser:
         if not (native := backend.compiled("members")) or not len(objects):
             return None
         if names not in self._cutters:
-            self._cutters[names] = Cutter(native, self._keys, {name: self._columns[name][0] for name in names})
+            self._cutters[names] = MemberCutter(native, self._keys, {name: self._columns[name][0] for name in names})
         return self._cutters[names].cut(_joined(objects), len(objects))
 
     def _as_written(self, objects: pa.Array, names: Collection[str]) -> _AsWritten:

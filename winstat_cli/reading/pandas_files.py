@@ -1,6 +1,5 @@
 """What pandas leaves to the metadata of Parquet and Arrow files: which columns are the index, ranges and periods."""
 
-import json
 import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -51,6 +50,8 @@ def _period_of(field: pa.Field) -> Period | None:
         if getattr(field.type, "extension_name", "") == "pandas.period":
             return _period(field.type.freq)
         if field.type == pa.int64() and field.metadata[b"ARROW:extension:name"] == b"pandas.period":
+            import json
+
             return _period(json.loads(field.metadata[b"ARROW:extension:metadata"])["freq"])
     return None
 

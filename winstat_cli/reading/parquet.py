@@ -1,8 +1,10 @@
 """Parquet files."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from itertools import chain
+from itertools import accumulate, chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,12 +12,14 @@ import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.dtypes import Integers
+from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.columnar import Columnar, empty_batch, seekable
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
+from winstat_cli.reading.parquet_dictionaries import leaves, safe_rows, text_places, with_few_texts
 from winstat_cli.reading.pieces import Loaded, Piece
-from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, joined, row_bytes
+from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.streams import Stream
-from winstat_cli.reading.typed import batch_rows, value_type
+from winstat_cli.reading.typed import batch_rows
 from winstat_cli.spec.reading import ReadOptions
 
 if TYPE_CHECKING:
@@ -24,15 +28,13 @@ if TYPE_CHECKING:
 _ROWS_MEASURED = 16
 # Long texts may start anywhere. This many rows are decoded before their size is known.
 _MOST_TEXT_ROWS = 1 << 14
+# How much of a run of row groups is decoded before its turn, and how many runs at once.
+_BYTES_AHEAD, _MOST_DECODERS = 8 << 20, 8
 
 
 def _ticks(cells: pa.Array) -> Iterator[Integers]:
     """Those of the timestamps in a column, at any depth."""
-    if pa.types.is_timestamp(cells.type):
-        yield arrow.to_numpy(cells, np.int64)
-    elif pa.types.is_nested(cells.type):
-        for part in cells.flatten() if pa.types.is_struct(cells.type) else [cells.values]:
-            yield from _ticks(part)
+    return (arrow.to_numpy(part, np.int64) for part in leaves(cells) if pa.types.is_timestamp(part.type))
 
 
 def _has_dictionary(kind: pa.DataType) -> bool:
@@ -43,6 +45,15 @@ def _has_dictionary(kind: pa.DataType) -> bool:
 def has_nanoseconds(cells: pa.Array) -> bool:
     """Of timestamps that were read in that unit."""
     return any((ticks % 1000).any() for ticks in _ticks(cells))
+
+
+def _begun(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """The same batches, of which the first are decoded already."""
+    ready, size = deque[pa.RecordBatch](), 0
+    while size < _BYTES_AHEAD and (batch := next(batches, None)) is not None:
+        ready.append(batch)
+        size += batch.get_total_buffer_size()
+    return chain((ready.popleft() for _ in range(len(ready))), batches)
 
 
 class Parquet(Columnar):
@@ -70,6 +81,7 @@ class Parquet(Columnar):
             if self.int96_unit == "us":
                 self._file = self._open(coerce_int96_timestamp_unit="us")
             schema = self._file.schema_arrow
+        self._last_head: tuple[set[str], pa.RecordBatch] | None = None
         self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
         self.expected_rows = sum(self._sizes[number] for number in self._groups)
         self.describe_schema(schema, options, lambda: sum(self._sizes))
@@ -96,7 +108,11 @@ class Parquet(Columnar):
             yield from chain.from_iterable(map(_ticks, batch.columns))
 
     def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
-        return self._pandas.restored(self._head(self._sample_rows, self._read_for(names)), 0, names)
+        # A few rows cost a whole page of each column, and the plan asks for them several times.
+        stored = self._read_for(names)
+        if not self._last_head or not self._last_head[0].issuperset(stored):
+            self._last_head = set(stored), self._head(self._sample_rows, stored)
+        return self._pandas.restored(self._last_head[1], 0, names)
 
     def _head(self, rows: int, names: Sequence[str]) -> pa.RecordBatch:
         with self.guarded():
@@ -109,8 +125,14 @@ class Parquet(Columnar):
 
     @cached_property
     def _sample_rows(self) -> int:
-        texts = [name for name, (_, kind) in self.fields.items() if arrow.is_text(value_type(kind))]
-        return min(self._rows_at_once(texts), SAMPLE_ROWS) if texts else SAMPLE_ROWS
+        texts = [name for name, (_, kind) in self.fields.items() if arrow.is_text(arrow.value_type(kind))]
+        if not texts:
+            return SAMPLE_ROWS
+        starts = accumulate(self._sizes, initial=0)
+        groups = [number for number, start in zip(range(len(self._sizes)), starts, strict=False) if start < SAMPLE_ROWS]
+        with self.guarded():
+            places, rows = text_places(self._file, texts), min(self._rows_at_once(texts), SAMPLE_ROWS)
+            return safe_rows(self._open, self._file.metadata, groups, places, rows)
 
     def _rows_at_once(self, names: Sequence[str]) -> int:
         """How many rows of those columns to decode in one go.
@@ -133,11 +155,13 @@ class Parquet(Columnar):
                 longest = max(longest, size // max(group.num_rows, 1))
         return min(max(BYTES_IN_A_BATCH // longest, _ROWS_MEASURED), _MOST_TEXT_ROWS)
 
-    def _step(self, selection: Selection) -> int:
+    def _unsized(self, selection: Selection) -> list[str]:
         """A column that stays a dictionary is small until it is decoded, which is after it is cut."""
         kinds = {name: self.fields[name][1] for name in selection.columns if name in self.fields}
-        names = [name for name, kind in kinds.items() if not (has_fixed_size(kind) or pa.types.is_dictionary(kind))]
-        size = batch_rows(len(selection.columns))
+        return [name for name, kind in kinds.items() if not (has_fixed_size(kind) or pa.types.is_dictionary(kind))]
+
+    def _step(self, selection: Selection) -> int:
+        size, names = batch_rows(len(selection.columns)), self._unsized(selection)
         return min(size, self._rows_at_once(names)) if names else size
 
     def row_groups(self) -> Sequence[int]:
@@ -149,8 +173,32 @@ class Parquet(Columnar):
         step, names = self._step(selection), self._read_for(selection.columns)
         # The dictionaries of two row groups may together outgrow the type of their indices.
         kinds = (self.fields[name][1] for name in names if name in self.fields)
-        self._joins_batches = step < batch_rows(len(selection.columns)) and not any(map(_has_dictionary, kinds))
-        return self._cut(self._file.iter_batches(step, self._groups, names, use_threads=threads > 2), selection)
+        size = batch_rows(len(selection.columns))
+        self._joins_batches = step < size and not any(map(_has_dictionary, kinds))
+        runs, texts = self._runs(size), text_places(self._file, self._unsized(selection))
+        if len(self._groups) > 1:
+            with self.guarded():
+                texts = with_few_texts(self._open, self._file.metadata, self._groups[0], texts)
+
+        def start(run: list[int]) -> Iterator[pa.RecordBatch]:
+            rows = max(sum(self._sizes[number] for number in run), 1)
+            even_step = math.ceil(rows / math.ceil(rows / safe_rows(self._open, self._file.metadata, run, texts, step)))
+            # A reader serves one thread.
+            file = self._open(metadata=self._file.metadata, coerce_int96_timestamp_unit=self.int96_unit)
+            read = partial(file.iter_batches, even_step, run, names)
+            # A long run holds a page of each column, so it waits for its turn. Arrow's threads share those out.
+            return _begun(read(use_threads=False)) if rows <= 4 * size else iter(read(use_threads=threads > 2))
+
+        return self._cut(chain.from_iterable(ordered_map(start, runs, min(threads, _MOST_DECODERS))), selection)
+
+    def _runs(self, size: int) -> Iterator[list[int]]:
+        """Row groups that together fill most of a batch of that many rows, or more."""
+        run, rows = [], 0
+        for number in self._groups:
+            run.append(number)
+            if (rows := rows + self._sizes[number]) >= 0.75 * size or number == self._groups[-1]:
+                yield run
+                run, rows = [], 0
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
         from winstat_cli.reading.parquet_pattern import SameSchema
@@ -160,10 +208,11 @@ class Parquet(Columnar):
             return None
 
         def load(batches: list[pa.RecordBatch]) -> Loaded:
-            return self.load([self._pandas.restored(joined(batches), 0, ())], selection)
+            return self.load([self._pandas.restored(arrow.concatenate_batches(batches), 0, ())], selection)
 
         names, most_rows = self._read_for(selection.columns), batch_rows(len(selection.columns))
-        return SameSchema(self._file, self.int96_unit, names, self._step(selection), most_rows, load)
+        texts = text_places(self._file, self._unsized(selection))
+        return SameSchema(self._file, self.int96_unit, names, texts, self._step(selection), most_rows, load)
 
 
 def unit_for_int96(files: Iterable[Parquet]) -> str:

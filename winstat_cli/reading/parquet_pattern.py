@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.parquet
 
+from winstat_cli.reading.parquet_dictionaries import safe_rows
 from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
@@ -24,20 +26,16 @@ class SameSchema(Pattern):
         model: pyarrow.parquet.ParquetFile,
         int96_unit: str | None,
         names: Sequence[str],
+        texts: list[int],
         step: int,
         most_rows: int,
         load: Callable[[list[pa.RecordBatch]], Loaded],
     ) -> None:
-        """The columns `names` are decoded `step` rows at a time."""
+        """The columns `names` are decoded `step` rows at a time. `texts` are as `text_places` gives them."""
         self._stored, self._schema = model.metadata.schema, model.schema_arrow
         self._bare, self._notes = self._schema.remove_metadata(), _pandas_notes(self._schema)
-        self._int96_unit, self._names, self._step, self._most_rows, self._load = (
-            int96_unit,
-            names,
-            step,
-            most_rows,
-            load,
-        )
+        self._int96_unit, self._names, self._texts = int96_unit, names, texts
+        self._step, self._most_rows, self._load = step, most_rows, load
         self._has_text = not all(has_fixed_size(field.type) for field in self._schema)
         self.key = self._schema, self._notes
 
@@ -54,17 +52,20 @@ class SameSchema(Pattern):
     def part(self, data: bytes) -> Part | None:
         if not data.startswith(b"PAR1"):
             return None
-        file = pyarrow.parquet.ParquetFile(
+        open_file = partial(
+            pyarrow.parquet.ParquetFile,
             pa.BufferReader(data),
             pre_buffer=False,
             page_checksum_verification=True,
             coerce_int96_timestamp_unit=self._int96_unit,
         )
+        file = open_file()
         rows = file.metadata.num_rows
         if not 0 < rows <= self._most_rows or not self._is_alike(file):
             return None
         batches, text_bytes = [], 0
-        for batch in file.iter_batches(self._step, columns=self._names, use_threads=False):
+        step = safe_rows(open_file, file.metadata, range(file.num_row_groups), self._texts, self._step)
+        for batch in file.iter_batches(step, columns=self._names, use_threads=False):
             batches.append(batch)
             text_bytes += int(row_bytes(batch.columns, len(batch)).sum()) if self._has_text else 0
             if text_bytes > BYTES_IN_A_BATCH:

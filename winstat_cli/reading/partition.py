@@ -61,6 +61,7 @@ class Partition:
             is_saved = self.options.union_by_name or table.name == self.first_name
             reason = "the saved state lacks it" if is_saved else f"{self.first_name} lacks it (see --union-by-name)"
             messages.warn(f"{table.name}: column {quoted(extra[0])} is left out, since {reason}", "extra column")
+        numbers = set(selection.numbers)
         for name in filter(theirs.__contains__, selection.columns):
             own, column = ours[name], theirs[name]
             zones = {bool(getattr(each.cell_type, "tz", None)) for each in (own, column)}
@@ -71,7 +72,7 @@ class Partition:
             )
             if differs or len(zones) > 1:
                 raise self._type_clash(table, own, column.cell_type)
-            if name in selection.numbers and own.kind == column.kind == "number":
+            if name in numbers and own.kind == column.kind == "number":
                 _compare_units(own, column, table.name, messages)
 
     def _check_lacking(self, names: Sequence[str], table: Table, messages: Messages) -> None:
@@ -108,9 +109,9 @@ class Partition:
         for name in selection.cells:
             cells = batch.labels[name]
             # A column that is computed as well may have turned from whole numbers to fractions.
-            has_turned = name in batch.numbers and table.format.unit == "line" and cells.type == pa.float64()
+            has_turned = name in batch.numbers and table.format.has_lines and cells.type == pa.float64()
             kind = pa.float64() if has_turned else wanted[name].cell_type
-            if cells.type != kind and table.format.unit == "line":
+            if cells.type != kind and table.format.has_lines:
                 refuse_long_integers(batch, name, kind)
             try:
                 batch.labels[name] = converted(cells, kind)

@@ -26,6 +26,8 @@ class Joined:
     # The line of the whole, from 0, on which each part starts.
     starts: Integers
     text: bytes = b""
+    # Those of the messages that the guesses for some part would bring.
+    topics: frozenset[str] = frozenset()
 
 
 def starts_of(lengths: Sequence[int]) -> Integers:

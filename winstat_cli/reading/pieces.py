@@ -80,8 +80,9 @@ class Format(ABC):
     decimal: str | None = None
     is_text = False
     has_header = True
-    # What places in it are called, and the number of the first piece's first.
-    unit = "row"
+    # Delimited text and JSON Lines do.
+    has_lines = False
+    # The number of the first piece's first line or row.
     first = 1
     expected_rows: int | None = None
     # Whether the last piece ends in a line with no line end. Known once that piece is cut.
@@ -90,6 +91,11 @@ class Format(ABC):
     is_all_sampled = False
     # Once all pieces are cut: a last row that was held back, as it has no line end.
     unfinished_line = b""
+
+    @property
+    def unit(self) -> str:
+        """What places in it are called."""
+        return "line" if self.has_lines else "row"
 
     @abstractmethod
     def sample_cells(self, name: str) -> pa.Array: ...
@@ -137,17 +143,26 @@ def too_long(line: int = 0) -> LineError:
     )
 
 
+def count_byte(data: bytes, byte: bytes) -> int:
+    """`bytes.count` is several times slower, and holds the GIL."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
+
+
 def peek_lines(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool]:
     """The first whole lines, and whether that is all the input. A slow pipe is waited for until `enough`."""
-    data = stream.read(SAMPLE_BYTES)
-    while not stream.ended:
-        whole = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
-        if len(data) - len(whole) > LONGEST_LINE:
-            raise DataError(f"{stream.name}, line {whole.count(10) + 1}: {too_long().message}", too_long().hint)
-        lines = max(whole.count(b"\n"), whole.count(b"\r"))
-        if enough(whole) if len(data) < SAMPLE_BYTES else lines >= 4:
-            stream.unread(data)
-            return whole, False
-        data += stream.read(SAMPLE_BYTES - len(data) % SAMPLE_BYTES)
-    stream.unread(data)
-    return data, True
+    data, end, feeds, returns = bytearray(), 0, 0, 0
+    while True:
+        data += (more := stream.read(SAMPLE_BYTES - len(data) % SAMPLE_BYTES))
+        if stream.ended:
+            end = len(data)
+            break
+        if (last := max(more.rfind(b"\n"), more.rfind(b"\r"))) >= 0:
+            end = len(data) - len(more) + last + 1
+        if len(data) - end > LONGEST_LINE:
+            raise DataError(f"{stream.name}, line {data.count(10) + 1}: {too_long().message}", too_long().hint)
+        feeds, returns = feeds + count_byte(more, b"\n"), returns + count_byte(more, b"\r")
+        if enough(bytes(data[:end])) if len(data) < SAMPLE_BYTES else max(feeds, returns) >= 4:
+            break
+    is_whole = stream.ended
+    stream.unread(read := bytes(data))
+    return read[:end], is_whole

@@ -54,7 +54,9 @@ def row_bytes(columns: Iterable[pa.Array], rows: int) -> Integers:
     return sizes
 
 
-def in_slices(batch: pa.RecordBatch, names: Iterable[str], most_rows: int) -> Iterator[tuple[pa.RecordBatch, int]]:
+def slices_by_bytes(
+    batch: pa.RecordBatch, names: Iterable[str], most_rows: int
+) -> Iterator[tuple[pa.RecordBatch, int]]:
     """With the bytes of those columns in each. Only a single row can have more than a batch should."""
     names = [name for name in names if not has_fixed_size(batch.schema.field(name).type)]
     for first in range(0, batch.num_rows, most_rows):
@@ -71,10 +73,3 @@ def in_slices(batch: pa.RecordBatch, names: Iterable[str], most_rows: int) -> It
             stop = max(int(np.searchsorted(totals, totals[start] + BYTES_IN_A_BATCH, "right")) - 1, start + 1)
             yield part.slice(start, stop - start), int(totals[stop] - totals[start])
             start = stop
-
-
-def joined(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
-    if len(batches) == 1:
-        return batches[0]
-    columns = [arrow.concatenate(parts) for parts in zip(*(batch.columns for batch in batches), strict=True)]
-    return pa.RecordBatch.from_arrays(columns, names=batches[0].schema.names)

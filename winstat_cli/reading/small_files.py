@@ -1,7 +1,8 @@
 """Reads runs of small files as single batches, by the guesses that were made for an earlier file.
 
 Guessing takes far longer than reading a small file. This way never reports anything: a file that departs from the
-pattern, or that deserves a message, is handed back to be read on its own.
+pattern, or that deserves a message, is handed back to be read on its own. A fault that a later step finds, such
+as a time out of order, holds back the rows of its whole run, as it does those of any batch.
 """
 
 import io
@@ -10,6 +11,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -63,6 +65,12 @@ class Run:
             yield replace(self.batch[start:stop], opens_file=True)
 
 
+class _Attempt(NamedTuple):
+    files: list[_File]
+    # None if they cannot be read together.
+    run: Run | None
+
+
 def _place(files: Sequence[Location], unit: str, first: int, starts: Integers, lines: Integers | None, row: int) -> str:
     line = row if lines is None else lines[row]
     file = int(np.searchsorted(starts, line, "right")) - 1
@@ -111,7 +119,7 @@ class SmallFiles:
         ) as work:
             for outcomes in work:
                 for outcome in outcomes:
-                    yield from [outcome] if isinstance(outcome, Location) else self._settled(pattern, *outcome)
+                    yield from [outcome] if isinstance(outcome, Location) else self._split_at_faults(pattern, *outcome)
 
     def _groups(self, pattern: Pattern, locations: Sequence[Location]) -> Iterator[list[Location]]:
         """Each is about a batch, if its files unpack as the first does."""
@@ -127,19 +135,22 @@ class SmallFiles:
                 group, size = [], 0
         yield group
 
-    def _read_group(self, pattern: Pattern, group: list[Location]) -> list[Location | tuple[list[_File], Run | None]]:
+    def _read_group(self, pattern: Pattern, group: list[Location]) -> list[Location | _Attempt]:
         parts, held = list[Part | None](), 0
         for location in group:
-            parts.append(part := self._part_of(pattern, location) if held < _MOST_BYTES_HELD else None)
+            part = self._part_of(pattern, location) if held < _MOST_BYTES_HELD else None
+            parts.append(part)
             held += part.size if part else 0
-        outcomes: list[Location | tuple[list[_File], Run | None]] = []
+        outcomes: list[Location | _Attempt] = []
         for _, pairs in groupby(zip(group, parts, strict=True), lambda pair: pair[1] is None):
             alike = list(pairs)
             files = [(location, part) for location, part in alike if part]
-            outcomes += [(files, self._run_of(pattern, files))] if files else [location for location, _ in alike]
+            outcomes += (
+                [_Attempt(files, self._run_of(pattern, files))] if files else [location for location, _ in alike]
+            )
         return outcomes
 
-    def _settled(self, pattern: Pattern, files: list[_File], run: Run | None) -> Iterator[Run | Location]:
+    def _split_at_faults(self, pattern: Pattern, files: list[_File], run: Run | None) -> Iterator[Run | Location]:
         """Halves a run until the files at fault stand alone."""
         if run and run.topics <= self._messages.said.keys():
             yield run
@@ -147,7 +158,7 @@ class SmallFiles:
             yield files[0][0]
         else:
             for half in (files[: len(files) // 2], files[len(files) // 2 :]):
-                yield from self._settled(pattern, half, self._run_of(pattern, half))
+                yield from self._split_at_faults(pattern, half, self._run_of(pattern, half))
 
     def _part_of(self, pattern: Pattern, location: Location) -> Part | None:
         listed = location.listed
@@ -169,7 +180,7 @@ class SmallFiles:
         if compression and len(data := stream.read(_LARGEST_FILE + 1)) > _LARGEST_FILE:
             return None
         is_plain_text = not self._options.encoding and data.isascii() and b"\0" not in data
-        if is_plain_text or self._table.format.unit != "line":
+        if is_plain_text or not self._table.format.has_lines:
             return data
         stream, encoding = in_utf8(Stream("", io.BytesIO(data).read), data[:SAMPLE_BYTES], self._options.encoding)
         return stream.as_file().read(4 * len(data)) if encoding in ("utf-8", self._encoding) else None
@@ -207,4 +218,5 @@ class SmallFiles:
         locations = [location for location, _ in files]
         place = partial(_place, locations, table.format.unit, table.format.first, joined.starts, loaded.lines)
         batch = self._partition.in_first_types(replace(converted.batch, place=place), table, selection)
-        return Run(locations, batch, starts, joined.text, files[-1][1].lacks_line_end, frozenset(messages.said))
+        topics = joined.topics.union(messages.said)
+        return Run(locations, batch, starts, joined.text, files[-1][1].lacks_line_end, topics)

@@ -6,7 +6,7 @@ import stat
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from types import ModuleType
 from typing import Any, BinaryIO
@@ -14,12 +14,15 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from winstat_cli.errors import DataError, cause_of
-from winstat_cli.reading.changes import FileWatch, Listed, ObjectWatch
+from winstat_cli.parallel import ordered_map
+from winstat_cli.reading.changes import FileWatch, Listed, ObjectWatch, changed
 from winstat_cli.remote import file_system, is_remote
 from winstat_cli.waiting import is_ready
 
 # How long a pipe may take over one piece before the rows so far are passed on.
 PATIENCE_SECONDS = 0.2
+# Reading is a small part of any job, so it gets a thread for this many others.
+_THREADS_FOR_A_READER = 4
 
 _COMPRESSIONS = {
     rb"\x1f\x8b": "gzip",
@@ -37,14 +40,15 @@ class Stream:
 
     def __init__(self, name: str, read_some: Callable[[int], bytes], below: "Stream | None" = None) -> None:
         self.name, self._read_some, self._below = name, read_some, below
-        self._ahead = b""
+        self._ahead = memoryview(b"")
         self._exhausted = self.idle = False
         self.size: int | None = None
         self.taken = 0
         # Set where the bytes come straight from something that can be read again, at any offset.
         self.open_seekable: Callable[[], Any] | None = None
         self.pipe: int | None = None
-        self.look_ahead: Callable[[int], bytes] | None = None
+        # Set for a plain file. Takes a size and threads, and reads on in blocks for as long as a whole one is left.
+        self.read_ahead: Callable[[int, int], Iterator[bytes]] | None = None
         # Fails if the file no longer holds what it held on opening. `read` sees to that by itself.
         # The argument says that reading is over, and so allows a dearer check.
         self.check_unchanged: Callable[[bool], None] = lambda is_last: None
@@ -66,12 +70,25 @@ class Stream:
         return self.pipe is not None and not self._ahead and not is_ready(self.pipe, PATIENCE_SECONDS)
 
     def unread(self, data: bytes) -> None:
-        self._ahead = data + self._ahead
+        if data:
+            self._ahead = memoryview(data + self._ahead)
 
-    def up_to_line_end(self, size: int) -> int:
-        """About `size`. In a plain file it reaches to a line end, so that no rest need be copied to the next block."""
-        beyond = self.look_ahead(size - len(self._ahead)) if self.look_ahead and size >= len(self._ahead) else b""
-        return size + beyond.find(b"\n") + 1
+    def blocks(self, size: int, threads: int) -> Iterator[bytes]:
+        """All the rest, in about that size. By the last block, which may be empty, the stream has `ended`."""
+        yield self.read(size)
+        while not self.ended:
+            if self.read_ahead and not self._ahead:
+                with self._reported():
+                    yield from self.read_ahead(size, threads // _THREADS_FOR_A_READER)
+            yield self.read(size)
+
+    @contextmanager
+    def _reported(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, pa.ArrowException) as error:
+            hint = "It may be cut short or damaged." if self._below else ""
+            raise DataError(f"{self.name}: cannot read it: {cause_of(error)}", hint) from error
 
     def peek(self, size: int) -> bytes:
         data = self.read(size)
@@ -79,7 +96,9 @@ class Stream:
         return data
 
     def read(self, size: int) -> bytes:
-        parts, self._ahead = [self._ahead[:size]], self._ahead[size:]
+        parts: list[bytes | memoryview] = [self._ahead[:size]]
+        # Even an empty view would keep its bytes.
+        self._ahead = self._ahead[size:] or memoryview(b"")
         missing, deadline, self.idle = size - len(parts[0]), None, False
         while missing > 0 and not self._exhausted:
             if self.pipe is not None and missing < size:
@@ -87,13 +106,8 @@ class Stream:
                 if (wait := deadline - time.monotonic()) < 0 or not is_ready(self.pipe, wait):
                     self.idle = True
                     break
-            try:
+            with self._reported():
                 parts.append(self._read_some(missing))
-            except (OSError, EOFError, pa.ArrowException) as error:
-                raise DataError(
-                    f"{self.name}: cannot read it: {cause_of(error)}",
-                    "It may be cut short or damaged." * bool(self._below),
-                ) from error
             self._exhausted = not parts[-1]
             self.taken += len(parts[-1])
             missing -= len(parts[-1])
@@ -149,6 +163,31 @@ def _open_remote(address: str, listed: Listed | None) -> Stream:
     return stream
 
 
+def _read_ahead(stream: Stream, file: BinaryIO, watch: FileWatch, size: int, threads: int) -> Iterator[bytes]:
+    """Blocks reach to a line end if one is near, so that no rest need be copied to the next."""
+
+    def spans(start: int) -> Iterator[range]:
+        while True:
+            stop = start + size + os.pread(file.fileno(), 4096, start + size).find(b"\n") + 1
+            if stop >= (stream.size or 0):
+                return
+            yield range(start, stop)
+            start = stop
+
+    def read(span: range) -> bytes:
+        data = os.pread(file.fileno(), len(span), span.start)
+        watch.note_read(data, span.start)
+        watch.check(is_last=False)
+        if len(data) < len(span):
+            raise changed(stream.name, "cut short")
+        return data
+
+    for data in ordered_map(read, spans(file.tell()), threads):
+        stream.taken += len(data)
+        file.seek(len(data), os.SEEK_CUR)
+        yield data
+
+
 def open_stream(path: str, listed: Listed | None = None) -> Stream:
     name = "standard input" if path == "-" else path
     try:
@@ -167,7 +206,8 @@ def open_stream(path: str, listed: Listed | None = None) -> Stream:
         while (data := file.read(size if stream.pipe is None else min(size, 1 << 18))) is None:
             is_ready(file.fileno())
         if watch and size:
-            watch.note_read(data, is_last=stream.taken + len(data) == stream.size)
+            watch.note_read(data, file.tell() - len(data))
+            watch.check(is_last=stream.taken + len(data) == stream.size, ended_early=not data)
         return data
 
     stream, status, watch = Stream(name, read_some), os.fstat(file.fileno()), None
@@ -177,7 +217,7 @@ def open_stream(path: str, listed: Listed | None = None) -> Stream:
         if stream.size:
             watch = FileWatch(name, file, status)
             stream.check_unchanged = watch.check
-        stream.look_ahead = lambda distance: os.pread(file.fileno(), 4096, file.tell() + distance)
+            stream.read_ahead = partial(_read_ahead, stream, file, watch)
         stream.open_seekable = None if path == "-" else lambda: pa.OSFile(os.fsencode(path))
     elif os.name == "posix":
         import fcntl
@@ -234,7 +274,8 @@ def _unpacked(stream: Stream, compression: str) -> Iterator[bytes]:
             try:
                 content = member.decompress(data, 1 << 20)
             except damage as error:
-                raise OSError(str(error)) from error
+                # The libraries' codes mean nothing to a user.
+                raise OSError(re.sub(r"^Error -?\d+ (while decompressing data: )?", "", str(error))) from error
             data = getattr(member, "unconsumed_tail", b"")
             if content:
                 yield content

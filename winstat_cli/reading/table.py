@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
@@ -26,11 +26,10 @@ from winstat_cli.reading.pieces import Format, Loaded, Piece, Skipped, peek_line
 from winstat_cli.reading.streams import Stream, decompressed, open_stream
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.kinds import TextSample
-from winstat_cli.reading.values.reader import ValueReader
+from winstat_cli.reading.values.reader import ValueReader, code_like_extremes
 from winstat_cli.spec.reading import ReadOptions
 
 if TYPE_CHECKING:
-    from winstat_cli.reading.json_lines import JsonLines
     from winstat_cli.reading.patterns import Pattern
 
 _JSON_BYTES_EXAMINED = 1 << 16
@@ -159,6 +158,8 @@ class Converted:
     skipped: Skipped | None
     # The first row with another offset from UTC than the clock's, and that offset.
     other_offset: tuple[int, str] | None
+    # The columns with an extreme such as -999.
+    may_have_codes: tuple[str, ...] = ()
 
     @property
     def ends_in_row(self) -> bool:
@@ -178,7 +179,7 @@ class Table:
         self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
     ) -> None:
         stream = open_stream(location.path, location.listed)
-        self.can_reopen, self._options = bool(stream.open_seekable), options
+        self.can_reopen = bool(stream.open_seekable)
         self.format = _open_format(location, stream, options, decimal, messages)
         self.path, self.name, self.unfinished_lines = location.path, self.format.name, UnfinishedLines()
         own = {column.name for column in self.format.columns}
@@ -227,11 +228,8 @@ class Table:
         self._values.announce(selection.numbers)
         # The sample's rows come again.
         self._values.dropped.clear()
-        for batch in self._read(self._pieces(selection, threads), selection, threads, bad_rows):
-            if batch.rows:
-                for name in selection.numbers:
-                    self._values.point_out_codes(name, batch.numbers[name])
-                yield batch
+        batches = self._read(self._pieces(selection, threads), selection, threads, bad_rows)
+        yield from (batch for batch in batches if batch.rows)
 
     def _pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
         for piece in self.format.pieces(self._own(selection), threads):
@@ -246,11 +244,8 @@ class Table:
         if not self._constants:
             return selection
         numbers = tuple(name for name in selection.numbers if name not in self._constants)
-        cells = tuple(
-            name
-            for name in selection.columns
-            if name not in self._constants and (name not in numbers or name in selection.cells)
-        )
+        only_numbers = set(numbers).difference(selection.cells)
+        cells = tuple(name for name in selection.columns if name not in self._constants and name not in only_numbers)
         return replace(
             selection, numbers=numbers, cells=cells if numbers or cells else (self.columns[0].name,), clock=None
         )
@@ -267,6 +262,8 @@ class Table:
                     skipped = each.skipped or Skipped(0, 0, "")
                     bad_rows.add(skipped.count, f"{prefix} {first + skipped.line}", skipped.reason)
                     self._ends_in_row = each.ends_in_row
+                    for name in each.may_have_codes:
+                        self._values.point_out_codes(name, batch.numbers[name])
                 if each.other_offset and selection.clock:
                     row, offset = each.other_offset
                     self._values.point_out_offset(batch.place(row), offset, selection.clock)
@@ -280,17 +277,15 @@ class Table:
         # Whether true and false count as numbers rests on each file's sample.
         if not self.can_reopen or not self._booleans.isdisjoint(selection.numbers):
             return None
-        if self.format.unit == "line" and not self.format.is_text:
-            from winstat_cli.reading.object_pattern import pattern_of
-
-            return pattern_of(cast("JsonLines", self.format), head(), self._options, self._own(selection))
         return self.format.pattern(self._own(selection), decimal, head)
 
     def _load(self, piece: Piece, selection: Selection) -> Converted:
         loaded = self.format.load(piece.content, self._own(selection))
         text = self.format.text_of(piece) if selection.marks_lines else b""
         converted = self.convert(loaded, text, selection, self._values)
-        return replace(converted, batch=replace(converted.batch, live=piece.live, progress=piece.progress))
+        batch = replace(converted.batch, live=piece.live, progress=piece.progress)
+        coded = tuple(name for name in selection.numbers if code_like_extremes(batch.numbers[name]))
+        return replace(converted, batch=batch, may_have_codes=coded)
 
     def convert(self, loaded: Loaded, text: bytes, selection: Selection, values: ValueReader) -> Converted:
         """`text` has the lines that were loaded. Only a selection that marks them needs it."""

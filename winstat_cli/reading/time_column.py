@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.arrow import value_type
 from winstat_cli.dtypes import NO_TIME, Integers
 from winstat_cli.errors import DataError, UsageError
 from winstat_cli.messages import quoted
 from winstat_cli.reading.model import Clock, Column, Selection, TimeUse
 from winstat_cli.reading.table import Table
-from winstat_cli.reading.typed import value_type
 from winstat_cli.reading.values.clocks import (
     has_time_name,
     is_named_birth,

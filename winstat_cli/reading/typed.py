@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.arrow import value_type
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.fields import Path, field_of, named_fields
@@ -21,12 +22,6 @@ from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
 _VALUES_IN_A_BATCH = 1 << 20
-
-
-def value_type(kind: pa.DataType) -> pa.DataType:
-    if kind == arrow.JSON_TEXT:
-        return pa.string()
-    return kind.value_type if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind) else kind
 
 
 def _kind_of(kind: pa.DataType) -> Kind:

@@ -18,7 +18,10 @@ _MISFITS_FOR_NEW_MODEL = 3
 
 
 class Walk:
-    """Gives runs of files that are read already, and single files. One of those may then be offered as a model."""
+    """Gives runs of files that are read already, and single files.
+
+    Whoever opens a single file may `offer` it as a model before asking for the next item. `done` holds until then too.
+    """
 
     def __init__(self, locations: Sequence[Location], messages: Messages, threads: int = 1) -> None:
         self._locations, self._messages, self._threads = locations, messages, threads

@@ -13,7 +13,7 @@ from winstat_cli.writing.frame import Cells, Frame
 from winstat_cli.writing.printing import printable_floats, printed
 from winstat_cli.writing.text import is_numeric, lines_of, rewritten, texts_of
 
-_PLAIN_NUMBER = re.compile(r"[-+]([\d.,]+([eE][-+]?\d+)?%?)?")
+_PLAIN_NUMBER = r"[-+]([\d.,]+([eE][-+]?\d+)?%?)?"
 
 
 def _quote(text: str) -> str:
@@ -34,7 +34,7 @@ def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
 
 
 def _as_excel_text(text: str) -> str:
-    return text if _PLAIN_NUMBER.fullmatch(text) else "'" + text
+    return text if re.fullmatch(_PLAIN_NUMBER, text) else "'" + text
 
 
 class Delimited(Encoder):

@@ -224,8 +224,7 @@ class AtomicFile(Destination):
         with suppress(OSError):
             os.unlink(self._temporary)
         if self.descriptor >= 0:
-            with suppress(OSError):
-                self._blocks.wait()
+            self._blocks.close()
             os.close(self.descriptor)
             self.descriptor = -1
 

@@ -10,7 +10,9 @@ from winstat_cli.frozen import frozen
 from winstat_cli.writing import thrift
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Cells, Frame
-from winstat_cli.writing.parquet_chunks import Chunk, chunks_of, repeats, written
+from winstat_cli.writing.parquet_choices import repeats
+from winstat_cli.writing.parquet_chunks import Chunk, as_file, chunks_of
+from winstat_cli.writing.parquet_format import FileMetaData, RowGroup
 from winstat_cli.writing.thrift import I64, LIST, STRUCT
 
 _MAGIC = b"PAR1"
@@ -68,13 +70,13 @@ class Parquet(Encoder):
         self._held_rows = self._held_bytes = self._rows = 0
         self._offset = len(_MAGIC)
         self._descriptions: list[bytes] = []
-        # The first row group settles this, as fastparquet loses text whose pages have a dictionary only in part.
+        # This is settled once, as fastparquet loses text whose pages have a dictionary only in part.
         self._repeating: list[str] | None = None
 
     def begin(self, first: Frame) -> None:
         self._types = _types(Frame(first.names, list(map(_storable, first.columns))))
         empty = pa.Table.from_batches([], pa.schema(zip(first.names, self._types, strict=True)))
-        self._footer = written(empty)[1]
+        self._footer = as_file(empty)[1]
         self.write(_MAGIC)
 
     def encode(self, frame: Frame) -> tuple[Frame, list[_RowGroup]]:
@@ -86,8 +88,10 @@ class Parquet(Encoder):
         if _types(frame) != self._types:
             raise TypeError("a frame's types differ from those of the first")
         if groups:
+            # A large frame says more than the few rows that may have come before it.
+            self._repeating = groups[0].repeating if self._repeating is None else self._repeating
             self._write_held()
-            fits = self._repeating in (None, groups[0].repeating)
+            fits = self._repeating == groups[0].repeating
             self._write_groups(groups if fits else _row_groups([frame], self._repeating))
         elif len(frame):
             self._held.append(frame)
@@ -111,15 +115,17 @@ class Parquet(Encoder):
                     self.write(memoryview(part))
             self._rows, self._repeating = self._rows + group.rows, group.repeating
             description: thrift.Struct = {
-                1: (LIST, (STRUCT, columns)),
-                2: (I64, sum(chunk.full_size for chunk in group.chunks)),
-                3: (I64, group.rows),
-                5: (I64, start),
-                6: (I64, self._offset - start),
+                RowGroup.COLUMNS: (LIST, (STRUCT, columns)),
+                RowGroup.TOTAL_BYTE_SIZE: (I64, sum(chunk.full_size for chunk in group.chunks)),
+                RowGroup.NUM_ROWS: (I64, group.rows),
+                RowGroup.FILE_OFFSET: (I64, start),
+                RowGroup.TOTAL_COMPRESSED_SIZE: (I64, self._offset - start),
             }
             self._descriptions.append(thrift.encode(description))
 
     def end(self) -> None:
         self._write_held()
-        footer = thrift.encode(self._footer | {3: (I64, self._rows), 4: (LIST, (STRUCT, self._descriptions))})
+        self._footer[FileMetaData.NUM_ROWS] = I64, self._rows
+        self._footer[FileMetaData.ROW_GROUPS] = LIST, (STRUCT, self._descriptions)
+        footer = thrift.encode(self._footer)
         self.write(footer + len(footer).to_bytes(4, "little") + _MAGIC)

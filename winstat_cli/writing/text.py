@@ -1,6 +1,5 @@
 """Spells a column of any type as text. A missing value is the empty string."""
 
-import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -167,6 +166,8 @@ def texts_of(cells: Cells) -> pa.Array:
     if pa.types.is_time(kind):
         return arrow.without_nulls(arrow.replaced(arrow.cast(cells, pa.string()), r"\.0+$", ""))
     if pa.types.is_nested(kind):
+        import json
+
         values = map(_plain, _with_text_times(cells).to_pylist())
         return arrow.from_texts(["" if value is None else json.dumps(value, ensure_ascii=False) for value in values])
     try:

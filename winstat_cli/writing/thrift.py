@@ -9,6 +9,15 @@ _FIXED_SIZES = {TRUE: 1, FALSE: 1, BYTE: 1, DOUBLE: 8}
 Struct = dict[int, tuple[int, Any]]
 
 
+def value_of(struct: Struct, field: int) -> Any:
+    return struct[field][1]
+
+
+def items_of(struct: Struct, field: int) -> list[Any]:
+    """Of a field that is a list."""
+    return list(value_of(struct, field)[1])
+
+
 def varint(number: int) -> bytes:
     spelt = bytearray()
     while number > 0x7F:

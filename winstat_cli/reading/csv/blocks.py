@@ -1,13 +1,13 @@
 """Cuts delimited text into blocks of whole records, and holds back what may turn out to be a footer."""
 
 import re
-import zlib
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from winstat_cli.messages import Messages, quoted
+from winstat_cli.reading.csv.gaps import Gap
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import CR, LF, Records
@@ -20,41 +20,6 @@ _LONGEST_FOOTER = 200
 _MOST_LINES, _MOST_CELLS = 1 << 19, 1 << 22
 # Line ends are counted in a sample of the bytes. A prime does not fall into step with the lines.
 _STRIDE = 251
-_LONG_GAP = 1 << 16
-
-
-class _Gap:
-    """A long run of blank lines, kept compressed until it is known whether rows follow it."""
-
-    def __init__(self, delimiter: str) -> None:
-        self._delimiter, self._blanks = delimiter, b" \t\r\n".replace(delimiter.encode(), b"")
-        self._packed: list[bytes] = []
-        # Where it belongs, in the text that is held back.
-        self._place = 0
-
-    def take_out(self, held: bytes) -> bytes:
-        """From the end of those records. Two lines stay, so that what follows still stands below a blank line."""
-        if len(held) < _LONG_GAP:
-            return held
-        end = len(held.rstrip(self._blanks))
-        if not self._packed:
-            kept = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){2}").match(held, end)
-            self._place = kept.end() if kept else len(held)
-        if end > self._place or len(held) - self._place < _LONG_GAP:
-            return held
-        self._packed.append(zlib.compress(held[self._place :], 1))
-        return held[: self._place]
-
-    def put_back(self, records: Records) -> Iterator[Records]:
-        """Those records are the start of what was held back, and perhaps more."""
-        if not self._packed or len(records.data) <= self._place:
-            self._place = max(self._place - len(records.data), 0)
-            yield records
-            return
-        packed, self._packed = self._packed, []
-        yield Records(records.data[: self._place], self._delimiter)
-        yield from (Records(zlib.decompress(each), self._delimiter) for each in packed[:-1])
-        yield Records(zlib.decompress(packed[-1]) + records.data[self._place :], self._delimiter)
 
 
 class Cutter:
@@ -63,16 +28,16 @@ class Cutter:
         self.delimiter, self.quoting = judge.layout.delimiter, quoting
         self.unfinished_line = b""
 
-    def pieces(self, stream: Stream) -> Iterator[Piece]:
-        size, rest, gap = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b"", _Gap(self.delimiter)
+    def pieces(self, stream: Stream, threads: int) -> Iterator[Piece]:
+        size, rest, gap = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b"", Gap(self.delimiter)
 
         def pieces_of(records: Records, live: bool = False) -> Iterator[Piece]:
             for block in gap.put_back(records):
                 for part in self._with_few_lines(block):
                     yield Piece(part, live, stream.progress)
 
-        while True:
-            records = self.quoting.mended(rest + stream.read(stream.up_to_line_end(size)), stream.ended)
+        for data in stream.blocks(size, threads):
+            records = self.quoting.mended(rest + data, stream.ended)
             if stream.ended:
                 yield from pieces_of(self.last_block(records, announce=True))
                 return

@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 
 
 class Delimited(Format):
-    is_text = True
-    unit = "line"
+    is_text = has_lines = True
 
     def __init__(self, stream: Stream, options: ReadOptions, inherited_decimal: str | None, messages: Messages) -> None:
         opening = Opening(stream, options, messages, self.unit)
@@ -78,7 +77,7 @@ class Delimited(Format):
         return Piece(records.head(self._cutter.safe_end(records, records.boundary_before(len(records.data)), True)))
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        for piece in self._cutter.pieces(self.stream):
+        for piece in self._cutter.pieces(self.stream, threads):
             self.lacks_line_end = piece.content.data[-1:] not in b"\r\n"
             yield piece
         self.unfinished_line = self._cutter.unfinished_line

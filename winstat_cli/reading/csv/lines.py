@@ -11,13 +11,15 @@ from winstat_cli.reading.values.kinds import CellKind, cell_kind, is_quantity
 from winstat_cli.reading.values.units import is_unit
 from winstat_cli.spec.reading import ReadOptions
 
-_RULE = re.compile(r"(?=.*?(---|===|-\+-))[-=+:, ]+")
 _VALUES = ("number", "time")
 
 
 def is_rule(fields: Sequence[str]) -> bool:
     """As under the header of a Markdown table, or of a database's listing."""
-    return bool(_RULE.fullmatch(",".join(fields)))
+    if any(field.strip("-=+:, ") for field in fields):
+        return False
+    text = ",".join(fields)
+    return "---" in text or "===" in text or "-+-" in text
 
 
 def is_error_cell(cell: str) -> bool:

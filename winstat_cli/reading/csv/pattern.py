@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
+from winstat_cli.dtypes import Integers
 from winstat_cli.reading.csv.parsing import BlockParser
 from winstat_cli.reading.csv.records import TO_NINES, Records
 from winstat_cli.reading.model import Selection
@@ -55,15 +56,21 @@ class _Alike(Pattern):
         self._selection = replace(selection, numbers=tuple(dict.fromkeys((*selection.numbers, *styles))))
         self._units = {name: styles[name].units for name in selection.numbers if name in styles and styles[name].units}
         self._decimal = next((style.decimal for style in styles.values()), ".")
+        self._is_mark_given = bool(parser.judge.options.decimal or parser.judge.options.thousands in (".", ","))
         self._is_mark_known = self._holds_without_evidence(inherited)
+        is_sure = self._is_mark_given or (parser.layout.delimiter, self._decimal) == (",", ".")
+        # The columns in which a mark for thousands may deserve a note.
+        self._grouped = [
+            name for name in selection.numbers if not is_sure and name in styles and styles[name].has_groups
+        ]
         self._opens_table, self._ends_table = lru_cache(4096)(self._can_open), lru_cache(4096)(self._is_row)
         spelling = [(style.units, style.has_scales, style.has_groups, style.doubts_points) for style in styles.values()]
         self.key = self._titles, header, parser.layout.delimiter, parser.layout.width, self._decimal, spelling
 
     def _holds_without_evidence(self, inherited: str | None) -> bool:
         """Whether a file that shows no decimal mark gets this one too, and no note of its own."""
-        options, styles = self._judge.options, self._styles.values()
-        if options.decimal or options.thousands in (".", ",") or all(style.doubts_points for style in styles):
+        styles = self._styles.values()
+        if self._is_mark_given or all(style.doubts_points for style in styles):
             return True
         if inherited:
             return inherited == self._decimal
@@ -114,7 +121,19 @@ class _Alike(Pattern):
         loaded = self._parser.load_rows_alone(records, self._selection)
         if not loaded or not all(_is_spelt_alike(loaded.columns[name], style) for name, style in self._styles.items()):
             return None
-        return Joined(loaded, np.searchsorted(records.line_ends, offsets), records.data)
+        starts = np.searchsorted(records.line_ends, offsets)
+        rows = starts if loaded.lines is None else np.searchsorted(loaded.lines, starts)
+        is_doubtful = any(_has_only_unclear_groups(loaded.columns[name], self._decimal, rows) for name in self._grouped)
+        return Joined(loaded, starts, records.data, frozenset(["decimal mark"] if is_doubtful else []))
+
+
+def _has_only_unclear_groups(cells: pa.Array, decimal: str, starts: Integers) -> bool:
+    """Whether some file has the likes of 1.234, and no number that shows such a mark to stand for thousands."""
+    clear, unclear = np.zeros((2, len(starts)), bool)
+    for shape, rows, _ in by_shape(cells) if arrow.is_text(cells.type) else ():
+        if (spelling := spelling_of(shape)) and spelling.groupings[decimal]:
+            (unclear if spelling.is_ambiguous else clear)[np.searchsorted(starts, rows, "right") - 1] = True
+    return bool((unclear & ~clear).any())
 
 
 def _is_spelt_alike(cells: pa.Array, style: NumberStyle) -> bool:

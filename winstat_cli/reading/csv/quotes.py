@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice, takewhile
 
 from winstat_cli.reading.csv.records import Records
@@ -10,6 +11,7 @@ from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
+_QUOTED = b'"(?:[^"]++|"")*+"?'
 _LINES_EXAMINED = 50
 _VALUES = ("number", "time")
 
@@ -23,18 +25,32 @@ class Quoting:
 
     def __init__(self, delimiter: str, options: ReadOptions) -> None:
         self._delimiter, self._options = delimiter, options
-        mark = re.escape(delimiter.encode())
-        cell_start, quoted = b"(?<![^" + mark + b"\r\n])", b'"(?:[^"]++|"")*+"?'
-        self._has_padding = re.compile(b"(?:^|[" + mark + b'\r\n]) +"')
-        # Quoted cells are matched whole, so that what is inside them stays as it is.
-        self._padding = re.compile(cell_start + b" *(" + quoted + b")")
-        self._quoted = re.compile(cell_start + quoted)
-        self._bare = re.compile(b"[^" + mark + b"\r\n]*")
+        self._mark = re.escape(delimiter.encode())
+        self._cell_start = b"(?<![^" + self._mark + b"\r\n])"
+
+    # The patterns are compiled on demand, since most files need none of them.
+
+    @cached_property
+    def _has_padding(self) -> re.Pattern[bytes]:
+        return re.compile(b"(?:^|[" + self._mark + b'\r\n]) +"')
+
+    @cached_property
+    def _padding(self) -> re.Pattern[bytes]:
+        """Quoted cells are matched whole, so that what is inside them stays as it is."""
+        return re.compile(self._cell_start + b" *(" + _QUOTED + b")")
+
+    @cached_property
+    def _quoted(self) -> re.Pattern[bytes]:
+        return re.compile(self._cell_start + _QUOTED)
+
+    @cached_property
+    def _bare(self) -> re.Pattern[bytes]:
+        return re.compile(b"[^" + self._mark + b"\r\n]*")
 
     def mended(self, data: bytes, is_whole: bool) -> Records:
         """`data` starts at a record's start. Unless it `is_whole`, what is unsure at its end is left for later."""
         records = Records(data, self._delimiter)
-        if b'"' not in data:
+        if not records.has_quotes:
             return records
         if not records.has_clean_quotes and self._delimiter != " " and self._has_padding.search(data):
             records = Records(self._padding.sub(rb"\1", data), self._delimiter)

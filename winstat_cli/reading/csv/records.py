@@ -11,6 +11,7 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Integers, Mask
+from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.values.shapes import PADDING
 
@@ -37,6 +38,13 @@ def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
     return numbers[is_new], codes.astype(np.int64)
 
 
+@frozen
+class _Marks:
+    # A bit for each byte that lies inside quotes.
+    inside: np.ndarray
+    spans_lines: bool
+
+
 class Records:
     """`data` starts at a record's start."""
 
@@ -47,7 +55,9 @@ class Records:
     def head(self, end: int) -> "Records":
         """The records up to a boundary, with the quotes and line ends that were already found."""
         head = Records(self.data[:end], self.delimiter)
-        if self._marks and not self._marks[1]:
+        if not self.has_quotes:
+            head.has_quotes = False
+        if self._marks and not self._marks.spans_lines:
             head._marks = self._marks
         if "quotes" in vars(self):
             head.quotes = self.quotes[: np.searchsorted(self.quotes, end)]
@@ -70,18 +80,22 @@ class Records:
         return rest
 
     @cached_property
-    def _marks(self) -> tuple[np.ndarray, bool] | None:
-        """From compiled code, where quotes are clean: a bit for each byte inside them, and whether they span lines."""
-        if b'"' not in self.data or not (native := compiled("quotes")):
+    def has_quotes(self) -> bool:
+        return QUOTE in self.data
+
+    @cached_property
+    def _marks(self) -> _Marks | None:
+        """From compiled code, where quotes are clean."""
+        if not self.has_quotes or not (native := compiled("quotes")):
             return None
         inside = np.empty(-(-len(self.data) // 64), np.uint64)
         spans_lines = native.mark_quoted(self.data, ord(self.delimiter), inside)
-        return None if spans_lines < 0 else (inside, bool(spans_lines))
+        return None if spans_lines < 0 else _Marks(inside, bool(spans_lines))
 
     @cached_property
     def quotes(self) -> Integers:
         """The positions at which quoted text opens and closes, in turn."""
-        if b'"' not in self.data:
+        if not self.has_quotes:
             return np.empty(0, np.int64)
         quotes = np.flatnonzero(self.bytes == QUOTE)
         opening = quotes[::2]
@@ -99,7 +113,7 @@ class Records:
     def unquoted(self, positions: Integers) -> Mask:
         """Of bytes that are no quotes themselves."""
         if self._marks:
-            return np.asarray((self._marks[0][positions >> 6] >> (positions & 63).astype(np.uint64)) & 1 == 0)
+            return np.asarray((self._marks.inside[positions >> 6] >> (positions & 63).astype(np.uint64)) & 1 == 0)
         return np.searchsorted(self.quotes, positions) % 2 == 0 if len(self.quotes) else np.ones(len(positions), bool)
 
     @cached_property
@@ -117,7 +131,7 @@ class Records:
     @cached_property
     def spans_lines(self) -> bool:
         if self._marks:
-            return self._marks[1]
+            return self._marks.spans_lines
         return bool(len(self.quotes)) and not self.unquoted(self.line_ends).all()
 
     @property

@@ -37,7 +37,8 @@ class _Rewritten(Stream):
     def read(self, size: int) -> bytes:
         if not 0 < len(self._ahead) < size or not self._is_dry():
             return super().read(size)
-        data, self._ahead, self.idle = self._ahead, b"", True
+        data = super().read(len(self._ahead))
+        self.idle = True
         return data
 
 

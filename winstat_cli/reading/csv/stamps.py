@@ -14,10 +14,10 @@ from winstat_cli.reading.values.shapes import shape_of
 from winstat_cli.reading.values.time_grammar import is_offset, time_spelling
 from winstat_cli.spec.reading import ReadOptions
 
-_FIELD = re.compile(r'"[^"]*"(?!\S)|\S+')
-_EPOCH = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
+_FIELD = r'"[^"]*"(?!\S)|\S+'
+_EPOCH = r"1\d{9}(\d{3}|\.\d+)?"
 # It spares a table of numbers the patterns of times, which are slow to compile.
-_MAY_HAVE_TIME = re.compile(r"\d[-/:]\w|\d\.\d+\.\d|^1\d{9}")
+_MAY_HAVE_TIME = r"\d[-/:]\w|\d\.\d+\.\d|^1\d{9}"
 _LONGEST_TIME, _FIELDS_EXAMINED, _LINES_SEARCHED = 6, 50, 12
 
 
@@ -35,7 +35,7 @@ class Stamp:
             return False
         text = " ".join(fields[self.start : self.stop])
         if not (spelling := time_spelling(shape_of(text))):
-            return self.stop == 1 and bool(_EPOCH.fullmatch(text))
+            return self.stop == 1 and bool(re.fullmatch(_EPOCH, text))
         # A number beside a date or a time could pass for its hour, its year or its offset.
         is_plain = spelling.digits("year") == 4 and {"day", "minute"} <= spelling.spans.keys() and ":" in text
         is_plain &= not spelling.digits("zone_hour") or "zone_minute" in spelling.spans
@@ -44,7 +44,7 @@ class Stamp:
     def joined(self, line: bytes, keeps_quoted: bool) -> bytes:
         """With single blanks between its cells, and quotes around those that have blanks inside."""
         text = line.decode("utf-8", "surrogateescape")
-        fields = _FIELD.findall(text) if keeps_quoted else text.split()
+        fields = re.findall(_FIELD, text) if keeps_quoted else text.split()
         cells = [[field] for field in fields]
         if self.is_in(fields):
             if self.text_from:
@@ -95,14 +95,14 @@ def _text_from(rows: Sequence[Sequence[str]], stop: int, options: ReadOptions) -
 def find_stamp(lines: Sequence[str], options: ReadOptions) -> Stamp | None:
     """None where every blank parts two cells."""
     kept = undelimited_lines(lines, options)
-    if options.time_format or not any(" " in line and _MAY_HAVE_TIME.search(line) for line in kept):
+    if options.time_format or not any(" " in line and re.search(_MAY_HAVE_TIME, line) for line in kept):
         return None
-    split = [_FIELD.findall(line) for line in kept]
+    split = [re.findall(_FIELD, line) for line in kept]
     if not (stamp := _time_in(split)):
         return None
     rows = list(filter(stamp.is_in, split))
-    above = [line.lstrip("# ") for line in takewhile(lambda line: not stamp.is_in(_FIELD.findall(line)), lines)]
-    header = next((_FIELD.findall(line) for line in reversed(above) if re.search(r"\w", line)), [])
+    above = [line.lstrip("# ") for line in takewhile(lambda line: not stamp.is_in(re.findall(_FIELD, line)), lines)]
+    header = next((re.findall(_FIELD, line) for line in reversed(above) if re.search(r"\w", line)), [])
     given = options.column_names or header
     names = len(given)
     width, spared = Counter(map(len, rows)).most_common(1)[0][0], stamp.stop - stamp.start - 1

@@ -242,8 +242,8 @@ class ValueReader:
 
     def point_out_codes(self, name: str, values: Floats) -> None:
         """Warns of a frequent extreme, such as -999, that lies far from the other values."""
-        for code in (np.fmin.reduce(values), np.fmax.reduce(values)):
-            if not _CODE.fullmatch(spelt := f"{code:.6g}") or f"code {spelt}" in self.messages.said:
+        for spelt, code in code_like_extremes(values).items():
+            if f"code {spelt}" in self.messages.said:
                 continue
             rest = values[(values != code) & np.isfinite(values)]
             count = int((values == code).sum())
@@ -254,6 +254,12 @@ class ValueReader:
             if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
                 text = f"{spelt} is frequent and far from the other values; if it means missing, pass --na={spelt}"
                 self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
+
+
+def code_like_extremes(values: Floats) -> dict[str, float]:
+    """Those of the least and the greatest value that look like a code for a gap, by their spelling."""
+    extremes = (np.fmin.reduce(values), np.fmax.reduce(values)) if len(values) else ()
+    return {spelt: code for code in extremes if _CODE.fullmatch(spelt := f"{code:.6g}")}
 
 
 def _marker_flag(cell: str) -> str:

@@ -174,6 +174,9 @@ def time_spelling(
 ) -> TimeSpelling | None:
     if time_format:
         patterns = _patterns_of(time_format)
+    elif not has_dates and not compact and shape.startswith(b"999"):
+        # No time of day starts so, and its pattern is slow to compile.
+        return None
     elif len(shape) > 60 or (not compact and shape.count(b"9") < (2 if has_dates else 1)):
         return None
     else:

@@ -28,7 +28,7 @@ _MOST_NAMES_LISTED = 20
 
 
 class Sheet(Delimited):
-    unit = "row"
+    has_lines = False
 
     def __init__(self, name: str, text: SheetText, options: ReadOptions, messages: Messages) -> None:
         stream = Stream(name, io.BytesIO(text.csv).read)

@@ -1,0 +1,61 @@
+"""A dictionary page holds each text once, so a small Parquet file may decode to gigabytes. This foresees that."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+
+from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, row_bytes
+
+# The bound supposes that every row has the longest text, which is seldom so.
+_MOST_BYTES = 8 * BYTES_IN_A_BATCH
+_MANY_TEXTS = 20_000
+
+# Takes the keywords of ParquetFile.
+Opener = Callable[..., Any]
+
+
+def leaves(cells: pa.Array) -> Iterator[pa.Array]:
+    """The arrays inside a column, at any depth."""
+    if pa.types.is_nested(cells.type):
+        for part in cells.flatten() if pa.types.is_struct(cells.type) else [cells.values]:
+            yield from leaves(part)
+    else:
+        yield cells
+
+
+def text_places(file: Any, names: Collection[str]) -> list[int]:
+    """The numbers of the stored columns of text or bytes, among those that are named or lie inside them."""
+    tops = {*names, *(name.partition(".")[0] for name in names)}
+    paths = enumerate(file.reader.column_paths if names else ())
+    return [at for at, path in paths if path[0] in tops and file.schema.column(at).physical_type == "BYTE_ARRAY"]
+
+
+def _dictionaries(open_file: Opener, metadata: Any, number: int, place: int) -> Iterator[pa.Array]:
+    """That of a column in a row group, if it has one. A single row brings it whole."""
+    if any("DICTIONARY" in each for each in metadata.row_group(number).column(place).encodings):
+        reader = open_file(metadata=metadata, read_dictionary=[place]).reader
+        for first in islice(reader.iter_batches(1, [number], [place], use_threads=False), 1):
+            yield from (part.dictionary for part in leaves(first.column(0)) if pa.types.is_dictionary(part.type))
+
+
+def with_few_texts(open_file: Opener, metadata: Any, number: int, places: list[int]) -> list[int]:
+    """Going by that row group. Very many texts seldom repeat much, and cost as much to measure as to decode."""
+    return [
+        place
+        for place in places
+        if all(len(texts) < _MANY_TEXTS for texts in _dictionaries(open_file, metadata, number, place))
+    ]
+
+
+def safe_rows(open_file: Opener, metadata: Any, groups: Iterable[int], places: list[int], rows: int) -> int:
+    """How many of that many rows can be decoded at once, wherever they lie in those row groups."""
+    for number in groups if places else ():
+        group = metadata.row_group(number)
+        size = sum(group.column(place).total_uncompressed_size for place in places)
+        if min(rows, group.num_rows) * size > _MOST_BYTES:
+            found = (texts for place in places for texts in _dictionaries(open_file, metadata, number, place))
+            longest = sum(int(row_bytes([texts], len(texts)).max(initial=0)) for texts in found)
+            rows = min(rows, max(_MOST_BYTES // max(longest, 1), 1))
+    return rows
