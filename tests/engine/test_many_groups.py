@@ -9,8 +9,8 @@ import pytest
 from tests.engine.histories import HEADER, history
 from tests.exact import assert_close
 from tests.running import table
-from winstat_cli.kernels.steps import matrices, step
-from winstat_cli.kernels.steps.windows import scanning
+from winstat_cli.kernels.steps import matrices, sorting, step
+from winstat_cli.kernels.steps.windows import operator
 from winstat_cli.kernels.steps.windows import step as windows
 from winstat_cli.reading.csv import blocks
 
@@ -53,11 +53,25 @@ def test_small_pieces_give_what_one_batch_gives(winstat, monkeypatch, rows, job)
     monkeypatch.setattr(step, "_FEWEST_ROWS_AT_ONCE", 97)
     monkeypatch.setattr(matrices, "_CELLS_AT_ONCE", 50)
     monkeypatch.setattr(windows, "_ROWS_IN_A_BLOCK", 40)
-    monkeypatch.setattr(scanning, "_ROWS_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(operator, "_ROWS_WORTH_A_THREAD", 1)
     assert_same(winstat(f"{job} -g k --threads 2 in.csv"), whole)
     keys, count = whole.texts("k"), 2 * len(whole.texts("k")) // len(rows)
     last = [row for row, key in enumerate(keys) if keys[row + 1 :].count(key) < count]
     assert_same(winstat(f"{job} -g k --last 2 in.csv"), whole, last)
+
+
+@pytest.mark.parametrize("job", [JOBS[0], JOBS[1], JOBS[2], JOBS[4], JOBS[6], JOBS[-1]])
+@pytest.mark.parametrize("order", ["auto", "time"])
+def test_last_picks_the_newest_of_rows_that_are_out_of_order(winstat, monkeypatch, rows, job, order):
+    rows = list({row[0]: row for row in rows}.values())
+    moved = rows[::-1] if order == "auto" else random.Random(2).sample(rows, len(rows))
+    whole = winstat(f"{job} -g k --order {order}", table(HEADER, moved))
+    newest = {time for row, (time, key, *_) in enumerate(rows) if [each[1] for each in rows[row:]].count(key) <= 2}
+    last = [row for row, (time, *_) in enumerate(moved) if time in newest]
+    assert_same(winstat(f"{job} -g k --order {order} --last 2 in.csv"), whole, last)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1)
+    monkeypatch.setattr(sorting, "_ROWS_AT_ONCE", 170)
+    assert_same(winstat(f"{job} -g k --order {order} --last 2 in.csv"), whole, last)
 
 
 def test_last_still_warns_of_the_rows_that_it_drops(run_here):

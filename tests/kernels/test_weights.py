@@ -61,3 +61,10 @@ def test_groups_are_series_of_their_own(placement, groups):
     for key in set(keys[:20]):
         for name, alone in kernels.rolling(x[keys == key], ["mean", "std"], **options).items():
             assert_close(found[name][keys == key], alone, 1e-12, 1e-14)
+
+
+def test_whole_weights_give_the_nearest_mean_of_small_integers():
+    x = np.concatenate([[0, 9, 1], np.random.default_rng(0).integers(0, 10, 300)]).astype(float)
+    found = kernels.rolling(x, ["mean"], weights=[1, 0, 2])["mean"]
+    assert found[2] == 2 / 3
+    assert_close(found[2:], (x[:-2] + 2 * x[2:]) / 3)

@@ -63,6 +63,14 @@ Sums<count> used_weights(const Request& request, const double* values) {
     });
 }
 
+// start + sum / total, without the quotient's own rounding where the total has few digits, as that of whole weights has.
+inline Lanes plus_quotient(Lanes start, Lanes sum, Lanes total) {
+    const Lanes rough = start + sum / total, taken = rough - start;
+    // Splitting the quotient makes its remainder exact.
+    const Lanes scaled = taken * 134217729.0, head = scaled - (scaled - taken);
+    return rough + finite_or(((sum - head * total) - (taken - head) * total) / total, Lanes{});
+}
+
 // Distances from the heaviest value make a constant's mean that constant. Where that value is of no use, or so large
 // beside the mean that it costs digits, a second pass starts from the first one's result.
 template <int count, bool has_gaps>
@@ -76,7 +84,7 @@ void find_means(const Request& request, const double* values, const Lanes* total
     };
     bool any_rough = false;
     for (int v = 0; v < count; ++v) {
-        mean[v] = start[v] + first_pass.first[v] / total[v];
+        mean[v] = plus_quotient(start[v], first_pass.first[v], total[v]);
         any_rough |= any_lane(is_rough(v));
     }
     if (!any_rough) return;

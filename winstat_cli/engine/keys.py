@@ -35,41 +35,52 @@ def _folded(texts: pa.Array) -> pa.Array:
     return arrow.call("ascii_lower", trimmed)
 
 
+def _spelt(table: KeyTable, distinct: pa.Array, add: bool = True) -> Integers:
+    return table.number_texts(_composed(texts_of(distinct)), add)
+
+
+class _Spellings:
+    """Values as they came, and the number that the text of each has in `table`. So each is spelt out only once."""
+
+    def __init__(self, table: KeyTable) -> None:
+        self._table, self._seen, self._numbers = table, KeyTable(), np.zeros(0, np.int64)
+
+    def of_texts(self, texts: pa.Array) -> Integers:
+        before, rows = len(self._seen), self._seen.number_texts(texts)
+        return self._learn(self._seen.texts(before)).take(rows)
+
+    def of_integers(self, integers: Integers) -> Integers:
+        before, rows = len(self._seen), self._seen.number_words(integers)
+        return self._learn(arrow.from_numpy(self._seen.words(before))).take(rows)
+
+    def _learn(self, new: pa.Array) -> Integers:
+        """The numbers of all the values, of which these are the latest."""
+        if len(new):
+            count = len(self._seen)
+            self._numbers = grown(self._numbers, count, 0)
+            self._numbers[count - len(new) : count] = _spelt(self._table, new)
+        return self._numbers
+
+
 class _Column:
-    """Numbers the texts of one key column. A value that must be spelt out first is spelt once, not in each batch."""
+    """Numbers the texts of one key column."""
 
     def __init__(self) -> None:
         self.table = KeyTable()
-        # Integers and accented texts as they came, and the number that each has in `table`.
-        self._seen = {"integers": KeyTable(), "texts": KeyTable()}
-        self._numbers = {kind: np.zeros(0, np.int64) for kind in self._seen}
+        self._integers, self._accented = _Spellings(self.table), _Spellings(self.table)
 
     def number(self, cells: pa.Array, add: bool) -> Integers:
         cells = arrow.decoded(cells)
-        if arrow.is_text(cells.type) or pa.types.is_nested(cells.type) or pa.types.is_null(cells.type):
-            if _is_ascii(cells := texts_of(cells)):
-                return self.table.number_texts(cells, add)
-            if add:
-                before = len(seen := self._seen["texts"])
-                rows = seen.number_texts(cells)
-                return self._learn("texts", seen.texts(before)).take(rows)
-        elif add and pa.types.is_signed_integer(cells.type) and not cells.null_count:
-            before = len(seen := self._seen["integers"])
-            rows = seen.number_words(arrow.to_numpy(arrow.cast(cells, pa.int64()), np.int64))
-            return self._learn("integers", arrow.from_numpy(seen.words(before))).take(rows)
+        is_text = arrow.is_text(cells.type) or pa.types.is_nested(cells.type) or pa.types.is_null(cells.type)
+        if is_text and _is_ascii(cells := texts_of(cells)):
+            return self.table.number_texts(cells, add)
+        # Without `add` no spelling is remembered, since a key that is unknown now may be added later.
+        if add and is_text:
+            return self._accented.of_texts(cells)
+        if add and pa.types.is_signed_integer(cells.type) and not cells.null_count:
+            return self._integers.of_integers(arrow.to_numpy(arrow.cast(cells, pa.int64()), np.int64))
         encoded = arrow.call("dictionary_encode", cells, options=arrow.options("DictionaryEncodeOptions", "encode"))
-        return self._spelt(encoded.dictionary, add).take(arrow.to_numpy(encoded.indices, np.int32))
-
-    def _spelt(self, distinct: pa.Array, add: bool) -> Integers:
-        return self.table.number_texts(_composed(texts_of(distinct)), add)
-
-    def _learn(self, kind: str, new: pa.Array) -> Integers:
-        """The numbers of all the values of that kind, of which these are the latest."""
-        if len(new):
-            count = len(self._seen[kind])
-            self._numbers[kind] = grown(self._numbers[kind], count, 0)
-            self._numbers[kind][count - len(new) : count] = self._spelt(new, add=True)
-        return self._numbers[kind]
+        return _spelt(self.table, encoded.dictionary, add).take(arrow.to_numpy(encoded.indices, np.int32))
 
 
 class Keys:
@@ -79,7 +90,9 @@ class Keys:
         self._columns: list[_Column] = []
         self._pairs: list[KeyTable] = []
         self._known: list[Key] = []
-        self.codes_of(known)
+        self.codes_of(known := list(known))
+        if len(known) == len(self):
+            self._known = known
 
     def __len__(self) -> int:
         if not self._columns:

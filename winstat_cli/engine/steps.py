@@ -1,5 +1,7 @@
 """The list of steps for a plan, and the refusals that follow from their traits."""
 
+from itertools import pairwise
+
 from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.engine.labels import GroupLabels, Relabel
@@ -57,11 +59,7 @@ def _steps(plan: Plan) -> list[Step]:
         steps += filter_steps(work, "only")
     if job.last:
         from winstat_cli.kernels.steps.filters import Newest
-        from winstat_cli.kernels.steps.windows.step import Windows
 
-        # A chart counts the earlier rows, or draws them.
-        if isinstance(steps[-1], Windows) and late_order == "file" and not job.draws:
-            steps[-1].only_last = job.last
         steps.append(Newest(job.last, late_order))
     if request.lists_windows:
         from winstat_cli.kernels.steps.windows.listing import FindWindows, ListMembers
@@ -75,7 +73,12 @@ def _steps(plan: Plan) -> list[Step]:
     if job.draws:
         from winstat_cli.engine.charts import with_drawing
 
-        return with_drawing(steps, before_picks, plan)
+        steps = with_drawing(steps, before_picks, plan)
+    elif job.last:
+        # A chart would count the earlier rows, or draw them.
+        for step, following in pairwise(steps):
+            if isinstance(following, Newest):
+                step.keep_only_last(job.last, late_order)
     return steps
 
 

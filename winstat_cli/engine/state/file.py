@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import re
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,15 @@ _CHECKSUM_BYTES = 32
 
 def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
     directory = [{"name": name, "type": array.dtype.name, "shape": array.shape} for name, array in arrays.items()]
-    parts = [f"winstat state {VERSION}\n{json.dumps(facts | {'arrays': directory})}\n".encode()]
-    parts += [array.astype(_TYPES[array.dtype.name]).tobytes() for array in arrays.values()]
-    content = b"".join(parts)
+    head = f"winstat state {VERSION}\n{json.dumps(facts | {'arrays': directory})}\n".encode()
+    # One array at a time, since the state of many groups is large.
+    body = (array.astype(_TYPES[array.dtype.name], copy=False).tobytes() for array in arrays.values())
+    checksum = hashlib.sha256()
     with committed(path) as destination:
-        destination.write(content + hashlib.sha256(content).digest())
+        for part in chain([head], body):
+            checksum.update(part)
+            destination.write(part)
+        destination.write(checksum.digest())
 
 
 def read_state(path: str) -> tuple[dict[str, Any], State] | None:
@@ -43,15 +48,15 @@ def read_state(path: str) -> tuple[dict[str, Any], State] | None:
             f"{path}: the state has format {int(version[1])}, and this winstat reads up to {VERSION}",
             "Upgrade winstat.",
         )
-    content = data[:-_CHECKSUM_BYTES]
+    content = memoryview(data)[:-_CHECKSUM_BYTES]
     if not version or hashlib.sha256(content).digest() != data[-_CHECKSUM_BYTES:]:
         raise DataError(
             f"{path}: it is damaged, or is not a winstat state",
             "Restore it, or remove it to start again from all history.",
         )
-    _, line, payload = content.split(b"\n", 2)
-    facts, arrays, offset = json.loads(line), {}, 0
+    offset = data.index(b"\n", len(first_line)) + 1
+    facts, arrays = json.loads(data[len(first_line) : offset]), {}
     for entry in facts.pop("arrays"):
-        values = np.frombuffer(payload, _TYPES[entry["type"]], math.prod(entry["shape"]), offset)
+        values = np.frombuffer(content, _TYPES[entry["type"]], math.prod(entry["shape"]), offset)
         arrays[entry["name"]], offset = values.astype(entry["type"]).reshape(entry["shape"]), offset + values.nbytes
     return format_1.migrate(facts, arrays) if int(version[1]) == 1 else (facts, arrays)

@@ -19,7 +19,7 @@ CACHED_VALUES = 1 << 13
 
 
 def checked(outcome: int) -> int:
-    """What a function of `_native/grouping.cpp` returned. It is negative only where the caller has a bug."""
+    """What a compiled function returned, if it is one that gives a negative number where its caller has a bug."""
     if outcome < 0:
         raise IndexError("compiled code was given an index or a size that does not fit its arrays")
     return outcome

@@ -13,9 +13,9 @@ from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, ranges, segment_of_rows
 from winstat_cli.kernels.numeric.bounds import Bounds
-from winstat_cli.kernels.numeric.cores import Core, split_at_cores
+from winstat_cli.kernels.numeric.permutations import stable_order
 from winstat_cli.kernels.numeric.quantiles import Wavelet, selector_for, sorted_blocks
-from winstat_cli.kernels.numeric.ranks import stable_order
+from winstat_cli.kernels.numeric.shared_rows import Core, split_at_cores
 
 # Takes a matrix with a column for each of some windows, and their numbers. Gives the values with so many below them.
 Select = Callable[[Integers, Integers], Floats]

@@ -7,7 +7,8 @@ from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.kernels.numeric.arrays import edges_of, one_segment, ranges
 from winstat_cli.kernels.numeric.bounds import Bounds
-from winstat_cli.kernels.numeric.ranks import dense_codes, stable_order
+from winstat_cli.kernels.numeric.permutations import stable_order
+from winstat_cli.kernels.numeric.ranks import dense_codes
 
 # A group's number and a value. NumPy orders complex numbers by the real part and then the imaginary one.
 Keys = npt.NDArray[np.complex128]

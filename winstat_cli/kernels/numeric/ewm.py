@@ -74,17 +74,13 @@ class Decay:
         return 1 - self.over(distances) if self.factor <= 0.5 else -np.expm1(distances * math.log1p(-self.alpha))
 
 
-@frozen
 class Elapsed:
     """Each row's distance in ticks from the row before it in its group. Scans of the same rows share one."""
 
-    ticks: Integers
-    decay: Decay
-
-    @cached_property
-    def steps(self) -> tuple[Floats, Floats]:
-        """What each distance leaves of a weight, and what it takes."""
-        return self.decay.over(self.ticks), self.decay.loss_over(self.ticks)
+    def __init__(self, ticks: Integers, decay: Decay) -> None:
+        self.ticks = ticks
+        # What each distance leaves of a weight, and what it takes.
+        self.steps = decay.over(ticks), decay.loss_over(ticks)
 
 
 def age(states: Floats, decay: Decay, distances: Integers) -> None:

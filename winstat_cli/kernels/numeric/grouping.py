@@ -8,9 +8,11 @@ import numpy as np
 from winstat_cli import backend
 from winstat_cli.dtypes import NO_TIME, Array, Integers
 from winstat_cli.kernels.numeric.arrays import as_indices, checked, edges_of, ranges
+from winstat_cli.kernels.numeric.permutations import stable_order
 
 # A counting sort passes over every possible code, which pays only while there are at most this many for each row.
 _CODES_A_ROW = 16
+# For fewer rows, NumPy is done before the arguments of a compiled call are ready.
 _ROWS_WORTH_MOVING = 64
 
 # The runs column[first[k]:stop[k]] of a column of 8-byte items.
@@ -24,8 +26,6 @@ def sort_by_group(codes: Integers) -> tuple[Integers, Integers, Integers]:
         order, (edges, groups) = np.empty(len(codes), np.int64), np.empty((2, min(limit, len(codes)) + 1), np.int64)
         count = checked(native.sort_by_group(as_indices(codes), limit, order, edges, groups))
         return order, edges[: count + 1], groups[:count]
-    from winstat_cli.kernels.numeric.ranks import stable_order
-
     order = stable_order(codes)
     ordered = codes.take(order)
     edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])[: len(codes) + 1])

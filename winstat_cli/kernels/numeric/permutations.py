@@ -7,6 +7,15 @@ from winstat_cli.dtypes import Integers
 _ROWS_AT_ONCE = 1 << 16
 
 
+def stable_order(codes: Integers) -> Integers:
+    """A stable argsort of codes below 2^31. Sorting them with their rows attached takes NumPy's vectorised path."""
+    keys = codes << 32
+    keys |= np.arange(len(codes))
+    keys.sort()
+    keys &= 0xFFFFFFFF
+    return keys
+
+
 def inverse(order: Integers) -> Integers:
     """Where each row stands in the order. It works in pieces, so as to hold no third array."""
     places = np.empty(len(order), np.int64)

@@ -2,8 +2,8 @@
 
 The series is cut into overlapping blocks, so that each window lies in the block where it starts, and each block is
 sorted once. The compiled twin then slides a set of ranks along. NumPy asks a wavelet matrix (Claude and Navarro),
-which answers any bounds at all. Windows that hardly overlap need no sort, and `cores.py` spares most of it to a few
-windows that overlap almost wholly.
+which answers any bounds at all. Windows that hardly overlap need no sort, and `shared_rows.py` spares most of it to a
+few windows that overlap almost wholly.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,12 +16,12 @@ from winstat_cli import backend
 from winstat_cli.dtypes import Array, Floats, Integers
 from winstat_cli.kernels.numeric.arrays import edges_of, padded
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds
-from winstat_cli.kernels.numeric.cores import Core, split_at_cores
 from winstat_cli.kernels.numeric.searching import search_runs
+from winstat_cli.kernels.numeric.shared_rows import Core, split_at_cores
 from winstat_cli.spec.statistics import INTERPOLATIONS
 
 _WINDOWS_AT_ONCE = 1 << 15
-# A sort costs about as much as this many.
+# A sort costs about as much as this many partitions.
 _MOST_PARTITIONS = 3
 _MOST_OVERLAP_TO_COUNT = 32
 _ALL = slice(None)
@@ -159,7 +159,7 @@ def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[Quantile], min_
             below, kept = part.near_quantile(quantile[0])
             hidden = len(part.values) - len(kept)
             least = max(min_periods - hidden, 1)
-            _fill_quantiles([result[windows]], *part.with_only(kept), [quantile], least, (hidden, below))
+            _fill_quantiles([result[windows]], *part.with_only(kept), [quantile], least, hidden, below)
     return results
 
 
@@ -173,19 +173,21 @@ def _fill_quantiles(
     bounds: Bounds,
     wanted: Sequence[Quantile],
     min_periods: int,
-    hidden: tuple[int, int] = (0, 0),
+    hidden: int = 0,
+    hidden_below: int = 0,
 ) -> None:
-    """`hidden` counts the values of each window that x lacks, and those of them that lie below its quantiles."""
+    """`hidden` counts the values of each window that x lacks, and `hidden_below` those below its quantiles."""
     request, selector = (min_periods, *_numbered(wanted)), selector_for(bounds)
-    if selector and selector.quantiles(x, bounds.start, bounds.end, *request, results, *hidden):
+    if selector and selector.quantiles(x, bounds.start, bounds.end, *request, results, hidden, hidden_below):
         return
     native = backend.compiled("ordering")
     for windows, blocks in sorted_blocks(x, bounds):
         parts = [result[windows] for result in results]
-        if not (native and native.quantiles(*blocks.for_native, *request, parts, *hidden)):
+        if not (native and native.quantiles(*blocks.for_native, *request, parts, hidden, hidden_below)):
             wavelet = Wavelet(blocks)
             for part, quantile in zip(parts, wanted, strict=True):
-                part[:] = np.where(wavelet.valid < min_periods, np.nan, wavelet.quantile(*quantile, *hidden))
+                values = wavelet.quantile(*quantile, hidden, hidden_below)
+                part[:] = np.where(wavelet.valid < min_periods, np.nan, values)
 
 
 def _count_around(blocks: Blocks, probes: Floats, current: Integers) -> Floats:

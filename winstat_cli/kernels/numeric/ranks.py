@@ -8,21 +8,13 @@ import numpy as np
 
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Integers
-from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, segment_of_rows, segment_sums, spread
+from winstat_cli.kernels.numeric.arrays import checked, edges_of, kept_edges, segment_of_rows, segment_sums, spread
+from winstat_cli.kernels.numeric.permutations import stable_order
 from winstat_cli.kernels.numeric.summaries import correlation
 
 _TIES = ("average", "min", "max", "first", "dense")
 _NA_OPTIONS = ("keep", "top", "bottom")
 _ROWS_SORTED_AT_ONCE = 1 << 14
-
-
-def stable_order(codes: Integers) -> Integers:
-    """A stable argsort of codes below 2^31. Sorting them with their rows attached takes NumPy's vectorised path."""
-    keys = codes << 32
-    keys |= np.arange(len(codes))
-    keys.sort()
-    keys &= 0xFFFFFFFF
-    return keys
 
 
 def _sorted_parts(
@@ -34,15 +26,9 @@ def _sorted_parts(
         rows = slice(edges[first], edges[stop])
         keys = np.empty(rows.stop - rows.start, np.int64)
         part = (np.ascontiguousarray(x[rows]), edges[first : stop + 1], keys, descending)
-        if _checked(native.pack(*part)):
+        if checked(native.pack(*part)):
             keys.sort()
         yield rows, part
-
-
-def _checked(returned: int) -> int:
-    if returned < 0:
-        raise ValueError("the segments do not fit their rows, or one has more than 2^31")
-    return returned
 
 
 def dense_codes(x: Floats, edges: Integers) -> Integers:
@@ -50,7 +36,7 @@ def dense_codes(x: Floats, edges: Integers) -> Integers:
     if native := compiled("ranking"):
         codes, used = np.empty(len(x), np.int64), 0
         for own, part in _sorted_parts(native, x, edges, descending=False):
-            used = _checked(native.codes(*part, used, codes[own]))
+            used = checked(native.codes(*part, used, codes[own]))
         return codes
     rows = np.flatnonzero(~np.isnan(x))
     rows = rows[np.argsort(x[rows])]
@@ -98,7 +84,7 @@ def rank_segments(
     if native := compiled("ranking"):
         result = np.empty(len(x))
         for rows, part in _sorted_parts(native, x, edges, descending):
-            _checked(native.ranks(*part, _TIES.index(ties), pct, _NA_OPTIONS.index(na_option), result[rows]))
+            checked(native.ranks(*part, _TIES.index(ties), pct, _NA_OPTIONS.index(na_option), result[rows]))
         return result
     codes = dense_codes(-x if descending else x, edges)
     if na_option != "keep":

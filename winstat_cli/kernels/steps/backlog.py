@@ -59,6 +59,7 @@ class Backlog:
         self.names = names
         self._entries: list[_Entry] = []
         self._rows = self._bytes = 0
+        self._is_releasing = False
         self._file: IO[bytes] | None = None
 
     def add(self, batch: Batch) -> None:
@@ -80,7 +81,11 @@ class Backlog:
 
         `span` holds the rows added since the last call. Rows from `complete_until` on may get more results later.
         With `live`, a batch need not be complete for its first rows to come out.
+
+        Rows may be added while the batches are taken, but all of those must be taken before the next call.
         """
+        assert not self._is_releasing
+        self._is_releasing = True
         sources = [self._in_span(span, part) for part in finished]
         for entry in self._entries[self._entry_of(span.start) :] if span else ():
             pick = partial(self._pick, sources, entry.first - span.start, entry.rows)
@@ -138,6 +143,7 @@ class Backlog:
                 self._bytes -= entry.bytes_held
                 entry.batch, entry.results, entry.pick = 0, {}, None
         del self._entries[:done]
+        self._is_releasing = False
         if self._file and not self._entries:
             self._file.close()
             self._file = None

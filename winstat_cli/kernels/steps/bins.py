@@ -12,7 +12,7 @@ from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.errors import DataError
 from winstat_cli.kernels.numeric.arrays import edges_of, spread
 from winstat_cli.kernels.numeric.calendar import BinGrid
-from winstat_cli.kernels.numeric.ranks import stable_order
+from winstat_cli.kernels.numeric.permutations import stable_order
 from winstat_cli.kernels.steps.bin_statistics import Binned, BinStatistics, FromRows, FromSummaries
 from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
 from winstat_cli.kernels.steps.overflows import OverflowWatch
@@ -145,7 +145,7 @@ class Bins(Step):
     def _advance(self, new: Rows) -> Binned:
         """Puts the carried rows before the new ones, and carries those of the bins that are open then."""
         self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
-        rows = self._open.of(new.groups).followed_by(new)
+        rows = self._open.before(new)
         floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
         bins = split_by(rows, floors)
         is_open = np.diff(bins.groups, append=-1) != 0

@@ -15,6 +15,7 @@ from winstat_cli.kernels.numeric.grouping import join_runs, sort_by_group
 from winstat_cli.kernels.numeric.permutations import inverse
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.names import Name
+from winstat_cli.parallel import ordered_map
 
 # A row's position is its number in the whole input. A range spares ungrouped data an array.
 Positions = Integers | range
@@ -50,7 +51,7 @@ class Rows:
         return cls._taken(batch, names, first_position, *sort_by_group(batch.codes))
 
     @classmethod
-    def drain(cls, batches: list[Batch], names: Sequence[Name], first_position: int = 0) -> "Rows":
+    def drain(cls, batches: list[Batch], names: Sequence[Name], first_position: int = 0, threads: int = 1) -> "Rows":
         """As `of` the joined batches, and empties the list.
 
         Each batch's values go straight to their places. Gathering a group's from a long column misses the cache.
@@ -59,8 +60,8 @@ class Rows:
             return cls.of(Batch.drain(batches), names, first_position)
         order, edges, groups = sort_by_group(np.concatenate([batch.codes_or_zeros for batch in batches]))
         places = np.split(inverse(order), np.cumsum([batch.rows for batch in batches[:-1]]))
-        numbers = {name: [batch.numbers[name] for batch in batches] for name in names}
-        times = [batch.times for batch in batches if batch.times is not None]
+        numbers: list[list[Array]] = [[batch.numbers[name] for batch in batches] for name in names]
+        times: list[Array] = [batch.times for batch in batches if batch.times is not None]
         batches.clear()
 
         def placed(parts: list[Array]) -> Array:
@@ -70,18 +71,24 @@ class Rows:
             return column
 
         order += first_position
-        columns = {name: placed(parts) for name, parts in numbers.items()}
+        columns = dict(zip(names, ordered_map(placed, numbers, threads), strict=True))
         return cls(columns, placed(times) if times else None, order, edges, groups)
 
     @classmethod
-    def in_blocks(cls, batch: Batch, names: Sequence[Name], first_position: int, size: int) -> Iterator["Rows"]:
-        """As `of`, but about `size` rows at a time. Each group is whole in one block."""
+    def in_blocks(
+        cls, batch: Batch, names: Sequence[Name], first_position: int, size: int, threads: int = 1
+    ) -> Iterator["Rows"]:
+        """As `of`, but about `size` rows at a time. Each group is whole in one block. Threads gather the next ones."""
         assert batch.codes is not None
         order, edges, groups = sort_by_group(batch.codes)
         cuts = np.searchsorted(edges, np.linspace(0, batch.rows, batch.rows // size + 1).astype(np.int64))
-        for first, stop in pairwise(dict.fromkeys([*cuts.tolist(), len(groups)])):
+
+        def block(segments: tuple[int, int]) -> Rows:
+            first, stop = segments
             rows, own_edges = order[edges[first] : edges[stop]], edges[first : stop + 1] - edges[first]
-            yield cls._taken(batch, names, first_position, rows, own_edges, groups[first:stop])
+            return cls._taken(batch, names, first_position, rows, own_edges, groups[first:stop])
+
+        return ordered_map(block, pairwise(dict.fromkeys([*cuts.tolist(), len(groups)])), threads)
 
     @classmethod
     def _taken(
@@ -218,11 +225,14 @@ class Carry:
         self._start, self._length = grown(self._start, size, 0), grown(self._length, size, 0)
 
     def _runs(self, groups: Integers) -> tuple[Rows, Integers, Integers]:
-        """The pool, and where the runs of these groups start and stop in it."""
+        """The pool, and where the runs of these groups start and stop in it.
+
+        The runs lie in no order, so the pool has no edges. It serves only `between` and `runs_before`, which use none.
+        """
         self._make_room(groups)
         times = self._pool[-1] if self._timed else None
         pool = Rows(
-            dict(zip(self._names, self._pool, strict=False)), times, self._pool[len(self._names)], groups, groups
+            dict(zip(self._names, self._pool, strict=False)), times, self._pool[len(self._names)], groups[:0], groups
         )
         first = self._start.take(groups)
         return pool, first, first + self._length.take(groups)

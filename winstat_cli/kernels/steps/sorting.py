@@ -9,10 +9,12 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.kernels.steps.backlog import Backlog, Finished
 from winstat_cli.kernels.steps.step import Step
-from winstat_cli.names import GROUPS, LABELS, TIMES
+from winstat_cli.names import GROUPS, LABELS, TIMES, Derived, Name
 from winstat_cli.spec.tasks import Order
 
 _ROWS_AT_ONCE = 1 << 18
+# A label with each row's number among the sorted ones.
+_SORTED_ROW = Derived("sorted row", "label")
 
 
 def oldest_first(batch: Batch, order: Order) -> Integers:
@@ -47,6 +49,10 @@ class Sort(Step):
                 stop = first + _ROWS_AT_ONCE
                 yield replace(whole[self._sources[first:stop]], final=stop >= whole.rows)
 
+    def input_rows(self, rows: Integers, count: int) -> Integers:
+        """Where these of its `count` output rows stood in the input."""
+        return count - 1 - rows if self.order == "reverse" else self._sources[rows]
+
     def put_back(self, values: Floats, first: int, column: Floats) -> None:
         """Puts the values for its output rows from `first` on where those rows stood in the input."""
         if self.order == "reverse":
@@ -66,13 +72,17 @@ class InTimeOrder(Step):
         self.reads = self._sort.reads | inner.reads
         self.holds_all_rows = self._sort.holds_all_rows
         self.working_bytes = inner.working_bytes if inner.holds_all_rows else self._sort.working_bytes
+        self._thins = False
+
+    def keep_only_last(self, count: int, order: Order) -> bool:
+        self._thins = order == self._sort.order and self._inner.keep_only_last(count, "file")
+        return self._thins
 
     def prepare(self, schema: Batch) -> Batch:
         sorted_schema = self._sort.bind(schema, self._inner.reads, self.context)
-        added = self._inner.bind(
-            sorted_schema, self.keep - {*schema.numbers, LABELS, GROUPS, TIMES}, self.context
-        ).numbers
-        self._backlog = Backlog(list(added))
+        keep = self.keep - {*schema.numbers, LABELS, GROUPS, TIMES}
+        added = self._inner.bind(sorted_schema, keep | {LABELS} if self._thins else keep, self.context).numbers
+        self._backlog = Backlog([] if self._thins else list(added))
         return schema.select(self.keep).with_numbers(added)
 
     def push(self, batch: Batch) -> Iterable[Batch]:
@@ -81,11 +91,30 @@ class InTimeOrder(Step):
         return self._sort.push(batch)
 
     def _computed(self) -> Iterator[Batch]:
+        done = 0
         for batch in self._sort.close():
-            yield from self._inner.push(batch)
+            labels: dict[Name, Integers] = {_SORTED_ROW: np.arange(done, done + batch.rows)} if self._thins else {}
+            done += batch.rows
+            yield from self._inner.push(replace(batch, labels=labels))
         yield from self._inner.close()
 
+    def _thinned(self) -> Iterator[Batch]:
+        """Only the rows that the inner step has left."""
+        if not (parts := [batch for batch in self._computed() if batch.rows]):
+            return
+        left = Batch.drain(parts)
+        rows = self._sort.input_rows(left.labels[_SORTED_ROW], self._rows)
+        order, first = np.argsort(rows), 0
+        rows = rows[order]
+        for batch in self._backlog.deliver(range(self._rows), [], self._rows):
+            own = slice(*np.searchsorted(rows, [first, first + batch.rows]))
+            if len(picks := order[own]):
+                yield batch[rows[own] - first].with_numbers({name: x.take(picks) for name, x in left.numbers.items()})
+            first += batch.rows
+
     def close(self) -> Iterable[Batch]:
+        if self._thins:
+            return self._thinned()
         results, done = {name: np.empty(self._rows) for name in self._backlog.names}, 0
         for batch in self._computed():
             for name, values in results.items():

@@ -12,6 +12,7 @@ from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.kernels.steps.state import Stateful
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import Name
+from winstat_cli.spec.tasks import Order
 
 if TYPE_CHECKING:
     from winstat_cli.bad_rows import BadRows
@@ -73,6 +74,10 @@ class Step(Stateful, ABC):
     saved_as = ""
     # The columns that it needs from the steps before it.
     reads: Set[Name] = frozenset()
+
+    def keep_only_last(self, count: int, order: Order) -> bool:
+        """The next step keeps only that many of each group's newest rows. Returns whether it will leave others out."""
+        return False
 
     def bind(self, schema: Batch, keep: Set[Name], context: Context) -> Batch:
         """Returns the schema of its output. Columns outside `keep` are of no use to later steps."""

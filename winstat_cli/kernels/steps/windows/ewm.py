@@ -1,6 +1,7 @@
 """The operator for exponentially weighted windows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -80,9 +81,11 @@ class Ewm(Scanning):
         run = ewm.scan if scan.product else ewm.scan_any_size
         return run(moments, scan.names, series, edges, states, decay or self.decay, elapsed, least, bias)
 
-    def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
+    def scanner(self, rows: Rows) -> Callable[[tuple[Name, ...]], dict[str, Floats]]:
+        return partial(self._results, rows, self._elapsed_in(rows))
+
+    def _results(self, rows: Rows, elapsed: ewm.Elapsed | None, inputs: tuple[Name, ...]) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        elapsed = self._elapsed
         for scan in self.scans[inputs]:
             states, series = self.tables.get(scan.key, rows.groups), scan.series(rows)
             earlier = states if self.window.has_current_row else states.copy()
@@ -115,7 +118,6 @@ class Ewm(Scanning):
             self.tables.put("time", rows.groups, rows.clock[rows.stops - 1])
 
     def push(self, rows: Rows, final: bool) -> Finished:
-        self._elapsed = self._elapsed_in(rows)
         finished = super().push(rows, final)
         self._note_times(rows)
         return finished

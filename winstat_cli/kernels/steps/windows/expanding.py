@@ -1,6 +1,7 @@
 """The operator for the statistics of an expanding window that a summary gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -44,7 +45,10 @@ class Expanding(Scanning):
         least = 0 if scan.names == ("count",) else self.window.min_periods
         return accumulate(SUMMARY_OF[scan.names[0]], scan.names, series, edges, states, least, self.parameters.ddof)
 
-    def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
+    def scanner(self, rows: Rows) -> Callable[[tuple[Name, ...]], dict[str, Floats]]:
+        return partial(self._results, rows)
+
+    def _results(self, rows: Rows, inputs: tuple[Name, ...]) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
         has_current = self.window.has_current_row
         for scan in self.scans[inputs]:

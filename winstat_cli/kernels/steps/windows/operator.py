@@ -1,7 +1,8 @@
 """An operator computes the tasks of one window, on rows that are sorted into their groups."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +15,13 @@ from winstat_cli.kernels.steps.statistics import annualized
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.history import min_history_column
 from winstat_cli.names import Name
+from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.tasks import Task
+
+Result = TypeVar("Result")
+
+# For fewer rows, handing a column to a thread costs about as much as the work on it.
+_ROWS_WORTH_A_THREAD = 1 << 14
 
 Collect = Callable[[Positions, Iterable[tuple[Name, Floats]]], Finished]
 
@@ -34,7 +41,7 @@ class Operator(Stateful, ABC):
     def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
         """`inputs` are those of all the tasks, and `place` says where the row at a position stands."""
         self.window, self.parameters = tasks[0].window, tasks[0].parameters
-        self.inputs, self.context, self.place = inputs, context, place
+        self.inputs, self.context, self.place, self.threads = inputs, context, place, context.threads
         self.collect: Collect = lambda positions, results: Finished(positions, dict(results))
         # Whether its rows must have times.
         self.timed = any(task.needs_times for task in tasks)
@@ -66,6 +73,10 @@ class Operator(Stateful, ABC):
     @abstractmethod
     def summarise(self, rows: Rows) -> None:
         """As `push`, on a partition whose past is unknown: no results, only what `summary` needs."""
+
+    def map_inputs(self, work: Callable[[tuple[Name, ...]], Result], rows: int) -> Iterator[Result]:
+        """`work` for each key of `tasks`, in order, and on threads if there are enough rows."""
+        return ordered_map(work, self.tasks, min(self.threads, len(self.tasks)) if rows >= _ROWS_WORTH_A_THREAD else 1)
 
     def finish(self, task: Task, values: Floats, rows: Rows, index: Integers | slice) -> Floats:
         """The results for `rows[index]`, annualised, and blank where their group is too young."""

@@ -13,11 +13,10 @@ from winstat_cli.kernels.steps.statistics import Windowed, compute, has_kernel
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.carrying import Carrying
 from winstat_cli.names import Name
-from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import RowWindow
 
-_ROWS_WORTH_A_THREAD = 1 << 16
+# Each thread holds a key for each row of a group, so their number is limited to spare memory.
 _MOST_RANKED_AT_ONCE = 4
 
 
@@ -29,8 +28,8 @@ class Rolling(Carrying):
             weights = shape_weights(*window.shape, window.size) if window.shape else np.array(window.weights, float)
             self._weights = weights, window.offsets[0]
         # A user's function may not be safe on threads, and a job that holds all rows has no memory to spare.
-        is_serial = self.reach.holds_all_rows or any(task.statistic.function for task in tasks)
-        self._threads = 1 if is_serial else min(context.threads, len(self.tasks))
+        if self.reach.holds_all_rows or any(task.statistic.function for task in tasks):
+            self.threads = 1
 
     @staticmethod
     def can_compute(task: Task) -> bool:
@@ -45,20 +44,23 @@ class Rolling(Carrying):
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
         bounds = self.reach.bounds(rows, todo)
 
-        def of_inputs(tasks: Sequence[Task]) -> list[tuple[Name, Floats]]:
-            series = tuple(rows.columns[name] for name in tasks[0].inputs)
+        def of_inputs(inputs: tuple[Name, ...]) -> list[tuple[Name, Floats]]:
+            tasks, series = self.tasks[inputs], tuple(rows.columns[name] for name in inputs)
             data = Windowed(
                 series, bounds, self.window.min_periods, self.parameters, self._weights, rows.times, self.ticks_per_unit
             )
             found = zip(tasks, compute([task.statistic for task in tasks], data), strict=True)
             return [column for task, values in found for column in self.columns_of(task, values, rows, todo.index)]
 
-        threads = self._threads if len(bounds) >= _ROWS_WORTH_A_THREAD else 1
-        for results in ordered_map(of_inputs, self.tasks.values(), threads):
+        for results in self.map_inputs(of_inputs, len(bounds)):
             yield from results
 
 
 class ColumnRanks(Carrying):
+    def __init__(self, tasks: Sequence[Task], inputs: Sequence[Name], context: Context, place: Place) -> None:
+        super().__init__(tasks, inputs, context, place)
+        self.threads = min(self.threads, _MOST_RANKED_AT_ONCE)
+
     @staticmethod
     def can_compute(task: Task) -> bool:
         return task.statistic.kernel == "rank"
@@ -70,8 +72,5 @@ class ColumnRanks(Carrying):
             x = rows.columns[inputs[0]]
             return rank_segments(x, rows.edges, given.ties, given.descending, given.pct, given.na_option)
 
-        # Each thread holds a key for each row of a group.
-        threads = min(self.context.threads, len(self.tasks), _MOST_RANKED_AT_ONCE)
-        found = ordered_map(of_column, self.tasks, threads if len(rows) >= _ROWS_WORTH_A_THREAD else 1)
-        for tasks, ranks in zip(self.tasks.values(), found, strict=True):
+        for tasks, ranks in zip(self.tasks.values(), self.map_inputs(of_column, len(rows)), strict=True):
             yield from ((task.output, ranks) for task in tasks)

@@ -1,7 +1,7 @@
 """Operators whose state is a few summaries for each group."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -17,10 +17,7 @@ from winstat_cli.kernels.steps.statistics import from_summaries, needs_of
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.kernels.steps.windows.operator import Operator
 from winstat_cli.names import Name
-from winstat_cli.parallel import ordered_map
 from winstat_cli.spec.tasks import Task
-
-_ROWS_WORTH_A_THREAD = 1 << 14
 
 
 @frozen
@@ -70,12 +67,14 @@ class Scanning(KeepsTables, Operator):
         return [scan for scans in self.scans.values() for scan in scans]
 
     @abstractmethod
-    def results(self, inputs: tuple[Name, ...], rows: Rows) -> dict[str, Floats]:
-        """Runs the scans of these inputs over the rows. Those of other inputs may run meanwhile, on other threads."""
+    def scanner(self, rows: Rows) -> Callable[[tuple[Name, ...]], dict[str, Floats]]:
+        """What runs the scans of some inputs over the rows. It may run for several at once, on threads."""
 
     def push(self, rows: Rows, final: bool) -> Finished:
+        scanned = self.scanner(rows)
+
         def of_inputs(inputs: tuple[Name, ...]) -> list[tuple[Name, Floats]]:
-            found = {"current": rows.columns[inputs[0]]} | self.results(inputs, rows)
+            found = {"current": rows.columns[inputs[0]]} | scanned(inputs)
             return [
                 (task.output, self.finish(task, from_summaries(task.statistic, found), rows, slice(None)))
                 for task in self.tasks[inputs]
@@ -83,8 +82,7 @@ class Scanning(KeepsTables, Operator):
 
         # Fetching a group's summaries costs more than scanning a row.
         self.wanted_rows = 2 * len(rows.groups)
-        threads = min(self.context.threads, len(self.tasks)) if len(rows) >= _ROWS_WORTH_A_THREAD else 1
-        return self.collect(rows.positions, chain.from_iterable(ordered_map(of_inputs, self.tasks, threads)))
+        return self.collect(rows.positions, chain.from_iterable(self.map_inputs(of_inputs, len(rows))))
 
 
 def one_row_later(values: Array, before: Array, rows: Rows) -> Array:

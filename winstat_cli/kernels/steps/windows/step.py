@@ -1,5 +1,6 @@
 """The step that computes moving statistics."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -21,15 +22,20 @@ from winstat_cli.kernels.steps.windows.gaps import GapTally
 from winstat_cli.kernels.steps.windows.history import History
 from winstat_cli.kernels.steps.windows.operator import Operator
 from winstat_cli.names import GROUPS, TIMES, Name
-from winstat_cli.spec.tasks import Task
+from winstat_cli.parallel import ordered_map
+from winstat_cli.spec.tasks import Order, Task
 from winstat_cli.spec.windows import DecayWindow, ExpandingWindow, Lag, WholeColumn
 
 if TYPE_CHECKING:
     from winstat_cli.kernels.steps.windows.last_rows import LastRows
 
-# With --last, so many tasks wait for this many rows, since each takes a fixed time for each go.
+# With --last and at least 64 tasks, 32,768 rows are gathered first, since each task has a fixed cost for each call.
 _MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
+# The columns of this many rows stay in the processor's cache while they are worked on.
 _ROWS_IN_A_BLOCK = 1 << 17
+# Blocks are computed one after another, so more threads than this could not help to gather them or put them back.
+_THREADS_FOR_BLOCKS = 2
+# Rows may be gathered until their results are this many times the values that the operators hold.
 _RESULTS_A_HELD_VALUE = 8
 
 
@@ -80,12 +86,15 @@ def _holds_all_rows(task: Task) -> str | None:
     return task.window.holds_all_rows
 
 
-def _in_input_order(parts: Iterable[Finished], span: range, names: Sequence[Name]) -> Finished:
+def _in_input_order(parts: Iterable[Finished], span: range, names: Sequence[Name], threads: int) -> Finished:
     results = {name: np.full(len(span), np.nan) for name in names}
-    for part in parts:
+
+    def put_back(part: Finished) -> None:
         rows = as_array(part.positions) - span.start
         for name, values in part.results.items():
             results[name][rows] = values
+
+    deque(ordered_map(put_back, parts, threads), 0)
     return Finished(span, results)
 
 
@@ -96,8 +105,6 @@ class Windows(Step):
     """
 
     saved_as, needs_history = "windows", True
-    # If the next step keeps only the last so many rows of each group, others may be left out here already.
-    only_last = 0
 
     def __init__(self, tasks: Sequence[Task], warns_of_gaps: bool = True) -> None:
         self._tasks, self._warns_of_gaps = tasks, warns_of_gaps
@@ -119,9 +126,13 @@ class Windows(Step):
             self.cannot_split = "--closed left and a half-life in time, because rows of one time could span partitions"
         self._skips_infinities = bool(decays)
         self._pending: list[Batch] = []
-        self._pending_rows = self._done = 0
+        self._pending_rows = self._done = self._only_last = 0
         # Batches that have their results, and are still to be given.
         self._ready: Iterator[Batch] = iter(())
+
+    def keep_only_last(self, count: int, order: Order) -> bool:
+        self._only_last = count if order == "file" and not self.looks_ahead else 0
+        return self._only_last > 0
 
     def prepare(self, schema: Batch) -> Batch:
         self._columns = [name for name in schema.numbers if name in self.reads]
@@ -154,7 +165,8 @@ class Windows(Step):
         self._last_rows = self._thinning()
         self._backlog = Backlog([] if self._last_rows else self._outputs)
         self._most_rows = rows_at_once(len(self._columns) if self._last_rows else len(self._outputs))
-        self._note_wishes(self._wishes())
+        self._block_threads = min(self.context.threads, _THREADS_FOR_BLOCKS)
+        self._settle_wanted_rows(self._wanted_by_operators())
         return schema.select(self.keep).with_numbers({name: np.empty(0) for name in self._outputs})
 
     def _place(self, position: int) -> str:
@@ -162,13 +174,13 @@ class Windows(Step):
 
     def _thinning(self) -> "LastRows | None":
         operators = self._operators.values()
-        if not self.only_last or self.looks_ahead or not all(each.uses_collect for each in operators):
+        if not self._only_last or not all(each.uses_collect for each in operators):
             return None
         if any(each.waits_for_the_end for each in operators):
             return None
         from winstat_cli.kernels.steps.windows.last_rows import LastRows
 
-        last_rows = LastRows(self.only_last, self._watch)
+        last_rows = LastRows(self._only_last, self._watch)
         for operator in operators:
             operator.collect = last_rows.collect
         return last_rows
@@ -210,17 +222,17 @@ class Windows(Step):
         self._pending_rows += batch.rows
         return self._pending_rows >= self._wanted_rows
 
-    def _wishes(self) -> Integers:
+    def _wanted_by_operators(self) -> Integers:
         return np.array([operator.wanted_rows for operator in self._operators.values()])
 
-    def _note_wishes(self, wishes: Integers) -> None:
+    def _settle_wanted_rows(self, wanted: Integers) -> None:
         """Settles how many rows to wait for, given the number that each operator would like."""
-        self._wanted_rows = int(wishes.max())
+        self._wanted_rows = int(wanted.max())
         if self._last_rows and len(self._tasks) >= _MANY_TASKS:
             self._wanted_rows = max(self._wanted_rows, min(_ROWS_FOR_MANY_TASKS, self._most_rows))
         elif not self._last_rows and not self.holds_all_rows:
             # Results may outgrow a slice only in proportion to what the operators hold anyway.
-            held = int(wishes @ [max(len(operator.columns), 1) for operator in self._operators.values()])
+            held = int(wanted @ [max(len(operator.columns), 1) for operator in self._operators.values()])
             self._wanted_rows = min(
                 self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
             )
@@ -228,9 +240,11 @@ class Windows(Step):
     def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
         first, self._done, self._pending_rows = self._done, self._done + self._pending_rows, 0
         if in_blocks:
-            blocks = Rows.in_blocks(Batch.drain(self._pending), self._columns, first, _ROWS_IN_A_BLOCK)
+            batch = Batch.drain(self._pending)
+            blocks = Rows.in_blocks(batch, self._columns, first, _ROWS_IN_A_BLOCK, self._block_threads)
         else:
-            blocks = iter([Rows.drain(self._pending, self._columns, first)])
+            threads = self.context.threads if self._done - first >= _ROWS_IN_A_BLOCK else 1
+            blocks = iter([Rows.drain(self._pending, self._columns, first, threads)])
         return map(self._history.with_columns, blocks) if self._history else blocks
 
     def _advance(self, final: bool, live: bool = False) -> Iterator[Batch]:
@@ -244,17 +258,18 @@ class Windows(Step):
             finished = list(work)
             batches = self._backlog.deliver(span, [], span.stop, live)
             return iter([self._last_rows.with_results(batches, finished, self._outputs)])
-        return self._deliver(span, [_in_input_order(work, span, self._outputs)] if in_blocks else list(work), live)
+        finished = [_in_input_order(work, span, self._outputs, self._block_threads)] if in_blocks else list(work)
+        return self._deliver(span, finished, live)
 
     def _computed(self, blocks: Iterable[Rows], final: bool) -> Iterator[Finished]:
-        wishes = np.zeros(len(self._operators), np.int64)
+        wanted = np.zeros(len(self._operators), np.int64)
         for rows in blocks:
             if self._last_rows:
                 self._last_rows.choose(rows)
             operators = self._operators.values()
             yield from self._finished(each.push(rows.select(each.columns, each.timed), final) for each in operators)
-            wishes += self._wishes()
-        self._note_wishes(wishes)
+            wanted += self._wanted_by_operators()
+        self._settle_wanted_rows(wanted)
 
     def _finished(self, work: Iterable[Finished | None]) -> list[Finished]:
         try:
@@ -280,7 +295,7 @@ class Windows(Step):
         (rows,) = self._take_pending()
         for operator in self._operators.values():
             operator.summarise(rows.select(operator.columns, operator.timed))
-        self._note_wishes(self._wishes())
+        self._settle_wanted_rows(self._wanted_by_operators())
 
     def summary(self, groups: Integers) -> State:
         if self._pending:

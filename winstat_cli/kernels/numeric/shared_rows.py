@@ -79,7 +79,8 @@ class Core:
         first = nearer_half_from(values.item(half - margin), margin) - margin
         last = nearer_half_from(values.item(half + margin), -margin) + margin
         inner_low, inner_high, outer_high = half - margin, half + margin, len(values)
-        # The pairs of a far low value and a near high one, and those of a near low one and a far high one.
+        # In order, the values are: far low (`falling` of them), kept, near low (`rising`), kept around the median,
+        # near high (`falling`), kept, far high (`rising`). The bands of one size pair off.
         falling = max(min(first, first + half - inner_high), 0)
         rising = max(min(inner_low - last, outer_high - (last + half)), 0)
         parts = (falling, inner_low - rising), (inner_low, inner_high), (inner_high + falling, outer_high - rising)

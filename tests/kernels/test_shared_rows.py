@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.exact import assert_close
-from winstat_cli.kernels.numeric import cores
+from winstat_cli.kernels.numeric import shared_rows
 from winstat_cli.kernels.numeric.bounds import FreeBounds
 from winstat_cli.kernels.numeric.deviations import window_mad
 from winstat_cli.kernels.numeric.quantiles import window_quantiles, window_rank
@@ -27,7 +27,7 @@ SERIES = {
 @pytest.fixture(params=[(kind, seed) for kind in SERIES for seed in range(4)], ids=str)
 def case(request, monkeypatch):
     """Three groups: two with a few long windows, and one between them with short ones side by side."""
-    monkeypatch.setattr(cores, "SHORTEST_CORE", 100)
+    monkeypatch.setattr(shared_rows, "SHORTEST_CORE", 100)
     kind, seed = request.param
     random, few = np.random.default_rng(seed), (1, 2, 5, 20)[seed]
     bins = np.sort(random.integers(1000, 1400, 12))
@@ -35,7 +35,11 @@ def case(request, monkeypatch):
     start = np.concatenate([starts[0], bins[:-1], 1400 + starts[1]])
     end = np.concatenate([1000 - ends[0, ::-1], bins[1:], ROWS - ends[1, ::-1]])
     x, bounds = SERIES[kind](random), FreeBounds(start, end, end - 1)
-    assert [isinstance(part, cores.Core) for _, part in cores.split_at_cores(x, bounds)] == [True, False, True]
+    assert [isinstance(part, shared_rows.Core) for _, part in shared_rows.split_at_cores(x, bounds)] == [
+        True,
+        False,
+        True,
+    ]
     windows = [np.sort(x[a:b][~np.isnan(x[a:b])]) for a, b in zip(start, end, strict=True)]
     return x, bounds, windows
 
