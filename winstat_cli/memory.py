@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from winstat_cli.batch import Batch
 from winstat_cli.cgroups import memory_left
@@ -37,9 +36,8 @@ def available_bytes() -> int | None:
     """The least of the free memory, what the control groups have left, and what `ulimit -v` has left."""
     limits = []
     with suppress(OSError):
-        sizes = dict(
-            re.findall(r"(\w+):\s+(\d+) kB", Path("/proc/meminfo").read_text() + Path("/proc/self/status").read_text())
-        )
+        with open("/proc/meminfo") as machine, open("/proc/self/status") as process:
+            sizes = dict(re.findall(r"(\w+):\s+(\d+) kB", machine.read() + process.read()))
         limits.append((int(sizes.get("MemAvailable", sizes["MemTotal"])) + int(sizes.get("SwapFree", 0))) * 1024)
         import resource
 

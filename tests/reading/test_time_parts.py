@@ -135,3 +135,8 @@ def test_day_numbers_under_time(run_here):
     assert result["x_sum"] == [1, 3, 6] and result.err.count("day numbers") == 1
     assert "day numbers" in run_here("rolling -w 1d sum -c x in.csv").err
     assert "time_sum" in run_here("rolling -w 2 sum in.csv").names
+
+
+def test_a_date_in_digits_stays_a_time_in_formulas(run_here):
+    data = "date,hour,x\n20240101,5,1\n20240102,7,2\n20240103,3,4\n"
+    assert run_here("expanding sum -t date,hour --where 'date >= \"2024-01-02\" and hour > 4'", data)["x_sum"] == [2]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from winstat_cli.engine.lookup import find_column, find_columns
 from winstat_cli.errors import UsageError
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.messages import Messages, listed, quoted
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Clock, Selection, TimeUse
 from winstat_cli.spec.checks import refuse
@@ -58,7 +58,7 @@ def _explain_choice(clock: Clock, candidates: Sequence[Clock], is_timed: bool, m
     others = [each.columns[0] for each in candidates if each.columns[0] not in clock.columns and each.has_dates]
     if len(clock.columns) > 1 or clock.columns != candidates[0].columns or (is_timed and others):
         first, *later = map(quoted, clock.columns)
-        parts = f" with {', '.join(later)}" if later else ""
+        parts = f" with {listed(later)}" if later else ""
         instead = f", and not {quoted(others[0])}" if others else ""
         messages.note(f"the time is {first}{parts}{instead} (-t overrides)")
 

@@ -23,7 +23,8 @@ def _described(column: model.Column, roles: Roles, job: Job) -> Column:
     # Years, and parts such as the month, are reckoned with as the numbers that they are.
     clock = roles.clock
     is_clock = column.name in roles.time_columns and bool(clock and clock.holds_times and not clock.years_only)
-    is_clock &= column.kind == "time" or len(roles.time_columns) == 1
+    holds_the_date = column.name in roles.time_columns[:1] and not (clock and clock.starts_with_part)
+    is_clock &= column.kind == "time" or holds_the_date
     is_text = column.kind in ("label", "time")
     return Column(
         column.name,

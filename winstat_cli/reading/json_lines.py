@@ -41,7 +41,7 @@ def _values_by_path(rows: Iterable[Row], above: Path = ()) -> dict[Path, list[An
     found = {}
     for key, values in by_key.items():
         found[(*above, key)] = values
-        if len(above) < _DEEPEST_FIELD:
+        if len(above) < _DEEPEST_FIELD and dict in set(map(type, values)):
             found |= _values_by_path((value for value in values if type(value) is dict), (*above, key))
     return found
 

@@ -24,13 +24,18 @@ from winstat_cli.reading.values.numbers import has_huge
 Row = dict[str, Any]
 # Columns as JSON text, and the least key that the sample lacks.
 _AsWritten = tuple[dict[str, pa.Array], str | None]
+_DECODER = json.JSONDecoder()
 _LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
 
 
 def _object_on(line: bytes) -> Row | str:
     """Or else what is wrong with the line."""
     try:
-        value = json.loads(line.removeprefix(codecs.BOM_UTF8).decode())
+        text = line.removeprefix(codecs.BOM_UTF8).decode().strip(" \t\r\n")
+        # json.loads would take twice as long over a sample's lines.
+        value, end = _DECODER.raw_decode(text)
+        if end < len(text):
+            return "not valid JSON: Extra data"
     except (ValueError, RecursionError) as error:
         return f"not valid JSON: {getattr(error, 'msg', 'bad text')}"
     return value if isinstance(value, dict) else "not a JSON object"

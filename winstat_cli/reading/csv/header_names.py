@@ -41,8 +41,8 @@ class NameFinder:
         self._labels = [place for place, kind in enumerate(kinds) if kind == "text"]
         # Of two lines, the first rule that scores them apart says which has the names.
         self._rules: dict[str, Callable[[Record], int]] = {
-            "it has names over the numbers": self._has_names,
-            "another line is about them": lambda line: not self._has_caption(line),
+            "another line has only notation or blanks": self._has_names,
+            "another line starts with a caption": lambda line: not self._has_caption(line),
             "it names the time": self._names_time,
             "it leaves no column blank": self._is_complete,
             "another line has units": lambda line: not self.surely_has_units(line),

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import islice
 
 from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.messages import Messages, listed, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter, is_lined_up
 from winstat_cli.reading.csv.layout import Origin, find_delimiter, find_layout
 from winstat_cli.reading.csv.lines import Record
@@ -155,7 +155,8 @@ class Opening:
             return "none"
         if top == header.last.line:
             return origin.place(top)
-        names = " and ".join(origin.place(line) for line in sorted(each.line for each in header.used))
+        used = [str(origin.first + line) for line in sorted(each.line for each in header.used)]
+        names = f"{origin.unit}{'s' if len(used) > 1 else ''} {listed(used)}"
         reason = f", as {header.reason}" if header.reason else ""
         lines = f"{origin.unit}s {origin.first + top} to {origin.first + header.last.line}"
         return f"{lines}, with the names from {names}{reason}"
