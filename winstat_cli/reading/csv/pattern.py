@@ -11,11 +11,11 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.dtypes import Integers
 from winstat_cli.reading.csv.parsing import BlockParser
-from winstat_cli.reading.csv.records import TO_NINES, Records
+from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.model import Selection
 from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
 from winstat_cli.reading.values.numbers import NumberStyle, Spelling, spelling_of
-from winstat_cli.reading.values.shapes import by_shape, shape_of
+from winstat_cli.reading.values.shapes import TO_NINES, by_shape, shape_of
 
 
 def pattern_of(

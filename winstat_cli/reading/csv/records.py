@@ -13,10 +13,9 @@ from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE
-from winstat_cli.reading.values.shapes import PADDING
+from winstat_cli.reading.values.shapes import PADDING, TO_NINES
 
 QUOTE, LF, CR = b'"\n\r'
-TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 
 csv.field_size_limit(2 * LONGEST_LINE)
 

@@ -6,7 +6,8 @@ from functools import lru_cache
 from itertools import chain, dropwhile, islice
 
 from winstat_cli.reading.csv.lines import Record
-from winstat_cli.reading.csv.records import QUOTE, TO_NINES, split_fields
+from winstat_cli.reading.csv.records import QUOTE, split_fields
+from winstat_cli.reading.values.shapes import TO_NINES
 from winstat_cli.spec.reading import ReadOptions
 
 # How far below a blank line to look for more rows of the table.

@@ -41,7 +41,7 @@ MISSING_MARKERS = frozenset(
     ]
 )
 
-_TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
+TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 # East Asian text has a full-width twin of each ASCII character. In UTF-8 they all start with this byte.
 _WIDE_START = 0xEF
 _TO_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("￥"): ord("¥")}
@@ -68,7 +68,7 @@ def _narrowed_cells(cells: pa.Array) -> pa.Array:
 
 
 def shape_of(cell: str) -> bytes:
-    return narrowed(cell).encode("utf-8", "replace").translate(_TO_NINES)
+    return narrowed(cell).encode("utf-8", "replace").translate(TO_NINES)
 
 
 def count_shapes(cells: Sequence[str]) -> Counter[bytes]:
@@ -103,7 +103,7 @@ def by_shape(cells: pa.Array) -> Iterator[tuple[bytes, Integers, Bytes]]:
     for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():
         rows = np.flatnonzero(lengths == length)
         text = sliding_window_view(data, length)[offsets[rows]]
-        shapes = np.frombuffer(text.tobytes().translate(_TO_NINES), f"S{length}")
+        shapes = np.frombuffer(text.tobytes().translate(TO_NINES), f"S{length}")
         # Most cells of one length share a shape or two, which spares a sort.
         for _ in range(3):
             alike = shapes == shapes[0]
