@@ -1,11 +1,13 @@
 """Small bridges between Arrow and NumPy that avoid pyarrow's slow imports.
 
 `pyarrow.compute` spends its import on generating Python wrappers, and `Array.take`, `cast` and the like import it.
+`pyarrow.parquet` imports the clients of all object stores.
 `pyarrow.array`, `pyarrow.scalar` and `Array.to_numpy` import pandas wherever that is installed.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -18,12 +20,26 @@ JSON_TEXT = pa.opaque(pa.string(), "json", "winstat")
 
 
 @cache
-def _compute(name: str) -> Any:
-    """That member of `pyarrow.compute`, from the private module behind it for as long as pyarrow keeps it there."""
+def _member(module: str, name: str) -> Any:
+    """From the private module behind that public one, for as long as pyarrow keeps it there."""
     try:
-        return getattr(import_module("pyarrow._compute"), name)
+        return getattr(import_module(f"pyarrow._{module}"), name)
     except (ImportError, AttributeError):
-        return getattr(import_module("pyarrow.compute"), name)
+        return getattr(import_module(f"pyarrow.{module}"), name)
+
+
+_compute = partial(_member, "compute")
+
+
+def parquet_reader() -> Any:
+    return _member("parquet", "ParquetReader")()
+
+
+def parquet_writer(sink: pa.NativeFile, schema: pa.Schema, **options: Any) -> Any:
+    """Takes the options of `pyarrow.parquet.ParquetWriter`."""
+    # The private class lacks the public one's defaults.
+    defaults = {"version": "2.6", "write_statistics": True, "writer_engine_version": "V2"}
+    return _member("parquet", "ParquetWriter")(sink, schema, **defaults, **options)
 
 
 def call(function: str, *arguments: Any, options: Any = None) -> Any:
@@ -66,6 +82,8 @@ def concatenate(parts: Sequence[pa.Array]) -> pa.Array:
 def concatenate_batches(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
     if len(batches) == 1:
         return batches[0]
+    with suppress(pa.ArrowInvalid):
+        return pa.concat_batches(batches)
     columns = [concatenate(parts) for parts in zip(*(batch.columns for batch in batches), strict=True)]
     return pa.RecordBatch.from_arrays(columns, names=batches[0].schema.names)
 

@@ -2,21 +2,27 @@
 
 import os
 import re
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+
+import numpy as np
 
 from winstat_cli.batch import Batch
 from winstat_cli.cgroups import memory_left
 from winstat_cli.errors import DataError
 
 BYTES_PER_PAIR = 400
+_LARGE_INPUT_BYTES = 32 << 20
+# About what the batches under way take, in blocks that are small enough to come from the heap.
+_TOUCHED_BLOCKS, _TOUCHED_BLOCK_BYTES = 4, 15 << 20
 
 
-def keep_freed_memory() -> None:
+def keep_freed_memory(paths: Iterable[str] = ()) -> None:
     """glibc would hand each batch's arrays back to the system, and fault them in again for the next.
 
     It would also keep a heap for each thread, and Arrow would keep its own, so that what one has freed is of no use
-    to the others.
+    to the others. `paths` are those of the input.
     """
     import ctypes
 
@@ -27,9 +33,18 @@ def keep_freed_memory() -> None:
         mallopt(mmap_threshold, 16 << 20)
         # Parquet's pages heed only the variable, and only if Arrow is yet to be loaded.
         if mallopt(arena_max, 1) and os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system") == "system":
+            if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_INPUT_BYTES for path in paths):
+                threading.Thread(target=_touch_heap, daemon=True).start()
             import pyarrow as pa
 
             pa.set_memory_pool(pa.system_memory_pool())
+
+
+def _touch_heap() -> None:
+    """The system clears each page on its first use. An idle core can see to that while modules are imported."""
+    with suppress(MemoryError):
+        blocks = [np.ones(_TOUCHED_BLOCK_BYTES, np.uint8) for _ in range(_TOUCHED_BLOCKS)]
+        blocks.clear()
 
 
 def available_bytes() -> int | None:

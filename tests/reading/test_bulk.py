@@ -8,6 +8,7 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
+from winstat_cli import arrow
 from winstat_cli.messages import Messages
 from winstat_cli.reading import columnar, parquet, parquet_dictionaries, row_sizes
 from winstat_cli.reading.csv import blocks, parsing
@@ -99,14 +100,15 @@ def test_row_groups_keep_their_own_dictionaries(run_here):
 @pytest.mark.parametrize("files", [1, 3])
 def test_long_labels_that_a_dictionary_hides_are_decoded_a_few_at_a_time(folder, monkeypatch, first, kind, files):
     monkeypatch.setattr(parquet_dictionaries, "_MOST_BYTES", 100_000)
-    decoded, iter_batches = [], pq.ParquetFile.iter_batches
+    decoded = []
 
-    def watched(*arguments, **keywords):
-        for batch in iter_batches(*arguments, **keywords):
-            decoded.append(batch.num_rows)
-            yield batch
+    class Watched(pq.ParquetReader):
+        def iter_batches(self, *arguments, **keywords):
+            for batch in super().iter_batches(*arguments, **keywords):
+                decoded.append(batch.num_rows)
+                yield batch
 
-    monkeypatch.setattr(pq.ParquetFile, "iter_batches", watched)
+    monkeypatch.setattr(arrow, "parquet_reader", Watched)
     labels = pa.array([first] * 20 + ["x" * 2000] * 980)
     labels = pa.StructArray.from_arrays([labels], ["text"]) if kind == "struct" else labels.cast(kind)
     for number in range(files):

@@ -143,11 +143,16 @@ def test_metadata_that_marks_no_column(run_here, metadata):
     assert run_here("expanding sum f")["x_sum"] == [1, 3]
 
 
-def test_without_the_private_module_of_pyarrow(run_here, typed_file, monkeypatch):
+def test_without_the_private_modules_of_pyarrow(run_here, typed_file, monkeypatch):
     expected = run_here("rolling -w 10d sum data").out
+    run_here("rolling -w 10d sum data -o private.parquet")
     monkeypatch.setitem(sys.modules, "pyarrow._compute", None)
-    arrow._compute.cache_clear()
+    monkeypatch.setitem(sys.modules, "pyarrow._parquet", None)
+    arrow._member.cache_clear()
     assert run_here("rolling -w 10d sum data").out == expected
+    run_here("rolling -w 10d sum data -o public.parquet")
+    assert Path("public.parquet").read_bytes() == Path("private.parquet").read_bytes()
+    arrow._member.cache_clear()
 
 
 def test_no_rows(winstat):

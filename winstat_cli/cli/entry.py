@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from winstat_cli import backend
@@ -24,7 +25,7 @@ _runs_foreign_code = False
 
 
 def _shorten_imports() -> None:
-    """Spares pyarrow some work at start-up that only foreign code could miss."""
+    """Spares NumPy and pyarrow some work at start-up that only foreign code could miss."""
     if "numpy" in sys.modules:
         return
     # Arrow's libraries link thousands of functions, of which a job calls few.
@@ -32,6 +33,9 @@ def _shorten_imports() -> None:
     modules: dict[str, Any] = sys.modules
     # pyarrow prefers it to pickle wherever it is installed.
     modules.setdefault("cloudpickle", None)
+    # These only attach docstrings to NumPy's compiled functions.
+    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
+        modules.setdefault(name, ModuleType(name))
 
 
 def _run_job(command: str, line: "ParsedLine", arguments: list[str]) -> int:
@@ -50,7 +54,7 @@ def _run_job(command: str, line: "ParsedLine", arguments: list[str]) -> int:
     backend.backend_name()
     from winstat_cli.memory import keep_freed_memory
 
-    keep_freed_memory()
+    keep_freed_memory(job.paths if job.threads > 1 else ())
     if command == "inspect":
         from winstat_cli.engine.inspection import inspect as work
     else:

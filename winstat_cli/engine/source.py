@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pyarrow as pa
+
 from winstat_cli.batch import Batch
 from winstat_cli.engine.clocks import require_clock
 from winstat_cli.engine.feeding import Feeder
@@ -56,7 +59,7 @@ class Source:
         plan = replace(plan, counts_dropped_rows=saved.counts_dropped_rows) if saved else plan
         plan = replace(plan, selection=self.join.widened(plan.selection)) if self.join else plan
         plan = resumer.without_absent_columns(plan) if resumer else plan
-        sample = dataset.sample(plan.selection)
+        sample = self._first_rows(plan)
         self.plan = self._with_order(plan, sample) if job.follows_time else plan
         self.keys = Keys(saved.keys if saved else ())
         # The first rows, which are read again later, so they leave no trace in the keys or the join.
@@ -64,6 +67,17 @@ class Source:
         self.sample = Feeder(self.plan, sample_keys, self.join and self.join.uncounted()).feed(sample)
         self.schema = replace(self.sample[:0], place=str, live=False)
         self.point_out_similar_keys(sample_keys)
+
+    def _first_rows(self, plan: Plan) -> Batch:
+        """A few stored floats cost a whole page of their column, so they are left blank unless something needs them."""
+        dataset, selection = self.dataset, plan.selection
+        if dataset.is_text or plan.work.programs or self.job.state:
+            return dataset.sample(selection)
+        blank = {each.name for each in dataset.columns if each.cell_type == pa.float64()}.intersection(
+            selection.numbers
+        )
+        sample = dataset.sample(replace(selection, numbers=tuple(n for n in selection.numbers if n not in blank)))
+        return sample.with_numbers(dict.fromkeys(blank, np.full(sample.rows, np.nan)))
 
     def point_out_similar_keys(self, keys: Keys) -> None:
         if similar := keys.similar(self._saved_keys):

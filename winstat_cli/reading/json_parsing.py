@@ -17,9 +17,10 @@ from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.reading.fields import Path, field_of, schema_of
 from winstat_cli.reading.json_cutting import MemberCutter
 from winstat_cli.reading.json_members import Members
+from winstat_cli.reading.json_uniform import read_uniform
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.pieces import Loaded, Skipped, count_byte
-from winstat_cli.reading.values.numbers import has_huge
+from winstat_cli.reading.values.numbers import with_huge_values
 
 Row = dict[str, Any]
 # Columns as JSON text, and the least key that the sample lacks.
@@ -98,8 +99,8 @@ def _read_json(data: bytes, rows: int, schema: pa.Schema, other_keys: str) -> pa
 
 def _may_be_rounded(columns: Mapping[str, pa.Array], data: bytes) -> bool:
     """pyarrow takes an integer of any length for a float."""
-    floats = (cells for cells in columns.values() if cells.type == pa.float64())
-    return any(map(has_huge, floats)) and bool(_LONG_INTEGER.search(data))
+    floats = {name: cells for name, cells in columns.items() if cells.type == pa.float64()}
+    return bool(with_huge_values(floats) and _LONG_INTEGER.search(data))
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -146,6 +147,8 @@ class BlockParser:
         self._cutters: dict[tuple[str, ...], MemberCutter] = {}
         texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
         self._is_flat = all(value is None for values in texts for value in values)
+        # Whether all blocks so far were. Either way gives the same values, so threads may race to change it.
+        self._is_uniform = True
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
         self._may_turn = {
             name
@@ -164,18 +167,22 @@ class BlockParser:
     def _minds_late_keys(self, wanted: Mapping[str, pa.DataType], selection: Selection) -> bool:
         return selection.takes_all or self._is_flat or arrow.JSON_TEXT in wanted.values()
 
-    @staticmethod
-    def _load_flat(data: bytes, types: Mapping[str, pa.DataType], wanted: Mapping[str, pa.DataType]) -> Loaded | None:
+    def _load_flat(
+        self, data: bytes, types: Mapping[str, pa.DataType], wanted: Mapping[str, pa.DataType]
+    ) -> Loaded | None:
         """If every line is an object just like those of the sample."""
         rows = count_byte(data, b"\n") + (not data.endswith(b"\n"))
         # Each key costs a cell in every row, even one that lacks it.
-        if rows * (len(types) - len(wanted)) > len(data):
+        if rows * (len(types) - len(wanted)) > len(data) or not data.startswith(b"{"):
             return None
-        schema = pa.schema((name, pa.null() if kind == arrow.JSON_TEXT else kind) for name, kind in types.items())
-        if not data.startswith(b"{") or (table := _read_json(data, rows, schema, "error")) is None:
-            return None
+        stored = {name: pa.null() if kind == arrow.JSON_TEXT else kind for name, kind in types.items()}
+        if not self._is_uniform or (found := read_uniform(data, rows, stored)) is None:
+            self._is_uniform = False
+            if (table := _read_json(data, rows, pa.schema(stored.items()), "error")) is None:
+                return None
+            found = {name: arrow.one_chunk(table[name]) for name in wanted}
         columns = {
-            name: pa.nulls(rows, kind) if kind == arrow.JSON_TEXT else arrow.one_chunk(table[name])
+            name: found[name] if name in found and kind != arrow.JSON_TEXT else pa.nulls(rows, kind)
             for name, kind in wanted.items()
         }
         return None if _may_be_rounded(columns, data) else Loaded(columns, rows, rows)

@@ -14,6 +14,8 @@ SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20
 MOST_COLUMNS = 50_000
+# pyarrow's CSV parser makes room for the whole block in each column of bytes, so fast paths that need those stop here.
+MOST_COLUMNS_AS_BYTES = 64
 
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
@@ -145,6 +147,10 @@ class Selection:
     @cached_property
     def columns(self) -> Collection[str]:
         return dict.fromkeys((*self.numbers, *self.cells, *(self.clock.columns if self.clock else ())))
+
+    @cached_property
+    def measure_of(self) -> dict[str, str]:
+        return dict(self.measures)
 
 
 @frozen

@@ -16,6 +16,7 @@ from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.columnar import Columnar, empty_batch, seekable
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.reading.parquet_dictionaries import leaves, safe_rows, text_places, with_few_texts
+from winstat_cli.reading.parquet_reader import ColumnPlaces, open_reader
 from winstat_cli.reading.pieces import Loaded, Piece
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.streams import Stream
@@ -30,6 +31,7 @@ _ROWS_MEASURED = 16
 _MOST_TEXT_ROWS = 1 << 14
 # How much of a run of row groups is decoded before its turn, and how many runs at once.
 _BYTES_AHEAD, _MOST_DECODERS = 8 << 20, 8
+_MANY_COLUMNS = 64
 
 
 def _ticks(cells: pa.Array) -> Iterator[Integers]:
@@ -58,25 +60,18 @@ def _begun(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 class Parquet(Columnar):
     def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None, int96_unit: str | None) -> None:
-        import pyarrow.parquet
-
         self.name, self.check_unchanged = stream.name, stream.check_unchanged
         with self.guarded():
             source = seekable(stream)
             # Without a buffer, each column of a row group would be read whole.
-            self._open = partial(
-                pyarrow.parquet.ParquetFile,
-                source,
-                pre_buffer=False,
-                buffer_size=1 << 18,
-                page_checksum_verification=True,
-            )
+            self._open = partial(open_reader, source, buffer_size=1 << 15)
             self._file = self._open()
+            self._places = ColumnPlaces(self._file.column_paths)
             self._sizes = [
                 self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
             ]
             self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
-            self._int96 = [column.path for column in self._file.schema if column.physical_type == "INT96"]
+            self._int96 = [column.path for column in self._file.metadata.schema if column.physical_type == "INT96"]
             self.int96_unit = (int96_unit or unit_for_int96([self])) if self._int96 else None
             if self.int96_unit == "us":
                 self._file = self._open(coerce_int96_timestamp_unit="us")
@@ -104,7 +99,8 @@ class Parquet(Columnar):
         return False, False
 
     def _int96_ticks(self, unit: str) -> Iterator[Integers]:
-        for batch in self._open(coerce_int96_timestamp_unit=unit).iter_batches(columns=self._int96):
+        reader = self._open(coerce_int96_timestamp_unit=unit)
+        for batch in reader.iter_batches(batch_rows(1), range(len(self._sizes)), self._places.of(self._int96)):
             yield from chain.from_iterable(map(_ticks, batch.columns))
 
     def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
@@ -116,7 +112,8 @@ class Parquet(Columnar):
 
     def _head(self, rows: int, names: Sequence[str]) -> pa.RecordBatch:
         with self.guarded():
-            batches = self._file.iter_batches(rows, columns=names, use_threads=False) if self._sizes else iter(())
+            groups, places = range(len(self._sizes)), self._places.of(names)
+            batches = self._file.iter_batches(rows, groups, places, use_threads=False) if groups else iter(())
             return next(batches, None) or empty_batch(self._file.schema_arrow)
 
     def _read_for(self, names: Iterable[str]) -> list[str]:
@@ -147,9 +144,7 @@ class Parquet(Columnar):
             large = [
                 each for each in groups if each.total_byte_size * _MOST_TEXT_ROWS > each.num_rows * BYTES_IN_A_BATCH
             ]
-            tops = set(self._stored(names))
-            paths = enumerate(self._file.reader.column_paths if large else ())
-            places = [place for place, path in paths if path[0] in tops]
+            places = self._places.of(self._stored(names))
             for group in large:
                 size = sum(group.column(place).total_uncompressed_size for place in places)
                 longest = max(longest, size // max(group.num_rows, 1))
@@ -176,6 +171,7 @@ class Parquet(Columnar):
         size = batch_rows(len(selection.columns))
         self._joins_batches = step < size and not any(map(_has_dictionary, kinds))
         runs, texts = self._runs(size), text_places(self._file, self._unsized(selection))
+        places = self._places.of(names)
         if len(self._groups) > 1:
             with self.guarded():
                 texts = with_few_texts(self._open, self._file.metadata, self._groups[0], texts)
@@ -183,11 +179,13 @@ class Parquet(Columnar):
         def start(run: list[int]) -> Iterator[pa.RecordBatch]:
             rows = max(sum(self._sizes[number] for number in run), 1)
             even_step = math.ceil(rows / math.ceil(rows / safe_rows(self._open, self._file.metadata, run, texts, step)))
-            # A reader serves one thread.
-            file = self._open(metadata=self._file.metadata, coerce_int96_timestamp_unit=self.int96_unit)
-            read = partial(file.iter_batches, even_step, run, names)
-            # A long run holds a page of each column, so it waits for its turn. Arrow's threads share those out.
-            return _begun(read(use_threads=False)) if rows <= 4 * size else iter(read(use_threads=threads > 2))
+            reader = self._open(metadata=self._file.metadata, coerce_int96_timestamp_unit=self.int96_unit)
+            read: Callable[..., Iterator[pa.RecordBatch]] = partial(reader.iter_batches, even_step, run, places)
+            is_wide = len(places) >= _MANY_COLUMNS
+            if rows <= 4 * size and not is_wide:
+                return _begun(read(use_threads=False))
+            # A long or wide run holds many pages, so it waits for its turn. Arrow's threads share its columns out.
+            return read(use_threads=threads > (1 if is_wide else 2))
 
         return self._cut(chain.from_iterable(ordered_map(start, runs, min(threads, _MOST_DECODERS))), selection)
 
@@ -210,9 +208,9 @@ class Parquet(Columnar):
         def load(batches: list[pa.RecordBatch]) -> Loaded:
             return self.load([self._pandas.restored(arrow.concatenate_batches(batches), 0, ())], selection)
 
-        names, most_rows = self._read_for(selection.columns), batch_rows(len(selection.columns))
+        places, most_rows = self._places.of(self._read_for(selection.columns)), batch_rows(len(selection.columns))
         texts = text_places(self._file, self._unsized(selection))
-        return SameSchema(self._file, self.int96_unit, names, texts, self._step(selection), most_rows, load)
+        return SameSchema(self._file, self.int96_unit, places, texts, self._step(selection), most_rows, load)
 
 
 def unit_for_int96(files: Iterable[Parquet]) -> str:

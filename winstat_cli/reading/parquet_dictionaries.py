@@ -12,7 +12,7 @@ from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, row_bytes
 _MOST_BYTES = 8 * BYTES_IN_A_BATCH
 _MANY_TEXTS = 20_000
 
-# Takes the keywords of ParquetFile.
+# Takes the keywords of `open_reader`.
 Opener = Callable[..., Any]
 
 
@@ -25,17 +25,18 @@ def leaves(cells: pa.Array) -> Iterator[pa.Array]:
         yield cells
 
 
-def text_places(file: Any, names: Collection[str]) -> list[int]:
+def text_places(reader: Any, names: Collection[str]) -> list[int]:
     """The numbers of the stored columns of text or bytes, among those that are named or lie inside them."""
     tops = {*names, *(name.partition(".")[0] for name in names)}
-    paths = enumerate(file.reader.column_paths if names else ())
-    return [at for at, path in paths if path[0] in tops and file.schema.column(at).physical_type == "BYTE_ARRAY"]
+    paths = enumerate(reader.column_paths if names else ())
+    stored = reader.metadata.schema
+    return [at for at, path in paths if path[0] in tops and stored.column(at).physical_type == "BYTE_ARRAY"]
 
 
 def _dictionaries(open_file: Opener, metadata: Any, number: int, place: int) -> Iterator[pa.Array]:
     """That of a column in a row group, if it has one. A single row brings it whole."""
     if any("DICTIONARY" in each for each in metadata.row_group(number).column(place).encodings):
-        reader = open_file(metadata=metadata, read_dictionary=[place]).reader
+        reader = open_file(metadata=metadata, read_dictionary=[place])
         for first in islice(reader.iter_batches(1, [number], [place], use_threads=False), 1):
             yield from (part.dictionary for part in leaves(first.column(0)) if pa.types.is_dictionary(part.type))
 

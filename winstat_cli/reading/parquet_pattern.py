@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet
 
 from winstat_cli.reading.parquet_dictionaries import safe_rows
+from winstat_cli.reading.parquet_reader import open_reader
 from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
@@ -23,54 +24,50 @@ def _pandas_notes(schema: pa.Schema) -> bytes:
 class SameSchema(Pattern):
     def __init__(
         self,
-        model: pyarrow.parquet.ParquetFile,
+        model: Any,
         int96_unit: str | None,
-        names: Sequence[str],
+        places: Sequence[int],
         texts: list[int],
         step: int,
         most_rows: int,
         load: Callable[[list[pa.RecordBatch]], Loaded],
     ) -> None:
-        """The columns `names` are decoded `step` rows at a time. `texts` are as `text_places` gives them."""
-        self._stored, self._schema = model.metadata.schema, model.schema_arrow
+        """`model` is the earlier file's reader. The columns at `places` are decoded `step` rows at a time.
+
+        `texts` are as `text_places` gives them.
+        """
+        self._stored, self._pairs, self._schema = model.metadata.schema, model.metadata.metadata, model.schema_arrow
         self._bare, self._notes = self._schema.remove_metadata(), _pandas_notes(self._schema)
-        self._int96_unit, self._names, self._texts = int96_unit, names, texts
+        self._int96_unit, self._places, self._texts = int96_unit, places, texts
         self._step, self._most_rows, self._load = step, most_rows, load
         self._has_text = not all(has_fixed_size(field.type) for field in self._schema)
         self.key = self._schema, self._notes
 
-    def _is_alike(self, file: pyarrow.parquet.ParquetFile) -> bool:
-        schema = file.schema_arrow
-        return bool(file.metadata.schema.equals(self._stored)) and (
-            schema.equals(self._schema, check_metadata=True)
-            or (
-                schema.remove_metadata().equals(self._bare, check_metadata=True)
-                and _pandas_notes(schema) == self._notes
-            )
-        )
+    def _is_alike(self, reader: Any) -> bool:
+        if not reader.metadata.schema.equals(self._stored):
+            return False
+        # Arrow's schema follows from the stored one and the footer's keys and values.
+        if reader.metadata.metadata == self._pairs:
+            return True
+        schema = reader.schema_arrow
+        return schema.remove_metadata().equals(self._bare, check_metadata=True) and _pandas_notes(schema) == self._notes
 
     def part(self, data: bytes) -> Part | None:
         if not data.startswith(b"PAR1"):
             return None
-        open_file = partial(
-            pyarrow.parquet.ParquetFile,
-            pa.BufferReader(data),
-            pre_buffer=False,
-            page_checksum_verification=True,
-            coerce_int96_timestamp_unit=self._int96_unit,
-        )
-        file = open_file()
-        rows = file.metadata.num_rows
-        if not 0 < rows <= self._most_rows or not self._is_alike(file):
+        open_file = partial(open_reader, pa.BufferReader(data), coerce_int96_timestamp_unit=self._int96_unit)
+        reader = open_file()
+        rows, groups = reader.metadata.num_rows, range(reader.num_row_groups)
+        if not 0 < rows <= self._most_rows or not self._is_alike(reader):
             return None
         batches, text_bytes = [], 0
-        step = safe_rows(open_file, file.metadata, range(file.num_row_groups), self._texts, self._step)
-        for batch in file.iter_batches(step, columns=self._names, use_threads=False):
+        step = safe_rows(open_file, reader.metadata, groups, self._texts, self._step)
+        for batch in reader.iter_batches(step, groups, self._places, use_threads=False):
             batches.append(batch)
             text_bytes += int(row_bytes(batch.columns, len(batch)).sum()) if self._has_text else 0
             if text_bytes > BYTES_IN_A_BATCH:
                 return None
-        return Part(batches, text_bytes + 8 * rows * len(self._names)) if sum(map(len, batches)) == rows else None
+        return Part(batches, text_bytes + 8 * rows * len(self._places)) if sum(map(len, batches)) == rows else None
 
     def load(self, parts: Sequence[Part]) -> Joined | None:
         loaded = self._load([batch for part in parts for batch in part.content])

@@ -19,6 +19,9 @@ from winstat_cli.reading.values.numbers import NumberStyle
 if TYPE_CHECKING:
     from winstat_cli.reading.patterns import Pattern
 
+# Arrow's CSV parser would set up its own handling of Ctrl-C around each piece.
+pa.enable_signal_handlers(False)
+
 BLOCK_BYTES = 5 << 19
 UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
 

@@ -28,7 +28,7 @@ from winstat_cli.reading.model import SAMPLE_BYTES, Selection
 from winstat_cli.reading.partition import Partition
 from winstat_cli.reading.patterns import Joined, Part, Pattern
 from winstat_cli.reading.pieces import BLOCK_BYTES
-from winstat_cli.reading.streams import Stream, decompressed, open_stream
+from winstat_cli.reading.streams import Stream, compression_of, decompressed, open_stream
 from winstat_cli.reading.table import Location, Table
 from winstat_cli.reading.values.reader import ValueReader
 
@@ -176,11 +176,11 @@ class SmallFiles:
         return None if part and part.lacks_line_end and self._options.hold_unfinished_line else part
 
     def _unpacked(self, data: bytes) -> bytes | None:
-        stream, compression = decompressed(Stream("", io.BytesIO(data).read), data)
-        if compression and len(data := stream.read(_LARGEST_FILE + 1)) > _LARGEST_FILE:
-            return None
-        is_plain_text = not self._options.encoding and data.isascii() and b"\0" not in data
-        if is_plain_text or not self._table.format.has_lines:
+        if compression_of(data):
+            data = decompressed(Stream("", io.BytesIO(data).read), data)[0].read(_LARGEST_FILE + 1)
+            if len(data) > _LARGEST_FILE:
+                return None
+        if not self._table.format.has_lines or (not self._options.encoding and data.isascii() and b"\0" not in data):
             return data
         stream, encoding = in_utf8(Stream("", io.BytesIO(data).read), data[:SAMPLE_BYTES], self._options.encoding)
         return stream.as_file().read(4 * len(data)) if encoding in ("utf-8", self._encoding) else None

@@ -24,12 +24,12 @@ PATIENCE_SECONDS = 0.2
 # Reading is a small part of any job, so it gets a thread for this many others.
 _THREADS_FOR_A_READER = 4
 
-_COMPRESSIONS = {
-    rb"\x1f\x8b": "gzip",
-    rb"BZh\d(1AY&SY|\x17rE8P)": "bz2",
-    rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18": "zstd",
-    rb"\xfd7zXZ\x00": "xz",
-}
+_COMPRESSION = re.compile(
+    rb"(?P<gzip>\x1f\x8b)"
+    rb"|(?P<bz2>BZh\d(?:1AY&SY|\x17rE8P))"
+    rb"|(?P<zstd>\x28\xb5\x2f\xfd|[P-_]\*M\x18)"
+    rb"|(?P<xz>\xfd7zXZ\x00)"
+)
 # A bare header, or one with extra fields or a name. ISA-L overlooks reserved flags, and fails on a header with a
 # checksum that comes in two reads.
 _USUAL_GZIP_FLAGS = (b"\x00", b"\x04", b"\x08")
@@ -290,9 +290,12 @@ def _unpacked(stream: Stream, compression: str) -> Iterator[bytes]:
                 raise OSError("zeros interrupt the compressed data")
 
 
+def compression_of(head: bytes) -> str | None:
+    return found.lastgroup if (found := _COMPRESSION.match(head)) else None
+
+
 def decompressed(stream: Stream, head: bytes) -> tuple[Stream, str | None]:
-    compression = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, head)), None)
-    if not compression:
+    if not (compression := compression_of(head)):
         return stream, None
     contents = _unpacked(stream, compression)
     return Stream(stream.name, lambda size: next(contents, b""), stream), compression

@@ -13,6 +13,7 @@ from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
+from winstat_cli.extents import extents
 from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.names import LINES, Name
@@ -284,7 +285,9 @@ class Table:
         text = self.format.text_of(piece) if selection.marks_lines else b""
         converted = self.convert(loaded, text, selection, self._values)
         batch = replace(converted.batch, live=piece.live, progress=piece.progress)
-        coded = tuple(name for name in selection.numbers if code_like_extremes(batch.numbers[name]))
+        coded = tuple(
+            name for name, each in extents(batch.numbers, selection.numbers).items() if code_like_extremes(each)
+        )
         return replace(converted, batch=batch, may_have_codes=coded)
 
     def convert(self, loaded: Loaded, text: bytes, selection: Selection, values: ValueReader) -> Converted:

@@ -34,7 +34,9 @@ def _kind_of(kind: pa.DataType) -> Kind:
 
 
 def batch_rows(columns: int) -> int:
-    return max(min(_VALUES_IN_A_BATCH // max(columns, 1), 1 << 17), 1024)
+    """Each column costs a fixed time for each batch, so very many get more room."""
+    rows = _VALUES_IN_A_BATCH // max(columns, 1)
+    return max(min(rows, 1 << 17), min(4 * rows, 4096), 1024)
 
 
 class Typed(Format):
@@ -130,7 +132,7 @@ class Typed(Format):
         """A column that the file only implies is not among its fields."""
         return self.fields[name][0] if name in self.fields else (name,)
 
-    def _columns_of(self, batch: pa.RecordBatch, names: Iterable[str]) -> dict[str, pa.Array]:
+    def _columns_of(self, batch: pa.RecordBatch | dict[str, pa.Array], names: Iterable[str]) -> dict[str, pa.Array]:
         paths = {name: self._path_of(name) for name in names}
         return {name: field_of(batch[path[0]], path[1:]) for name, path in paths.items()}
 
@@ -159,10 +161,10 @@ class Typed(Format):
 
     def load(self, content: Any, selection: Selection) -> Loaded:
         batch = self.first_batch(list(selection.columns)) if content is None else content
+        tops = {top: batch.column(top) for top in {self._path_of(name)[0] for name in selection.columns}}
         with self.guarded():
             # Compiled code follows these offsets, so a damaged file must not get past here.
-            for name in {self._path_of(name)[0] for name in selection.columns}:
-                if not pa.types.is_primitive((cells := batch[name]).type):
+            for cells in tops.values():
+                if not pa.types.is_primitive(cells.type):
                     cells.validate(full=True)
-        columns = self._columns_of(batch, selection.columns)
-        return Loaded(columns, batch.num_rows, batch.num_rows)
+        return Loaded(self._columns_of(tops, selection.columns), batch.num_rows, batch.num_rows)

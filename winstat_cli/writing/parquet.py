@@ -10,7 +10,7 @@ from winstat_cli.frozen import frozen
 from winstat_cli.writing import thrift
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Cells, Frame
-from winstat_cli.writing.parquet_choices import repeats
+from winstat_cli.writing.parquet_choices import Sampler, repeats
 from winstat_cli.writing.parquet_chunks import Chunk, as_file, chunks_of
 from winstat_cli.writing.parquet_format import FileMetaData, RowGroup
 from winstat_cli.writing.thrift import I64, LIST, STRUCT
@@ -18,7 +18,7 @@ from winstat_cli.writing.thrift import I64, LIST, STRUCT
 _MAGIC = b"PAR1"
 # Smaller frames are gathered first, up to so many values or bytes.
 _FEWEST_ROWS_ALONE, _GATHERED_VALUES, _GATHERED_BYTES = 1 << 15, 1 << 20, 32 << 20
-_MOST_ROWS = 1 << 20
+_FEWEST_ROWS, _MOST_ROWS = 3000, 1 << 20
 
 
 @frozen
@@ -43,8 +43,10 @@ def _types(frame: Frame) -> list[pa.DataType]:
     return [pa.float64() if isinstance(cells, np.ndarray) else cells.type for cells in frame.columns]
 
 
-def _row_groups(frames: Sequence[Frame], repeating: list[str] | None) -> list[_RowGroup]:
-    """`repeating` names the labels that get dictionaries, if that is settled."""
+def _row_groups(
+    frames: Sequence[Frame], repeating: list[str] | None, sampler: Sampler | None = None
+) -> list[_RowGroup]:
+    """`repeating` names the labels that get dictionaries, if that is settled. Threads share no `sampler`."""
     labels, results, names, rows = {}, {}, frames[0].names, sum(map(len, frames))
     for name, *parts in zip(names, *(frame.columns for frame in frames), strict=True):
         if isinstance(parts[0], np.ndarray):
@@ -58,7 +60,9 @@ def _row_groups(frames: Sequence[Frame], repeating: list[str] | None) -> list[_R
     table, groups = pa.Table.from_arrays(list(labels.values()), list(labels)), []
     for first in range(0, rows, _MOST_ROWS):
         span = slice(first, min(first + _MOST_ROWS, rows))
-        chunks = chunks_of(table[span], {name: values[span] for name, values in results.items()}, repeating)
+        chunks = chunks_of(
+            table[span], {name: values[span] for name, values in results.items()}, repeating, sampler or Sampler()
+        )
         groups.append(_RowGroup(span.stop - first, [chunk for name in names for chunk in chunks[name]], repeating))
     return groups
 
@@ -67,6 +71,7 @@ class Parquet(Encoder):
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
         self._held: list[Frame] = []
+        self._sampler = Sampler()
         self._held_rows = self._held_bytes = self._rows = 0
         self._offset = len(_MAGIC)
         self._descriptions: list[bytes] = []
@@ -97,12 +102,15 @@ class Parquet(Encoder):
             self._held.append(frame)
             self._held_rows += len(frame)
             self._held_bytes += sum(arrow.size_of(cells) for cells in frame.columns if isinstance(cells, pa.Array))
-            if self._held_rows >= max(_GATHERED_VALUES // len(frame.names), 4096) or self._held_bytes > _GATHERED_BYTES:
+            if (
+                self._held_rows >= max(_GATHERED_VALUES // len(frame.names), _FEWEST_ROWS)
+                or self._held_bytes > _GATHERED_BYTES
+            ):
                 self._write_held()
 
     def _write_held(self) -> None:
         if self._held:
-            self._write_groups(_row_groups(self._held, self._repeating))
+            self._write_groups(_row_groups(self._held, self._repeating, self._sampler))
         self._held, self._held_rows, self._held_bytes = [], 0, 0
 
     def _write_groups(self, groups: Sequence[_RowGroup]) -> None:

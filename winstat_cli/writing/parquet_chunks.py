@@ -4,16 +4,18 @@ pyarrow encodes labels. A page of results is only their own bytes behind a heade
 """
 
 from collections.abc import Mapping
+from contextlib import closing
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet
 
+from winstat_cli import arrow
 from winstat_cli.dtypes import Floats, Mask
 from winstat_cli.frozen import frozen
 from winstat_cli.writing import thrift
-from winstat_cli.writing.parquet_choices import codecs_for, has_narrow_deltas
+from winstat_cli.writing.parquet_choices import Sampler, codecs_for, has_narrow_deltas
 from winstat_cli.writing.parquet_format import (
     DATA_PAGE,
     DOUBLE,
@@ -33,6 +35,7 @@ from winstat_cli.writing.thrift import BINARY, I32, I64, LIST, STRUCT, Struct, i
 _PAGE_ROWS = 1 << 17
 # It does almost as well as the usual level, in half the time. Level 1 misses the short matches between floats.
 _RESULT_LEVEL = 2
+_RESULT_ENCODINGS = thrift.encoded(LIST, (I32, [PLAIN, RLE]))
 
 
 @frozen
@@ -63,7 +66,8 @@ def _shifted(metadata: Struct, distance: int) -> Struct:
 def as_file(table: pa.Table, **options: Any) -> tuple[memoryview, Struct]:
     """A file of one row group, and its FileMetaData."""
     sink = pa.BufferOutputStream()
-    with pyarrow.parquet.ParquetWriter(sink, table.schema, **options) as writer:
+    # fastparquet fails on some nulls in pages of version 2.
+    with closing(arrow.parquet_writer(sink, table.schema, data_page_version="1.0", **options)) as writer:
         if table.num_rows:
             writer.write_table(table, row_group_size=table.num_rows)
     data = memoryview(sink.getvalue()).cast("B")
@@ -80,8 +84,6 @@ def _label_chunks(table: pa.Table, repeating: list[str]) -> dict[str, list[Chunk
         compression="zstd",
         # Higher levels take up to four times as long, and save a tenth. Timestamps need no entropy coding at all.
         compression_level=dict.fromkeys(table.schema.names, 1) | dict.fromkeys(stamps, -1),
-        # fastparquet fails on some nulls in pages of version 2.
-        data_page_version="1.0",
         use_dictionary=repeating,
         # Past this, pyarrow would go on with plain pages.
         dictionary_pagesize_limit=1 << 30,
@@ -108,7 +110,9 @@ def _label_chunks(table: pa.Table, repeating: list[str]) -> dict[str, list[Chunk
 class _Results:
     def __init__(self, values: Floats) -> None:
         self.valid: Mask = values == values
-        self.values = np.ascontiguousarray(values if self.valid.all() else values[self.valid], "<f8")
+        # Most gaps are those before a window is full, and leaving them out takes no copy.
+        later = slice(int(self.valid.argmax()), None)
+        self.values = np.ascontiguousarray(values[later] if self.valid[later].all() else values[self.valid], "<f8")
 
     def chunk(self, name: str, codec: int) -> Chunk:
         parts: list[Any] = []
@@ -116,17 +120,17 @@ class _Results:
         for first in range(0, len(self.valid), _PAGE_ROWS):
             valid = self.valid[first : first + _PAGE_ROWS]
             filled = int(np.count_nonzero(valid))
-            body = [np.frombuffer(_definition_levels(valid, filled), np.uint8), rest[:filled].view(np.uint8)]
-            size, rest = sum(map(len, body)), rest[filled:]
+            levels, body, rest = _definition_levels(valid, filled), rest[:filled].view(np.uint8), rest[filled:]
+            size = len(levels) + len(body)
             if codec != UNCOMPRESSED:
                 packer = pa.Codec("zstd", _RESULT_LEVEL) if codec == ZSTD else pa.Codec("snappy")
-                body = [packer.compress(np.concatenate(body))]
-            header = _page_header(len(valid), size, sum(map(len, body)))
-            parts += [header, *body]
+                levels, body = b"", packer.compress(np.concatenate([np.frombuffer(levels, np.uint8), body]))
+            header = _page_header(len(valid), size, len(levels) + len(body))
+            parts += [header + levels, body]
             full_size += len(header) + size
         metadata: Struct = {
             ColumnMetaData.TYPE: (I32, DOUBLE),
-            ColumnMetaData.ENCODINGS: (LIST, (I32, [PLAIN, RLE])),
+            ColumnMetaData.ENCODINGS: (LIST, _RESULT_ENCODINGS),
             ColumnMetaData.PATH_IN_SCHEMA: (LIST, (BINARY, [name.encode()])),
             ColumnMetaData.CODEC: (I32, codec),
             ColumnMetaData.NUM_VALUES: (I64, len(self.valid)),
@@ -137,6 +141,8 @@ class _Results:
         return Chunk(parts, metadata)
 
 
+# The columns of a wide table mostly have the same one.
+@lru_cache(maxsize=16)
 def _page_header(rows: int, full_size: int, size: int) -> bytes:
     page: Struct = {
         DataPageHeader.NUM_VALUES: (I32, rows),
@@ -163,11 +169,13 @@ def _definition_levels(valid: Mask, filled: int) -> bytes:
     return len(runs).to_bytes(4, "little") + runs
 
 
-def chunks_of(labels: pa.Table, results: Mapping[str, Floats], repeating: list[str]) -> dict[str, list[Chunk]]:
+def chunks_of(
+    labels: pa.Table, results: Mapping[str, Floats], repeating: list[str], sampler: Sampler
+) -> dict[str, list[Chunk]]:
     """Those of one row group, by column. The labels in `repeating` get dictionaries."""
     chunks = _label_chunks(labels, repeating) if labels.num_columns else {}
     sizes = {name: sum(chunk.size for chunk in parts) for name, parts in chunks.items()}
     columns = {name: _Results(values) for name, values in results.items()}
     rows = max(map(len, results.values()), default=0)
-    codecs = codecs_for({name: each.values for name, each in columns.items()}, rows, labels, sizes)
+    codecs = codecs_for({name: each.values for name, each in columns.items()}, rows, labels, sizes, sampler)
     return chunks | {name: [each.chunk(name, codecs[name])] for name, each in columns.items()}

@@ -1,5 +1,6 @@
 """Thrift's compact protocol, in which Parquet describes its pages and files. It keeps fields that it does not know."""
 
+from functools import lru_cache
 from typing import Any
 
 TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, _MAP, STRUCT = range(1, 13)
@@ -18,6 +19,7 @@ def items_of(struct: Struct, field: int) -> list[Any]:
     return list(value_of(struct, field)[1])
 
 
+@lru_cache(maxsize=256)
 def varint(number: int) -> bytes:
     spelt = bytearray()
     while number > 0x7F:
@@ -27,24 +29,27 @@ def varint(number: int) -> bytes:
     return bytes(spelt)
 
 
-def _encoded(kind: int, value: Any) -> bytes:
+def encoded(kind: int, value: Any) -> bytes:
     if kind in (I16, I32, I64):
         return varint(value << 1 ^ value >> 63)
     if kind == BINARY:
         return varint(len(value)) + bytes(value)
-    if kind in (LIST, SET):
+    if kind in (LIST, SET) and isinstance(value, tuple):
         inner, items = value
         head = bytes([len(items) << 4 | inner]) if len(items) < 15 else bytes([0xF0 | inner]) + varint(len(items))
-        return head + b"".join(_encoded(inner, item) for item in items)
+        return head + b"".join(encoded(inner, item) for item in items)
     return encode(value) if isinstance(value, dict) else bytes(value)
 
 
 def encode(struct: Struct) -> bytes:
-    """A struct inside it may be given as the bytes that this made of it."""
+    """A struct or a list inside it may be given as the bytes that were made of it."""
     spelt, last = bytearray(), 0
     for number, (kind, value) in sorted(struct.items()):
-        spelt += bytes([(number - last) << 4 | kind]) if number - last < 16 else bytes([kind]) + _encoded(I16, number)
-        spelt += _encoded(kind, value)
+        if number - last < 16:
+            spelt.append((number - last) << 4 | kind)
+        else:
+            spelt += bytes([kind]) + encoded(I16, number)
+        spelt += varint(value << 1 ^ value >> 63) if I16 <= kind <= I64 else encoded(kind, value)
         last = number
     return bytes(spelt) + b"\0"
 

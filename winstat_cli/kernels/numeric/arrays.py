@@ -35,6 +35,17 @@ def edges_of(lengths: Integers | Mask) -> Integers:
     return edges
 
 
+def starts_run(codes: Integers) -> Mask:
+    """Which differ from the one before. `np.diff` with `prepend` takes many times as long on a short array."""
+    differs = np.ones(len(codes), bool)
+    differs[1:] = codes[1:] != codes[:-1]
+    return differs
+
+
+def ends_run(codes: Integers) -> Mask:
+    return starts_run(codes[::-1])[::-1]
+
+
 def one_segment(rows: int) -> Integers:
     return np.array([0, rows], np.int64)
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from winstat_cli.spec.instants import Instant
 
 LATEST = 2**63 - 2
+# Searching for a bin's edge takes about as long as working out the bins of this many rows.
+_ROWS_A_SEARCH = 12
 
 
 def find_zone(name: str) -> tzinfo:
@@ -159,6 +161,19 @@ class BinGrid:
         floors *= self.step
         floors += origins
         return floors
+
+    def search_bins(self, times: Integers, origin: Integers) -> tuple[Integers, Integers] | None:
+        """The edges and the floors of the bins that rising times fall into, if a search can find them cheaply."""
+        # Where the clocks go back over midnight, a day can start twice.
+        if self.calendar.zone and self.size.unit != "nanosecond":
+            return None
+        first, last = self.floors(times[[0, -1]], origin).tolist()
+        if (count := (last - first) // self.step + 1) * _ROWS_A_SEARCH > len(times) or last - first > LATEST:
+            return None
+        floors = first + self.step * np.arange(count)
+        edges = np.concatenate([[0], times.searchsorted(self.starts(floors[1:])), [len(times)]])
+        has_rows = edges[1:] > edges[:-1]
+        return np.append(0, edges[1:][has_rows]), floors[has_rows]
 
     def starts(self, units: Integers) -> Integers:
         if self.size.unit == "nanosecond":

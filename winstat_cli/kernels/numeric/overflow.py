@@ -35,8 +35,6 @@ def largest_size(x: Floats) -> float:
 
 def smallest_size(x: Floats) -> float:
     """Of the values other than 0, or infinity."""
-    if (least := np.fmin.reduce(x, initial=np.inf)) > 0:
-        return float(least)
     # Sizes have the order of their bits. Taking 1 off wraps 0 round to the top, past NaN.
     bits = np.abs(x).view(np.uint64)
     bits -= np.uint64(1)

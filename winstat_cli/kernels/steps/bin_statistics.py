@@ -11,6 +11,7 @@ from winstat_cli.batch import Place
 from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.frozen import frozen
+from winstat_cli.kernels.numeric.arrays import starts_run
 from winstat_cli.kernels.numeric.bounds import FreeBounds
 from winstat_cli.kernels.steps.rows import Rows
 from winstat_cli.kernels.steps.state import Stateful
@@ -117,7 +118,7 @@ class FromSummaries(BinStatistics):
 
 def _is_outer(bins: Binned) -> Mask:
     """Which bins are the first of their group here, or open."""
-    return np.asarray(bins.is_open | (np.diff(bins.rows.groups, prepend=-1) != 0))
+    return bins.is_open | starts_run(bins.rows.groups)
 
 
 def _due_rows(bins: Binned, chosen: Mask) -> Binned:

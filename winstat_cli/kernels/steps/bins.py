@@ -10,7 +10,7 @@ import numpy as np
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.errors import DataError
-from winstat_cli.kernels.numeric.arrays import edges_of, spread
+from winstat_cli.kernels.numeric.arrays import edges_of, ends_run, spread
 from winstat_cli.kernels.numeric.calendar import BinGrid
 from winstat_cli.kernels.numeric.permutations import stable_order
 from winstat_cli.kernels.steps.bin_statistics import Binned, BinStatistics, FromRows, FromSummaries
@@ -146,14 +146,22 @@ class Bins(Step):
         """Puts the carried rows before the new ones, and carries those of the bins that are open then."""
         self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
         rows = self._open.before(new)
-        floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
-        bins = split_by(rows, floors)
-        is_open = np.diff(bins.groups, append=-1) != 0
+        bins, floors = self._split(rows, origins)
+        is_open = ends_run(bins.groups)
         carried = rows.between(self._statistics.carried_from(bins)[is_open], rows.stops)
         # An open bin keeps its place among the others, though its first row may not be carried.
         self._open.put(replace(carried, positions=spread(bins.first_positions[is_open], carried.edges)))
         self._carried_rows = len(carried)
-        return Binned(bins, floors[bins.starts], is_open)
+        return Binned(bins, floors, is_open)
+
+    def _split(self, rows: Rows, origins: Integers) -> tuple[Rows, Integers]:
+        """With a segment for each bin, and the floors of those."""
+        if len(origins) == 1 and (found := self._grid.search_bins(rows.clock, origins)):
+            edges, floors = found
+            return replace(rows, edges=edges, groups=rows.groups.repeat(len(floors))), floors
+        floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
+        bins = split_by(rows, floors)
+        return bins, floors[bins.starts]
 
     def _take_results(self, bins: Binned) -> None:
         rows, closed = bins.rows, np.flatnonzero(~bins.is_open)

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from winstat_cli.dtypes import Floats
+from winstat_cli.extents import Extent, extents
 from winstat_cli.kernels.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, largest_size, smallest_size
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.messages import quoted
@@ -33,13 +34,13 @@ class _Sizes:
         self.largest = self.total = self.squares = 0.0
         self.smallest, self.has_infinity = math.inf, False
 
-    def add(self, x: Floats) -> None:
-        largest = float(max(np.fmax.reduce(x, initial=0), -np.fmin.reduce(x, initial=0)))
+    def add(self, x: Floats, extent: Extent) -> None:
+        largest = extent.largest_size
         if largest == math.inf:
             self.has_infinity, largest = True, largest_size(x)
         self.largest = max(self.largest, largest)
         if "ratio" in self.causes:
-            self.smallest = min(self.smallest, smallest_size(x))
+            self.smallest = min(self.smallest, extent.least if extent.least > 0 else smallest_size(x))
         if largest > _ORDINARY:
             sizes = np.abs(x[np.isfinite(x)])
             with np.errstate(all="ignore"):
@@ -82,8 +83,8 @@ class OverflowWatch:
                 self._sizes[name].causes.add(statistic.overflows_by)
 
     def add_input(self, columns: Mapping[Name, Floats]) -> None:
-        for name, sizes in self._sizes.items():
-            sizes.add(columns[name])
+        for name, extent in extents(columns, self._sizes).items():
+            self._sizes[name].add(columns[name], extent)
 
     def may_hold_infinity(self, column: Name) -> bool:
         """In the input so far. It spares others a look of their own."""

@@ -38,8 +38,11 @@ def needs_of(statistics: Sequence[Statistic]) -> list[str]:
 
 
 def from_summaries(statistic: Statistic, found: Mapping[str, Floats]) -> Floats:
+    if not statistic.combine:
+        return found[statistic.needs[0]]
     with np.errstate(all="ignore"):
-        return statistic.combine(found) if statistic.combine else found[statistic.needs[0]]
+        combined: Floats = statistic.combine(found)
+    return combined
 
 
 def annualized(task: Task, values: Floats) -> Floats:

@@ -21,13 +21,10 @@ from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.csv.tables import LINES_AHEAD
 from winstat_cli.reading.encodings import encoding_hint
-from winstat_cli.reading.model import LineError, Selection
+from winstat_cli.reading.model import MOST_COLUMNS_AS_BYTES, LineError, Selection
 from winstat_cli.reading.pieces import Loaded, Skipped
-from winstat_cli.reading.values.numbers import NumberStyle, has_huge, read_short_decimals
+from winstat_cli.reading.values.numbers import NumberStyle, read_short_decimals, with_huge_values
 from winstat_cli.reading.values.shapes import trimmed
-
-# Arrow would set up its own handling of Ctrl-C around each block.
-pa.enable_signal_handlers(False)
 
 _LINES_NEARBY = 8
 _USUAL_MARKERS = {"", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", ".", "-"}
@@ -51,7 +48,7 @@ class BlockParser:
         self._as_text: set[str] = {name for name, style in styles.items() if not style.is_plain}
         self._as_text |= {name for name, style in styles.items() if style.doubts_points}
         # Likewise, those that have held only short decimals so far.
-        self._short = set(styles) if compiled("numbers") else set()
+        self._short = set(styles) if compiled("numbers") and len(styles) <= MOST_COLUMNS_AS_BYTES else set()
 
     def load(self, records: Records, selection: Selection) -> Loaded:
         if not records.data:
@@ -135,7 +132,7 @@ class BlockParser:
             return self._read(data, selection)
         columns |= {str(self.places[name]): values for name, values in floats.items()}
         # Only the text can tell whether a huge number was an integer that has lost digits.
-        if huge := {name for name in plain if name not in short and has_huge(columns[str(self.places[name])])}:
+        if huge := with_huge_values({name: columns[str(self.places[name])] for name in plain if name not in short}):
             self._as_text = self._as_text | huge
             return self._read(data, selection)
         return {

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,6 +12,7 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Mask
+from winstat_cli.extents import extents
 from winstat_cli.frozen import frozen
 from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
 from winstat_cli.reading.values.units import BYTES, counts_bytes, ratio
@@ -283,12 +284,11 @@ def read_short_decimals(cells: pa.Array, decimal: str) -> pa.Array | None:
     return None if empty < 0 else arrow.from_numpy(values, valid=values == values if empty else None)
 
 
-def has_huge(floats: pa.Array) -> bool:
-    """Whether some may have been integers that have lost digits."""
-    values = arrow.to_numpy(floats, np.float64)
-    if np.fmin.reduce(values, initial=0) > -EXACT_INTEGERS and np.fmax.reduce(values, initial=0) < EXACT_INTEGERS:
-        return False
-    return bool((np.isfinite(values) & (np.abs(values) >= EXACT_INTEGERS)).any())
+def with_huge_values(floats: Mapping[str, pa.Array]) -> set[str]:
+    """The columns in which some may have been integers that have lost digits."""
+    columns = {name: arrow.to_numpy(cells, np.float64) for name, cells in floats.items()}
+    suspects = (name for name, extent in extents(columns, columns).items() if extent.largest_size >= EXACT_INTEGERS)
+    return {name for name in suspects if (np.abs(columns[name][np.isfinite(columns[name])]) >= EXACT_INTEGERS).any()}
 
 
 def marker_values(markers: Collection[str], decimal: str) -> list[float]:

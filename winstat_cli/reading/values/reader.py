@@ -13,6 +13,7 @@ from winstat_cli import arrow
 from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import NO_TIME, Floats, Integers, Mask
 from winstat_cli.errors import DataError
+from winstat_cli.extents import Extent, extent_of
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.model import CellError, Clock, Selection
 from winstat_cli.reading.pieces import Loaded
@@ -32,6 +33,7 @@ from winstat_cli.spec.reading import ReadOptions
 DAY_ORDER_HINT = "Pass --dayfirst or --monthfirst."
 _TREAT_AS_MISSING = "pass --bad-values missing to treat such cells as missing."
 _BAD_ROWS_EXAMINED = 100
+_FLOATS = pa.float64()
 _OFFSET_TOPIC = "offset changes"
 _CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
 
@@ -65,9 +67,11 @@ class ValueReader:
                 self.messages.warn(f"{place}: it mixes {' and '.join(sorted(style.units))}, which are not converted")
 
     def numbers(self, loaded: Loaded, name: str, selection: Selection) -> Floats:
-        cells, style = arrow.decoded(loaded.columns[name]), self.styles.get(name, NumberStyle())
+        cells, measure = loaded.columns[name], selection.measure_of.get(name, "")
+        if cells.type == _FLOATS and not (measure or self.options.na):
+            return arrow.to_numpy(cells, np.float64, np.nan)
+        cells, style = arrow.decoded(cells), self.styles.get(name, NumberStyle())
         kind, rounded = cells.type, False
-        measure = dict(selection.measures).get(name, "")
         if measure or arrow.is_text(kind) or kind in (pa.binary(), pa.large_binary()):
             style = replace(style, measure=measure, takes_flags=name not in selection.unnamed)
             values, rounded = self._from_text(loaded, name, trimmed(as_text(cells)), style)
@@ -242,7 +246,7 @@ class ValueReader:
 
     def point_out_codes(self, name: str, values: Floats) -> None:
         """Warns of a frequent extreme, such as -999, that lies far from the other values."""
-        for spelt, code in code_like_extremes(values).items():
+        for spelt, code in code_like_extremes(extent_of(values)).items():
             if f"code {spelt}" in self.messages.said:
                 continue
             rest = values[(values != code) & np.isfinite(values)]
@@ -256,10 +260,9 @@ class ValueReader:
                 self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
 
 
-def code_like_extremes(values: Floats) -> dict[str, float]:
+def code_like_extremes(extent: Extent) -> dict[str, float]:
     """Those of the least and the greatest value that look like a code for a gap, by their spelling."""
-    extremes = (np.fmin.reduce(values), np.fmax.reduce(values)) if len(values) else ()
-    return {spelt: code for code in extremes if _CODE.fullmatch(spelt := f"{code:.6g}")}
+    return {spelt: code for code in (extent.least, extent.greatest) if _CODE.fullmatch(spelt := f"{code:.6g}")}
 
 
 def _marker_flag(cell: str) -> str:

@@ -1,12 +1,11 @@
 """Notices results that the gaps in their series leave mostly blank."""
 
 from collections import Counter
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Collection, Mapping, Sequence
 
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats
+from winstat_cli.extents import extents
 from winstat_cli.kernels.steps.step import Context
 from winstat_cli.messages import quoted
 from winstat_cli.names import Name
@@ -31,16 +30,18 @@ class GapTally:
         if self._tasks:
             self._rows += batch.rows
             self._groups = max(self._groups, 1 if batch.codes is None else int(batch.codes.max()) + 1)
-            self._missing.update({name: np.count_nonzero(np.isnan(batch.numbers[name])) for name in self._inputs})
+            self._count(batch.numbers, self._inputs)
 
     def add_results(self, batch: Batch) -> Batch:
-        for name in self._outputs:
-            self.add_result(name, batch.numbers[name])
+        self._count(batch.numbers, self._outputs)
         return batch
 
     def add_result(self, name: Name, values: Floats) -> None:
-        if name in self._outputs:
-            self._missing[name] += int(np.count_nonzero(np.isnan(values)))
+        self._count({name: values}, self._outputs & {name})
+
+    def _count(self, columns: Mapping[Name, Floats], names: Collection[Name]) -> None:
+        for name, extent in extents(columns, names).items():
+            self._missing[name] += extent.gaps
 
     def report(self, context: Context) -> None:
         for task in self._tasks:

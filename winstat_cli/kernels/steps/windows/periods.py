@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.dtypes import NO_TIME, Integers
-from winstat_cli.kernels.numeric.arrays import spread
+from winstat_cli.kernels.numeric.arrays import ends_run, spread, starts_run
 from winstat_cli.kernels.numeric.calendar import BinGrid, Calendar
 from winstat_cli.kernels.steps.backlog import Finished
 from winstat_cli.kernels.steps.group_tables import GroupTables
@@ -57,10 +57,10 @@ class Slots(Stateful):
         """A group may stand several times in a row. NO_TIME stands for the period that it is in."""
         slots, before = self._tables.get("slot", groups), self._tables.get("period", groups)
         periods = np.where(periods == NO_TIME, before, periods)
-        is_new = (slots < 0) | (periods != before) | (np.diff(groups, prepend=-1) == 0)
+        is_new = (slots < 0) | (periods != before) | ~starts_run(groups)
         slots[is_new] = self._slots + np.arange(count := int(is_new.sum()))
         self._slots, self._groups = self._slots + count, max(self._groups, int(groups.max(initial=-1)) + 1)
-        is_last = np.diff(groups, append=-1) != 0
+        is_last = ends_run(groups)
         self._tables.put("slot", groups[is_last], slots[is_last])
         self._tables.put("period", groups[is_last], periods[is_last])
         return slots

@@ -29,7 +29,7 @@ from winstat_cli.spec.windows import DecayWindow, ExpandingWindow, Lag, WholeCol
 if TYPE_CHECKING:
     from winstat_cli.kernels.steps.windows.last_rows import LastRows
 
-# With --last and at least 64 tasks, 32,768 rows are gathered first, since each task has a fixed cost for each call.
+# With so many tasks, so many rows are gathered first, if their results fit: each task has a fixed cost for each call.
 _MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
 # The columns of this many rows stay in the processor's cache while they are worked on.
 _ROWS_IN_A_BLOCK = 1 << 17
@@ -228,14 +228,14 @@ class Windows(Step):
     def _settle_wanted_rows(self, wanted: Integers) -> None:
         """Settles how many rows to wait for, given the number that each operator would like."""
         self._wanted_rows = int(wanted.max())
-        if self._last_rows and len(self._tasks) >= _MANY_TASKS:
-            self._wanted_rows = max(self._wanted_rows, min(_ROWS_FOR_MANY_TASKS, self._most_rows))
-        elif not self._last_rows and not self.holds_all_rows:
+        if not self._last_rows and not self.holds_all_rows:
             # Results may outgrow a slice only in proportion to what the operators hold anyway.
             held = int(wanted @ [max(len(operator.columns), 1) for operator in self._operators.values()])
             self._wanted_rows = min(
                 self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
             )
+        if len(self._tasks) >= _MANY_TASKS:
+            self._wanted_rows = max(self._wanted_rows, min(_ROWS_FOR_MANY_TASKS, self._most_rows * 3 // 4))
 
     def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
         first, self._done, self._pending_rows = self._done, self._done + self._pending_rows, 0
