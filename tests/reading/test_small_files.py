@@ -6,6 +6,7 @@ import json
 import random
 from pathlib import Path
 
+import fastparquet
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -232,6 +233,19 @@ def test_a_damaged_typed_file_is_named(compare):
     contents[ODD] = contents[ODD][:4] + bytes(60) + contents[ODD][64:]
     write(contents, "parquet")
     compare("pct-change d")
+
+
+@pytest.mark.parametrize("writer", ["pyarrow", "fastparquet"])
+def test_parquet_files_with_several_row_groups_and_codecs(compare, backend, folder, writer):
+    (folder / "d").mkdir()
+    for file in range(FILES):
+        frame = pd.DataFrame(rows_of(file, 2 + file), columns=list("tkxy"))
+        path, codec = f"d/{file}.parquet", [None, "snappy", "zstd"][file % 3]
+        if writer == "pyarrow":
+            frame.to_parquet(path, compression=codec, row_group_size=3)
+        else:
+            fastparquet.write(path, frame, row_group_offsets=3, compression=codec)
+    assert compare("expanding sum -g k d") == 2
 
 
 @pytest.mark.parametrize(("index", "opened"), [(None, 2), ("n", FILES)])

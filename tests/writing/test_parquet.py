@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from winstat_cli import thrift
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing import parquet, parquet_chunks, thrift
+from winstat_cli.writing import parquet, parquet_chunks
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.output import write_frames
 

@@ -5,17 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
+from winstat_cli import arrow, thrift
 from winstat_cli.frozen import frozen
-from winstat_cli.writing import thrift
+from winstat_cli.parquet_format import MAGIC, FileMetaData, RowGroup, with_trailer
+from winstat_cli.thrift import I64, LIST, STRUCT
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Cells, Frame
 from winstat_cli.writing.parquet_choices import Sampler, repeats
 from winstat_cli.writing.parquet_chunks import Chunk, as_file, chunks_of
-from winstat_cli.writing.parquet_format import FileMetaData, RowGroup
-from winstat_cli.writing.thrift import I64, LIST, STRUCT
 
-_MAGIC = b"PAR1"
 # Smaller frames are gathered first, up to so many values or bytes.
 _FEWEST_ROWS_ALONE, _GATHERED_VALUES, _GATHERED_BYTES = 1 << 15, 1 << 20, 32 << 20
 _FEWEST_ROWS, _MOST_ROWS = 3000, 1 << 20
@@ -73,7 +71,7 @@ class Parquet(Encoder):
         self._held: list[Frame] = []
         self._sampler = Sampler()
         self._held_rows = self._held_bytes = self._rows = 0
-        self._offset = len(_MAGIC)
+        self._offset = len(MAGIC)
         self._descriptions: list[bytes] = []
         # This is settled once, as fastparquet loses text whose pages have a dictionary only in part.
         self._repeating: list[str] | None = None
@@ -82,7 +80,7 @@ class Parquet(Encoder):
         self._types = _types(Frame(first.names, list(map(_storable, first.columns))))
         empty = pa.Table.from_batches([], pa.schema(zip(first.names, self._types, strict=True)))
         self._footer = as_file(empty)[1]
-        self.write(_MAGIC)
+        self.write(MAGIC)
 
     def encode(self, frame: Frame) -> tuple[Frame, list[_RowGroup]]:
         frame = Frame(frame.names, list(map(_storable, frame.columns)))
@@ -135,5 +133,4 @@ class Parquet(Encoder):
         self._write_held()
         self._footer[FileMetaData.NUM_ROWS] = I64, self._rows
         self._footer[FileMetaData.ROW_GROUPS] = LIST, (STRUCT, self._descriptions)
-        footer = thrift.encode(self._footer)
-        self.write(footer + len(footer).to_bytes(4, "little") + _MAGIC)
+        self.write(with_trailer(thrift.encode(self._footer)))

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from winstat_cli import arrow
 from winstat_cli.dtypes import Floats, Integers
-from winstat_cli.writing.parquet_format import SNAPPY, UNCOMPRESSED, ZSTD
+from winstat_cli.parquet_format import SNAPPY, UNCOMPRESSED, ZSTD
 
 # The rows of a short sample and of a long one, which both lie between 16 and 128 KiB.
 # There, zstd's usual level looks for matches as long as those that it wants in a whole page.

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
+from winstat_cli import arrow, thrift
 from winstat_cli.dtypes import Floats, Mask
 from winstat_cli.frozen import frozen
-from winstat_cli.writing import thrift
-from winstat_cli.writing.parquet_choices import Sampler, codecs_for, has_narrow_deltas
-from winstat_cli.writing.parquet_format import (
+from winstat_cli.parquet_format import (
     DATA_PAGE,
     DOUBLE,
     PLAIN,
@@ -29,8 +27,10 @@ from winstat_cli.writing.parquet_format import (
     FileMetaData,
     PageHeader,
     RowGroup,
+    footer_span,
 )
-from winstat_cli.writing.thrift import BINARY, I32, I64, LIST, STRUCT, Struct, items_of, value_of
+from winstat_cli.thrift import BINARY, I32, I64, LIST, STRUCT, Struct, items_of, value_of
+from winstat_cli.writing.parquet_choices import Sampler, codecs_for, has_narrow_deltas
 
 _PAGE_ROWS = 1 << 17
 # It does almost as well as the usual level, in half the time. Level 1 misses the short matches between floats.
@@ -71,7 +71,7 @@ def as_file(table: pa.Table, **options: Any) -> tuple[memoryview, Struct]:
         if table.num_rows:
             writer.write_table(table, row_group_size=table.num_rows)
     data = memoryview(sink.getvalue()).cast("B")
-    return data, thrift.decode(bytes(data[-8 - int.from_bytes(data[-8:-4], "little") : -8]))
+    return data, thrift.decode(bytes(data[footer_span(data)]))
 
 
 def _label_chunks(table: pa.Table, repeating: list[str]) -> dict[str, list[Chunk]]:

@@ -19,7 +19,7 @@ from winstat_cli.kernels.steps.overflows import OverflowWatch
 from winstat_cli.kernels.steps.rows import Carry, Rows
 from winstat_cli.kernels.steps.state import State, nested, part_of
 from winstat_cli.kernels.steps.statistics import has_kernel, no_kernel
-from winstat_cli.kernels.steps.step import Step
+from winstat_cli.kernels.steps.step import Step, rows_at_once, rows_to_gather
 from winstat_cli.kernels.steps.windows.periods import split_by
 from winstat_cli.memory import available_bytes
 from winstat_cli.names import GROUPS, TIMES, Name
@@ -94,6 +94,7 @@ class Bins(Step):
         if lacking := next((task for task in tasks if not has_kernel(task.statistic)), None):
             raise no_kernel(lacking.statistic)
         self._inputs = list(dict.fromkeys(name for task in tasks for name in task.inputs))
+        self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)))
         is_mergeable = all(task.statistic.is_mergeable for task in tasks)
         self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
         self._open, self._is_grouped = Carry(self._inputs, timed=True), schema.codes is not None
@@ -111,7 +112,7 @@ class Bins(Step):
         """Waits for as many new rows as are carried, so that a long bin's are not worked over again and again."""
         self._pending.append(batch.select({*self._inputs, GROUPS, TIMES}))
         self._pending_rows += batch.rows
-        return batch.live or self._pending_rows >= self._carried_rows
+        return batch.live or self._pending_rows >= max(self._carried_rows, self._fewest_rows)
 
     def _take_pending(self) -> Rows:
         rows = Rows.drain(self._pending, self._inputs, self._rows)

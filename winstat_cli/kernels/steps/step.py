@@ -21,6 +21,7 @@ _RESULTS_AT_ONCE = 1 << 22
 # Each column of results costs a fixed time for each slice, so very many get more room, up to a limit.
 _FEWEST_ROWS_AT_ONCE = 1 << 12
 _MOST_RESULTS_AT_ONCE = 1 << 23
+_MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
 
 
 @frozen
@@ -105,6 +106,11 @@ def rows_at_once(results: int) -> int:
     """So that this many results for each row do not outgrow memory."""
     results = max(results, 1)
     return max(_RESULTS_AT_ONCE // results, min(_FEWEST_ROWS_AT_ONCE, _MOST_RESULTS_AT_ONCE // results), 1)
+
+
+def rows_to_gather(tasks: int, most_rows: int) -> int:
+    """Each task has a fixed cost for each call, so very many wait for most of the rows that fit at once."""
+    return min(_ROWS_FOR_MANY_TASKS, most_rows * 3 // 4) if tasks >= _MANY_TASKS else 0
 
 
 def in_slices(batch: Batch, size: int) -> Iterable[Batch]:

@@ -17,7 +17,7 @@ from winstat_cli.kernels.steps.pipeline import first_reason
 from winstat_cli.kernels.steps.rows import Rows, as_array
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.kernels.steps.statistics import no_kernel
-from winstat_cli.kernels.steps.step import Step, in_slices, rows_at_once, warn_of_infinity
+from winstat_cli.kernels.steps.step import Step, in_slices, rows_at_once, rows_to_gather, warn_of_infinity
 from winstat_cli.kernels.steps.windows.gaps import GapTally
 from winstat_cli.kernels.steps.windows.history import History
 from winstat_cli.kernels.steps.windows.operator import Operator
@@ -29,8 +29,6 @@ from winstat_cli.spec.windows import DecayWindow, ExpandingWindow, Lag, WholeCol
 if TYPE_CHECKING:
     from winstat_cli.kernels.steps.windows.last_rows import LastRows
 
-# With so many tasks, so many rows are gathered first, if their results fit: each task has a fixed cost for each call.
-_MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
 # The columns of this many rows stay in the processor's cache while they are worked on.
 _ROWS_IN_A_BLOCK = 1 << 17
 # Blocks are computed one after another, so more threads than this could not help to gather them or put them back.
@@ -234,8 +232,7 @@ class Windows(Step):
             self._wanted_rows = min(
                 self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
             )
-        if len(self._tasks) >= _MANY_TASKS:
-            self._wanted_rows = max(self._wanted_rows, min(_ROWS_FOR_MANY_TASKS, self._most_rows * 3 // 4))
+        self._wanted_rows = max(self._wanted_rows, rows_to_gather(len(self._tasks), self._most_rows))
 
     def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
         first, self._done, self._pending_rows = self._done, self._done + self._pending_rows, 0

@@ -29,6 +29,10 @@ def varint(number: int) -> bytes:
     return bytes(spelt)
 
 
+def list_head(kind: int, count: int) -> bytes:
+    return bytes([count << 4 | kind]) if count < 15 else bytes([0xF0 | kind]) + varint(count)
+
+
 def encoded(kind: int, value: Any) -> bytes:
     if kind in (I16, I32, I64):
         return varint(value << 1 ^ value >> 63)
@@ -36,8 +40,7 @@ def encoded(kind: int, value: Any) -> bytes:
         return varint(len(value)) + bytes(value)
     if kind in (LIST, SET) and isinstance(value, tuple):
         inner, items = value
-        head = bytes([len(items) << 4 | inner]) if len(items) < 15 else bytes([0xF0 | inner]) + varint(len(items))
-        return head + b"".join(encoded(inner, item) for item in items)
+        return list_head(inner, len(items)) + b"".join(encoded(inner, item) for item in items)
     return encode(value) if isinstance(value, dict) else bytes(value)
 
 
@@ -60,13 +63,16 @@ class _Reader:
 
     def _take(self, size: int) -> bytes:
         self._at += size
+        if self._at > len(self._data):
+            raise ValueError("it is cut short")
         return self._data[self._at - size : self._at]
 
     def _varint(self) -> int:
         number = shift = 0
         while (byte := self._take(1)[0]) > 0x7F:
             number |= (byte & 0x7F) << shift
-            shift += 7
+            if (shift := shift + 7) > 63:
+                raise ValueError("a number is too long")
         return number | byte << shift
 
     def _value(self, kind: int) -> Any:

@@ -1,5 +1,6 @@
-"""The codes and the numbers of fields that are used here, as parquet.thrift gives them."""
+"""How a Parquet file ends, and the codes and the numbers of fields that are used here, as parquet.thrift gives them."""
 
+MAGIC = b"PAR1"
 DOUBLE = 5
 DATA_PAGE = 0
 PLAIN, RLE = 0, 3
@@ -30,3 +31,13 @@ class PageHeader:
 
 class DataPageHeader:
     NUM_VALUES, ENCODING, DEFINITION_LEVEL_ENCODING, REPETITION_LEVEL_ENCODING = 1, 2, 3, 4
+
+
+def footer_span(data: bytes | memoryview) -> slice:
+    """A file ends with its footer, the length of that in 4 bytes, and MAGIC."""
+    stop = len(data) - 4 - len(MAGIC)
+    return slice(stop - int.from_bytes(data[stop : stop + 4], "little"), stop)
+
+
+def with_trailer(footer: bytes) -> bytes:
+    return footer + len(footer).to_bytes(4, "little") + MAGIC
