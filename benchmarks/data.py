@@ -107,14 +107,25 @@ def json_file(nested, rows):
     return made(f"prices-{rows}{'-nested' * nested}.jsonl", write)
 
 
-def wide_file(rows):
+def escaped_json_file(rows):
+    """With a text that has a comma and quotes."""
+
+    def write(path):
+        pl.read_csv(spelt_file("quoted", rows), n_rows=rows // 3).write_ndjson(path)
+
+    return made(f"prices-{rows}-escaped.jsonl", write)
+
+
+def _write(frame, path, extension):
+    frame.write_csv(path, datetime_format=_ISO) if extension == "csv" else frame.write_parquet(path)
+
+
+def wide_file(extension, rows):
     def write(path):
         values = np.random.default_rng(0).normal(50, 3, (rows // 500, 1000)).round(3)
-        _prices(rows).head(len(values)).select("time").hstack(pl.DataFrame(values)).write_csv(
-            path, datetime_format=_ISO
-        )
+        _write(_prices(rows).head(len(values)).select("time").hstack(pl.DataFrame(values)), path, extension)
 
-    return made(f"wide-{rows}.csv", write)
+    return made(f"wide-{rows}.{extension}", write)
 
 
 def small_files(extension, rows):
@@ -123,8 +134,7 @@ def small_files(extension, rows):
     def write(folder):
         folder.mkdir()
         for number, frame in enumerate(_prices(rows).iter_slices(1000)):
-            path = folder / f"{number:05}.{extension}"
-            frame.write_csv(path, datetime_format=_ISO) if extension == "csv" else frame.write_parquet(path)
+            _write(frame, folder / f"{number:05}.{extension}", extension)
 
     return made(f"small-{rows}-{extension}", write) / f"*.{extension}"
 

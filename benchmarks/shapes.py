@@ -47,6 +47,7 @@ BANDS = (
 )
 EWM, STD = ("ewm --halflife 10 var", each("ewm_var(half_life=10)")), ("rolling -w 20 std", each("rolling_std(20)"))
 KEYED = ("rolling -w 20 std -g key", each("rolling_std(20).over('key')"))
+WIDE = (STD[0], "with_columns(pl.exclude('time').rolling_std(20))")
 TIMED = "with_columns(pl.col('time').str.to_datetime({}))"
 HANN = np.hanning(200).tolist()
 csv, parquet = data.csv_file, data.parquet_file
@@ -61,6 +62,7 @@ SHAPES = [
     Shape("gzip in", partial(data.compressed_file, "gz"), *STD, "csv"),
     Shape("zstd in", partial(data.compressed_file, "zst"), *STD, "csv"),
     Shape("JSON Lines, a third of the rows", partial(data.json_file, False), *STD, "jsonl"),
+    Shape("the same, with escaped text", data.escaped_json_file, *STD, "jsonl"),
     Shape(
         "the same, nested",
         partial(data.json_file, True),
@@ -81,13 +83,8 @@ SHAPES = [
     Shape(
         "newest first", partial(data.spelt_file, "falling"), STD[0], each("reverse().rolling_std(20).reverse()"), "csv"
     ),
-    Shape(
-        "1,000 columns, a 500th of the rows",
-        data.wide_file,
-        STD[0],
-        "with_columns(pl.exclude('time').rolling_std(20))",
-        "csv",
-    ),
+    Shape("1,000 columns, a 500th of the rows", partial(data.wide_file, "csv"), *WIDE, "csv"),
+    Shape("1,000 columns, Parquet", partial(data.wide_file, "parquet"), *WIDE),
     Shape("a CSV file for each 1,000 rows", partial(data.small_files, "csv"), *STD, "csv"),
     Shape("a Parquet file for each 1,000 rows", partial(data.small_files, "parquet"), *STD),
     Shape("5,000 keys", keys, *KEYED),

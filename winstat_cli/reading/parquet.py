@@ -181,11 +181,10 @@ class Parquet(Columnar):
             even_step = math.ceil(rows / math.ceil(rows / safe_rows(self._open, self._file.metadata, run, texts, step)))
             reader = self._open(metadata=self._file.metadata, coerce_int96_timestamp_unit=self.int96_unit)
             read: Callable[..., Iterator[pa.RecordBatch]] = partial(reader.iter_batches, even_step, run, places)
-            is_wide = len(places) >= _MANY_COLUMNS
-            if rows <= 4 * size and not is_wide:
+            if rows <= 4 * size and len(places) < _MANY_COLUMNS:
                 return _begun(read(use_threads=False))
             # A long or wide run holds many pages, so it waits for its turn. Arrow's threads share its columns out.
-            return read(use_threads=threads > (1 if is_wide else 2))
+            return read(use_threads=threads > 1)
 
         return self._cut(chain.from_iterable(ordered_map(start, runs, min(threads, _MOST_DECODERS))), selection)
 
