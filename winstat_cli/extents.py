@@ -19,7 +19,8 @@ class Extent(NamedTuple):
     gaps: int
 
     @property
-    def largest_size(self) -> float:
+    def bound(self) -> float:
+        """No value is larger in size. It is infinite if some value is."""
         return max(self.greatest, -self.least, 0)
 
 

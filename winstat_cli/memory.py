@@ -18,11 +18,11 @@ _LARGE_INPUT_BYTES = 32 << 20
 _TOUCHED_BLOCKS, _TOUCHED_BLOCK_BYTES = 4, 15 << 20
 
 
-def keep_freed_memory(paths: Iterable[str] = ()) -> None:
+def keep_freed_memory() -> bool:
     """glibc would hand each batch's arrays back to the system, and fault them in again for the next.
 
     It would also keep a heap for each thread, and Arrow would keep its own, so that what one has freed is of no use
-    to the others. `paths` are those of the input.
+    to the others. Returns whether there is now one heap for all.
     """
     import ctypes
 
@@ -33,18 +33,24 @@ def keep_freed_memory(paths: Iterable[str] = ()) -> None:
         mallopt(mmap_threshold, 16 << 20)
         # Parquet's pages heed only the variable, and only if Arrow is yet to be loaded.
         if mallopt(arena_max, 1) and os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system") == "system":
-            if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_INPUT_BYTES for path in paths):
-                threading.Thread(target=_touch_heap, daemon=True).start()
             import pyarrow as pa
 
             pa.set_memory_pool(pa.system_memory_pool())
+            return True
+    return False
 
 
-def _touch_heap() -> None:
-    """The system clears each page on its first use. An idle core can see to that while modules are imported."""
-    with suppress(MemoryError):
-        blocks = [np.ones(_TOUCHED_BLOCK_BYTES, np.uint8) for _ in range(_TOUCHED_BLOCKS)]
-        blocks.clear()
+def touch_heap(paths: Iterable[str]) -> None:
+    """The system clears each page on its first use. For a large input, an idle core sees to that during the imports."""
+
+    def touch() -> None:
+        with suppress(MemoryError):
+            blocks = [np.ones(_TOUCHED_BLOCK_BYTES, np.uint8) for _ in range(_TOUCHED_BLOCKS)]
+            blocks.clear()
+
+    with suppress(OSError):
+        if any(os.path.getsize(path) > _LARGE_INPUT_BYTES for path in paths):
+            threading.Thread(target=touch, daemon=True).start()
 
 
 def available_bytes() -> int | None:

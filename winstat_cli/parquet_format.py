@@ -27,9 +27,12 @@ class ColumnMetaData:
 
 class PageHeader:
     TYPE, UNCOMPRESSED_PAGE_SIZE, COMPRESSED_PAGE_SIZE, DATA_PAGE_HEADER = 1, 2, 3, 5
+    DATA_PAGE_HEADER_V2 = 8
 
 
 class DataPageHeader:
+    """That of version 2 has NUM_VALUES in the same field."""
+
     NUM_VALUES, ENCODING, DEFINITION_LEVEL_ENCODING, REPETITION_LEVEL_ENCODING = 1, 2, 3, 4
 
 

@@ -33,14 +33,14 @@ def list_head(kind: int, count: int) -> bytes:
     return bytes([count << 4 | kind]) if count < 15 else bytes([0xF0 | kind]) + varint(count)
 
 
-def encoded(kind: int, value: Any) -> bytes:
+def encode_value(kind: int, value: Any) -> bytes:
     if kind in (I16, I32, I64):
         return varint(value << 1 ^ value >> 63)
     if kind == BINARY:
         return varint(len(value)) + bytes(value)
     if kind in (LIST, SET) and isinstance(value, tuple):
         inner, items = value
-        return list_head(inner, len(items)) + b"".join(encoded(inner, item) for item in items)
+        return list_head(inner, len(items)) + b"".join(encode_value(inner, item) for item in items)
     return encode(value) if isinstance(value, dict) else bytes(value)
 
 
@@ -51,21 +51,21 @@ def encode(struct: Struct) -> bytes:
         if number - last < 16:
             spelt.append((number - last) << 4 | kind)
         else:
-            spelt += bytes([kind]) + encoded(I16, number)
-        spelt += varint(value << 1 ^ value >> 63) if I16 <= kind <= I64 else encoded(kind, value)
+            spelt += bytes([kind]) + encode_value(I16, number)
+        spelt += encode_value(kind, value)
         last = number
     return bytes(spelt) + b"\0"
 
 
 class _Reader:
-    def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+    def __init__(self, data: bytes | memoryview) -> None:
+        self._data, self.at = data, 0
 
     def _take(self, size: int) -> bytes:
-        self._at += size
-        if self._at > len(self._data):
+        self.at += size
+        if self.at > len(self._data):
             raise ValueError("it is cut short")
-        return self._data[self._at - size : self._at]
+        return bytes(self._data[self.at - size : self.at])
 
     def _varint(self) -> int:
         number = shift = 0
@@ -90,11 +90,19 @@ class _Reader:
         fields, number = {}, 0
         while head := self._take(1)[0]:
             step, kind = divmod(head, 16)
-            number = number + step if step else self._value(I16)
+            last, number = number, number + step if step else self._value(I16)
+            if not last < number < 1 << 15:
+                raise ValueError("its fields are out of order")
             # A boolean field's type is its value.
             fields[number] = kind, b"" if kind in (TRUE, FALSE) else self._value(kind)
         return fields
 
 
-def decode(data: bytes) -> Struct:
+def decode(data: bytes | memoryview) -> Struct:
     return _Reader(data).struct()
+
+
+def decode_first(data: memoryview) -> tuple[Struct, memoryview]:
+    """The struct at the start, and what follows it."""
+    reader = _Reader(data)
+    return reader.struct(), data[reader.at :]

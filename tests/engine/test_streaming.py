@@ -4,6 +4,7 @@ import os
 import random
 import select
 import subprocess
+import time
 
 import pytest
 
@@ -65,6 +66,14 @@ def test_a_slow_pipe_gets_its_rows_while_it_is_open(backend, flags, steps):
                 received += os.read(process.stdout.fileno(), 4096) or pytest.fail("it ended early")
         process.stdin.close()
         assert process.wait(30) == (3 if "alert" in flags else 0)
+
+
+def test_a_pivot_of_a_pipe_whose_latest_rows_a_filter_drops():
+    with start("expanding sum --pivot k --where x<5", stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as job:
+        for lines in (b"t,k,x\n2024-01-01,a,1\n2024-01-02,a,2\n", b"2024-01-03,a,9\n", b"2024-01-04,a,9\n"):
+            job.stdin.write(lines)
+            time.sleep(0.7)
+        assert job.communicate(timeout=60)[0].endswith(b"2024-01-02,3\n") and job.returncode == 0
 
 
 @pytest.mark.parametrize("line", ["rank", "expanding median", "corr --method kendall"])

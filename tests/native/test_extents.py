@@ -18,4 +18,4 @@ def test_extremes_and_gaps_at_every_length_and_place(backend, monkeypatch, lanes
         values = [value for value in columns[name].tolist() if not math.isnan(value)]
         gaps = len(columns[name]) - len(values)
         assert extent == (min(values, default=math.inf), max(values, default=-math.inf), gaps)
-        assert extent.largest_size == max(map(abs, values), default=0)
+        assert extent.bound == max(map(abs, values), default=0)

@@ -2,6 +2,7 @@
 
 import io
 import random
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,7 +16,7 @@ from winstat_cli.reading.parquet_splicing import outline_of, spliced
 def table_of(first, rows, nested=False):
     numbers = range(first, first + rows)
     columns = {"x": [n / 4 if n % 3 else None for n in numbers], "k": [f"k{n % 2}" for n in numbers]}
-    lists = {"list": [[n] * (n % 3) for n in numbers], "struct": [{"a": n} for n in numbers]}
+    lists = {"list": [[n] * (n % 2) for n in numbers], "struct": [{"a": n} for n in numbers]}
     return pa.table(columns | lists if nested else columns)
 
 
@@ -27,15 +28,21 @@ def stored(table, **options):
 @pytest.mark.parametrize("nested", [False, True])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"use_dictionary": False}, {"row_group_size": 2}, {"write_page_index": True, "write_page_checksum": True}],
+    [
+        {},
+        {"use_dictionary": False},
+        {"row_group_size": 2},
+        {"data_page_version": "1.0", "data_page_size": 1, "write_batch_size": 2},
+        {"write_page_index": True, "write_page_checksum": True},
+    ],
 )
 def test_the_rows_of_all_files_in_order(backend, nested, options):
     tables = [table_of(100 * file, 3 + file, nested) for file in range(20)]
     files = [stored(table, **options) for table in tables]
-    outlines = [outline_of(data, nested) for data in files]
+    outlines = [outline_of(data) for data in files]
     assert [each.rows for each in outlines] == list(map(len, tables))
     assert len({each.empty_footer for each in outlines}) == 1
-    assert pq.read_table(pa.BufferReader(spliced(files, nested))).to_pylist() == pa.concat_tables(tables).to_pylist()
+    assert pq.read_table(pa.BufferReader(spliced(files))).to_pylist() == pa.concat_tables(tables).to_pylist()
 
 
 @pytest.mark.parametrize(
@@ -55,7 +62,7 @@ def test_wrong_counts_and_offsets_are_refused(backend, part, field, value):
     chunk = thrift.value_of(thrift.items_of(group, RowGroup.COLUMNS)[0], ColumnChunk.META_DATA)
 
     def outline():
-        return outline_of(data[: footer_span(data).start] + with_trailer(thrift.encode(footer)), False)
+        return outline_of(data[: footer_span(data).start] + with_trailer(thrift.encode(footer)))
 
     assert outline().rows == 5
     {"file": footer, "group": group, "chunk": chunk}[part][field] = thrift.I64, value
@@ -64,22 +71,33 @@ def test_wrong_counts_and_offsets_are_refused(backend, part, field, value):
 
 @pytest.mark.parametrize("footer", [b"", b"\0", b"\x19\xf3" + b"\xff" * 9, b"\x1c" * 5000, b"\x16" + b"\xff" * 99])
 def test_endless_and_empty_footers(backend, footer):
-    assert outline_of(b"PAR1" + with_trailer(footer), False) is None
-    assert outline_of(b"PAR1" + footer + b"\xff\xff\xff\xffPAR1", False) is None
+    assert outline_of(b"PAR1" + with_trailer(footer)) is None
+    assert outline_of(b"PAR1" + footer + b"\xff\xff\xff\xffPAR1") is None
 
 
-def test_random_damage_to_a_footer_leaves_the_neighbours_rows_alone(backend):
-    rng, tables, read = random.Random(1), [table_of(10 * file, 5) for file in range(3)], 0
-    before, middle, after = map(stored, tables)
-    model = outline_of(before, False).empty_footer
-    for _ in range(1500):
-        data = bytearray(middle)
-        data[rng.randrange(footer_span(middle).start, len(middle) - 4)] = rng.randrange(256)
-        if (outline := outline_of(bytes(data), False)) and outline.empty_footer == model:
-            try:
-                rows = pq.ParquetFile(pa.BufferReader(spliced([before, bytes(data), after], False))).read().to_pylist()
-            except (OSError, pa.ArrowException):
-                continue
-            assert (rows[:5], rows[-5:]) == (tables[0].to_pylist(), tables[2].to_pylist())
-            read += 1
-    assert read > 100
+def test_lists_of_several_values_are_refused(backend):
+    assert outline_of(stored(pa.table({"list": [[1, 2], [3]]}))) is None
+
+
+def test_after_random_damage_the_twins_agree_and_the_neighbours_keep_their_rows(monkeypatch):
+    schema = pa.schema([pa.field("x", pa.int64(), nullable=False), ("k", pa.string())])
+    tables = [pa.table({"x": [n, n + 1, n + 2], "k": ["a", None, f"b{n}"]}, schema) for n in (10, 20, 30)]
+    before, middle, after = (stored(table, compression="none", store_schema=False) for table in tables)
+    rng, read, disagreements = random.Random(1), 0, 0
+    for _ in range(2000):
+        data, at = bytearray(middle), rng.randrange(4, len(middle) - 4)
+        data[at] = rng.choice([rng.randrange(256), (data[at] + 2) % 256, (data[at] - 2) % 256])
+        counts = []
+        for backend in ("numpy", "native"):
+            monkeypatch.setenv("WINSTAT_BACKEND", backend)
+            outline = outline_of(bytes(data))
+            counts.append(outline and outline[:3])
+            if outline and outline.empty_footer == outline_of(before).empty_footer:
+                whole = spliced([before, bytes(data), after])
+                with suppress(OSError, pa.ArrowException):
+                    file = pq.ParquetFile(pa.BufferReader(whole))
+                    found = pa.Table.from_batches(file.iter_batches(9), schema)
+                    assert len(found) < 9 or (found[:3], found[6:]) == (tables[0], tables[2])
+                    read += 1
+        disagreements += counts[0] != counts[1]
+    assert read > 500 and disagreements == 0

@@ -95,11 +95,8 @@ def test_row_groups_keep_their_own_dictionaries(run_here):
     assert run_here("pct-change in.parquet --format csv").texts("k")[-1] == "2-99"
 
 
-@pytest.mark.parametrize("first", ["", None])
-@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), "struct"])
-@pytest.mark.parametrize("files", [1, 3])
-def test_long_labels_that_a_dictionary_hides_are_decoded_a_few_at_a_time(folder, monkeypatch, first, kind, files):
-    monkeypatch.setattr(parquet_dictionaries, "_MOST_BYTES", 100_000)
+def watch_decoding(monkeypatch):
+    """The list gets the rows of each batch that is decoded."""
     decoded = []
 
     class Watched(pq.ParquetReader):
@@ -109,6 +106,15 @@ def test_long_labels_that_a_dictionary_hides_are_decoded_a_few_at_a_time(folder,
                 yield batch
 
     monkeypatch.setattr(arrow, "parquet_reader", Watched)
+    return decoded
+
+
+@pytest.mark.parametrize("first", ["", None])
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), "struct"])
+@pytest.mark.parametrize("files", [1, 3])
+def test_long_labels_that_a_dictionary_hides_are_decoded_a_few_at_a_time(folder, monkeypatch, first, kind, files):
+    monkeypatch.setattr(parquet_dictionaries, "_MOST_BYTES", 100_000)
+    decoded = watch_decoding(monkeypatch)
     labels = pa.array([first] * 20 + ["x" * 2000] * 980)
     labels = pa.StructArray.from_arrays([labels], ["text"]) if kind == "struct" else labels.cast(kind)
     for number in range(files):
@@ -116,3 +122,17 @@ def test_long_labels_that_a_dictionary_hides_are_decoded_a_few_at_a_time(folder,
     batches = Dataset(["*.parquet"], ReadOptions(), Messages()).batches(Selection(("x",), ("k",)), 1)
     assert [label for batch in batches for label in batch.labels["k"].to_pylist()] == labels.to_pylist() * files
     assert max(decoded) <= 50
+
+
+@pytest.mark.parametrize("first", ["a", "y" * 1000])
+def test_long_labels_in_many_small_files_are_decoded_a_few_at_a_time(folder, monkeypatch, first):
+    monkeypatch.setattr(parquet_dictionaries, "_MOST_BYTES", 300_000)
+    decoded = watch_decoding(monkeypatch)
+    for number in range(30):
+        labels = ["a"] * 99 + [first] if number < 2 else ["x" * 1500] * 100
+        pq.write_table(pa.table({"k": labels, "x": np.arange(100.0)}), f"{number:02}.parquet", write_statistics=False)
+    batches = Dataset(["*.parquet"], ReadOptions(), Messages()).batches(Selection(("x",), ("k",)), 1)
+    assert sum(batch.rows for batch in batches) == 3000
+    # Files that are no larger than the first are spliced, and others are decoded one by one.
+    assert max(decoded) == 100 if first == "a" else 100 < max(decoded) <= 200
+    assert sum(decoded) < 4000

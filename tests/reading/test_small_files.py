@@ -235,6 +235,29 @@ def test_a_damaged_typed_file_is_named(compare):
     compare("pct-change d")
 
 
+def test_a_page_with_a_value_too_many_shifts_no_other_file(compare, run_here, backend):
+    contents = []
+    for file in range(FILES):
+        table = pa.table([[1, 1, 2 + file]], pa.schema([pa.field("x", pa.int64(), nullable=False)]))
+        pq.write_table(table, stored := io.BytesIO(), data_page_version="1.0", compression="none")
+        contents.append(stored.getvalue())
+    # The data page's header, and its count of values in zigzag form.
+    assert contents[ODD].count(b"\x2c\x15\x06") == 1
+    contents[ODD] = contents[ODD].replace(b"\x2c\x15\x06", b"\x2c\x15\x08")
+    write(contents, "parquet")
+    compare("rolling -w 1 sum d")
+    assert run_here("rolling -w 1 sum d")["x_sum"] == [x for file in range(FILES) for x in (1, 1, 2 + file)]
+
+
+def test_parquet_files_with_lists_or_another_writer(compare, backend):
+    contents = [
+        as_parquet([row | {"tags": [file] * (file % 4)} for row in objects_of(file + 1)]) for file in (1, 2, 3) * 3
+    ]
+    contents[ODD] = contents[ODD].replace(b"parquet-cpp-arrow", b"parquet-elsewhere")
+    write(contents, "parquet")
+    assert compare("expanding sum --order file --format jsonl d") == 2
+
+
 @pytest.mark.parametrize("writer", ["pyarrow", "fastparquet"])
 def test_parquet_files_with_several_row_groups_and_codecs(compare, backend, folder, writer):
     (folder / "d").mkdir()

@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
+from winstat_cli.reading import json_parsing
 from winstat_cli.reading.json_uniform import read_uniform
 
 TYPES = {"k": pa.string(), "x": pa.float64(), "n": pa.int64(), "ok": pa.bool_(), "none": pa.null()}
@@ -45,6 +46,7 @@ NO_NUMBERS = ["+1", ".5", "-.5", "5.", "5.e3", "007", "-01", "0x7", "inf", "nan"
 ODD = [
     *(line(**{key: text}) for key in ("x", "n") for text in NO_NUMBERS),
     *(line(k=text) for text in ['"', "a", '"a', '"a"b"', '"a\\"', '"a\\n"', '"a\tb"', '"a,b"', "1", '["a"]']),
+    *(line(x=text) for text in ["9" * 400, "-1e400"]),
     *(line(ok=text) for text in ["True", "1", '"true"', ""]),
     *(line(n=text) for text in ["1.5", "1e3", str(2**63)]),
     *(line(none="1"), line()[:-1], line() + "}", line() + line(), line() + "\r" + line(), "", line(other="1")),
@@ -75,10 +77,15 @@ def test_whatever_passes_after_random_damage_is_what_python_reads(backend):
     assert passed > 50
 
 
-def test_a_file_may_stop_being_uniform(winstat, small_batches):
-    lines = [f'{{"k":"a","x":{row}}}' for row in range(2000)]
-    lines[1500] = '{"x": 1500, "k": "b,\\u00e9"}'
+def test_a_file_may_stop_being_uniform(winstat, small_batches, monkeypatch):
+    outcomes = []
+    monkeypatch.setattr(
+        json_parsing, "read_uniform", lambda *given: outcomes.append(read_uniform(*given)) or outcomes[-1]
+    )
+    lines = [f'{{"k":"a","x":{row}}}' for row in range(8000)]
+    lines[7500] = '{"x": 7500, "k": "b,\\u00e9"}'
     Path("in.jsonl").write_text("\n".join(lines))
-    result = winstat("expanding sum in.jsonl")
-    assert result["x_sum"] == [row * (row + 1) / 2 for row in range(2000)]
-    assert result.texts("k")[1499:1502] == ["a", "b,é", "a"]
+    result = winstat("expanding sum in.jsonl --threads 1")
+    assert result["x_sum"] == [row * (row + 1) / 2 for row in range(8000)]
+    assert result.texts("k")[7499:7502] == ["a", "b,é", "a"]
+    assert outcomes[-1] is None and len(outcomes) > 5 and all(outcomes[:-1])

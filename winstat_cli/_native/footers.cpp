@@ -3,7 +3,6 @@
 #include "binding.hpp"
 
 #include <algorithm>
-#include <cstring>
 
 namespace winstat {
 namespace {
@@ -13,9 +12,10 @@ using Word = std::uint64_t;
 
 enum Type { TRUE_ = 1, FALSE_, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, STRUCT = 12 };
 // The numbers of fields, as in parquet_format.py.
-constexpr int file_rows = 3, file_groups = 4, group_columns = 1, group_rows = 3, chunk_metadata = 3;
+constexpr int file_rows = 3, file_groups = 4, group_columns = 1, group_bytes = 2, group_rows = 3, chunk_metadata = 3;
 constexpr int num_values = 5, compressed_size = 7, data_offset = 9, dictionary_offset = 11;
-constexpr int deepest = 16, magic_bytes = 4, outline_fields = 4;
+constexpr int page_size = 3, data_page_header = 5, data_page_header_v2 = 8, page_values = 1;
+constexpr int deepest = 16, magic_bytes = 4, facts_of_a_file = 5;
 constexpr Index largest = Index{1} << 40;
 
 // Reads thrift, and writes again what it has passed. After a fault it is no longer `sound`, and reads only zeros.
@@ -46,9 +46,9 @@ struct Copier {
         return 0;
     }
     // A count, a size or an offset. It is stored in zigzag form, where the lowest bit is the sign.
-    Index amount(int type) {
+    Index amount(int type, Type expected = I64) {
         const Word number = varint();
-        require(type == I64 && !(number & 1) && number / 2 < Word(largest));
+        require(type == expected && !(number & 1) && number / 2 < Word(largest));
         return sound ? number / 2 : 0;
     }
     void write(const Byte* from, Index size) {
@@ -71,8 +71,9 @@ struct Copier {
     template <class Visit>
     void each_field(Visit visit) {
         for (Word number = 0; const Byte head = byte();) {
-            number = head >> 4 ? number + (head >> 4) : varint() / 2;
-            visit(number, head & 15);
+            const Word later = head >> 4 ? number + (head >> 4) : amount(I16, I16);
+            require(later > number && later < 1 << 15);
+            visit(number = later, head & 15);
         }
     }
     template <class Visit>
@@ -99,13 +100,32 @@ struct Copier {
 };
 
 struct File {
+    const Byte* start;
     Index distance, pages_end;
-    bool has_lists;
 };
+
+// As their headers state. It is -1 if they do not fill exactly those bytes.
+Index values_in_pages(const Byte* start, Index size) {
+    Copier pages{start, start + size, nullptr, nullptr, nullptr};
+    Index values = 0;
+    while (pages.at < pages.end) {
+        Index body = largest;
+        pages.each_field([&](Word outer, int outer_type) {
+            if (outer == page_size) body = pages.amount(outer_type, I32);
+            else if (outer != data_page_header && outer != data_page_header_v2) pages.skip(outer_type);
+            else pages.require(outer_type == STRUCT), pages.each_field([&](Word field, int type) {
+                if (field == page_values) values = std::min(values + pages.amount(type, I32), largest);
+                else pages.skip(type);
+            });
+        });
+        pages.pass(body);
+    }
+    return pages.sound ? values : -1;
+}
 
 // Returns the number of its values.
 Index move_chunk(Copier& copier, const File& file) {
-    Index values = 0, size = largest, data = 0, dictionary = 0;
+    Index values = largest, size = largest, data = 0, dictionary = 0;
     copier.each_field([&](Word outer, int outer_type) {
         if (outer != chunk_metadata || outer_type != STRUCT) return copier.skip(outer_type);
         copier.each_field([&](Word field, int type) {
@@ -118,37 +138,39 @@ Index move_chunk(Copier& copier, const File& file) {
     });
     const Index start = dictionary ? std::min(dictionary, data) : data;
     copier.require(start >= magic_bytes && start + size <= file.pages_end);
+    if (copier.sound) copier.require(values_in_pages(file.start + start, size) == values);
     return values;
 }
 
-// Returns the number of its rows.
-Index move_group(Copier& copier, const File& file) {
-    Index rows = 0, fewest = largest, most = 0;
+// Returns the number of its rows, and adds its size before compression to `full_size`.
+Index move_group(Copier& copier, const File& file, Index& full_size) {
+    Index rows = -1, fewest = largest, most = 0;
     copier.each_field([&](Word field, int type) {
         if (field == group_rows) rows = copier.amount(type);
+        else if (field == group_bytes) full_size = std::min(full_size + copier.amount(type), largest);
         else if (field != group_columns) copier.skip(type);
         else copier.each_struct(type, [&] {
             const Index values = move_chunk(copier, file);
             fewest = std::min(fewest, values), most = std::max(most, values);
         });
     });
-    copier.require(rows <= fewest && (file.has_lists || most == rows));
-    return rows;
+    copier.require(fewest == rows && most == rows);
+    return std::max<Index>(rows, 0);
 }
 
-// `outlines` gets each file's rows, its row groups, and where the two fields for those start and stop.
+// `facts` gets each file's rows, its row groups, their size, and where the two fields for those start and stop.
 // Returns the bytes written to `moved`, or -1 if some file is damaged or unusual.
-Index move_groups(const std::vector<Span<const Byte>>& files, bool has_lists, Span<Byte> moved, Span<Index> outlines) {
-    if (outlines.size != outline_fields * Index(files.size())) return -1;
+Index move_groups(const std::vector<Span<const Byte>>& files, Span<Byte> moved, Span<Index> facts) {
+    if (facts.size != facts_of_a_file * Index(files.size())) return -1;
     Byte* out = moved.data;
-    Index distance = 0, *outline = outlines.data;
+    Index distance = 0, *next_fact = facts.data;
     for (const Span<const Byte> bytes : files) {
         if (bytes.size < 3 * magic_bytes) return -1;
         const Byte* end = bytes.end() - 2 * magic_bytes;
         const Index pages_end = bytes.size - 2 * magic_bytes - (end[0] | end[1] << 8 | end[2] << 16 | Index{end[3]} << 24);
         if (pages_end < magic_bytes) return -1;
         Copier copier{bytes.data + pages_end, end, nullptr, out, moved.end()};
-        Index stated_rows = -1, rows = 0, groups = 0, start = 0, stop = 0, before = pages_end;
+        Index stated_rows = -1, rows = 0, groups = 0, full_size = 0, start = 0, stop = 0, before = pages_end;
         copier.each_field([&](Word field, int type) {
             if (field == file_rows) {
                 copier.require(!start);
@@ -157,7 +179,7 @@ Index move_groups(const std::vector<Span<const Byte>>& files, bool has_lists, Sp
                 copier.require(start && !stop);
                 copier.each_struct(type, [&] {
                     copier.copied = copier.at;
-                    rows = std::min(rows + move_group(copier, {distance, pages_end, has_lists}), largest), ++groups;
+                    rows = std::min(rows + move_group(copier, {bytes.data, distance, pages_end}, full_size), largest), ++groups;
                     copier.flush();
                 });
                 stop = copier.at - bytes.data;
@@ -168,7 +190,7 @@ Index move_groups(const std::vector<Span<const Byte>>& files, bool has_lists, Sp
             before = copier.at - bytes.data;
         });
         if (!copier.sound || !stop || rows != stated_rows) return -1;
-        for (const Index fact : {rows, groups, start, stop}) *outline++ = fact;
+        for (const Index fact : {rows, groups, full_size, start, stop}) *next_fact++ = fact;
         out = copier.out, distance += bytes.size;
     }
     return out - moved.data;

@@ -52,9 +52,10 @@ def _run_job(command: str, line: "ParsedLine", arguments: list[str]) -> int:
         advice = "; for several, write one comma list" if flag.takes_windows else ""
         messages.note(f"{flag.names[0]} is given more than once, and the last counts: {values[flag.field]}{advice}")
     backend.backend_name()
-    from winstat_cli.memory import keep_freed_memory
+    from winstat_cli.memory import keep_freed_memory, touch_heap
 
-    keep_freed_memory(job.paths if job.threads > 1 else ())
+    if keep_freed_memory() and job.threads > 1:
+        touch_heap(job.paths)
     if command == "inspect":
         from winstat_cli.engine.inspection import inspect as work
     else:

@@ -54,6 +54,7 @@ class Feeder:
         return lambda batch: evaluate(replace(batch, times=self._instants(batch.times)))
 
     def feed_all(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """A batch is empty only if it is live, so that steps still learn of the pause."""
         opens_file = False
         for batch in map(self.feed, batches):
             # --where may leave a file's first batches no row.
@@ -61,6 +62,8 @@ class Feeder:
             if batch.rows:
                 yield batch if batch.opens_file == opens_file else replace(batch, opens_file=True)
                 opens_file = False
+            elif batch.live and not self.plan.job.state:
+                yield batch
         if self.join:
             self.join.report()
 

@@ -135,7 +135,7 @@ def _read(plan: Plan, dataset: Dataset, messages: Messages, progress: Progress) 
     pipeline.bind(schema, {*plan.roles.computed, LABELS, GROUPS, TIMES}, Context(plan.calendar, messages))
 
     def fed() -> Iterator[Batch]:
-        for batch in feeder.feed_all(batches):
+        for batch in (each for each in feeder.feed_all(batches) if each.rows):
             if (times := batch.readings[0]).min() == NO_TIME:
                 raise DataError(
                     f"{batch.place(int(times.argmin()))}: the time is empty",

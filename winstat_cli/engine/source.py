@@ -62,14 +62,17 @@ class Source:
         sample = self._first_rows(plan)
         self.plan = self._with_order(plan, sample) if job.follows_time else plan
         self.keys = Keys(saved.keys if saved else ())
-        # The first rows, which are read again later, so they leave no trace in the keys or the join.
+        # The first rows, which are read again later, so they leave no trace in the keys or the join. Their numbers
+        # may be blank: see `_first_rows`.
         self._saved_keys, sample_keys = len(self.keys), Keys(self.keys.known)
         self.sample = Feeder(self.plan, sample_keys, self.join and self.join.uncounted()).feed(sample)
         self.schema = replace(self.sample[:0], place=str, live=False)
         self.point_out_similar_keys(sample_keys)
 
     def _first_rows(self, plan: Plan) -> Batch:
-        """A few stored floats cost a whole page of their column, so they are left blank unless something needs them."""
+        """A few stored floats cost a whole page of their column, so they are left blank. Only formulas, such as
+        --where, and --state look at the sample's numbers.
+        """
         dataset, selection = self.dataset, plan.selection
         if dataset.is_text or plan.work.programs or self.job.state:
             return dataset.sample(selection)

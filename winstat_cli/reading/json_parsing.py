@@ -147,7 +147,7 @@ class BlockParser:
         self._cutters: dict[tuple[str, ...], MemberCutter] = {}
         texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
         self._is_flat = all(value is None for values in texts for value in values)
-        # Whether all blocks so far were. Either way gives the same values, so threads may race to change it.
+        # Whether all blocks so far were uniform. Both ways give the same values, so any thread may change it.
         self._is_uniform = True
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
         self._may_turn = {

@@ -87,7 +87,10 @@ def _converted(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return is_true if is_true.false_count == _is_word(cells, "false").true_count else None
     if kind == pa.null() or not _fit_json_numbers(cells):
         return None
-    return (kind == pa.float64() and read_short_decimals(cells, ".")) or arrow.cast(cells, kind)
+    if kind != pa.float64():
+        return arrow.cast(cells, kind)
+    floats = read_short_decimals(cells, ".") or arrow.cast(cells, kind)
+    return None if np.isinf(arrow.to_numpy(floats, np.float64)).any() else floats
 
 
 def _column(cells: pa.Array, member: _Member, kind: pa.DataType) -> pa.Array | None:

@@ -60,3 +60,12 @@ def safe_rows(open_file: Opener, metadata: Any, groups: Iterable[int], places: l
             longest = sum(int(row_bytes([texts], len(texts)).max(initial=0)) for texts in found)
             rows = min(rows, max(_MOST_BYTES // max(longest, 1), 1))
     return rows
+
+
+def rows_across_groups(metadata: Any, places: list[int], rows: int) -> int:
+    """As `safe_rows`, for row groups that are each harmless, but so short that a batch takes in many of them."""
+    for group in map(metadata.row_group, range(metadata.num_row_groups) if places else ()):
+        # No text is longer than all that is stored.
+        size = sum(group.column(place).total_uncompressed_size for place in places)
+        rows = min(rows, max(_MOST_BYTES // max(size, 1), group.num_rows, 1))
+    return rows

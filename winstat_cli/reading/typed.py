@@ -22,6 +22,9 @@ from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
 
 _VALUES_IN_A_BATCH = 1 << 20
+_FEWEST_ROWS, _MOST_ROWS = 1 << 10, 1 << 17
+# A wide table gets so many rows, as far as that takes no more than so many times the usual values.
+_ROWS_IF_WIDE, _ROOM_IF_WIDE = 1 << 12, 4
 
 
 def _kind_of(kind: pa.DataType) -> Kind:
@@ -36,7 +39,7 @@ def _kind_of(kind: pa.DataType) -> Kind:
 def batch_rows(columns: int) -> int:
     """Each column costs a fixed time for each batch, so very many get more room."""
     rows = _VALUES_IN_A_BATCH // max(columns, 1)
-    return max(min(rows, 1 << 17), min(4 * rows, 4096), 1024)
+    return max(min(rows, _MOST_ROWS), min(_ROOM_IF_WIDE * rows, _ROWS_IF_WIDE), _FEWEST_ROWS)
 
 
 class Typed(Format):

@@ -11,12 +11,14 @@ from winstat_cli.parquet_format import MAGIC, FileMetaData, RowGroup, with_trail
 from winstat_cli.thrift import I64, LIST, STRUCT
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Cells, Frame
-from winstat_cli.writing.parquet_choices import Sampler, repeats
+from winstat_cli.writing.parquet_choices import repeats
 from winstat_cli.writing.parquet_chunks import Chunk, as_file, chunks_of
 
 # Smaller frames are gathered first, up to so many values or bytes.
 _FEWEST_ROWS_ALONE, _GATHERED_VALUES, _GATHERED_BYTES = 1 << 15, 1 << 20, 32 << 20
-_FEWEST_ROWS, _MOST_ROWS = 3000, 1 << 20
+_MOST_ROWS = 1 << 20
+# Each column has a fixed cost in each row group, so a wide table gathers so many rows, up to so many values.
+_ROWS_IF_WIDE, _VALUES_IF_WIDE = 8000, 1 << 23
 
 
 @frozen
@@ -41,10 +43,8 @@ def _types(frame: Frame) -> list[pa.DataType]:
     return [pa.float64() if isinstance(cells, np.ndarray) else cells.type for cells in frame.columns]
 
 
-def _row_groups(
-    frames: Sequence[Frame], repeating: list[str] | None, sampler: Sampler | None = None
-) -> list[_RowGroup]:
-    """`repeating` names the labels that get dictionaries, if that is settled. Threads share no `sampler`."""
+def _row_groups(frames: Sequence[Frame], repeating: list[str] | None) -> list[_RowGroup]:
+    """`repeating` names the labels that get dictionaries, if that is settled."""
     labels, results, names, rows = {}, {}, frames[0].names, sum(map(len, frames))
     for name, *parts in zip(names, *(frame.columns for frame in frames), strict=True):
         if isinstance(parts[0], np.ndarray):
@@ -58,9 +58,7 @@ def _row_groups(
     table, groups = pa.Table.from_arrays(list(labels.values()), list(labels)), []
     for first in range(0, rows, _MOST_ROWS):
         span = slice(first, min(first + _MOST_ROWS, rows))
-        chunks = chunks_of(
-            table[span], {name: values[span] for name, values in results.items()}, repeating, sampler or Sampler()
-        )
+        chunks = chunks_of(table[span], {name: values[span] for name, values in results.items()}, repeating)
         groups.append(_RowGroup(span.stop - first, [chunk for name in names for chunk in chunks[name]], repeating))
     return groups
 
@@ -69,7 +67,6 @@ class Parquet(Encoder):
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
         self._held: list[Frame] = []
-        self._sampler = Sampler()
         self._held_rows = self._held_bytes = self._rows = 0
         self._offset = len(MAGIC)
         self._descriptions: list[bytes] = []
@@ -100,15 +97,14 @@ class Parquet(Encoder):
             self._held.append(frame)
             self._held_rows += len(frame)
             self._held_bytes += sum(arrow.size_of(cells) for cells in frame.columns if isinstance(cells, pa.Array))
-            if (
-                self._held_rows >= max(_GATHERED_VALUES // len(frame.names), _FEWEST_ROWS)
-                or self._held_bytes > _GATHERED_BYTES
-            ):
+            columns = len(frame.names)
+            enough = max(_GATHERED_VALUES // columns, min(_ROWS_IF_WIDE, _VALUES_IF_WIDE // columns))
+            if self._held_rows >= enough or self._held_bytes > _GATHERED_BYTES:
                 self._write_held()
 
     def _write_held(self) -> None:
         if self._held:
-            self._write_groups(_row_groups(self._held, self._repeating, self._sampler))
+            self._write_groups(_row_groups(self._held, self._repeating))
         self._held, self._held_rows, self._held_bytes = [], 0, 0
 
     def _write_groups(self, groups: Sequence[_RowGroup]) -> None:

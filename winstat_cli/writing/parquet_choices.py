@@ -12,7 +12,6 @@ from winstat_cli.parquet_format import SNAPPY, UNCOMPRESSED, ZSTD
 # The rows of a short sample and of a long one, which both lie between 16 and 128 KiB.
 # There, zstd's usual level looks for matches as long as those that it wants in a whole page.
 _SAMPLE_ROWS, _LONG_SAMPLE_ROWS = 2300, 16_000
-_VALUES_A_SAMPLE = 1 << 16
 # A row group may be this many times the size that zstd's usual level would give, going by samples.
 _SLACK, _USUAL_LEVEL = 1.1, 3
 # Snappy takes half the time again. It packs 64 KiB at a time, so a sample of that size is a fair one.
@@ -66,22 +65,6 @@ def _likely_size(values: Floats | Integers) -> float:
     return min(scattered, run) * values.nbytes
 
 
-class Sampler:
-    """Estimates the sizes of results. One sample may stand for several short row groups, as a wide table has."""
-
-    def __init__(self) -> None:
-        # For each column: the bytes that a value is likely to take, and for how many more values that holds.
-        self._known: dict[str, tuple[float, int]] = {}
-
-    def likely_size(self, name: str, values: Floats) -> float:
-        each, left = self._known.get(name, (0, 0))
-        if len(values) > max(left, 0):
-            each = _likely_size(values) / len(values)
-            left = _VALUES_A_SAMPLE if len(values) >= _SAMPLE_ROWS else 0
-        self._known[name] = each, left - len(values)
-        return each * len(values)
-
-
 def _snappy_size(values: Floats) -> float:
     sample = values[len(values) // 3 :][:_SNAPPY_ROWS]
     return len(pa.Codec("snappy").compress(sample)) / max(len(sample), 1) * len(values)
@@ -93,13 +76,13 @@ def _spare_bytes(cells: pa.ChunkedArray, size: int) -> float:
 
 
 def codecs_for(
-    columns: Mapping[str, Floats], rows: int, labels: pa.Table, label_sizes: Mapping[str, int], sampler: Sampler
+    columns: Mapping[str, Floats], rows: int, labels: pa.Table, label_sizes: Mapping[str, int]
 ) -> dict[str, int]:
     """Compressing takes longer than most statistics, so it goes to as few columns as keep the whole small.
 
     `columns` are results without their gaps.
     """
-    packed = {name: sampler.likely_size(name, each) for name, each in columns.items()}
+    packed = {name: _likely_size(each) for name, each in columns.items()}
     savings = {name: each.nbytes + rows // 8 - packed[name] for name, each in columns.items()}
     slack = (_SLACK - 1) * (sum(packed.values()) + sum(label_sizes.values()))
     excess = sum(savings.values()) - slack

@@ -30,12 +30,12 @@ from winstat_cli.parquet_format import (
     footer_span,
 )
 from winstat_cli.thrift import BINARY, I32, I64, LIST, STRUCT, Struct, items_of, value_of
-from winstat_cli.writing.parquet_choices import Sampler, codecs_for, has_narrow_deltas
+from winstat_cli.writing.parquet_choices import codecs_for, has_narrow_deltas
 
 _PAGE_ROWS = 1 << 17
 # It does almost as well as the usual level, in half the time. Level 1 misses the short matches between floats.
 _RESULT_LEVEL = 2
-_RESULT_ENCODINGS = thrift.encoded(LIST, (I32, [PLAIN, RLE]))
+_RESULT_ENCODINGS = thrift.encode_value(LIST, (I32, [PLAIN, RLE]))
 
 
 @frozen
@@ -71,7 +71,7 @@ def as_file(table: pa.Table, **options: Any) -> tuple[memoryview, Struct]:
         if table.num_rows:
             writer.write_table(table, row_group_size=table.num_rows)
     data = memoryview(sink.getvalue()).cast("B")
-    return data, thrift.decode(bytes(data[footer_span(data)]))
+    return data, thrift.decode(data[footer_span(data)])
 
 
 def _label_chunks(table: pa.Table, repeating: list[str]) -> dict[str, list[Chunk]]:
@@ -169,13 +169,11 @@ def _definition_levels(valid: Mask, filled: int) -> bytes:
     return len(runs).to_bytes(4, "little") + runs
 
 
-def chunks_of(
-    labels: pa.Table, results: Mapping[str, Floats], repeating: list[str], sampler: Sampler
-) -> dict[str, list[Chunk]]:
+def chunks_of(labels: pa.Table, results: Mapping[str, Floats], repeating: list[str]) -> dict[str, list[Chunk]]:
     """Those of one row group, by column. The labels in `repeating` get dictionaries."""
     chunks = _label_chunks(labels, repeating) if labels.num_columns else {}
     sizes = {name: sum(chunk.size for chunk in parts) for name, parts in chunks.items()}
     columns = {name: _Results(values) for name, values in results.items()}
     rows = max(map(len, results.values()), default=0)
-    codecs = codecs_for({name: each.values for name, each in columns.items()}, rows, labels, sizes, sampler)
+    codecs = codecs_for({name: each.values for name, each in columns.items()}, rows, labels, sizes)
     return chunks | {name: [each.chunk(name, codecs[name])] for name, each in columns.items()}

@@ -94,7 +94,7 @@ class Bins(Step):
         if lacking := next((task for task in tasks if not has_kernel(task.statistic)), None):
             raise no_kernel(lacking.statistic)
         self._inputs = list(dict.fromkeys(name for task in tasks for name in task.inputs))
-        self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)))
+        self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)), self.context)
         is_mergeable = all(task.statistic.is_mergeable for task in tasks)
         self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
         self._open, self._is_grouped = Carry(self._inputs, timed=True), schema.codes is not None
@@ -127,6 +127,11 @@ class Bins(Step):
         # Groups close their bins at different times, so some wait to be put in the order of their first rows.
         is_due = batch.live or not self._is_grouped or self._closed_count >= _BINS_AT_ONCE
         return self._release(batch.live) if is_due else ()
+
+    def flush(self) -> Iterable[Batch]:
+        if self._pending:
+            self._take_results(self._advance(self._take_pending()))
+        return self._release(live=True)
 
     def close(self) -> Iterable[Batch]:
         if self._pending:

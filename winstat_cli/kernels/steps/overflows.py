@@ -35,7 +35,7 @@ class _Sizes:
         self.smallest, self.has_infinity = math.inf, False
 
     def add(self, x: Floats, extent: Extent) -> None:
-        largest = extent.largest_size
+        largest = extent.bound
         if largest == math.inf:
             self.has_infinity, largest = True, largest_size(x)
         self.largest = max(self.largest, largest)

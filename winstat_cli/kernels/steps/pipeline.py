@@ -1,6 +1,7 @@
 """A list of steps, run as one. Commands, Python's functions, saved states and a cluster's workers all use it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, pairwise
 from typing import TypeVar
 
@@ -76,5 +77,12 @@ def _with_rows(batches: Iterable[Batch]) -> Iterator[Batch]:
 
 def _through(steps: Sequence[Step], batches: Iterable[Batch]) -> Iterator[Batch]:
     for step in steps:
-        batches = chain.from_iterable(map(step.push, _with_rows(batches)))
+        batches = chain.from_iterable(map(partial(_pushed, step), batches))
     return _with_rows(batches)
+
+
+def _pushed(step: Step, batch: Batch) -> Iterable[Batch]:
+    """A live batch that a filter has emptied still goes through, since each step may have rows to let go."""
+    if batch.rows:
+        return step.push(batch)
+    return chain(step.flush(), [batch]) if batch.live else ()

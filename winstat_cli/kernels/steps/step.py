@@ -21,6 +21,7 @@ _RESULTS_AT_ONCE = 1 << 22
 # Each column of results costs a fixed time for each slice, so very many get more room, up to a limit.
 _FEWEST_ROWS_AT_ONCE = 1 << 12
 _MOST_RESULTS_AT_ONCE = 1 << 23
+# With so many tasks, up to so many rows are gathered before any is worked on.
 _MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
 
 
@@ -93,6 +94,10 @@ class Step(Stateful, ABC):
     def push(self, batch: Batch) -> Iterable[Batch]:
         """The output that is final now."""
 
+    def flush(self) -> Iterable[Batch]:
+        """The output of the rows that it has gathered. A pipe has paused, and no row is left to say so."""
+        return ()
+
     def close(self) -> Iterable[Batch]:
         """The rest of the output. The state stays good for `save`, unless the step holds all rows."""
         return ()
@@ -108,9 +113,10 @@ def rows_at_once(results: int) -> int:
     return max(_RESULTS_AT_ONCE // results, min(_FEWEST_ROWS_AT_ONCE, _MOST_RESULTS_AT_ONCE // results), 1)
 
 
-def rows_to_gather(tasks: int, most_rows: int) -> int:
+def rows_to_gather(tasks: int, most_rows: int, context: Context) -> int:
     """Each task has a fixed cost for each call, so very many wait for most of the rows that fit at once."""
-    return min(_ROWS_FOR_MANY_TASKS, most_rows * 3 // 4) if tasks >= _MANY_TASKS else 0
+    # A state passes over the rows that it has seen, and with them the news that a pipe has paused.
+    return min(_ROWS_FOR_MANY_TASKS, most_rows * 3 // 4) if tasks >= _MANY_TASKS and not context.will_resume else 0
 
 
 def in_slices(batch: Batch, size: int) -> Iterable[Batch]:

@@ -287,7 +287,7 @@ def read_short_decimals(cells: pa.Array, decimal: str) -> pa.Array | None:
 def with_huge_values(floats: Mapping[str, pa.Array]) -> set[str]:
     """The columns in which some may have been integers that have lost digits."""
     columns = {name: arrow.to_numpy(cells, np.float64) for name, cells in floats.items()}
-    suspects = (name for name, extent in extents(columns, columns).items() if extent.largest_size >= EXACT_INTEGERS)
+    suspects = (name for name, extent in extents(columns, columns).items() if extent.bound >= EXACT_INTEGERS)
     return {name for name in suspects if (np.abs(columns[name][np.isfinite(columns[name])]) >= EXACT_INTEGERS).any()}
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.dtypes import NO_TIME, Integers
-from winstat_cli.kernels.numeric.arrays import spread
+from winstat_cli.kernels.numeric.arrays import ends_run, spread
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.kernels.steps.group_tables import GroupTables
 from winstat_cli.kernels.steps.rows import Rows
@@ -39,7 +39,7 @@ class History(GroupTables):
         if self._periods:
             known = np.flatnonzero(~is_new & (firsts != NO_TIME))
             is_new[known] = self._periods.periods(began[known]) != self._periods.periods(firsts[known])
-        began, is_last = np.where(is_new, firsts, began), np.diff(groups, append=-1) != 0
+        began, is_last = np.where(is_new, firsts, began), ends_run(groups)
         self.put("began", groups[is_last], began[is_last])
         return began
 

@@ -191,8 +191,7 @@ class Windows(Step):
         for part in in_slices(batch, self._most_rows):
             self._overflows.add_input(part.numbers)
             is_due = self._gather(part)
-            can_flush = part.live and not any(each.waits_for_the_end for each in self._operators.values())
-            advances = is_due or can_flush or part.final
+            advances = is_due or (part.live and self._can_flush) or part.final
             # Batches that were computed together leave one for each that comes, so reader and writer both stay busy.
             yield from self._ready if advances else islice(self._ready, 1)
             self._backlog.add(part.select(self.keep))
@@ -201,6 +200,15 @@ class Windows(Step):
                 is_paced = len(self._pending) > 1 and not (part.live or part.final or self.looks_ahead)
                 self._ready = self._advance(part.final, part.live)
                 yield from islice(self._ready, 1) if is_paced else self._ready
+
+    @property
+    def _can_flush(self) -> bool:
+        return not any(each.waits_for_the_end for each in self._operators.values())
+
+    def flush(self) -> Iterator[Batch]:
+        yield from self._ready
+        if self._pending and self._can_flush:
+            yield from self._advance(final=False, live=True)
 
     def close(self) -> Iterator[Batch]:
         yield from self._ready
@@ -232,7 +240,7 @@ class Windows(Step):
             self._wanted_rows = min(
                 self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
             )
-        self._wanted_rows = max(self._wanted_rows, rows_to_gather(len(self._tasks), self._most_rows))
+        self._wanted_rows = max(self._wanted_rows, rows_to_gather(len(self._tasks), self._most_rows, self.context))
 
     def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
         first, self._done, self._pending_rows = self._done, self._done + self._pending_rows, 0
