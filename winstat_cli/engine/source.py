@@ -70,17 +70,18 @@ class Source:
         self.point_out_similar_keys(sample_keys)
 
     def _first_rows(self, plan: Plan) -> Batch:
-        """A few stored floats cost a whole page of their column, so they are left blank. Only formulas, such as
-        --where, and --state look at the sample's numbers.
+        """Stored floats are left blank, since a few cost a whole page of their column.
+
+        Formulas, such as --where, and --state are all that look at the sample's numbers, and they get the real ones.
         """
         dataset, selection = self.dataset, plan.selection
         if dataset.is_text or plan.work.programs or self.job.state:
             return dataset.sample(selection)
-        blank = {each.name for each in dataset.columns if each.cell_type == pa.float64()}.intersection(
-            selection.numbers
-        )
-        sample = dataset.sample(replace(selection, numbers=tuple(n for n in selection.numbers if n not in blank)))
-        return sample.with_numbers(dict.fromkeys(blank, np.full(sample.rows, np.nan)))
+        floats = {column.name for column in dataset.columns if column.cell_type == pa.float64()}
+        others = tuple(name for name in selection.numbers if name not in floats)
+        sample = dataset.sample(replace(selection, numbers=others))
+        blank = np.full(sample.rows, np.nan)
+        return sample.with_numbers({name: blank for name in selection.numbers if name in floats})
 
     def point_out_similar_keys(self, keys: Keys) -> None:
         if similar := keys.similar(self._saved_keys):

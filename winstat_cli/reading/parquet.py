@@ -64,7 +64,7 @@ class Parquet(Columnar):
         with self.guarded():
             source = seekable(stream)
             # Without a buffer, each column of a row group would be read whole.
-            self._open = partial(open_reader, source, buffer_size=1 << 15)
+            self._open = partial(open_reader, source, buffer_size=1 << 18)
             self._file = self._open()
             self._places = ColumnPlaces(self._file.column_paths)
             self._sizes = [
