@@ -113,10 +113,13 @@ def rows_at_once(results: int) -> int:
     return max(_RESULTS_AT_ONCE // results, min(_FEWEST_ROWS_AT_ONCE, _MOST_RESULTS_AT_ONCE // results), 1)
 
 
-def rows_to_gather(tasks: int, most_rows: int, context: Context) -> int:
-    """Each task has a fixed cost for each call, so very many wait for most of the rows that fit at once."""
+def rows_to_gather(tasks: int, most_rows: int, context: Context, keeps_only_last: bool = False) -> int:
+    """Each task has a fixed cost for each call, so very many wait for about as many rows as fit at once."""
     # A state passes over the rows that it has seen, and with them the news that a pipe has paused.
-    return min(_ROWS_FOR_MANY_TASKS, most_rows * 3 // 4) if tasks >= _MANY_TASKS and not context.will_resume else 0
+    if tasks < _MANY_TASKS or (context.will_resume and not keeps_only_last):
+        return 0
+    # Where all results are held, a batch that is nearly full must not wait for a second.
+    return min(_ROWS_FOR_MANY_TASKS, most_rows if keeps_only_last else most_rows * 3 // 4)
 
 
 def in_slices(batch: Batch, size: int) -> Iterable[Batch]:

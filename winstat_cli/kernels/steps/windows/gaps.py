@@ -37,7 +37,8 @@ class GapTally:
         return batch
 
     def add_result(self, name: Name, values: Floats) -> None:
-        self._count({name: values}, self._outputs & {name})
+        if name in self._outputs:
+            self._count({name: values}, [name])
 
     def _count(self, columns: Mapping[Name, Floats], names: Collection[Name]) -> None:
         for name, extent in extents(columns, names).items():

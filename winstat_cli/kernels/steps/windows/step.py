@@ -240,7 +240,8 @@ class Windows(Step):
             self._wanted_rows = min(
                 self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
             )
-        self._wanted_rows = max(self._wanted_rows, rows_to_gather(len(self._tasks), self._most_rows, self.context))
+        fewest = rows_to_gather(len(self._tasks), self._most_rows, self.context, bool(self._last_rows))
+        self._wanted_rows = max(self._wanted_rows, fewest)
 
     def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
         first, self._done, self._pending_rows = self._done, self._done + self._pending_rows, 0
