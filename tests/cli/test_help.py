@@ -84,3 +84,7 @@ def test_a_reader_that_has_gone_is_no_failure():
     done = subprocess.run([*PROGRAM, "rolling", "--help"], stdout=writing, stderr=subprocess.PIPE, timeout=60)
     os.close(writing)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_full_page_lists_its_own_option(run_here):
+    assert "-h, --help" in run_here("rank --help").out.splitlines()[-1]

@@ -214,6 +214,8 @@ def command_page(command: str, is_brief: bool) -> str:
             page.paragraph("COLUMN:STAT ties one to a column, as in close:mean,volume:sum.")
         elif panel == COMMON and command == "calc":
             _describe_formulas(page)
+    if not is_brief:
+        page.rows([("-h, --help", "Show the first screen of this page, or all of it.")])
     return "\n".join(page.lines)
 
 
