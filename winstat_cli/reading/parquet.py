@@ -15,7 +15,7 @@ from winstat_cli.dtypes import Integers
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.columnar import Columnar, empty_batch, seekable
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
-from winstat_cli.reading.parquet_dictionaries import leaves, safe_rows, text_places, with_few_texts
+from winstat_cli.reading.parquet_dictionaries import leaves, safe_rows, stored_bytes, text_places, with_few_texts
 from winstat_cli.reading.parquet_reader import ColumnPlaces, open_reader
 from winstat_cli.reading.pieces import Loaded, Piece
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
@@ -146,7 +146,7 @@ class Parquet(Columnar):
             ]
             places = self._places.of(self._stored(names))
             for group in large:
-                size = sum(group.column(place).total_uncompressed_size for place in places)
+                size = stored_bytes(group, places)
                 longest = max(longest, size // max(group.num_rows, 1))
         return min(max(BYTES_IN_A_BATCH // longest, _ROWS_MEASURED), _MOST_TEXT_ROWS)
 

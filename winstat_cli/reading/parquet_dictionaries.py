@@ -33,6 +33,11 @@ def text_places(reader: Any, names: Collection[str]) -> list[int]:
     return [at for at, path in paths if path[0] in tops and stored.column(at).physical_type == "BYTE_ARRAY"]
 
 
+def stored_bytes(group: Any, places: list[int]) -> int:
+    """Of those columns in a row group, before compression."""
+    return sum(group.column(place).total_uncompressed_size for place in places)
+
+
 def _dictionaries(open_file: Opener, metadata: Any, number: int, place: int) -> Iterator[pa.Array]:
     """That of a column in a row group, if it has one. A single row brings it whole."""
     if any("DICTIONARY" in each for each in metadata.row_group(number).column(place).encodings):
@@ -54,7 +59,7 @@ def safe_rows(open_file: Opener, metadata: Any, groups: Iterable[int], places: l
     """How many of that many rows can be decoded at once, wherever they lie in those row groups."""
     for number in groups if places else ():
         group = metadata.row_group(number)
-        size = sum(group.column(place).total_uncompressed_size for place in places)
+        size = stored_bytes(group, places)
         if min(rows, group.num_rows) * size > _MOST_BYTES:
             found = (texts for place in places for texts in _dictionaries(open_file, metadata, number, place))
             longest = sum(int(row_bytes([texts], len(texts)).max(initial=0)) for texts in found)
@@ -66,6 +71,6 @@ def rows_across_groups(metadata: Any, places: list[int], rows: int) -> int:
     """As `safe_rows`, for row groups that are each harmless, but so short that a batch takes in many of them."""
     for group in map(metadata.row_group, range(metadata.num_row_groups) if places else ()):
         # No text is longer than all that is stored.
-        size = sum(group.column(place).total_uncompressed_size for place in places)
+        size = stored_bytes(group, places)
         rows = min(rows, max(_MOST_BYTES // max(size, 1), group.num_rows, 1))
     return rows

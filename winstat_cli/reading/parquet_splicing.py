@@ -64,7 +64,7 @@ def _values_in_pages(pages: memoryview) -> int:
 def _move_chunk(chunk: Struct, rows: int, pages: memoryview, distance: int) -> None:
     """`pages` is its file up to the footer."""
     metadata = value_of(chunk, ColumnChunk.META_DATA)
-    fields = metadata.keys() & {ColumnMetaData.DATA_PAGE_OFFSET, ColumnMetaData.DICTIONARY_PAGE_OFFSET}
+    fields = metadata.keys() & ColumnMetaData.PAGE_OFFSETS
     # An offset of 0 says that there is no such page.
     offsets = {field: offset for field in fields if (offset := _amount(metadata, field))}
     start = min(offsets[ColumnMetaData.DATA_PAGE_OFFSET], *offsets.values())

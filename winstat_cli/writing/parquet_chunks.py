@@ -59,7 +59,7 @@ class Chunk:
 
 
 def _shifted(metadata: Struct, distance: int) -> Struct:
-    offsets = metadata.keys() & {ColumnMetaData.DATA_PAGE_OFFSET, ColumnMetaData.DICTIONARY_PAGE_OFFSET}
+    offsets = metadata.keys() & ColumnMetaData.PAGE_OFFSETS
     return metadata | {field: (I64, value_of(metadata, field) + distance) for field in offsets}
 
 

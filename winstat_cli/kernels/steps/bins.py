@@ -120,22 +120,24 @@ class Bins(Step):
         self._overflows.add_input(rows.columns)
         return rows
 
+    def _bin_pending(self) -> None:
+        if self._pending:
+            self._take_results(self._advance(self._take_pending()))
+
     def push(self, batch: Batch) -> Iterable[Batch]:
         if not self._gather(batch):
             return ()
-        self._take_results(self._advance(self._take_pending()))
+        self._bin_pending()
         # Groups close their bins at different times, so some wait to be put in the order of their first rows.
         is_due = batch.live or not self._is_grouped or self._closed_count >= _BINS_AT_ONCE
         return self._release(batch.live) if is_due else ()
 
     def flush(self) -> Iterable[Batch]:
-        if self._pending:
-            self._take_results(self._advance(self._take_pending()))
+        self._bin_pending()
         return self._release(live=True)
 
     def close(self) -> Iterable[Batch]:
-        if self._pending:
-            self._take_results(self._advance(self._take_pending()))
+        self._bin_pending()
         groups = np.arange(0 if self.context.will_resume else self._groups)
         if last_bins := self._as_closed(groups[self._goes_on.get("later", groups) == 0]):
             self._take_results(last_bins)
