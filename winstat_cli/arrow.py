@@ -1,14 +1,10 @@
-"""Small bridges between Arrow and NumPy that avoid pyarrow's slow imports.
+"""Bridges between Arrow and NumPy, which share buffers.
 
-`pyarrow.compute` spends its import on generating Python wrappers, and `Array.take`, `cast` and the like import it.
-`pyarrow.parquet` imports the clients of all object stores.
-`pyarrow.array`, `pyarrow.scalar` and `Array.to_numpy` import pandas wherever that is installed.
+`pyarrow.array`, `pyarrow.scalar` and `Array.to_numpy` would import pandas wherever that is installed.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -19,49 +15,21 @@ import pyarrow as pa
 JSON_TEXT = pa.opaque(pa.string(), "json", "winstat")
 
 
-@cache
-def _member(module: str, name: str) -> Any:
-    """From the private module behind that public one, for as long as pyarrow keeps it there."""
-    try:
-        return getattr(import_module(f"pyarrow._{module}"), name)
-    except (ImportError, AttributeError):
-        return getattr(import_module(f"pyarrow.{module}"), name)
+def compute() -> Any:
+    """Return `pyarrow.compute`. A plain job does not need it, and its import would add a fifth to a small one."""
+    import pyarrow.compute
 
-
-_compute = partial(_member, "compute")
-
-
-def parquet_reader() -> Any:
-    return _member("parquet", "ParquetReader")()
-
-
-def parquet_writer(sink: pa.NativeFile, schema: pa.Schema, **options: Any) -> Any:
-    """Takes the options of `pyarrow.parquet.ParquetWriter`."""
-    # The private class lacks the public one's defaults.
-    defaults = {"version": "2.6", "write_statistics": True, "writer_engine_version": "V2"}
-    return _member("parquet", "ParquetWriter")(sink, schema, **defaults, **options)
-
-
-def call(function: str, *arguments: Any, options: Any = None) -> Any:
-    """Run the Arrow compute function of that name."""
-    return _compute("call_function")(function, list(arguments), options)
-
-
-def options(name: str, *arguments: Any, **keywords: Any) -> Any:
-    """An instance of the compute options class of that name, such as "TrimOptions"."""
-    return _compute(name)(*arguments, **keywords)
+    return pyarrow.compute
 
 
 def cast(array: pa.Array, to: pa.DataType, safe: bool = True) -> pa.Array:
-    if array.type == to:
-        return array
-    choices = _compute("CastOptions")
-    return call("cast", array, options=choices.safe(to) if safe else choices.unsafe(to))
+    """`Array.cast` would import `pyarrow.compute` even where there is nothing to do."""
+    return array if array.type == to else array.cast(to, safe)
 
 
 def take(array: pa.Array, rows: npt.NDArray[np.integer[Any]]) -> pa.Array:
     try:
-        return call("take", array, from_numpy(rows))
+        return array.take(from_numpy(rows))
     except pa.ArrowNotImplementedError:
         # Arrow cannot pick from views, which polars writes, nor from what is built of them.
         if plain := {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(array.type):
@@ -143,11 +111,11 @@ def text_buffers(array: pa.Array) -> tuple[npt.NDArray[np.int32], npt.NDArray[np
 
 
 def without_nulls(texts: pa.Array) -> pa.Array:
-    return call("coalesce", texts, from_texts([""])[0]) if texts.null_count else texts
+    return compute().coalesce(texts, from_texts([""])[0]) if texts.null_count else texts
 
 
 def joined(separator: str, *texts: pa.Array) -> pa.Array:
-    return call("binary_join_element_wise", *texts, from_texts([separator])[0])
+    return compute().binary_join_element_wise(*texts, from_texts([separator])[0])
 
 
 def size_of(array: pa.Array) -> int:
@@ -168,9 +136,9 @@ def decoded(array: pa.Array) -> pa.Array:
         return _unquoted(array.storage)
     if pa.types.is_dictionary(array.type):
         values = decoded(array.dictionary)
-        return call("take", cast(values, pa.string()) if is_text(values.type) else values, array.indices)
+        return compute().take(cast(values, pa.string()) if is_text(values.type) else values, array.indices)
     if pa.types.is_run_end_encoded(array.type):
-        return decoded(call("run_end_decode", array))
+        return decoded(compute().run_end_decode(array))
     return array.storage if isinstance(array, pa.ExtensionArray) else array
 
 
@@ -182,7 +150,7 @@ def _unquoted(texts: pa.Array) -> pa.Array:
 
     escaped = matches(texts, r'^".*\\')
     spelt = from_texts([json.loads(text) for text in take(texts, np.flatnonzero(escaped)).to_pylist()])
-    return call("replace_with_mask", replaced(texts, '^"(.*)"$', r"\1"), from_mask(escaped), spelt)
+    return compute().replace_with_mask(replaced(texts, '^"(.*)"$', r"\1"), from_mask(escaped), spelt)
 
 
 def value_type(kind: pa.DataType) -> pa.DataType:
@@ -200,8 +168,8 @@ def from_mask(mask: npt.NDArray[np.bool_]) -> pa.Array:
 
 
 def matches(texts: pa.Array, pattern: str) -> npt.NDArray[np.bool_]:
-    return to_numpy(call("match_substring_regex", texts, options=options("MatchSubstringOptions", pattern)), np.bool_)
+    return to_numpy(compute().match_substring_regex(texts, pattern), np.bool_)
 
 
 def replaced(texts: pa.Array, pattern: str, replacement: str) -> pa.Array:
-    return call("replace_substring_regex", texts, options=options("ReplaceSubstringOptions", pattern, replacement))
+    return compute().replace_substring_regex(texts, pattern, replacement)

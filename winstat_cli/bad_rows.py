@@ -1,14 +1,14 @@
 """The tally of the rows that --bad-rows skip drops, and of the cells that --bad-values missing does."""
 
 from collections import Counter
+from dataclasses import dataclass
 
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 
 SKIP_HINT = "--bad-rows skip leaves such rows out."
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Tally:
     """What a worker dropped from its partition."""
 

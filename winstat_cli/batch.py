@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Container, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from winstat_cli.dtypes import Floats, Integers, Mask
-from winstat_cli.frozen import frozen
 from winstat_cli.names import GROUPS, LABELS, TIMES, Name
 
 # Says where a row stands: "prices.csv, line 1042" or "part-3.parquet, row 7".
 Place = Callable[[int], str]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Batch:
     """A batch with no rows serves as a schema."""
 

@@ -30,16 +30,15 @@ def _is_filled(cells: pa.Array) -> Mask:
 
 
 def _is_in(cells: pa.Array, texts: Sequence[str]) -> Mask:
-    choices = arrow.options("SetLookupOptions", arrow.from_texts(_spellings(texts)))
-    return arrow.to_numpy(arrow.call("is_in", cells, options=choices), np.bool_)
+    return arrow.to_numpy(arrow.compute().is_in(cells, arrow.from_texts(_spellings(texts))), np.bool_)
 
 
 def _search(cells: pa.Array, kind: str, texts: Sequence[str], ignores_case: bool) -> Mask:
     """Arrow's regular expressions are RE2's, which take time in proportion to the text."""
     found = np.zeros(len(cells), bool)
     for text in texts if kind == "matches" else _spellings(texts):
-        choices = arrow.options("MatchSubstringOptions", text.encode("utf-8", "replace"), ignore_case=ignores_case)
-        found |= arrow.to_numpy(arrow.call(_SEARCHES[kind], cells, options=choices), np.bool_)
+        search = getattr(arrow.compute(), _SEARCHES[kind])
+        found |= arrow.to_numpy(search(cells, text.encode("utf-8", "replace"), ignore_case=ignores_case), np.bool_)
     return found & _is_filled(cells)
 
 
@@ -50,9 +49,7 @@ def fingerprints(cells: pa.Array) -> Floats:
     """
     offsets, data = arrow.text_buffers(cells)
     if data[offsets[0] : offsets[-1]].max(initial=0) > 127:
-        offsets, data = arrow.text_buffers(
-            arrow.call("utf8_normalize", cells, options=arrow.options("Utf8NormalizeOptions", "NFD"))
-        )
+        offsets, data = arrow.text_buffers(arrow.compute().utf8_normalize(cells, "NFD"))
     data, edges = data[offsets[0] : offsets[-1]], offsets - offsets[0]
     places = np.arange(len(data)) - np.repeat(edges[:-1], np.diff(edges))
     sums = np.zeros(len(data) + 1, np.uint64)
@@ -69,11 +66,11 @@ def fingerprints_of_texts(texts: Sequence[str]) -> Floats:
 
 def _unless_missing(markers: Sequence[str], cells: pa.Array) -> Floats:
     values = fingerprints(cells)
-    return np.where(_is_in(arrow.call("utf8_lower", cells), markers), np.nan, values) if markers else values
+    return np.where(_is_in(arrow.compute().utf8_lower(cells), markers), np.nan, values) if markers else values
 
 
 def _by_distinct(convert: Callable[[pa.Array], Floats | Mask], cells: pa.Array) -> Floats:
-    encoded = arrow.call("dictionary_encode", cells)
+    encoded = cells.dictionary_encode()
     return convert(encoded.dictionary).astype(np.float64).take(arrow.to_numpy(encoded.indices, np.int32))
 
 

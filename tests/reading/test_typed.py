@@ -1,6 +1,5 @@
 """Parquet, Arrow IPC and JSON Lines."""
 
-import sys
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -12,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.running import run_process
-from winstat_cli import arrow
 
 NUMBERS = {
     "decimal": pa.array([Decimal("0.10"), None, Decimal("2.25")], pa.decimal128(25, 2)),
@@ -141,18 +139,6 @@ def test_the_index_of_pandas_is_a_label(run_here, write, names):
 def test_metadata_that_marks_no_column(run_here, metadata):
     pq.write_table(pa.table({"x": [1, 2]}, metadata={"pandas": metadata}), "f")
     assert run_here("expanding sum f")["x_sum"] == [1, 3]
-
-
-def test_without_the_private_modules_of_pyarrow(run_here, typed_file, monkeypatch):
-    expected = run_here("rolling -w 10d sum data").out
-    run_here("rolling -w 10d sum data -o private.parquet")
-    monkeypatch.setitem(sys.modules, "pyarrow._compute", None)
-    monkeypatch.setitem(sys.modules, "pyarrow._parquet", None)
-    arrow._member.cache_clear()
-    assert run_here("rolling -w 10d sum data").out == expected
-    run_here("rolling -w 10d sum data -o public.parquet")
-    assert Path("public.parquet").read_bytes() == Path("private.parquet").read_bytes()
-    arrow._member.cache_clear()
 
 
 def test_no_rows(winstat):

@@ -1,8 +1,8 @@
 """Every option, declared once, with the commands that take it. Panels appear in help in this order."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from winstat_cli.frozen import frozen
 from winstat_cli.spec.options import SHAPE_PARAMETERS, WINDOW_LISTS, shape_usage
 from winstat_cli.spec.statistics import INTERPOLATIONS, NA_OPTIONS, STATISTICS, TIES
 from winstat_cli.spec.writing import FORMATS
@@ -28,7 +28,7 @@ TOP_OPTIONS = {
 }
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Flag:
     # The long spelling first. It gives the name of the field that the value goes to.
     spellings: str

@@ -4,10 +4,10 @@ import os
 import shutil
 import textwrap
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import groupby
 
 from winstat_cli.cli.flags import COMMON, TOP_OPTIONS, WITH_STATS, Flag, arguments_of, flags_of
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import wants_colour
 from winstat_cli.spec.statistics import OHLC, STATISTICS, statistics_of
 
@@ -19,7 +19,7 @@ _WIDEST_TERM = 22
 _LONGEST_FORM = 50
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Intro:
     summary: str
     # They run in sample_data, and each fits in 80 columns.

@@ -73,7 +73,7 @@ class KeyTable:
     def _in_dict(self, offsets: Offsets, data: Bytes, add: bool) -> Integers:
         """Arrow finds the distinct keys, and only those are looked up."""
         keys = pa.Array.from_buffers(pa.binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
-        encoded, known, before = arrow.call("dictionary_encode", keys), self._codes, len(self)
+        encoded, known, before = keys.dictionary_encode(), self._codes, len(self)
         distinct = encoded.dictionary.to_pylist()
         codes = [known.setdefault(key, len(known)) if add else known.get(key, -1) for key in distinct]
         new = list(islice(reversed(known), len(known) - before))[::-1]

@@ -31,8 +31,8 @@ def _composed(texts: pa.Array) -> pa.Array:
 def _folded(texts: pa.Array) -> pa.Array:
     if not _is_ascii(texts):
         return arrow.from_texts([text.strip().casefold() for text in texts.to_pylist()])
-    trimmed = arrow.call("ascii_trim", texts, options=arrow.options("TrimOptions", _ASCII_PADDING))
-    return arrow.call("ascii_lower", trimmed)
+    trimmed = arrow.compute().ascii_trim(texts, _ASCII_PADDING)
+    return arrow.compute().ascii_lower(trimmed)
 
 
 def _spelt(table: KeyTable, distinct: pa.Array, add: bool = True) -> Integers:
@@ -79,7 +79,7 @@ class _Column:
             return self._accented.of_texts(cells)
         if add and pa.types.is_signed_integer(cells.type) and not cells.null_count:
             return self._integers.of_integers(arrow.to_numpy(arrow.cast(cells, pa.int64()), np.int64))
-        encoded = arrow.call("dictionary_encode", cells, options=arrow.options("DictionaryEncodeOptions", "encode"))
+        encoded = cells.dictionary_encode("encode")
         return _spelt(self.table, encoded.dictionary, add).take(arrow.to_numpy(encoded.indices, np.int32))
 
 

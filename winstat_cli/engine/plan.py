@@ -1,13 +1,12 @@
 """A job bound to a dataset: what is read, what is computed and what is written. A cluster's workers get a copy."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from winstat_cli.engine.fingerprints import missing_markers, with_fingerprints
 from winstat_cli.engine.lookup import refuse_clashes
 from winstat_cli.engine.roles import Roles, columns_with_let
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.messages import quoted
 from winstat_cli.names import BIN_START, COLUMN, WINDOW, Derived, Name, fingerprint_of, result_name
@@ -19,7 +18,7 @@ from winstat_cli.spec.job import Job
 from winstat_cli.spec.tasks import Order, Pairing, Task, Work
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Plan:
     job: Job
     roles: Roles

@@ -1,14 +1,13 @@
 """Gives each column of the input its role in a job. Every command, and `inspect`, decides here."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from winstat_cli.engine.clocks import find_clock
 from winstat_cli.engine.lookup import find_column, find_columns
 from winstat_cli.errors import DataError, UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.dataset import Dataset
@@ -19,7 +18,7 @@ from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Roles:
     clock: Clock | None
     groups: tuple[str, ...]

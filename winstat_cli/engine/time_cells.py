@@ -51,4 +51,4 @@ def time_results(ticks: Integers, plan: Plan) -> pa.Array:
 
     # The first rows held dates alone. An output with types has refused this by now, and text can show it.
     stamps = texts_of(_cells(ticks, plan, calendar, as_dates=False))
-    return arrow.call("if_else", arrow.from_mask(has_time), stamps, texts_of(cells))
+    return arrow.compute().if_else(arrow.from_mask(has_time), stamps, texts_of(cells))

@@ -5,13 +5,13 @@ import stat
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from winstat_cli.errors import DataError
-from winstat_cli.frozen import frozen
 
 _EXCERPT_BYTES = 4096
 _APPEND_SECONDS = 0.2
@@ -34,7 +34,7 @@ def _checksum(read: Callable[[int, int], bytes], size: int, gaps: int) -> int:
     return total
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Listed:
     """A file as it was when the run began. Its turn may come much later, or on another machine."""
 

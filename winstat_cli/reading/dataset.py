@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, takewhile
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,6 @@ from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Integers
 from winstat_cli.errors import DataError, UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.files import find_files, is_pipe
@@ -38,7 +37,7 @@ if TYPE_CHECKING:
 ROWS_IN_A_PARTITION = 1 << 20
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class _TimeSpan:
     """The first and the last time of a file's sample, and which ways time steps between them."""
 
@@ -266,7 +265,7 @@ class Dataset:
             return True
         seen = set()
         for cells in self._time_cells_ahead(clock):
-            seen |= set(as_text(arrow.call("unique", cells)).to_pylist()) - {""}
+            seen |= set(as_text(cells.unique()).to_pylist()) - {""}
             if len(seen) > 1:
                 return False
         return not self._has_pipe

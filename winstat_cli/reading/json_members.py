@@ -43,7 +43,7 @@ class Members:
         colons = np.flatnonzero(roles == _COLON)
         self._colons, self._ends = marks[colons], marks[colons + 1]
         self._row_of = np.searchsorted(edges - edges[0], self._colons, "right") - 1
-        self._keys = arrow.call("dictionary_encode", self._between(marks[colons - 1], self._colons))
+        self._keys = arrow.compute().dictionary_encode(self._between(marks[colons - 1], self._colons))
 
     def _between(self, before: Integers, after: Integers) -> pa.Array:
         offsets = np.append(np.column_stack([before + 1, after]), len(self._data)).astype(np.int32)
@@ -66,8 +66,8 @@ class Members:
     def values(self, key: str) -> pa.Array:
         """For each text. Null stands for JSON's null too, and for a key that is absent."""
         members = np.sort(np.concatenate([self._by_code[code] for code in self.codes.get(key, [])] or [np.arange(0)]))
-        texts = arrow.call("ascii_trim_whitespace", self._between(self._colons[members], self._ends[members]))
-        is_null = arrow.to_numpy(arrow.call("equal", texts, arrow.from_texts(["null"])[0]), np.bool_)
+        texts = arrow.compute().ascii_trim_whitespace(self._between(self._colons[members], self._ends[members]))
+        is_null = arrow.to_numpy(arrow.compute().equal(texts, arrow.from_texts(["null"])[0]), np.bool_)
         places = np.full(self._rows, -1)
         places[self._row_of[members]] = np.where(is_null, -1, np.arange(len(members)))
-        return arrow.call("take", texts, arrow.from_numpy(places, valid=places >= 0))
+        return texts.take(arrow.from_numpy(places, valid=places >= 0))

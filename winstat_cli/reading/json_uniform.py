@@ -45,9 +45,9 @@ def _between(cells: pa.Array, before: bytes, after: bytes) -> pa.Array | None:
     if np.diff(arrow.text_buffers(cells)[0]).min() < len(before + after):
         return None
     for test, text in (("starts_with", before), ("ends_with", after)):
-        if text and arrow.call(test, cells, options=arrow.options("MatchSubstringOptions", text)).false_count:
+        if text and getattr(arrow.compute(), test)(cells, text).false_count:
             return None
-    return arrow.call("binary_slice", cells, options=arrow.options("SliceOptions", len(before), -len(after) or 1 << 30))
+    return arrow.compute().binary_slice(cells, len(before), -len(after) or 1 << 30)
 
 
 def _are_digits(characters: np.ndarray) -> Mask:
@@ -76,7 +76,7 @@ def _texts(cells: pa.Array) -> pa.Array | None:
 
 
 def _is_word(cells: pa.Array, word: str) -> pa.Array:
-    return arrow.call("equal", cells, arrow.from_texts([word]).view(pa.binary())[0])
+    return arrow.compute().equal(cells, arrow.from_texts([word]).view(pa.binary())[0])
 
 
 def _converted(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
@@ -102,7 +102,7 @@ def _column(cells: pa.Array, member: _Member, kind: pa.DataType) -> pa.Array | N
         return pa.nulls(len(values), kind)
     if (filled := _converted(arrow.take(values, np.flatnonzero(is_filled)), kind)) is None:
         return None
-    return arrow.call("take", filled, arrow.from_numpy(np.cumsum(is_filled) - 1, valid=is_filled))
+    return filled.take(arrow.from_numpy(np.cumsum(is_filled) - 1, valid=is_filled))
 
 
 def _cut(data: bytes, keys: list[str]) -> pa.Table:

@@ -1,13 +1,13 @@
 """What the reader knows of a table and is asked for, whatever the format."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import pyarrow as pa
 
 from winstat_cli.errors import RowError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import quoted
 
 SAMPLE_ROWS = 5_000
@@ -20,7 +20,7 @@ MOST_COLUMNS_AS_BYTES = 64
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column as the sample shows it. "empty" has no value there; integer years and epochs are of kind "number"."""
 
@@ -52,7 +52,7 @@ def measures_of(columns: Iterable[Column]) -> tuple[tuple[str, str], ...]:
     return tuple((column.name, column.measure) for column in columns if column.measure)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Clock:
     """How the time column is read. Its values become ticks since 1970-01-01."""
 
@@ -100,7 +100,7 @@ class Clock:
         return int(10**digits)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class TimeUse:
     """What a job does with its times, which bears on the choice of their column."""
 
@@ -114,7 +114,7 @@ class TimeUse:
     is_needed: bool = False
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Selection:
     """What a job needs. Nothing else is parsed or loaded."""
 
@@ -153,7 +153,7 @@ class Selection:
         return dict(self.measures)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Guess:
     """One decision about the layout, for `inspect`: ("delimiter", "semicolon", "--delimiter")."""
 

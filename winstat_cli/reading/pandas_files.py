@@ -89,7 +89,7 @@ class PandasFile:
         for name in filter(self._periods.__contains__, batch.schema.names if self._periods else ()):
             (kind, start_of), numbers = self._periods[name], arrow.decoded(batch[name])
             starts = start_of(arrow.to_numpy(numbers, np.int64)).astype(f"i{kind.bit_width // 8}")
-            cells = arrow.from_numpy(starts, kind, arrow.to_numpy(arrow.call("is_valid", numbers), np.bool_))
+            cells = arrow.from_numpy(starts, kind, arrow.to_numpy(numbers.is_valid(), np.bool_))
             batch = batch.set_column(batch.schema.get_field_index(name), name, cells)
         for name in self.ranges.keys() & names:
             steps, rows = self.ranges[name], np.arange(first_row, first_row + batch.num_rows)

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from winstat_cli import arrow
+import pyarrow.parquet
 
 
 def open_reader(source: Any, **options: Any) -> Any:
     """A `pyarrow.parquet.ParquetReader`, which serves one thread. `options` are those of its `open`."""
-    reader = arrow.parquet_reader()
+    reader = pyarrow.parquet.ParquetReader()
     reader.open(source, pre_buffer=False, page_checksum_verification=True, arrow_extensions_enabled=True, **options)
     return reader
 

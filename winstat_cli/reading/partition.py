@@ -1,13 +1,13 @@
 """One file among several, or a part of one, read so that it agrees with the first."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from winstat_cli.bad_rows import BadRows
 from winstat_cli.batch import Batch
 from winstat_cli.errors import DataError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.names import folded
 from winstat_cli.reading.cell_types import converted, refuse_long_integers, stored_type
@@ -18,7 +18,7 @@ from winstat_cli.reading.table import EmptyInput, Location, Table
 from winstat_cli.spec.reading import ReadOptions
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Partition:
     """A part that any process can read by the first file's decisions."""
 

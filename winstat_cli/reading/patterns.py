@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from winstat_cli.dtypes import Integers
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.pieces import Loaded
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Part:
     """The rows of one file, and the bytes that they take in memory."""
 
@@ -20,7 +20,7 @@ class Part:
     lacks_line_end: bool = False
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Joined:
     loaded: Loaded
     # The line of the whole, from 0, on which each part starts.

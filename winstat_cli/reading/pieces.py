@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.dtypes import Integers, Mask
 from winstat_cli.errors import DataError, RowError
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.numbers import NumberStyle
@@ -26,14 +25,14 @@ BLOCK_BYTES = 5 << 19
 UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Piece:
     content: Any
     live: bool = False
     progress: float | None = None
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Skipped:
     """The bad rows of a piece, with the line of the first among the piece's own, and its fault."""
 
@@ -45,7 +44,7 @@ class Skipped:
         return replace(other if other.line < self.line else self, count=self.count + other.count) if other else self
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Loaded:
     columns: Mapping[str, pa.Array]
     rows: int

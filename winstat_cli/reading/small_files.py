@@ -8,7 +8,7 @@ as a time out of order, holds back the rows of its whole run, as it does those o
 import io
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -20,7 +20,6 @@ from winstat_cli import arrow
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.encodings import in_utf8
@@ -43,7 +42,7 @@ _MOST_FILES_IN_A_RUN = 1000
 _File = tuple[Location, Part]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Run:
     """Files that follow one another, as one batch."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,6 @@ from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.extents import extents
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages
 from winstat_cli.names import LINES, Name
 from winstat_cli.parallel import ordered_map
@@ -46,7 +45,7 @@ _OTHER_FORMATS = {
 }
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Location:
     """A file, or some row groups of one, with the keys that its Hive folders give it."""
 
@@ -149,7 +148,7 @@ def _open_format(
     return opened
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Converted:
     """A piece's batch, and what can be told of it only once the lines above it are counted."""
 
@@ -321,7 +320,7 @@ class Table:
     def _as_digits(self, loaded: Loaded, name: str) -> Loaded:
         if name not in self._booleans:
             return loaded
-        cells = arrow.call("utf8_lower", arrow.cast(loaded.columns[name], pa.string()))
+        cells = arrow.compute().utf8_lower(arrow.cast(loaded.columns[name], pa.string()))
         for word, digit in (("true", "1"), ("false", "0")):
             cells = arrow.replaced(cells, f"^{word}$", digit)
         return replace(loaded, columns={name: cells})

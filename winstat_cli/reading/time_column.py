@@ -187,7 +187,7 @@ class ClockFinder:
         with suppress(DataError, pa.ArrowException):
             if groups:
                 labels = self._table.sample(Selection(cells=tuple(groups), has_labels=True)).labels
-                keys = arrow.call("dictionary_encode", arrow.joined("\0", *map(as_text, labels.values())))
+                keys = arrow.compute().dictionary_encode(arrow.joined("\0", *map(as_text, labels.values())))
                 return arrow.to_numpy(keys.indices, np.int32).astype(np.int64)
         return None
 

@@ -1,11 +1,10 @@
 """Durations as users write them: 500ms, 7d, 1mo, 3B, "4 days"."""
 
 import re
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal
 
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import comparable
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -36,7 +35,7 @@ _PART = r"\s*(\d{1,24})(?:\.(\d{1,18}))?\s*([A-Za-zµ]+)\s*"
 _EXAMPLES = "Write it as 500ms, 30s, 5min, 2h, 7d, 2w, 1mo, 1q, 1y or 3B."
 
 
-@comparable
+@dataclass(frozen=True)
 class Duration:
     count: int
     unit: Unit

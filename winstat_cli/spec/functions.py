@@ -3,13 +3,12 @@
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from winstat_cli.errors import DataError, UsageError
-from winstat_cli.frozen import comparable
 
 Function = Callable[..., Any]
 # A function, or FILE.py:NAME or MODULE:NAME.
@@ -21,7 +20,7 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".rstrip(": ")
 
 
-@comparable
+@dataclass(frozen=True)
 class UserFunction:
     """It is known by its name, so a saved state still fits once its file has moved."""
 

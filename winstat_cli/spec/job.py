@@ -1,10 +1,9 @@
 """Everything that a command line asks for: a request, and the files and columns that it is about."""
 
 import os
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from winstat_cli.frozen import frozen
 from winstat_cli.spec.checks import one_of, refuse, within
 from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.reading import ReadOptions
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
     from winstat_cli.spec.instants import Instant
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Job:
     """Lists of columns are as typed: only the file can tell whether a comma is part of a name."""
 

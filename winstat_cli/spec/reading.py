@@ -2,16 +2,15 @@
 
 import codecs
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.spec.checks import one_of, within
 
 _MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "none": ""}
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class ReadOptions:
     """None means: decide from the sample."""
 

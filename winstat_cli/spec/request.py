@@ -1,11 +1,10 @@
 """What to compute, apart from any data. Flags, Python's keywords and saved states all become a Request here."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from winstat_cli.frozen import comparable
 from winstat_cli.spec.checks import at_most_one, refuse
 from winstat_cli.spec.durations import SECOND, Duration
 from winstat_cli.spec.functions import UserFunction
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
 
 
-@comparable
+@dataclass(frozen=True)
 class Matrix:
     """What corr and cov compute, over whole columns or, with `of_rows`, over each row of two tables."""
 
@@ -40,7 +39,7 @@ class Matrix:
         return self.name == "corr" and isinstance(self.method, str)
 
 
-@comparable
+@dataclass(frozen=True)
 class Request:
     """Two requests are equal if they give the same results, however they were spelt."""
 

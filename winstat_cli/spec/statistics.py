@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from winstat_cli.frozen import comparable
 from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.functions import NumbaOptions, UserFunction
 
@@ -19,7 +18,7 @@ MOST_M2, MOST_M2_FOR_SKEW, MOST_M2_FOR_KURT = 2.0**1000, 2.0**660, 2.0**500
 MOST_IN_TREND = 1e260
 
 
-@comparable
+@dataclass(frozen=True)
 class Statistic:
     name: str
     help: str = ""
@@ -107,7 +106,7 @@ class Statistic:
         return self.kernel in ("summary", "path", "size", "distinct")
 
 
-@comparable
+@dataclass(frozen=True)
 class Parameters:
     """The options that say how statistics are taken, named as their flags."""
 

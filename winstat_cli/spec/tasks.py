@@ -1,10 +1,9 @@
 """A request bound to columns."""
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from winstat_cli.frozen import frozen
 from winstat_cli.names import Derived, Name, remainder_of
 from winstat_cli.spec.statistics import Parameters, Statistic
 from winstat_cli.spec.windows import Window
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 Order = Literal["file", "time", "reverse"]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Task:
     """One column of results: a statistic of one column, of two or of the rows themselves, over a window."""
 
@@ -43,7 +42,7 @@ class Task:
         return self.statistic.gives_time or (self.statistic.is_rate and self.parameters.per is not None)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Pairing:
     left: tuple[Name, ...]
     right: tuple[Name, ...]
@@ -51,7 +50,7 @@ class Pairing:
     kind: Literal["all", "across", "alike"]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Work:
     """The tasks of a request's windows, or else the pairs of its matrix and the names of that matrix's columns."""
 

@@ -1,10 +1,9 @@
 """The kinds of window, as data. Each has only its own fields, with defaults resolved, so equal windows are equal."""
 
 import re
-from dataclasses import KW_ONLY, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
-from winstat_cli.frozen import comparable
 from winstat_cli.messages import counted
 from winstat_cli.names import Derived, Name
 from winstat_cli.spec.durations import Duration
@@ -15,7 +14,7 @@ Placement = Literal["trailing", "center", "forward"]
 START, END = Derived("start", "bounds"), Derived("end", "bounds")
 
 
-@comparable
+@dataclass(frozen=True)
 class Window:
     _: KW_ONLY
     # Its size as it was typed, for the names of results.
@@ -58,7 +57,7 @@ class Window:
         return ""
 
 
-@comparable
+@dataclass(frozen=True)
 class Sliding(Window):
     placement: Placement
     # Whether the earlier and the later end belong to it.
@@ -70,7 +69,7 @@ class Sliding(Window):
         return None if self.placement == "trailing" else f"--{self.placement}"
 
 
-@comparable
+@dataclass(frozen=True)
 class RowWindow(Sliding):
     size: int
     # Oldest first. Or else a shape gives them: its name and its parameters.
@@ -91,7 +90,7 @@ class RowWindow(Sliding):
         return counted(self.size, row)
 
 
-@comparable
+@dataclass(frozen=True)
 class TimeWindow(Sliding):
     span: Duration
 
@@ -103,7 +102,7 @@ class TimeWindow(Sliding):
         return str(self.span)
 
 
-@comparable
+@dataclass(frozen=True)
 class CustomWindow(Window):
     """Its bounds come from the columns START and END, or else from a function, which gets `arguments`."""
 
@@ -119,12 +118,12 @@ class CustomWindow(Window):
         return "--bounds-func" if self.function else "--bounds"
 
 
-@comparable
+@dataclass(frozen=True)
 class ExpandingWindow(Window):
     has_current_row: bool
 
 
-@comparable
+@dataclass(frozen=True)
 class DecayWindow(Window):
     """Weights fade by `alpha` a row, or else halve every `halflife`. `factor` is 1 - alpha, less alpha's rounding."""
 
@@ -147,7 +146,7 @@ class DecayWindow(Window):
         return f"{self.option.rstrip('_').replace('halflife', 'half-life')} {size}"
 
 
-@comparable
+@dataclass(frozen=True)
 class Lag(Window):
     """One base row, so many rows or so long before the current one."""
 
@@ -173,7 +172,7 @@ class Lag(Window):
         return counted(self.periods, row) if self.periods else ""
 
 
-@comparable
+@dataclass(frozen=True)
 class Bin(Window):
     """All the rows of a group in one regular stretch of time or distance. It gives one row."""
 

@@ -1,9 +1,9 @@
 """The flags that shape the output."""
 
 import os
+from dataclasses import dataclass
 
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "xlsx", "jsonl", "markdown", "html", "table")
 BINARY_FORMATS = ("parquet", "arrow", "xlsx")
@@ -18,7 +18,7 @@ class ReaderGoneError(Exception):
     """Nobody reads the output any more, as after `| head`. Any other broken pipe is a failure."""
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class WriteOptions:
     # None is standard output.
     path: str | None = None

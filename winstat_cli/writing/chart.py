@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats
-from winstat_cli.frozen import frozen
 from winstat_cli.spec.statistics import OHLC
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.series import NO_POINTS, Points, Series, merged
@@ -59,7 +59,7 @@ class Curve(NamedTuple):
     points: Points
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Panel:
     title: str
     # Backdrops come first.
@@ -96,7 +96,7 @@ class Panel:
         return number_ticks(*self.limits, most, whole=is_whole and self.limits.length > 1)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Chart:
     title: str
     # What the data is, and what of it is shown.

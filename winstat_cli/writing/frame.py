@@ -1,19 +1,18 @@
 """What the engine hands to the writers."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import pyarrow as pa
 
 from winstat_cli.dtypes import Floats
-from winstat_cli.frozen import frozen
 
 # Results are NumPy floats, NaN where missing. What passes through is Arrow.
 Cells: TypeAlias = Floats | pa.Array
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Frame:
     """Some rows of the output. Every output has at least one frame, so that its types are known."""
 

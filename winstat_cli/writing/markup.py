@@ -38,7 +38,7 @@ def _json_cells(cells: Cells) -> tuple[Cells, Mask | None]:
     texts = texts_of(cells)
     if is_numeric(cells) or pa.types.is_nested(cells.type) or pa.types.is_boolean(cells.type):
         return _with_quoted_infinities(texts) if pa.types.is_floating(cells.type) else texts, None
-    return texts, ~arrow.to_numpy(arrow.call("is_null", cells), np.bool_)
+    return texts, ~arrow.to_numpy(cells.is_null(), np.bool_)
 
 
 def _with_quoted_infinities(texts: pa.Array) -> pa.Array:
@@ -52,7 +52,7 @@ def _json_values(cells: Cells, valid: Mask | None) -> pa.Array:
         return arrow.replaced(rewritten(texts, _UNSAFE, _escaped), "^$", "null")
     mark, null = arrow.from_texts(['"', "null"])
     values = arrow.joined("", mark, rewritten(cells, rf'["\\]|{CONTROL_PATTERN}', _json_text), mark)
-    return arrow.call("if_else", arrow.from_mask(valid), values, null)
+    return arrow.compute().if_else(arrow.from_mask(valid), values, null)
 
 
 @lru_cache(1)

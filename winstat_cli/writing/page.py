@@ -3,11 +3,10 @@
 import html
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from winstat_cli.frozen import frozen
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.notation import DIGITS, shade, spell_frames
@@ -52,7 +51,7 @@ pre { margin: 8px 0; padding: 12px; border-radius: 6px; background: #f4f6f8; fon
 """
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Listing:
     heading: str
     remark: str

@@ -1,12 +1,12 @@
 """Parquet. Each large frame becomes a row group on the thread that encodes it, and the file is spliced from those."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow, thrift
-from winstat_cli.frozen import frozen
 from winstat_cli.parquet_format import MAGIC, FileMetaData, RowGroup, with_trailer
 from winstat_cli.thrift import I64, LIST, STRUCT
 from winstat_cli.writing.encoder import Encoder, Write
@@ -21,7 +21,7 @@ _MOST_ROWS = 1 << 20
 _ROWS_IF_WIDE, _VALUES_IF_WIDE = 8000, 1 << 23
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class _RowGroup:
     rows: int
     chunks: list[Chunk]

@@ -42,9 +42,9 @@ def repeats(cells: pa.ChunkedArray) -> bool:
     if not (pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string())):
         return True
     if len(cells) < 8 * _SAMPLE_ROWS:
-        return 4 * len(arrow.call("unique", cells)) <= len(cells)
+        return 4 * len(cells.unique()) <= len(cells)
     # Among n draws from k values, about n² / 2k repeat an earlier one.
-    repeated = _SAMPLE_ROWS - len(arrow.call("unique", cells[:_SAMPLE_ROWS]))
+    repeated = _SAMPLE_ROWS - len(arrow.compute().unique(cells[:_SAMPLE_ROWS]))
     return bool(repeated * len(cells) >= 2 * _SAMPLE_ROWS**2)
 
 

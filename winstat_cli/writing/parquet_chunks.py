@@ -5,15 +5,16 @@ pyarrow encodes labels. A page of results is only their own bytes behind a heade
 
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet
 
-from winstat_cli import arrow, thrift
+from winstat_cli import thrift
 from winstat_cli.dtypes import Floats, Mask
-from winstat_cli.frozen import frozen
 from winstat_cli.parquet_format import (
     DATA_PAGE,
     DOUBLE,
@@ -38,7 +39,7 @@ _RESULT_LEVEL = 2
 _RESULT_ENCODINGS = thrift.encode_value(LIST, (I32, [PLAIN, RLE]))
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Chunk:
     """The offsets in its ColumnMetaData count from its own start."""
 
@@ -67,7 +68,7 @@ def as_file(table: pa.Table, **options: Any) -> tuple[memoryview, Struct]:
     """A file of one row group, and its FileMetaData."""
     sink = pa.BufferOutputStream()
     # fastparquet fails on some nulls in pages of version 2.
-    with closing(arrow.parquet_writer(sink, table.schema, data_page_version="1.0", **options)) as writer:
+    with closing(pyarrow.parquet.ParquetWriter(sink, table.schema, data_page_version="1.0", **options)) as writer:
         if table.num_rows:
             writer.write_table(table, row_group_size=table.num_rows)
     data = memoryview(sink.getvalue()).cast("B")

@@ -2,9 +2,9 @@
 
 import re
 import zlib
+from dataclasses import dataclass
 
 from winstat_cli.errors import DataError, UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.spec.writing import FORMATS
 
 _EXTENSIONS = {name: name for name in FORMATS} | {"markdown": "md", "table": "txt"}
@@ -23,7 +23,7 @@ def seal_of(parts: Listing) -> str:
     return f".winstat-parts-{len(parts)}-{zlib.crc32(repr(sorted(parts.items())).encode()):08x}"
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Earlier:
     """What a folder held at the start. Parts with no seal that fits may be anyone's, so they are never deleted."""
 

@@ -7,13 +7,13 @@ import textwrap
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
 
 from winstat_cli.dtypes import Floats
-from winstat_cli.frozen import frozen
 from winstat_cli.writing.chart import NOTHING_TO_DRAW, Chart, Curve, Panel, Style
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.matplotlib_setup import installed_fonts
@@ -274,7 +274,7 @@ def _say_nothing(figure: "Figure") -> float:
     return 1.0
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class MatrixPicture(Picture):
     title: str
     subtitle: str

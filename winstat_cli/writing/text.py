@@ -32,7 +32,7 @@ def float_texts(values: Floats) -> pa.Array:
 
 def patched(texts: pa.Array, where: np.ndarray, replacements: list[str]) -> pa.Array:
     return (
-        arrow.call("replace_with_mask", texts, arrow.from_mask(where), arrow.from_texts(replacements))
+        arrow.compute().replace_with_mask(texts, arrow.from_mask(where), arrow.from_texts(replacements))
         if replacements
         else texts
     )
@@ -73,9 +73,9 @@ def _wall_times(
     if places and (fractions.any() or not bare_seconds):
         # The leading 1 keeps the fraction's zeros, and then makes way for the point.
         digits = arrow.cast(arrow.from_numpy(fractions + 10**places), pa.string())
-        digits = arrow.call("binary_replace_slice", digits, options=arrow.options("ReplaceSliceOptions", 0, 1, "."))
+        digits = arrow.compute().binary_replace_slice(digits, 0, 1, ".")
         shown = arrow.from_mask((fractions != 0) | (not bare_seconds))
-        endings.append(arrow.call("if_else", shown, digits, arrow.from_texts([""])[0]))
+        endings.append(arrow.compute().if_else(shown, digits, arrow.from_texts([""])[0]))
     if in_utc:
         endings.append(arrow.from_texts(["Z"])[0])
     texts = arrow.cast(arrow.from_numpy(seconds, pa.timestamp("s"), valid), pa.string())
@@ -97,9 +97,9 @@ def _stamp_texts(cells: pa.Array, bare_seconds: bool) -> pa.Array:
         stamps = ticks.view(f"datetime64[{kind.unit}]")
         spelt = np.datetime_as_string(stamps, timezone="UTC" if kind.tz else "naive").tolist()
         texts = arrow.from_texts([text.replace("T", " ") for text in spelt])
-        texts = arrow.call("if_else", arrow.call("is_valid", cells), texts, pa.nulls(len(cells), pa.string()))
+        texts = arrow.compute().if_else(cells.is_valid(), texts, pa.nulls(len(cells), pa.string()))
         return arrow.replaced(texts, r"\.0+($|Z)", r"\1") if bare_seconds else texts
-    valid = arrow.to_numpy(arrow.call("is_valid", cells), np.bool_) if cells.null_count else None
+    valid = arrow.to_numpy(cells.is_valid(), np.bool_) if cells.null_count else None
     if kind.tz in (None, "UTC"):
         return _wall_times(seconds, fractions, places, bare_seconds, bool(kind.tz), valid)
     # Local mean times have offsets with seconds. The text has no place for those, and must name the same instant.

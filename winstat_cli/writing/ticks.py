@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import dropwhile
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats
-from winstat_cli.frozen import frozen
 from winstat_cli.zones import DAY_SECONDS, Zone
 
 _NANOSECONDS = 10**9
@@ -72,7 +72,7 @@ def spell_number(value: float, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10**digits - 1 < abs(value) < 1e15 else f"{value:z,.{digits}g}"
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Axis:
     """What the rows are laid along. Times are instants, in seconds after `origin`, which keeps their fractions."""
 

@@ -91,7 +91,7 @@ def _part(cells: Cells) -> _Part:
     if pa.types.is_boolean(kind):
         return _Part(arrow.to_numpy(arrow.cast(plain, pa.float64()), np.float64, np.nan), is_boolean=True)
     if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
-        return _times(plain, arrow.to_numpy(arrow.call("is_valid", plain), np.bool_))
+        return _times(plain, arrow.to_numpy(plain.is_valid(), np.bool_))
     if not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
         return _Part(np.full(len(cells), np.nan), texts_of(cells))
     # By way of text, a float32 of 0.1 is 0.1, and a decimal is rounded correctly.

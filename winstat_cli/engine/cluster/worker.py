@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -15,7 +15,6 @@ from winstat_cli.engine.frames import frames_of
 from winstat_cli.engine.keys import Key, Keys
 from winstat_cli.engine.plan import Plan
 from winstat_cli.engine.steps import make_pipeline
-from winstat_cli.frozen import comparable, frozen
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.messages import Messages
 from winstat_cli.reading.changes import changed
@@ -26,14 +25,14 @@ from winstat_cli.writing.output import write_frames
 Content = TypeVar("Content")
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Assignment:
     plan: Plan
     schema: Batch
     partition: Partition
 
 
-@comparable
+@dataclass(frozen=True)
 class Reading:
     """What a pass found in a partition: the number of rows, and a checksum of each column that results rest on."""
 
@@ -50,7 +49,7 @@ class Reading:
         return Reading(self.rows + rows, tuple(checksums))
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Start:
     """The states that a single run would reach a partition in, and the codes that it would give to its groups."""
 
@@ -61,7 +60,7 @@ class Start:
     reading: Reading
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Report(Generic[Content]):
     content: Content
     reading: Reading

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from winstat_cli.dtypes import Hashes, Integers
 from winstat_cli.engine.keys import Key
 from winstat_cli.engine.state.recent import Recent
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.reading.model import Clock, Kind
 from winstat_cli.reading.unfinished import Line
@@ -38,7 +38,7 @@ _ARRAYS = ("rows", "digests", "input_offsets", "input_digests")
 _RECENT = ("counts", "times", "hashes", "lines", "arrivals", "forgotten_times")
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Saved:
     options: dict[str, Any]
     # The first run's guesses, which later runs keep.

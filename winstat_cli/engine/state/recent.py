@@ -1,13 +1,12 @@
 """--state: remembers each group's last rows, so that they are known wherever they come again."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import NO_TIME, Array, Hashes, Integers, Mask, mixed
 from winstat_cli.engine.state.hashes import content_hashes, lines_of
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import grown, ranges
 from winstat_cli.kernels.numeric.calendar import plus
 
@@ -17,7 +16,7 @@ _FEWEST_OF_A_GROUP = 2
 _MOST_AT_ONE_TIME = 1 << 16
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Recent:
     """Rows by group, and within it as they came. No row that is not among them is later than `forgotten_times`."""
 

@@ -1,18 +1,18 @@
 """What a kernel knows of its windows: which rows each one holds, and which row it belongs to."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats, Integers
-from winstat_cli.frozen import frozen
 
 Key = TypeVar("Key")
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class FreeBounds:
     """Window k holds rows start[k]:end[k] and belongs to row current[k], which may lie outside it.
 
@@ -33,7 +33,7 @@ class FreeBounds:
         return int((self.end - self.start).max(initial=0))
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class FixedBounds:
     """The fast path: the window of row i holds rows i + low : i + high, clipped to 0:rows, for i in first:stop.
 

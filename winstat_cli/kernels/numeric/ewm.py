@@ -7,6 +7,7 @@ An infinity counts as missing. `_native/decaying.cpp` has the same state and res
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,6 @@ import numpy as np
 
 from winstat_cli import backend
 from winstat_cli.dtypes import Floats, Integers, Mask
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import edges_of, kept_edges, spread
 from winstat_cli.kernels.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, SHRINK, largest_size, unshrunk_mean
 from winstat_cli.kernels.numeric.recurrence import solve_segments
@@ -31,7 +31,7 @@ SQUARES, PAIRS, CENTRES = 5, 6, 7
 _ROWS_AT_ONCE = 1 << 15
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Moments:
     native_kind: int
     results: tuple[str, ...]
@@ -50,7 +50,7 @@ PAIR = Moments(2, ("cov", "corr", "beta"), 14, ((0, 0), (1, 1), (0, 1)))
 MOMENTS_OF = {name: moments for moments in (LEVEL, SPREAD, PAIR) for name in moments.results}
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Decay:
     """Weights fade by `alpha` a row (`factor` is 1 less that), or else halve every `halflife` ticks."""
 

@@ -13,7 +13,6 @@ import numpy as np
 from winstat_cli.batch import Batch, Place
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, cause_of
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.permutations import inverse
 from winstat_cli.kernels.steps.rows import Positions, as_array
 from winstat_cli.names import Name
@@ -21,7 +20,7 @@ from winstat_cli.names import Name
 MOST_BYTES_HELD = 48 << 20
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Finished:
     """Final results for the rows at these positions."""
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from winstat_cli.batch import Place
 from winstat_cli.dtypes import Floats, Integers, Mask
 from winstat_cli.errors import DataError, RowError
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import starts_run
 from winstat_cli.kernels.numeric.bounds import FreeBounds
 from winstat_cli.kernels.steps.rows import Rows
@@ -24,7 +23,7 @@ from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import ExpandingWindow
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Binned:
     """Rows with a segment for each bin. Only a group's last bin can be open."""
 

@@ -1,7 +1,7 @@
 """Rows sorted into their groups, and the store for those that are carried from one batch to the next."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from winstat_cli.batch import Batch
 from winstat_cli.dtypes import Array, Floats, Integers, Mask
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.arrays import edges_of, grown, kept_edges, one_segment, ranges, spread
 from winstat_cli.kernels.numeric.grouping import join_runs, sort_by_group
 from winstat_cli.kernels.numeric.permutations import inverse
@@ -30,7 +29,7 @@ def _without_repeats(edges: Integers) -> Integers:
     return edges[np.diff(edges, prepend=-1) > 0]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Rows:
     """Segment k holds the rows of group groups[k], oldest first. Steps sort a batch into this form to work on it."""
 
@@ -172,7 +171,7 @@ class Rows:
         return cls(columns, state.get("times"), np.full(len(state["values"]), -1), edges_of(state["lengths"]), groups)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Stretch:
     """The rows first[k]:stop[k] of each segment k."""
 

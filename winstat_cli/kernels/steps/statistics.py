@@ -1,13 +1,13 @@
 """The kernels that the catalogue names, for any windows that have bounds: rolling ones, and bins."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.bounds import Bounds, FixedBounds, on_fast_path
 from winstat_cli.kernels.numeric.summaries import SUMMARY_OF, Fields, finite
 from winstat_cli.spec.statistics import Parameters, Statistic
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from winstat_cli.kernels.numeric.paths import Path
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Windowed:
     """One series, two or none, and the windows over them."""
 

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Set
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from winstat_cli.batch import Batch
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.kernels.steps.state import Stateful
 from winstat_cli.messages import Messages, quoted
@@ -25,7 +25,7 @@ _MOST_RESULTS_AT_ONCE = 1 << 23
 _MANY_TASKS, _ROWS_FOR_MANY_TASKS = 64, 1 << 15
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Context:
     """What the steps of one run share."""
 

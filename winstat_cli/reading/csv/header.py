@@ -1,9 +1,9 @@
 """The header of a table: its lines, the names that they give, and the line on which the rows begin."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.table_start import Start, find_table, first_row_without_header
 from winstat_cli.reading.values.clocks import has_time_name
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _MOST_LINES = 20
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Header:
     # The line that the names come from, and all lines that lend some part of a name.
     record: Record
@@ -29,7 +29,7 @@ class Header:
     doubtful: Record | None = None
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Top:
     header: Header | None
     # Without a header, the last record above the rows.

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from winstat_cli.errors import DataError, UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, RECORDS_EXAMINED, guess_delimiter, parse_lines
 from winstat_cli.reading.csv.header import Header, Top, find_top
@@ -18,7 +18,7 @@ from winstat_cli.spec.reading import ReadOptions
 _Parsed = Sequence[tuple[int, list[str]]]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Origin:
     """Where the lines of a sample come from. A sheet has rows for its `unit`."""
 
@@ -30,7 +30,7 @@ class Origin:
         return f"{self.unit} {self.first + line}"
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Layout:
     delimiter: str
     # The number of fields in a row, and the names of those that are columns. The others must stay empty.

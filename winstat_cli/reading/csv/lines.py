@@ -3,10 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.values.kinds import CellKind, cell_kind, is_quantity
 from winstat_cli.reading.values.units import is_unit
 from winstat_cli.spec.reading import ReadOptions
@@ -37,7 +36,7 @@ def without_remark(fields: list[str], width: int, options: ReadOptions) -> list[
     return fields[:width] if ends_in_number and is_remark else fields
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Record:
     line: int
     fields: list[str]

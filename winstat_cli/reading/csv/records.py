@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,6 @@ import pyarrow as pa
 from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Integers, Mask
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.values.shapes import PADDING, TO_NINES
 
@@ -31,13 +31,13 @@ def split_fields(record: bytes, delimiter: str) -> list[str]:
 
 def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
     """The number of the first of each text, and which of those each one equals."""
-    codes = arrow.to_numpy(arrow.call("dictionary_encode", texts).indices, np.int32)
+    codes = arrow.to_numpy(texts.dictionary_encode().indices, np.int32)
     # Codes are given in order, so a new one is greater than all before it.
     is_new = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
     return numbers[is_new], codes.astype(np.int64)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class _Marks:
     # A bit for each byte that lies inside quotes.
     inside: np.ndarray

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.csv.delimiters import undelimited_lines
 from winstat_cli.reading.csv.quotes import as_quoted
 from winstat_cli.reading.values.clocks import has_time_name, is_named_time_of_day
@@ -21,7 +21,7 @@ _MAY_HAVE_TIME = r"\d[-/:]\w|\d\.\d+\.\d|^1\d{9}"
 _LONGEST_TIME, _FIELDS_EXAMINED, _LINES_SEARCHED = 6, 50, 12
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Stamp:
     """The fields that a time takes up, and the first of those that are one text to the end of the line."""
 

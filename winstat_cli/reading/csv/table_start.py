@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.values.clocks import is_year
 from winstat_cli.reading.values.kinds import CellKind
@@ -14,7 +14,7 @@ from winstat_cli.reading.values.kinds import CellKind
 _SURELY_A_TABLE = 30
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Start:
     """Where a table starts among the records."""
 

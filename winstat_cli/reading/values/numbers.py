@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +13,6 @@ from winstat_cli import arrow
 from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Mask
 from winstat_cli.extents import extents
-from winstat_cli.frozen import frozen
 from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
 from winstat_cli.reading.values.units import BYTES, counts_bytes, ratio
 
@@ -46,7 +45,7 @@ _BODIES = {
 }
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Spelling:
     """What one shape says."""
 
@@ -144,7 +143,7 @@ def _bare_spelling(shape: bytes) -> Spelling | None:
     )
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class NumberStyle:
     """How a column spells its numbers, fixed from the sample."""
 
@@ -240,7 +239,7 @@ def _converted(text: Bytes, shape: bytes, spelling: Spelling, style: NumberStyle
     return digits * float(sizes[0] // common) / float(sizes[1] * 10**places // common)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Numbers:
     values: Floats
     bad: Mask
@@ -318,4 +317,4 @@ def respelt(cells: pa.Array, style: NumberStyle, delimiter: str) -> tuple[pa.Arr
                 (unclear if is_doubtful else fits)[rows] = text[:, spelling.body[0]] != ord("0")
     plain = arrow.replaced(cells, rf"(\d)[{_other(style.decimal)}](\d)", r"\1\2")
     plain = arrow.replaced(plain, r",(\d)", r".\1") if style.decimal == "," else plain
-    return plain if fits.all() else arrow.call("if_else", arrow.from_mask(fits), plain, cells), unclear
+    return plain if fits.all() else arrow.compute().if_else(arrow.from_mask(fits), plain, cells), unclear

@@ -229,8 +229,7 @@ class ValueReader:
         cells = time_cells(loaded.columns, clock.columns)
         if cells.type != pa.string() or not (found := re.fullmatch(r"([-+])(\d\d):(\d\d)", clock.zone or "+00:00")):
             return None
-        ending = arrow.options("MatchSubstringOptions", clock.zone or "Z")
-        if arrow.to_numpy(arrow.call("ends_with", cells, options=ending), np.bool_).all():
+        if arrow.to_numpy(arrow.compute().ends_with(cells, clock.zone or "Z"), np.bool_).all():
             return None
         minutes = utc_offsets(cells, clock)
         differs = (minutes != int(found[1] + "1") * (60 * int(found[2]) + int(found[3]))) & (times != NO_TIME)

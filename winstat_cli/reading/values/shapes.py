@@ -62,8 +62,7 @@ def _narrowed_cells(cells: pa.Array) -> pa.Array:
     starts = np.flatnonzero(data[:-2] == _WIDE_START)
     codes = 0xF000 | (data[starts + 1].astype(np.int32) & 63) << 6 | data[starts + 2] & 63
     for code in _TO_NARROW.keys() & np.unique(codes).tolist():
-        twins = arrow.options("ReplaceSubstringOptions", chr(code), chr(_TO_NARROW[code]))
-        cells = arrow.call("replace_substring", cells, options=twins)
+        cells = arrow.compute().replace_substring(cells, chr(code), chr(_TO_NARROW[code]))
     return cells
 
 
@@ -93,7 +92,7 @@ def trimmed(cells: pa.Array) -> pa.Array:
         return cells
     if not (_STARTS_PADDING[edge_bytes[0]].any() or _ENDS_PADDING[edge_bytes[1]].any()):
         return cells
-    return arrow.call("utf8_trim", cells, options=arrow.options("TrimOptions", PADDING))
+    return arrow.compute().utf8_trim(cells, PADDING)
 
 
 def by_shape(cells: pa.Array) -> Iterator[tuple[bytes, Integers, Bytes]]:

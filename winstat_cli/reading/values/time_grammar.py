@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
 
 _MONTHS = [
     "january jan januar jän janv janvier ene enero",
@@ -115,7 +115,7 @@ _PARTS = {
 }
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class TimeSpelling:
     """Where each field lies in a shape, and the fields that are words."""
 

@@ -6,10 +6,10 @@ Each gets the builder, then its subject if it is a method, then the arguments by
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from winstat_cli.frozen import frozen
 from winstat_cli.spec.formulas.operators import calculate, compare
 from winstat_cli.spec.formulas.terms import Builder, Column, Labels, Numbers, OpenWindow, Term, Times
 from winstat_cli.spec.formulas.windows import options_from, over_window
@@ -22,7 +22,7 @@ STATISTICS_TOPIC = "statistics, of a window or a whole column"
 _OPERATORS = "+ - * / // % ** < <= > >= == != in and or not & | ~"
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Entry:
     # As it is written: "sqrt", ".clip" or ".dt.hour".
     name: str

@@ -1,10 +1,10 @@
 """What formulas lower to: a graph in which equal parts are one node."""
 
 from collections.abc import Container, Hashable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from winstat_cli.frozen import frozen
 from winstat_cli.names import Derived, Name, remainder_of
 from winstat_cli.spec.formulas.text import Span
 from winstat_cli.spec.statistics import Parameters, Statistic
@@ -31,7 +31,7 @@ class LabelUse(NamedTuple):
     ignores_case: bool = False
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Node:
     """A column of floats. Its operation says what its detail is:
 
@@ -78,7 +78,7 @@ class Graph:
         return Node(operation, inputs, detail, span, name, level, is_constant)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Program:
     """Some columns, and the graph that gives them."""
 

@@ -3,8 +3,9 @@
 Python's own parser would refuse columns called `return` or `yield`, and give & and | the wrong precedence.
 """
 
+from dataclasses import dataclass
+
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import quoted
 from winstat_cli.spec.formulas.text import FormulaText, Span
 from winstat_cli.spec.formulas.tokens import Token, tokens_of
@@ -16,28 +17,28 @@ _LEVELS = (("or",), ("and",), COMPARISONS, ("+", "-"), ("*", "/", "//", "%"))
 _COMPARISON_LEVEL = _LEVELS.index(COMPARISONS)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Expression:
     span: Span
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Constant(Expression):
     value: float | str
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Listing(Expression):
     items: list[Expression]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Prefixed(Expression):
     operator: str
     operand: Expression
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Chain(Expression):
     """Operands, with operators of one precedence between them."""
 
@@ -45,13 +46,13 @@ class Chain(Expression):
     operators: list[str]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Argument:
     keyword: Token | None
     value: Expression
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Link:
     """A name in a path, with its arguments if it is called. Its span covers those too."""
 
@@ -60,7 +61,7 @@ class Link:
     span: Span
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Path(Expression):
     """Names joined by points, as in `http.ms.rolling(5).mean()`. With no `subject`, the first is a column or call."""
 
@@ -68,7 +69,7 @@ class Path(Expression):
     links: list[Link]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Statement:
     name: str | None
     span: Span

@@ -4,10 +4,10 @@ import math
 import operator
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from winstat_cli.errors import UsageError
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import quoted
 from winstat_cli.names import Name
 from winstat_cli.spec.formulas.graph import Graph, LabelUse
@@ -25,7 +25,7 @@ _FOLDED: dict[str, Callable[..., float]] = {
 }
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Column:
     """One that is there already. It is read as numbers, labels or times, whichever its use calls for."""
 
@@ -49,14 +49,14 @@ class Column:
     is_unknown: bool = False
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Numbers:
     node: int
     # They were moved from a column that may turn out to hold times or labels.
     is_unknown: bool = False
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Times:
     """The nearest floats to the ticks, and what those leave over."""
 
@@ -64,14 +64,14 @@ class Times:
     remainder: int
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Labels:
     """Labels of other rows, as numbers that only tell them apart."""
 
     node: int
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class OpenWindow:
     """As `x.rolling(5)`, which still lacks its statistic."""
 
@@ -80,7 +80,7 @@ class OpenWindow:
     options: dict[str, Any]
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Accessor:
     """As `x.str` or `x.dt`."""
 
@@ -88,7 +88,7 @@ class Accessor:
     name: str
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Term:
     value: "Column | Numbers | Times | Labels | OpenWindow | Accessor | str | list[Term] | None"
     span: Span

@@ -1,16 +1,16 @@
 """A formula's text, the places in it, and the errors that point to them."""
 
+from dataclasses import dataclass
 from unicodedata import combining, east_asian_width
 
 from winstat_cli.errors import DataError, UsageError, cause_of
-from winstat_cli.frozen import frozen
 from winstat_cli.messages import printable
 
 MOST_CHARACTERS = 20_000
 _SHOWN_ON_EACH_SIDE = 36
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class FormulaText:
     text: str
     # What messages call it: "calc", "--where" or the name of its file.
@@ -37,7 +37,7 @@ def _width(text: str) -> int:
     return sum(0 if combining(each) else 1 + (east_asian_width(each) in "WF") for each in text)
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Span:
     source: FormulaText
     start: int

@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from winstat_cli.batch import Place
 from winstat_cli.dtypes import Array, Floats, Integers
-from winstat_cli.frozen import frozen
 from winstat_cli.kernels.numeric.summaries import Fields
 from winstat_cli.kernels.steps.backlog import Finished
 from winstat_cli.kernels.steps.group_tables import GroupTables, KeepsTables
@@ -20,7 +20,7 @@ from winstat_cli.names import Name
 from winstat_cli.spec.tasks import Task
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Scan:
     """One pass over one column or two, which gives the results `names`. Its state is the table `key`."""
 
