@@ -126,6 +126,12 @@ def test_no_rows(run_here):
     assert list(openpyxl.load_workbook("out.xlsx").active.values) == [("k", "x_sum")]
 
 
+def test_the_file_does_not_depend_on_the_clock(run_here):
+    write(run_here, note=["a"])
+    properties = openpyxl.load_workbook("out.xlsx").properties
+    assert properties.created == properties.modified == datetime(1980, 1, 1)
+
+
 def test_the_time_and_kept_numbers_of_csv_are_typed(run_here):
     run_here("expanding sum -k x -o out.xlsx", "day;x\n13.05.2024;1,5\n")
     assert values("day") == [datetime(2024, 5, 13)] and values("x") == [1.5]

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 from unicodedata import east_asian_width
@@ -218,6 +219,8 @@ class Workbook(Encoder):
     def _build(self, folder: str) -> str:
         path = os.path.join(folder, "whole.xlsx")
         book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        # With a fixed date in place of the present, the same rows give the same bytes.
+        book.set_properties({"created": datetime(1980, 1, 1)})
         sheet, row = book.add_worksheet(), int(self.with_header)
         styles = [book.add_format({"num_format": look.number_format}) if look.pattern else None for look in self._looks]
         for column, look in enumerate(self._looks):
@@ -239,7 +242,9 @@ class Workbook(Encoder):
     def end(self) -> None:
         with self._scratch:
             with reported(_SCRATCH):
-                folder = self._scratch.enter_context(tempfile.TemporaryDirectory(prefix="winstat-"))
+                # After a failure XlsxWriter still has a file open, which Windows refuses to delete.
+                directory = tempfile.TemporaryDirectory(prefix="winstat-", ignore_cleanup_errors=True)
+                folder = self._scratch.enter_context(directory)
                 whole = self._scratch.enter_context(open(self._build(folder), "rb"))  # noqa: SIM115
             while data := whole.read(_COPY_BYTES):
                 self.write(data)

@@ -4,6 +4,7 @@ It allocates the whole rectangle around a sheet's cells, and trusts the sizes th
 aborts the process, which Python cannot catch.
 """
 
+import os
 import pickle
 import subprocess
 import sys
@@ -44,12 +45,14 @@ class IsolatedBook:
 @contextmanager
 def isolated_book() -> Iterator[IsolatedBook]:
     command, pipe = [sys.executable, "-P", "-c", _PROGRAM, *sys.path], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
+    # Standard error is read only after the process has ended, and a backtrace could fill that pipe before then.
+    environment = os.environ | {"RUST_BACKTRACE": "0"}
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment) as process:
         try:
             yield IsolatedBook(process)
         finally:
             process.kill()
-            # Closing fails if the process has stopped before reading all that was sent.
-            with suppress(BrokenPipeError):
+            # Closing fails if the process has stopped before reading all that was sent, on Windows with EINVAL.
+            with suppress(OSError):
                 assert process.stdin
                 process.stdin.close()
