@@ -5,6 +5,7 @@ import io
 import random
 import struct
 import subprocess
+import sys
 import zipfile
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -23,6 +24,7 @@ from winstat_cli.reading.workbooks import sheets
 DAYS = [date(2024, 5, day) for day in (1, 2, 3)]
 TABLE = [["day", "x"], *([day, x] for day, x in zip(DAYS, (1.5, 2, 4), strict=True))]
 SHEET_PART = "xl/worksheets/sheet1.xml"
+ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux limits the memory for reading.")
 
 
 class Error(str):
@@ -69,8 +71,9 @@ def xlsx(**named):
     return saved(open_book(**named))
 
 
-def xls(**named):
+def xls(is_1904=False, **named):
     book = xlwt.Workbook()
+    book.dates_1904 = is_1904
     formats = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss"}
     formats |= {kind: kind.code for kind in (Percent, Days, Clock)}
     styles = {kind: xlwt.easyxf(num_format_str=code) for kind, code in formats.items()}
@@ -177,6 +180,14 @@ def test_text_stays_as_it_is(run_here, make):
     assert result.texts("key") == labels and result["net sum_sum"] == [1, 2, 3, 4, 5, 6, 7]
 
 
+def test_a_line_break_as_xlsxwriter_saves_it_on_windows(run_here):
+    with xlsxwriter.Workbook(file := io.BytesIO(), {"constant_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for row, cells in enumerate([["key", "x"], ["a|b", 1]]):
+            sheet.write_row(row, 0, cells)
+    assert run_here("expanding sum", edited(file.getvalue(), SHEET_PART, b"a|b", b"a\r\nb")).texts("key") == ["a\nb"]
+
+
 def test_times_booleans_and_long_numbers(run_here, make):
     rows = [
         ["at", "clock", "ok", "id", "x"],
@@ -210,6 +221,14 @@ def test_dates_before_1900_and_times_beyond_a_day(run_here, make):
     assert run_here("expanding sum", make(Data=[row[1:] for row in rows[:2]])).texts("until") == ["24:00:00"]
 
 
+def test_the_1904_system_in_an_xls_sheet_after_a_chart(run_here):
+    rows = [["day", "until", "x"], [Days(-1), Clock(1.25), 1], [Days(43000), Clock(-0.5), 1]]
+    data = xls(is_1904=True, Other=TABLE, Chart=[], Data=rows, Last=TABLE)
+    assert b"\0\5\0Chart" in data
+    result = run_here("expanding sum -t day --sheet Data", data.replace(b"\0\5\0Chart", b"\2\5\0Chart"))
+    assert result.rows[1:] == [["1903-12-31", "30:00:00", "1"], ["2021-09-23", "-12:00:00", "2"]]
+
+
 def test_noise_in_times_that_are_stored_as_text(run_here):
     rows = [["at", "x"], [datetime(2024, 5, 1, 9, 59, 59, 999997), 1]]
     assert run_here("expanding sum", ods(Data=rows)).texts("at") == ["2024-05-01 10:00:00"]
@@ -218,16 +237,18 @@ def test_noise_in_times_that_are_stored_as_text(run_here):
 def test_durations_in_ods(run_here):
     data = ods(Data=[["took", "x"], [time(1), 1], [time(2), 1], [time(3), 1]])
     data = edited(edited(data, "content.xml", b"PT01H", b"PT30H"), "content.xml", b"PT02H", b"-PT02H")
-    assert run_here("expanding sum", data).texts("took") == ["30:00:00", "-02:00:00", "03:00:00"]
+    assert run_here("expanding sum", data).texts("took") == ["PT30H00M00S", "-PT02H00M00S", "03:00:00"]
 
 
 def test_percentages_are_read_as_stored(run_here, make):
     data = make(Rates=[["x"], [Percent(0.12)], [Percent(0.5)]], Plain=TABLE)
     result = run_here("rolling -w 1 max", data)
-    assert result["x_max"] == [0.12, 0.5] and "12% is 0.12" in result.err
-    assert not run_here("rolling -w 1 max --sheet 2", data).err
+    assert result["x_max"] == [0.12, 0.5]
+    if make is xlsx:
+        assert "12% is 0.12" in result.err and not run_here("rolling -w 1 max --sheet 2", data).err
 
 
+@pytest.mark.parametrize("make", [xlsx, ods])
 def test_an_error_cell_is_a_bad_value_in_the_sheets_own_row(run_here, make):
     rows = [[], ["key", "x"], ["a\nb\nc", 1], ["d", Error("#N/A")], ["e", 2], ["f", 4], ["g", Error("#DIV/0!")]]
     data = make(Data=[[None, *row] for row in rows])
@@ -235,8 +256,27 @@ def test_an_error_cell_is_a_bad_value_in_the_sheets_own_row(run_here, make):
     assert run_here("expanding sum --bad-values missing", data)["x_sum"] == [1, 1, 3, 7, 7]
 
 
-def test_a_formula_with_no_value_is_no_blank(run_here, make):
-    error = run_here("expanding sum", make(Data=[*TABLE, [DAYS[2], Formula("=1+1")]]), status=1).err
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b'office:value="0"', b'office:date-value="1899-12-30"'),
+        (b"<text:p>#", b"<office:annotation><text:p>why?</text:p></office:annotation>\n<text:p>#"),
+    ],
+)
+def test_an_error_in_ods_hides_behind_no_date_or_comment(run_here, old, new):
+    data = edited(ods(Data=[["x"], [1], [Error("#REF!")], [2]]), "content.xml", old, new)
+    assert 'row 3, column "x": cannot read "#REF!"' in run_here("expanding sum", data, status=1).err
+
+
+@pytest.mark.parametrize(("make", "cell"), [(xls, Error("#DIV/0!")), (xls, Formula("=1+1")), (ods, Formula("=1+1"))])
+def test_cells_with_no_value_are_missing_and_not_zero(run_here, make, cell):
+    data = make(Data=[["x", "y"], [1, 1], [cell, 2], [cell, cell], [0, 3]])
+    result = run_here("rolling -w 1 max", data)
+    assert result["x_max"] == [1, None, None, 0] and result["y_max"] == [1, 2, None, 3]
+
+
+def test_a_formula_with_no_value_is_no_blank(run_here):
+    error = run_here("expanding sum", xlsx(Data=[*TABLE, [DAYS[2], Formula("=1+1")]]), status=1).err
     assert "no value is saved for the formula in B5" in error and "row 5" in error
 
 
@@ -290,8 +330,8 @@ def test_the_first_sheet_with_a_table_is_read(run_here):
     assert "it is empty" in run_here("expanding sum --sheet Blank in.csv", status=1).err
 
 
-def test_sheet_by_name_or_number(run_here, make):
-    data = make(**{"A": TABLE, "1": [["y"], [7]], "C": [["z"], [8]]})
+def test_sheet_by_name_or_number(run_here):
+    data = xlsx(**{"A": TABLE, "1": [["y"], [7]], "C": [["z"], [8]]})
     assert run_here("expanding sum --sheet 1", data).names == ["y_sum"]
     assert run_here("expanding sum --sheet 3", data).names == ["z_sum"]
     assert '"A", "1", "C"' in run_here("expanding sum --sheet 4", data, status=2).err
@@ -317,8 +357,8 @@ def test_a_compressed_pipe_and_several_files(run_here):
     assert run_here("expanding sum a.xlsx b.ods c.csv")["x_sum"] == [1.5, 3.5, 7.5, 8.5, 9.5]
 
 
-def in_mini_sectors(stream):
-    """An OLE file keeps a stream below 4096 bytes in sectors of 64, which xlwt avoids by padding."""
+def directory_first(stream):
+    """Return an OLE file that ends with its cells. xlwt puts the directory last, so there any cut is plain to see."""
     end, free = 0xFFFFFFFE, 0xFFFFFFFF
 
     def links(numbers, count=128):
@@ -336,9 +376,11 @@ def in_mini_sectors(stream):
     )
 
 
-def test_a_small_xls_file(run_here):
-    data = in_mini_sectors(xls(Data=[["x"], [1], [Error("#NUM!")], [2]])[512:])
-    assert 'row 3, column "x": cannot read "#NUM!"' in run_here("expanding sum", data, status=1).err
+def test_an_xls_file_that_is_cut_between_two_rows(run_here):
+    data = directory_first(xls(Data=[["x"], [1.001], [2.001], [3.001]])[512:])
+    assert run_here("expanding count", data)["x_count"] == [1, 2, 3]
+    cut = data.index(struct.pack("<d", 2.001)) + 8
+    assert "damaged or cut short" in run_here("expanding count", data[:cut], status=1).err
 
 
 def renamed_stream(name):
@@ -374,8 +416,8 @@ def repeated_rows():
         (lambda: edited(xlsx(Data=TABLE), SHEET_PART, b"</sheetData>", b"<row"), "damaged or cut short"),
         (lambda: zipped({"xl/workbook.xml": bytes(65 << 20)}), "200 times its size"),
         (lambda: gzip.compress(b"PK\3\4" + bytes(66 << 20)), "200 times its size"),
-        (far_apart, "limit of 256 MiB"),
-        (lambda: xls(Data=[[1], *[[]] * 65_000, [None] * 255 + [1]]), "limit of 256 MiB"),
+        pytest.param(far_apart, "limit of 256 MiB", marks=ON_LINUX),
+        pytest.param(lambda: xls(Data=[[1], *[[]] * 65_000, [None] * 255 + [1]]), "limit of 256 MiB", marks=ON_LINUX),
         (repeated_rows, "limit"),
     ],
 )

@@ -2,28 +2,31 @@
 
 import io
 import pickle
-import struct
 import sys
 from contextlib import suppress
 from zipfile import ZipFile
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.reading.workbooks.cells import sheet_text
 from winstat_cli.reading.workbooks.model import (
     BASE_MEMORY,
     MEMORY_PER_BYTE,
-    Container,
     SheetEntry,
     SheetText,
+    Survey,
     check_inflation,
     damaged,
+    locked,
     too_large,
 )
-from winstat_cli.reading.workbooks.ods import MEDIA_TYPE, Ods
-from winstat_cli.reading.workbooks.xls import Xls
+from winstat_cli.reading.workbooks.ods import with_named_errors
+from winstat_cli.reading.workbooks.xls import refuse_locked, survey_times
 from winstat_cli.reading.workbooks.xlsx import WORKBOOK_PART, Xlsx
+
+_XLSX, _XLS, _ODS = "Excel workbook", "Excel 97-2003 workbook", "OpenDocument spreadsheet"
+_ODS_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
 
 
 def _limit_memory(unpacked_size: int) -> None:
@@ -35,60 +38,88 @@ def _limit_memory(unpacked_size: int) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (BASE_MEMORY + MEMORY_PER_BYTE * unpacked_size,) * 2)
 
 
-def _zipped(data: bytes) -> Container:
-    archive = ZipFile(io.BytesIO(data))
+def _zipped_format(archive: ZipFile) -> str:
     names = {name.replace("\\", "/").lower() for name in archive.namelist()}
     if "xl/workbook.bin" in names:
         raise DataError("it is a binary workbook (.xlsb), which winstat does not read", "Save it as .xlsx.")
-    is_ods = "mimetype" in names and archive.open("mimetype").read(len(MEDIA_TYPE)) == MEDIA_TYPE
-    if not is_ods and WORKBOOK_PART not in names:
-        if names & {"mimetype", "[content_types].xml", "index/document.iwa"}:
-            raise DataError("it is a document, but no .xlsx or .ods workbook", "Export a table as CSV.")
-        raise DataError("it is a zip archive, and no workbook", "Unpack it, or pipe one file from it with unzip -p.")
-    size = sum(member.file_size for member in archive.infolist())
-    check_inflation(len(data), size)
-    _limit_memory(size)
-    # calamine stops short of a part's end, where its checksum would be tested.
-    if part := archive.testzip():
-        raise damaged(f"{part} fails its checksum")
-    return Ods(archive) if is_ods else Xlsx(archive)
+    if "mimetype" in names and archive.open("mimetype").read(len(_ODS_TYPE)) == _ODS_TYPE:
+        return _ODS
+    if WORKBOOK_PART in names:
+        return _XLSX
+    if names & {"mimetype", "[content_types].xml", "index/document.iwa"}:
+        raise DataError("it is a document, but no .xlsx or .ods workbook", "Export a table as CSV.")
+    raise DataError("it is a zip archive, and no workbook", "Unpack it, or pipe one file from it with unzip -p.")
+
+
+def _unreadable(format_name: str) -> DataError:
+    """calamine tries each format in turn on a file from memory, and keeps none of the reasons why they fail."""
+    if format_name == _XLS:
+        return DataError(
+            "it is damaged or cut short, or is an OLE file, as of Word or Outlook, with no workbook in it",
+            "Fetch it again, or export the table as CSV.",
+        )
+    return DataError(
+        "it is damaged, or a sheet spans more than the limit of 100,000,000 cells",
+        "Fetch it again, or copy the table to a new workbook.",
+    )
 
 
 class Book:
     def open(self, data: bytes) -> tuple[str, list[SheetEntry]]:
-        """The name of its format, and its sheets."""
+        """Return the name of its format, and its sheets."""
+        self._data = data
         if data.startswith(b"PK"):
-            self._container = _zipped(data)
+            self._open_archive(ZipFile(io.BytesIO(data)))
         else:
+            self._format = _XLS
             _limit_memory(len(data))
-            self._container = Xls(data)
-        self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        return self._container.format_name, [
+            refuse_locked(data)
+        try:
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(self._data))
+        except CalamineError:
+            raise _unreadable(self._format) from None
+        self._sheets = [
             SheetEntry(each.name, each.typ == SheetTypeEnum.WorkSheet, each.visible != SheetVisibleEnum.Visible)
             for each in self._book.sheets_metadata
         ]
+        return self._format, self._sheets
+
+    def _open_archive(self, archive: ZipFile) -> None:
+        self._format = _zipped_format(archive)
+        size = sum(member.file_size for member in archive.infolist())
+        check_inflation(len(self._data), size)
+        _limit_memory(size)
+        # calamine stops short of a part's end, where its checksum would be tested.
+        if part := archive.testzip():
+            raise damaged(f"{part} fails its checksum")
+        if self._format == _XLSX:
+            self._xlsx = Xlsx(archive)
+        elif b"encryption-data" in archive.read("META-INF/manifest.xml"):
+            raise locked()
+        else:
+            self._data = with_named_errors(archive) or self._data
 
     def is_filled(self, index: int) -> bool:
-        return self._container.is_surely_filled(index) or self._book.get_sheet_by_index(index).height > 0
+        if self._format == _XLSX and self._xlsx.is_surely_filled(index):
+            return True
+        return self._book.get_sheet_by_index(index).height > 0
 
     def text(self, index: int, decimal: str) -> SheetText:
-        survey, sheet = self._container.survey(index), self._book.get_sheet_by_index(index)
-        return sheet_text(sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or (), survey, decimal)
+        survey = self._xlsx.survey(index) if self._format == _XLSX else Survey()
+        sheet = self._book.get_sheet_by_index(index)
+        rows = sheet.to_python(skip_empty_area=False)
+        if self._format == _XLS:
+            survey = survey_times(self._data, sum(each.is_worksheet for each in self._sheets[:index]), rows)
+        return sheet_text(rows, sheet.merged_cell_ranges or (), survey, decimal)
 
 
 def _explained(error: BaseException) -> DataError:
-    """Damage shows as any error of zipfile, zlib, expat, struct or calamine."""
+    """Damage shows as any error of zipfile, zlib, expat, xlrd or calamine."""
     if isinstance(error, DataError):
         return error
     if isinstance(error, MemoryError) or str(error).startswith("Cell limit exceeded"):
         return too_large()
-    if str(error) == "Cannot detect file format":
-        # calamine has tried each format in turn, and kept none of the reasons.
-        return DataError(
-            "it is damaged, or a sheet spans more than the limit of 100,000,000 cells",
-            "Fetch it again, or copy the table to a new workbook.",
-        )
-    return damaged("a part is missing" if isinstance(error, LookupError | struct.error) else cause_of(error))
+    return damaged("a part is missing" if isinstance(error, LookupError) else cause_of(error))
 
 
 def serve() -> None:

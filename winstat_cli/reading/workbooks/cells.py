@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from winstat_cli.reading.workbooks.model import NO_SAVED_VALUE, STAND_INS, Place, SheetText, Survey, cell_name
-
-Rows = list[list[Any]]
+from winstat_cli.reading.workbooks.model import NO_SAVED_VALUE, STAND_INS, Place, Rows, SheetText, Survey, cell_name
 
 _NEEDS_CARE = re.compile(r'[",\r\n\0]')
 _LINE_BREAK = re.compile(r"\s*[\r\n]\s*")

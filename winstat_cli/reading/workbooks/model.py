@@ -1,7 +1,7 @@
 """What the formats of workbooks have in common, and the limits on them."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 from winstat_cli.errors import DataError
 
@@ -20,6 +20,7 @@ NO_SAVED_VALUE = "#UNCALCULATED!"
 
 # A row and a column, both from 0.
 Place = tuple[int, int]
+Rows = list[list[Any]]
 
 
 @dataclass
@@ -35,20 +36,6 @@ class Survey:
     has_early_dates: bool = False
     # Those whose format says that their times are in UTC.
     utc_columns: set[int] = field(default_factory=set)
-
-
-class Container(ABC):
-    """A workbook's file, known to be of one format and not to be locked."""
-
-    format_name: str
-
-    @abstractmethod
-    def survey(self, index: int) -> Survey:
-        """Of the sheet at that place among all, from 0."""
-
-    def is_surely_filled(self, index: int) -> bool:
-        """Spares the reading of a large sheet only to see that it has cells."""
-        return False
 
 
 @dataclass

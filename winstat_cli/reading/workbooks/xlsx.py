@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from winstat_cli.reading.workbooks.model import Container, Place, Survey
+from winstat_cli.reading.workbooks.model import Place, Survey
 from winstat_cli.reading.workbooks.number_formats import Meaning, meaning_of, mend_time
 
 WORKBOOK_PART = "xl/workbook.xml"
@@ -41,9 +41,7 @@ def _cells(sheet: bytes) -> Iterator[tuple[Place, Element]]:
             element.clear()
 
 
-class Xlsx(Container):
-    format_name = "Excel workbook"
-
+class Xlsx:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         self._names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
@@ -68,6 +66,7 @@ class Xlsx(Container):
         return ElementTree.fromstring(self._archive.read(self._names[part]))
 
     def is_surely_filled(self, index: int) -> bool:
+        """This spares reading a large sheet only to see that it has cells."""
         return self._archive.getinfo(self._names[self._parts[index]]).file_size > _LARGEST_EMPTY_SHEET
 
     def survey(self, index: int) -> Survey:
