@@ -1,23 +1,23 @@
 """Which lines share a panel, what the axes and legends say, and the files that charts are saved as."""
 
 import os
-from datetime import datetime
+import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from tests.running import SAMPLES, run_process, table
+from tests.running import PROJECT, SAMPLES, table
 from winstat_cli.engine import charts, scales
 from winstat_cli.kernels.numeric.arithmetic import OPERATIONS
 from winstat_cli.writing import terminal_plot
 from winstat_cli.writing.fitting import legible
-from winstat_cli.writing.matplotlib_setup import matplotlib_loaded
 from winstat_cli.writing.plot_file import WIDE, LinePicture
 from winstat_cli.writing.series import STRETCHES, Points, PointsByGroup
-from winstat_cli.writing.ticks import Axis, number_ticks
-from winstat_cli.zones import DAY_SECONDS as DAY
+from winstat_cli.writing.terminal_plot import draw
 
 PRICES = SAMPLES / "prices.csv"
 BANDS = "mid = close.rolling(20).mean(); _w = 2 * close.rolling(20).std(); upper = mid + _w; lower = mid - _w"
@@ -36,6 +36,15 @@ def chart_of(run_here, monkeypatch):
         return drawn.pop()
 
     return run
+
+
+def axes_of(chart):
+    LinePicture(chart).draw(figure := Figure(), WIDE)
+    return figure.axes[-1]
+
+
+def file_labels(chart):
+    return [label.get_text() for label in axes_of(chart).get_xticklabels()]
 
 
 def legends(chart):
@@ -123,11 +132,7 @@ def test_bins_are_candles_while_they_are_few(chart_of):
         f"2024-01-0{day} 0{hour}:00,{x}\n" for day, xs in ((1, "2413"), (2, "5614")) for hour, x in enumerate(xs)
     )
     chart = chart_of("resample 1d ohlc", data)
-    with matplotlib_loaded():
-        from matplotlib.figure import Figure
-
-        LinePicture(chart).draw(figure := Figure(), WIDE)
-    (axes,) = figure.axes
+    axes = axes_of(chart)
     assert [(box.get_y(), box.get_height()) for box in axes.patches] == [(2, 1), (5, -1)]
     assert [wick[:, 1].tolist() for wick in axes.collections[0].get_segments()] == [[1, 4], [1, 6]]
     assert [box.get_facecolor()[1] > box.get_facecolor()[0] for box in axes.patches] == [True, False]
@@ -221,7 +226,9 @@ def test_time_runs_on_when_the_clocks_change(chart_of, day, labels):
     chart = chart_of("expanding max --tz Europe/Paris", table("t,x", rows))
     x, y = chart.panels[0].curves[-1].points
     assert (x - x[0]).tolist() == (60 * y).tolist() == list(range(0, 7201, 600))
-    assert chart.axis.ticks(x, 50) == (x[::3].tolist(), labels)
+    assert chart.axis.time_labels(x, 45) == dict(zip(x[::3], labels, strict=True))
+    in_file = dict(zip(axes_of(chart).get_xticks(), file_labels(chart), strict=True))
+    assert [in_file[place] for place in x[::3]] == labels
 
 
 def test_an_outage_breaks_the_line_and_a_weekend_does_not():
@@ -255,34 +262,34 @@ def test_times_are_those_of_the_zone(chart_of):
 
 
 @pytest.mark.parametrize(
-    ("x", "wanted"),
+    ("flags", "times", "in_terminal", "in_file"),
     [
-        ([0, DAY, 2 * DAY], ["Jan 1", "Jan 2", "Jan 3"]),
-        ([0, 31 * DAY, 60 * DAY], ["2024-01", "2024-02", "2024-03"]),
-        ([DAY, 1200 * DAY], ["2025", "2026", "2027"]),
-        ([-43_200, 43_200], ["12:00", "Jan 1", "12:00"]),
-        ([5, 5.004], ["00:00:05.000", "00:00:05.002", "00:00:05.004"]),
-        ([0], ["2024-01-01"]),
+        ("", "2024-01-01 2024-01-02 2024-01-03", "2024-01-01 2024-01-02 2024-01-03", "Jan-01 Jan-02 Jan-03"),
+        ("", "1960-01-01 1964-01-01", "1960-01-01 1961-12-31 1964-01-01", "1960 1961 1962 1963 1964"),
+        ("--tz Asia/Kolkata", "2024-01-01T00:30Z 2024-01-01T06:30Z", "06:00 09:00 12:00", "06:00 09:00 12:00"),
+        ("--tz Europe/Paris", "2024-03-29 2024-04-02", "2024-03-29 2024-04-02", "29 30 31 Apr 02"),
+        ("", "00:00:00 06:00:00", "00:00 03:00 06:00", "00:00 03:00 06:00"),
+        ("", "2024-01-01T09:30:05 2024-01-01T09:30:05.04", "09:30:05.000 09:30:05.040", "09:30:05.000 09:30:05.040"),
+        ("", "0001-01-01 9999-12-31", "0001-01-01 9999-12-31", "0001-01-01 9999-12-31"),
+        ("", "2024-01-01", "2024-01-01", "2024-01-01"),
     ],
 )
-def test_ticks_are_no_finer_than_the_times(x, wanted):
-    origin = (datetime(2024, 1, 1) - datetime(1970, 1, 1)).days * DAY
-    width = 50 if len(wanted[0]) > 5 else 30
-    assert Axis("time", "t", origin).ticks(np.array(x, float), width).labels == wanted
+def test_ticks_tell_the_time(chart_of, monkeypatch, flags, times, in_terminal, in_file):
+    monkeypatch.setenv("COLUMNS", "80")
+    chart = chart_of(f"rolling -w 1h max -t t {flags}", table("t,x", [(time, 1) for time in times.split()]))
+    for wanted, labels in ((in_terminal, draw(chart).splitlines()[-1].split()), (in_file, file_labels(chart))):
+        assert [label for label in labels if label in wanted.split()] == wanted.split()
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "wanted"),
-    [
-        (990, 1410, ["1,000", "1,200", "1,400"]),
-        (-0.11, 0.11, ["-0.1", "0.0", "0.1"]),
-        (0, 1.1e6, ["0", "0.5M", "1.0M"]),
-        (1e9, 1e9 + 2, ["1,000,000,000", "1,000,000,001", "1,000,000,002"]),
-        (0, 2.1e-9, ["0", "1e-09", "2e-09"]),
-    ],
-)
-def test_ticks_are_round_numbers(low, high, wanted):
-    assert number_ticks(low, high, 3).labels == wanted
+def test_rows_are_counted_in_whole_numbers(chart_of):
+    chart = chart_of("expanding max", "x\n1\n2\n")
+    assert draw(chart).splitlines()[-1].split() == ["1", "2"] and not (axes_of(chart).get_xticks() % 1).any()
+
+
+def test_labels_tell_close_values_apart(run_here):
+    out = run_here("expanding max --plot --plot-file c.svg", "x\n1000000000.001\n1000000000.005\n").out
+    assert "1000000000.0010┤" in out and "1000000000.0050┤" in out
+    assert "1000000000.0030" in ElementTree.parse("c.svg").getroot().itertext()
 
 
 def test_thinning_is_bounded_and_keeps_spikes_and_gaps():
@@ -326,5 +333,8 @@ def test_without_a_home_drawing_prints_nothing_and_leaves_nothing(folder):
     (folder / "temporary").mkdir()
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
     environment |= {"HOME": os.devnull, "TMPDIR": str(folder / "temporary")}
-    result = run_process("expanding sum --quiet -o out.csv --plot-file c.png", "ཀ\n1\n2\n".encode(), env=environment)
-    assert (result.out, result.err, os.listdir("temporary")) == ("", "", []) and Path("c.png").stat().st_size
+    environment["PYTHONPATH"] = str(PROJECT)
+    code = "import sys; from winstat_cli.cli.entry import run; sys.exit(run(sys.argv[1:]))"
+    command = [sys.executable, "-c", code, "expanding", "sum", "--quiet", "-o", "out.csv", "--plot-file", "c.png"]
+    done = subprocess.run(command, input="ཀ\n1\n2\n".encode(), env=environment, capture_output=True, check=True)
+    assert (done.stdout, done.stderr, os.listdir("temporary")) == (b"", b"", []) and Path("c.png").stat().st_size

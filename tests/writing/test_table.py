@@ -106,6 +106,27 @@ def test_rows_that_come_slowly_stay_in_line():
     assert len({re.match(r"[^.]*", line).end() for line in lines}) == 1
 
 
+def test_text_is_no_markup_and_flowing_labels_are_never_cut():
+    frames = [frame({"[b]:dog:": pa.array([text]), "x": [1]}, live=True) for text in ("[red]:cat:\t", "a b " * 50)]
+    names, _, first, second = lines_of(*frames)
+    assert names.startswith("[b]:dog:") and first.startswith(r"[red]:cat:\t") and second.startswith("a b " * 50)
+
+
+@pytest.mark.parametrize("count", [0, 1, 3, 401])
+def test_blank_rows_are_rows(count):
+    assert lines_of(frame({"x": [math.nan] * count}), on_terminal=False, all_rows=True) == ["x", "─", *[""] * count]
+
+
+@pytest.mark.parametrize("line", ["expanding sum --format table", "inspect"])
+def test_a_pipe_gets_the_same_bytes_in_any_environment(run_here, monkeypatch, line):
+    data = "a_rather_long_name,x\na,1\n"
+    plain = run_here(line, data).out
+    monkeypatch.delenv("NO_COLOR")
+    for name, value in {"COLUMNS": "10", "FORCE_COLOR": "1", "TTY_COMPATIBLE": "1", "TERM": "xterm"}.items():
+        monkeypatch.setenv(name, value)
+    assert run_here(line, data).out == plain and "──" in plain
+
+
 def test_a_pipe_gets_every_row_and_digit(run_here):
     lines = run_here("expanding mean --format table", "x\n" + "1\n0\n0\n" * 100).out.splitlines()
     assert len(lines) == 302 and [line.strip() for line in lines[2:5]] == ["1", "0.5", "0.3333333333333333"]

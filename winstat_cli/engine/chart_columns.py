@@ -23,11 +23,11 @@ from winstat_cli.reading.values.numbers import NumberStyle, marker_values, read_
 from winstat_cli.reading.values.reader import may_start_with_day, time_cells
 from winstat_cli.reading.values.shapes import trimmed
 from winstat_cli.reading.values.times import as_text, read_iso, read_times
+from winstat_cli.writing.axis import Axis
 from winstat_cli.writing.chart import WIDEST_LABEL
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.text import is_numeric
-from winstat_cli.writing.ticks import Axis
-from winstat_cli.zones import DAY_SECONDS, Zone
+from winstat_cli.zones import DAY_SECONDS
 
 PLACE = Derived("place", "chart")
 _ROW_AXIS = Axis("row", "row")
@@ -72,7 +72,7 @@ def _axis_of(plan: Plan) -> Axis:
         return _ROW_AXIS
     local = plan.calendar.local
     zone_name = local.zone_name or ("UTC" if clock.aware else "")
-    zone = Zone(find_zone(local.zone_name), 1) if local.zone_name else None
+    zone = find_zone(local.zone_name) if local.zone_name else None
     return Axis("time" if clock.has_dates else "time of day", name, zone_name=zone_name, zone=zone)
 
 

@@ -28,7 +28,6 @@ from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.chart import MOST_GROUPS, MOST_PANELS, WIDEST_LABEL, Chart, make_panels
 from winstat_cli.writing.destinations import open_destination
 from winstat_cli.writing.fitting import legible
-from winstat_cli.writing.matplotlib_setup import matplotlib_loaded
 from winstat_cli.writing.output import write_frames
 from winstat_cli.writing.page import Listing, save_page
 from winstat_cli.writing.plot_file import LinePicture, MatrixPicture, Picture
@@ -66,12 +65,11 @@ class Drawing(Step):
     def _save(self, path: str, picture: Picture, listing: Listing | None) -> None:
         """With rows to list, it is a report."""
         said = self.context.messages.said.values() if self.context.messages else ()
-        with matplotlib_loaded():
-            if listing:
-                alarms = [text for level, text in said if level == "alert"]
-                save_page(path, picture, listing, alarms, captions.command_line(self._plan.job))
-            else:
-                picture.save(path)
+        if listing:
+            alarms = [text for level, text in said if level == "alert"]
+            save_page(path, picture, listing, alarms, captions.command_line(self._plan.job))
+        else:
+            picture.save(path)
 
 
 def _tasks_behind(node: Node, program: Program) -> list[Task]:

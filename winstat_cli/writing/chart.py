@@ -10,9 +10,9 @@ import numpy as np
 
 from winstat_cli.dtypes import Floats
 from winstat_cli.spec.statistics import OHLC
+from winstat_cli.writing.axis import Axis, spell_number
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.series import NO_POINTS, Points, Series, merged
-from winstat_cli.writing.ticks import Axis, Ticks, number_ticks, spell_number
 
 MOST_PANELS = 8
 MOST_GROUPS = 8
@@ -90,10 +90,6 @@ class Panel:
     def crossings(self, points: Points) -> float:
         """How many times its height that line goes up and down. With too many, joining its points makes a blot."""
         return points.travel / self.limits.length
-
-    def ticks(self, most: int) -> Ticks:
-        is_whole = not any(np.nan_to_num(curve.points.y % 1).any() for curve in self.curves)
-        return number_ticks(*self.limits, most, whole=is_whole and self.limits.length > 1)
 
 
 @dataclass(frozen=True, eq=False)

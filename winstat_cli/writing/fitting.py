@@ -1,4 +1,4 @@
-"""Fits users' text into a table, a chart or a page. Widths are in a terminal's cells, of which 東 takes two."""
+"""Fits users' text into a chart or a page. Widths are in a terminal's cells, of which 東 takes two."""
 
 import re
 
@@ -8,11 +8,6 @@ from winstat_cli.messages import printable
 
 # Control characters aside, these have no place in XML.
 _NOT_TEXT = re.compile("[\ud800-\udfff\ufffe\uffff]")
-
-
-def shortened(text: str, width: int) -> str:
-    """What is too long loses its end."""
-    return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
 
 
 def legible(text: str, width: int | None = None) -> str:

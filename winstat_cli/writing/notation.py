@@ -23,6 +23,8 @@ _DECIMALS_OF_CORRELATIONS = 3
 _SAFE_DIGITS = 15
 _ROUNDING_NOISE = 1e-13
 _MOST_DECIMALS, _MOST_WHOLE_DIGITS, _MOST_PLACES = 9, 9, 12
+# The room that a slow pipe's results get from the start, before the point and for all the digits of a float.
+_LIVE_WHOLE_DIGITS, _ALL_DIGITS = 4, 17
 _NUMBER = re.compile(r"[-+]?(?:\d{1,24}(?:\.\d{0,24})?|\.\d{1,24})(?:[eE][-+]?\d{1,3})?|[-+]?inf|", re.ASCII)
 _WHOLE_PART = re.compile(r"[^.eE]*")
 
@@ -85,14 +87,14 @@ class ColumnSpeller:
     def __init__(self, digits: int | None = None, decimals: int | None = None) -> None:
         """Floats get `decimals` places, or else about `digits` digits, or else all."""
         self.digits, self._decimals = digits, decimals
-        self.is_numbers = self.has_floats = False
+        self.is_numbers = self._has_floats = False
         # The room before the decimal point, and from it on.
         self.before = self.after = 0
         self._notation: Notation | None = None
 
     def spell(self, cells: Cells) -> list[str]:
         if isinstance(cells, np.ndarray):
-            self.is_numbers = self.has_floats = True
+            self.is_numbers = self._has_floats = True
             return self._aligned(self._spell_floats(cells))
         texts: list[str] = texts_of(cells).to_pylist()
         if is_numeric(cells) or (any(texts) and all(map(_NUMBER.fullmatch, texts))):
@@ -101,6 +103,12 @@ class ColumnSpeller:
                 texts = self._spell_floats(np.array([float(text or "nan") for text in texts]))
             return self._aligned(texts)
         return list(map(printable, texts))
+
+    def leave_room(self) -> None:
+        """Widen a column of floats for values that will be longer than the first few."""
+        if self._has_floats:
+            self.before = max(self.before, _LIVE_WHOLE_DIGITS)
+            self.after = max(self.after, (self.digits or _ALL_DIGITS) + 1)
 
     def _spell_floats(self, values: Floats) -> list[str]:
         if self._decimals is not None:

@@ -8,18 +8,20 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
 
 from winstat_cli.dtypes import Floats
+from winstat_cli.writing.axis import Axis, spell_number
 from winstat_cli.writing.chart import NOTHING_TO_DRAW, Chart, Curve, Panel, Style
 from winstat_cli.writing.fitting import legible
-from winstat_cli.writing.matplotlib_setup import installed_fonts
 from winstat_cli.writing.output import committed
 from winstat_cli.writing.series import LARGEST, Points
-from winstat_cli.writing.ticks import number_ticks, spell_number
+from winstat_cli.zones import DAY_SECONDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +48,15 @@ _ENVELOPE_STRETCHES = 400
 _POINTS_OF_BLOT, _CROSSINGS_OF_BLOT = 1000, 40
 # Lines with fewer points show each as a dot, and fewer marks are drawn large.
 _FEW_POINTS, _FEW_MARKS = 30, 60
-_TICKS_AN_INCH = 2.4
+# Matplotlib's dates serve an axis of at least this many seconds, from about the year 1000 to 3000 in Unix time.
+_SHORTEST_DATE_AXIS, _DATE_RANGE = 5, (-3.06e10, 3.25e10)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# DejaVu comes with Matplotlib. Those of the others that are installed supply the scripts that it lacks.
+_FONTS = (
+    *("DejaVu Sans", "Noto Sans CJK JP", "Noto Sans CJK SC", "Hiragino Sans", "PingFang SC", "WenQuanYi Zen Hei"),
+    *("Microsoft YaHei", "Microsoft JhengHei", "Yu Gothic", "MS Gothic", "Malgun Gothic"),
+    *("Noto Sans Devanagari", "Noto Sans Thai", "Droid Sans Fallback", "Arial Unicode MS"),
+)
 _POINTS_AN_INCH, _LINE_SPACING = 72, 1.45
 # In inches.
 _WIDTH_OF_Y_LABELS, _WIDTH_OF_COLOUR_BAR, _HEIGHT_OF_X_LABELS, _HEIGHT_OF_LEGEND_LINE = 0.8, 1.2, 0.4, 0.2
@@ -66,6 +76,9 @@ _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": "#b8bfc9",
     "xtick.color": _GREY,
     "ytick.color": _GREY,
+    # A label is the whole number, with no offset or factor to apply unless it is very large or small.
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 12),
 }
 # With no date, the same chart gives the same file.
 _METADATA: dict[str, dict[str, None]] = {
@@ -83,14 +96,14 @@ class Picture(ABC):
         """Returns the height that it needs."""
 
     def render(self, kind: str, size: Size = WIDE, with_heading: bool = True) -> bytes:
-        """Call it inside `matplotlib_loaded`."""
-        fonts, image, width = installed_fonts(), io.BytesIO(), size.width
-        from matplotlib import style
-        from matplotlib.figure import Figure
-
-        # A letter that no font has is no reason for cron to send mail.
+        # Cron mails whatever is on standard error, and Matplotlib logs a missing home or letter, even on import.
         for library in ("matplotlib", "fontTools"):
             logging.getLogger(library).setLevel(logging.CRITICAL)
+        from matplotlib import font_manager, style
+        from matplotlib.figure import Figure
+
+        image, width, installed = io.BytesIO(), size.width, font_manager.get_font_names()
+        fonts = [*(name for name in _FONTS if name in installed), "sans-serif"]
         settings = _SETTINGS | {"font.family": fonts, "svg.hashsalt": f"winstat {width}"}
         with warnings.catch_warnings(action="ignore"), style.context(["default", settings]):
             figure = Figure(layout="constrained")
@@ -149,8 +162,8 @@ class LinePicture(Picture):
             heights[0] = size.main_panel
         column = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         legend_lines = 0
-        for panel, axes, height in zip(chart.panels, column, heights, strict=True):
-            self._draw_panel(panel, axes, height)
+        for panel, axes in zip(chart.panels, column, strict=True):
+            self._draw_panel(panel, axes)
             legend_lines += self._draw_legend(panel, axes, size.width)
         self._draw_x_axis(column[-1], size.width)
         return sum(heights) + _HEIGHT_OF_LEGEND_LINE * legend_lines + _HEIGHT_OF_X_LABELS
@@ -162,11 +175,17 @@ class LinePicture(Picture):
         margin = (high - low) / min(len(np.unique(chart.x)) + 5, 100) or max(abs(low) / 10, 1)
         margin = max([margin, *(_candle_width(panel) * 0.75 for panel in chart.panels if panel.has_candles)])
         axes.set_xlim(low - margin, high + margin)
-        axes.set_xticks(*chart.axis.ticks(chart.x, int((width - _WIDTH_OF_Y_LABELS) * _LETTERS_AN_INCH)))
-        if chart.axis.kind in ("row", "distance"):
+        room = int((width - _WIDTH_OF_Y_LABELS) * _LETTERS_AN_INCH)
+        if chart.axis.is_time:
+            labels = _date_labels(chart.axis, low, high, room) or chart.axis.time_labels(chart.x, room)
+            axes.set_xticks(list(labels), list(labels.values()))
+        else:
+            # Matplotlib would not allow for the length of the labels.
+            letters = len(spell_number(max(-low, high))) + 6
+            axes.locator_params("x", nbins=max(room // letters, 2), integer=chart.axis.kind == "row", min_n_ticks=1)
             axes.set_xlabel(chart.axis.name)
 
-    def _draw_panel(self, panel: Panel, axes: "Axes", height: float) -> None:
+    def _draw_panel(self, panel: Panel, axes: "Axes") -> None:
         if panel.has_candles:
             _draw_candles(panel, axes)
         else:
@@ -180,8 +199,9 @@ class LinePicture(Picture):
         y = np.nan_to_num(y, nan=panel.limits.low)
         if len(x):
             axes.plot(x, y, "o", color=_RED, markersize=size, markeredgewidth=0, clip_on=False)
-        axes.set_yticks(*panel.ticks(max(round(height * _TICKS_AN_INCH), 4)))
         axes.set_ylim(*panel.limits)
+        # A factor such as 1e15 goes above the labels, clear of the legend.
+        axes.yaxis.get_offset_text().set_horizontalalignment("right")
         axes.grid(color=_FAINT)
         axes.set_axisbelow(True)
         axes.spines[["top", "right", "left"]].set_visible(False)
@@ -221,6 +241,26 @@ class LinePicture(Picture):
             columnspacing=1.6,
         )
         return rows + bool(legend.get_title().get_text())
+
+
+def _date_labels(axis: Axis, low: float, high: float, room: int) -> dict[float, str]:
+    """Return Matplotlib's labels by their places, or none for times that its dates cannot hold."""
+    # The module has no type annotations.
+    dates: Any = import_module("matplotlib.dates")
+    if high - low < _SHORTEST_DATE_AXIS or not _DATE_RANGE[0] < axis.origin + low < axis.origin + high < _DATE_RANGE[1]:
+        return {}
+    zone, ends = axis.zone or UTC, [_EPOCH + timedelta(seconds=axis.origin + end) for end in (low, high)]
+    # Ticks that follow the wall clock would leave out the hour that comes twice.
+    clocks_change = len({end.astimezone(zone).utcoffset() for end in ends}) > 1
+    tick_zone = UTC if clocks_change and high - low < DAY_SECONDS else zone
+    locator = dates.AutoDateLocator(tick_zone, minticks=3, maxticks=max(room // 10, 5))
+    ticks = locator.get_locator(*ends).tick_values(*(end.astimezone(tick_zone) for end in ends))
+    places = {round(dates.num2date(tick).timestamp()) - axis.origin: tick for tick in ticks}
+    places = {place: tick for place, tick in places.items() if low <= place <= high}
+    formatter = dates.ConciseDateFormatter(locator, zone)
+    if axis.kind == "time of day":
+        formatter = dates.ConciseDateFormatter(locator, zone, zero_formats=["%H:%M"] * 6)
+    return dict(zip(places, formatter.format_ticks(list(places.values())), strict=True)) if len(places) > 1 else {}
 
 
 def _legend_width(labels: Sequence[str], columns: int) -> int:
@@ -296,8 +336,7 @@ class MatrixPicture(Picture):
         shown = self.values[:: -(-rows // _MOST_PIXELS), :: -(-columns // _MOST_PIXELS)]
         extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
         image = axes.imshow(shown, colours, vmin=-limit, vmax=limit, aspect="auto", extent=extent)
-        bar, ticks = figure.colorbar(image, aspect=30, pad=0.03), number_ticks(-limit, limit, 5)
-        bar.set_ticks(ticks.places, labels=ticks.labels)
+        figure.colorbar(image, aspect=30, pad=0.03)
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0, labelcolor=_INK)
         # How many letters fit in a cell.

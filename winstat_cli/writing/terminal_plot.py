@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import plotext
 from rich.cells import cell_len
+from rich.text import Text
 
-from winstat_cli.dtypes import Floats
 from winstat_cli.messages import wants_colour
 from winstat_cli.writing.chart import NOTHING_TO_DRAW, Chart, Panel, Range, Style
-from winstat_cli.writing.fitting import shortened
 from winstat_cli.writing.series import Points
-from winstat_cli.writing.ticks import Ticks
 
 # Of the 256 colours, those that show on a dark and on a light background.
 _COLOURS = (33, 208, 35, 170, 37, 142, 99, 131)
@@ -22,12 +20,35 @@ _GREY, _RED = 244, 196
 _SYMBOLS = ("braille", "+", "o", "x", "#", "@", "%", "=")
 _MARK = "●"
 _FEWEST_LINES, _MOST_LINES = 6, 20
+_ROW_TICKS = 5
 
 
-def _share(values: Floats, limits: Range) -> list[float]:
-    """Places from 0 to 1, since plotext loses small differences of large numbers."""
-    shares = (values.clip(*limits) - limits.low) / limits.length if limits.length else np.full(len(values), 0.5)
-    return list(map(float, shares))
+def _shortened(words: str, width: int) -> str:
+    text = Text(words)
+    text.truncate(width, overflow="ellipsis")
+    return text.plain
+
+
+def _y_range(panel: Panel) -> Range:
+    """Return the limits less their margins, so that the outer ticks name the lowest and highest values."""
+    y = np.concatenate([curve.points.y for curve in panel.curves]).clip(*panel.limits)
+    reach = Range(float(np.nanmin(y)), float(np.nanmax(y)))
+    return reach if reach.length > panel.limits.length / 2 else panel.limits
+
+
+def _figure(limits: Range, width: int, height: int) -> Any:
+    figure = plotext.figure
+    figure.clear()
+    plotext.terminal.limit(False, False)
+    figure.plot_size(width, height)
+    figure.theme("colorless")
+    figure.ruler("y").lim(*limits).frequency(5 if height > 10 else 4)
+    return figure
+
+
+def _indent(panel: Panel, height: int) -> int:
+    """Return the width of the labels that plotext gives a panel."""
+    return int(_figure(_y_range(panel), 80, height).build().string(colorless=True).index("┌"))
 
 
 class _Plot:
@@ -52,7 +73,7 @@ class _Plot:
         """Each item is a key, its style and its words. They fill as few lines as they can."""
         line, used = "", 0
         for key, code, words in items:
-            words = shortened(f" {words}", self.width - cell_len(key)) if words else ""
+            words = _shortened(f" {words}", self.width - cell_len(key)) if words else ""
             if used and used + 3 + cell_len(key + words) > self.width:
                 yield line
                 line, used = "", 0
@@ -62,7 +83,7 @@ class _Plot:
             yield line
 
     def _legend(self, panel: Panel) -> list[str]:
-        items = [(shortened(panel.title, self.width), "1", "")] if panel.title else []
+        items = [(_shortened(panel.title, self.width), "1", "")] if panel.title else []
         for style, label in panel.legend:
             symbol, colour = self._look(style, panel)
             key = symbol.replace("braille", "━" if self.coloured else "⠒") * 2
@@ -76,7 +97,7 @@ class _Plot:
 
     def lines(self) -> Iterator[str]:
         chart = self.chart
-        parts = [(shortened(text, self.width), code, "") for text, code in ((chart.title, "1"), (chart.subtitle, "2"))]
+        parts = [(_shortened(text, self.width), code, "") for text, code in ((chart.title, "1"), (chart.subtitle, "2"))]
         yield from (heading := list(self._flowed(part for part in parts if part[0])))
         if not chart.panels:
             yield NOTHING_TO_DRAW
@@ -87,26 +108,25 @@ class _Plot:
         others = min(max(room * 2 // (2 * len(legends) + 1), _FEWEST_LINES), _MOST_LINES // 2 + 2)
         first = min(max(room - others * (len(legends) - 1), _FEWEST_LINES), _MOST_LINES)
         heights = [first] + [others] * (len(legends) - 1)
-        y_ticks = [panel.ticks(max(height // 2 - 1, 3)) for panel, height in zip(chart.panels, heights, strict=True)]
-        indent = max(len(label) for ticks in y_ticks for label in ticks.labels)
-        x_ticks = chart.axis.ticks(chart.x, self.width - indent - 2)
-        for panel, legend, height, ticks in zip(chart.panels, legends, heights, y_ticks, strict=True):
+        panels = list(zip(chart.panels, heights, strict=True))
+        # plotext gives each panel's labels the room that they need, and the frames must line up all the same.
+        indents = [_indent(panel, height + 1) for panel, height in panels]
+        for (panel, height), legend, indent in zip(panels, legends, indents, strict=True):
             yield from legend
-            ticks = Ticks(ticks.places, [label.rjust(indent) for label in ticks.labels])
-            *frame, labels = self._frame(panel, height + 1, x_ticks, ticks)
+            shift = max(indents) - indent
+            lines = self._frame(panel, height + 1, self.width - shift, self.width - max(indents))
+            *frame, labels = (" " * shift + line for line in lines)
             yield from frame
         yield labels
 
-    def _frame(self, panel: Panel, height: int, x_ticks: Ticks, y_ticks: Ticks) -> list[str]:
-        figure, reach = plotext.figure, Range(float(self.chart.x.min()), float(self.chart.x.max()))
-        figure.clear()
-        plotext.terminal.limit(False, False)
-        figure.plot_size(self.width, height)
-        figure.theme("colorless")
+    def _frame(self, panel: Panel, height: int, width: int, room: int) -> list[str]:
+        """Draw a panel in that size, with `room` for the labels of its x axis."""
+        limits = _y_range(panel)
+        figure = _figure(limits, width, height)
 
         def signal(points: Points, symbol: str, colour: int) -> Any:
             marker = plotext.marker(symbol, pixel=plotext.pixel(foreground=colour)) if self.coloured else symbol
-            return figure.signal(_share(points.x, reach), _share(points.y, panel.limits), marker=marker)
+            return figure.signal(points.x.tolist(), points.y.clip(*limits).tolist(), marker=marker)
 
         for style, points in panel.curves:
             x, y = points = points.thinned(2 * self.width).broken_at_outages()
@@ -125,9 +145,17 @@ class _Plot:
         if len(panel.marks.x):
             x, y = panel.marks.thinned(self.width)
             figure.draw(signal(Points(x, np.nan_to_num(y, nan=panel.limits.low)), _MARK, _RED))
-        for name, ticks, limits in (("x", x_ticks, reach), ("y", y_ticks, panel.limits)):
-            figure.ruler(name).lim(0, 1).alignment(lim="edge")
-            figure.ruler(name).ticks(_share(np.array(ticks.places), limits), ticks.labels)
+        axis, x, ruler = self.chart.axis, self.chart.x, figure.ruler("x")
+        low, high = float(x.min()), float(x.max())
+        margin = 0 if low < high else max(abs(low) / 10, 1)
+        ruler.lim(low - margin, high + margin)
+        if axis.is_time:
+            labels = axis.time_labels(x, room)
+            ruler.ticks(list(labels), list(labels.values()))
+        elif axis.kind == "row":
+            # plotext would count in fractions of a row.
+            rows = np.unique(np.linspace(low, high, _ROW_TICKS).round().astype(int)).tolist()
+            ruler.ticks(rows, [f"{row:,}" for row in rows])
         return [line.rstrip() for line in figure.build().string(colorless=not self.coloured).splitlines()]
 
 
