@@ -11,8 +11,7 @@ import polars as pl
 from benchmarks import data
 from benchmarks.processes import WINSTAT, measure, race
 from benchmarks.report import heading, row
-from winstat_cli.cli.jobs import make_job
-from winstat_cli.cli.line import read_line
+from winstat_cli.cli.app import run_app
 from winstat_cli.engine.cluster import worker
 from winstat_cli.engine.keys import Keys
 from winstat_cli.engine.run import held_bytes
@@ -52,8 +51,9 @@ def command(arguments, rows):
 
 def planned(arguments):
     """The job's source and pipeline, in this process."""
-    name, *rest = map(str, command(arguments, data.ROWS)[1:])
-    source = Source(make_job(name, read_line(name, rest).values), Messages(quiet=True))
+    jobs = []
+    run_app(list(map(str, command(arguments, data.ROWS)[1:])), lambda job, messages: jobs.append(job))
+    source = Source(jobs[0], Messages(quiet=True))
     return source, make_pipeline(source.plan, source.schema, source.messages)[0]
 
 

@@ -1,6 +1,9 @@
 import gc
 import pickle
+import random
 import shlex
+from collections import defaultdict
+from inspect import signature
 from pathlib import Path
 
 import pytest
@@ -11,17 +14,58 @@ from winstat_cli.cli import entry
 from winstat_cli.reading import json_lines, typed
 from winstat_cli.reading.csv import blocks
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("seeded")
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="Run all cases and more rounds, on both back ends.")
 
 
-@pytest.fixture(params=["native", "numpy"])
+def pytest_configure(config):
+    seeded = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+    settings.register_profile("seeded", max_examples=500 if config.getoption("long") else 100, **seeded)
+    settings.load_profile("seeded")
+
+
+def pytest_generate_tests(metafunc):
+    """A test that asks for `backend` runs on both. So does one that runs `winstat`, if it is marked as `twins`."""
+    if "backend" in metafunc.fixturenames:
+        is_direct = "winstat" not in metafunc.fixturenames or "backend" in signature(metafunc.function).parameters
+        on_both = is_direct or metafunc.definition.get_closest_marker("twins") or metafunc.config.getoption("long")
+        metafunc.parametrize("backend", ["native", "numpy"] if on_both else ["native"], indirect=True)
+
+
+def _sample(cases, one_in):
+    """Pick that share of a test's cases, always the same, and more if some value of a parameter would be left out."""
+    picked, seen = set(), set()
+    shuffled = random.Random(0).sample(cases, len(cases))
+    for case in shuffled:
+        if values := {(name, repr(value)) for name, value in case.callspec.params.items() if name != "seed"} - seen:
+            picked.add(case)
+            seen |= values
+    spare = [case for case in shuffled if case not in picked]
+    return picked.union(spare[: max(len(cases) // one_in - len(picked), 0)])
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --long, a test that is marked as `sampled` runs only some of its cases."""
+    by_test = defaultdict(list)
+    for item in items:
+        if (mark := item.get_closest_marker("sampled")) and not config.getoption("long"):
+            by_test[item.function, *mark.args].append(item)
+    left_out = {case for (_, one_in), cases in by_test.items() for case in set(cases) - _sample(cases, one_in)}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.fixture
 def backend(request, monkeypatch):
-    """Runs a test once on each back end."""
     monkeypatch.setenv("WINSTAT_BACKEND", request.param)
     return request.param
+
+
+@pytest.fixture
+def effort(pytestconfig):
+    """How many times its usual number of rounds a random test runs."""
+    return 10 if pytestconfig.getoption("long") else 1
 
 
 @pytest.fixture

@@ -21,9 +21,23 @@ def root(value):
     return mpmath.sqrt(real(value))
 
 
+def in_units(values):
+    """Return integers and a unit whose products are the values. Sums of integers are far quicker than of fractions."""
+    ratios = [value.as_integer_ratio() for value in values]
+    below = math.lcm(*{denominator for _, denominator in ratios})
+    return [numerator * (below // denominator) for numerator, denominator in ratios], Fraction(1, below)
+
+
+def deviations(values):
+    """Return the distances from the mean, as `in_units` does."""
+    counts, unit = in_units(values)
+    total = sum(counts)
+    return [count * len(counts) - total for count in counts], unit / len(counts)
+
+
 def comoment(xs, ys):
-    xs, ys = [Fraction(x) for x in xs], [Fraction(y) for y in ys]
-    return sum(x * y for x, y in zip(xs, ys, strict=True)) - sum(xs) * sum(ys) / len(xs)
+    (xs, x_unit), (ys, y_unit) = deviations(xs), deviations(ys)
+    return sum(x * y for x, y in zip(xs, ys, strict=True)) * x_unit * y_unit
 
 
 def quantile(values, level, interpolation="linear"):
@@ -97,10 +111,12 @@ def statistic(name, window, min_periods=1, ddof=1, current=NAN, holds_current=Tr
             return np.float64(current) / max(values) - 1
     if any(map(math.isinf, values)):
         return sum(x for x in values if math.isinf(x)) if name in ("sum", "mean") else NAN
-    mean = sum(map(Fraction, values)) / n
+    counts, unit = in_units(values)
+    mean = sum(counts) * unit / n
     if name in ("sum", "mean"):
         return float(mean * n if name == "sum" else mean)
-    m2, m3, m4 = (sum((Fraction(x) - mean) ** power for x in values) for power in (2, 3, 4))
+    counts, unit = deviations(values)
+    m2, m3, m4 = (sum(count**power for count in counts) * unit**power for power in (2, 3, 4))
     if name == "skew":
         return float(real(m3 / m2 * n / (n - 2)) * root((n - 1) / m2)) if n > 2 and m2 else NAN
     if name == "kurt":

@@ -3,7 +3,6 @@
 import doctest
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -15,13 +14,13 @@ import pandas as pd
 import pytest
 
 from tests.exact import assert_close
-from tests.running import PROJECT, SAMPLES
+from tests.running import PROJECT, SAMPLES, Result
 from winstat_cli.cli import help as help_pages
 from winstat_cli.cli.flags import ALL, PANELS
 from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.statistics import STATISTICS
 
-PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]}
+PAGES = {path.name: path for path in [*sorted(PROJECT.glob("*.md")), *sorted((PROJECT / "docs").glob("*.md"))]}
 
 
 def blocks(page, language):
@@ -43,9 +42,10 @@ def among_the_samples(folder, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
-@pytest.mark.usefixtures("backend")
+@pytest.mark.usefixtures("winstat")
 @pytest.mark.parametrize("page", pages_with("console"))
 def test_shell_examples(page):
+    """The fixture sets the back end, which the shell inherits."""
     for block in blocks(page, "console"):
         for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
             assert shell(command).stdout == shown, command
@@ -106,11 +106,13 @@ def test_the_map_from_pandas(winstat, call, line):
 @pytest.mark.parametrize(
     "example", [line for intro in [help_pages.OVERVIEW, *help_pages.COMMANDS.values()] for line in intro.examples]
 )
-def test_the_examples_in_help(example):
-    pd.read_csv("cases.csv").to_parquet("cases.parquet")
-    done = shell(f"set -o pipefail; {example}")
-    assert done.returncode == 0, done.stdout
-    assert done.stdout.count("\n") > 2 or Path(shlex.split(example)[-1]).name == "out.parquet"
+def test_the_examples_in_help(run_here, example):
+    if " | " in example:
+        done = shell(f"set -o pipefail; {example}")
+        out = Result(done.returncode, done.stdout, "").checked(0).out
+    else:
+        out = run_here(example.removeprefix("winstat ")).out
+    assert out.count("\n") > 2 or Path("out.parquet").exists()
 
 
 def commands_in(cell):

@@ -13,6 +13,8 @@ import pyarrow as pa
 
 # Values of JSON Lines as the file spells them, so that they can be written again unchanged.
 JSON_TEXT = pa.opaque(pa.string(), "json", "winstat")
+# In a field's metadata: the offset, such as +05:30, of timestamps that winstat has stored in UTC.
+OFFSET_KEY = b"winstat.offset"
 
 
 def compute() -> Any:

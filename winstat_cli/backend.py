@@ -9,7 +9,6 @@ from winstat_cli.errors import UsageError
 
 # The compiled loops take the widest vectors that the processor has, up to this many floats.
 MOST_LANES = 8
-_settled: str | None = None
 
 
 @cache
@@ -20,15 +19,9 @@ def _built(extension: str) -> ModuleType | None:
         return None
 
 
-def settle() -> None:
-    """For a process whose environment will not change. A wide table would read it again for each column."""
-    global _settled
-    _settled = os.environ.get("WINSTAT_BACKEND", "")
-
-
 def compiled(extension: str) -> ModuleType | None:
     """The module built from `_native/<extension>.cpp`, or None where its NumPy twin is to run."""
-    wanted = os.environ.get("WINSTAT_BACKEND", "") if _settled is None else _settled
+    wanted = os.environ.get("WINSTAT_BACKEND", "")
     if wanted not in ("", "numpy", "native"):
         raise UsageError(f'WINSTAT_BACKEND is "{wanted}"', "Set it to numpy or native, or unset it.")
     module = None if wanted == "numpy" else _built(extension)

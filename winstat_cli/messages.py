@@ -36,19 +36,29 @@ def wants_colour(on_terminal: bool) -> bool:
     return on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-class _Lossy(io.FileIO):
+class _Lossy(io.RawIOBase):
+    def __init__(self, descriptor: int) -> None:
+        self._file = open(descriptor, "wb", buffering=0, closefd=False)  # noqa: SIM115
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def isatty(self) -> bool:
+        return self._file.isatty()
+
+    def writable(self) -> bool:
+        return True
+
     def write(self, data: Any) -> int:
         try:
-            return super().write(data) or len(data)
+            return self._file.write(data) or len(data)
         except OSError:
             return len(data)
 
 
 def guard_standard_error() -> None:
     """What standard error cannot take is dropped, whoever writes it, so that no message can end a job."""
-    stream = io.BufferedWriter(_Lossy(2, "w", closefd=False))
-    encoding = sys.stderr.encoding if sys.stderr else None
-    sys.stderr = io.TextIOWrapper(stream, encoding, "backslashreplace", line_buffering=True)
+    sys.stderr = io.TextIOWrapper(io.BufferedWriter(_Lossy(2)), "utf-8", "backslashreplace", "\n", line_buffering=True)
 
 
 def _to_standard_error(line: str) -> None:

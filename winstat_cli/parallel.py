@@ -3,52 +3,49 @@
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future
 from queue import SimpleQueue
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# The inboxes of the threads that have nothing to do. Steps map over each batch's columns, and starting threads anew
-# each time would cost about as much as that work.
-_idle: list[SimpleQueue[Callable[[], None]]] = []
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
 
+class _Daemons:
+    """Threads that are used again. Python would wait at exit for a ThreadPoolExecutor's, even on a silent pipe."""
 
-def _attend(inbox: SimpleQueue[Callable[[], None]]) -> None:
-    while True:
-        inbox.get()()
-        _idle.append(inbox)
-
-
-def _on_a_thread(job: Callable[[], None]) -> None:
-    try:
-        inbox = _idle.pop()
-    except IndexError:
-        inbox = SimpleQueue()
-        threading.Thread(target=_attend, args=[inbox], daemon=True).start()
-    inbox.put(job)
-
-
-class _Promise(Generic[Result]):
     def __init__(self) -> None:
-        self._outcome: SimpleQueue[tuple[Result] | BaseException] = SimpleQueue()
+        self.reset()
 
-    def keep(self, work: Callable[[Item], Result], item: Item) -> None:
-        try:
-            self._outcome.put((work(item),))
-        except BaseException as error:
-            self.fail(error)
+    def reset(self) -> None:
+        self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._changed = threading.Condition()
+        self._started = self._busy = 0
 
-    def fail(self, error: BaseException) -> None:
-        self._outcome.put(error)
+    def submit(self, job: Callable[[], None]) -> None:
+        with self._changed:
+            if self._busy == self._started:
+                threading.Thread(target=self._serve, daemon=True).start()
+                self._started += 1
+            self._busy += 1
+        self._jobs.put(job)
 
-    def result(self) -> Result:
-        outcome = self._outcome.get()
-        if isinstance(outcome, BaseException):
-            raise outcome
-        return outcome[0]
+    def _serve(self) -> None:
+        while True:
+            self._jobs.get()()
+            with self._changed:
+                self._busy -= 1
+                self._changed.notify_all()
+
+    def wait_until_idle(self, seconds: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: not self._busy, seconds)
+
+
+_daemons = _Daemons()
+wait_until_idle = _daemons.wait_until_idle
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_daemons.reset)
 
 
 def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Generator[Result, None, None]:
@@ -61,14 +58,14 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: 
         yield from map(work, items)
         return
     remaining = iter(items)
-    promises: SimpleQueue[_Promise[Result] | None] = SimpleQueue()
-    # A token for each item that may be taken. Unlike a semaphore, this queue runs no Python code.
+    futures: SimpleQueue[Future[Result] | None] = SimpleQueue()
+    # A token for each item that may be taken. A semaphore would hold the GIL for longer.
     room: SimpleQueue[None] = SimpleQueue()
     turn = threading.Lock()
     is_stopped = False
 
     def take_one() -> bool:
-        promise: _Promise[Result] = _Promise()
+        future: Future[Result] = Future()
         room.get()
         with turn:
             if is_stopped:
@@ -76,14 +73,17 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: 
             try:
                 item = next(remaining)
             except StopIteration:
-                promises.put(None)
+                futures.put(None)
                 return False
             except BaseException as error:
-                promise.fail(error)
-                promises.put(promise)
+                future.set_exception(error)
+                futures.put(future)
                 return False
-            promises.put(promise)
-        promise.keep(work, item)
+            futures.put(future)
+        try:
+            future.set_result(work(item))
+        except BaseException as error:
+            future.set_exception(error)
         return True
 
     def serve() -> None:
@@ -93,10 +93,10 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: 
     room.put(None)
     for _ in range(threads):
         room.put(None)
-        _on_a_thread(serve)
+        _daemons.submit(serve)
     try:
-        while (promise := promises.get()) is not None:
-            result = promise.result()
+        while (future := futures.get()) is not None:
+            result = future.result()
             room.put(None)
             yield result
     finally:

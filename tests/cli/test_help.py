@@ -8,8 +8,8 @@ import subprocess
 import pytest
 
 from tests.running import PROGRAM
-from winstat_cli.cli.flags import ALL, WITH_STATS, flags_of
-from winstat_cli.cli.help import OVERVIEW
+from winstat_cli.cli.flags import ALL, COMMON, WITH_STATS, flags_of
+from winstat_cli.cli.help import COMMANDS, OVERVIEW
 from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.statistics import statistics_of
 
@@ -23,59 +23,56 @@ def page_of(run_here, monkeypatch):
     return page
 
 
-@pytest.mark.parametrize("command", ALL)
-def test_the_first_screen_has_the_examples_and_the_common_options(page_of, command):
-    usage, examples, common = page_of(command).split("\n\n")[:3]
-    heading, *lines = examples.splitlines()
-    assert heading == "Examples:" and len(lines) > 1 and all(f"winstat {command}" in line for line in lines)
-    assert common.startswith("Common options:") and "--group-by" in common
-    assert len(f"{usage}\n\n{examples}\n\n{common}".splitlines()) <= 24
+def panels_of(page):
+    """Return the lines of each panel by its title, without their frames."""
+    found = re.findall(r"^╭─ (.*?) ─+╮\n(.*?)^╰", page, re.MULTILINE | re.DOTALL)
+    return {title: [line.strip("│ ") for line in body.splitlines()] for title, body in found}
 
 
 @pytest.mark.parametrize("command", ALL)
-def test_the_short_option_stops_after_the_first_screen(page_of, run_here, command):
-    whole, (*screen, pointer) = page_of(command), run_here(f"{command} -h").out.split("\n\n")
-    assert screen == whole.split("\n\n")[:3] and pointer.startswith(f"winstat {command} --help has all options")
-    assert run_here(f"help {command}").out == whole
+def test_the_short_option_shows_examples_and_common_options_on_one_screen(run_here, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    page = run_here(f"{command} -h").out
+    ((title, lines),) = panels_of(page).items()
+    assert len(page.splitlines()) < 24 and "--help" in title
+    assert all(example in page.partition("╭")[0] for example in COMMANDS[command].examples)
+    common = [flag.names[0] for panel, flag in flags_of(command) if panel == COMMON]
+    assert [re.split("[ ,]", line)[0] for line in lines if line.startswith("--")] == common
 
 
 def test_the_overview_names_every_command(page_of, run_here):
     page = page_of("")
-    assert all(f"\n  {line}\n" in page for line in OVERVIEW.examples)
-    assert all(f"\n  {command} " in page for command in ALL)
-    assert run_here("", status=2).out == page
-
-
-@pytest.mark.parametrize("width", [80, 120])
-@pytest.mark.parametrize("command", ["", *ALL])
-def test_a_page_fits_and_is_plain_text(page_of, command, width):
-    page = page_of(command, width)
-    assert max(map(len, page.splitlines())) <= width
-    assert page.isascii() and not re.search(r"<\w+.*>|\{[A-Z]+\}|\[required\]|\x1b| $", page, re.MULTILINE)
+    assert all(example in page for example in OVERVIEW.examples)
+    assert {line.split()[0] for line in panels_of(page)["Commands"]} == set(ALL)
+    assert run_here("", status=2).out == run_here("help").out == run_here("-h rolling").out == page
 
 
 @pytest.mark.parametrize("command", ALL)
-def test_a_page_lists_every_option_and_statistic(page_of, command):
+def test_a_full_page_has_examples_and_then_every_option_in_its_panel(page_of, run_here, command):
     page = page_of(command)
-    terms = " ".join(re.findall(r"^  (-\S*(?: \S+)*)", page, re.MULTILINE)).replace(",", " ").split()
-    assert [name for _, flag in flags_of(command) for name in flag.names if name not in terms] == []
+    assert run_here(f"help {command}").out == page and max(map(len, page.splitlines())) <= 80
+    assert not re.search(r"<\w+.*>|\{[A-Z]+\}|\[required\]|\[default|\x1b|…", page)
+    assert all(example in page.partition("╭")[0] for example in COMMANDS[command].examples)
+    words = {title: " ".join(lines).replace(",", " ").split() for title, lines in panels_of(page).items()}
+    assert next(iter(words)) == COMMON and {"--help", "-h"} <= set(words["Help"])
+    assert [name for panel, flag in flags_of(command) for name in flag.names if name not in words[panel]] == []
     if command in WITH_STATS:
-        assert [name for name in statistics_of(command) if f"\n  {name} " not in page] == []
+        assert set(statistics_of(command)) <= {line.split()[0] for line in panels_of(page)["Statistics"]}
 
 
 def test_calc_lists_what_a_formula_may_use(page_of):
-    page = " ".join(page_of("calc").split())
+    page = " ".join(" ".join(panels_of(page_of("calc", 200))["Formulas"]).split()) + " "
     assert [form for forms in forms_by_topic().values() for form in forms if f" {form} " not in page] == []
 
 
-@pytest.mark.parametrize(("no_color", "heading"), [("", b"\x1b[1mExamples:\x1b[0m\r\n"), ("1", b"\nExamples:\r\n")])
-def test_a_terminal_gets_bold_headings(no_color, heading):
+@pytest.mark.parametrize("no_color", ["", "1"])
+def test_a_terminal_gets_colours(no_color):
     screen, terminal = pty.openpty()
     settings = os.environ | {"NO_COLOR": no_color, "TERM": "xterm"}
-    subprocess.run([*PROGRAM, "--help"], stdout=terminal, env=settings, check=True, timeout=60)
+    subprocess.run([*PROGRAM, "inspect", "-h"], stdout=terminal, env=settings, check=True, timeout=60)
     os.close(terminal)
     with open(screen, "rb", buffering=0) as shown:
-        assert heading in shown.read(4096)
+        assert bool(re.search(rb"\x1b\[[\d;]*3\dm", shown.read(4096))) != bool(no_color)
 
 
 def test_a_reader_that_has_gone_is_no_failure():
@@ -84,7 +81,3 @@ def test_a_reader_that_has_gone_is_no_failure():
     done = subprocess.run([*PROGRAM, "rolling", "--help"], stdout=writing, stderr=subprocess.PIPE, timeout=60)
     os.close(writing)
     assert (done.returncode, done.stderr) == (0, b"")
-
-
-def test_a_full_page_lists_its_own_option(run_here):
-    assert "-h, --help" in run_here("rank --help").out.splitlines()[-1]

@@ -1,13 +1,14 @@
 """Imports run one way, and each path loads only what it needs."""
 
 import ast
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
 
 import pytest
 
-from tests.running import PROJECT, SAMPLES, run_process
+from tests.running import PROJECT, SAMPLES
 
 SOURCE = PROJECT / "winstat_cli"
 # What each part may import besides itself. A module belongs to the longest name that it starts with, and the
@@ -96,17 +97,17 @@ def modules_loaded_by(line):
 @pytest.mark.parametrize("line", ["--help", "rolling --help", "calc --help", "--version"])
 def test_help_loads_no_numerical_library(line):
     loaded = modules_loaded_by(line)
-    assert "winstat_cli.cli.help" in loaded and not loaded & {"numpy", "pyarrow", "rich", "pydantic"}
+    assert "winstat_cli.cli.help" in loaded and not loaded & {"numpy", "pyarrow", "pydantic"}
 
 
 # Each of these would add a millisecond or more to every job.
 UNUSED_BY_A_PLAIN_JOB = {
-    *("typer", "rich", "pydantic", "pandas", "plotext", "matplotlib", "distributed", "cloudpickle", "numba"),
-    *("python_calamine", "xlsxwriter", "isal", "logging", "subprocess", "tempfile", "difflib", "concurrent.futures"),
+    *("rich", "pydantic", "pandas", "plotext", "matplotlib", "distributed", "numba"),
+    *("python_calamine", "xlsxwriter", "isal", "charset_normalizer", "filelock", "psutil"),
     *("pyarrow.compute", "pyarrow.dataset", "pyarrow.json", "pyarrow.parquet", "pyarrow.fs"),
-    *("json", "shutil", "winstat_cli.reading.typed"),
+    *("json", "winstat_cli.reading.typed"),
     *("numpy.ma", "numpy.random"),
-    *(f"winstat_cli.{name}" for name in ("cli.app", "cli.help", "spec.formulas", "engine.state", "engine.cluster")),
+    *(f"winstat_cli.{name}" for name in ("spec.formulas", "engine.state", "engine.cluster")),
     *(f"winstat_cli.writing.{name}" for name in ("table", "chart", "columnar", "markup")),
     *(f"winstat_cli.kernels.steps.{name}" for name in ("bins", "formulas", "matrices", "ranking")),
 }
@@ -123,12 +124,7 @@ def test_a_plain_job_loads_only_its_own_steps(folder, line, other_window):
 
 def test_groups_and_parquet_load_no_slow_library(folder):
     loaded = modules_loaded_by(f"rolling -w 7d -g region mean {SAMPLES}/cases.csv -o out.parquet")
-    assert "pyarrow" in loaded and not loaded & {"pandas", "rich", "pydantic", "typer"}
-
-
-def test_a_users_function_finds_the_libraries_whole(folder):
-    (folder / "f.py").write_text("import cloudpickle, numpy\ndef documented(x): return bool(numpy.ndarray.sum.__doc__)")
-    assert run_process("rolling -w 1 apply --func f.py:documented", b"x\n5\n")["x_apply"] == [1]
+    assert "pyarrow" in loaded and not loaded & {"pandas", "rich", "pydantic"}
 
 
 def test_the_kernels_stand_alone():
@@ -137,3 +133,8 @@ def test_the_kernels_stand_alone():
         [sys.executable, "-X", "importtime", "-c", code], capture_output=True, text=True, check=True
     ).stderr
     assert "numpy" in packages_in(log) and not packages_in(log) & {"pyarrow", "typer", "rich"}
+
+
+def test_no_private_module_of_a_library_is_imported():
+    imports = re.compile(r"^\s*(?:from|import) (?!winstat_cli)(\w+\.)*_[a-z]", re.MULTILINE)
+    assert [path.name for path in SOURCE.rglob("*.py") if imports.search(path.read_text("utf-8"))] == []

@@ -116,7 +116,7 @@ def test_spellings_and_places_of_options(run_here):
         ("mean in.csv", 'there is no command "mean"\n  mean is a statistic'),
         ("in.csv", 'there is no command "in.csv"\n  The commands are rolling, '),
         ("-w 3 rolling", "-w is an option of rolling\n  Put it after the command."),
-        ("--quiet", "--quiet is an option of every command\n  Put it after the command."),
+        ("--threads 2 rank", "--threads is an option of every command\n  Put it after the command."),
         ("--verison", "there is no option --verison\n  Did you mean --version?"),
         ("--version=1", "--version takes no value"),
         ("-w3 rolling", "-w is an option of rolling"),
@@ -127,7 +127,7 @@ def test_spellings_and_places_of_options(run_here):
         ("resample 1h", "resample needs EVERY and STATS\n"),
         ("calc", "calc needs FORMULAS\n"),
         ("calc -x+1", "there is no option -x\n  If a formula starts with a minus"),
-        ("rolling mean -w", "-w needs a value\n  -w SIZE: A number of rows"),
+        ("rolling mean -w", "-w needs a value\n  -w SIZE: Rows (20)"),
         ("rolling mean --min_periods", "--min-periods needs a value"),
         ("rolling mean --center=yes", "--center takes no value"),
         ("rolling mean --help=all", "--help takes no value"),
@@ -142,6 +142,19 @@ def test_spellings_and_places_of_options(run_here):
 def test_faults_in_the_line(run_here, line, message):
     result = run_here(line, status=2)
     assert result.err.startswith(f"winstat: {message}") and result.out == ""
+
+
+def test_the_last_of_a_repeated_option_counts_with_a_note(run_here):
+    result = run_here("rolling sum -w9 --window=3 -w 2 -c Close -c volume --center --center", DATA)
+    assert result["volume_sum"] == [None, 7] and result.err.count("more than once") == 1
+    assert "--window is given more than once, and the last counts: 2; for several, write one comma list" in result.err
+    assert run_here("--quiet rolling sum -w 3 -w 2 in.csv").err == ""
+
+
+@pytest.mark.parametrize("name", ["-x.csv", "a_b.csv", "[bold]é.csv", "caf\udce9.csv"])
+def test_a_files_name_reaches_the_job_as_typed(run_here, folder, name):
+    (folder / name).write_text("x\n1\n")
+    assert run_here(f"expanding sum -- {name}")["x_sum"] == [1]
 
 
 def test_the_version_names_the_back_end(winstat, backend, monkeypatch):

@@ -13,6 +13,8 @@ from tests.running import table
 from winstat_cli import kernels
 from winstat_cli.kernels.steps.windows import periods
 
+pytestmark = pytest.mark.twins
+
 
 @pytest.mark.parametrize(
     "line",

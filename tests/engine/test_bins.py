@@ -30,6 +30,7 @@ def frame_of(rows):
     return frame.set_index(pd.DatetimeIndex(frame["t"]))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(32))
 def test_like_pandas(winstat, seed):
     pick, every = random.Random(seed), list(LENGTHS)[seed % len(LENGTHS)]

@@ -49,6 +49,7 @@ def test_a_statistic_made_of_known_results_needs_only_its_entry(winstat, monkeyp
     assert runs == [[0, 3, 3], [8]]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("window", ["rolling -w 3", "expanding", "rolling -w 2 --freq 1d"])
 @pytest.mark.parametrize("name", [*STATISTICS, "p50", "anchor", "offset", "current"])
 def test_a_functions_name_changes_no_other_result(run_here, name, window):

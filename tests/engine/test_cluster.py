@@ -69,6 +69,7 @@ def files(folder):
     return rows
 
 
+@pytest.mark.sampled(9)
 @pytest.mark.usefixtures("files")
 @pytest.mark.parametrize("groups", ["", "-g k"])
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ import pytest
 
 from tests.running import table
 
+pytestmark = pytest.mark.twins
+
 _ = None
 WIDE = 'name,a,"b,c",n\np,1,10,5\nq,2,30,6\nr,4,20,7\n'
 

@@ -32,6 +32,7 @@ def test_late_rows_give_what_sorted_ones_do(winstat, small_batches, seed):
     assert_same_rows(winstat(f"{job} --lateness 10s", table("t,k,x", rows)).floats(), wanted)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(48))
 def test_late_rows_rotation_and_split_runs_equal_one_sorted_run(run_here, seed):
     pick, job, given = random.Random(seed), JOBS[seed % len(JOBS)], ["overlap", "all", "new"][seed % 3]

@@ -14,6 +14,8 @@ from winstat_cli.kernels.steps.windows import operator
 from winstat_cli.kernels.steps.windows import step as windows
 from winstat_cli.reading.csv import blocks
 
+pytestmark = pytest.mark.twins
+
 JOBS = [
     "rolling -w 3,2d std,median",
     "rolling -w 4 mean --skip-missing",
@@ -45,6 +47,7 @@ def assert_same(found, wanted, rows=slice(None)):
             assert_close(np.array(found[name], float), np.array(wanted[name], float)[rows], 1e-9, 1e-9, name)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("job", JOBS)
 def test_small_pieces_give_what_one_batch_gives(winstat, monkeypatch, rows, job):
     whole = winstat(f"{job} -g k", table(HEADER, rows))
@@ -60,6 +63,7 @@ def test_small_pieces_give_what_one_batch_gives(winstat, monkeypatch, rows, job)
     assert_same(winstat(f"{job} -g k --last 2 in.csv"), whole, last)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("job", [JOBS[0], JOBS[1], JOBS[2], JOBS[4], JOBS[6], JOBS[-1]])
 @pytest.mark.parametrize("order", ["auto", "time"])
 def test_last_picks_the_newest_of_rows_that_are_out_of_order(winstat, monkeypatch, rows, job, order):

@@ -78,6 +78,7 @@ def test_what_is_not_there(run_here, bucket):
     assert "has no bucket" in run_here("rank -o s3:///a.csv", "x\n1\n", status=2).err
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 @pytest.mark.parametrize(
     ("paths", "rows", "when"), [("b", ROWS, "while being read"), ("a b", 9, "after the run began")]
@@ -129,14 +130,19 @@ def write_two_parts(bucket):
             Path(part_path(staging, number, "csv")).write_text("old")
 
 
-def test_parts_with_no_seal_are_refused_or_kept(run_here, bucket):
+def test_parts_with_no_seal_are_refused(run_here, bucket):
+    bucket.put_object(Key="out/part-000000.csv", Body=b"theirs")
+    assert "holds part-000000.csv" in run_here(f"expanding sum -o s3://{bucket.name}/out/", "x\n1\n", status=2).err
+    assert [text_of(bucket, key) for key in keys_in(bucket)] == ["theirs"]
+
+
+def test_parts_whose_seal_could_not_be_written_are_replaced_but_kept(run_here, bucket):
     line = f"expanding sum -o s3://{bucket.name}/out/"
-    bucket.put_object(Key="out/part-000001.csv", Body=b"second")
-    assert "holds part-000001.csv" in run_here(line, "x\n1\n", status=2).err
-    bucket.put_object(Key="out/part-000000.csv", Body=b"first")
-    assert "they are kept in" in run_here(line, "x\n1\n").err
-    assert run_here(line, "x\n22\n").err == ""
-    assert [text_of(bucket, key) for key in keys_in(bucket)] == ["first", "second", "x_sum\n22\n"]
+    bucket.refuses = lambda *request: ".winstat-parts-1-" in str(request)
+    assert "the next run cannot delete" in run_here(line, "x\n1\n").err
+    bucket.refuses = lambda *request: False
+    assert "they are kept in" in run_here(line, "x\n22\n").err
+    assert [text_of(bucket, key) for key in keys_in(bucket)] == ["x_sum\n1\n", "x_sum\n22\n"]
 
 
 def test_a_folder_that_is_partly_replaced_is_mended_by_a_rerun(run_here, bucket):
@@ -159,6 +165,7 @@ def test_only_earlier_parts_are_deleted(run_here, bucket):
     assert "holds part-00000.csv" in run_here(f"expanding sum -o s3://{bucket.name}/out/", "x\n1\n", status=2).err
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("may_delete", [True, False])
 @pytest.mark.parametrize("prefix", ["", "out/"])
 def test_a_cluster_stages_within_the_target(bucket, monkeypatch, prefix, may_delete):

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.twins
+
 DATA = "t,a,b\n2024-01-01,1,2\n2024-01-02,2,6\n2024-01-03,3,4\n"
 
 

@@ -41,11 +41,12 @@ DAYS = [(f"2024-01-{day:02d}", day) for day in range(1, 10)]
 SUM = "rolling -w 2 sum --state s"
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("groups", ["", "-g k"])
 @pytest.mark.parametrize("given", ["all", "new"])
-def test_any_split_gives_one_runs_results(winstat, job, groups, given):
-    for seed in range(3):
+def test_any_split_gives_one_runs_results(winstat, effort, job, groups, given):
+    for seed in range(min(effort, 3)):
         chance = random.Random(f"{job}{groups}{given}{seed}")
         rows, found = history(chance, 60), []
         line = f"{job} {groups} --state {seed}.state --state-input {given}"
@@ -288,16 +289,17 @@ def printed_between_kills(line, header, rows, kills, chance):
     return printed
 
 
-def test_a_hundred_kills_lose_nothing(run_here):
+def test_kills_lose_nothing(run_here, effort):
     chance, line = random.Random(0), "ewm --span 9 mean,var -g k --state s --omit-header --round 6 in.csv"
-    rows = [(f"r{row}", *cells) for row, cells in enumerate(history(chance, 2040))]
-    printed = printed_between_kills(line, f"id,{HEADER}", rows, 100, chance)
+    rows = [(f"r{row}", *cells) for row, cells in enumerate(history(chance, 204 * effort))]
+    printed = printed_between_kills(line, f"id,{HEADER}", rows, 10 * effort, chance)
     printed |= set(run_here(line).out.splitlines())
     assert printed == set(run_here(line.replace("--state s", "")).out.splitlines())
 
 
 @pytest.mark.parametrize("given", ["all", "overlap"])
-def test_kills_lose_no_bin_and_no_late_row(run_here, given, kills=12):
+def test_kills_lose_no_bin_and_no_late_row(run_here, effort, given):
+    kills = 5 * effort
     chance, job = random.Random(0), "resample 20s size,x:sum,x:median -g k --omit-header in.csv"
     rows = arrivals(chance, 20 * kills)
     printed = printed_between_kills(

@@ -27,6 +27,7 @@ def write(layout, by_key):
         Path("d/all.csv").write_text(table("t,k,x", sorted(rows) if layout == "by time" else rows))
 
 
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("layout", ["files", "by key", "by time"])
 @pytest.mark.parametrize("seed", range(6))
@@ -53,6 +54,7 @@ def refusal(first, saved, last_first):
     return (2, "may be old or new") if first == saved - 1 else (1, "lies before the last one")
 
 
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("seed", range(12))
 def test_any_slice_of_history_gives_the_right_rows_or_advice_that_does(run_here, job, seed):

@@ -32,6 +32,7 @@ def distinct_history(chance, rows):
     return [(time, key, x, row) for row, (time, key, x, _) in enumerate(history(chance, rows))]
 
 
+@pytest.mark.sampled(12)
 @pytest.mark.usefixtures("memory")
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("groups", ["", "-g k"])
@@ -60,6 +61,7 @@ def test_a_log_that_is_rotated_at_random(run_here, job, groups, seed):
     assert_same_rows(found, run_here(f"{job} {groups}", table(HEADER, rows)).floats())
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.usefixtures("memory", "small_batches")
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("groups", ["", "-g k"])

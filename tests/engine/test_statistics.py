@@ -9,6 +9,8 @@ import pytest
 
 from tests.running import table
 
+pytestmark = pytest.mark.twins
+
 _ = None
 DAYS = table("t,x", [("2024-01-01", 3), ("2024-01-02", 9), ("2024-01-03", 9), ("2024-01-04", 1), ("2024-01-05", 2)])
 TIMES_OF_MAXIMA = ["", "2024-01-02", "2024-01-02", "2024-01-03", "2024-01-05"]

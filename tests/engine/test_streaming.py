@@ -15,6 +15,7 @@ from winstat_cli.kernels.steps import backlog
 from winstat_cli.reading.csv import blocks
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "job",
     [
@@ -56,7 +57,7 @@ def test_batches_and_spilling_change_nothing(winstat, monkeypatch, job, groups):
         ("--format table", [("x\n1\n2\n", "3\n"), ("40\n", "42\n")]),
     ],
 )
-def test_a_slow_pipe_gets_its_rows_while_it_is_open(backend, flags, steps):
+def test_a_slow_pipe_gets_its_rows_while_it_is_open(flags, steps):
     with start(f"rolling -w 2 sum {flags}", stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
         for sent, wanted in steps:
             process.stdin.write(sent.encode())

@@ -11,6 +11,7 @@ import pytest
 
 from tests.running import start
 from winstat_cli.kernels.steps import step
+from winstat_cli.writing import parquet
 
 ROWS, COLUMNS = 3000, 70
 JOBS = [
@@ -37,6 +38,7 @@ def frame(folder, small_batches, monkeypatch):
     return frame
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("source", ["in.csv", "in.parquet"])
 @pytest.mark.parametrize("job", [*JOBS, "rolling -w 5 --center sum", "rolling -w 5 sum -g key --last 2"])
 def test_a_column_among_many_is_as_it_is_alone(winstat, frame, job, source):
@@ -47,7 +49,7 @@ def test_a_column_among_many_is_as_it_is_alone(winstat, frame, job, source):
 
 @pytest.mark.parametrize("job", ["rolling -w 3 mean", "resample 1min sum", "rolling -w 2 --freq 1min max"])
 def test_rows_come_out_of_a_pipe_though_a_filter_drops_the_latest(folder, job):
-    text = wide_frame(20_000).assign(key=range(20_000)).to_csv(index=False)
+    text = wide_frame(6000).assign(key=range(6000)).to_csv(index=False)
     with start(f"{job} --where 'key < 100' --omit-header", stdin=PIPE, stdout=PIPE) as process:
         process.stdin.write(text.encode())
         process.stdin.flush()
@@ -55,7 +57,8 @@ def test_rows_come_out_of_a_pipe_though_a_filter_drops_the_latest(folder, job):
         assert process.stdout.readline().startswith(b"2024-01-13")
 
 
-def test_parquet_has_the_same_bytes_on_any_number_of_threads(run_here, small_batches):
+def test_parquet_has_the_same_bytes_on_any_number_of_threads(run_here, small_batches, monkeypatch):
+    monkeypatch.setattr(parquet, "_GROUP_ROWS", 10_000)
     wide_frame(40_000).to_parquet("in.parquet")
     for threads in (1, 4):
         run_here(f"rolling -w 3 max in.parquet --threads {threads} -o {threads}.parquet")

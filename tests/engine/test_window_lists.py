@@ -12,6 +12,8 @@ from tests.running import table
 from winstat_cli import kernels
 from winstat_cli.kernels.steps import step
 
+pytestmark = pytest.mark.twins
+
 _ = None
 DOUBLING = "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,4\n2024-01-07,8\n"
 
@@ -37,6 +39,7 @@ def test_names(run_here, line, names):
     assert run_here(line, "a,b\n1,2\n3,7\n").names == names.split()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("groups", ["", "-g k"])
 @pytest.mark.parametrize(
     ("job", "flag", "sizes"),

@@ -9,6 +9,8 @@ import pytest
 
 from tests.running import start
 
+pytestmark = pytest.mark.twins
+
 LOG = """t,k,path,x,y
 2024-01-01 09:00:00,a,/api,1,10
 2024-01-01 09:00:00,b,/home,2,20
@@ -200,3 +202,9 @@ def test_hours_across_a_change_of_offset_get_a_note(run_here):
     data = "t,x\n2024-03-30T09:00+01:00,1\n2024-04-01T09:00+02:00,1\n"
     assert "--tz" in run_here("calc t.dt.hour", data).err
     assert run_here("calc t.dt.hour --tz Europe/Berlin", data)["value"] == [9, 9]
+
+
+def test_an_alert_needs_backticks_as_any_formula_does(run_here):
+    rows = "Adj Close\n1\n5\n"
+    assert "backticks" in run_here("expanding sum --alert 'Adj Close_sum>3'", rows, status=2).err
+    assert run_here("expanding sum --alert '`Adj Close_sum`>3'", rows, status=3)["Adj Close_sum"] == [6]

@@ -208,6 +208,7 @@ def fuzzed(pick, depth):
     return f"({fuzzed(pick, depth - 1)}){call}" if call[0] == "." else call
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(4))
 def test_any_text_gives_results_or_a_usage_error(seed):
     pick, computed = random.Random(seed), 0

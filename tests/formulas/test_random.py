@@ -59,6 +59,7 @@ def frame_of(pick):
     return frame.set_index("t", drop=False).rename_axis(None)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("backend")
 @pytest.mark.parametrize("seed", range(120))
 def test_like_pandas(seed):
@@ -100,6 +101,7 @@ def assert_same(found, wanted, line):
     assert_close([row[2:] for row in found], [row[2:] for row in wanted], 1e-9, 1e-9, line)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(40))
 def test_any_batches(winstat, monkeypatch, seed):
     pick = random.Random(seed)
@@ -117,6 +119,7 @@ def test_any_batches(winstat, monkeypatch, seed):
     assert_same(winstat(line).floats(), wanted, line)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(40))
 def test_resumed(winstat, seed):
     pick = random.Random(seed)
@@ -128,6 +131,7 @@ def test_resumed(winstat, seed):
     assert_same(found, winstat(f"{line} in.csv").floats(), line)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.usefixtures("cluster_here")
 @pytest.mark.parametrize("seed", range(40))
 def test_partitions(winstat, seed):

@@ -51,6 +51,7 @@ def assert_within_bounds(name, found, windows, relative=1e-12):
 MOMENTS = ["sum", "mean", "var", "std", "skew", "kurt"]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("window", "rows", "relative"), [(5, 100, 1e-12), (100, 700, 1e-12), (1000, 7000, 1e-10)])
 @pytest.mark.parametrize("grouped", [False, True])
@@ -73,6 +74,7 @@ def test_an_outlier_at_the_pivot(place):
         assert_within_bounds(name, found[name][picked], [x[i - 999 : i + 1] for i in picked], 1e-10)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", KINDS)
 def test_expanding_moments(kind):
     x, picked = hard_series(kind, 9000), np.array([0, 1, 2, 3, 50, 4096, 8999])
@@ -91,6 +93,7 @@ def test_rolling_pairs_and_zscores(kind):
     assert not (np.abs(found["corr"]) > 1).any()
 
 
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("alpha", [0.7, 0.05, 0.001])
 @pytest.mark.parametrize("adjust", [True, False])

@@ -53,6 +53,7 @@ kinds = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.sampled(6)
 @kinds
 @pytest.mark.parametrize(("window", "rows"), [(1, 60), (2, 60), (5, 60), (300, 40_000), (5000, 12_000), (90, 60)])
 def test_row_windows(kind, window, rows):
@@ -63,6 +64,7 @@ def test_row_windows(kind, window, rows):
             check(found, x, times, row, max(row + low, 0), min(row + low + window, rows), 1)
 
 
+@pytest.mark.sampled(2)
 @kinds
 def test_expanding(kind):
     x, times = series(kind, 9000)
@@ -71,6 +73,7 @@ def test_expanding(kind):
         check(found, x, times, row, 0, row + 1, 2)
 
 
+@pytest.mark.sampled(3)
 @kinds
 @pytest.mark.parametrize("rows", [30, 3000])
 def test_bounds_in_any_order(kind, rows):

@@ -79,6 +79,7 @@ def earlier_rows(keys):
     return [np.flatnonzero(keys[: row + 1] == keys[row]) for row in range(ROWS)]
 
 
+@pytest.mark.sampled(4)
 @sweep
 @pytest.mark.parametrize("window", [5, "6s"])
 def test_rolling(seed, window):
@@ -88,6 +89,7 @@ def test_rolling(seed, window):
     check("rolling", {"window": window, "min_periods": 1}, wanted, x, y, keys)
 
 
+@pytest.mark.sampled(3)
 @sweep
 def test_expanding(seed):
     x, y, keys = huge_series(seed)
@@ -100,6 +102,7 @@ def test_expanding(seed):
     check("expanding", {}, wanted, x, y, keys)
 
 
+@pytest.mark.sampled(8)
 @sweep
 @pytest.mark.parametrize("options", [{}, {"adjust": False}, {"zero_mean": True}, {"bias": True}])
 def test_ewm(seed, options):
@@ -182,6 +185,7 @@ def test_an_ewm_mean_of_the_largest_floats():
         assert_close(found["mean"], exact.ewm("mean", x, alpha=0.3))
 
 
+@pytest.mark.sampled(4)
 @sweep
 @pytest.mark.parametrize(("command", "options"), [("rolling", {"window": 5, "min_periods": 1}), ("expanding", {})])
 def test_trends_and_deviations(seed, command, options):

@@ -127,6 +127,7 @@ def stream(pipeline, batch, size):
     return [each[np.arange(each.rows)] for each in pipeline.run(pieces)]
 
 
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize("seed", range(90))
 def test_rolling(seed):
     case = Case(seed)
@@ -153,6 +154,7 @@ def test_rolling(seed):
     case.check_splits("rolling", NAMES, options | shape, found)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(20))
 def test_skipping_gaps(seed):
     case = Case(seed)
@@ -169,6 +171,7 @@ def test_skipping_gaps(seed):
     case.check_splits("rolling", names, options, found)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(20))
 def test_weights(seed):
     case = Case(seed)
@@ -190,6 +193,7 @@ def test_weights(seed):
     case.check_splits("rolling", names, options, found)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("seed", range(20))
 def test_expanding(seed):
     case = Case(seed)
@@ -210,6 +214,7 @@ def test_expanding(seed):
     case.check_splits("expanding", names, options, found)
 
 
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("seed", range(50))
 def test_ewm(seed):
     case = Case(seed)
@@ -242,6 +247,7 @@ def test_ewm(seed):
     case.check_splits("ewm", [name for name in names if name != "zscore"], options, found)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(50))
 def test_changes(seed):
     case = Case(seed)
@@ -283,6 +289,7 @@ def test_bounds_in_any_order(rows):
             assert_close(found[name][row], wanted)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("interpolation", ["linear", "lower", "higher", "midpoint", "nearest"])
 @pytest.mark.parametrize("window", [4, 300, 20_000])
 def test_quantiles_over_many_blocks(window, interpolation):

@@ -33,6 +33,7 @@ def assert_within_bounds(found, row, values, weights):
     assert_close(found["var"][row], exact.weighted("var", xs, xs, ws))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("shape", WEIGHTS)
 def test_bounds(kind, shape):

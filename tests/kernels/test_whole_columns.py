@@ -30,6 +30,7 @@ def over_whole_groups(statistics, batch, least, size):
     return Batch.drain(stream(pipeline, batch, size)).numbers
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(20))
 def test_every_statistic(seed):
     case = Case(seed)

@@ -1,6 +1,5 @@
 """The compiled fast paths of the reader give what Python gives, or decline."""
 
-import platform
 import random
 from datetime import UTC, datetime, timedelta, timezone
 
@@ -12,7 +11,6 @@ from winstat_cli.backend import compiled
 from winstat_cli.dtypes import NO_TIME
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.model import Clock
-from winstat_cli.reading.values.numbers import read_short_decimals
 from winstat_cli.reading.values.times import read_iso, read_spelt
 
 EPOCH = datetime(1970, 1, 1)
@@ -21,27 +19,6 @@ EPOCH = datetime(1970, 1, 1)
 @pytest.fixture(autouse=True)
 def native(monkeypatch):
     monkeypatch.setenv("WINSTAT_BACKEND", "native")
-
-
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors leave this to Arrow")
-@pytest.mark.parametrize("mark", ".,")
-def test_short_decimals_round_correctly(mark):
-    chance, cells = random.Random(0), ["1", "", "-0", ".5", "5."]
-    for _ in range(50_000):
-        digits = "".join(chance.choices("0123456789", k=chance.randint(1, 15)))
-        cut = chance.randint(0, len(digits))
-        cells.append(chance.choice(["", "-"]) + chance.choice([digits, f"{digits[:cut]}.{digits[cut:]}"]))
-    found = read_short_decimals(arrow.from_texts([cell.replace(".", mark) for cell in cells]), mark).to_pylist()
-    assert list(map(repr, found)) == [repr(float(cell) if cell else None) for cell in cells]
-
-
-@pytest.mark.parametrize(
-    "cell",
-    ["-", ".", "-.", "1.2.3", "1e5", " 1", "1 ", "+1", "--1", "1-", "1,5", "NA", "1" * 16, "1" * 40, "½", "1:", "/"],
-)
-def test_other_cells_are_left_to_arrow(cell):
-    assert read_short_decimals(arrow.from_texts([cell]), ".") is None
-    assert read_short_decimals(arrow.from_texts(["1.5"] * 9 + [cell, "2"]), ".") is None
 
 
 def test_iso_times():

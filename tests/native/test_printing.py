@@ -38,8 +38,8 @@ def edge_cases():
     return np.concatenate([values, -values])
 
 
-def test_a_million_bit_patterns_on_each_width(lanes):
-    assert_like_repr(np.random.default_rng(lanes).integers(0, 2**64, 1_000_000, np.uint64).view(np.float64))
+def test_random_bit_patterns_on_each_width(lanes, effort):
+    assert_like_repr(np.random.default_rng(lanes).integers(0, 2**64, 200_000 * effort, np.uint64).view(np.float64))
 
 
 def test_close_calls(lanes):

@@ -8,7 +8,6 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli import arrow
 from winstat_cli.messages import Messages
 from winstat_cli.reading import columnar, parquet, parquet_dictionaries, row_sizes
 from winstat_cli.reading.csv import blocks, parsing
@@ -105,7 +104,7 @@ def watch_decoding(monkeypatch):
                 decoded.append(batch.num_rows)
                 yield batch
 
-    monkeypatch.setattr(arrow, "parquet_reader", Watched)
+    monkeypatch.setattr(pq, "ParquetReader", Watched)
     return decoded
 
 
@@ -133,6 +132,5 @@ def test_long_labels_in_many_small_files_are_decoded_a_few_at_a_time(folder, mon
         pq.write_table(pa.table({"k": labels, "x": np.arange(100.0)}), f"{number:02}.parquet", write_statistics=False)
     batches = Dataset(["*.parquet"], ReadOptions(), Messages()).batches(Selection(("x",), ("k",)), 1)
     assert sum(batch.rows for batch in batches) == 3000
-    # Files that are no larger than the first are spliced, and others are decoded one by one.
-    assert max(decoded) == 100 if first == "a" else 100 < max(decoded) <= 200
+    assert max(decoded) == 100
     assert sum(decoded) < 4000

@@ -147,7 +147,7 @@ def test_page_checksums(run_here):
     assert "f: cannot read it" in error and "checksum" in error
 
 
-@pytest.mark.parametrize("pack", PACKERS)
+@pytest.mark.parametrize("pack", [gzip.compress, lzma.compress])
 @pytest.mark.parametrize("zeros", [1, 512, 600_000])
 def test_zeros_may_pad_the_last_member(run_here, pack, zeros):
     assert run_here("expanding sum", pack(b"x\n1\n") + pack(b"") + pack(b"2\n") + bytes(zeros))["x_sum"] == [1, 3]
@@ -165,10 +165,13 @@ def test_damaged_members(run_here, pack):
         assert "in.csv: cannot read it" in run_here("expanding sum", first + rest, status=1).err
 
 
-def test_zeros_between_members(run_here):
+def test_xz_allows_zeros_between_members(run_here):
     assert run_here("expanding sum", lzma.compress(b"x\n1\n") + bytes(8) + lzma.compress(b"2\n"))["x_sum"] == [1, 3]
-    holed = gzip.compress(b"x\n1\n") + bytes(8) + gzip.compress(b"2\n")
-    assert "zeros interrupt" in run_here("expanding sum", holed, status=1).err
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, zstd.compress])
+def test_elsewhere_zeros_between_members_are_a_hole(run_here, pack):
+    assert "cannot read it" in run_here("expanding sum", pack(b"x\n1\n") + bytes(8) + pack(b"2\n"), status=1).err
 
 
 def test_zstd_with_a_long_window(run_here):

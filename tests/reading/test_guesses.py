@@ -164,8 +164,8 @@ def random_input(chance):
 
 
 @pytest.mark.parametrize("output", ["o.csv", "o.tsv", "o.csv.gz", "o.jsonl", "o.parquet", "o.arrow", "o/"])
-def test_winstat_reads_back_what_it_writes(winstat, output):
-    for seed in range(40):
+def test_winstat_reads_back_what_it_writes(winstat, effort, output):
+    for seed in range(10 * effort):
         chance = random.Random(seed)
         data, decimal, numbers, labels = random_input(chance)
         keeps, window = chance.choice(["", "-k x"]), chance.choice(["", "--center", "--forward"])

@@ -115,16 +115,37 @@ def test_the_advice_works(run_here, name):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
-def test_each_encoding_that_is_named_works_and_one_is_right(run_here, encoding):
-    error = run_here(ROLLING, CLEAN.replace("date", ENCODINGS[encoding]).encode(encoding), status=1).err
-    results = [run_here(f"{ROLLING} --encoding {name} in.csv") for name in re.findall(r'(\S+) \("', error)]
-    assert all(result["x_sum"] == SUMS for result in results)
-    assert ENCODINGS[encoding] in [result.names[0] for result in results]
+def test_another_encoding_is_asked_for(run_here, encoding):
+    assert "--encoding" in run_here(ROLLING, CLEAN.replace("date", ENCODINGS[encoding]).encode(encoding), status=1).err
+    result = run_here(f"{ROLLING} --encoding {encoding} in.csv")
+    assert result["x_sum"] == SUMS and result.names[0] == ENCODINGS[encoding]
 
 
-def test_a_wrong_encoding_names_the_right_one(run_here):
+def test_a_wrong_encoding_is_named_with_its_line(run_here):
     error = run_here(f"{ROLLING} --encoding ascii", CLEAN.replace("date", "année").encode(), status=1).err
-    assert 'utf-8 ("année")' in error
+    assert "line 1: the text is not valid ascii" in error and "--encoding" in error
+
+
+@pytest.mark.parametrize("label", ["€", "Île"])
+def test_valid_utf8_is_never_taken_for_another_encoding(run_here, label):
+    """charset_normalizer alone takes these for Windows-1252."""
+    assert run_here("expanding sum", f"t;v;k\n2024-01-01;0,5;{label}\n").texts("k") == [label]
+
+
+@pytest.mark.parametrize("labels", [("été", "hiver"), ("Sí", "No")])
+def test_windows_1252_with_many_accents(run_here, labels):
+    """charset_normalizer alone refuses these."""
+    data = ("k,x\n" + "".join(f"{label},1\n" for label in labels) * 150).encode("cp1252")
+    assert run_here("expanding sum --last 2", data).texts("k") == list(labels)
+
+
+def test_utf16_whose_sample_ends_inside_a_character(run_here):
+    data = ("kk,x\n" + "😀,1\n" * 110_000).encode("utf-16")
+    assert run_here("expanding sum --last 1", data)["x_sum"] == [110_000]
+
+
+def test_utf8_with_one_damaged_byte_is_not_garbled(run_here):
+    assert "--encoding" in run_here("expanding sum", "k,x\nZürich,1\n".encode() + b"caf\xe9,2\n", status=1).err
 
 
 def test_files_that_disagree(run_here):

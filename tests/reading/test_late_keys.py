@@ -22,6 +22,7 @@ def log(*late, before=SAMPLE_ROWS + 9, **always):
 ERRORS = ({"err": None}, {"err": "boom"}, {"err": "bang"}, {"err": "boom"})
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("small_batches")
 @pytest.mark.parametrize("always", [{}, {"err": None}])
 @pytest.mark.parametrize(

@@ -137,6 +137,7 @@ def test_faults_are_named(winstat, data, cause):
     assert cause in winstat("expanding sum", data, status=1).err
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("small_batches")
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 @pytest.mark.parametrize(

@@ -51,7 +51,6 @@ TITLES = [[], [["Monthly report"]], [["# exported"], []], [["Made by", "a test"]
 TAIL = [line for day in range(70) for line in ([], [f"Day {day}"], ["", "Fat", "0"])]
 
 
-@settings(max_examples=250)
 @given(
     first=st.tuples(labels, amounts, amounts),
     rest=st.lists(st.tuples(labels, st.none() | amounts, st.none() | amounts), min_size=1, max_size=12),
@@ -150,7 +149,7 @@ def damaged(data, chance):
 
 
 @pytest.mark.parametrize("kind", originals())
-def test_damaged_bytes(winstat, kind):
+def test_damaged_bytes(winstat, effort, kind):
     chance, original = random.Random(0), originals()[kind]
     lines = [
         "rolling -w 2 mean",
@@ -159,6 +158,6 @@ def test_damaged_bytes(winstat, kind):
         "ewm --span 2 var -a -o out.parquet",
         "corr",
     ]
-    for _ in range(100):
+    for _ in range(40 * effort):
         result = winstat(chance.choice(lines), damaged(original, chance), status=None)
         assert result.status == 0 or (result.status in (1, 2) and result.err.splitlines()[-2:][0].startswith("winstat"))

@@ -219,6 +219,7 @@ def as_json_lines(rows):
     return "".join(json.dumps(row) + "\n" for row in rows)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("flaw", OBJECT_FLAWS)
 @pytest.mark.parametrize(("ending", "encode"), [("parquet", as_parquet), ("jsonl", as_json_lines)])
 def test_typed_files(compare, ending, encode, flaw):

@@ -1,4 +1,4 @@
-"""What threads read ahead comes in order, and the checks on it still hold."""
+"""Blocks and batches come in order, and a file that changes between them is noticed."""
 
 import io
 import os
@@ -19,22 +19,20 @@ from winstat_cli.spec.reading import ReadOptions
 LINES = b"".join(b"%d,%d\n" % (row, row % 7) for row in range(20_000))
 
 
-@pytest.mark.parametrize("threads", [1, 8])
 @pytest.mark.parametrize("data", [LINES, LINES[:-1], b"x" * 30_000, b"x"], ids=["lines", "unended", "one line", "tiny"])
-def test_blocks_add_up_to_the_file(folder, data, threads):
+def test_blocks_add_up_to_the_file(folder, data):
     (folder / "in.csv").write_bytes(data)
     stream = open_stream("in.csv")
     stream.peek(2500)
-    blocks, ended = zip(*((block, stream.ended) for block in stream.blocks(1000, threads)), strict=True)
+    blocks, ended = zip(*((block, stream.ended) for block in stream.blocks(1000)), strict=True)
     assert b"".join(blocks) == data
     assert ended[-1] and not any(ended[:-1])
 
 
-@pytest.mark.parametrize("threads", [1, 8])
 @pytest.mark.parametrize("change", ["cut", "edited", "edited and grown", "grown"])
-def test_a_file_that_changes_between_blocks(folder, change, threads):
+def test_a_file_that_changes_between_blocks(folder, change):
     (folder / "in.csv").write_bytes(LINES)
-    blocks = open_stream("in.csv").blocks(10_000, threads)
+    blocks = open_stream("in.csv").blocks(10_000)
     first = b"".join(next(blocks) for _ in range(3))
     with open("in.csv", "r+b") as file:
         if change == "cut":

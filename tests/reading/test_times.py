@@ -7,6 +7,8 @@ import pytest
 
 from tests.running import table
 
+pytestmark = pytest.mark.twins
+
 DAY, MONTH, MOMENT = date(2025, 3, 23), date(2000, 1, 1), datetime(2025, 3, 23, 18, 0)
 INSTANT = MOMENT.replace(tzinfo=UTC)
 

@@ -248,7 +248,7 @@ def test_percentages_are_read_as_stored(run_here, make):
         assert "12% is 0.12" in result.err and not run_here("rolling -w 1 max --sheet 2", data).err
 
 
-@pytest.mark.parametrize("make", [xlsx, ods])
+@pytest.mark.parametrize("make", [xlsx, xls, ods])
 def test_an_error_cell_is_a_bad_value_in_the_sheets_own_row(run_here, make):
     rows = [[], ["key", "x"], ["a\nb\nc", 1], ["d", Error("#N/A")], ["e", 2], ["f", 4], ["g", Error("#DIV/0!")]]
     data = make(Data=[[None, *row] for row in rows])
@@ -268,7 +268,7 @@ def test_an_error_in_ods_hides_behind_no_date_or_comment(run_here, old, new):
     assert 'row 3, column "x": cannot read "#REF!"' in run_here("expanding sum", data, status=1).err
 
 
-@pytest.mark.parametrize(("make", "cell"), [(xls, Error("#DIV/0!")), (xls, Formula("=1+1")), (ods, Formula("=1+1"))])
+@pytest.mark.parametrize(("make", "cell"), [(xls, Formula("=1+1")), (ods, Formula("=1+1"))])
 def test_cells_with_no_value_are_missing_and_not_zero(run_here, make, cell):
     data = make(Data=[["x", "y"], [1, 1], [cell, 2], [cell, cell], [0, 3]])
     result = run_here("rolling -w 1 max", data)

@@ -61,7 +61,8 @@ DATA = "id,a,b\np,1,2\nq,3,7\nr,5,6\n"
 
 @pytest.mark.parametrize("command", FLAGS | ADDED)
 def test_no_flag_is_lost_or_offered_unlisted(command):
-    options = [each for each in make_program().commands[command].params if each.param_type_name == "option"]
+    parameters = make_program(command).commands[command].params
+    options = [each for each in parameters if each.param_type_name == "option" and not each.is_eager]
     offered = {name + ("" if each.is_flag else "=") for each in options for name in (*each.opts, *each.secondary_opts)}
     assert offered == {*FLAGS.get(command, "").split(), *ADDED[command].split()}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.engine.histories import assert_same_rows, by_key
-from winstat_cli.engine.state.file import VERSION, read_state
+from winstat_cli.engine.state.file import VERSION, read_state, write_state
 
 STATES = Path(__file__).parent / "states"
 SAVED_ROWS = 40
@@ -30,6 +30,7 @@ def line_of(job):
     return job if "stamps.csv" in job else f"{job} history.csv"
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("given", ["all", "new"])
 @pytest.mark.parametrize(("state", "job"), [each for version in range(1, VERSION + 1) for each in samples(version)])
 def test_a_saved_state_goes_on(winstat, state, job, given):
@@ -52,7 +53,7 @@ def test_the_same_version_means_the_same_format(run_here, state, job):
     write_inputs(slice(SAVED_ROWS))
     run_here(f"{line_of(job)} --state s")
     (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
-    assert facts == saved_facts and arrays.keys() == saved_arrays.keys()
+    assert facts == saved_facts | {"added_pairs": True} and arrays.keys() == saved_arrays.keys()
     for name, saved in saved_arrays.items():
         assert arrays[name].dtype == saved.dtype and arrays[name] == pytest.approx(saved, abs=1e-9, nan_ok=True), name
 
@@ -82,3 +83,12 @@ def test_a_state_with_no_recent_rows_goes_on_from_an_overlap(run_here, state, jo
     found = run_here(f"{line_of(job)} --state s --state-input overlap")
     assert "left out as no later than the last saved one" in found.err
     assert_same_rows(found.floats(), wanted)
+
+
+def test_a_state_with_an_alert_that_lacked_its_backticks_goes_on(run_here):
+    line = "expanding sum --state s --alert '`a b`.diff() > 5' --alert '`a b_sum`>20'"
+    run_here(line, "a b\n1\n2\n")
+    facts, arrays = read_state("s")
+    facts["options"]["alert"][1] = "a b_sum>20"
+    write_state("s", facts, arrays)
+    assert run_here(line, "a b\n1\n2\n9\n", status=3)["a b_sum"] == [12]

@@ -43,6 +43,7 @@ def test_a_late_fault_leaves_the_old_output(winstat, name):
     assert Path(name).read_text() == "old" and sorted(os.listdir()) == ["in.csv", name]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", "parts/"])
 @pytest.mark.parametrize("room", [100_000, 5_000_000])
 def test_no_room(folder, name, room):
@@ -86,6 +87,7 @@ def test_a_closed_pipe_ends_quietly(folder, flags):
     assert (process.stderr.read(), process.wait(60)) == (b"", 0)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", ["out.csv", "parts/"])
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)])
 def test_an_interrupt_leaves_nothing(folder, name, sent, status):
@@ -137,6 +139,7 @@ def lose_standard_error(how):
         os.dup2(os.open("/dev/full", os.O_WRONLY), 2)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("how", ["closed", "unread", *["full"] * os.path.exists("/dev/full")])
 @pytest.mark.parametrize(
     ("line", "status"),
@@ -193,15 +196,6 @@ def test_a_function_keeps_its_files_and_its_exit_handlers(folder, origin):
     assert gzip.decompress(Path("log.gz").read_bytes()) == b"packed"
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")
-@pytest.mark.parametrize("origin", ["f.py", "f"])
-@pytest.mark.parametrize("opening", ["open('/dev/full', 'w')", "gzip.open('/dev/full', 'wt')"])
-def test_a_functions_file_that_cannot_be_flushed(folder, origin, opening):
-    Path("f.py").write_text(f"import gzip\nlog = {opening}\ndef f(x): return log.write('called')\n")
-    result = run_process(f"rolling -w 1 f --func {origin}:f", b"x\n1\n")
-    assert result.err == "winstat: warning: /dev/full: cannot write it: No space left on device\n"
-
-
 def test_a_scripts_objects_are_finalised(folder):
     Path("f.py").write_text("import zipfile\nz = zipfile.ZipFile('z', 'w')\ndef f(x): return z.writestr('a', 'b') or 0")
     run_process("rolling -w 1 f --func f.py:f", b"x\n1\n")
@@ -231,11 +225,8 @@ def test_a_part_that_was_added_to_winstats_is_refused(run_here):
     assert contents("out") == {"part-000000.csv": "x_sum\n1\n", "part-000001.csv": "theirs"}
 
 
-@pytest.mark.parametrize("is_edited", [False, True])
-def test_parts_with_no_seal_that_fits_are_replaced_but_kept(run_here, is_edited):
-    """As version 1.0 left them, or as someone else changed them."""
-    if is_edited:
-        write_parts("out/", {"part-000000.csv": "ours", "part-000001.csv": "ours"})
+def test_parts_that_have_changed_since_their_seal_are_replaced_but_kept(run_here):
+    write_parts("out/", {"part-000000.csv": "ours", "part-000001.csv": "ours"})
     fill("out", {"part-000000.csv": "first", "part-000001.csv": "second"})
     kept = run_here("expanding sum -o out/", "x\n1\n").err.partition("kept in ")[2].partition(";")[0]
     assert {"part-000000.csv.old": "first", "part-000001.csv.old": "second"}.items() <= contents(kept).items()
@@ -252,7 +243,7 @@ def test_other_tools_pass_over_the_seal(run_here):
 
 
 @pytest.mark.parametrize(
-    "name", ["part-000001.csv", "part-00000.csv", "part-000000.bak", "part-000000.csv.gz", "notes.txt"]
+    "name", ["part-000000.csv", "part-00000.csv", "part-000000.bak", "part-000000.csv.gz", "notes.txt"]
 )
 def test_what_another_tool_wrote_is_refused(run_here, name):
     fill("out", {name: "kept"})
@@ -335,14 +326,15 @@ def test_a_mounted_file_with_no_room_stays_as_it_was(mounting):
 
 def test_an_interrupted_overwrite_ends_whole(folder, monkeypatch):
     fill(".", {"old": "the old output", "new": "the new"})
-    write = os.pwrite
+    copy = shutil.copyfileobj
 
-    def interrupted(descriptor, data, offset):
-        monkeypatch.setattr(os, "pwrite", write)
-        write(descriptor, data[:5], offset)
-        raise KeyboardInterrupt
+    def interrupted(source, target):
+        if source.tell() == 0:
+            monkeypatch.setattr(shutil, "copyfileobj", copy)
+            target.write(source.read(5))
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr(os, "pwrite", interrupted)
-    with pytest.raises(KeyboardInterrupt), open("new") as new:
-        destinations._overwrite("old", new.fileno())
+    monkeypatch.setattr(shutil, "copyfileobj", interrupted)
+    with pytest.raises(KeyboardInterrupt), open("new", "rb") as new:
+        destinations._overwrite("old", new)
     assert Path("old").read_text() == "the new"

@@ -11,6 +11,8 @@ import pytest
 
 from tests.running import table
 
+pytestmark = pytest.mark.twins
+
 DATA = "day,id,x\n2024-01-01,007,1.50\n2024-01-02,,2\n"
 HOSTILE = 'name,<b>|x\n"=SUM(A1)",1\n"<script>&*a*[l](u)|",2\n"\x1b[31m[bold]\nred",-3\n'
 
@@ -89,5 +91,5 @@ def test_messages_cannot_restyle_the_terminal(winstat):
 
 def test_a_thinned_chart_keeps_its_spike(run_here):
     rows = [(1000 if row == 31_234 else 0,) for row in range(60_000)]
-    assert "1,000" in run_here("rolling -w 1 max --plot", table("x", rows)).out
+    assert "1000┤" in run_here("rolling -w 1 max --plot", table("x", rows)).out
     assert "nothing to draw" in run_here("rolling -w 2 max --plot", "t,x\n2024-01-01,\n").out

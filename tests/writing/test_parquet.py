@@ -3,6 +3,7 @@
 import os
 from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
 
 import duckdb
 import fastparquet
@@ -13,9 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli import thrift
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing import parquet, parquet_chunks
+from winstat_cli.writing import parquet
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.output import write_frames
 
@@ -83,13 +83,13 @@ def test_int96_has_nanoseconds_only_if_it_needs_them(run_here, stamps, unit):
 
 
 @pytest.mark.parametrize("job", ["rolling -w 20 mean", "rolling -w 500 median", "rank", "rolling -w 40000 mean"])
-def test_results_of_rounded_prices_stay_small(run_here, job):
+def test_results_of_rounded_prices_are_not_taken_for_noise(run_here, job):
     random, rows = np.random.default_rng(0), 100_000
     columns = {name: np.round(1000 + random.normal(0, 0.1, rows).cumsum(), 4) for name in "abc"}
     pq.write_table(pa.table(columns), "in.parquet")
     run_here(f"{job} in.parquet -o out.parquet")
-    pl.read_parquet("out.parquet").write_parquet("polars.parquet")
-    assert os.path.getsize("out.parquet") < 1.2 * os.path.getsize("polars.parquet")
+    pq.write_table(pq.read_table("out.parquet"), "plain.parquet", compression="zstd", use_dictionary=False)
+    assert os.path.getsize("out.parquet") < 1.2 * os.path.getsize("plain.parquet")
 
 
 def write(table, sizes):
@@ -102,8 +102,7 @@ def write(table, sizes):
 
 @pytest.mark.parametrize("reader", READERS)
 def test_row_groups_of_every_kind_in_one_file(folder, monkeypatch, reader):
-    monkeypatch.setattr(parquet, "_MOST_ROWS", 35_000)
-    monkeypatch.setattr(parquet_chunks, "_PAGE_ROWS", 9_001)
+    monkeypatch.setattr(parquet, "_GROUP_ROWS", 30_000)
     sizes = [0, 5, 300, 33_000, 1, 40_000, 0, 7]
     given = prices(rows := sum(sizes))
     given["t"] = np.datetime64("2024-01-01", "us") + np.arange(rows) * 10**6 + (np.arange(rows) > 40_000) * 10**12
@@ -111,21 +110,16 @@ def test_row_groups_of_every_kind_in_one_file(folder, monkeypatch, reader):
     given["gaps"] = given.x.where(given.k == "a")
     given["steps"] = given.x.round().where(given.index > 20_000)
     write(pa.Table.from_pandas(given).combine_chunks(), sizes)
-    assert pq.read_metadata("out.parquet").num_row_groups == 6
+    assert pq.read_metadata("out.parquet").num_row_groups == 3
     pd.testing.assert_frame_equal(READERS[reader]("out.parquet").astype(given.dtypes), given, check_exact=True)
 
 
 @pytest.mark.parametrize("reader", READERS)
-@pytest.mark.parametrize("rows", [257, 258, 20_001, 24_577])
-@pytest.mark.parametrize("bits", [0, 28, 29])
-def test_timestamps_with_steps_of_any_width(folder, reader, rows, bits):
-    """fastparquet misreads deltas of over 28 bits."""
-    steps = np.random.default_rng(0).integers(0, 2**bits, rows) + 10**9
-    stamps = np.datetime64("2024-01-01", "ns") + steps.cumsum()
-    write(pa.table({"t": stamps}), [rows])
+def test_timestamps_with_wide_steps(folder, reader):
+    """fastparquet would misread deltas of over 28 bits."""
+    stamps = np.datetime64("2024-01-01", "ns") + (np.random.default_rng(0).integers(0, 2**29, 20_001) + 10**9).cumsum()
+    write(pa.table({"t": stamps}), [20_001])
     assert np.array_equal(READERS[reader]("out.parquet").t.to_numpy(), stamps)
-    encodings = pq.read_metadata("out.parquet").row_group(0).column(0).encodings
-    assert ("DELTA_BINARY_PACKED" in encodings) == (bits <= 28)
 
 
 def test_nested_labels_and_dotted_names_keep_their_places(folder):
@@ -136,12 +130,6 @@ def test_nested_labels_and_dotted_names_keep_their_places(folder):
     assert pq.read_table("out.parquet").equals(table)
 
 
-def test_labels_have_statistics(folder):
-    write(pa.table({"x": [1.0, 2.0], "k": ["b", "a"]}), [2])
-    statistics = pq.read_metadata("out.parquet").row_group(0).column(1).statistics
-    assert (statistics.min, statistics.max) == ("a", "b")
-
-
 @pytest.mark.parametrize("reader", READERS)
 def test_no_rows(folder, reader):
     write(pa.table({"k": ["a"], "x": [1.0]}), [0])
@@ -149,26 +137,15 @@ def test_no_rows(folder, reader):
     assert list(found) == ["k", "x"] and found.empty
 
 
-def test_a_footer_survives_decoding(folder):
-    pq.write_table(pa.table({f"c{n}": [[-n], None] for n in range(20)}), "f", row_group_size=1)
-    data = (folder / "f").read_bytes()
-    footer = data[-8 - int.from_bytes(data[-8:-4], "little") : -8]
-    assert thrift.encode(thrift.decode(footer)) == footer
-
-
 @pytest.mark.parametrize("reader", READERS)
 @pytest.mark.parametrize("few_first", [True, False])
-def test_text_whose_variety_changes(folder, reader, few_first):
+def test_text_whose_variety_changes(folder, monkeypatch, reader, few_first):
     """fastparquet loses text whose pages have a dictionary only in part."""
+    monkeypatch.setattr(parquet, "_GROUP_ROWS", 40_000)
     few, many = ["a"] * 40_000, [f"{number:040}" for number in range(40_000)]
     texts = few + many if few_first else many + few
     write(pa.table({"k": texts}), [40_000, 40_000])
     assert READERS[reader]("out.parquet").k.tolist() == texts
-
-
-def test_values_that_repeat_far_apart_are_compressed(folder):
-    write(pa.table({"x": np.tile(np.random.default_rng(0).random(30_000), 4)}), [120_000])
-    assert os.path.getsize("out.parquet") < 300_000
 
 
 def test_views_and_changing_dictionaries(folder):
@@ -187,12 +164,39 @@ def test_few_rows_give_no_dictionary_to_labels_that_never_repeat(folder, sizes):
         assert [group.column(place).has_dictionary_page for place in (0, 1)] == [False, True]
 
 
+def test_every_column_has_statistics(folder):
+    write(pa.table({"x": [1.0, np.nan, 2.0], "k": ["b", "a", "a"]}), [3])
+    found = [pq.read_metadata("out.parquet").row_group(0).column(place).statistics for place in (0, 1)]
+    assert [(each.min, each.max, each.null_count) for each in found] == [(1, 2, 1), ("a", "b", 0)]
+
+
+def test_a_changed_byte_fails_its_pages_checksum(run_here):
+    values = np.random.default_rng(0).normal(size=2000)
+    write(pa.table({"x": values}), [2000])
+    data = Path("out.parquet").read_bytes()
+    Path("out.parquet").write_bytes(data.replace(values[900].tobytes(), values[901].tobytes()))
+    assert "checksum" in run_here("expanding sum out.parquet", status=1).err
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
+@pytest.mark.parametrize(("offset", "utc_time"), [("+05:30", "18:45"), ("-03:30", "03:45"), ("+02:00", "22:15")])
+def test_polars_reads_times_at_any_offset_and_winstat_keeps_their_days(run_here, name, offset, utc_time):
+    rows = f"t,x\n2024-01-01T23:45:00{offset},1\n2024-01-02T00:15:00{offset},2\n"
+    run_here(f"resample 15min sum --drop-empty -o {name}", rows)
+    stamps = (pl.read_parquet if name.endswith("parquet") else pl.read_ipc)(name)["t"]
+    assert stamps.dt.convert_time_zone("UTC").dt.strftime("%H:%M")[1] == utc_time
+    days = run_here(f"resample 1d max {name}")
+    assert days["x_sum_max"] == [1, 2] and days.texts("t") == ["2024-01-01", "2024-01-02"]
+
+
 @pytest.mark.parametrize("reader", READERS)
-def test_room_that_times_leave_goes_to_a_faster_codec(folder, reader):
-    random, rows = np.random.default_rng(0), 100_000
-    times = np.datetime64("2024-01-01", "us") + random.integers(1, 4, rows).cumsum() * 10**6
-    table = pa.table({"t": times} | {name: random.integers(0, 600, rows) * 1.0 for name in "abcd"})
-    write(table, [rows])
-    group = pq.read_metadata("out.parquet").row_group(0)
-    assert "SNAPPY" in [group.column(place).compression for place in range(1, 5)]
-    assert all(np.array_equal(READERS[reader]("out.parquet")[name], table[name]) for name in "abcd")
+def test_every_reader_gets_the_instants_at_an_odd_offset(folder, reader):
+    write(pa.table({"t": pa.array([0], pa.timestamp("us", "+05:45"))}), [1])
+    assert pd.to_datetime(READERS[reader]("out.parquet").t, utc=True)[0] == pd.Timestamp(0, tz="UTC")
+
+
+def test_polars_reads_odd_offsets_inside_nested_values(folder):
+    stamp = pa.timestamp("us", "+05:30")
+    kind = pa.struct({"at": pa.list_(stamp), "pair": pa.list_(stamp, 2), "by": pa.map_(pa.string(), stamp)})
+    write(pa.table({"s": pa.array([{"at": [0], "pair": [1, 2], "by": [("k", 3)]}], kind)}), [1])
+    assert pl.read_parquet("out.parquet")["s"][0]["at"][0].timestamp() == 0

@@ -2,7 +2,6 @@
 // needed, and the GIL is released while a function runs. Callers allocate the outputs and check the lengths.
 #pragma once
 
-#define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
 #include <cstdint>
@@ -103,6 +102,15 @@ PyObject* entry(PyObject*, PyObject* const* objects, Py_ssize_t count) {
     return invoke(function, objects, count);
 }
 
+// No module has state of its own, so free-threaded Python need not turn the GIL back on for it.
+inline PyObject* create(PyModuleDef& definition) {
+    PyObject* module = PyModule_Create(&definition);
+#ifdef Py_GIL_DISABLED
+    if (module) PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED);
+#endif
+    return module;
+}
+
 }  // namespace binding
 
 // Parameters may be Index, double, bool, Span<T>, or a std::vector of those (a list). The result is void or Index.
@@ -119,5 +127,5 @@ PyMethodDef exported(const char* name) {
     PyMODINIT_FUNC PyInit_##name() {                                                 \
         static PyMethodDef methods[] = {__VA_ARGS__, {}};                            \
         static PyModuleDef module = {PyModuleDef_HEAD_INIT, #name, nullptr, 0, methods}; \
-        return PyModule_Create(&module);                                             \
+        return winstat::binding::create(module);                                     \
     }

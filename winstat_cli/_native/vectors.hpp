@@ -8,7 +8,8 @@
 #include <cstring>
 #include <limits>
 
-#if defined(__x86_64__) && !defined(__clang__)
+// On Windows, GCC does not align the stack for vectors of over 128 bits (its bug 54412).
+#if defined(__x86_64__) && !defined(__clang__) && !defined(_WIN32)
 #define WIDE_VECTORS
 #include <immintrin.h>
 // Makes the call on the widest vectors that the processor has, of at most `lanes` lanes.

@@ -1,25 +1,45 @@
-"""The Typer application, built from the table of flags. It serves completion and the options that have no command."""
+"""The Typer application. Its commands and their parameters come from the table of flags."""
 
 import inspect
-import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any, cast
 
 import typer
+from typer.core import TyperCommand
 
 from winstat_cli import __version__
 from winstat_cli.backend import backend_name
-from winstat_cli.cli.flags import HELP_OPTIONS, TOP_OPTIONS, Flag, arguments_of, flags_of
-from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS
+from winstat_cli.cli import help as help_texts
+from winstat_cli.cli.faults import explained
+from winstat_cli.cli.flags import ALL, COMMON, Flag, arguments_of, flags_of
+from winstat_cli.cli.jobs import make_job
+from winstat_cli.errors import UsageError
+from winstat_cli.messages import Messages
+from winstat_cli.spec.job import Job
 from winstat_cli.spec.statistics import statistics_of
 
-_LONGEST_BRIEF = 56
+# It runs a job, and returns the exit status.
+Runner = Callable[[Job, Messages], int]
+
 # Any level will do, and these are offered.
 _PERCENTILES = ("p50", "p90", "p95", "p99")
 
 
+class _Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Typer puts braces around a required argument, which would read as part of what to type."""
+        return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
+
+
+def _with_hyphens(name: str) -> str:
+    """Underscores work as well, as in pandas."""
+    return name.replace("_", "-")
+
+
 def _completer(choices: Sequence[str]) -> Callable[[str], list[str]]:
-    """Completes the last item of a comma list."""
+    """Return a function that completes the last item of a comma list."""
 
     def complete(incomplete: str) -> list[str]:
         done = incomplete[: max(incomplete.rfind(","), incomplete.rfind(":")) + 1]
@@ -32,61 +52,142 @@ def _parameter(name: str, kind: Any, declaration: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
 
 
-def _option(flag: Flag) -> inspect.Parameter:
-    completer = _completer([choice.partition(":")[0] for choice in flag.choices]) if flag.choices else None
-    # Only completion shows this. Typer would wrap a long one, and a shell would take each line for a choice.
-    brief = textwrap.shorten(flag.help.partition(". ")[0], _LONGEST_BRIEF, placeholder="...")
-    declaration = typer.Option(None, *flag.spellings.split(), help=brief, autocompletion=completer)
-    # Numbers stay text here, and the job refuses a bad one in its own words.
-    kind = str if flag.kind in (int, float) else flag.kind
-    return _parameter(flag.field, kind | None, declaration)
+def _option(flag: Flag, panel: str, is_brief: bool) -> inspect.Parameter:
+    """Values come as lists of text, so that the job can note a repeated option and refuse a bad number itself."""
+    declaration = typer.Option(
+        None,
+        *flag.spellings.split(),
+        help=flag.summary if is_brief else flag.help,
+        metavar=flag.metavar or None,
+        rich_help_panel=panel,
+        autocompletion=_completer([choice.partition(":")[0] for choice in flag.choices]) if flag.choices else None,
+    )
+    return _parameter(flag.field, bool | None if flag.kind is bool else list[str] | None, declaration)
 
 
 def _argument(field: str, command: str) -> inspect.Parameter:
+    """The command's own text describes its arguments, since Typer's panel would show their Python types."""
     statistics = statistics_of(command)
     offered = [*statistics, *_PERCENTILES] if "quantile" in statistics else statistics
     completer = _completer(offered) if field == "stats" else None
-    return _parameter(field, str, typer.Argument(..., metavar=ARGUMENT_NAMES[field], autocompletion=completer))
+    name = help_texts.ARGUMENT_NAMES[field]
+    return _parameter(field, str, typer.Argument(..., metavar=name, hidden=True, autocompletion=completer))
 
 
-def _command(name: str) -> Callable[..., Any]:
-    def command(**values: Any) -> Any:
-        return values
+def _eager_switch(show: Callable[[typer.Context], object], *names: str, **settings: Any) -> Any:
+    """Declare a switch that prints something and ends the program, whatever else the line holds."""
 
-    parameters = [
-        *(_argument(field, name) for field in arguments_of(name)),
-        _parameter("paths", list[str] | None, typer.Argument(None, metavar="FILE")),
-        *(_option(flag) for _, flag in flags_of(name)),
+    def callback(context: typer.Context, is_given: bool) -> None:
+        if is_given and not context.resilient_parsing:
+            # rich exits with 1 if the reader has gone, which is no failure.
+            with suppress(BrokenPipeError, SystemExit):
+                show(context)
+            raise typer.Exit
+
+    return typer.Option(False, *names, callback=callback, is_eager=True, **settings)
+
+
+def _show_help(context: typer.Context) -> None:
+    # Typer prints through rich, and returns text only where TYPER_USE_RICH forbids that.
+    typer.echo(context.get_help(), nl=False)
+    help_texts.print_reference(context.command.name or "")
+
+
+def _show_brief_help(command: str, context: typer.Context) -> None:
+    """Print Typer's page for the command as if it had only its common options."""
+    options = [_option(flag, help_texts.BRIEF_PANEL, True) for panel, flag in flags_of(command) if panel == COMMON]
+    app = typer.Typer(add_completion=False)
+    _add_command(app, command, lambda **values: 0, [*_arguments(command), *options], is_brief=True)
+    typer.echo(typer.Context(typer.main.get_command(app), info_name=context.command_path).get_help(), nl=False)
+
+
+def _arguments(command: str) -> list[inspect.Parameter]:
+    files = _parameter("paths", list[str] | None, typer.Argument(None, metavar="[FILE]...", hidden=True))
+    return [*(_argument(field, command) for field in arguments_of(command)), files]
+
+
+def _parameters(command: str, is_for_completion: bool) -> list[inspect.Parameter]:
+    in_last_panel = partial(_eager_switch, rich_help_panel="Help")
+    return [
+        _parameter("context", typer.Context, inspect.Parameter.empty),
+        *_arguments(command),
+        *(_option(flag, panel, is_for_completion) for panel, flag in flags_of(command)),
+        _parameter("help", bool, in_last_panel(_show_help, "--help", help="Show this page.")),
+        _parameter("brief", bool, in_last_panel(partial(_show_brief_help, command), "-h", help="Show one screen.")),
     ]
+
+
+def _add_command(
+    app: typer.Typer, name: str, run: Callable[..., int], parameters: list[inspect.Parameter], is_brief: bool = False
+) -> None:
+    def command(**values: Any) -> int:
+        return run(**values)
+
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return command
+    intro = help_texts.COMMANDS[name]
+    app.command(
+        name,
+        help=help_texts.command_text(name, is_brief),
+        short_help=intro.summary,
+        options_metavar=f"{intro.needs} [OPTIONS]".lstrip(),
+        cls=_Command,
+        add_help_option=False,
+    )(command)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"winstat {__version__} ({backend_name()} back end)")
-        raise typer.Exit
+def _run_command(command: str, context: typer.Context, **values: Any) -> int:
+    arguments, runner = cast(tuple[Sequence[str], Runner], context.obj)
+    messages = Messages(values["quiet"] or context.find_root().params["quiet"])
+    notes = []
+    for _, flag in flags_of(command):
+        if flag.kind in (str, int, float) and (given := values[flag.field]):
+            values[flag.field] = given[-1]
+            if len(given) > 1:
+                advice = "; for several, write one comma list" if flag.takes_windows else ""
+                notes.append(f"{flag.names[0]} is given more than once, and the last counts: {given[-1]}{advice}")
+    job = make_job(command, values, arguments)
+    for note in notes:
+        messages.note(note)
+    return runner(job, messages)
+
+
+def _show_version(context: typer.Context) -> None:
+    typer.echo(f"winstat {__version__} ({backend_name()} back end)")
 
 
 def _top(
-    version: bool = typer.Option(
-        False, "--version", callback=_show_version, is_eager=True, help=TOP_OPTIONS["--version"]
-    ),
+    context: typer.Context,
+    version: bool = _eager_switch(_show_version, "--version", help="Show the version and the back end."),
+    help: bool = _eager_switch(_show_help, "--help", "-h", help="Show this page, or a command's after its name."),
+    # These two may come before the command as well.
+    quiet: bool = typer.Option(False, "--quiet", hidden=True),
+    debug: bool = typer.Option(False, "--debug", hidden=True),
 ) -> None:
-    return
+    if not context.invoked_subcommand:
+        _show_help(context)
+        raise typer.Exit(UsageError.exit_status)
 
 
-def make_program() -> Any:
-    # Underscores in an option's name give pandas' spelling.
-    settings = {"help_option_names": list(HELP_OPTIONS), "token_normalize_func": lambda token: token.replace("_", "-")}
-    app = typer.Typer(context_settings=settings, pretty_exceptions_enable=False)
-    app.callback()(_top)
-    for name, intro in COMMANDS.items():
-        app.command(name, help=intro.summary, context_settings=settings)(_command(name))
+@cache
+def make_program(called: str | None) -> Any:
+    """Only the command that is called gets its parameters. Shell completion names none, and needs all."""
+    app = typer.Typer(context_settings={"token_normalize_func": _with_hyphens}, add_help_option=False)
+    app.callback(help=help_texts.overview_text(), invoke_without_command=True)(_top)
+    for name in help_texts.COMMANDS:
+        parameters = _parameters(name, is_for_completion=called is None) if called in (name, None) else []
+        _add_command(app, name, partial(_run_command, name), parameters)
     return typer.main.get_command(app)
 
 
-def run_program(words: list[str]) -> int:
-    """Returns the exit status."""
-    return int(make_program().main(words, "winstat", standalone_mode=False) or 0)
+def run_app(arguments: Sequence[str], runner: Runner) -> int:
+    """Parse the command line, hand its job to the runner, and return the exit status."""
+    if arguments and arguments[0] == "help":
+        arguments = [*(word for word in arguments[1:2] if _with_hyphens(word) in ALL), "--help"]
+    # No option before the command takes a value, so the command is the first word that is no option.
+    word = next((word for word in arguments if not word.startswith("-")), "")
+    program = make_program(_with_hyphens(word) if arguments else None)
+    try:
+        return int(program.main(arguments, "winstat", standalone_mode=False, obj=(arguments, runner)) or 0)
+    except typer.TyperException as error:
+        raise explained(error, word) from error

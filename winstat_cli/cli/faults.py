@@ -1,6 +1,8 @@
-"""Says what is wrong with a command line, and how to mend it."""
+"""Says how to mend a command line that Typer has refused."""
 
 from difflib import get_close_matches
+
+import typer
 
 from winstat_cli.cli.flags import ALL, TOP_OPTIONS, arguments_of, commands_with, flags_of
 from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS
@@ -43,8 +45,8 @@ def _near_options(option: str, known: list[str]) -> list[str]:
     return [f"--{name}" for name in near]
 
 
-def option_fault(option: str, command: str | None) -> UsageError:
-    """For one that is unknown here, lacks its value, or has a value and takes none."""
+def _option_fault(option: str, command: str | None) -> UsageError:
+    """The option is unknown here, lacks its value, or has a value and takes none."""
     flags = {name: flag for _, flag in flags_of(command or "") for name in flag.names}
     known = [*(flags if command else TOP_OPTIONS), "--help"]
     if option not in known:
@@ -54,7 +56,7 @@ def option_fault(option: str, command: str | None) -> UsageError:
     return UsageError(f"{option} takes no value", f"Write {option} alone.")
 
 
-def unknown_command(word: str) -> UsageError:
+def _unknown_command(word: str) -> UsageError:
     if find_statistic(word):
         hint = f"{word} is a statistic, which follows a command: winstat rolling -w 20 {word} FILE"
     elif near := get_close_matches(word.lower(), COMMANDS, 1):
@@ -64,6 +66,18 @@ def unknown_command(word: str) -> UsageError:
     return UsageError(f"there is no command {quoted(word)}", hint)
 
 
-def lack_of_arguments(command: str) -> UsageError:
+def _lack_of_arguments(command: str) -> UsageError:
     needed = listed([ARGUMENT_NAMES[field] for field in arguments_of(command)])
     return UsageError(f"{command} needs {needed}", f"For example: {COMMANDS[command].examples[0]}")
+
+
+def explained(error: typer.TyperException, word: str) -> UsageError:
+    """`word` is the first on the line that is no option."""
+    command = word.replace("_", "-")
+    if option := getattr(error, "option_name", None):
+        # Typer reads what stands before the command in a context that has no parent.
+        is_before_command = (context := getattr(error, "ctx", None)) and not context.parent
+        return _option_fault(option, command if command in ALL and not is_before_command else None)
+    if isinstance(error, typer.BadParameter) and command in ALL:
+        return _lack_of_arguments(command)
+    return _unknown_command(word) if word and command not in ALL else UsageError(error.format_message())

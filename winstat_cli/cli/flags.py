@@ -1,4 +1,4 @@
-"""Every option, declared once, with the commands that take it. Panels appear in help in this order."""
+"""Every option, declared once, with the commands that take it. Help shows the panels in this order."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,13 +19,8 @@ BY_INPUT_ROW = (*SERIAL, "calc", "rank")
 MATRIX = ("corr", "cov")
 COMPUTING = (*BY_ROW, *MATRIX)
 ALL = (*COMPUTING, "inspect")
-HELP_OPTIONS = ("--help", "-h")
 # These go with no command.
-TOP_OPTIONS = {
-    "--version": "Show the version and the back end.",
-    "--install-completion": "Have your shell complete commands, options and statistics.",
-    "--show-completion": "Print the script that does so.",
-}
+TOP_OPTIONS = ("--version", "--install-completion", "--show-completion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +38,9 @@ class Flag:
         return self.spellings.replace("/", " ").split()
 
     @property
-    def negation(self) -> str:
-        """Of a pair of switches, the one that turns it off."""
-        return self.spellings.partition("/")[2]
+    def summary(self) -> str:
+        """The help's first sentence, which -h and shell completion show."""
+        return self.help.partition(". ")[0].removesuffix(".") + "."
 
     @property
     def takes_windows(self) -> bool:
@@ -75,14 +70,14 @@ PANELS: dict[str, list[Flag]] = {
             "--window -w",
             str,
             "SIZE",
-            "A number of rows (20), a duration (500ms, 30s, 5min, 2h, 7d, 2w, 1mo, 1q, 1y, 3B), or a list (20,50,7d).",
+            "Rows (20), a duration (7d) or a list (20,7d). Units: ms, s, min, h, d, w, mo, q, y, B (business days).",
             _ROLLING,
         ),
         Flag(
             "--halflife",
             str,
             "SIZE",
-            "Weights halve every so many rows (10) or so much time (4d). Give this or one of the next four.",
+            "The half-life in rows (10) or in time (4d). Give this or one of the next four.",
             _EWM,
         ),
         Flag("--span", str, "N", "alpha = 2 / (N + 1). All five take a list (12,26).", _EWM),
@@ -93,7 +88,7 @@ PANELS: dict[str, list[Flag]] = {
             "--periods",
             str,
             "SIZE",
-            "How far back to compare: rows (default 1; negative looks ahead), a duration (1y), or a list (1,5,21).",
+            "How far back: rows (5), time (1y) or a list (1,5). Default: 1. A negative count looks ahead.",
             _CHANGE,
         ),
         _switch("--diff", "The difference instead of the fraction.", _CHANGE),
@@ -101,29 +96,29 @@ PANELS: dict[str, list[Flag]] = {
         _choice(
             "--method",
             ("pearson", "spearman", "kendall"),
-            "Default: pearson. The others hold all rows in memory.",
+            "The coefficient, by default pearson. The others hold all rows in memory.",
             ("corr",),
         ),
         _choice("--ties --method", TIES, "The rank of equal values. Default: average.", ("rank",)),
         Flag("--columns -c", list[str], "A,B", "Columns to compute on. Default: all numeric ones.", _BUT_CALC),
-        Flag("--group-by -g", list[str], "A,B", "Compute separately for each key in these columns.", ALL),
+        Flag("--group-by -g", list[str], "A,B", "Compute apart for each key in these columns.", ALL),
         Flag(
             "--min-periods",
             str,
             "N",
-            "Valid values needed for a result, or a duration of history. Default: a row window's size, else 1.",
+            "Valid values needed for a result. Or a duration of history. Default: a row window's size, else 1.",
             _ROLLING,
         ),
         Flag(
             "--min-periods",
             str,
             "N",
-            "Valid values needed for a result (default 1), or a duration of history.",
+            "Valid values needed for a result. Or a duration of history. Default: 1.",
             ("expanding", "ewm"),
         ),
         Flag("--min-periods", int, "N", "Valid values that a bin needs for a result.", ("resample",)),
         _switch("--drop-empty", "Leave out bins that have no row.", ("resample",)),
-        Flag("--min-periods", int, "N", "Rows with both values that a pair needs for a result.", MATRIX),
+        Flag("--min-periods", int, "N", "Rows with both values that a pair needs.", MATRIX),
         Flag("--output -o", str, "PATH", "Write to this file, or to part files in DIR/.", COMPUTING),
     ],
     "Filters and formulas": [

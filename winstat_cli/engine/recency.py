@@ -35,7 +35,8 @@ _UNITS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1}
 def _ticks_at(instant: Instant, clock: Clock, calendar: Calendar) -> int:
     """The first tick from then on. Without --tz, whichever of the two has no zone is in the machine's."""
     if not calendar.zone and instant.has_zone != clock.aware:
-        seconds = min(max(instant.nanoseconds // SECOND, -(10**10)), 10**11)
+        # Windows knows its zone's offsets only from 1970 to 3000.
+        seconds = min(max(instant.nanoseconds // SECOND, 2 * 86_400), 3 * 10**10)
         if instant.has_zone:
             offset = time.localtime(seconds).tm_gmtoff
         else:

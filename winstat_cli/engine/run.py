@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib.util import find_spec
@@ -16,6 +16,7 @@ from winstat_cli.kernels.numeric.calendar import find_zone
 from winstat_cli.kernels.steps.pipeline import Pipeline
 from winstat_cli.memory import guarded
 from winstat_cli.messages import Messages
+from winstat_cli.reading.streams import close_input_files
 from winstat_cli.reading.table import EmptyInput
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
@@ -132,10 +133,16 @@ def _write_options(source: Source) -> WriteOptions:
     return replace(source.job.write, omit_header=True) if is_bare else source.job.write
 
 
+def _closing_inputs(frames: Iterable[Frame]) -> Iterator[Frame]:
+    yield from frames
+    close_input_files()
+
+
 def _write(frames: Iterable[Frame], source: Source) -> None:
     """--plot takes the place of the rows on standard output."""
     job = source.job
     if job.write.path or not job.plot:
+        frames = _closing_inputs(frames) if job.write.path else frames
         write_frames(frames, _write_options(source), source.output_format, job.threads, durable=bool(job.state))
     else:
         deque(frames, 0)

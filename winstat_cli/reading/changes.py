@@ -1,12 +1,10 @@
 """Tells a file that was cut or written over from one that has only grown, from its listing to its last byte."""
 
 import os
-import stat
 import time
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from io import BytesIO
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,16 +19,20 @@ def changed(name: str, how: str = "rewritten", when: str = "while being read") -
     return DataError(f"{name}: it was {how} {when}", "Run again, once nothing else is replacing or editing it.")
 
 
-def _excerpts(descriptor: int, size: int, gaps: int) -> int:
-    """A checksum of both ends of the first `size` bytes, and of places between them."""
-    return _checksum(partial(os.pread, descriptor), size, gaps)
+def _read_at(file: BinaryIO, start: int, length: int) -> bytes:
+    """The file's position stays as it was."""
+    position = file.tell()
+    file.seek(start)
+    data = file.read(length)
+    file.seek(position)
+    return data
 
 
-def _checksum(read: Callable[[int, int], bytes], size: int, gaps: int) -> int:
-    """`read` takes a length and an offset."""
+def _excerpts(file: BinaryIO, size: int, gaps: int) -> int:
+    """Return a checksum of both ends of the first `size` bytes, and of places between them."""
     length, total = min(size, _EXCERPT_BYTES), 0
     for start in (0, *range(size - length, 0, -max(size // gaps, length, 1))):
-        total = zlib.crc32(read(length, start), total)
+        total = zlib.crc32(_read_at(file, start, length), total)
     return total
 
 
@@ -47,15 +49,12 @@ class Listed:
     @classmethod
     def local(cls, path: str) -> "Listed | None":
         """None of a pipe, and of what cannot be opened, which is reported in its turn."""
+        if not os.path.isfile(path):
+            return None
         try:
-            if not stat.S_ISREG(os.stat(path).st_mode):
-                return None
-            descriptor = os.open(path, os.O_RDONLY)
-            try:
-                status = os.fstat(descriptor)
-                ends = _excerpts(descriptor, status.st_size, 1)
-            finally:
-                os.close(descriptor)
+            with open(path, "rb", buffering=0) as file:
+                status = os.fstat(file.fileno())
+                ends = _excerpts(file, status.st_size, 1)
         except OSError:
             return None
         return cls(status.st_size, status.st_mtime_ns, (status.st_dev, status.st_ino), ends)
@@ -67,20 +66,19 @@ class Listed:
     def read_unchanged(self, path: str) -> bytes | None:
         """All of a local file, unless it has changed in any way."""
         # A pipe may have taken its place.
-        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        try:
-            data, status = os.pread(descriptor, self.size, 0), os.fstat(descriptor)
-        finally:
-            os.close(descriptor)
-        ends = _checksum(lambda length, start: data[start : start + length], self.size, 1)
+        if not os.path.isfile(path):
+            return None
+        with open(path, "rb", buffering=0) as file:
+            data, status = file.read(self.size), os.fstat(file.fileno())
+        ends = _excerpts(BytesIO(data), self.size, 1)
         now = len(data), status.st_size, status.st_mtime_ns, (status.st_dev, status.st_ino), ends
         return data if now == (self.size, self.size, self.written_ns, self.identity, self.ends) else None
 
-    def check_local(self, name: str, descriptor: int) -> None:
-        status = _settled_status(descriptor, self.size, self.written_ns)
+    def check_local(self, name: str, file: BinaryIO) -> None:
+        status = _settled_status(file.fileno(), self.size, self.written_ns)
         is_same_file = (status.st_dev, status.st_ino) == self.identity
         is_edited = is_same_file and status.st_size == self.size > 0 and status.st_mtime_ns != self.written_ns
-        if status.st_size < self.size or is_edited or _excerpts(descriptor, self.size, 1) != self.ends:
+        if status.st_size < self.size or is_edited or _excerpts(file, self.size, 1) != self.ends:
             raise changed(name, "cut, rotated or rewritten", "after the run began")
 
     def check_remote(self, name: str, info: Any) -> None:
@@ -110,25 +108,23 @@ class FileWatch:
 
     def __init__(self, name: str, file: BinaryIO, status: os.stat_result) -> None:
         self._name, self._file, self._size, self._written = name, file, status.st_size, status.st_mtime_ns
-        self._excerpts = _excerpts(file.fileno(), self._size, 32)
+        self._excerpts = _excerpts(file, self._size, 32)
         # The offset, length and sum of each read.
         self._reads: list[tuple[int, int, tuple[int, bytes]]] = []
 
     def note_read(self, data: bytes, offset: int) -> None:
-        """On any thread."""
         self._reads.append((offset, len(data), _word_sum(data)))
 
     def check(self, is_last: bool, ended_early: bool = False) -> None:
         """At the end, a file that has grown is read again, since it may have been edited too."""
-        descriptor = self._file.fileno()
-        status = _settled_status(descriptor, self._size, self._written)
+        status = _settled_status(self._file.fileno(), self._size, self._written)
         if (status.st_size, status.st_mtime_ns) == (self._size, self._written):
             return
         if status.st_size < self._size:
             raise changed(self._name, "cut short")
-        if ended_early or status.st_size == self._size or _excerpts(descriptor, self._size, 32) != self._excerpts:
+        if ended_early or status.st_size == self._size or _excerpts(self._file, self._size, 32) != self._excerpts:
             raise changed(self._name)
-        if is_last and any(_word_sum(os.pread(descriptor, size, start)) != was for start, size, was in self._reads):
+        if is_last and any(_word_sum(_read_at(self._file, start, size)) != was for start, size, was in self._reads):
             raise changed(self._name)
 
 

@@ -1,6 +1,10 @@
-"""Expands globs and folders into files, puts them in order, and reads the keys of Hive folders."""
+"""Expands globs and folders into files, puts them in order, and reads the keys of Hive folders.
+
+All paths here have forward slashes, which Windows takes too.
+"""
 
 import os
+import posixpath
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -27,6 +31,14 @@ _MARKER = r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*
 _WILDCARD = re.compile(r"[*?\[]")
 # Gives the names in a folder, or none where it cannot be listed.
 Lister = Callable[[str], Iterable[str]]
+
+
+def _with_slashes(path: str) -> str:
+    return path.replace(os.sep, "/")
+
+
+def _real(path: str) -> str:
+    return _with_slashes(os.path.realpath(path))
 
 
 def name_order(path: str) -> tuple[str, str]:
@@ -73,7 +85,7 @@ def _data_files(argument: str, root: str, paths: list[str], messages: Messages) 
         rotated = min(filter(is_rotated, skipped), default=None)
         text = f"{argument}: skipped what does not look like data, such as {rotated or min(skipped)}"
         if rotated:
-            messages.warn(f"{text}; the glob '{os.path.join(argument, '*')}' takes rotated logs too")
+            messages.warn(f"{text}; the glob '{posixpath.join(argument, '*')}' takes rotated logs too")
         elif is_glob:
             messages.warn(f"{text}; a glob that spells its ending takes it")
         else:
@@ -93,7 +105,7 @@ def _without_shell_extras(arguments: Sequence[str], messages: Messages) -> list[
 
     @cache
     def is_expanded(folder: str) -> bool:
-        return all(os.path.join(folder, name) in given for name in _local_names(folder) if not name.startswith("."))
+        return all(posixpath.join(folder, name) in given for name in _local_names(folder) if not name.startswith("."))
 
     def is_extra(argument: str) -> bool:
         if is_remote(argument) or not os.path.lexists(argument):
@@ -126,7 +138,7 @@ def _managed_table(root: str, paths: Iterable[str], names_in: Lister) -> str | N
         names = set(names_in(folder))
         kinds = {"a Delta": "_delta_log" in names, "a Hudi": ".hoodie" in names}
         kinds["an Iceberg"] = "metadata" in names and any(
-            ".metadata.json" in name for name in names_in(os.path.join(folder, "metadata"))
+            ".metadata.json" in name for name in names_in(posixpath.join(folder, "metadata"))
         )
         if kind := next(filter(kinds.get, kinds), None):
             return f"{folder or '.'} is {kind} table, whose files also hold rows that were deleted or replaced"
@@ -137,10 +149,10 @@ def _local_table(root: str, paths: Sequence[str]) -> str | None:
     """The way to a table may hide it, as `.` and links do, so the real folders are looked at too."""
     if table := _managed_table(root, paths, _local_names):
         return table
-    real_root = os.path.realpath(root)
+    real_root = _real(root)
     inside, outside = list[str](), list[str]()
-    for folder in sorted(set(map(os.path.realpath, {root, *map(os.path.dirname, paths)}))):
-        (inside if (folder + "/").startswith(real_root + "/") else outside).append(os.path.join(folder, ""))
+    for folder in sorted(set(map(_real, {root, *map(os.path.dirname, paths)}))):
+        (inside if (folder + "/").startswith(real_root + "/") else outside).append(posixpath.join(folder, ""))
     starts = [(real_root, inside), *((folder, [folder]) for folder in outside)]
     return next(filter(None, (_managed_table(*start, _local_names) for start in starts)), None)
 
@@ -163,11 +175,11 @@ def _fail(error: OSError) -> None:
 def _walk(top: str, patterns: Sequence[str] = ()) -> Iterator[str]:
     """Follows links, but not one that leads back up."""
     for folder, subfolders, names in os.walk(top, onerror=_fail, followlinks=True):
-        here = os.path.join(os.path.realpath(folder), "")
+        here = posixpath.join(_real(folder), "")
         # Bookkeeping may be unreadable, or vanish meanwhile.
         subfolders[:] = [name for name in subfolders if not _is_bookkeeping(name, patterns)]
-        subfolders[:] = [name for name in subfolders if not here.startswith(os.path.realpath(f"{folder}/{name}") + "/")]
-        yield from (os.path.join(folder, name) for name in names)
+        subfolders[:] = [name for name in subfolders if not here.startswith(_real(f"{folder}/{name}") + "/")]
+        yield from (_with_slashes(os.path.join(folder, name)) for name in names)
 
 
 def _local(argument: str, messages: Messages) -> dict[str, Listed | None]:
@@ -179,7 +191,7 @@ def _local(argument: str, messages: Messages) -> dict[str, Listed | None]:
         import glob
 
         root = _fixed_part(argument)
-        matches = _without_bookkeeping(argument, root, glob.glob(argument, recursive=True))
+        matches = _without_bookkeeping(argument, root, map(_with_slashes, glob.glob(argument, recursive=True)))
         walks = (_walk(each, argument[len(root) :].split("/")) if os.path.isdir(each) else [each] for each in matches)
         found = list({file: None for files in walks for file in files})
     _refuse(_local_table(root, found))
@@ -243,8 +255,7 @@ def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: 
 
     def directness(path: str) -> int:
         return sum(
-            real == named
-            for real, named in zip(os.path.realpath(path).split("/")[::-1], path.split("/")[::-1], strict=False)
+            real == named for real, named in zip(_real(path).split("/")[::-1], path.split("/")[::-1], strict=False)
         )
 
     inodes = {path: facts.identity for path, facts in listed.items() if facts and facts.identity}
@@ -253,7 +264,7 @@ def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: 
     for path in paths:
         identity: object = path
         if counts[inodes.get(path, (0, 0))] != 1 and os.path.isfile(path):
-            status, real = os.stat(path), os.path.realpath(path)
+            status, real = os.stat(path), _real(path)
             # Tools that save space turn equal files of different partitions into hard links.
             identity = (status.st_dev, status.st_ino, _hive_keys(real)) if status.st_ino else real
         ways.setdefault(identity, []).append(path)
@@ -267,11 +278,11 @@ def find_files(arguments: Sequence[str], order: str | None, messages: Messages) 
     """With the order "time", they are in name order, for the dataset to sort."""
     if not arguments or list(arguments) == ["-"]:
         if os.isatty(0):
-            messages.note("reading from the terminal; end with Ctrl-D, or name a FILE")
+            messages.note("reading from the terminal; end with Ctrl-D (on Windows Ctrl-Z), or name a FILE")
         return [Location("-")]
     if "-" in arguments:
         raise UsageError("standard input cannot be one of several files")
-    is_alone, arguments = len(arguments) == 1, _without_shell_extras(arguments, messages)
+    is_alone, arguments = len(arguments) == 1, _without_shell_extras(list(map(_with_slashes, arguments)), messages)
     expanded = [(_remote if is_remote(each) else _local)(each, messages) for each in arguments]
     listed = {path: facts for files in expanded for path, facts in files.items()}
     paths = [path for files in expanded for path in sorted(files, key=name_order)]
@@ -280,7 +291,7 @@ def find_files(arguments: Sequence[str], order: str | None, messages: Messages) 
     # A shell may have expanded a glob, but the user may also have listed just the files that are live.
     named = [path for path in arguments if os.path.isfile(path)]
     for folder in dict.fromkeys(map(os.path.dirname, named)):
-        if table := _local_table(folder, [os.path.join(folder, "")]):
+        if table := _local_table(folder, [posixpath.join(folder, "")]):
             messages.warn(table, "managed table")
     paths = _once_each(paths, listed, messages)
     if order != "given" and (order or not any(is_pipe(path) for path in paths if not listed[path])):

@@ -146,7 +146,7 @@ class JsonLines(Typed):
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
         stream, rest = self._stream, b""
         most_lines = _MOST_CELLS_IN_A_PIECE // max(len(selection.columns), 16)
-        for block in () if stream.ended else stream.blocks(BLOCK_BYTES, threads):
+        for block in () if stream.ended else stream.blocks(BLOCK_BYTES):
             data = rest + block
             cut = data.rfind(b"\n") + 1
             if stream.ended and not self._options.hold_unfinished_line:

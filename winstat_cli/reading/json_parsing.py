@@ -10,27 +10,24 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.json
 
-from winstat_cli import arrow, backend
+from winstat_cli import arrow
 from winstat_cli.bad_rows import SKIP_HINT
-from winstat_cli.dtypes import Integers, Mask
+from winstat_cli.dtypes import Mask
 from winstat_cli.reading.fields import Path, field_of, schema_of
-from winstat_cli.reading.json_cutting import MemberCutter
 from winstat_cli.reading.json_members import Members
-from winstat_cli.reading.json_uniform import read_uniform
 from winstat_cli.reading.model import LineError, Selection
-from winstat_cli.reading.pieces import Loaded, Skipped, count_byte
+from winstat_cli.reading.pieces import Loaded, Skipped
 from winstat_cli.reading.values.numbers import with_huge_values
 
 Row = dict[str, Any]
-# Columns as JSON text, and the least key that the sample lacks.
-_AsWritten = tuple[dict[str, pa.Array], str | None]
 _DECODER = json.JSONDecoder()
 _LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
 
 
 def _object_on(line: bytes) -> Row | str:
-    """Or else what is wrong with the line."""
+    """Return the object, or else what is wrong with the line."""
     try:
         text = line.removeprefix(codecs.BOM_UTF8).decode().strip(" \t\r\n")
         # json.loads would take twice as long over a sample's lines.
@@ -43,7 +40,7 @@ def _object_on(line: bytes) -> Row | str:
 
 
 def objects_in(data: bytes, skips_bad_rows: bool) -> Iterator[tuple[int, Row]]:
-    """Each with its line, from 0."""
+    """Yield each object with the number of its line, from 0."""
     for number, line in enumerate(data.split(b"\n")):
         if line.strip():
             if not isinstance(row := _object_on(line), str):
@@ -84,8 +81,6 @@ def _cells_of(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
 
 
 def _read_json(data: bytes, rows: int, schema: pa.Schema, other_keys: str) -> pa.Table | None:
-    import pyarrow.json
-
     with suppress(pa.ArrowInvalid):
         table = pyarrow.json.read_json(
             pa.BufferReader(data),
@@ -116,7 +111,7 @@ def _lines_of(data: bytes) -> pa.Array:
 
 
 def _braced_and_filled(lines: pa.Array) -> tuple[Mask, Mask]:
-    """Which lines start and end as an object does, and which are not blank."""
+    """Return which lines start and end as an object does, and which are not blank."""
     edges, data = arrow.text_buffers(lines)
     last = edges[1:] - 2
     last -= data.take(last, mode="clip") == ord("\r")
@@ -144,11 +139,8 @@ class BlockParser:
         """`sample` has the values at each path."""
         self._columns, self._skips_bad_rows, self._on_late_key = columns, skips_bad_rows, on_late_key
         self._keys = {path[0] for path in sample}
-        self._cutters: dict[tuple[str, ...], MemberCutter] = {}
         texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
         self._is_flat = all(value is None for values in texts for value in values)
-        # Whether all blocks so far were uniform. Both ways give the same values, so any thread may change it.
-        self._is_uniform = True
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
         self._may_turn = {
             name
@@ -162,76 +154,54 @@ class BlockParser:
         wanted = {name: types[name] for name in selection.columns if name in types}
         if not data:
             return Loaded({name: pa.nulls(0, kind) for name, kind in wanted.items()}, 0, 0)
-        return (self._is_flat and self._load_flat(data, types, wanted)) or self._load_lines(data, wanted, selection)
-
-    def _minds_late_keys(self, wanted: Mapping[str, pa.DataType], selection: Selection) -> bool:
-        return selection.takes_all or self._is_flat or arrow.JSON_TEXT in wanted.values()
-
-    def _load_flat(
-        self, data: bytes, types: Mapping[str, pa.DataType], wanted: Mapping[str, pa.DataType]
-    ) -> Loaded | None:
-        """If every line is an object just like those of the sample."""
-        rows = count_byte(data, b"\n") + (not data.endswith(b"\n"))
-        # Each key costs a cell in every row, even one that lacks it.
-        if rows * (len(types) - len(wanted)) > len(data) or not data.startswith(b"{"):
-            return None
-        stored = {name: pa.null() if kind == arrow.JSON_TEXT else kind for name, kind in types.items()}
-        if not self._is_uniform or (found := read_uniform(data, rows, stored)) is None:
-            self._is_uniform = False
-            if (table := _read_json(data, rows, pa.schema(stored.items()), "error")) is None:
-                return None
-            found = {name: arrow.one_chunk(table[name]) for name in wanted}
-        columns = {
-            name: found[name] if name in found and kind != arrow.JSON_TEXT else pa.nulls(rows, kind)
-            for name, kind in wanted.items()
-        }
-        return None if _may_be_rounded(columns, data) else Loaded(columns, rows, rows)
-
-    def _load_lines(self, data: bytes, wanted: Mapping[str, pa.DataType], selection: Selection) -> Loaded:
         every = _lines_of(data)
         braced, filled = _braced_and_filled(every)
+        lines, columns, is_like_sample = np.flatnonzero(braced), None, False
         typed = {name: kind for name, kind in wanted.items() if kind != arrow.JSON_TEXT}
-        lines, columns = np.flatnonzero(braced), None
         if self._skips_bad_rows or np.array_equal(braced, filled):
-            columns = self._typed_in_bulk(data if braced.all() else _joined(arrow.take(every, lines)), lines, typed)
+            objects = data if braced.all() else _joined(arrow.take(every, lines))
+            # Each key in the schema costs a cell in every row, even one that lacks it.
+            if self._is_flat and len(lines) * (len(types) - len(wanted)) <= len(data):
+                columns = self._parse(objects, len(lines), types, wanted, other_keys="error")
+                is_like_sample = columns is not None
+            if columns is None:
+                columns = self._parse(objects, len(lines), typed, typed, other_keys="ignore")
         if columns is None:
             rows = dict(objects_in(data, self._skips_bad_rows))
             lines = np.array(list(rows), np.int64)
             columns = {name: column_of(rows.values(), self._columns[name][0], kind) for name, kind in typed.items()}
-        if self._minds_late_keys(wanted, selection):
-            objects = every if len(lines) == len(every) else arrow.take(every, lines)
-            names = tuple(name for name in wanted if name not in typed)
-            texts, late_key = self._cut(objects, names) or self._as_written(objects, names)
-            columns |= {name: arrow.JSON_TEXT.wrap_array(cells) for name, cells in texts.items()}
-            if late_key is not None:
-                self._on_late_key(late_key)
+        if not is_like_sample and (selection.takes_all or self._is_flat or len(typed) < len(wanted)):
+            texts = every if len(lines) == len(every) else arrow.take(every, lines)
+            columns |= self._as_written(texts, wanted.keys() - typed.keys())
         filled[lines], skipped = False, None
         if filled.any():
             first = int(filled.argmax())
             skipped = Skipped(int(filled.sum()), first, str(_object_on(every[first].as_py())))
         return Loaded(columns, len(lines), len(every), None if len(lines) == len(every) else lines, skipped=skipped)
 
-    def _typed_in_bulk(
-        self, data: bytes, lines: Integers, types: Mapping[str, pa.DataType]
+    def _parse(
+        self, data: bytes, rows: int, types: Mapping[str, pa.DataType], wanted: Collection[str], other_keys: str
     ) -> dict[str, pa.Array] | None:
-        paths = {name: self._columns[name][0] for name in types}
+        """Return the wanted columns as pyarrow parses them, unless it refuses. Those of JSON text must be all null."""
         # Some releases of pyarrow check only the fields that they keep.
         if not _is_utf8(data):
             return None
-        table = _read_json(data, len(lines), schema_of({paths[name]: types[name] for name in types}), "ignore")
-        if table is None:
+        texts = {name for name, kind in types.items() if kind == arrow.JSON_TEXT}
+        paths = {name: (name,) if name in texts else self._columns[name][0] for name in types}
+        schema = schema_of({paths[name]: pa.null() if name in texts else kind for name, kind in types.items()})
+        if (table := _read_json(data, rows, schema, other_keys)) is None:
             return None
-        columns = {name: field_of(arrow.one_chunk(table[path[0]]), path[1:]) for name, path in paths.items()}
+        columns = {
+            name: pa.nulls(rows, arrow.JSON_TEXT)
+            if name in texts
+            else field_of(arrow.one_chunk(table[paths[name][0]]), paths[name][1:])
+            for name in wanted
+        }
         return None if _may_be_rounded(columns, data) else columns
 
-    def _cut(self, objects: pa.Array, names: tuple[str, ...]) -> _AsWritten | None:
-        if not (native := backend.compiled("members")) or not len(objects):
-            return None
-        if names not in self._cutters:
-            self._cutters[names] = MemberCutter(native, self._keys, {name: self._columns[name][0] for name in names})
-        return self._cutters[names].cut(_joined(objects), len(objects))
+    def _as_written(self, objects: pa.Array, names: Collection[str]) -> dict[str, pa.Array]:
+        """Return those columns as JSON text, and report a key that the sample lacks."""
 
-    def _as_written(self, objects: pa.Array, names: Collection[str]) -> _AsWritten:
         @cache
         def members(path: Path) -> Members:
             return Members(values(path) if path else objects)
@@ -239,8 +209,10 @@ class BlockParser:
         def values(path: Path) -> pa.Array:
             return members(path[:-1]).values(path[-1])
 
-        late_key = min(members(()).codes.keys() - self._keys, default=None)
-        columns = {name: values(self._columns[name][0]) for name in names}
+        late_keys = members(()).codes.keys() - self._keys
+        columns = {name: arrow.JSON_TEXT.wrap_array(values(self._columns[name][0])) for name in names}
         # The two functions refer to each other, so the block would otherwise wait for the cycle collector.
         members.cache_clear()
-        return columns, late_key
+        if late_keys:
+            self._on_late_key(min(late_keys))
+        return columns

@@ -14,8 +14,6 @@ SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20
 MOST_COLUMNS = 50_000
-# pyarrow's CSV parser makes room for the whole block in each column of bytes, so fast paths that need those stop here.
-MOST_COLUMNS_AS_BYTES = 64
 
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 

@@ -1,4 +1,4 @@
-"""What pandas leaves to the metadata of Parquet and Arrow files: which columns are the index, ranges and periods."""
+"""What the metadata of Parquet and Arrow files adds: pandas' index, ranges and periods, and winstat's offsets."""
 
 import re
 from collections.abc import Callable, Collection
@@ -56,8 +56,14 @@ def _period_of(field: pa.Field) -> Period | None:
     return None
 
 
+def _type_with_offset(field: pa.Field) -> pa.DataType | None:
+    offset = (field.metadata or {}).get(arrow.OFFSET_KEY)
+    is_utc = pa.types.is_timestamp(field.type) and field.type.tz == "UTC"
+    return pa.timestamp(field.type.unit, offset.decode(errors="replace")) if offset and is_utc else None
+
+
 class PandasFile:
-    """Restores a file's batches: a range becomes a column, and a period its start."""
+    """Restores a file's batches: a range becomes a column, a period its start, and times get their offset back."""
 
     def __init__(self, schema: pa.Schema, count_rows: Callable[[], int]) -> None:
         self.index: set[str] = set()
@@ -70,9 +76,9 @@ class PandasFile:
                     self.ranges[name] = range(entry["start"], entry["stop"], entry["step"])
         self._count_rows = count_rows
         self._periods = {field.name: period for field in schema if (period := _period_of(field))}
-        fields = [
-            field.with_type(self._periods[field.name][0]) if field.name in self._periods else field for field in schema
-        ]
+        self._zoned = {field.name: kind for field in schema if (kind := _type_with_offset(field))}
+        types = self._zoned | {name: kind for name, (kind, _) in self._periods.items()}
+        fields = [field.with_type(types.get(field.name, field.type)) for field in schema]
         shown = [name for name in self.ranges if name != UNNAMED_INDEX and self.has_range(name)]
         self.index.update(shown)
         self.schema = pa.schema([*(pa.field(name, pa.int64()) for name in shown), *fields])
@@ -91,6 +97,8 @@ class PandasFile:
             starts = start_of(arrow.to_numpy(numbers, np.int64)).astype(f"i{kind.bit_width // 8}")
             cells = arrow.from_numpy(starts, kind, arrow.to_numpy(numbers.is_valid(), np.bool_))
             batch = batch.set_column(batch.schema.get_field_index(name), name, cells)
+        for name in filter(self._zoned.__contains__, batch.schema.names if self._zoned else ()):
+            batch = batch.set_column(batch.schema.get_field_index(name), name, batch[name].view(self._zoned[name]))
         for name in self.ranges.keys() & names:
             steps, rows = self.ranges[name], np.arange(first_row, first_row + batch.num_rows)
             batch = batch.append_column(name, arrow.from_numpy(steps.start + steps.step * rows))

@@ -207,13 +207,9 @@ class Parquet(Columnar):
         def load(batches: list[pa.RecordBatch]) -> Loaded:
             return self.load([self._pandas.restored(arrow.concatenate_batches(batches), 0, ())], selection)
 
-        places, unsized = self._places.of(self._read_for(selection.columns)), self._unsized(selection)
-        row_size = 8 * len(places)
-        if unsized:
-            first = self._head(_ROWS_MEASURED, unsized)
-            row_size += int(row_bytes(first.columns, first.num_rows).sum()) // max(first.num_rows, 1)
-        texts = text_places(self._file, unsized)
-        return SameSchema(self._file, self.int96_unit, places, texts, self._step(selection), row_size, load)
+        places = self._places.of(self._read_for(selection.columns))
+        texts = text_places(self._file, self._unsized(selection))
+        return SameSchema(self._file, self.int96_unit, places, texts, self._step(selection), load)
 
 
 def unit_for_int96(files: Iterable[Parquet]) -> str:

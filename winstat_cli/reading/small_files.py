@@ -22,13 +22,14 @@ from winstat_cli.dtypes import Floats, Integers
 from winstat_cli.errors import DataError, RowError
 from winstat_cli.messages import Messages
 from winstat_cli.parallel import ordered_map
-from winstat_cli.reading.encodings import in_utf8
+from winstat_cli.reading.compression import compression_of, decompressed
 from winstat_cli.reading.model import SAMPLE_BYTES, Selection
 from winstat_cli.reading.partition import Partition
 from winstat_cli.reading.patterns import Joined, Part, Pattern
 from winstat_cli.reading.pieces import BLOCK_BYTES
-from winstat_cli.reading.streams import Stream, compression_of, decompressed, open_stream
+from winstat_cli.reading.streams import Stream, open_stream
 from winstat_cli.reading.table import Location, Table
+from winstat_cli.reading.transcoding import in_utf8
 from winstat_cli.reading.values.reader import ValueReader
 
 # Each of these comes again, with its place, when the file is read on its own.

@@ -18,12 +18,13 @@ from winstat_cli.messages import Messages
 from winstat_cli.names import LINES, Name
 from winstat_cli.parallel import ordered_map
 from winstat_cli.reading.changes import Listed
-from winstat_cli.reading.encodings import in_utf8
+from winstat_cli.reading.compression import decompressed
 from winstat_cli.reading.line_marks import line_marks
 from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Selection
 from winstat_cli.reading.pandas_files import is_index_name
 from winstat_cli.reading.pieces import Format, Loaded, Piece, Skipped, peek_lines
-from winstat_cli.reading.streams import Stream, decompressed, open_stream
+from winstat_cli.reading.streams import Stream, open_stream
+from winstat_cli.reading.transcoding import in_utf8
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.kinds import TextSample
 from winstat_cli.reading.values.reader import ValueReader, code_like_extremes

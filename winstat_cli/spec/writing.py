@@ -31,7 +31,7 @@ class WriteOptions:
     def is_folder(self) -> bool:
         path = self.path or ""
         is_bucket = "://" in path and path.count("/") == 2
-        return is_bucket or path.endswith("/") or os.path.isdir(path)
+        return is_bucket or path.endswith(("/", os.sep)) or os.path.isdir(path)
 
     @property
     def _extensions(self) -> list[str]:

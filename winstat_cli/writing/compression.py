@@ -1,9 +1,9 @@
 """Compresses text a member at a time. All three formats allow whole members to follow one another."""
 
-from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
+from isal import igzip_lib
 
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Frame
@@ -11,13 +11,8 @@ from winstat_cli.writing.frame import Frame
 
 def member(data: bytes | memoryview, compression: str) -> memoryview:
     if compression == "gzip":
-        # ISA-L is six times as fast as zlib, for a twentieth more bytes, but is not built for every processor.
-        with suppress(ImportError):
-            from isal import igzip_lib
-
-            return memoryview(igzip_lib.compress(data, 2, igzip_lib.COMP_GZIP))
-        # Arrow's stream has no level but the slowest, which gains almost nothing on digits.
-        return memoryview(pa.Codec("gzip", 4).compress(data))
+        # ISA-L is six times as fast as zlib, for a twentieth more bytes.
+        return memoryview(igzip_lib.compress(data, 2, igzip_lib.COMP_GZIP))
     sink = pa.BufferOutputStream()
     with pa.CompressedOutputStream(sink, compression) as stream:
         stream.write(data)

@@ -3,20 +3,24 @@
 import errno
 import os
 import select
+import shutil
 import stat
+import tempfile
+import time
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any
+from io import FileIO
+from typing import Any, BinaryIO
 
 from winstat_cli.errors import DataError, cause_of
 from winstat_cli.parallel import ordered_map
 from winstat_cli.remote import file_system, is_remote
 from winstat_cli.spec.writing import ReaderGoneError
-from winstat_cli.waiting import is_ready
-from winstat_cli.writing.direct import DirectWriter
 
 _COPY_BYTES = 8 << 20
 _UPLOAD_BYTES = 80 << 20
+_SYNC_BYTES = 8 << 20
 
 
 @contextmanager
@@ -26,7 +30,9 @@ def reported(name: str, is_output: bool = False) -> Iterator[None]:
     except OSError as error:
         if is_output and isinstance(error, BrokenPipeError):
             raise ReaderGoneError from error
-        raise DataError(f"{name}: cannot write it: {cause_of(error)}") from error
+        # Windows gives this error for a file that is open elsewhere, as in Excel.
+        hint = "Check your rights, and close it in other programs." if isinstance(error, PermissionError) else ""
+        raise DataError(f"{name}: cannot write it: {cause_of(error)}", hint) from error
 
 
 def is_hidden(name: str) -> bool:
@@ -52,6 +58,7 @@ def _sync(descriptor: int) -> None:
 
 
 def sync_folder(path: str) -> None:
+    """Windows cannot open a folder, and neither can a user who may only write in it."""
     with suppress(PermissionError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -60,40 +67,33 @@ def sync_folder(path: str) -> None:
             os.close(descriptor)
 
 
-def _scratch_file() -> int:
-    import tempfile
+def _overwrite(path: str, source: BinaryIO) -> None:
+    """Copy over a file that no other can take the place of. It grows first, so a full disk leaves it as it was."""
 
-    with tempfile.TemporaryFile() as file:
-        return os.dup(file.fileno())
-
-
-def _overwrite(path: str, source: int) -> None:
-    """For a file that no other can take the place of. It grows first, so a full disk leaves it as it was."""
-
-    def copy(start: int, stop: int) -> None:
-        while start < stop:
-            start += os.pwrite(target, os.pread(source, min(_COPY_BYTES, stop - start), start), start)
+    def copy_from(start: int) -> None:
+        source.seek(start)
+        with open(os.open(path, os.O_WRONLY), "wb") as target:
+            target.seek(start)
+            shutil.copyfileobj(source, target)
+            target.flush()
+            _sync(target.fileno())
 
     def finish() -> None:
-        copy(0, min(old_size, size))
-        os.ftruncate(target, size)
-        _sync(target)
+        os.truncate(path, source.seek(0, os.SEEK_END))
+        copy_from(0)
 
-    with open(os.open(path, os.O_WRONLY), "wb", buffering=0) as file:
-        target = file.fileno()
-        old_size, size = os.fstat(target).st_size, os.fstat(source).st_size
-        try:
-            copy(old_size, size)
-            _sync(target)
-        except BaseException:
-            os.ftruncate(target, old_size)
-            raise
-        try:
-            finish()
-        except (KeyboardInterrupt, SystemExit):
-            # The old bytes are going, so only the new ones can be made whole.
-            finish()
-            raise
+    old_size = os.path.getsize(path)
+    try:
+        copy_from(old_size)
+    except BaseException:
+        os.truncate(path, old_size)
+        raise
+    try:
+        finish()
+    except (KeyboardInterrupt, SystemExit):
+        # The old bytes are going, so only the new ones can be made whole.
+        finish()
+        raise
 
 
 def upload(source: Any, system: Any, path: str) -> None:
@@ -123,40 +123,63 @@ def upload(source: Any, system: Any, path: str) -> None:
 
 
 class Destination:
-    """Writes to an open descriptor as it goes."""
+    """Writes to an open file, pipe or terminal as it goes."""
 
-    def __init__(self, name: str, descriptor: int, is_output: bool = True) -> None:
-        self.name, self.descriptor, self._is_output = name, descriptor, is_output
+    def __init__(self, name: str, file: FileIO, is_output: bool = True) -> None:
+        self.name, self.file, self._is_output = name, file, is_output
 
     @property
     def is_terminal(self) -> bool:
-        return os.isatty(self.descriptor)
+        return self.file.isatty()
 
     def write(self, data: bytes | memoryview) -> None:
         rest = _bytes_of(data)
         with reported(self.name, self._is_output):
             while rest:
-                try:
-                    rest = rest[os.write(self.descriptor, rest) :]
-                except BlockingIOError:
-                    is_ready(self.descriptor, to_write=True)
+                rest = rest[self._write_some(rest) :]
+
+    def _write_some(self, data: memoryview) -> int:
+        try:
+            written = self.file.write(data)
+        except OSError as error:
+            # Windows reports a pipe that has lost its reader as an invalid argument.
+            if error.errno == errno.EINVAL and stat.S_ISFIFO(os.fstat(self.file.fileno()).st_mode):
+                raise BrokenPipeError(errno.EPIPE, "") from error
+            raise
+        # A pipe that another process left in non-blocking mode gives None while it is full.
+        if not written:
+            time.sleep(0.001)
+        return written or 0
 
     def commit(self) -> None:
         return
 
     def discard(self) -> None:
-        return
+        with suppress(OSError):
+            self.file.close()
 
     def make_safe(self) -> None:
-        """Before state is saved: a file's rows are on disk, and a pipe still has a reader."""
+        """Before state is saved: a file's rows are on disk, and a pipe still has a reader, where the system tells."""
         with reported(self.name, self._is_output):
-            if stat.S_ISREG(os.fstat(self.descriptor).st_mode):
-                _sync(self.descriptor)
+            if stat.S_ISREG(os.fstat(self.file.fileno()).st_mode):
+                _sync(self.file.fileno())
             elif hasattr(select, "poll"):
                 watch = select.poll()
-                watch.register(self.descriptor, select.POLLERR)
+                watch.register(self.file, select.POLLERR)
                 if any(events & select.POLLERR for _, events in watch.poll(0)):
                     raise BrokenPipeError
+
+
+def _scratch_file() -> Any:
+    return tempfile.TemporaryFile(buffering=0)
+
+
+def _unnamed_file(folder: str) -> FileIO | None:
+    """Only Linux has such files, and only through /proc can they get a name."""
+    with suppress(OSError):
+        if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+            return FileIO(os.open(folder, os.O_RDWR | os.O_TMPFILE, 0o666), "r+")
+    return None
 
 
 class AtomicFile(Destination):
@@ -169,101 +192,103 @@ class AtomicFile(Destination):
             if os.path.exists(self.path) and not os.access(self.path, os.W_OK):
                 raise PermissionError(errno.EACCES, "")
             try:
-                descriptor, self._is_beside = self._open_beside(), True
+                file, self._is_beside = self._open_beside(), True
             except OSError as error:
-                # As when a file is mounted into a container whose own folders are read-only.
+                # This happens when a file is mounted into a container whose own folders are read-only.
                 if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS) or not os.path.exists(self.path):
                     raise
-                descriptor, self._is_beside = _scratch_file(), False
-        super().__init__(path, descriptor)
-        self._blocks = DirectWriter(descriptor)
+                file, self._is_beside = _scratch_file(), False
+        super().__init__(path, file)
+        self._syncer, self._unsynced = ThreadPoolExecutor(1), 0
+        self._syncing: Future[None] | None = None
 
-    def _open_beside(self) -> int:
-        try:
-            self._is_named = not os.path.isdir("/proc/self/fd")
-            flags = os.O_CREAT | os.O_EXCL if self._is_named else os.O_TMPFILE
-            descriptor = os.open(
-                self._temporary if self._is_named else os.path.dirname(self.path), os.O_RDWR | flags, 0o666
-            )
-        except (OSError, AttributeError):
-            self._is_named, descriptor = True, os.open(self._temporary, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
-        with suppress(FileNotFoundError, PermissionError):
+    def _open_beside(self) -> FileIO:
+        unnamed = _unnamed_file(os.path.dirname(self.path))
+        file, self._is_named = unnamed or FileIO(self._temporary, "x+"), not unnamed
+        # It gets the old file's mode and owner, if there is one and the system has such things.
+        with suppress(FileNotFoundError, PermissionError, AttributeError):
             old = os.stat(self.path)
-            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
-            os.fchown(descriptor, old.st_uid, old.st_gid)
-        return descriptor
+            os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
+            os.fchown(file.fileno(), old.st_uid, old.st_gid)
+        return file
 
     def write(self, data: bytes | memoryview) -> None:
+        """A thread syncs what is there, so that the disk works while the next rows are computed."""
+        super().write(data)
+        self._unsynced += len(data)
+        if self._unsynced >= _SYNC_BYTES and (not self._syncing or self._syncing.done()):
+            self._await_sync()
+            self._syncing, self._unsynced = self._syncer.submit(_sync, self.file.fileno()), 0
+
+    def _await_sync(self) -> None:
+        """The system reports a failed write to only one sync, so each one's outcome counts."""
         with reported(self.name):
-            self._blocks.write(_bytes_of(data))
+            if self._syncing:
+                self._syncing.result()
 
     def commit(self) -> None:
+        self._await_sync()
         with reported(self.name):
-            self._blocks.flush()
-            if not (self._is_beside and self._rename()):
-                _overwrite(self.path, self.descriptor)
+            if self._is_beside:
+                self._replace()
+            else:
+                _overwrite(self.path, self.file)
         self.discard()
 
-    def _rename(self) -> bool:
-        """False if the path is a mount point."""
-        _sync(self.descriptor)
+    def _replace(self) -> None:
+        _sync(descriptor := self.file.fileno())
         if not self._is_named:
             # Any dir_fd makes Python call linkat, which can follow the link.
-            os.link(f"/proc/self/fd/{self.descriptor}", self._temporary, src_dir_fd=self.descriptor)
+            os.link(f"/proc/self/fd/{descriptor}", self._temporary, src_dir_fd=descriptor)
+        # Windows cannot rename an open file.
+        self.file.close()
         try:
             os.replace(self._temporary, self.path)
         except OSError as error:
+            # The path may be a mount point.
             if error.errno not in (errno.EBUSY, errno.EXDEV):
                 raise
-            os.unlink(self._temporary)
-            return False
-        sync_folder(os.path.dirname(self.path))
-        return True
+            with open(self._temporary, "rb") as whole:
+                _overwrite(self.path, whole)
+        else:
+            sync_folder(os.path.dirname(self.path))
 
     def discard(self) -> None:
+        self._syncer.shutdown()
+        super().discard()
         with suppress(OSError):
             os.unlink(self._temporary)
-        if self.descriptor >= 0:
-            self._blocks.close()
-            os.close(self.descriptor)
-            self.descriptor = -1
 
     def make_safe(self) -> None:
         return
 
 
 class RemoteFile(Destination):
-    """Staged on the local disk, so that a failed job uploads nothing."""
+    """It is staged on the local disk, so that a failed job uploads nothing."""
 
     def __init__(self, address: str) -> None:
-        import tempfile
-
         with reported(address):
             self._system, self._path = file_system(address)
-            self._staged = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        super().__init__(address, self._staged.fileno())
+            super().__init__(address, _scratch_file())
 
     def commit(self) -> None:
-        self._staged.seek(0)
-        with reported(self.name), self._staged:
-            upload(self._staged, self._system, self._path)
-
-    def discard(self) -> None:
-        self._staged.close()
+        self.file.seek(0)
+        with reported(self.name):
+            upload(self.file, self._system, self._path)
 
     def make_safe(self) -> None:
         return
 
 
 def open_destination(path: str | None, is_output: bool = True) -> Destination:
-    if path in (None, "/dev/stdout"):
-        return Destination("standard output", 1, is_output)
-    assert path
+    if path is None or path == "/dev/stdout":
+        # Unlike a plain FileIO, this gives a Windows console its text as Unicode.
+        return Destination("standard output", open(1, "wb", buffering=0, closefd=False), is_output)
     if is_remote(path):
         return RemoteFile(path)
     if path.startswith(("/dev/fd/", "/dev/stderr", "/proc/")) or (os.path.exists(path) and not os.path.isfile(path)):
         with reported(path):
-            return Destination(path, os.open(path, os.O_WRONLY | os.O_APPEND), is_output)
+            return Destination(path, FileIO(os.open(path, os.O_WRONLY | os.O_APPEND), "w"), is_output)
     return AtomicFile(path)
 
 

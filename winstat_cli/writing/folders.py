@@ -117,6 +117,11 @@ def _publish(address: str, earlier: Earlier, new: Listing, put: Callable[[str], 
         for name in old:
             _copy(system, f"{target}/{name}", f"{aside.partition('://')[2]}/{name}{_KEPT}")
         _warn_of_kept_parts(address, aside, messages)
+    seals = earlier.seals or {seal_of({})}
+    if not earlier.seals:
+        # With this seal, which fits no parts, a second run can go on after a failure below.
+        with suppress(OSError):
+            upload(io.BytesIO(), system, f"{target}/{min(seals)}")
     steps = [("write", name, partial(put, name)) for name in sorted(new)]
     # The last goes first, so that a failure leaves no gap in the numbers.
     steps += [
@@ -134,10 +139,11 @@ def _publish(address: str, earlier: Earlier, new: Listing, put: Callable[[str], 
     try:
         upload(io.BytesIO(), system, f"{target}/{seal}")
     except OSError as error:
-        messages.warn(f"{folder}/{seal}: cannot write it, so the next run will keep these parts: {cause_of(error)}")
+        messages.warn(f"{folder}/{seal}: cannot write it, so the next run cannot delete these parts: {cause_of(error)}")
+        return
     # A seal that stays fits no parts, and does no harm.
     with suppress(OSError):
-        for name in earlier.seals - {seal}:
+        for name in seals - {seal}:
             system.delete_file(f"{target}/{name}")
 
 
@@ -157,7 +163,7 @@ def _staged_locally(path: str, messages: Messages) -> Iterator[str]:
                 pass
             if os.path.exists(target):
                 old = earlier.replaceable(path, now := _list_local(target), new)
-                aside = _swap(staging, target, [*old, *(earlier.seals & now.keys())], [*sorted(new), seal])
+                aside = _swap(staging, target, [*old, *(earlier.seals & now.keys())], [seal, *sorted(new)])
                 if earlier.is_sealed or not old:
                     shutil.rmtree(aside, ignore_errors=True)
                 else:

@@ -25,7 +25,7 @@ def seal_of(parts: Listing) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """What a folder held at the start. Parts with no seal that fits may be anyone's, so they are never deleted."""
+    """What a folder held at the start. Parts that their seal no longer fits may be anyone's, so they are kept."""
 
     parts: Listing
     seals: set[str]
@@ -39,15 +39,11 @@ class Earlier:
         numbers = {name: int(found[1]) for name, mark in files.items() if mark and (found := _PART.fullmatch(name))}
         parts = [(name, files[name]) for name in numbers]
         sealed = max((count for seal, count in seals.items() if seal_of(dict(parts[:count])) == seal), default=0)
-        if seals:
-            own = list(numbers)[: sealed or None]
-        else:
-            # Version 1.0 left no seal, and numbered its parts from 0.
-            own = [name for place, (name, number) in enumerate(numbers.items()) if number == place]
+        own = list(numbers)[: sealed or None] if seals else []
         if foreign := files.keys() - set(own):
             raise UsageError(
                 f"{path} holds {min(foreign)}, which is not a part that winstat wrote",
-                "Name a new or empty folder with -o.",
+                "Remove what it holds, or name a new or empty folder with -o.",
             )
         return cls(files, set(seals), bool(sealed))
 

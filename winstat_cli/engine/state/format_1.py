@@ -1,5 +1,6 @@
 """Migrates a state file of format 1, which version 1.0 saved, to the names of format 2."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from winstat_cli.dtypes import NO_TIME
 from winstat_cli.kernels.numeric.calendar import Calendar
 from winstat_cli.kernels.steps.state import State
+from winstat_cli.messages import Messages, quoted
+from winstat_cli.spec.job import Job
 from winstat_cli.spec.tasks import Task, Work
 
 _RENAMED = {"first_times": "order.first", "last_times": "order.last", "windows.began": "windows.history.began"}
@@ -43,7 +46,7 @@ def migrate(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], State
     return facts | added_facts, {_RENAMED.get(name, name): array for name, array in arrays.items()} | added_arrays
 
 
-def is_added_pair(task: Task, work: Work, pairwise: bool) -> bool:
+def _is_added_pair(task: Task, work: Work, pairwise: bool) -> bool:
     """Whether version 1.0 left this task out. It paired no column with an earlier one, and no partner with another."""
     if not work.pairing or len(task.inputs) < 2:
         return False
@@ -51,3 +54,18 @@ def is_added_pair(task: Task, work: Work, pairwise: bool) -> bool:
     if pairing.kind == "all":
         return not pairwise and pairing.left.index(partner) < pairing.left.index(column)
     return column in pairing.right
+
+
+def without_added_pairs(work: Work, job: Job, messages: Messages) -> Work:
+    """Leave out the pairs that such a state has no history for, which no migration could make up."""
+    added = {task: None for task in work.tasks if _is_added_pair(task, work, job.request.pairwise)}
+    if not added:
+        return work
+    task = next(iter(added))
+    pair = " with ".join(quoted(str(name)) for name in task.inputs)
+    more = f" and {len(added) - 1:,} more" if len(added) > 1 else ""
+    messages.warn(
+        f"{job.state} has no history for {task.statistic.name} of {pair}{more}, so such pairs are left out; "
+        "to get them, remove the state and run over all history"
+    )
+    return replace(work, tasks=tuple(task for task in work.tasks if task not in added))

@@ -1,13 +1,16 @@
 """The names in a state file of format 2, which docs/cron.md describes. Users' files hold them, so they never change."""
 
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from winstat_cli.dtypes import Hashes, Integers
 from winstat_cli.engine.keys import Key
 from winstat_cli.engine.state.recent import Recent
+from winstat_cli.errors import UsageError
 from winstat_cli.kernels.steps.state import State
 from winstat_cli.reading.model import Clock, Kind
 from winstat_cli.reading.unfinished import Line
@@ -48,8 +51,8 @@ class Saved:
     clock: Clock | None
     decimal: str | None
     keys: list[Key]
-    # Whether it has history for the tasks that `format_1.is_added_pair` picks.
-    has_added_pairs: bool
+    # If not, it may stem from format 1, which had no history for some pairs.
+    has_all_pairs: bool
     # Whether `rows` counts those that --where dropped.
     counts_dropped_rows: bool
     # The last input's length and its first rows' hashes, to recognise a rerun.
@@ -78,18 +81,37 @@ class Saved:
         return self.steps["newest.times"]
 
 
+def _without_bare_alerts(options: dict[str, Any]) -> dict[str, Any]:
+    """Keep only the saved alerts that can have a window, since the others do not bear on the state.
+
+    Beside those, version 1.1 saved alerts such as `Adj Close_mean>3` or `temp(C)>3`, which are no formulas.
+    """
+    if len(alerts := options.get("alert", ())) < 2:
+        return options
+    from winstat_cli.spec.formulas.syntax import parse
+    from winstat_cli.spec.formulas.text import FormulaText
+
+    formulas = []
+    for text in alerts:
+        with suppress(UsageError):
+            # Every window is the call of a method.
+            if parse(FormulaText(text, "alert")) and re.search(r"\.\s*\w+\s*\(", text):
+                formulas.append(text)
+    return options | {"alert": formulas}
+
+
 def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
     clock, steps = facts["clock"], dict(arrays)
     recent, own = {name: steps.pop(f"recent.{name}") for name in _RECENT}, {name: steps.pop(name) for name in _ARRAYS}
     return Saved(
-        options=facts["options"],
+        options=_without_bare_alerts(facts["options"]),
         columns=facts["columns"],
         numeric_labels=facts["numeric_labels"],
         measures=facts.get("measures", {}),
         clock=Clock(**clock | {"columns": tuple(clock["columns"])}, drops_finer_digits=True) if clock else None,
         decimal=facts["decimal"],
         keys=list(map(tuple, facts["keys"])),
-        has_added_pairs=facts["added_pairs"],
+        has_all_pairs=facts["added_pairs"],
         counts_dropped_rows=facts["counts_dropped_rows"],
         input_rows=facts["input_rows"],
         input_opening=facts["input_opening"],
@@ -110,7 +132,7 @@ def encode(saved: Saved) -> tuple[dict[str, Any], State]:
         "clock": {name: getattr(saved.clock, name) for name in _CLOCK_FIELDS} if saved.clock else None,
         "decimal": saved.decimal,
         "keys": saved.keys,
-        "added_pairs": saved.has_added_pairs,
+        "added_pairs": saved.has_all_pairs,
         "counts_dropped_rows": saved.counts_dropped_rows,
         "input_rows": saved.input_rows,
         "input_opening": saved.input_opening,

@@ -1,9 +1,12 @@
 """Keeps a second run off a --state file, through FILE.lock, and refuses a path where no state could be saved."""
 
-import fcntl
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import FileIO
+
+from filelock import lock_descriptor
 
 from winstat_cli.errors import DataError, UsageError, cause_of
 from winstat_cli.remote import is_remote
@@ -21,7 +24,7 @@ def _check_path(path: str) -> None:
     folder = os.path.dirname(real)
     if is_remote(path):
         raise UsageError(f"{path}: a state must be a local file", "Copy it here before the run, and back after it.")
-    if path.endswith("/") or os.path.isdir(real):
+    if path.endswith(("/", os.sep)) or os.path.isdir(real):
         raise DataError(
             f"{path}: --state needs a file, and this is a folder", f"Name one in it: {os.path.join(path, 'job.state')}"
         )
@@ -41,28 +44,38 @@ def _unwritable(path: str, cause: str) -> DataError:
     return DataError(f"{path}: cannot keep the state there: {cause}", "Grant the right, or give --state another path.")
 
 
-def _open(path: str) -> tuple[int, bool]:
-    """A descriptor, and whether this call made the file."""
+def _open(path: str) -> tuple[FileIO, bool]:
+    """Return the lock file, and whether this call made it."""
     while True:
         with suppress(FileExistsError):
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+            file = FileIO(path, "x+")
             # A full disk is reported when it keeps rows or the state from being written.
             with suppress(OSError):
-                os.write(descriptor, _MARK)
-            return descriptor, True
+                file.write(_MARK)
+            return file, True
         try:
+            if not stat.S_ISREG(os.stat(path).st_mode):
+                raise OSError("it is no plain file")
             # Only NFS needs the right to write for a lock.
-            may_write = os.path.isfile(path) and os.access(path, os.W_OK)
-            return os.open(path, (os.O_RDWR if may_write else os.O_RDONLY) | os.O_NONBLOCK), False
+            return FileIO(path, "r+" if os.access(path, os.W_OK) else "r"), False
         except FileNotFoundError:
             if os.path.islink(path):
                 raise
 
 
-def _is_at(descriptor: int, path: str) -> bool:
+def _is_at(file: FileIO, path: str) -> bool:
     with suppress(FileNotFoundError):
-        return os.path.samestat(os.fstat(descriptor), os.stat(path))
+        return os.path.samestat(os.fstat(file.fileno()), os.stat(path))
     return False
+
+
+def _remove(file: FileIO, path: str) -> None:
+    """It goes while it is still locked. Windows refuses that, but there no other run's open file can be removed."""
+    try:
+        os.unlink(path)
+    except PermissionError:
+        file.close()
+        os.unlink(path)
 
 
 @contextmanager
@@ -72,24 +85,23 @@ def locked(state: str) -> Iterator[None]:
     path = lock_path(state)
     while True:
         try:
-            descriptor, is_new = _open(path)
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise DataError(
-                f"{state}: another run is already under way, and has locked this state", "Try again once it has ended."
-            ) from None
+            file, is_new = _open(path)
+            is_ours = lock_descriptor(file.fileno(), blocking=False)
         except OSError as error:
             raise _unwritable(state, f"{path} cannot be locked: {cause_of(error)}") from error
         # The run before may have removed this file between our opening and locking it.
-        if _is_at(descriptor, path):
+        if is_ours and _is_at(file, path):
             break
-        os.close(descriptor)
+        file.close()
+        if not is_ours:
+            raise DataError(
+                f"{state}: another run is already under way, and has locked this state", "Try again once it has ended."
+            )
     try:
         yield
     finally:
-        with suppress(OSError):
-            content = os.pread(descriptor, len(_MARK) + 1, 0)
-            if _is_at(descriptor, path) and (content == _MARK or (is_new and _MARK.startswith(content))):
-                os.unlink(path)
-        os.close(descriptor)
+        with suppress(OSError), file:
+            file.seek(0)
+            content = file.read(len(_MARK) + 1)
+            if _is_at(file, path) and (content == _MARK or (is_new and _MARK.startswith(content))):
+                _remove(file, path)

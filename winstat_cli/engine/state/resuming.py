@@ -37,6 +37,7 @@ class Resumer:
         self.saved = format_2.decode(*content) if (content := read_state(self.path)) else None
         # The saved columns that the input lacks.
         self._absent = frozenset[str]()
+        self._has_all_pairs = True
 
     @property
     def reading(self) -> ReadOptions:
@@ -84,19 +85,12 @@ class Resumer:
             )
 
     def covered(self, work: Work) -> Work:
-        """The work, less any tasks that the state has no history for."""
-        added = {task: None for task in work.tasks if format_1.is_added_pair(task, work, self.job.request.pairwise)}
-        self._has_added_pairs = bool(added) and (not self.saved or self.saved.has_added_pairs)
-        if not added or self._has_added_pairs:
+        """Return the work, less any tasks that the state has no history for."""
+        if not self.saved or self.saved.has_all_pairs:
             return work
-        task = next(iter(added))
-        pair = " with ".join(quoted(str(name)) for name in task.inputs)
-        more = f" and {len(added) - 1:,} more" if len(added) > 1 else ""
-        self.messages.warn(
-            f"{self.path} has no history for {task.statistic.name} of {pair}{more}, so such pairs are left out; "
-            "to get them, remove the state and run over all history"
-        )
-        return replace(work, tasks=tuple(task for task in work.tasks if task not in added))
+        rest = format_1.without_added_pairs(work, self.job, self.messages)
+        self._has_all_pairs = rest is work
+        return rest
 
     def resume(self, source: Source, pipeline: Pipeline, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Loads the state into the pipeline, and returns the rows that it has not seen."""
@@ -132,7 +126,7 @@ class Resumer:
             clock=source.plan.roles.clock,
             decimal=source.dataset.decimal,
             keys=source.keys.known,
-            has_added_pairs=self._has_added_pairs,
+            has_all_pairs=self._has_all_pairs,
             input_rows=self._seen.input_rows,
             # An overlap opens with old rows, not at its offsets, so it must not be known as a rerun.
             input_opening=[] if self.saved and self.job.state_input == "overlap" else opening_of(self._sample),

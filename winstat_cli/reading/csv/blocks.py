@@ -28,7 +28,7 @@ class Cutter:
         self.delimiter, self.quoting = judge.layout.delimiter, quoting
         self.unfinished_line = b""
 
-    def pieces(self, stream: Stream, threads: int) -> Iterator[Piece]:
+    def pieces(self, stream: Stream) -> Iterator[Piece]:
         size, rest, gap = max(BLOCK_BYTES, 4096 * min(self.judge.layout.width, 8192)), b"", Gap(self.delimiter)
 
         def pieces_of(records: Records, live: bool = False) -> Iterator[Piece]:
@@ -36,7 +36,7 @@ class Cutter:
                 for part in self._with_few_lines(block):
                     yield Piece(part, live, stream.progress)
 
-        for data in stream.blocks(size, threads):
+        for data in stream.blocks(size):
             records = self.quoting.mended(rest + data, stream.ended)
             if stream.ended:
                 yield from pieces_of(self.last_block(records, announce=True))

@@ -77,7 +77,7 @@ class Delimited(Format):
         return Piece(records.head(self._cutter.safe_end(records, records.boundary_before(len(records.data)), True)))
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        for piece in self._cutter.pieces(self.stream, threads):
+        for piece in self._cutter.pieces(self.stream):
             self.lacks_line_end = piece.content.data[-1:] not in b"\r\n"
             yield piece
         self.unfinished_line = self._cutter.unfinished_line

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from winstat_cli.encodings import ENCODING_HINT
 from winstat_cli.errors import DataError
 from winstat_cli.messages import Messages, listed, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter, is_lined_up
@@ -18,7 +19,6 @@ from winstat_cli.reading.csv.records import split_fields
 from winstat_cli.reading.csv.rewriting import lines_of, single_spaced, with_quotes_as_text, with_whole_stamps
 from winstat_cli.reading.csv.stamps import find_stamp
 from winstat_cli.reading.csv.tables import Stack, count_tables
-from winstat_cli.reading.encodings import encoding_hint
 from winstat_cli.reading.model import SAMPLE_ROWS, Guess
 from winstat_cli.reading.pieces import peek_lines
 from winstat_cli.reading.streams import Stream
@@ -147,7 +147,7 @@ class Opening:
     def _check_header(self) -> None:
         if any("\ufffd" in name for name in self.layout.names.values()) and "\ufffd".encode() not in self.top:
             place = self._origin.place(self.layout.top_line)
-            raise DataError(f"{self.name}, {place}: the header is not valid UTF-8", encoding_hint(self.top))
+            raise DataError(f"{self.name}, {place}: the header is not valid UTF-8", ENCODING_HINT)
 
     def _header_lines(self) -> str:
         origin, top = self._origin, self.layout.top_line

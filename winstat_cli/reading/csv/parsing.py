@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from winstat_cli import arrow
-from winstat_cli.backend import compiled
 from winstat_cli.bad_rows import SKIP_HINT
 from winstat_cli.dtypes import Integers, Mask
+from winstat_cli.encodings import ENCODING_HINT
 from winstat_cli.errors import cause_of
 from winstat_cli.messages import quoted
 from winstat_cli.reading.csv.lines import Record
@@ -20,10 +20,9 @@ from winstat_cli.reading.csv.quotes import Quoting, as_quoted
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.csv.tables import LINES_AHEAD
-from winstat_cli.reading.encodings import encoding_hint
-from winstat_cli.reading.model import MOST_COLUMNS_AS_BYTES, LineError, Selection
+from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.pieces import Loaded, Skipped
-from winstat_cli.reading.values.numbers import NumberStyle, read_short_decimals, with_huge_values
+from winstat_cli.reading.values.numbers import NumberStyle, with_huge_values
 from winstat_cli.reading.values.shapes import trimmed
 
 _LINES_NEARBY = 8
@@ -47,8 +46,6 @@ class BlockParser:
         # Columns that pyarrow could not read as they stand. Text gives the same values, and can be checked.
         self._as_text: set[str] = {name for name, style in styles.items() if not style.is_plain}
         self._as_text |= {name for name, style in styles.items() if style.doubts_points}
-        # Likewise, those that have held only short decimals so far.
-        self._short = set(styles) if compiled("numbers") and len(styles) <= MOST_COLUMNS_AS_BYTES else set()
 
     def load(self, records: Records, selection: Selection) -> Loaded:
         if not records.data:
@@ -78,7 +75,7 @@ class BlockParser:
                 records.data.decode()
             except UnicodeDecodeError as invalid:
                 line = int(np.searchsorted(records.line_ends, invalid.start))
-                raise LineError("the text is not valid UTF-8", encoding_hint(records.data), line) from error
+                raise LineError("the text is not valid UTF-8", ENCODING_HINT, line) from error
             raise LineError(f"cannot parse the rows from here on: {cause_of(error)}") from error
         return self._loaded(columns, records, rows, span, lines, skipped)
 
@@ -112,8 +109,7 @@ class BlockParser:
         decimal = self.styles[plain[0]].decimal if plain else "."
         plain = [name for name in plain if self.styles[name].decimal == decimal]
         types = dict.fromkeys([*(str(self.places[name]) for name in selection.columns), *self.spare], pa.string())
-        short = self._short.intersection(plain)
-        types |= {str(self.places[name]): pa.binary() if name in short else pa.float64() for name in plain}
+        types |= {str(self.places[name]): pa.float64() for name in plain}
         markers = _USUAL_MARKERS.union(self.judge.options.na, *(self.styles[name].markers for name in plain))
         table = pyarrow.csv.read_csv(
             pa.py_buffer(data),
@@ -126,13 +122,8 @@ class BlockParser:
             ),
         )
         columns = {place: arrow.one_chunk(column) for place, column in zip(types, table.columns, strict=True)}
-        floats = {name: read_short_decimals(columns[str(self.places[name])], decimal) for name in short}
-        if others := {name for name, values in floats.items() if values is None}:
-            self._short = self._short - others
-            return self._read(data, selection)
-        columns |= {str(self.places[name]): values for name, values in floats.items()}
         # Only the text can tell whether a huge number was an integer that has lost digits.
-        if huge := with_huge_values({name: columns[str(self.places[name])] for name in plain if name not in short}):
+        if huge := with_huge_values({name: columns[str(self.places[name])] for name in plain}):
             self._as_text = self._as_text | huge
             return self._read(data, selection)
         return {

@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli import arrow
-from winstat_cli.backend import compiled
 from winstat_cli.dtypes import Floats, Mask
 from winstat_cli.extents import extents
 from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
@@ -274,13 +273,6 @@ def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) 
             rounded |= bool((found > EXACT_INTEGERS).any()) or b"9007199254740993" in text.tobytes()
     values[bad] = np.nan
     return Numbers(values, bad, flagged, rounded)
-
-
-def read_short_decimals(cells: pa.Array, decimal: str) -> pa.Array | None:
-    """As floats, if the compiled fast path is there and can read every cell. It is twice as fast as Arrow's."""
-    values, native = np.empty(len(cells)), compiled("numbers")
-    empty = native.read_decimals(*arrow.text_buffers(cells), ord(decimal), values) if native else -1
-    return None if empty < 0 else arrow.from_numpy(values, valid=values == values if empty else None)
 
 
 def with_huge_values(floats: Mapping[str, pa.Array]) -> set[str]:

@@ -22,7 +22,7 @@ from winstat_cli.reading.workbooks.model import (
     too_large,
 )
 from winstat_cli.reading.workbooks.ods import with_named_errors
-from winstat_cli.reading.workbooks.xls import refuse_locked, survey_times
+from winstat_cli.reading.workbooks.xls import refuse_locked, survey_xls
 from winstat_cli.reading.workbooks.xlsx import WORKBOOK_PART, Xlsx
 
 _XLSX, _XLS, _ODS = "Excel workbook", "Excel 97-2003 workbook", "OpenDocument spreadsheet"
@@ -109,7 +109,7 @@ class Book:
         sheet = self._book.get_sheet_by_index(index)
         rows = sheet.to_python(skip_empty_area=False)
         if self._format == _XLS:
-            survey = survey_times(self._data, sum(each.is_worksheet for each in self._sheets[:index]), rows)
+            survey = survey_xls(self._data, sum(each.is_worksheet for each in self._sheets[:index]), rows)
         return sheet_text(rows, sheet.merged_cell_ranges or (), survey, decimal)
 
 

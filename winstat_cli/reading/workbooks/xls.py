@@ -1,4 +1,4 @@
-"""Guards against the two ways in which calamine misreads an .xls file."""
+"""Guards against the ways in which calamine misreads an .xls file."""
 
 import io
 import re
@@ -19,10 +19,10 @@ def refuse_locked(data: bytes) -> None:
         raise locked()
 
 
-def survey_times(data: bytes, worksheet: int, rows: Rows) -> Survey:
-    """Ask xlrd for the numbers behind the times that calamine may have got wrong. `worksheet` does not count charts.
+def survey_xls(data: bytes, worksheet: int, rows: Rows) -> Survey:
+    """Ask xlrd about the cells that calamine may have got wrong. `worksheet` does not count charts.
 
-    calamine gives 1880-01-01 as 00:00, -1:00 as 23:00 and 24:00 as a date, and keeps the stored numbers to itself.
+    calamine gives an error as a blank, 1880-01-01 as 00:00, -1:00 as 23:00 and 24:00 as a date.
     """
     survey = Survey()
     suspects = [
@@ -31,7 +31,7 @@ def survey_times(data: bytes, worksheet: int, rows: Rows) -> Survey:
         for column, cell in enumerate(cells)
         if isinstance(cell, time) or (isinstance(cell, date) and cell.year in (1900, 1904))
     ]
-    if not suspects:
+    if not suspects and not any("" in cells for cells in rows):
         return survey
     import xlrd  # type: ignore[import-untyped]
 
@@ -45,6 +45,10 @@ def survey_times(data: bytes, worksheet: int, rows: Rows) -> Survey:
         ignore_workbook_corruption=True,
     )
     sheet = book.sheet_by_index(worksheet)
+    for row in range(sheet.nrows):
+        for column, kind in enumerate(sheet.row_types(row)):
+            if kind == xlrd.XL_CELL_ERROR:
+                survey.cells[row, column] = xlrd.error_text_from_code[sheet.cell_value(row, column)]
     meanings = {number: meaning_of(number, each.format_str) for number, each in book.format_map.items()}
     for place in suspects:
         meaning = meanings[book.xf_list[sheet.cell_xf_index(*place)].format_key]

@@ -1,34 +1,21 @@
 """A job's formulas, and the programs that they lower to once the columns are known."""
 
-import re
 from collections.abc import Container, Hashable, Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from winstat_cli.errors import UsageError
 from winstat_cli.names import Derived, Name, remainder_of, result_name
 from winstat_cli.spec.formulas.graph import Graph, Program
 from winstat_cli.spec.formulas.lowering import Lowering
 from winstat_cli.spec.formulas.scope import AnyColumn, Scope
 from winstat_cli.spec.formulas.syntax import Statement, parse
-from winstat_cli.spec.formulas.terms import Column, Labels, Numbers, Term, Times
-from winstat_cli.spec.formulas.text import FormulaText, Span
+from winstat_cli.spec.formulas.terms import Column, Labels, Numbers, Times
+from winstat_cli.spec.formulas.text import FormulaText
 from winstat_cli.spec.tasks import Task
-
-# An alert may also be one comparison whose column is spelt with no backticks: Adj Close_mean>3.
-_PLAIN_ALERT = re.compile(
-    r"(?:abs\((?P<size>.+)\)|(?P<column>.+?))(?P<sign>[<>=!]=|[<>])"
-    r"\s*(?P<number>[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf))"
-)
 
 
 def column_of_test(role: str) -> Derived:
     return Derived(f"--{role}", "test")
-
-
-def _plain_alert(text: FormulaText) -> re.Match[str] | None:
-    return _PLAIN_ALERT.fullmatch(re.sub(r"\)\s+(?=[<>=!])", ")", text.text.strip())) if len(text.text) < 999 else None
 
 
 class Formulas:
@@ -82,7 +69,7 @@ class Formulas:
         graph = Graph(role)
         if role in ("calc", "let"):
             return Program(graph, self._results(role, Lowering(graph, scope, self._options)))
-        tests = [self._test(text, graph, scope, role) for text in self.texts[role]]
+        tests = [_last_as_test(parse(text), Lowering(graph, scope, self._options)) for text in self.texts[role]]
         node = tests[0]
         for test in tests[1:]:
             node = graph.add("or" if role == "alert" else "and", (node, test), None, graph.nodes[test].span)
@@ -108,19 +95,6 @@ class Formulas:
             elif is_number or not name.startswith("_"):
                 results[result_name(name)] = builder.numbers(term)
         return results
-
-    def _test(self, text: FormulaText, graph: Graph, scope: Scope, role: str) -> int:
-        lowering, whole = Lowering(graph, scope, self._options), Span(text, 0, len(text.text))
-        if role == "alert" and (plain := _plain_alert(text)):
-            if scope.is_draft:
-                with suppress(UsageError):
-                    return _last_as_test(parse(text), lowering)
-            if (column := scope.find(plain["size"] or plain["column"].rstrip(), whole)) and column.is_number:
-                builder = lowering.at(whole)
-                node = builder.numbers(Term(column, whole))
-                node = builder.node("abs", node) if plain["size"] else node
-                return builder.node(plain["sign"], node, builder.constant(float(plain["number"])))
-        return _last_as_test(parse(text), lowering)
 
 
 def _last_as_test(statements: Sequence[Statement], lowering: Lowering) -> int:

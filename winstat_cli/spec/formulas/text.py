@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from unicodedata import combining, east_asian_width
 
+from winstat_cli.encodings import encoding_of
 from winstat_cli.errors import DataError, UsageError, cause_of
 from winstat_cli.messages import printable
 
@@ -26,10 +27,9 @@ class FormulaText:
                 data = file.read(4 * MOST_CHARACTERS + 8)
         except (OSError, ValueError) as error:
             raise DataError(f"{flag}: {argument[1:]}: {cause_of(error)}") from error
-        has_utf16_mark = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        for encoding in ("utf-16",) if has_utf16_mark else ("utf-8-sig", "cp1252"):
-            if "\ufffd" not in (text := data.decode(encoding, "replace"))[:MOST_CHARACTERS]:
-                break
+        if not (encoding := encoding_of(data, is_whole=len(data) <= 4 * MOST_CHARACTERS)):
+            raise DataError(f"{flag}: {path}: its encoding is not clear", "Save it as UTF-8.")
+        text = data.decode(encoding, "replace").removeprefix("\ufeff")
         return cls(text.replace("\r\n", "\n").replace("\r", "\n"), path)
 
 
