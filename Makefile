@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := $(VENV)/.compiled
 
-.PHONY: demo test lint sanitize packages floors bench clean
+.PHONY: demo test test-long lint sanitize wheel packages floors cross bench clean bytecode
 
 demo: $(VENV)/.with-core $(COMPILED)
 	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
@@ -11,8 +11,11 @@ demo: $(VENV)/.with-core $(COMPILED)
 		--title "A made-up share and its means" sample_data/prices.csv
 
 # The tests switch between the two back ends themselves.
-test: $(VENV)/.with-test $(COMPILED)
-	$(BIN)/pytest -q -n auto
+test: $(VENV)/.with-test $(COMPILED) bytecode
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-long: $(VENV)/.with-test $(COMPILED) bytecode
+	$(BIN)/pytest -q -n auto --dist worksteal --long
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -22,11 +25,21 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 sanitize: $(VENV)/.with-test
 	.ci/sanitize $(abspath $(BIN))
 
-packages: $(VENV)/.with-lint $(COMPILED)
+# It packs the extensions that are in build/ already, and nothing else that an earlier build left there.
+wheel: $(VENV)/.with-lint $(COMPILED)
+	rm -rf dist build/wheel && find build -type f ! -name '*.so' -delete
+	WINSTAT_COMPILE=always $(BIN)/python -m build -q --no-isolation --wheel --outdir build/wheel
+	$(BIN)/auditwheel repair --wheel-dir dist build/wheel/*.whl
+
+packages: wheel
 	.ci/packages $(abspath $(BIN))
 
-floors: $(VENV)/.with-lint $(COMPILED)
+floors: $(VENV)/.with-test $(COMPILED)
 	.ci/floors $(abspath $(BIN))
+
+# SYSTEMS=arm or SYSTEMS=windows tries only that one.
+cross: $(VENV)/.with-test $(COMPILED) bytecode
+	.ci/cross $(abspath $(BIN)) $(SYSTEMS)
 
 # PARTS="jobs kernels" runs only those.
 bench: $(VENV)/.with-bench $(COMPILED)
@@ -35,16 +48,20 @@ bench: $(VENV)/.with-bench $(COMPILED)
 clean:
 	rm -rf $(VENV) build dist *.egg-info benchmarks/data winstat_cli/_native/*.so
 
+# Many tests start a process, and none should compile the source again.
+bytecode: | $(BIN)/pip
+	@$(BIN)/python -m compileall -q winstat_cli
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q "setuptools>=77"
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/pip
-	WINSTAT_COMPILE=never $(BIN)/pip install -q "setuptools>=77" -e ".$(if $(filter core,$*),,[$*])"
-	$(BIN)/python -m compileall -q winstat_cli
+	WINSTAT_COMPILE=never $(BIN)/pip install -q --no-build-isolation -e ".$(if $(filter core,$*),,[$*])"
 	@touch $@
 
 # setuptools compiles only the extensions whose sources have changed. If that fails, no stale build is left to run.
-$(COMPILED): setup.py $(wildcard winstat_cli/_native/*pp) | $(VENV)/.with-core
+$(COMPILED): setup.py $(wildcard winstat_cli/_native/*pp) | $(BIN)/pip
 	@rm -f winstat_cli/_native/*.so
-	WINSTAT_COMPILE=always $(BIN)/python setup.py -q build_ext --inplace -b $(VENV)/build -t $(VENV)/build \
+	WINSTAT_COMPILE=always $(BIN)/python setup.py -q build_ext --inplace \
 		&& touch $@ || echo "The C++ code did not compile, so winstat will run on NumPy alone."

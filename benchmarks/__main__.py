@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = ["shapes", "extremes", "cores", "jobs", "reading", "workbooks", "kernels", "errors", "scale"]
+PARTS = ["shapes", "extremes", "cores", "jobs", "plumbing", "reading", "workbooks", "kernels", "errors", "scale"]
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"no part is called {min(unknown)}; choose from: {' '.join(PARTS)}")
