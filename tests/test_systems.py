@@ -58,7 +58,7 @@ def separator():
         f"rolling -w 20,30d {MOMENTS},{ORDERS} -c close prices.csv",
         f"expanding {MOMENTS} -g region cases.csv",
         "ewm --span 9 mean,var,cov,corr -c open,close prices.csv",
-        "rolling -w 9 --win-type triang mean,std --format jsonl prices.csv",
+        "rolling -w 9 --center mean,std --format jsonl prices.csv",
         "resample 1h size,ms:p95 -g http.path --lateness 5s --tz Asia/Kolkata access.jsonl",
         "rank -c close --last 5 --since 1965-01-01 --format table prices.csv",
     ],
@@ -68,7 +68,8 @@ def test_the_same_bytes(run_here, backend, line):
 
 
 def test_results_of_the_systems_mathematics_differ_at_most_in_their_last_digits(run_here):
-    line = "calc 'r = log(close).diff(); v = r.ewm(halflife=10).var(); s = r.rolling(20).skew()' prices.csv"
+    formulas = 'r = log(close).diff(); v = r.ewm(halflife=10).var(); w = close.rolling(9, win_type="hann").std()'
+    line = f"calc '{formulas}; s = r.rolling(20).skew()' prices.csv"
     assert_same_rows(run_there(line).floats(), run_here(line).floats())
 
 
@@ -91,7 +92,12 @@ def test_a_file_has_the_same_bytes_and_may_replace_its_input(run_here, name):
     run_here(f"expanding sum -g region {name} -o wanted-{name}")
     before = sorted(os.listdir())
     run_there(f"expanding sum -g region {name} -o {name}")
-    assert Path(name).read_bytes() == Path(f"wanted-{name}").read_bytes() and sorted(os.listdir()) == before
+    # ISA-L packs in another way on each kind of processor.
+    unpack = gzip.decompress if name.endswith(".gz") else bytes
+    assert (
+        unpack(Path(name).read_bytes()) == unpack(Path(f"wanted-{name}").read_bytes())
+        and sorted(os.listdir()) == before
+    )
 
 
 def test_a_failure_leaves_the_old_output():

@@ -1,6 +1,7 @@
 """The process's memory: reuses what is freed, and fails early where a job that holds all rows cannot fit."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -38,8 +39,12 @@ def available_bytes() -> int:
 
     process = psutil.Process()
     used = process.memory_info()
-    machine = psutil.virtual_memory()
-    limits = [machine.total, machine.available + psutil.swap_memory().free, *memory_left(used.rss)]
+    # psutil warns where a container hides some statistics, and fails where Windows keeps none of its swap file.
+    with warnings.catch_warnings(action="ignore"):
+        machine, swap = psutil.virtual_memory(), 0
+        with suppress(RuntimeError):
+            swap = psutil.swap_memory().free
+    limits = [machine.total, machine.available + swap, *memory_left(used.rss)]
     # psutil offers these only on the systems that enforce them.
     if hasattr(process, "rlimit"):
         for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):

@@ -200,3 +200,13 @@ def test_polars_reads_odd_offsets_inside_nested_values(folder):
     kind = pa.struct({"at": pa.list_(stamp), "pair": pa.list_(stamp, 2), "by": pa.map_(pa.string(), stamp)})
     write(pa.table({"s": pa.array([{"at": [0], "pair": [1, 2], "by": [("k", 3)]}], kind)}), [1])
     assert pl.read_parquet("out.parquet")["s"][0]["at"][0].timestamp() == 0
+
+
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("ordered", [False, True])
+def test_categories_that_together_outgrow_their_indices(run_here, reader, ordered):
+    labels = [f"k{number:03}" for number in range(200)]
+    for name, own in (("a", labels[:100]), ("b", labels[100:])):
+        pd.DataFrame({"x": 1, "c": pd.Categorical(own, ordered=ordered)}).to_parquet(name)
+    run_here("expanding sum -k c a b -o out.parquet")
+    assert list(READERS[reader]("out.parquet").c) == labels

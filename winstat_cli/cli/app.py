@@ -159,7 +159,7 @@ def _show_version(context: typer.Context) -> None:
 def _top(
     context: typer.Context,
     version: bool = _eager_switch(_show_version, "--version", help="Show the version and the back end."),
-    help: bool = _eager_switch(_show_help, "--help", "-h", help="Show this page, or a command's after its name."),
+    help: bool = _eager_switch(_show_help, "--help", "-h", help="Show this page. Commands take both too."),
     # These two may come before the command as well.
     quiet: bool = typer.Option(False, "--quiet", hidden=True),
     debug: bool = typer.Option(False, "--debug", hidden=True),

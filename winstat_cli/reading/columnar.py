@@ -106,7 +106,9 @@ class ArrowIpc(Columnar):
         self.check_unchanged = stream.check_unchanged
         with self.guarded():
             if is_file:
-                reader = pa.ipc.open_file(seekable(stream))
+                # The reader does not keep Python's object alive, and `close_input_files` needs that.
+                self._file = seekable(stream)
+                reader = pa.ipc.open_file(self._file)
                 self._batches = map(reader.get_batch, range(reader.num_record_batches))
             else:
                 reader = pa.ipc.open_stream(pa.PythonFile(stream.as_file(), "r"))

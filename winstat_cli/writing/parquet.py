@@ -61,10 +61,12 @@ class Parquet(Columnar):
         self._held_rows = self._held_bytes = 0
 
     def storable(self, cells: pa.Array) -> pa.Array:
-        if pa.types.is_dictionary(kind := cells.type) and kind.value_type == pa.string_view():
-            # pyarrow cannot write a dictionary of views, which is how polars holds categories.
-            return arrow.cast(cells, pa.dictionary(kind.index_type, pa.string(), kind.ordered))
-        return super().storable(cells)
+        if not pa.types.is_dictionary(kind := cells.type):
+            return super().storable(cells)
+        # The categories of several batches may together outgrow narrow indices. And pyarrow cannot write a dictionary
+        # of views, which is how polars holds them.
+        values = pa.string() if kind.value_type == pa.string_view() else kind.value_type
+        return arrow.cast(cells, pa.dictionary(pa.int32(), values, kind.ordered))
 
     def put(self, encoded: pa.RecordBatch) -> None:
         # A quiet pipe brings empty batches without end, and one is enough to give the types.
