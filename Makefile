@@ -29,7 +29,7 @@ sanitize: $(VENV)/.with-test
 wheel: $(VENV)/.with-lint $(COMPILED)
 	rm -rf dist build/wheel && find build -type f ! -name '*.so' -delete
 	WINSTAT_COMPILE=always $(BIN)/python -m build -q --no-isolation --wheel --outdir build/wheel
-	$(BIN)/auditwheel repair --wheel-dir dist build/wheel/*.whl
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
 
 packages: wheel
 	.ci/packages $(abspath $(BIN))
