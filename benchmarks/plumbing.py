@@ -33,21 +33,24 @@ def command(change, source, target):
     return [sys.executable, "-c", program, *MAIN_JOB, source, "-o", target]
 
 
+def quoted_file(rows):
+    return data.spelt_file("quoted", rows)
+
+
 def main():
-    plain, ours, theirs = data.csv_file(), data.FOLDER / "winstat.csv", data.FOLDER / "peer.csv"
+    ours, theirs, rows = data.FOLDER / "winstat.csv", data.FOLDER / "peer.csv", data.ROWS
+    data.FOLDER.mkdir(exist_ok=True)
     compile_to_chars()
-    heading("Own code for text", "work", "in place of", "with it", "without", "share of the time saved")
-    for work, peer, change, source in [
-        ("printing floats", "`std::to_chars`", TO_CHARS, plain),
-        ("printing rows", "pyarrow's casts and joins", without("printing"), plain),
-        ("reading times", "winstat's NumPy code", without("times"), plain),
-        (
-            "finding quotes, in quoted CSV",
-            "winstat's NumPy code",
-            without("quotes"),
-            data.spelt_file("quoted", data.ROWS),
-        ),
+    heading("Own code for text", "work", "in place of", "rows", "with it", "without", "share of the time saved")
+    for work, peer, change, count, make_file in [
+        ("printing floats", "`std::to_chars`", TO_CHARS, rows, data.csv_file),
+        ("printing floats", "`std::to_chars`", TO_CHARS, 2 * rows, data.csv_file),
+        ("printing rows", "pyarrow's casts and joins", without("printing"), rows, data.csv_file),
+        ("reading times", "winstat's NumPy code", without("times"), rows, data.csv_file),
+        ("finding quotes, in quoted CSV", "winstat's NumPy code", without("quotes"), rows, quoted_file),
     ]:
-        own, other = race([command("pass", source, ours), command(change, source, theirs)], rounds=5)
+        source = make_file(count)
+        own, other = race([command("pass", source, ours), command(change, source, theirs)], rounds=9)
         assert filecmp.cmp(ours, theirs, shallow=False), work
-        row(work, peer, f"{own.seconds:.2f} s", f"{other.seconds:.2f} s", f"{1 - own.seconds / other.seconds:.0%}")
+        times = (f"{cost.seconds:.2f} s" for cost in (own, other))
+        row(work, peer, f"{count:,}", *times, f"{1 - own.seconds / other.seconds:.0%}")

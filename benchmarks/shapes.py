@@ -15,7 +15,7 @@ from benchmarks.processes import WINSTAT, race
 from benchmarks.report import heading, row
 
 SMALL, LARGE = 1_000_000, 10_000_000
-ROUNDS = {SMALL: 5, LARGE: 1}
+ROUNDS = {SMALL: 3, LARGE: 1}
 ALL, CLOSE = f"pl.col({data.PRICES})", "pl.col('close')"
 
 
