@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := $(VENV)/.compiled
 
-.PHONY: demo test test-long lint sanitize wheel packages floors cross bench clean bytecode
+.PHONY: demo test test-long lint docs sanitize wheel packages floors cross bench clean bytecode
 
 demo: $(VENV)/.with-core $(COMPILED)
 	$(BIN)/winstat ewm --halflife 10 var sample_data/prices.csv
@@ -21,6 +21,9 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.with-core
+	$(BIN)/python docs/options.py
 
 sanitize: $(VENV)/.with-test
 	.ci/sanitize $(abspath $(BIN))

@@ -73,7 +73,7 @@ def run_watched():
     """Runs in a process of its own: REPORT THREADS ARGUMENT..."""
     report, threads, *arguments = sys.argv[1:]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from winstat_cli import parallel
+    from winstat_cli.core import parallel
 
     real_map, began = parallel.ordered_map, []
     # py-spy samples by the wall clock.

@@ -12,12 +12,12 @@ from benchmarks import data
 from benchmarks.processes import WINSTAT, measure, race
 from benchmarks.report import heading, row
 from winstat_cli.cli.app import run_app
+from winstat_cli.core.messages import Messages
 from winstat_cli.engine.cluster import worker
-from winstat_cli.engine.keys import Keys
+from winstat_cli.engine.lowering import make_pipeline
 from winstat_cli.engine.run import held_bytes
 from winstat_cli.engine.source import Source
-from winstat_cli.engine.steps import make_pipeline
-from winstat_cli.messages import Messages
+from winstat_cli.stages.groups.keys import Keys
 
 MANY_ROWS = 10 * data.ROWS
 TARGET = data.FOLDER / "scale.parquet"

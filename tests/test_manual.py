@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from docs import options
 from tests.exact import assert_close
 from tests.running import PROJECT, SAMPLES, Result
 from winstat_cli.cli import help as help_pages
-from winstat_cli.cli.flags import ALL, PANELS
 from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.statistics import STATISTICS
 
@@ -115,19 +115,8 @@ def test_the_examples_in_help(run_here, example):
     assert out.count("\n") > 2 or Path("out.parquet").exists()
 
 
-def commands_in(cell):
-    named = set(cell.removeprefix("all").removeprefix(" but ").split(", "))
-    return set(ALL) - named if cell.startswith("all") else named
-
-
-def test_the_table_of_options_says_what_help_says():
-    page = PAGES["options.md"].read_text().replace("`", "").replace("\\|", "|")
-    rows = re.findall(r"^\| (--.*?) \| (.*?) \| (.*) \|$", page, re.MULTILINE)
-    assert [(names, commands_in(commands), meaning) for names, commands, meaning in rows] == [
-        (f"{', '.join(flag.names)} {flag.metavar}".strip(), set(flag.commands), flag.help)
-        for flags in PANELS.values()
-        for flag in flags
-    ]
+def test_the_page_of_options_is_made_from_their_declarations():
+    assert PAGES["options.md"].read_text("utf-8") == options.page(), "Run make docs."
 
 
 def test_every_statistic_is_documented():

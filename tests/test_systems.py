@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.engine.histories import assert_same_rows
+from tests.histories import assert_same_rows
 from tests.running import SAMPLES, Result, table, without_seals
 
 PROGRAM = [os.environ.get("WINSTAT_TEST_PYTHON", sys.executable), "-m", "winstat_cli"]

@@ -8,9 +8,9 @@ import subprocess
 import pytest
 
 from tests.running import PROGRAM
-from winstat_cli.cli.flags import ALL, COMMON, WITH_STATS, flags_of
 from winstat_cli.cli.help import COMMANDS, OVERVIEW
 from winstat_cli.spec.formulas.catalogue import forms_by_topic
+from winstat_cli.spec.options import ALL, WITH_STATS, Common, flags_of
 from winstat_cli.spec.statistics import statistics_of
 
 
@@ -36,7 +36,7 @@ def test_the_short_option_shows_examples_and_common_options_on_one_screen(run_he
     ((title, lines),) = panels_of(page).items()
     assert len(page.splitlines()) < 24 and "--help" in title
     assert all(example in page.partition("╭")[0] for example in COMMANDS[command].examples)
-    common = [flag.names[0] for panel, flag in flags_of(command) if panel == COMMON]
+    common = [flag.names[0] for _, flag in flags_of(command) if flag.panel == Common.panel]
     assert [re.split("[ ,]", line)[0] for line in lines if line.startswith("--")] == common
 
 
@@ -54,8 +54,8 @@ def test_a_full_page_has_examples_and_then_every_option_in_its_panel(page_of, ru
     assert not re.search(r"<\w+.*>|\{[A-Z]+\}|\[required\]|\[default|\x1b|…", page)
     assert all(example in page.partition("╭")[0] for example in COMMANDS[command].examples)
     words = {title: " ".join(lines).replace(",", " ").split() for title, lines in panels_of(page).items()}
-    assert next(iter(words)) == COMMON and {"--help", "-h"} <= set(words["Help"])
-    assert [name for panel, flag in flags_of(command) for name in flag.names if name not in words[panel]] == []
+    assert next(iter(words)) == Common.panel and {"--help", "-h"} <= set(words["Help"])
+    assert [name for _, flag in flags_of(command) for name in flag.names if name not in words[flag.panel]] == []
     if command in WITH_STATS:
         assert set(statistics_of(command)) <= {line.split()[0] for line in panels_of(page)["Statistics"]}
 

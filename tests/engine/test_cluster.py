@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 import pytest
 from distributed import Client
 
-from tests.engine.histories import HEADER, assert_same_rows, history
-from tests.engine.test_state import JOBS
+from tests.histories import HEADER, assert_same_rows, history
 from tests.running import Result, run_process, table, without_seals
+from tests.state.test_state import JOBS
 from winstat_cli import __version__
 from winstat_cli.engine.cluster.client import Cluster
 from winstat_cli.reading import dataset

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.engine.histories import START, arrivals, assert_same_rows, by_key
+from tests.histories import START, arrivals, assert_same_rows, by_key
 from tests.running import start, table
 
 

@@ -17,9 +17,9 @@ from pyarrow import fs
 
 from tests.reading.test_damage import ROWS, content
 from tests.running import start, without_seals
-from winstat_cli import remote
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages
+from winstat_cli.core import remote
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.table import Table
 from winstat_cli.writing import destinations, folders, output
 from winstat_cli.writing.parts import part_path

@@ -8,11 +8,11 @@ import time
 
 import pytest
 
-from tests.engine.histories import HEADER, assert_same_rows, history
+from tests.histories import HEADER, assert_same_rows, history
 from tests.running import start, table
-from winstat_cli import memory
-from winstat_cli.kernels.steps import backlog
+from winstat_cli.core import memory
 from winstat_cli.reading.csv import blocks
+from winstat_cli.stages import backlog
 
 
 @pytest.mark.sampled(2)

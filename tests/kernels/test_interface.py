@@ -7,7 +7,7 @@ import pytest
 
 from tests.exact import assert_close
 from winstat_cli import kernels
-from winstat_cli.kernels.keywords import ChangeKeywords, EwmKeywords, RollingKeywords
+from winstat_cli.kernels.keywords import keywords_of
 
 pytestmark = pytest.mark.usefixtures("backend")
 NAN = np.nan
@@ -116,16 +116,16 @@ def test_keywords_take_what_their_flags_take():
     ids=lambda value: type(value).__name__,
 )
 @pytest.mark.parametrize(
-    ("function", "usual", "keywords"),
+    ("function", "usual", "command"),
     [
-        (kernels.rolling, {"stats": "var", "window": 2}, RollingKeywords),
-        (kernels.ewm, {"stats": "var", "span": 2}, EwmKeywords),
-        (kernels.pct_change, {}, ChangeKeywords),
+        (kernels.rolling, {"stats": "var", "window": 2}, "rolling"),
+        (kernels.ewm, {"stats": "var", "span": 2}, "ewm"),
+        (kernels.pct_change, {}, "pct-change"),
     ],
 )
-def test_any_value_gives_a_result_or_a_value_error(function, usual, keywords, value):
+def test_any_value_gives_a_result_or_a_value_error(function, usual, command, value):
     faults = {}
-    for name in keywords.__annotations__:
+    for name in keywords_of(command):
         try:
             function([1, 2, 4], **usual | {"times": DAYS, name: value})
         except Exception as error:

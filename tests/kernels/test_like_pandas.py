@@ -10,8 +10,8 @@ import scipy.signal
 
 from tests.exact import assert_close
 from winstat_cli import kernels
-from winstat_cli.kernels.numeric.weights import shape_weights
-from winstat_cli.spec.options import SHAPE_PARAMETERS
+from winstat_cli.numeric.weights import shape_weights
+from winstat_cli.spec.parsers import SHAPE_PARAMETERS
 
 pytestmark = pytest.mark.usefixtures("backend")
 same = partial(assert_close, relative=1e-7, absolute=1e-8)

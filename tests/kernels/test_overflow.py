@@ -8,15 +8,10 @@ import pytest
 
 from tests import exact
 from tests.exact import assert_close
+from tests.pipelines import pipeline_for
 from winstat_cli import kernels
-from winstat_cli.batch import Batch
-from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.steps.building import computing_steps
-from winstat_cli.kernels.steps.pipeline import Pipeline
-from winstat_cli.kernels.steps.step import Context
-from winstat_cli.names import result_name
-from winstat_cli.spec.request import parse_request
-from winstat_cli.spec.tasks import Task, Work
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.names import result_name
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -56,14 +51,8 @@ def by_the_rule(name, x, y):
 
 
 def in_batches(command, names, options, x, y, keys, size):
-    request = parse_request(command, options, [(None, name) for name in names])
-    tasks = [
-        Task(each, request.parameters, ("x", "y") if each.of_pair else ("x",), request.windows[0], result_name(name))
-        for name, (_, each) in zip(names, request.statistics, strict=True)
-    ]
     batch = Batch(len(x), {"x": x, "y": y}, {}, np.arange(len(x)) * 10**6, keys if keys.any() else None)
-    pipeline = Pipeline(computing_steps(request, Work(tuple(tasks)), "file"))
-    pipeline.bind(batch[:0], {task.output for task in tasks}, Context(Calendar(10**6)))
+    pipeline = pipeline_for(command, names, options, batch[:0])
     found = Batch.drain(list(pipeline.run(batch[first : first + size] for first in range(0, len(x), size))))
     return {name: found.numbers[result_name(name)] for name in names}
 

@@ -10,16 +10,11 @@ import pytest
 
 from tests import exact
 from tests.exact import assert_close
+from tests.pipelines import pipeline_for
 from winstat_cli import kernels
-from winstat_cli.batch import Batch
-from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.steps.building import computing_steps
-from winstat_cli.kernels.steps.pipeline import Pipeline
-from winstat_cli.kernels.steps.step import Context
-from winstat_cli.names import result_name
-from winstat_cli.spec.request import parse_request
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.names import result_name
 from winstat_cli.spec.statistics import STATISTICS, find_statistic
-from winstat_cli.spec.tasks import Task, Work
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -77,18 +72,11 @@ class Case:
 
     def check_splits(self, command, names, options, whole):
         """Batches down to one row, and partitions summarised apart, give what one call gives."""
-        request = parse_request(command, options, [(None, name) for name in names])
-        tasks = [
-            Task(each, request.parameters, inputs_of(each), request.windows[0], result_name(name))
-            for name, (_, each) in zip(names, request.statistics, strict=True)
-        ]
         batch = Batch(self.rows, {"x": self.x, "y": self.y}, {}, self.data["times"].view(np.int64), self.keys)
         size = self.random.choice([1, 1, 3, 16])
 
         def fresh():
-            pipeline = Pipeline(computing_steps(request, Work(tuple(tasks)), "file"))
-            pipeline.bind(batch[:0], {task.output for task in tasks}, Context(Calendar(10**6)))
-            return pipeline
+            return pipeline_for(command, names, options, batch[:0])
 
         def check(batches):
             found = Batch.drain(batches).numbers

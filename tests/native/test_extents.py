@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from winstat_cli import backend as backends
-from winstat_cli.extents import extents
+from winstat_cli.core import backend as backends
+from winstat_cli.core.extents import extents
 
 
 @pytest.mark.parametrize("lanes", [2, 4, 8])

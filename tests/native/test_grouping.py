@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from winstat_cli.dtypes import NO_TIME
-from winstat_cli.engine.keys import Keys
-from winstat_cli.kernels.numeric.arrays import ranges
-from winstat_cli.kernels.numeric.grouping import follow_times, join_runs, put_rows, sort_by_group, take_rows
+from winstat_cli.core.dtypes import NO_TIME
+from winstat_cli.numeric.arrays import ranges
+from winstat_cli.numeric.grouping import follow_times, join_runs, put_rows, sort_by_group, take_rows
+from winstat_cli.stages.groups.keys import Keys
 
 pytestmark = pytest.mark.usefixtures("backend")
 

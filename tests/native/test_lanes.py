@@ -5,8 +5,8 @@ import pytest
 
 from tests.exact import assert_close
 from tests.kernels.test_accuracy import hard_series
-from winstat_cli import backend as backends
 from winstat_cli import kernels
+from winstat_cli.core import backend as backends
 
 
 def on_each_width(monkeypatch, compute):

@@ -6,11 +6,11 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 import pytest
 
-from winstat_cli import arrow
-from winstat_cli.backend import compiled
-from winstat_cli.dtypes import NO_TIME
+from winstat_cli.core import arrow
+from winstat_cli.core.backend import compiled
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.reading.csv.records import Records
-from winstat_cli.reading.model import Clock
 from winstat_cli.reading.values.times import read_iso, read_spelt
 
 EPOCH = datetime(1970, 1, 1)

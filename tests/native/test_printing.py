@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from winstat_cli import arrow
-from winstat_cli import backend as backends
+from winstat_cli.core import arrow
+from winstat_cli.core import backend as backends
+from winstat_cli.core.text import texts_of
 from winstat_cli.writing.delimited import print_rows
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.markup import JsonLines
-from winstat_cli.writing.text import texts_of
 
 
 def assert_like_repr(values):

@@ -8,7 +8,7 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli.messages import Messages
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading import columnar, parquet, parquet_dictionaries, row_sizes
 from winstat_cli.reading.csv import blocks, parsing
 from winstat_cli.reading.dataset import Dataset

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from winstat_cli import arrow
+from winstat_cli.core import arrow
 from winstat_cli.reading import json_parsing
 from winstat_cli.reading.json_members import Members
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.running import start
-from winstat_cli.messages import Messages
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.spec.reading import ReadOptions

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import SAMPLE_BYTES, Selection
 from winstat_cli.reading.pieces import peek_lines

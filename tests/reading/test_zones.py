@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli.messages import Messages
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import Selection
 from winstat_cli.spec.reading import ReadOptions

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.engine.histories import assert_same_rows, by_key
-from winstat_cli.engine.state.file import VERSION, read_state, write_state
+from tests.histories import assert_same_rows, by_key
+from winstat_cli.state import file
+from winstat_cli.state.file import VERSION, read_state, write_state
 
 STATES = Path(__file__).parent / "states"
 SAVED_ROWS = 40
@@ -48,8 +49,8 @@ def test_a_saved_state_goes_on(winstat, state, job, given):
     assert_same_rows(*(by_key(each) if waits else each for each in (rows, wanted.floats())))
 
 
-@pytest.mark.parametrize(("state", "job"), samples(VERSION))
-def test_the_same_version_means_the_same_format(run_here, state, job):
+@pytest.mark.parametrize(("state", "job"), [*samples(2), *samples(VERSION)])
+def test_a_state_is_saved_as_its_sample_is_after_migration(run_here, state, job):
     write_inputs(slice(SAVED_ROWS))
     run_here(f"{line_of(job)} --state s")
     (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
@@ -85,10 +86,12 @@ def test_a_state_with_no_recent_rows_goes_on_from_an_overlap(run_here, state, jo
     assert_same_rows(found.floats(), wanted)
 
 
-def test_a_state_with_an_alert_that_lacked_its_backticks_goes_on(run_here):
+def test_a_state_with_an_alert_that_lacked_its_backticks_goes_on(run_here, monkeypatch):
     line = "expanding sum --state s --alert '`a b`.diff() > 5' --alert '`a b_sum`>20'"
     run_here(line, "a b\n1\n2\n")
     facts, arrays = read_state("s")
     facts["options"]["alert"][1] = "a b_sum>20"
-    write_state("s", facts, arrays)
+    with monkeypatch.context() as older:
+        older.setattr(file, "VERSION", 2)
+        write_state("s", facts, arrays)
     assert run_here(line, "a b\n1\n2\n9\n", status=3)["a b_sum"] == [12]

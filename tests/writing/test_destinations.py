@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from tests.running import PROGRAM, run_process, start, table, without_seals
-from winstat_cli.errors import DataError
+from winstat_cli.core.errors import DataError
 from winstat_cli.writing import destinations, folders, output
 
 LONG = table("id,x", [(f"row {row} of a long table", row) for row in range(300_000)])
@@ -158,7 +158,7 @@ def test_lost_messages_change_nothing(folder, how, line, status):
 
 def test_the_progress_bar_outlives_its_terminal(folder):
     code = (
-        "import os, pty; from winstat_cli import messages; from winstat_cli.engine import progress\n"
+        "import os, pty; from winstat_cli.core import messages; from winstat_cli.engine import progress\n"
         "terminal, end = pty.openpty(); os.dup2(end, 2); messages.guard_standard_error()\n"
         "progress._SECONDS_BEFORE_SHOWING = -1\n"
         "for row in progress.Progress(True).track(range(2), 'reading', lambda row: (1, None)):\n"

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli.writing.text import texts_of
+from winstat_cli.core.text import texts_of
 
 SUMMER_2040 = 2_224_756_800
 

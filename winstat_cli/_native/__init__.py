@@ -1,1 +1,1 @@
-"""Compiled twins of the hot loops, one extension for each .cpp file. Reach them through `winstat_cli.backend`."""
+"""Compiled twins of the hot loops, one extension for each .cpp file. Reach them through `winstat_cli.core.backend`."""

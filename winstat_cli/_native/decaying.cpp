@@ -1,4 +1,4 @@
-// Twin of the scan in kernels/numeric/ewm.py.
+// Twin of the scan in numeric/ewm.py.
 #include "vectors.hpp"
 
 namespace winstat {

@@ -1,4 +1,4 @@
-// Twin of window_distinct in kernels/numeric/distinct.py.
+// Twin of window_distinct in numeric/distinct.py.
 #include "vectors.hpp"
 
 namespace winstat {

@@ -1,4 +1,4 @@
-// Twin of extents.py.
+// Twin of core/extents.py.
 #include "vectors.hpp"
 
 namespace winstat {

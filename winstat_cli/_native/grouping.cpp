@@ -1,4 +1,4 @@
-// Twins of kernels/numeric/grouping.py and of the table in engine/key_table.py.
+// Twins of numeric/grouping.py and of the table in stages/groups/key_table.py.
 // A function returns `refused` where a size or an index does not fit its buffers. The contents of the key table's slots
 // and edges are not checked: they start as zeros, and only this file writes them.
 #include "binding.hpp"

@@ -1,4 +1,4 @@
-// Exponentially weighted moments, with the fields and results of kernels/numeric/ewm.py in the same order.
+// Exponentially weighted moments, with the fields and results of numeric/ewm.py in the same order.
 // A lane that is not `valid` has a split that keeps everything, and so stays as it is.
 
 // How one observation splits the total weight: keep + share = 1, each without the other's rounding.
@@ -107,7 +107,7 @@ struct State {
     Weights<V> weights;
     std::tuple_element_t<kind, std::tuple<Level<V>, Spread<V>, Pair<V>>> moments;
 
-    // A value past the limit in kernels/numeric/overflow.py comes in as a NaN, which the moments never lose.
+    // A value past the limit in numeric/overflow.py comes in as a NaN, which the moments never lose.
     static V screened(V value) {
         constexpr double most = kind == 0 ? 1e300 : 1e150;
         return (value > -value ? value : -value) > most ? all<V>(missing) : value;

@@ -1,4 +1,4 @@
-// Twins of the loops in quantiles.py, deviations.py, ranks.py and searching.py of kernels/numeric.
+// Twins of the loops in quantiles.py, deviations.py, ranks.py and searching.py of numeric.
 #include "positions.hpp"
 #include "rank_sets.hpp"
 

@@ -1,4 +1,4 @@
-// Twins of kernels/numeric/paths.py, with its fields and results in the same order.
+// Twins of numeric/paths.py, with its fields and results in the same order.
 #include "accumulating.hpp"
 #include "stacks.hpp"
 #include "vectors.hpp"

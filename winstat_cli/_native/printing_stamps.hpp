@@ -1,4 +1,4 @@
-// Twin of `_wall_times` in writing/text.py.
+// Twin of `_wall_times` in core/text.py.
 #pragma once
 
 #include "binding.hpp"

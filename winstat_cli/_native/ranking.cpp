@@ -1,4 +1,4 @@
-// Twins of dense_codes and rank_segments in kernels/numeric/ranks.py.
+// Twins of dense_codes and rank_segments in numeric/ranks.py.
 // `pack` makes one integer of each row's segment, value and number. The caller sorts those, which NumPy does on vectors
 // several times faster than it finds an order. The value may have lost its last bits, so near ties are sorted again.
 #include "vectors.hpp"

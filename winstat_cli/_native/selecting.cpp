@@ -1,4 +1,4 @@
-// Twins of quantiles.py and deviations.py in kernels/numeric, for windows that hardly overlap, as bins and whole groups
+// Twins of quantiles.py and deviations.py in numeric, for windows that hardly overlap, as bins and whole groups
 // do. Each window is taken by itself, in time proportional to its length.
 // Each function returns false if its arrays do not fit each other.
 #include "positions.hpp"

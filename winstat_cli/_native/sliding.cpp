@@ -1,4 +1,4 @@
-// Twins of kernels/numeric/rolling.py and kernels/numeric/expanding.py. No value is ever subtracted from a summary.
+// Twins of numeric/rolling.py and numeric/expanding.py. No value is ever subtracted from a summary.
 #include "accumulating.hpp"
 #include "stacks.hpp"
 #include "vectors.hpp"

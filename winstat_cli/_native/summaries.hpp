@@ -1,7 +1,7 @@
-// Mergeable summaries of a run of values: the twins of kernels/numeric/summaries.py, with the same fields and results
+// Mergeable summaries of a run of values: the twins of numeric/summaries.py, with the same fields and results
 // in the same order. V is a double, or a vector of doubles whose lanes are independent runs. NaN is missing.
 
-// The limits on M2, as in kernels/numeric/overflow.py.
+// The limits on M2, as in numeric/overflow.py.
 constexpr double most_m2 = 0x1p1000, most_m2_for_skew = 0x1p660, most_m2_for_kurt = 0x1p500;
 
 template <class V>
@@ -173,7 +173,7 @@ struct Product {
     V result(int, double) const { return value; }
 };
 
-// Calls visit with an empty summary of that kind, numbered as in kernels/numeric/summaries.py.
+// Calls visit with an empty summary of that kind, numbered as in numeric/summaries.py.
 template <class V, class Visit>
 void with_summary(Index kind, Visit visit) {
     switch (kind) {

@@ -1,4 +1,4 @@
-// Twin of the weighted moments in kernels/numeric/weights.py.
+// Twin of the weighted moments in numeric/weights.py.
 #include "vectors.hpp"
 
 namespace winstat {

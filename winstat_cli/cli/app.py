@@ -1,4 +1,4 @@
-"""The Typer application. Its commands and their parameters come from the table of flags."""
+"""The Typer application. Its commands and their parameters come from the declared options."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -10,14 +10,14 @@ import typer
 from typer.core import TyperCommand
 
 from winstat_cli import __version__
-from winstat_cli.backend import backend_name
 from winstat_cli.cli import help as help_texts
 from winstat_cli.cli.faults import explained
-from winstat_cli.cli.flags import ALL, COMMON, Flag, arguments_of, flags_of
-from winstat_cli.cli.jobs import make_job
-from winstat_cli.errors import UsageError
-from winstat_cli.messages import Messages
-from winstat_cli.spec.job import Job
+from winstat_cli.core.backend import backend_name
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.messages import Messages
+from winstat_cli.spec.declaring import Flag, Option
+from winstat_cli.spec.job import Job, make_job
+from winstat_cli.spec.options import ALL, Common, arguments_of, flags_of
 from winstat_cli.spec.statistics import statistics_of
 
 # It runs a job, and returns the exit status.
@@ -52,25 +52,24 @@ def _parameter(name: str, kind: Any, declaration: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
 
 
-def _option(flag: Flag, panel: str, is_brief: bool) -> inspect.Parameter:
+def _option(option: Option[Any], flag: Flag, panel: str, is_brief: bool) -> inspect.Parameter:
     """Values come as lists of text, so that the job can note a repeated option and refuse a bad number itself."""
     declaration = typer.Option(
         None,
         *flag.spellings.split(),
-        help=flag.summary if is_brief else flag.help,
+        help=flag.summary if is_brief else flag.full_help,
         metavar=flag.metavar or None,
         rich_help_panel=panel,
         autocompletion=_completer([choice.partition(":")[0] for choice in flag.choices]) if flag.choices else None,
     )
-    return _parameter(flag.field, bool | None if flag.kind is bool else list[str] | None, declaration)
+    return _parameter(option.name, bool | None if option.is_switch else list[str] | None, declaration)
 
 
-def _argument(field: str, command: str) -> inspect.Parameter:
+def _argument(field: str, name: str, command: str) -> inspect.Parameter:
     """The command's own text describes its arguments, since Typer's panel would show their Python types."""
     statistics = statistics_of(command)
     offered = [*statistics, *_PERCENTILES] if "quantile" in statistics else statistics
     completer = _completer(offered) if field == "stats" else None
-    name = help_texts.ARGUMENT_NAMES[field]
     return _parameter(field, str, typer.Argument(..., metavar=name, hidden=True, autocompletion=completer))
 
 
@@ -95,7 +94,8 @@ def _show_help(context: typer.Context) -> None:
 
 def _show_brief_help(command: str, context: typer.Context) -> None:
     """Print Typer's page for the command as if it had only its common options."""
-    options = [_option(flag, help_texts.BRIEF_PANEL, True) for panel, flag in flags_of(command) if panel == COMMON]
+    common = [(option, flag) for option, flag in flags_of(command) if flag.panel == Common.panel]
+    options = [_option(option, flag, help_texts.BRIEF_PANEL, True) for option, flag in common]
     app = typer.Typer(add_completion=False)
     _add_command(app, command, lambda **values: 0, [*_arguments(command), *options], is_brief=True)
     typer.echo(typer.Context(typer.main.get_command(app), info_name=context.command_path).get_help(), nl=False)
@@ -103,7 +103,7 @@ def _show_brief_help(command: str, context: typer.Context) -> None:
 
 def _arguments(command: str) -> list[inspect.Parameter]:
     files = _parameter("paths", list[str] | None, typer.Argument(None, metavar="[FILE]...", hidden=True))
-    return [*(_argument(field, command) for field in arguments_of(command)), files]
+    return [*(_argument(field, flag.metavar, command) for field, flag in help_texts.arguments(command).items()), files]
 
 
 def _parameters(command: str, is_for_completion: bool) -> list[inspect.Parameter]:
@@ -111,7 +111,7 @@ def _parameters(command: str, is_for_completion: bool) -> list[inspect.Parameter
     return [
         _parameter("context", typer.Context, inspect.Parameter.empty),
         *_arguments(command),
-        *(_option(flag, panel, is_for_completion) for panel, flag in flags_of(command)),
+        *(_option(option, flag, flag.panel, is_for_completion) for option, flag in flags_of(command)),
         _parameter("help", bool, in_last_panel(_show_help, "--help", help="Show this page.")),
         _parameter("brief", bool, in_last_panel(partial(_show_brief_help, command), "-h", help="Show one screen.")),
     ]
@@ -139,14 +139,17 @@ def _add_command(
 def _run_command(command: str, context: typer.Context, **values: Any) -> int:
     arguments, runner = cast(tuple[Sequence[str], Runner], context.obj)
     messages = Messages(values["quiet"] or context.find_root().params["quiet"])
-    notes = []
-    for _, flag in flags_of(command):
-        if flag.kind in (str, int, float) and (given := values[flag.field]):
-            values[flag.field] = given[-1]
-            if len(given) > 1:
-                advice = "; for several, write one comma list" if flag.takes_windows else ""
-                notes.append(f"{flag.names[0]} is given more than once, and the last counts: {given[-1]}{advice}")
-    job = make_job(command, values, arguments)
+    given, notes = {name: values[name] for name in arguments_of(command)}, []
+    for option, flag in flags_of(command):
+        value = values[option.name]
+        if option.is_switch or option.repeats or not value:
+            given[option.name] = value if option.is_switch else value or None
+            continue
+        given[option.name] = value[-1]
+        if len(value) > 1:
+            advice = "; for several, write one comma list" if option.lists_windows else ""
+            notes.append(f"{flag.names[0]} is given more than once, and the last counts: {value[-1]}{advice}")
+    job = make_job(command, given, values.get("stats", ()), values["paths"] or (), arguments)
     for note in notes:
         messages.note(note)
     return runner(job, messages)

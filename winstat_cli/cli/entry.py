@@ -6,14 +6,15 @@ import io
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
-from winstat_cli import backend, parallel
 from winstat_cli.cli.app import run_app
-from winstat_cli.errors import DataError, WinstatError, cause_of
-from winstat_cli.messages import Messages, guard_standard_error, printable
+from winstat_cli.core import backend, parallel
+from winstat_cli.core.errors import DataError, WinstatError, cause_of
+from winstat_cli.core.messages import Messages, guard_standard_error, printable
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import ReaderGoneError
 
@@ -27,7 +28,7 @@ def _run_job(job: Job, messages: Messages) -> int:
     """NumPy and pyarrow are first imported here, so that help and completion do not wait for them."""
     # A bad WINSTAT_BACKEND is refused before any data is read.
     backend.backend_name()
-    from winstat_cli.memory import keep_freed_memory
+    from winstat_cli.core.memory import keep_freed_memory
 
     keep_freed_memory()
     if job.request.command == "inspect":
@@ -55,8 +56,6 @@ def run(arguments: Sequence[str]) -> int:
         return INTERRUPTED
     except Exception as error:
         if "--debug" in arguments:
-            import traceback
-
             traceback.print_exc()
         if isinstance(error, WinstatError):
             failure = error

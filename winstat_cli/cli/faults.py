@@ -4,10 +4,10 @@ from difflib import get_close_matches
 
 import typer
 
-from winstat_cli.cli.flags import ALL, TOP_OPTIONS, arguments_of, commands_with, flags_of
-from winstat_cli.cli.help import ARGUMENT_NAMES, COMMANDS
-from winstat_cli.errors import UsageError
-from winstat_cli.messages import listed, quoted
+from winstat_cli.cli.help import COMMANDS, arguments
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.messages import listed, quoted
+from winstat_cli.spec.options import ALL, TOP_OPTIONS, commands_with, flags_of
 from winstat_cli.spec.statistics import find_statistic
 
 
@@ -51,8 +51,8 @@ def _option_fault(option: str, command: str | None) -> UsageError:
     known = [*(flags if command else TOP_OPTIONS), "--help"]
     if option not in known:
         return _unknown_option(option, command, known)
-    if option in flags and flags[option].kind is not bool:
-        return UsageError(f"{option} needs a value", f"{option} {flags[option].metavar}: {flags[option].help}")
+    if option in flags and flags[option].metavar:
+        return UsageError(f"{option} needs a value", f"{option} {flags[option].metavar}: {flags[option].full_help}")
     return UsageError(f"{option} takes no value", f"Write {option} alone.")
 
 
@@ -67,7 +67,7 @@ def _unknown_command(word: str) -> UsageError:
 
 
 def _lack_of_arguments(command: str) -> UsageError:
-    needed = listed([ARGUMENT_NAMES[field] for field in arguments_of(command)])
+    needed = listed([flag.metavar for flag in arguments(command).values()])
     return UsageError(f"{command} needs {needed}", f"For example: {COMMANDS[command].examples[0]}")
 
 

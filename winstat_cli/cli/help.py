@@ -1,17 +1,18 @@
 """The words of --help. Typer lays them out, with the options in panels below."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from winstat_cli.cli.flags import WITH_STATS, arguments_of
+from winstat_cli.spec.declaring import Flag
+from winstat_cli.spec.formulas.catalogue import forms_by_topic
+from winstat_cli.spec.options import WITH_STATS, arguments_of
 from winstat_cli.spec.statistics import OHLC, STATISTICS, statistics_of
 
 # The title of the one panel that -h shows.
 BRIEF_PANEL = "Common options; --help has all"
 
 
-@dataclass(frozen=True, eq=False)
-class Intro:
+class Intro(NamedTuple):
     summary: str
     # They run in sample_data, and each fits on a page of 80 columns.
     examples: tuple[str, ...]
@@ -102,13 +103,13 @@ COMMANDS = {
         ("winstat inspect prices.csv", "winstat inspect access.jsonl"),
     ),
 }
-ARGUMENT_NAMES = {"calc": "FORMULAS", "every": "EVERY", "stats": "STATS"}
-_ARGUMENTS = {
-    "calc": "NAME = EXPRESSION, with ; or line breaks between. Or @FILE.",
-    "every": "The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y.",
-    "stats": "A comma list, such as mean,std. The last panel has them all.",
-}
+_STATS = Flag("STATS", "STATS", "A comma list, such as mean,std. The last panel has them all.", WITH_STATS)
 _FILES = "Files, globs or folders. Default: standard input."
+
+
+def arguments(command: str) -> dict[str, Flag]:
+    """Return the arguments that come before FILE, by name."""
+    return arguments_of(command) | ({"stats": _STATS} if command in WITH_STATS else {})
 
 
 def _opening(intro: Intro) -> str:
@@ -123,8 +124,8 @@ def command_text(command: str, is_brief: bool) -> str:
     """Return the summary and the examples, and on the full page what each argument means."""
     if is_brief:
         return _opening(COMMANDS[command])
-    arguments = {ARGUMENT_NAMES[field]: _ARGUMENTS[field] for field in arguments_of(command)} | {"FILE": _FILES}
-    lines = (f"{name:{max(map(len, arguments))}}  {text}" for name, text in arguments.items())
+    texts = {flag.metavar: flag.help for flag in arguments(command).values()} | {"FILE": _FILES}
+    lines = (f"{name:{max(map(len, texts))}}  {text}" for name, text in texts.items())
     return "\n".join([_opening(COMMANDS[command]), "", "Arguments:", *lines])
 
 
@@ -140,8 +141,6 @@ def _statistic_rows(command: str) -> Iterator[tuple[str, str]]:
 
 
 def _formula_rows() -> Iterator[tuple[str, str]]:
-    from winstat_cli.spec.formulas.catalogue import forms_by_topic
-
     yield "columns", "close  http.ms  `Adj Close`"
     yield "values", '1.5  nan  inf  True  False  "text"  [1, 2]'
     yield "names", "A formula may use those before it. One that starts with _ is not printed."

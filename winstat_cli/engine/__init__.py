@@ -1,1 +1,1 @@
-"""Binds a job to a dataset, and runs its pipeline: here, from a saved state, or on a cluster."""
+"""Opens a job's input, lowers its options to stages, and runs those: here, from a saved state, or on a cluster."""

@@ -5,19 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Floats, Integers
-from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.ordering import decide_order, explaining_label, time_steps
-from winstat_cli.engine.roles import Roles, assign_roles, open_dataset
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages
+from winstat_cli.core import arrow
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.schema import Schema
+from winstat_cli.core.text import spell
+from winstat_cli.engine.planning import open_dataset, open_source
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Column, Guess, Selection, measures_of
+from winstat_cli.reading.model import SAMPLE_ROWS, Column, Guess, Selection, measures_of
 from winstat_cli.spec.job import Job
+from winstat_cli.stages.columns import choose_columns
+from winstat_cli.stages.groups.keys import Keys
+from winstat_cli.stages.groups.stage import Group
+from winstat_cli.stages.order_watch import explaining_label, series_labels, time_steps
+from winstat_cli.stages.ordering import runs_newest_first
+from winstat_cli.stages.plan import Plan
 from winstat_cli.writing.report import print_report
-from winstat_cli.writing.text import spell
 
 
 @dataclass
@@ -43,13 +49,18 @@ def _spell_time(ticks: float, clock: Clock) -> str:
     return (text.replace("T", " ") if clock.has_dates else text[11:]) + "Z" * clock.aware
 
 
-def _role_of_each(roles: Roles) -> dict[str, str]:
-    members = {"label": roles.labels, "computed": roles.computed, "group": roles.groups, "time": roles.time_columns}
+def _role_of_each(schema: Schema, selection: Selection) -> dict[str, str]:
+    members = {
+        "label": selection.cells,
+        "computed": selection.numbers,
+        "group": schema.keys,
+        "time": schema.time_columns,
+    }
     return {name: role for role, names in members.items() for name in names}
 
 
-def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection) -> list[Guess]:
-    if not (clock := roles.clock):
+def _time_guesses(dataset: Dataset, schema: Schema, selection: Selection) -> list[Guess]:
+    if not (clock := schema.clock):
         return [Guess("time column", "none", "--times, --time-format, --time-unit")]
     guesses = [
         Guess("time column", f"{','.join(clock.columns)}: {clock.description}", "--times, --time-format, --time-unit")
@@ -63,24 +74,24 @@ def _time_guesses(job: Job, dataset: Dataset, roles: Roles, selection: Selection
                 "--dayfirst, --monthfirst",
             )
         )
+    if schema.keys:
+        sample = replace(sample, codes=Keys().encode([sample.labels[name] for name in schema.keys]))
     try:
-        order = "newest first" if decide_order("auto", sample, roles.groups) == "reverse" else "oldest first"
+        order = "newest first" if runs_newest_first(sample) else "oldest first"
     except DataError:
         order = "undecided"
-    codes = Keys().encode([sample.labels[name] for name in roles.groups]) if roles.groups else None
-    if order == "oldest first" and all((time_steps(times, codes) < 0).any() for times in sample.readings):
-        labels = {name: sample.labels[name] for name in roles.labels if name not in clock.columns}
-        grouping = explaining_label(sample.readings[0], labels, roles.groups)
+    if order == "oldest first" and all((time_steps(times, sample.codes) < 0).any() for times in sample.readings):
+        grouping = explaining_label(sample, series_labels(schema), schema.keys)
         order = "steps backward" + (f"; in order under {grouping}" if grouping else "")
     return [*guesses, Guess("time order", order, "--order, --group-by")]
 
 
-def _count(batch: Batch, roles: Roles, tallies: dict[str, _Tally]) -> None:
-    for name in roles.computed:
+def _count(batch: Batch, selection: Selection, tallies: dict[str, _Tally]) -> None:
+    for name in selection.numbers:
         tallies[name].add(batch.numbers[name], ~np.isnan(batch.numbers[name]))
-    for name in roles.labels:
+    for name in selection.cells:
         cells = batch.labels[name]
-        if batch.times is not None and name == roles.time_columns[0]:
+        if batch.times is not None and selection.clock and name == selection.clock.columns[0]:
             tallies[name].add(batch.times, batch.times != NO_TIME)
         elif cells.type == pa.string():
             tallies[name].gaps += int((np.diff(arrow.text_buffers(cells)[0]) == 0).sum())
@@ -99,23 +110,27 @@ def _line(column: Column, tally: _Tally, role: str, clock: Clock | None) -> tupl
 def inspect(job: Job, messages: Messages) -> int:
     """A fault in the data is raised after the report, which then covers the rows before it."""
     dataset = open_dataset(job, messages)
-    roles = assign_roles(job, dataset, messages)
-    selection = Selection(roles.computed, roles.labels, roles.clock, has_labels=bool(roles.clock or roles.groups))
-    selection = replace(selection, measures=measures_of(dataset.columns), unnamed=roles.unnamed)
+    source = open_source(job, dataset, messages)
+    schema = Plan(source, messages).add(Group(job.options.group_by)).schema
+    computed = tuple(column.title for column in choose_columns(job.request, schema).computed)
+    shown = (column for column in schema.columns if column.is_shown)
+    labels = tuple(each.title for each in shown if each.kind in ("time", "key") or each.title not in computed)
+    selection = Selection(computed, labels, schema.clock, has_labels=bool(schema.clock or schema.keys))
+    selection = replace(selection, measures=measures_of(dataset.columns), unnamed=source.unnamed)
     tallies = {column.name: _Tally() for column in dataset.columns}
     guesses, rows, fault = [Guess("input", dataset.name, ""), *dataset.guesses], 0, None
     try:
-        guesses += _time_guesses(job, dataset, roles, selection)
+        guesses += _time_guesses(dataset, schema, selection)
         for batch in dataset.batches(selection, job.threads):
             rows += batch.rows
-            _count(batch, roles, tallies)
+            _count(batch, selection, tallies)
     except DataError as error:
         fault = error
     guesses.append(Guess("rows", f"{rows:,}" + " before a fault" * bool(fault), ""))
     layout = [(each.subject, each.value, each.flag) for each in guesses]
-    role_of = _role_of_each(roles)
+    role_of = _role_of_each(schema, selection)
     columns = [
-        _line(each, tallies[each.name], role_of.get(each.name, "unused"), roles.clock) for each in dataset.columns
+        _line(each, tallies[each.name], role_of.get(each.name, "unused"), schema.clock) for each in dataset.columns
     ]
     print_report(
         [

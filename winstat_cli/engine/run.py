@@ -5,132 +5,96 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from importlib.util import find_spec
 
-from winstat_cli.engine.frames import frames_of
+from winstat_cli.core.messages import Messages
+from winstat_cli.engine.alarms import has_fired, is_silent_without_rows
+from winstat_cli.engine.execution import Execution
+from winstat_cli.engine.planning import make_plan
 from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.source import Source
-from winstat_cli.engine.steps import make_pipeline, refuse_what_cannot_run
-from winstat_cli.errors import DataError, UsageError, missing_extra
-from winstat_cli.kernels.numeric.calendar import find_zone
-from winstat_cli.kernels.steps.pipeline import Pipeline
-from winstat_cli.memory import guarded
-from winstat_cli.messages import Messages
+from winstat_cli.engine.refusals import refuse_before_reading, refuse_what_cannot_run
+from winstat_cli.engine.source import FileSource
+from winstat_cli.engine.surroundings import check_surroundings
+from winstat_cli.reading.model import EmptyInput
 from winstat_cli.reading.streams import close_input_files
-from winstat_cli.reading.table import EmptyInput
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing.destinations import holds_data
+from winstat_cli.stages.groups.keys import Keys
+from winstat_cli.stages.groups.stage import warn_of_similar_keys
+from winstat_cli.stages.step import Context
 from winstat_cli.writing.frame import Frame
+from winstat_cli.writing.layout import Layout
 from winstat_cli.writing.output import write_frames
 
 ALERT_FIRED = 3
 
 
-def _check_surroundings(job: Job) -> None:
-    """What can be refused before any data is read, but needs more than the flags to tell."""
-    request = job.request
-    if request.tz:
-        find_zone(request.tz)
-    for function in request.functions:
-        function.load()
-    if request.parameters.numba is not None:
-        from winstat_cli.kernels.numeric.functions import compile_function
-
-        for function in request.options["func"]:
-            compile_function(function, request.parameters.numba)
-    if job.plot_file and not find_spec("matplotlib"):
-        raise missing_extra("--plot-file", "plot")
-    if job.plot_file and "://" not in job.plot_file and not os.path.isdir(os.path.dirname(job.plot_file) or "."):
-        raise DataError(f"{job.plot_file}: its folder does not exist", "Make it, or give --plot-file another path.")
-    if job.state:
-        _check_outputs_beside_state(job, job.state)
-
-
-def _check_outputs_beside_state(job: Job, state: str) -> None:
-    from winstat_cli.engine.state.lock import lock_path
-
-    for output in filter(None, (job.write.path, job.plot_file)):
-        if os.path.realpath(output) in (os.path.realpath(state), lock_path(state)):
-            raise UsageError(f"{output}: --state {state} needs this name for itself", "Give the output another name.")
-    if (path := job.write.path) and holds_data(path):
-        raise UsageError(
-            f"{path} exists, and with --state it would be replaced by the new rows alone",
-            "Append with >> and --omit-header, or give -o a dated name.",
-        )
-
-
 def run(job: Job, messages: Messages) -> int:
-    """Returns the exit status."""
-    refuse_what_cannot_run(job)
-    _check_surroundings(job)
+    """Return the exit status."""
+    refuse_before_reading(job)
+    check_surroundings(job)
+    options, resumer, cluster = job.options, None, None
     with ExitStack() as stack:
-        resumer = cluster = wide = None
-        if job.state:
-            from winstat_cli.engine.state.lock import locked
-            from winstat_cli.engine.state.resuming import Resumer
+        if options.state:
+            from winstat_cli.state.resuming import resuming
 
-            stack.enter_context(locked(job.state))
-            resumer = Resumer(job, messages)
+            resumer = stack.enter_context(resuming(job, messages))
         rows_on_terminal = not job.write.path and job.write.named_format and os.isatty(1)
         progress = stack.enter_context(Progress(not messages.quiet and not rows_on_terminal))
-        if job.scheduler:
+        if options.scheduler:
             from winstat_cli.engine.cluster.client import Cluster
 
             cluster = stack.enter_context(Cluster(job, messages, progress))
+        saved = resumer.saved if resumer else None
         try:
-            if job.pivot:
-                from winstat_cli.engine.pivoting import pivoted
-
-                job, wide = pivoted(job, messages, progress)
-            source = Source(job, messages, resumer, wide)
+            source, plan = make_plan(job, messages, progress, resumer)
         except EmptyInput:
-            if not job.max_age:
+            if not options.max_age:
                 raise
-            from winstat_cli.engine.alarms import is_silent_without_rows
+            return ALERT_FIRED if is_silent_without_rows(job, saved, messages) else 0
 
-            return ALERT_FIRED if is_silent_without_rows(job, resumer.saved if resumer else None, messages) else 0
-        bad_rows = source.dataset.bad_rows if job.read.skips_bad_rows else None
-        pipeline, schema = make_pipeline(source.plan, source.schema, messages, job.threads, bad_rows)
-        if cluster and job.write.is_folder and not pipeline.reduces:
-            cluster.write_parts(source, pipeline, _write_options(source))
-            source.point_out_similar_keys(source.keys)
-            return _status(source, pipeline)
+        layout = Layout(plan.schema, options.round)
+        layout.refuse_clashes(job.request.has_window_list)
+        keys = Keys(saved.keys if saved else ())
+        saved_keys, context = (
+            len(keys),
+            Context(plan.calendar, messages, job.threads, bool(resumer), plan.bad_rows, keys),
+        )
         if cluster:
-            batches = cluster.run(source, pipeline)
+            cluster.take(source, plan, layout, keys)
+        execution = Execution(plan.stages, layout.wanted, resumer.needs(plan) if resumer else frozenset())
+        refuse_what_cannot_run(job, execution.tail)
+        execution.open(plan.source.template(execution.needs), context, resumer.view.arranged if resumer else None)
+
+        if cluster and job.write.is_folder and not execution.tail.reduces:
+            cluster.write_parts(execution, _write_options(job, source))
         else:
-            rows = source.batches(progress)
-            if resumer:
-                rows = resumer.resume(source, pipeline, rows)
-            if pipeline.holds_all_rows:
-                rows = guarded(
-                    rows, pipeline.holds_all_rows, held_bytes(source, pipeline), source.dataset.expected_rows
+            if cluster:
+                batches = cluster.run(execution)
+            elif resumer:
+                rows = execution.head.run(plan.source.batches(execution.needs))
+                batches = resumer.run(execution.tail, rows, execution.middle, keys)
+            else:
+                batches = execution.run(
+                    plan.source.batches(execution.needs), None if options.pivot else source.dataset.expected_rows
                 )
-            batches = pipeline.run(rows)
-        # Cron mails whatever a job prints, so an alert that finds nothing prints no header either.
-        if_none = None if job.request.has("alert") and not job.write.path else schema
-        _write(frames_of(batches, source.plan, if_none), source)
-        source.point_out_similar_keys(source.keys)
+            # Cron mails whatever a job prints, so an alert that finds nothing prints no header either.
+            if_none = None if job.request.has("alert") and not job.write.path else execution.output
+            _write(layout.frames(batches, if_none), job, source)
+
+        warn_of_similar_keys(keys, saved_keys, messages)
         source.dataset.bad_rows.report()
         # A report repeats the alarms that this says.
-        status = _status(source, pipeline)
-        if job.draws:
-            _draw(source, pipeline)
+        status = ALERT_FIRED if has_fired(job, plan, execution.tail, keys, source.dataset.has_unfinished_line) else 0
+        for stage in plan.stages:
+            stage.finish()
         if resumer:
-            resumer.save(source, pipeline)
+            resumer.save(execution.tail)
         return status
 
 
-def held_bytes(source: Source, pipeline: Pipeline) -> int:
-    """What a row takes in a job that holds all rows. Each input is copied once, to sort it."""
-    work = source.plan.work
-    made = len(work.tasks) + sum(2 * len(each.tasks) + len(each.results) for each in work.programs.values())
-    return 16 * len(source.schema.numbers) + 8 * made + pipeline.working_bytes
-
-
-def _write_options(source: Source) -> WriteOptions:
+def _write_options(job: Job, source: FileSource) -> WriteOptions:
     is_bare = not source.dataset.has_header and source.output_format in ("csv", "tsv")
-    return replace(source.job.write, omit_header=True) if is_bare else source.job.write
+    return replace(job.write, omit_header=True) if is_bare else job.write
 
 
 def _closing_inputs(frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -138,27 +102,11 @@ def _closing_inputs(frames: Iterable[Frame]) -> Iterator[Frame]:
     close_input_files()
 
 
-def _write(frames: Iterable[Frame], source: Source) -> None:
+def _write(frames: Iterable[Frame], job: Job, source: FileSource) -> None:
     """--plot takes the place of the rows on standard output."""
-    job = source.job
-    if job.write.path or not job.plot:
+    if job.write.path or not job.options.plot:
         frames = _closing_inputs(frames) if job.write.path else frames
-        write_frames(frames, _write_options(source), source.output_format, job.threads, durable=bool(job.state))
+        is_durable = bool(job.options.state)
+        write_frames(frames, _write_options(job, source), source.output_format, job.threads, is_durable)
     else:
         deque(frames, 0)
-
-
-def _draw(source: Source, pipeline: Pipeline) -> None:
-    from winstat_cli.engine.charts import Drawing
-
-    for step in pipeline.steps:
-        if isinstance(step, Drawing):
-            step.draw(source.keys)
-
-
-def _status(source: Source, pipeline: Pipeline) -> int:
-    if not source.job.max_age and not source.job.request.has("alert"):
-        return 0
-    from winstat_cli.engine.alarms import has_fired
-
-    return ALERT_FIRED if has_fired(source, pipeline) else 0

@@ -1,123 +1,115 @@
-"""Opens a job's input, and makes the plan from its sample."""
+"""A job's files as the source of its stages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 
-from winstat_cli.batch import Batch
-from winstat_cli.engine.clocks import require_clock
-from winstat_cli.engine.feeding import Feeder
-from winstat_cli.engine.fingerprints import with_long_integers_as_labels
-from winstat_cli.engine.joining import Join
-from winstat_cli.engine.keys import Keys
-from winstat_cli.engine.late_keys import look_for_tested_keys
-from winstat_cli.engine.ordering import decide_order, newest_first, outruns_lateness, point_out_doubts
-from winstat_cli.engine.plan import Plan, make_plan
-from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.roles import assign_roles, columns_with_let, open_dataset, require_numbers
-from winstat_cli.engine.tasks import plan_work
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.names import (
+    DATES,
+    LINES,
+    READINGS,
+    TIMES,
+    WALL_CLOCK,
+    Name,
+    Names,
+    cells_of,
+    fingerprint_of,
+    kept_of,
+    text_of,
+)
+from winstat_cli.core.schema import Schema
+from winstat_cli.engine.loader import Loader
+from winstat_cli.engine.uses import ClockUse, ColumnUse
+from winstat_cli.numeric.calendar import calendar_of
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Selection
-from winstat_cli.reading.table import EmptyInput
-from winstat_cli.spec.job import Job
-from winstat_cli.spec.windows import CustomWindow
-from winstat_cli.writing.output import format_of
+from winstat_cli.reading.model import Selection, measures_of
 
-if TYPE_CHECKING:
-    from winstat_cli.engine.state.resuming import Resumer
+_FORMATS_WITH_TYPES = ("parquet", "arrow", "xlsx", "jsonl")
 
 
-class Source:
+class FileSource:
+    """It parses only what the stages need."""
+
     def __init__(
-        self, job: Job, messages: Messages, resumer: "Resumer | None" = None, opened: Dataset | None = None
+        self,
+        dataset: Dataset,
+        schema: Schema,
+        use: ColumnUse,
+        clock_use: ClockUse,
+        threads: int,
+        output_format: str = "csv",
+        absent: frozenset[str] = frozenset(),
+        track: Callable[[Iterator[Batch]], Iterator[Batch]] = iter,
     ) -> None:
-        self.job, self.messages = job, messages
-        saved = resumer.saved if resumer else None
-        saved_clock = saved.clock if saved else None
-        naming = replace(job, read=resumer.reading) if resumer else job
-        dataset = self.dataset = opened or open_dataset(naming, messages, saved.decimal if saved else None, saved_clock)
-        if not opened:
-            look_for_tested_keys(job, dataset, saved_clock)
-        if resumer:
-            resumer.check_input(dataset)
-        if job.request.tells_values_apart and not (saved or opened):
-            dataset.columns = with_long_integers_as_labels(dataset)
-        roles = assign_roles(job, dataset, messages, saved_clock)
-        if job.max_age and not roles.clock and not dataset.sample(Selection(cells=(dataset.columns[0].name,))).rows:
-            raise EmptyInput(f"{dataset.name}: it has no rows")
-        require_numbers(job, roles, dataset)
-        self.join = Join(job, roles, dataset, messages) if job.with_file else None
-        require_clock(job, roles.clock, dataset)
-        names = [column.name for column in columns_with_let(job, dataset)]
-        work = plan_work(job, roles, names, self.join.columns if self.join else roles.partners, messages)
-        self.output_format = format_of(job.write, dataset.is_text)
-        plan = make_plan(job, roles, resumer.covered(work) if resumer else work, dataset, self.output_format)
-        plan = replace(plan, counts_dropped_rows=saved.counts_dropped_rows) if saved else plan
-        plan = replace(plan, selection=self.join.widened(plan.selection)) if self.join else plan
-        plan = resumer.without_absent_columns(plan) if resumer else plan
-        sample = self._first_rows(plan)
-        self.plan = self._with_order(plan, sample) if job.follows_time else plan
-        self.keys = Keys(saved.keys if saved else ())
-        # The first rows, which are read again later, so they leave no trace in the keys or the join. Their numbers
-        # may be blank: see `_first_rows`.
-        self._saved_keys, sample_keys = len(self.keys), Keys(self.keys.known)
-        self.sample = Feeder(self.plan, sample_keys, self.join and self.join.uncounted()).feed(sample)
-        self.schema = replace(self.sample[:0], place=str, live=False)
-        self.point_out_similar_keys(sample_keys)
+        """`absent` has the columns that a saved state knows and this input lacks. `track` shows the progress."""
+        self.dataset, self.schema, self.use, self._clock_use = dataset, schema, use, clock_use
+        self.output_format, self._threads, self._absent, self._track = output_format, threads, absent, track
+        self._kinds = {column.name: column.kind for column in dataset.columns}
 
-    def _first_rows(self, plan: Plan) -> Batch:
-        """Stored floats are left blank, since a few cost a whole page of their column.
+    @property
+    def unnamed(self) -> frozenset[str]:
+        """Return the columns that the job computes on, though no option names them."""
+        defaults = (each.title for each in self.schema.columns if each.kind == "number" and self.use.takes_defaults)
+        return frozenset(defaults).difference(self.use.values)
 
-        Formulas, such as --where, and --state are all that look at the sample's numbers, and they get the real ones.
-        """
-        dataset, selection = self.dataset, plan.selection
-        if dataset.is_text or plan.work.programs or self.job.state:
-            return dataset.sample(selection)
-        floats = {column.name for column in dataset.columns if column.cell_type == pa.float64()}
-        others = tuple(name for name in selection.numbers if name not in floats)
-        sample = dataset.sample(replace(selection, numbers=others))
-        blank = np.full(sample.rows, np.nan)
-        return sample.with_numbers({name: blank for name in selection.numbers if name in floats})
+    def _needed(self, needs: Names, form: Callable[[str], Name]) -> tuple[str, ...]:
+        return tuple(name for name in self._kinds if form(name) in needs)
 
-    def point_out_similar_keys(self, keys: Keys) -> None:
-        if similar := keys.similar(self._saved_keys):
-            first, second = (quoted(" ".join(key)) for key in similar)
-            self.messages.warn(
-                f"the keys {first} and {second} differ only in case or padding, and are separate groups", "keys"
-            )
+    def _typed_time(self, cells: Collection[str]) -> str | None:
+        clock = self.schema.clock
+        is_dated = clock and clock.has_dates and clock.holds_times and not clock.starts_with_part
+        return clock.columns[0] if clock and is_dated and clock.columns[0] in cells else None
 
-    def _with_order(self, plan: Plan, sample: Batch) -> Plan:
-        job = self.job
-        feeder = Feeder(plan, Keys())
-        kept = feeder.filtered(sample := feeder.with_labels(sample))
-        point_out_doubts(plan, kept, self.dataset.columns, self.messages)
-        counts_file_rows = any(isinstance(window, CustomWindow) for window in job.request.windows)
-        asked = "file" if job.lateness or (job.order == "auto" and counts_file_rows) else job.order
-        # --where may leave too few rows to tell, or pick one series of several that each run newest first.
-        order = decide_order(asked, sample, plan.roles.groups)
-        if order == "file" and kept.rows < sample.rows:
-            order = decide_order(asked, kept, plan.roles.groups)
-        if job.lateness and job.order == "auto" and outruns_lateness(plan, sample):
-            raise newest_first(plan, "--lateness")
-        if order == "reverse":
-            if job.state or job.scheduler:
-                raise newest_first(plan, "--state" if job.state else "--scheduler")
-            printed = "" if job.request.resamples else " and printed in file order"
-            self.messages.note(
-                f"{plan.source} runs newest first, so it is computed from its end{printed} (--order overrides)"
-            )
-        return replace(plan, order=order)
-
-    def batches(self, progress: Progress) -> Iterator[Batch]:
-        selection = replace(self.plan.selection, marks_lines=self.job.state_input == "overlap")
-        batches = progress.track(
-            self.dataset.batches(selection, self.job.threads),
-            "winstat",
-            lambda batch: (batch.rows, batch.progress),
-            lambda batch: batch.live,
+    def loader(self, needs: Names) -> Loader:
+        clock, use, kinds = self.schema.clock, self._clock_use, self._kinds
+        numbers, cells, texts, kept = (self._needed(needs, form) for form in (str, cells_of, text_of, kept_of))
+        fingerprints = {
+            name: self.schema.by_title[name].missing_markers or () for name in self._needed(needs, fingerprint_of)
+        }
+        # Only cells that were read as text need a type, or another decimal mark.
+        output = self.output_format if self.dataset.is_text else None
+        as_floats = [name for name in kept if output in _FORMATS_WITH_TYPES and kinds[name] in ("number", "empty")]
+        as_times = self._typed_time(cells) if output in _FORMATS_WITH_TYPES and output != "jsonl" else None
+        is_dated = clock and clock.has_dates and clock.holds_times
+        is_exact = bool(use.is_exact or DATES in needs or as_times or (use.is_exact_if_dated and is_dated))
+        raw = dict.fromkeys([*(name for name in cells if name not in as_floats), *texts, *fingerprints])
+        selection = Selection(
+            numbers=tuple(dict.fromkeys([*numbers, *as_floats])),
+            # Rows can be counted only if some column is read.
+            cells=tuple(raw if raw or numbers or as_floats else list(kinds)[:1]),
+            clock=clock if is_exact or READINGS in needs else None,
+            exact_times=is_exact,
+            follows_offset=(use.follows_wall_clock or WALL_CLOCK in needs) and not use.zone,
+            needs_times=use.places_rows,
+            has_labels=bool(clock or self.use.keys),
+            kept_numbers=tuple(name for name in kept if output in ("csv", "tsv") and kinds[name] != "label"),
+            output_delimiter="\t" if output == "tsv" else ",",
+            takes_all=self.use.keeps_all or self.use.takes_defaults,
+            optional=self._absent,
+            marks_lines=LINES in needs,
+            measures=measures_of(self.dataset.columns),
+            unnamed=self.unnamed,
         )
-        return Feeder(self.plan, self.keys, self.join, self.dataset.bad_rows).feed_all(batches)
+        calendar = calendar_of(clock, use.zone)
+        return Loader(
+            selection, calendar, numbers, cells, texts, fingerprints, frozenset(as_floats), as_times, TIMES in needs
+        )
+
+    def sample(self, needs: Names) -> Batch:
+        loader = self.loader(needs)
+        return loader.convert(self.dataset.sample(replace(loader.selection, marks_lines=False)))
+
+    def template(self, needs: Names) -> Batch:
+        """No number is read for it, since a few stored ones cost a whole page of their column."""
+        loader = self.loader(needs)
+        selection = loader.selection
+        cells = selection.cells or (() if selection.clock else selection.numbers[:1])
+        rows = self.dataset.sample(replace(selection, numbers=(), cells=cells, marks_lines=False))[:0]
+        rows = rows.with_numbers({name: np.empty(0) for name in selection.numbers})
+        return replace(loader.convert(rows), place=str, live=False)
+
+    def batches(self, needs: Names) -> Iterator[Batch]:
+        loader = self.loader(needs)
+        return map(loader.convert, self._track(self.dataset.batches(loader.selection, self._threads)))

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from winstat_cli import arrow
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Mask
-from winstat_cli.engine.keys import Key
-from winstat_cli.kernels.numeric.arithmetic import is_true
-from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.steps.arithmetic import evaluator
-from winstat_cli.names import Name, folded, text_of
+from winstat_cli.core import arrow
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Mask
+from winstat_cli.core.names import Name, folded, text_of
+from winstat_cli.numeric.arithmetic import is_true
+from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.reading.values.numbers import NumberStyle, read_numbers
 from winstat_cli.spec.formulas.graph import Program
+from winstat_cli.stages.formulas.arithmetic import evaluator
+from winstat_cli.stages.groups.keys import Key
 
 
 def _conditions(test: Program) -> Iterator[Program]:
@@ -39,7 +39,7 @@ def are_watched(draft: Program, names: Sequence[str], keys: Sequence[Key]) -> Ma
         batch = Batch(
             len(keys),
             {name: read_numbers(columns[folded(str(name))], NumberStyle(), ()).values for name in numbers},
-            {text_of(name): columns[folded(name)] for name in texts},
+            {text_of(name): columns[folded(str(name))] for name in texts},
         )
         passes &= is_true(evaluator(condition, Calendar(1))(batch)["passes"])
     return passes

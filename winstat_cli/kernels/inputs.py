@@ -1,25 +1,27 @@
-"""Turns the arrays that Python's functions get into a batch."""
+"""Checks the arrays that Python's functions get, and turns their keys and times into codes and ticks."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Array, Floats, Integers
-from winstat_cli.errors import RowError
-from winstat_cli.kernels.numeric.calendar import Calendar
-from winstat_cli.kernels.numeric.grouping import sort_by_group
-from winstat_cli.names import Name
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Array, Floats, Integers
+from winstat_cli.core.errors import RowError
+from winstat_cli.core.schema import Order
+from winstat_cli.numeric.calendar import Calendar
+from winstat_cli.numeric.distances import as_ticks, decimals_for
+from winstat_cli.numeric.grouping import sort_by_group
 from winstat_cli.spec.checks import one_of, refuse
 from winstat_cli.spec.request import Request
-from winstat_cli.spec.tasks import Order
-from winstat_cli.spec.windows import END, START
 
 
-def columns_of(x: ArrayLike, prefix: str, rows: int | None = None) -> dict[Name, Floats]:
-    values = np.ma.filled(x.astype(np.float64), np.nan) if hasattr(x, "fill_value") else np.asarray(x, np.float64)  # type: ignore[union-attr]
+def as_floats(x: Any) -> Floats:
+    return np.ma.filled(x.astype(np.float64), np.nan) if hasattr(x, "fill_value") else np.asarray(x, np.float64)
+
+
+def columns_of(values: Array, prefix: str, rows: int | None = None) -> dict[str, Array]:
     refuse(
         values.ndim not in (1, 2) or values.shape[1:] == (0,), "data must be a series, or have a series in each column"
     )
@@ -28,33 +30,29 @@ def columns_of(x: ArrayLike, prefix: str, rows: int | None = None) -> dict[Name,
     return {f"{prefix}[{number}]": column for number, column in enumerate(columns)}
 
 
-def batch_of(numbers: dict[Name, Floats]) -> Batch:
-    return Batch(len(next(iter(numbers.values()))), numbers)
+class Axes(NamedTuple):
+    """The groups and the times of the rows, as the keywords give them."""
+
+    codes: Integers | None
+    times: Integers | None
+    clock: Clock | None
+    order: Order
 
 
-def with_axes(
-    batch: Batch, request: Request, keywords: Mapping[str, Any], reads_times: bool
-) -> tuple[Batch, Calendar, Order]:
-    """Adds the groups, times and bounds that the keywords give."""
-    rows, numbers = batch.rows, batch.numbers
+def axes_of(rows: int, request: Request, keywords: Mapping[str, Any], reads_times: bool) -> Axes:
     order: Order = keywords.get("order") or "file"
     one_of("order", order, ("file", "time"))
-    if (bounds := keywords.get("bounds")) is not None:
-        refuse(not hasattr(bounds, "__len__") or len(bounds) != 2, "bounds must be two arrays: the starts and the ends")
-        start, end = (next(iter(columns_of(each, "bounds", rows).values())) for each in bounds)
-        numbers = numbers | {START: start, END: end}
-    codes, times, calendar = _codes(keywords.get("group_by"), rows), None, Calendar(1)
+    codes, times, clock = _codes(keywords.get("group_by"), rows), None, None
+    is_placed = request.timed_flag or order == "time"
     if keywords.get("along") is not None:
         refuse(keywords.get("times") is not None, "along and times cannot be used together")
-        times, ticks_per_second = _distances(keywords["along"], rows, request)
-    elif request.timed_flag or order == "time" or reads_times:
+        times, clock = _distances(keywords["along"], rows, request)
+    elif is_placed or reads_times:
         refuse(keywords.get("times") is None, f"{request.timed_flag or 'order'} needs times")
-        times, ticks_per_second = _times(keywords["times"], rows)
-    if times is not None:
-        calendar = Calendar(ticks_per_second, request.tz, zone_of(keywords.get("times")), "along" in request.options)
-        if request.timed_flag or order == "time":
-            _check_times(times, codes, order)
-    return Batch(rows, numbers, batch.labels, times, codes, "row {}".format, final=True), calendar, order
+        times, clock = _times(keywords["times"], rows)
+    if times is not None and is_placed:
+        _check_times(times, codes, order)
+    return Axes(codes, times, clock, order)
 
 
 def keys_of(group_by: ArrayLike) -> tuple[Array, Integers]:
@@ -62,17 +60,6 @@ def keys_of(group_by: ArrayLike) -> tuple[Array, Integers]:
     keys = np.asarray(group_by)
     _, firsts, codes = np.unique(keys.astype(str) if keys.dtype == object else keys, True, True)
     return keys[firsts], codes
-
-
-def told_apart(x: ArrayLike) -> ArrayLike:
-    """Labels and long integers as numbers that a float can tell apart. None, NaN and the empty text are missing."""
-    values = np.asarray(x)
-    if values.dtype.kind in "iu" and not hasattr(x, "fill_value"):
-        return keys_of(values)[1].reshape(values.shape) if has_long_integers(values) else x
-    if not has_labels(values):
-        return x
-    is_label = [isinstance(cell, str | bytes) and len(cell) > 0 for cell in values.ravel().tolist()]
-    return np.where(is_label, keys_of(values.ravel())[1], np.nan).reshape(values.shape)
 
 
 def has_labels(values: Array) -> bool:
@@ -106,24 +93,21 @@ def from_ticks(ticks: Integers, calendar: Calendar) -> Array:
     return ticks.view("datetime64[ns]" if calendar.ticks_per_second == 10**9 else "datetime64[us]")
 
 
-def _times(times: ArrayLike, rows: int) -> tuple[Integers, int]:
-    """The ticks, and how many of them make a second."""
+def _times(times: ArrayLike, rows: int) -> tuple[Integers, Clock]:
     given = without_zone(times)
     refuse(given.dtype.kind not in "MOU" or given.shape != (rows,), "times must be datetime64, one for each row")
-    unit, per_second = ("ns", 10**9) if given.dtype == "datetime64[ns]" else ("us", 10**6)
-    return np.ascontiguousarray(given, f"datetime64[{unit}]").view(np.int64), per_second
+    clock = Clock((), "times", "ns" if given.dtype == "datetime64[ns]" else "us", aware=True, zone=zone_of(times))
+    return np.ascontiguousarray(given, f"datetime64[{clock.unit}]").view(np.int64), clock
 
 
-def _distances(along: ArrayLike, rows: int, request: Request) -> tuple[Integers, int]:
-    from winstat_cli.distances import as_ticks, decimals_for
-
+def _distances(along: ArrayLike, rows: int, request: Request) -> tuple[Integers, Clock]:
     refuse(np.shape(along) != (rows,) or np.asarray(along).dtype.kind in "Mm", "along must have a number for each row")
-    (values,) = columns_of(along, "along").values()
+    values = as_floats(along)
     decimals = decimals_for(values, request.distances)
     ticks, is_bad = as_ticks(values, decimals)
     if is_bad.any():
         raise RowError("along is too large", "", int(is_bad.argmax()))
-    return ticks, 10**decimals
+    return ticks, Clock((), "a distance", has_dates=False, decimals=decimals)
 
 
 def _check_times(times: Integers, codes: Integers | None, order: Order) -> None:

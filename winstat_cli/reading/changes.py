@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from winstat_cli.errors import DataError
+from winstat_cli.core.errors import DataError
 
 _EXCERPT_BYTES = 4096
 _APPEND_SECONDS = 0.2

@@ -1,11 +1,13 @@
 """Files of Arrow's record batches: what Parquet and Arrow IPC share, and the latter."""
 
+import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from winstat_cli import arrow
+from winstat_cli.core import arrow
 from winstat_cli.reading.fields import struct_fields
 from winstat_cli.reading.model import SAMPLE_ROWS, Column, Selection
 from winstat_cli.reading.pandas_files import PandasFile
@@ -86,9 +88,6 @@ def seekable(stream: Stream) -> Any:
     """Parquet is read from its end, so a pipe goes to a temporary file first."""
     if stream.open_seekable:
         return stream.open_seekable()
-    import shutil
-    import tempfile
-
     copy = tempfile.TemporaryFile()  # noqa: SIM115
     shutil.copyfileobj(stream.as_file(), copy, 1 << 20)
     copy.seek(0)

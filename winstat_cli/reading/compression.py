@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from lzma import FORMAT_XZ, LZMADecompressor, LZMAError
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -52,8 +53,6 @@ def _reader(file: BinaryIO, compression: str) -> tuple[Callable[[int], bytes], A
 
         return _reading(_members(file, partial(IgzipDecompressor, DECOMP_GZIP), allows_holes=False)), IsalError
     if compression == "xz":
-        from lzma import FORMAT_XZ, LZMADecompressor, LZMAError
-
         return _reading(_members(file, partial(LZMADecompressor, FORMAT_XZ), allows_holes=True)), LZMAError
     if compression == "bz2":
         return pa.CompressedInputStream(pa.PythonFile(file, "r"), "bz2").read, pa.ArrowException

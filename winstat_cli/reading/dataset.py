@@ -1,27 +1,29 @@
 """Any number of files as one table. Its columns and its clock are those of the first file's sample."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, takewhile
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.arrow import value_type
-from winstat_cli.bad_rows import BadRows
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import NO_TIME, Integers
-from winstat_cli.errors import DataError, UsageError
-from winstat_cli.messages import Messages, quoted
-from winstat_cli.names import folded
+from winstat_cli.core import arrow
+from winstat_cli.core.arrow import value_type
+from winstat_cli.core.bad_rows import BadRows
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Integers
+from winstat_cli.core.errors import DataError, UsageError
+from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.core.names import folded
 from winstat_cli.reading.files import find_files, is_pipe
 from winstat_cli.reading.key_search import examples_in, with_examples
-from winstat_cli.reading.model import SAMPLE_ROWS, Clock, Selection, TimeUse
+from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Selection, TimeUse
 from winstat_cli.reading.partition import Partition
-from winstat_cli.reading.table import EmptyInput, Location, Table
+from winstat_cli.reading.small_files import Run
+from winstat_cli.reading.table import Location, Table
 from winstat_cli.reading.time_column import ClockFinder
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.clocks import day_order
@@ -31,14 +33,10 @@ from winstat_cli.reading.values.times import as_text
 from winstat_cli.reading.walk import Walk
 from winstat_cli.spec.reading import ReadOptions
 
-if TYPE_CHECKING:
-    from winstat_cli.reading.small_files import Run
-
 ROWS_IN_A_PARTITION = 1 << 20
 
 
-@dataclass(frozen=True, eq=False)
-class _TimeSpan:
+class _TimeSpan(NamedTuple):
     """The first and the last time of a file's sample, and which ways time steps between them."""
 
     ends: tuple[int, ...] = ()
@@ -176,9 +174,9 @@ class Dataset:
             self.locations.append(self.locations.pop(0))
             self._open_first()
 
-    def sort_files(self, clock: Clock) -> None:
-        """By their first times, and backward if their rows run newest first. Those with no time come last."""
-        times = {each.path: _TimeSpan.of(sample) for each, sample in self._first_times(clock)}
+    def sort_files(self, selection: Selection, times_of: Callable[[Batch], Integers]) -> None:
+        """Sort them by their first times, and backward if their rows run newest first. Those with no time come last."""
+        times = {each.path: _TimeSpan.of(sample) for each, sample in self._first_times(selection, times_of)}
         is_backward = not any(span.rises for span in times.values()) and any(span.falls for span in times.values())
         timed = [each for each in self.locations if times[each.path].ends]
         timed.sort(key=lambda each: times[each.path].ends, reverse=is_backward)
@@ -186,16 +184,18 @@ class Dataset:
         self.awaits_sorting = False
         self._open_first()
 
-    def _first_times(self, clock: Clock) -> Iterator[tuple[Location, Integers]]:
-        """Those of each file's sample."""
-        selection, walk = Selection(clock=clock, exact_times=True), Walk(self.locations, self.messages)
+    def _first_times(
+        self, selection: Selection, times_of: Callable[[Batch], Integers]
+    ) -> Iterator[tuple[Location, Integers]]:
+        """Yield the times of each file's sample."""
+        walk = Walk(self.locations, self.messages)
         for each in walk:
             if not isinstance(each, Location):
-                parts = np.split(each.batch.readings[0], each.starts[1:])
+                parts = np.split(times_of(each.batch), each.starts[1:])
                 yield from zip(each.locations, (times[:SAMPLE_ROWS] for times in parts), strict=True)
             elif table := (partition := self._partition(each)).open(self.messages):
                 table.fill_in(self.columns)
-                yield each, table.sample(selection).readings[0]
+                yield each, times_of(table.sample(selection))
                 walk.offer(partition, table, selection)
             else:
                 yield each, np.empty(0, np.int64)
@@ -276,7 +276,7 @@ class Dataset:
 
     def _time_cells_ahead(self, clock: Clock) -> Iterator[pa.Array]:
         """Those of all rows, unless reading would use them up. Faults are reported when they are read in earnest."""
-        silent = Messages(show=lambda line: None)
+        silent = Messages.silent()
         files = list(takewhile(lambda each: not _is_pipe(each), self.locations)) if self._first.can_reopen else []
         selection, walk = Selection(cells=clock.columns), Walk(files, silent)
         with suppress(DataError):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import pyarrow as pa
 
-from winstat_cli.names import folded
+from winstat_cli.core.names import folded
 
 # The keys that lead to a value, from the top.
 Path = tuple[str, ...]

@@ -3,6 +3,7 @@
 All paths here have forward slashes, which Windows takes too.
 """
 
+import glob
 import os
 import posixpath
 import re
@@ -12,12 +13,13 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import cache
 from itertools import takewhile
+from urllib.parse import unquote
 
-from winstat_cli.errors import DataError, UsageError, cause_of
-from winstat_cli.messages import Messages
+from winstat_cli.core.errors import DataError, UsageError, cause_of
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.reading.changes import Listed
 from winstat_cli.reading.table import Location
-from winstat_cli.remote import file_system, is_remote
 
 _DATA_FILE = (
     # Excel keeps a file named ~$... beside a workbook that is open.
@@ -188,8 +190,6 @@ def _local(argument: str, messages: Messages) -> dict[str, Listed | None]:
     elif os.path.lexists(argument) or not _WILDCARD.search(argument):
         return {argument: Listed.local(argument)}
     else:
-        import glob
-
         root = _fixed_part(argument)
         matches = _without_bookkeeping(argument, root, map(_with_slashes, glob.glob(argument, recursive=True)))
         walks = (_walk(each, argument[len(root) :].split("/")) if os.path.isdir(each) else [each] for each in matches)
@@ -234,8 +234,6 @@ def _remote(address: str, messages: Messages) -> dict[str, Listed | None]:
 def _hive_keys(path: str) -> tuple[tuple[str, str], ...]:
     if "=" not in path:
         return ()
-    from urllib.parse import unquote
-
     pairs = (part.partition("=") for part in path.split("/")[:-1])
     return tuple(
         {

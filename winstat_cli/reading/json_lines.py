@@ -1,27 +1,35 @@
 """JSON Lines: an object on each line. The sample fixes the columns and their types."""
 
+import io
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages, quoted
-from winstat_cli.names import folded
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.core.names import folded
 from winstat_cli.reading.fields import Path
 from winstat_cli.reading.json_parsing import BlockParser, Row, column_of, objects_in, type_of
+from winstat_cli.reading.json_pattern import Refusing, SameKeys
 from winstat_cli.reading.late_keys import late_examples
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
-from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Loaded, Piece, count_byte, peek_lines, too_long
+from winstat_cli.reading.pieces import (
+    BLOCK_BYTES,
+    UNFINISHED_LINE,
+    Loaded,
+    Pattern,
+    Piece,
+    count_byte,
+    peek_lines,
+    too_long,
+)
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import Typed
 from winstat_cli.spec.reading import ReadOptions
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.patterns import Pattern
 
 # pyarrow and Python both recurse over nested types.
 _DEEPEST_FIELD = 64
@@ -161,9 +169,14 @@ class JsonLines(Typed):
             self.unfinished_line = rest
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
-        from winstat_cli.reading.json_pattern import pattern_of
-
-        return pattern_of(self, head(), self._options, selection)
+        # A key that is new inside an object would go unnoticed.
+        if selection.takes_all and any(len(self.fields[column.name][0]) > 1 for column in self.columns):
+            return None
+        start = head()
+        twin = JsonLines(Stream(self.name, io.BytesIO(start[: start.rfind(b"\n") + 1]).read), self._options, Refusing())
+        if twin.fields != self.fields or self.reads_text_as_numbers(selection):
+            return None
+        return SameKeys(twin, twin.fields, selection)
 
     def text_of(self, piece: Piece) -> bytes:
         return bytes(piece.content)

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers
 
 _QUOTE, _COLON, _COMMA, _OPENING, _CLOSING = range(1, 6)
 _ROLES = {b'"': _QUOTE, b":": _COLON, b",": _COMMA, b"{[": _OPENING, b"}]": _CLOSING}

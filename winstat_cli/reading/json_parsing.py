@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
-from winstat_cli import arrow
-from winstat_cli.bad_rows import SKIP_HINT
-from winstat_cli.dtypes import Mask
+from winstat_cli.core import arrow
+from winstat_cli.core.bad_rows import SKIP_HINT
+from winstat_cli.core.dtypes import Mask
 from winstat_cli.reading.fields import Path, field_of, schema_of
 from winstat_cli.reading.json_members import Members
 from winstat_cli.reading.model import LineError, Selection

@@ -1,47 +1,33 @@
 """Reads small files of JSON Lines that have the keys and types of an earlier one."""
 
-import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages
-from winstat_cli.reading.json_lines import JsonLines
+from winstat_cli.core import arrow
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages
+from winstat_cli.reading.fields import Path
 from winstat_cli.reading.model import Selection
-from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
-from winstat_cli.reading.streams import Stream
-from winstat_cli.spec.reading import ReadOptions
+from winstat_cli.reading.pieces import Format, Joined, Part, Pattern, starts_of
 
 _ABSENT = object()
 
 
-class _Refusing(Messages):
+class Refusing(Messages):
     """A message would name the wrong file."""
 
     def say(self, level: str, text: str, topic: str = "") -> None:
         raise DataError(text)
 
 
-def pattern_of(model: JsonLines, head: bytes, options: ReadOptions, selection: Selection) -> Pattern | None:
-    # A key that is new inside an object would go unnoticed.
-    if selection.takes_all and any(len(model.fields[column.name][0]) > 1 for column in model.columns):
-        return None
-    lines = Stream(model.name, io.BytesIO(head[: head.rfind(b"\n") + 1]).read)
-    twin = JsonLines(lines, options, _Refusing())
-    if twin.fields != model.fields or model.reads_text_as_numbers(selection):
-        return None
-    return _SameKeys(twin, selection)
-
-
-class _SameKeys(Pattern):
-    def __init__(self, model: JsonLines, selection: Selection) -> None:
+class SameKeys(Pattern):
+    def __init__(self, model: Format, fields: Mapping[str, tuple[Path, pa.DataType]], selection: Selection) -> None:
         self._model, self._selection = model, selection
-        self._fields = {name: model.fields[name] for name in selection.columns}
-        self.key = model.fields
+        self._fields = {name: fields[name] for name in selection.columns}
+        self.key = fields
 
     def _has_every_key(self, row: object) -> bool:
         for path, kind in self._fields.values():

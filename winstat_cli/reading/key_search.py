@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
-from winstat_cli.errors import DataError, RowError
-from winstat_cli.messages import Messages
+from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.table import Location, Table
 from winstat_cli.spec.reading import ReadOptions
 
@@ -17,7 +17,7 @@ def examples_in(locations: Iterable[Location], options: ReadOptions, keys: Seque
     for location in locations:
         if sought := [key for key in keys if key not in examples]:
             with suppress(DataError, RowError):
-                examples |= Table(location, options, Messages(show=lambda line: None)).format.examples_of(sought)
+                examples |= Table(location, options, Messages.silent()).format.examples_of(sought)
     return examples
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from winstat_cli.names import folded
+from winstat_cli.core.names import folded
 from winstat_cli.reading.json_parsing import Row, objects_in
 
 _EXAMPLES = 100

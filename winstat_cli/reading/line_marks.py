@@ -5,7 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
-from winstat_cli.dtypes import Hashes
+from winstat_cli.core.dtypes import Hashes
 from winstat_cli.reading.pieces import Loaded
 
 

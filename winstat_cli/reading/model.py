@@ -3,17 +3,17 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from winstat_cli.errors import RowError
-from winstat_cli.messages import quoted
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.messages import quoted
 
 SAMPLE_ROWS = 5_000
 SAMPLE_BYTES = 1 << 20
 LONGEST_LINE = 16 << 20
-MOST_COLUMNS = 50_000
 
 Kind = Literal["number", "empty", "boolean", "time", "label"]
 
@@ -32,6 +32,8 @@ class Column:
     # A label that is mostly numbers with a unit, as 512 B. If it is computed on, they are converted to `measure`.
     has_unit: bool = False
     measure: str = ""
+    # It is mostly numbers, some of which have a flag, as 8.1* does.
+    has_flags: bool = False
     # A saved state says that its first run read this label as numbers.
     was_numbers: bool = False
     is_time_of_day: bool = False
@@ -50,63 +52,14 @@ def measures_of(columns: Iterable[Column]) -> tuple[tuple[str, str], ...]:
     return tuple((column.name, column.measure) for column in columns if column.measure)
 
 
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """How the time column is read. Its values become ticks since 1970-01-01."""
-
-    columns: tuple[str, ...]
-    description: str
-    # Microseconds span the years 1 to 9999, so nanoseconds serve only data that has them.
-    unit: Literal["us", "ns"] = "us"
-    # True for instants in UTC (offsets, epochs, zoned timestamps), False for wall times with no zone.
-    aware: bool = False
-    dates_only: bool = False
-    has_dates: bool = True
-    # Whether its years have two digits, and whether it holds nothing but years.
-    has_short_years: bool = False
-    years_only: bool = False
-    # What plain numbers mean: "compact" (2024, 202401, 20240131), "serial" (a spreadsheet's days), an epoch's unit,
-    # or "count" where that is unknown.
-    numbers: str | None = None
-    format: str | None = None
-    dayfirst: bool | None = None
-    # The zone of a typed column, or the first row's offset from UTC as "+02:00". None means UTC, or no zone.
-    zone: str | None = None
-    # For --along, whose column holds numbers and no times: a tick is 10 to the minus this power.
-    decimals: int | None = None
-    # A saved state cannot change its unit, so it drops finer digits. Otherwise they make a cell bad.
-    drops_finer_digits: bool = False
-
-    @property
-    def is_distance(self) -> bool:
-        return self.decimals is not None
-
-    @property
-    def starts_with_part(self) -> bool:
-        """Whether no column holds a whole date, as with year, month and day."""
-        return len(self.columns) > 1 and (self.format or "").startswith(("<year>", "<first>"))
-
-    @property
-    def holds_times(self) -> bool:
-        """Otherwise its numbers only put rows in order, or measure a distance."""
-        return self.numbers != "count" and not self.is_distance
-
-    @property
-    def ticks_per_second(self) -> int:
-        """One unit of a distance counts as a second."""
-        digits = self.decimals if self.decimals is not None else 9 if self.unit == "ns" else 6
-        return int(10**digits)
-
-
-@dataclass(frozen=True, eq=False)
-class TimeUse:
+class TimeUse(NamedTuple):
     """What a job does with its times, which bears on the choice of their column."""
 
     groups: tuple[str, ...] = ()
     measures: bool = False
     # It measures in hours or less, or sorts by time.
     within_days: bool = False
-    # The former, so that dates alone would give a wrong result.
+    # True if it measures in hours or less, so that dates alone would give a wrong result.
     in_hours: bool = False
     # It would fail without times.
     is_needed: bool = False
@@ -151,13 +104,16 @@ class Selection:
         return dict(self.measures)
 
 
-@dataclass(frozen=True, eq=False)
-class Guess:
+class Guess(NamedTuple):
     """One decision about the layout, for `inspect`: ("delimiter", "semicolon", "--delimiter")."""
 
     subject: str
     value: str
     flag: str
+
+
+class EmptyInput(DataError):
+    pass
 
 
 class CellError(RowError):

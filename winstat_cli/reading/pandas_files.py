@@ -1,5 +1,6 @@
 """What the metadata of Parquet and Arrow files adds: pandas' index, ranges and periods, and winstat's offsets."""
 
+import json
 import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -7,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers, first_day_of
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers, first_day_of
 
 UNNAMED_INDEX = "__index_level_0__"
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -50,8 +51,6 @@ def _period_of(field: pa.Field) -> Period | None:
         if getattr(field.type, "extension_name", "") == "pandas.period":
             return _period(field.type.freq)
         if field.type == pa.int64() and field.metadata[b"ARROW:extension:name"] == b"pandas.period":
-            import json
-
             return _period(json.loads(field.metadata[b"ARROW:extension:metadata"])["freq"])
     return None
 

@@ -5,26 +5,23 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import accumulate, chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
-from winstat_cli.parallel import ordered_map
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers
+from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.columnar import Columnar, empty_batch, seekable
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.reading.parquet_dictionaries import leaves, safe_rows, stored_bytes, text_places, with_few_texts
+from winstat_cli.reading.parquet_pattern import SameSchema
 from winstat_cli.reading.parquet_reader import ColumnPlaces, open_reader
-from winstat_cli.reading.pieces import Loaded, Piece
+from winstat_cli.reading.pieces import Loaded, Pattern, Piece
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.typed import batch_rows
 from winstat_cli.spec.reading import ReadOptions
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.patterns import Pattern
 
 _ROWS_MEASURED = 16
 # Long texts may start anywhere. This many rows are decoded before their size is known.
@@ -198,8 +195,6 @@ class Parquet(Columnar):
                 run, rows = [], 0
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
-        from winstat_cli.reading.parquet_pattern import SameSchema
-
         # A range is numbered anew in each file.
         if self.reads_text_as_numbers(selection) or not self._pandas.ranges.keys().isdisjoint(selection.columns):
             return None

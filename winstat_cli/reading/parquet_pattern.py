@@ -9,8 +9,7 @@ import pyarrow as pa
 
 from winstat_cli.reading.parquet_dictionaries import Opener, rows_across_groups, safe_rows
 from winstat_cli.reading.parquet_reader import open_reader
-from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
-from winstat_cli.reading.pieces import Loaded
+from winstat_cli.reading.pieces import Joined, Loaded, Part, Pattern, starts_of
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.typed import batch_rows
 

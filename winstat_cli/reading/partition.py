@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from winstat_cli.bad_rows import BadRows
-from winstat_cli.batch import Batch
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages, quoted
-from winstat_cli.names import folded
-from winstat_cli.reading.cell_types import converted, refuse_long_integers, stored_type
+from winstat_cli.core.arrow import converted
+from winstat_cli.core.bad_rows import BadRows
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.core.names import folded
+from winstat_cli.reading.cell_types import refuse_long_integers, stored_type
 from winstat_cli.reading.key_search import examples_in, with_examples
-from winstat_cli.reading.model import Column, Selection
+from winstat_cli.reading.model import Column, EmptyInput, Selection
 from winstat_cli.reading.pandas_files import UNNAMED_INDEX
-from winstat_cli.reading.table import EmptyInput, Location, Table
+from winstat_cli.reading.table import Location, Table
 from winstat_cli.spec.reading import ReadOptions
 
 

@@ -3,20 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers, Mask
-from winstat_cli.errors import DataError, RowError
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers, Mask
+from winstat_cli.core.errors import DataError, RowError
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.numbers import NumberStyle
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.patterns import Pattern
 
 # Arrow's CSV parser would set up its own handling of Ctrl-C around each piece.
 pa.enable_signal_handlers(False)
@@ -25,8 +22,7 @@ BLOCK_BYTES = 5 << 19
 UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
 
 
-@dataclass(frozen=True, eq=False)
-class Piece:
+class Piece(NamedTuple):
     content: Any
     live: bool = False
     progress: float | None = None
@@ -71,6 +67,44 @@ class Loaded:
         )
 
 
+class Part(NamedTuple):
+    """The rows of one file, and the bytes that they take in memory."""
+
+    content: Any
+    size: int
+    lacks_line_end: bool = False
+
+
+class Joined(NamedTuple):
+    loaded: Loaded
+    # The line of the whole, from 0, on which each part starts.
+    starts: Integers
+    text: bytes = b""
+    # Those of the messages that the guesses for some part would bring.
+    topics: frozenset[str] = frozenset()
+
+
+def starts_of(lengths: Sequence[int]) -> Integers:
+    return np.cumsum([0, *lengths[:-1]])
+
+
+class Pattern(ABC):
+    """What a later file must be like, to be read by the guesses that were made for an earlier one.
+
+    Its methods run on any thread. In any doubt they give None or raise, and the file is then judged on its own.
+    """
+
+    # Patterns with equal keys take the same files.
+    key: object
+
+    @abstractmethod
+    def part(self, data: bytes) -> Part | None:
+        """`data` is a whole file, decompressed, and in UTF-8 if it is text. The part has at least one row."""
+
+    @abstractmethod
+    def load(self, parts: Sequence[Part]) -> Joined | None: ...
+
+
 class Format(ABC):
     """One opened file."""
 
@@ -112,7 +146,7 @@ class Format(ABC):
     @abstractmethod
     def load(self, content: Any, selection: Selection) -> Loaded: ...
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Pattern | None:
         """For the files that follow. They inherit `decimal`, and `head` reads the start of this one's text again."""
         return None
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers
 
 BYTES_IN_A_BATCH = 4 << 20
 

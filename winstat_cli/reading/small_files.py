@@ -16,17 +16,16 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Floats, Integers
-from winstat_cli.errors import DataError, RowError
-from winstat_cli.messages import Messages
-from winstat_cli.parallel import ordered_map
+from winstat_cli.core import arrow
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.compression import compression_of, decompressed
 from winstat_cli.reading.model import SAMPLE_BYTES, Selection
 from winstat_cli.reading.partition import Partition
-from winstat_cli.reading.patterns import Joined, Part, Pattern
-from winstat_cli.reading.pieces import BLOCK_BYTES
+from winstat_cli.reading.pieces import BLOCK_BYTES, Joined, Part, Pattern
 from winstat_cli.reading.streams import Stream, open_stream
 from winstat_cli.reading.table import Location, Table
 from winstat_cli.reading.transcoding import in_utf8
@@ -204,7 +203,7 @@ class SmallFiles:
             for place, name in enumerate(self._folders)
             if name in selection.columns and name not in loaded.columns
         }
-        messages = Messages(show=lambda line: None)
+        messages = Messages.silent()
         messages.said = self._messages.said.copy()
         values = ValueReader(table.name, table.format.styles, self._options, messages)
         loaded = replace(loaded, columns={**loaded.columns, **folders})

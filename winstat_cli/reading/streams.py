@@ -11,10 +11,10 @@ from weakref import WeakSet
 
 import pyarrow as pa
 
-from winstat_cli.errors import DataError, cause_of
+from winstat_cli.core.errors import DataError, cause_of
+from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.reading.changes import FileWatch, Listed, ObjectWatch
 from winstat_cli.reading.pipes import Pipe
-from winstat_cli.remote import file_system, is_remote
 
 # How long a pipe may take over one piece before the rows so far are passed on.
 PATIENCE_SECONDS = 0.2

@@ -4,34 +4,34 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.bad_rows import BadRows
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Floats, Integers
-from winstat_cli.errors import DataError, RowError
-from winstat_cli.extents import extents
-from winstat_cli.messages import Messages
-from winstat_cli.names import LINES, Name
-from winstat_cli.parallel import ordered_map
+from winstat_cli.core import arrow
+from winstat_cli.core.bad_rows import BadRows
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.extents import extents
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.names import LINES, Name
+from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.changes import Listed
+from winstat_cli.reading.columnar import ArrowIpc
 from winstat_cli.reading.compression import decompressed
+from winstat_cli.reading.csv.delimited import Delimited
+from winstat_cli.reading.csv.opening import shows_a_row
 from winstat_cli.reading.line_marks import line_marks
-from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, EmptyInput, Guess, Selection
 from winstat_cli.reading.pandas_files import is_index_name
-from winstat_cli.reading.pieces import Format, Loaded, Piece, Skipped, peek_lines
+from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece, Skipped, peek_lines
 from winstat_cli.reading.streams import Stream, open_stream
 from winstat_cli.reading.transcoding import in_utf8
 from winstat_cli.reading.unfinished import UnfinishedLines
 from winstat_cli.reading.values.kinds import TextSample
 from winstat_cli.reading.values.reader import ValueReader, code_like_extremes
 from winstat_cli.spec.reading import ReadOptions
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.patterns import Pattern
 
 _JSON_BYTES_EXAMINED = 1 << 16
 # Text in UTF-16 or UTF-32 may start with up to three zeros.
@@ -56,10 +56,6 @@ class Location:
     # How Parquet's INT96 timestamps are read, where other files bear on that.
     int96_unit: str | None = None
     listed: Listed | None = None
-
-
-class EmptyInput(DataError):
-    pass
 
 
 def _first_bytes(stream: Stream) -> bytes:
@@ -93,8 +89,6 @@ def _is_json_lines(text: Stream, head: bytes | None, options: ReadOptions) -> bo
     if re.match(rb'\s*\{\s*["}]', head):
         return True
     if options.skips_bad_rows:
-        from winstat_cli.reading.csv.opening import shows_a_row
-
         head = peek_lines(text, lambda lines: bool(_OBJECT_LINE.search(lines)) or shows_a_row(lines, options))[0]
         head = head[:_JSON_BYTES_EXAMINED]
     lines_for_each = 10 if options.skips_bad_rows else 2
@@ -118,8 +112,6 @@ def _open_format(
 
         name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)
     elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
-        from winstat_cli.reading.columnar import ArrowIpc
-
         name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
     elif head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from winstat_cli.reading.workbooks.sheets import open_sheet
@@ -142,15 +134,12 @@ def _open_format(
                     f"{stream.name}: its only line has no line end yet", "--state-input new takes such a line as whole."
                 )
         else:
-            from winstat_cli.reading.csv.delimited import Delimited
-
             name, opened = "delimited text", Delimited(text, options, decimal, messages)
     opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
     return opened
 
 
-@dataclass(frozen=True, eq=False)
-class Converted:
+class Converted(NamedTuple):
     """A piece's batch, and what can be told of it only once the lines above it are counted."""
 
     batch: Batch
@@ -288,7 +277,7 @@ class Table:
         coded = tuple(
             name for name, each in extents(batch.numbers, selection.numbers).items() if code_like_extremes(each)
         )
-        return replace(converted, batch=batch, may_have_codes=coded)
+        return converted._replace(batch=batch, may_have_codes=coded)
 
     def convert(self, loaded: Loaded, text: bytes, selection: Selection, values: ValueReader) -> Converted:
         """`text` has the lines that were loaded. Only a selection that marks them needs it."""

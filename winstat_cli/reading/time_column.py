@@ -5,18 +5,19 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import chain, islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.arrow import value_type
-from winstat_cli.dtypes import NO_TIME, Integers
-from winstat_cli.errors import DataError, UsageError
-from winstat_cli.messages import quoted
-from winstat_cli.reading.model import Clock, Column, Selection, TimeUse
+from winstat_cli.core import arrow
+from winstat_cli.core.arrow import value_type
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Integers
+from winstat_cli.core.errors import DataError, UsageError
+from winstat_cli.core.messages import quoted
+from winstat_cli.reading.model import Column, Selection, TimeUse
 from winstat_cli.reading.table import Table
+from winstat_cli.reading.time_parts import PartFinder
 from winstat_cli.reading.values.clocks import (
     has_time_name,
     is_named_birth,
@@ -32,9 +33,6 @@ from winstat_cli.reading.values.shapes import trimmed
 from winstat_cli.reading.values.time_grammar import is_offset
 from winstat_cli.reading.values.times import as_text, offset_name, read_times, utc_offsets
 from winstat_cli.spec.reading import ReadOptions
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.time_parts import PartFinder
 
 _MOST_CANDIDATES = 8
 _NAMES_OF_UTC = ("UTC", "Etc/UTC", "+00:00")
@@ -66,8 +64,6 @@ class ClockFinder:
         return clock, candidates
 
     def _part_finder(self, names: Sequence[str]) -> "PartFinder":
-        from winstat_cli.reading.time_parts import PartFinder
-
         def cells_of(name: str) -> list[str]:
             cells = arrow.decoded(self._table.sample(Selection(cells=(name,), has_labels=True)).labels[name])
             if pa.types.is_nested(cells.type):

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
-from winstat_cli import arrow
-from winstat_cli.reading.model import Clock
+from winstat_cli.core import arrow
+from winstat_cli.core.clock import Clock
 from winstat_cli.reading.values.clocks import YEAR_WORDS, is_year, worded_clock, words_of
 from winstat_cli.reading.values.shapes import is_marker, narrowed, shape_of
 from winstat_cli.reading.values.times import read_times

@@ -2,8 +2,8 @@
 
 import codecs
 
-from winstat_cli.encodings import ENCODING_HINT, encoding_of
-from winstat_cli.errors import DataError
+from winstat_cli.core.encodings import ENCODING_HINT, encoding_of
+from winstat_cli.core.errors import DataError
 from winstat_cli.reading.model import SAMPLE_BYTES
 from winstat_cli.reading.streams import Stream
 

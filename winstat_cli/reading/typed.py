@@ -9,12 +9,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.arrow import value_type
-from winstat_cli.errors import DataError, cause_of
-from winstat_cli.messages import quoted
+from winstat_cli.core import arrow
+from winstat_cli.core.arrow import value_type
+from winstat_cli.core.errors import DataError, cause_of
+from winstat_cli.core.messages import quoted
+from winstat_cli.core.schema import MOST_COLUMNS
 from winstat_cli.reading.fields import Path, field_of, named_fields
-from winstat_cli.reading.model import MOST_COLUMNS, Column, Kind, Selection
+from winstat_cli.reading.model import Column, Kind, Selection
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.reading.values.clocks import has_time_name, numeric_clock
 from winstat_cli.reading.values.kinds import TextSample, shared_decimal

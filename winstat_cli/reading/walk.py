@@ -3,15 +3,12 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from winstat_cli.messages import Messages
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.model import Selection
 from winstat_cli.reading.partition import Partition
+from winstat_cli.reading.small_files import Run, SmallFiles
 from winstat_cli.reading.table import Location, Table
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.small_files import Run, SmallFiles
 
 # After this many files in a row that do not fit the model, the last of them may take its place.
 _MISFITS_FOR_NEW_MODEL = 3
@@ -84,7 +81,5 @@ class Walk:
     def _model(self) -> "SmallFiles | None":
         if not self._offer or len(self._locations) - self.done < 2:
             return None
-        from winstat_cli.reading.small_files import SmallFiles
-
         model = SmallFiles(*self._offer, self._messages)
         return model if model.key else None

@@ -2,9 +2,8 @@
 
 import math
 import operator
-from collections.abc import Iterable
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.errors import UsageError
 from winstat_cli.spec.formulas.graph import Node, Program
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import DecayWindow, RowWindow
@@ -12,9 +11,13 @@ from winstat_cli.spec.windows import DecayWindow, RowWindow
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
-def refuse_if_unreachable(alert: Program, tasks: Iterable[Task]) -> None:
-    """Looks at each alternative that compares a z-score, or its size, with a number."""
-    scores = {task.output: _highest_score(task) for task in (*tasks, *alert.tasks) if task.statistic.is_score}
+def refuse_if_unreachable(alert: Program, results: Program | None) -> None:
+    """Look at each alternative that compares a z-score, or its size, with a number. `results` is what it tests."""
+    tasks = {task.output: task for task in alert.tasks}
+    if results:
+        nodes = {name: results.nodes[number] for name, number in results.results.items()}
+        tasks |= {name: results.task_of(node) for name, node in nodes.items() if node.operation == "window"}
+    scores = {name: _highest_score(task) for name, task in tasks.items() if task.statistic.is_score}
     waiting = [alert.nodes[number] for number in alert.results.values()]
 
     def without(operation: str, node: Node) -> Node:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.errors import UsageError
 
 MOST_ROWS = 10**9
 
@@ -13,7 +13,7 @@ def refuse(condition: object, message: str, hint: str = "") -> None:
 
 
 def flag_of(option: str) -> str:
-    return "EVERY" if option == "every" else "--" + option.strip("_").replace("_", "-")
+    return "--" + option.strip("_").replace("_", "-")
 
 
 def at_most_one(options: Mapping[str, object], *names: str) -> None:

@@ -1,14 +1,17 @@
 """Users' own functions, and how they are found."""
 
+import atexit
 import os
+import runpy
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from typing import Any
 
-from winstat_cli.errors import DataError, UsageError
+from winstat_cli.core.errors import DataError, UsageError
 
 Function = Callable[..., Any]
 # A function, or FILE.py:NAME or MODULE:NAME.
@@ -44,8 +47,6 @@ class UserFunction:
 
 @cache
 def _load(reference: str, flag: str, folder: str) -> Function:
-    import runpy
-
     origin, _, name = reference.rpartition(":")
     if not origin or not name:
         raise UsageError(f'{flag}: cannot read "{reference}"', "Write FILE.py:NAME or MODULE:NAME.")
@@ -54,10 +55,17 @@ def _load(reference: str, flag: str, folder: str) -> Function:
         raise DataError(f"{flag}: {origin}: no such file")
     # As when Python runs a script, its neighbours can be imported.
     sys.path.append(os.path.dirname(os.path.realpath(path)) if is_file else folder)
+    # At exit, Python's collector may drop what a file has buffered. Emptying the script's variables closes it properly.
+    # The script's own handlers are registered later, and so run earlier.
+    at_exit = ExitStack()
+    atexit.register(at_exit.close)
     try:
         function = runpy.run_path(path).get(name) if is_file else getattr(import_module(origin), name, None)
     except (Exception, SystemExit) as error:
         raise UsageError(f"{flag}: cannot load {origin}: {describe_failure(error)}") from error
     if not callable(function):
         raise UsageError(f'{flag}: {origin} has no function "{name}"')
+    own_file = path if is_file else os.path.join(folder, *origin.split(".")) + ".py"
+    if getattr(function, "__globals__", {}).get("__file__") == own_file:
+        at_exit.callback(function.__globals__.clear)
     return function  # type: ignore[no-any-return]

@@ -1,267 +1,444 @@
-"""Reads the value of each option, whether it comes as a flag's text, from Python or from a saved state."""
+"""Every option, declared once. Help shows the panels in this order.
 
-import math
+Typer's parameters, Python's keywords, the words of their errors, the saved state and docs/options.md follow from these.
+"""
+
 import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
-from winstat_cli.errors import UsageError
-from winstat_cli.spec.checks import MOST_ROWS, flag_of, one_of, refuse, within
-from winstat_cli.spec.durations import Duration, parse_distance, parse_duration
-from winstat_cli.spec.functions import NumbaOptions, UserFunction
-from winstat_cli.spec.statistics import INTERPOLATIONS, NA_OPTIONS
+from winstat_cli.spec import parsers
+from winstat_cli.spec.checks import MOST_ROWS
+from winstat_cli.spec.declaring import COMPUTES, Flag, Option, Panel, as_json, choice, switch, value, values, windows
+from winstat_cli.spec.functions import UserFunction
+from winstat_cli.spec.parsers import as_distance, as_duration, parse_formulas, parse_text, parse_texts
+from winstat_cli.spec.statistics import INTERPOLATIONS, NA_OPTIONS, STATISTICS, TIES
+from winstat_cli.spec.writing import FORMATS
 
-MOST_WINDOWS = 1_000
-_INTEGER = r"\s*[-+]?\d{1,30}\s*"
-# By the names of Python's keywords. An option that was not given is absent.
-Options = dict[str, Any]
-# Takes a value, and the flag to name in an error.
-Parser = Callable[[Any, str], Any]
-
-SHAPE_PARAMETERS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("boxcar", "triang", "blackman", "hamming", "hann", "bartlett", "parzen", "bohman"), ()),
-    **dict.fromkeys(("blackmanharris", "nuttall", "barthann", "cosine"), ()),
-    "tukey": ("ALPHA",),
-    "kaiser": ("BETA",),
-    "gaussian": ("STD",),
-    "general_gaussian": ("POWER", "WIDTH"),
-    "slepian": ("WIDTH",),
-    "exponential": ("TAU",),
-}
-_SHAPE_LIMITS: dict[str, tuple[Callable[[float], bool], str]] = {
-    "kaiser": (lambda beta: 0 <= beta < math.inf, "BETA at least 0"),
-    "slepian": (lambda width: 0 < width < 2, "WIDTH between 0 and 2"),
-    "tukey": (lambda alpha: 0 <= alpha <= 1, "ALPHA from 0 to 1"),
-}
+# The commands that take all of STATS, and those that take any.
+WINDOWED = ("rolling", "expanding", "resample")
+WITH_STATS = (*WINDOWED, "ewm")
+# Those that make a result of each column for each row, in the order of the rows.
+SERIAL = ("rolling", "expanding", "ewm", "pct-change")
+ORDERED = (*SERIAL, "calc", "resample")
+# Those that print rows, and those of them whose rows are the input's.
+BY_ROW = (*ORDERED, "rank")
+BY_INPUT_ROW = (*SERIAL, "calc", "rank")
+MATRIX = ("corr", "cov")
+COMPUTING = (*BY_ROW, *MATRIX)
+ALL = (*COMPUTING, "inspect")
+# These go with no command.
+TOP_OPTIONS = ("--version", "--install-completion", "--show-completion")
+_ROLLING, _EWM, _CHANGE = ("rolling",), ("ewm",), ("pct-change",)
+_BUT_CALC = tuple(command for command in ALL if command != "calc")
 
 
-class Sizes(NamedTuple):
-    """The value of an option that takes one window or a list of them."""
-
-    by_label: dict[str, Any]
-    is_list: bool
+def _whole(low: int, high: int = MOST_ROWS) -> Callable[[Any, str], int]:
+    return partial(parsers.parse_whole_number, low=low, high=high)
 
 
-def shape_usage(name: str) -> str:
-    return f"{name}:{','.join(SHAPE_PARAMETERS[name])}".rstrip(":")
+# fmt: off
+class Arguments(Panel):
+    """These have no flag, and stand before STATS or FILE."""
 
-
-def parse_shape(text: str) -> tuple[str, tuple[float, ...]]:
-    name, _, listed = text.partition(":")
-    if name not in SHAPE_PARAMETERS:
-        choices = " ".join(map(shape_usage, SHAPE_PARAMETERS))
-        raise UsageError(f'--win-type: no shape is called "{name}"', f"Choose from: {choices}")
-    try:
-        parameters = tuple(map(float, listed.split(","))) if listed else ()
-    except ValueError:
-        parameters = (math.nan,)
-    fits, limits = _SHAPE_LIMITS.get(name, (lambda value: 0 < value < math.inf, "positive numbers"))
-    if len(parameters) != len(SHAPE_PARAMETERS[name]) or not all(map(fits, parameters)):
-        usage = shape_usage(name) + (f", with {limits}" if SHAPE_PARAMETERS[name] else "")
-        raise UsageError(f'--win-type: cannot read "{text}"', f"Write {usage}.")
-    return name, parameters
-
-
-def _text(value: Any, flag: str) -> str:
-    return str(value)
-
-
-def _switch(value: Any, flag: str) -> bool:
-    refuse(value not in (True, False), f"{flag} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def _choice(value: Any, flag: str, choices: Sequence[object]) -> Any:
-    value = next((choice for choice in choices if str(choice) == str(value)), value)
-    one_of(flag, value, choices)
-    return value
-
-
-def _fill(value: Any, flag: str) -> Any:
-    return _choice({"ffill": "pad", "bfill": "backfill"}.get(str(value), value), flag, ("pad", "backfill"))
-
-
-def _float(value: Any, flag: str) -> float:
-    with suppress(ValueError, TypeError, OverflowError):
-        return float(value)
-    raise UsageError(f'{flag} must be a number, not "{value}"')
-
-
-def _number(value: Any, flag: str, low: float, high: float = 1e300, open_low: bool = False) -> float:
-    number = value if isinstance(value, int) else _float(value, flag)
-    within(flag, number, low, high, open_low)
-    return number
-
-
-def _quantile(value: Any, flag: str) -> float:
-    try:
-        return _number(value, flag, 0, 1)
-    except UsageError as error:
-        raise UsageError(error.message, "The 95th percentile is 0.95, or the statistic p95.") from None
-
-
-def _whole(value: Any, flag: str, low: int, wanted: str = "a whole number") -> int:
-    value = int(value) if isinstance(value, str) and re.fullmatch(_INTEGER, value) else value
-    refuse(
-        isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0,
-        f"{flag} must be {wanted}, not {value!r}",
+    every = value(
+        "EVERY", "EVERY", as_duration, ("resample",), "The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y.",
+        along=as_distance, **COMPUTES,
     )
-    within(flag, value, low)
-    return int(value)
-
-
-def _duration(value: Any, flag: str) -> Duration:
-    refuse(not isinstance(value, str | Duration), f"{flag} must be a duration, not {value!r}")
-    return value if isinstance(value, Duration) else parse_duration(value, flag)
-
-
-def _distance(value: Any, flag: str) -> Duration:
-    return value if isinstance(value, Duration) else parse_distance(str(value), flag)
-
-
-def _rows_or_duration(value: Any, flag: str, low: int) -> int | Duration:
-    if isinstance(value, Duration) or (isinstance(value, str) and not re.fullmatch(_INTEGER, value)):
-        try:
-            return _duration(value, flag)
-        except UsageError as error:
-            is_word = isinstance(value, str) and value.isalpha()
-            raise UsageError(
-                error.message, "Write a count such as 20, or a duration such as 7d." if is_word else error.hint
-            ) from None
-    return _whole(value, flag, low, "a whole number or a duration")
-
-
-def _halflife(value: Any, flag: str) -> float | Duration:
-    try:
-        rows = _float(value, flag)
-    except UsageError:
-        halflife = _duration(value, flag)
-        refuse(
-            halflife.unit in ("month", "business day"),
-            f"{flag} {halflife} has no fixed length",
-            "Give it in days, such as 30d.",
-        )
-        return halflife
-    return _number(rows, flag, 0, open_low=True)
-
-
-def _fraction(value: Any, flag: str) -> float:
-    if isinstance(value, str) and "/" in value:
-        above, _, below = value.partition("/")
-        with suppress(ValueError, ZeroDivisionError):
-            return float(above) / float(below)
-        raise UsageError(f'{flag}: cannot read "{value}" as a fraction', "Write it as 1/14, or as a decimal.")
-    return _float(value, flag)
-
-
-def _alpha(value: Any, flag: str) -> float:
-    return _number(_fraction(value, flag), flag, 0, 1, open_low=True)
-
-
-def _lambda(value: Any, flag: str) -> float:
-    factor = _fraction(value, flag)
-    refuse(not 0 <= factor < 1, f"{flag} must be at least 0 and below 1, not {factor}")
-    return factor
-
-
-def _sizes(parse: Parser, value: Any, flag: str) -> Sizes:
-    is_list = isinstance(value, list | tuple) or (isinstance(value, str) and "," in value)
-    items = [value] if not is_list else value.split(",") if isinstance(value, str) else value
-    labels = [str(item).strip() for item in items]
-    refuse(len(items) > MOST_WINDOWS, f"{flag} lists {len(items):,} windows, and the limit is {MOST_WINDOWS:,}")
-    refuse(is_list and not (labels and all(labels)), f'{flag}: the list "{value}" lacks a value')
-    if not (is_list and isinstance(value, str)):
-        return Sizes({label: parse(item, flag) for label, item in zip(labels, items, strict=True)}, is_list)
-    hint = "A comma parts the windows of a list, so write a thousand as 1000, and a half as 0.5."
-    refuse(any(re.match(r"0\d", label) for label in labels[1:]), f'{flag}: cannot read "{value}" as a list', hint)
-    try:
-        return Sizes({label: parse(label, flag) for label in labels}, is_list)
-    except UsageError as error:
-        raise UsageError(error.message, error.hint or hint) from None
-
-
-def _weights(value: Any, flag: str) -> tuple[float, ...]:
-    try:
-        weights = tuple(map(float, value.split(",") if isinstance(value, str) else value))
-    except (ValueError, TypeError):
-        raise UsageError(f'{flag}: cannot read "{value}" as numbers', "Write them as 1,2,1.") from None
-    refuse(not weights, f"{flag} needs at least one number")
-    refuse(not all(map(math.isfinite, weights)) or not any(weights), f"{flag} must be finite, and not all 0")
-    return weights
-
-
-def _functions(value: Any, flag: str) -> tuple[UserFunction, ...]:
-    functions = tuple(
-        UserFunction.parse(each, flag) for each in (value if isinstance(value, list | tuple) else [value])
+    calc = value(
+        "calc", "FORMULAS", parse_formulas, ("calc",), "NAME = EXPRESSION, with ; or line breaks between. Or @FILE.",
     )
-    refuse(len(set(functions)) < len(functions), f"two functions of {flag} have the same name")
-    return functions
 
 
-def _engine_options(value: Any, flag: str) -> NumbaOptions:
-    def pair(item: Any) -> tuple[str, object]:
-        if isinstance(item, list | tuple) and len(item) == 2:
-            return item[0], item[1]
-        name, sign, text = str(item).partition("=")
-        refuse(not name or not sign, f'{flag}: cannot read "{item}"', "Write K=V, such as fastmath=true.")
-        return name, int(text) if text.isdecimal() else {"true": True, "false": False}.get(text.lower(), text)
+class Common(Panel):
+    panel = "Common options"
 
-    items = value.items() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
-    return tuple(map(pair, items))
+    window = windows(
+        "--window -w", "SIZE", partial(parsers.parse_rows_or_duration, low=1), _ROLLING,
+        "Rows (20), a duration (7d) or a list (20,7d). Units: ms, s, min, h, d, w, mo, q, y, B (business days).",
+        along=as_distance,
+    )
+    halflife = windows(
+        "--halflife", "SIZE", parsers.parse_halflife, _EWM,
+        "The half-life in rows (10) or in time (4d). Give this or one of the next four.", along=as_distance,
+    )
+    span = windows(
+        "--span", "N", partial(parsers.parse_number, low=1), _EWM, "alpha = 2 / (N + 1). All five take a list (12,26).",
+    )
+    com = windows("--com", "N", partial(parsers.parse_number, low=0), _EWM, "The centre of mass: alpha = 1 / (1 + N).")
+    alpha = windows("--alpha", "A", parsers.parse_alpha, _EWM, "The newest value's weight, such as 0.1 or 1/14.")
+    lambda_ = windows("--lambda", "L", parsers.parse_lambda, _EWM, "1 - alpha, such as RiskMetrics' 0.94.")
+    periods = windows(
+        "--periods", "SIZE", partial(parsers.parse_rows_or_duration, low=-MOST_ROWS), _CHANGE,
+        "How far back: rows (5), time (1y) or a list (1,5). Default: 1. A negative count looks ahead.",
+    )
+    diff = switch("--diff", _CHANGE, "The difference instead of the fraction.", **COMPUTES)
+    log = switch("--log", _CHANGE, "The log return instead of the fraction.", **COMPUTES)
+    method = choice(
+        "--method", ("pearson", "spearman", "kendall"), ("corr",),
+        "The coefficient, by default pearson. The others hold all rows in memory.", **COMPUTES,
+    )
+    columns = values(
+        "--columns -c", "A,B", parse_texts, _BUT_CALC, "Columns to compute on. Default: all numeric ones.",
+        names_columns=True, saved=as_json,
+    )
+    group_by = values(
+        "--group-by -g", "A,B", parse_texts, ALL, "Compute apart for each key in these columns.",
+        names_columns=True, **COMPUTES,
+    )
+    min_periods = value(
+        "--min-periods", "N", partial(parsers.parse_rows_or_duration, low=0), _ROLLING,
+        "Valid values needed for a result. Or a duration of history. Default: a row window's size, else 1.",
+        along=partial(parsers.parse_whole_number, low=0, wanted="a whole number with --along"), **COMPUTES,
+    ).also(
+        ("expanding", "ewm"), "Valid values needed for a result. Or a duration of history. Default: 1.",
+    ).also(
+        ("resample",), "Valid values that a bin needs for a result.",
+    ).also(
+        MATRIX, "Rows with both values that a pair needs.",
+    )
+    drop_empty = switch("--drop-empty", ("resample",), "Leave out bins that have no row.", **COMPUTES)
+    output = value("--output -o", "PATH", parse_text, COMPUTING, "Write to this file, or to part files in DIR/.")
 
 
-# The options that take one window or a list, each with the parser of one.
-WINDOW_LISTS: dict[str, Parser] = {
-    "window": partial(_rows_or_duration, low=1),
-    "periods": partial(_rows_or_duration, low=-MOST_ROWS),
-    "com": partial(_number, low=0),
-    "span": partial(_number, low=1),
-    "halflife": _halflife,
-    "alpha": _alpha,
-    "lambda_": _lambda,
+class Filters(Panel):
+    panel = "Filters and formulas"
+
+    where = values("--where", "TEST", parse_formulas, COMPUTING, "Keep only these input rows: 'status < 500'.")
+    let = values("--let", "FORMULAS", parse_formulas, COMPUTING, "Add columns to the input: 'spread = ask - bid'.")
+    only = values("--only", "TEST", parse_formulas, BY_ROW, "Print only these rows. Windows still see the others.")
+
+
+class WindowShape(Panel):
+    panel = "Window"
+
+    reset = value(
+        "--reset", "DURATION", as_duration, BY_INPUT_ROW,
+        "Start every window afresh in each calendar period: 1d, 1mo, 1y.", formula="--reset", **COMPUTES,
+    )
+    along = value(
+        "--along", "COL", parse_text, (*WITH_STATS, "calc"),
+        "Measure windows along this numeric column, such as a depth.",
+        names_columns=True, formula="--along", **COMPUTES,
+    )
+    center = switch("--center", _ROLLING, "Centre the window on its row.", **COMPUTES)
+    forward = switch("--forward", _ROLLING, "Start the window at its row.", **COMPUTES)
+    closed = choice(
+        "--closed", ("right", "left", "both", "neither"), _ROLLING,
+        "Which ends of the window belong to it. Default: right. left leaves out the current row.", **COMPUTES,
+    ).also(
+        ("expanding", "ewm"), "left leaves out the current row.", choices=("right", "left"),
+    )
+    skip_missing = switch(
+        "--skip-missing", _ROLLING, "The window holds the last N valid values.", **COMPUTES,
+    ).also(
+        _CHANGE, "Pass over gaps: compare with the Nth valid value before.",
+    )
+    win_type = choice(
+        "--win-type", tuple(map(parsers.shape_usage, parsers.SHAPE_PARAMETERS)), _ROLLING,
+        "Weigh the window's rows by a shape.", parse=parse_text, **COMPUTES,
+    )
+    weights = value(
+        "--weights", "1,2,1", parsers.parse_weights, _ROLLING, "Your own weights, oldest first.", **COMPUTES,
+    )
+    bounds = value(
+        "--bounds", "START,END", parse_text, _ROLLING,
+        "Two columns that give each row's window as row numbers from 0, END excluded. Holds all rows.",
+        names_columns=True, python=True,
+    )
+    bounds_func = value(
+        "--bounds-func", "FILE.py:NAME", UserFunction.parse, _ROLLING,
+        "A function that gives those bounds. Holds all rows.", python=True,
+    )
+    adjust = switch(
+        "--adjust/--no-adjust", _EWM, "Divide by the sum of weights (default), or use the plain recurrence.",
+        default=True, **COMPUTES,
+    )
+    ignore_na = switch("--ignore-na", _EWM, "Missing rows do not age the weights.", **COMPUTES)
+
+
+class OfStatistics(Panel):
+    panel = "Options of statistics"
+
+    ddof = value(
+        "--ddof", "N", parsers.parse_ddof, (*WINDOWED, "cov"),
+        "Divide var, std, sem and cov by count - N. Default: 1.", **COMPUTES,
+    )
+    bias = switch("--bias", _EWM, "Do not correct var, std and cov for bias.", **COMPUTES)
+    zero_mean = switch("--zero-mean", _EWM, "Take moments about 0, as RiskMetrics does.", **COMPUTES)
+    annualize = value(
+        "--annualize", "N", partial(parsers.parse_number, low=0, open_low=True), WITH_STATS,
+        "Scale mean, var and cov by N, and std by its root.", **COMPUTES,
+    )
+    quantile = value(
+        "--quantile", "Q", parsers.parse_quantile_level, WINDOWED, "The level of quantile, from 0 to 1.",
+        formula="q", **COMPUTES,
+    )
+    interpolation = choice(
+        "--interpolation", INTERPOLATIONS, WINDOWED,
+        "How to take a quantile that lies between two values. Default: linear.", **COMPUTES,
+    )
+    ties = choice(
+        "--ties", TIES[:3], WINDOWED, "The rank of equal values. Default: average.",
+        parse=parse_text, formula="method", **COMPUTES,
+    ).also(
+        ("rank",), "The rank of equal values. Default: average.",
+        spellings="--ties --method", choices=TIES, panel=Common.panel,
+    )
+    descending = switch("--descending", (*WINDOWED, "rank"), "The largest value has rank 1.", **COMPUTES)
+    pct = switch("--pct", (*WINDOWED, "rank"), "Ranks as a fraction of the count.", **COMPUTES)
+    na_option = choice(
+        "--na-option", NA_OPTIONS, ("rank",), "Missing values get no rank, the first ranks or the last.", **COMPUTES,
+    )
+    axis = value(
+        "--axis", "0|1", partial(parsers.parse_one_choice, choices=(0, 1)), ("rank",), "1 ranks across each row.",
+        **COMPUTES,
+    ).also(
+        MATRIX, "1 compares each row with its match in --with-file.", panel="Two series",
+    )
+    per = value(
+        "--per", "DURATION", as_duration, WINDOWED, "Give slope per this much time, such as 1h, instead of per row.",
+        along=as_distance, **COMPUTES,
+    )
+    func = values(
+        "--func", "FILE.py:NAME", parsers.parse_functions, WINDOWED,
+        "Your function, which gets each window as an array. MODULE:NAME works too.",
+        python=True, formula="--func", saved=lambda functions: [function.name for function in functions],
+    ).also(
+        ("corr",), "Your function of two arrays, in place of the correlation. Holds all rows.",
+    )
+    engine = choice("--engine", ("python", "numba"), WINDOWED, "What runs --func.", python=True)
+    engine_option = values(
+        "--engine-option", "K=V", parsers.parse_engine_options, WINDOWED,
+        "An option for numba.jit, such as fastmath=true.", python=True,
+    )
+    abs_base = switch("--abs-base", _CHANGE, "Divide by the earlier value's absolute value.", **COMPUTES)
+    fill = choice(
+        "--fill", ("pad", "backfill"), _CHANGE, "Fill gaps first, with the value before or after.",
+        parse=parsers.parse_fill_method, **COMPUTES,
+    )
+    fill_limit = value(
+        "--fill-limit", "N", _whole(1), _CHANGE, "Fill at most N rows of a gap.", formula="limit", **COMPUTES,
+    )
+    complete = switch("--complete", MATRIX, "Use only rows that have no missing value.", **COMPUTES)
+
+
+class TwoSeries(Panel):
+    panel = "Two series"
+
+    with_ = values(
+        "--with", "COL", parse_texts, (*WITH_STATS, *MATRIX), "Pair each column with this one. Default: every pair.",
+        names_columns=True, python="other", saved=as_json,
+    )
+    with_file = value(
+        "--with-file", "FILE", parse_text, (*WITH_STATS, *MATRIX),
+        "Pair with the like-named columns of this file, or with its --with.", saved=bool,
+    )
+    pivot = value(
+        "--pivot", "COL", parse_text, COMPUTING, "Make a column of each key, matching rows by time. Holds all rows.",
+        names_columns=True,
+    )
+    pairwise = switch(
+        "--pairwise", (*WITH_STATS, *MATRIX), "Print the full matrix, with every pair both ways.", **COMPUTES,
+    )
+
+
+class Time(Panel):
+    panel = "Time"
+
+    times = value(
+        "--times -t --on", "COL", parse_text, ALL,
+        "The time column, or its parts, such as DATE,TIME. Default: found by its values.",
+        names_columns=True, **COMPUTES,
+    )
+    order = choice(
+        "--order", ("auto", "time", "file"), COMPUTING,
+        "The order to compute in. auto turns newest-first input round. time sorts, and holds all rows.",
+        default="auto", python=True,
+    )
+    tz = value(
+        "--tz", "ZONE", parse_text, COMPUTING,
+        "The zone whose calendar days and longer units follow, such as Europe/Paris.", formula="--tz", **COMPUTES,
+    )
+    freq = value(
+        "--freq", "DURATION", as_duration, SERIAL, "Resample to bins of this length first.",
+        formula="--freq", **COMPUTES,
+    )
+    how = value(
+        "--how", "STAT", parse_text, SERIAL,
+        "The statistic that sums up a bin of --freq. Default: the mean, but each bin's min for min, "
+        "and so too for max and median.",
+        choices=[name for name, statistic in STATISTICS.items() if statistic.sums_up_a_bin], **COMPUTES,
+    )
+    time_format = value(
+        "--time-format", "FORMAT", parse_text, ALL, "How times are written, as for strptime: '%d.%m.%Y %H:%M'.",
+        saved=as_json,
+    )
+    dayfirst = switch(
+        "--dayfirst/--monthfirst", ALL, "How to read 01/02/2024. Default: as the other dates show.", default=None,
+    )
+    time_unit = choice(
+        "--time-unit", ("s", "ms", "us", "ns"), ALL, "The unit of times that count from 1970.", saved=as_json,
+    )
+
+
+class Output(Panel):
+    panel = "Output"
+
+    format = choice(
+        "--format", FORMATS, COMPUTING,
+        "Default: by the extension of -o; without that, table on a terminal and csv in a pipe.",
+    )
+    keep = values(
+        "--keep -k", "A,B", parse_texts, BY_INPUT_ROW, "Pass these columns through as well.", names_columns=True,
+    )
+    keep_all = switch("--keep-all -a", BY_INPUT_ROW, "Pass every column through.")
+    round = value("--round", "N", _whole(-15, 300), COMPUTING, "Round results to N decimal places.")
+    name_format = value(
+        "--name-format", "TEXT", parse_text, (*SERIAL, "rank", "resample"),
+        "How results are named. Default: {column}_{stat}, or for a list of windows {column}_{stat}_{window}.",
+    )
+    step = value(
+        "--step", "N", _whole(1), (*WITH_STATS, "calc"), "Print every Nth row of each group, from the first.",
+        **COMPUTES,
+    )
+    last = value("--last", "N", _whole(1), BY_ROW, "Print each group's newest N rows.")
+    omit_header = switch("--omit-header", COMPUTING, "No header, for appending with >>.")
+    for_excel = switch(
+        "--for-excel", COMPUTING, "Add a byte-order mark, and keep text that looks like a formula as text.",
+    )
+    plot = switch("--plot", COMPUTING, "Draw in the terminal instead of printing rows.")
+    plot_file = value(
+        "--plot-file", "FILE", parse_text, COMPUTING, "Save a chart as well: .png, .svg, .pdf, or .html for a report.",
+    )
+    title = value("--title", "TEXT", parse_text, COMPUTING, "The heading of the chart or the report.")
+
+
+class Cron(Panel):
+    panel = "Cron"
+
+    alert = values(
+        "--alert", "TEST", parse_formulas, BY_ROW,
+        "Print only rows that pass, and exit with 3 if any does: 'abs(x_zscore) > 3'.",
+    )
+    since = value(
+        "--since", "TIME", parsers.parse_since, BY_ROW,
+        "Print only rows from a time (2024-03-01) or a duration before now (15min).",
+    )
+    max_age = value(
+        "--max-age", "DURATION", as_duration, BY_ROW,
+        "Exit with 3 if a group's newest row is older than this, or there is no row.",
+    )
+    lateness = value(
+        "--lateness", "DURATION", as_duration, ORDERED, "Take rows that come up to this much late, and sort them in.",
+    )
+    state = value(
+        "--state", "FILE", parse_text, ORDERED, "Go on from the run that saved this file, and print only new rows.",
+    )
+    state_input = choice(
+        "--state-input", ("all", "new", "overlap"), ORDERED,
+        "Whether the input repeats all the rows of earlier runs, none, or some.",
+    )
+
+
+class Reading(Panel):
+    panel = "Reading"
+
+    delimiter = value(
+        "--delimiter -d", "CHAR", parse_text, ALL,
+        "One character, tab, or space for any run of blanks. Default: detected.",
+    )
+    encoding = value("--encoding", "NAME", parse_text, ALL, "Default: UTF-8, UTF-16 or Windows-1252, detected.")
+    skip_rows = value("--skip-rows", "N", _whole(0), ALL, "Skip the first N lines.")
+    quotes = switch(
+        "--quotes/--no-quotes", ALL, "Whether quotes wrap cells, or are text. Default: detected.", default=None,
+    )
+    header = switch("--header/--no-header", ALL, "Whether the first row has names. Default: detected.", default=None)
+    column_names = value("--column-names", "A,B", parsers.parse_names, ALL, "Name all the columns yourself.")
+    sheet = value(
+        "--sheet", "NAME|N", parse_text, ALL, "A workbook's sheet, by name or from 1. Default: the first with a table.",
+    )
+    table_number = value("--table-number", "N", _whole(1), ALL, "Read the Nth of several stacked tables, from 1.")
+    na = values(
+        "--na", "TEXT", parsers.parse_markers, ALL, "One more marker of a missing value, such as -999.", saved=sorted,
+    )
+    decimal = value("--decimal", "CHAR", parse_text, ALL, "The decimal mark: a point or a comma. Default: detected.")
+    thousands = value(
+        "--thousands", "CHAR", parse_text, ALL,
+        "The mark between thousands: point, comma, ', space or none. Default: detected.",
+    )
+    bad_values = choice("--bad-values", ("error", "missing"), ALL, "What to make of a cell that cannot be read.")
+    bad_rows = choice(
+        "--bad-rows", ("error", "skip"), ALL, "What to do with a row of the wrong width, or with no usable time.",
+    )
+    file_order = choice(
+        "--file-order", ("name", "given", "time"), ALL,
+        "The order of several files. Default: name. time goes by each file's first time.",
+    )
+    union_by_name = switch("--union-by-name", ALL, "Take all columns of all files, with gaps where a file lacks one.")
+
+
+class Running(Panel):
+    panel = "Running"
+
+    threads = value(
+        "--threads", "N", _whole(1, 1024), ALL,
+        "Threads, or workers of --scheduler local. Default: the cores, within a container's quota, up to 8.",
+    )
+    scheduler = value("--scheduler", "ADDRESS", parse_text, COMPUTING, "Run on Dask: local, or tcp://HOST:PORT.")
+    quiet = switch("--quiet", ALL, "No notes and no progress bar. Warnings stay.")
+    debug = switch("--debug", ALL, "Show the traceback of an error.")
+# fmt: on
+
+
+class Options(Arguments, Common, Filters, WindowShape, OfStatistics, TwoSeries, Time, Output, Cron, Reading, Running):
+    """The values of a job's options. Only those that were given are keys, but all are attributes."""
+
+
+OPTIONS: dict[str, Option[Any]] = {
+    name: option for panel in Options.__bases__ for name, option in vars(panel).items() if isinstance(option, Option)
 }
-PARSERS: dict[str, Parser] = {
-    **{name: partial(_sizes, parse) for name, parse in WINDOW_LISTS.items()},
-    "min_periods": partial(_rows_or_duration, low=0),
-    "step": partial(_whole, low=1),
-    "fill_limit": partial(_whole, low=1),
-    "ddof": partial(_number, low=0, high=MOST_ROWS),
-    "quantile": _quantile,
-    "annualize": partial(_number, low=0, open_low=True),
-    **dict.fromkeys(("freq", "per", "reset", "every"), _duration),
-    "na_option": partial(_choice, choices=NA_OPTIONS),
-    "weights": _weights,
-    "fill": _fill,
-    "func": _functions,
-    "bounds_func": UserFunction.parse,
-    "engine_option": _engine_options,
-    # Their values name columns or hold arrays, which is for the caller to bind.
-    **dict.fromkeys(("bounds", "along"), lambda value, flag: True),
-    "closed": partial(_choice, choices=("right", "left", "both", "neither")),
-    "interpolation": partial(_choice, choices=INTERPOLATIONS),
-    "engine": partial(_choice, choices=("python", "numba")),
-    "method": partial(_choice, choices=("pearson", "spearman", "kendall")),
-    "axis": partial(_choice, choices=(0, 1)),
-    **dict.fromkeys(("win_type", "ties", "how", "tz"), _text),
-    **dict.fromkeys(("center", "forward", "skip_missing", "adjust", "ignore_na", "bias", "zero_mean"), _switch),
-    **dict.fromkeys(("descending", "pct", "diff", "log", "abs_base", "complete", "pairwise", "drop_empty"), _switch),
-}
-_ALONG_PARSERS: dict[str, Parser] = {
-    **PARSERS,
-    **dict.fromkeys(("window", "halflife"), partial(_sizes, _distance)),
-    **dict.fromkeys(("per", "every"), _distance),
-    "min_periods": partial(_whole, low=0, wanted="a whole number with --along"),
-}
+PANELS = [panel.panel for panel in Options.__bases__ if issubclass(panel, Panel) and panel.panel]
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
-    """Those of `given` that say what to compute, each checked on its own."""
-    parsers = PARSERS if given.get("along") is None else _ALONG_PARSERS
-    return {
-        name: parsers[name](value, flag_of(name))
-        for name, value in given.items()
-        if name in parsers and value is not None
-    }
+    """Check each option on its own. A value may be a flag's text, one from Python or one from a saved state."""
+    is_along, options = given.get("along") is not None, Options()
+    for name, raw in given.items():
+        if raw is not None:
+            option = OPTIONS[name]
+            options[name] = (option.parse_along if is_along else option.parse)(raw, option.flags[0].names[0])
+    return options
+
+
+def flags_of(*commands: str) -> list[tuple[Option[Any], Flag]]:
+    """Return the flags that any of these commands takes, in the order of help."""
+    flags = [(option, flag) for option in OPTIONS.values() for flag in option.flags if {*commands} & {*flag.commands}]
+    return [(option, flag) for panel in PANELS for option, flag in flags if flag.panel == panel]
+
+
+def arguments_of(command: str) -> dict[str, Flag]:
+    """Return the options that stand before STATS or FILE, by name."""
+    flags = {name: option.flags[0] for name, option in OPTIONS.items()}
+    return {name: flag for name, flag in flags.items() if command in flag.commands and not flag.panel}
+
+
+def commands_with(spelling: str) -> list[str]:
+    return [command for command in ALL if any(spelling in flag.names for _, flag in flags_of(command))]
+
+
+def with_keywords(text: str, keyword_of: Callable[[Option[Any]], str | None]) -> str:
+    """Name the options in a message as Python or a formula does. What stands in quotes is the user's, and stays."""
+    words: dict[str, str] = {}
+    for option in OPTIONS.values():
+        spellings, _, negation = option.flags[0].spellings.partition("/")
+        if (keyword := keyword_of(option)) and option.name != "calc":
+            words |= dict.fromkeys(spellings.split(), keyword) | {negation: f"{keyword}=False"}
+
+    def reworded(found: re.Match[str]) -> str:
+        word = found[0].rstrip()
+        return found[0] if word not in words else words[word] + "=" * (word != found[0])
+
+    # A short flag stands only in examples, with its value.
+    return re.sub(r'"[^"]*"|(?<![\w-])(--[a-z][a-z-]*|-[a-z] (?=\d)|-[a-z]\b|EVERY)', reworded, text)

@@ -4,8 +4,7 @@ import codecs
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from winstat_cli.errors import UsageError
-from winstat_cli.spec.checks import one_of, within
+from winstat_cli.core.errors import UsageError
 
 _MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "none": ""}
 
@@ -59,13 +58,8 @@ class ReadOptions:
             raise UsageError(f'--decimal must be . or , not "{self.decimal}"')
         if thousands not in (None, "", ".", ",", " ", "'") or (thousands and thousands == decimal):
             raise UsageError("--thousands must be one of . , ' space none, and differ from --decimal")
-        if self.time_unit not in (None, "s", "ms", "us", "ns"):
-            raise UsageError(f'--time-unit must be one of s, ms, us, ns, not "{self.time_unit}"')
         if self.time_format and "%" not in self.time_format:
             raise UsageError(f'--time-format needs fields such as %Y, and "{self.time_format}" has none')
-        one_of("--file-order", self.file_order, ("name", "given", "time"))
-        within("--skip-rows", self.skip_rows, 0)
-        within("--table-number", self.table_number, 1)
         if not all(self.column_names) or len(set(self.column_names)) < len(self.column_names):
             raise UsageError("--column-names must all differ, and none may be empty")
         try:

@@ -1,21 +1,18 @@
 """What to compute, apart from any data. Flags, Python's keywords and saved states all become a Request here."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
+from winstat_cli.core.durations import SECOND, Duration
 from winstat_cli.spec.checks import at_most_one, refuse
-from winstat_cli.spec.durations import SECOND, Duration
+from winstat_cli.spec.computation import Stats, has_window_list, parse_computation
+from winstat_cli.spec.formulas.programs import Formulas
 from winstat_cli.spec.functions import UserFunction
-from winstat_cli.spec.options import Options, Sizes, parse_options
-from winstat_cli.spec.statistic_options import Asked, check_fit, parse_parameters, parse_statistics
+from winstat_cli.spec.options import Options
+from winstat_cli.spec.statistic_options import Asked
 from winstat_cli.spec.statistics import LISTING, Parameters, Statistic, find_statistic
-from winstat_cli.spec.window_options import parse_windows
 from winstat_cli.spec.windows import Bin, Window
-
-if TYPE_CHECKING:
-    from winstat_cli.spec.formulas.programs import Formulas
 
 # The places that take formulas, in the order in which they run.
 FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
@@ -55,28 +52,27 @@ class Request:
     tz: str | None
     step: int
     options: Options = field(compare=False)
-    formulas: "Formulas | None" = field(compare=False)
+    formulas: Formulas = field(compare=False)
     # What a saved state needs to be the same in the formulas.
     formula_history: Hashable
 
     def has(self, role: str) -> bool:
-        return bool(self.formulas and role in self.formulas.texts)
+        return role in self.formulas.texts
 
     @cached_property
     def _uses(self) -> list[tuple[Statistic, Parameters, Window]]:
         """Each statistic over each window, those of formulas too."""
         own = [(statistic, self.parameters, window) for _, statistic in self.statistics for window in self.windows]
-        tasks = self.formulas.tasks if self.formulas else ()
-        return own + [(task.statistic, task.parameters, task.window) for task in tasks]
+        return own + [(task.statistic, task.parameters, task.window) for task in self.formulas.tasks]
 
-    @property
+    @cached_property
     def has_window_list(self) -> bool:
         """Whether results are named by their window too."""
-        return any(isinstance(value, Sizes) and value.is_list for value in self.options.values())
+        return has_window_list(self.options)
 
     @property
     def functions(self) -> list[UserFunction]:
-        return [*self.options.get("func", ()), *filter(None, [self.options.get("bounds_func")])]
+        return [*self.options.func, *filter(None, [self.options.bounds_func])]
 
     @property
     def resamples(self) -> bool:
@@ -92,6 +88,13 @@ class Request:
     @property
     def lists_windows(self) -> bool:
         return any(statistic == LISTING for _, statistic in self.statistics)
+
+    @property
+    def has_untied_statistics(self) -> bool:
+        """Return whether it computes on columns that STATS does not name: those of -c, or else all numbers."""
+        if not self.statistics:
+            return not self.has("calc")
+        return any(column is None and not statistic.of_rows for column, statistic in self.statistics)
 
     @property
     def follows_time(self) -> bool:
@@ -137,14 +140,12 @@ class Request:
 
 
 def _matrix(command: str, options: Options) -> Matrix:
-    functions, least = options.get("func", ()), options.get("min_periods", 1)
+    functions, least = options.func, options.get("min_periods", 1)
     refuse(len(functions) > 1, f"{command} takes one --func")
     refuse(isinstance(least, Duration), f"--min-periods of {command} is a number of rows, not {least}")
     at_most_one(options, "method", "func")
     method = functions[0] if functions else options.get("method", "pearson")
-    return Matrix(
-        command, method, least, options.get("ddof", 1), options.get("complete", False), options.get("axis") == 1
-    )
+    return Matrix(command, method, least, options.get("ddof", 1), options.complete, options.axis == 1)
 
 
 def _how(options: Options) -> Statistic | None:
@@ -160,39 +161,22 @@ def _how(options: Options) -> Statistic | None:
     return how
 
 
-def _formulas(given: Mapping[str, Any], options: Options) -> "Formulas | None":
-    if not any(given.get(role) for role in FORMULA_ROLES):
-        return None
-    from winstat_cli.spec.formulas.programs import Formulas
-
-    texts = {role: given[role] for role in FORMULA_ROLES if given.get(role)}
-    return Formulas(texts, {name: options[name] for name in ("reset", "along") if name in options})
-
-
-def parse_request(
-    command: str, given: Mapping[str, Any], stats: str | Sequence[tuple[str | None, str]] = ()
-) -> Request:
-    """`given` has the options by the names of Python's keywords, as text or as values, and lists of FormulaText."""
-    options = parse_options(given)
-    statistics, windows = parse_statistics(command, stats, options), parse_windows(command, options)
-    for window in windows:
-        for _, statistic in statistics:
-            check_fit(statistic, window)
-    parameters, formulas = parse_parameters(command, options), _formulas(given, options)
-    if "along" in options and not parameters.per and any(statistic.is_rate for _, statistic in statistics):
-        parameters = replace(parameters, per=Duration(SECOND, "nanosecond", "1"))
+def parse_request(command: str, options: Options, stats: Stats = ()) -> Request:
+    statistics, windows, parameters = parse_computation(command, options, stats)
+    texts = {role: options[role] for role in FORMULA_ROLES if options.get(role)}
+    formulas = Formulas(texts, {name: options[name] for name in ("reset", "along") if name in options})
     return Request(
         command,
         windows,
-        tuple(statistics),
+        statistics,
         parameters,
         _matrix(command, options) if command in ("corr", "cov") else None,
-        options.get("pairwise", False),
-        options.get("freq"),
+        options.pairwise,
+        options.freq,
         _how(options),
-        options.get("tz"),
-        options.get("step", 1),
+        options.tz,
+        options.step or 1,
         options,
         formulas,
-        formulas.history if formulas else (),
+        formulas.history,
     )

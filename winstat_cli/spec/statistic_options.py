@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.durations import Duration
+from winstat_cli.core.errors import UsageError
 from winstat_cli.spec.checks import at_most_one, one_of, refuse
-from winstat_cli.spec.durations import Duration
 from winstat_cli.spec.functions import UserFunction
 from winstat_cli.spec.options import Options
+from winstat_cli.spec.slips import likely_meant
 from winstat_cli.spec.statistics import (
     APPLY,
     CHANGES,
@@ -58,8 +59,6 @@ def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[S
     if name.lower() == "ohlc" or (command == "resample" and name in OHLC):
         refuse(command != "resample", "ohlc is a statistic of resample", "Here, write first,max,min,last.")
         return [OHLC[name]] if name in OHLC else list(OHLC.values())
-    from winstat_cli.spec.slips import likely_meant
-
     offered = statistics_of(command)
     if near := likely_meant(name, [*offered, *(function.name for function in functions)]):
         hint = f"Did you mean {' or '.join(near)}?"
@@ -78,7 +77,7 @@ def parse_statistics(command: str, stats: str | Sequence[tuple[str | None, str]]
     if command == "pct-change":
         at_most_one(options, "diff", "log", "abs_base")
         return [(None, CHANGES[next((name for name in CHANGES if name and options.get(name)), None)])]
-    functions = options.get("func", ())
+    functions = options.func
     names = _split(stats, functions) if isinstance(stats, str) else stats
     asked = dict.fromkeys((column, each) for column, name in names for each in _named(name, command, functions))
     if asked:
@@ -98,7 +97,7 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
         refuse("every" in options, "windows lists the rows of rolling and expanding, and not those of bins")
         refuse(len(statistics) > 1, "windows lists rows, so it cannot stand beside another statistic")
         refuse(
-            options.get("skip_missing") or "freq" in options,
+            options.skip_missing or "freq" in options,
             "windows lists the input's rows, so --skip-missing and --freq do not apply",
         )
         refuse("window" in options and options["window"].is_list, "windows lists the rows of one --window, not several")
@@ -110,9 +109,9 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
         "--ties, --descending and --pct need the statistic rank",
     )
     has_function = any(statistic.function for statistic in statistics)
-    refuse(options.get("func") and not has_function, "--func needs apply, or the function's name, in STATS")
+    refuse(options.func and not has_function, "--func needs apply, or the function's name, in STATS")
     refuse("engine" in options and not has_function, "--engine needs --func")
-    refuse(options.get("engine_option") and options.get("engine") != "numba", "--engine-option needs --engine numba")
+    refuse(options.engine_option and options.engine != "numba", "--engine-option needs --engine numba")
     scalable = any(statistic.annual_power for statistic in statistics)
     refuse("annualize" in options and not scalable, "--annualize scales only mean, var, std and cov")
     if "along" not in options:
@@ -121,7 +120,7 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
 
 def _check_rates(rates: Sequence[Statistic], options: Options) -> None:
     refuse("per" in options and not rates, "--per needs the statistic slope")
-    sizes = [options.get("every"), *(options["window"].by_label.values() if "window" in options else ())]
+    sizes = [options.every, *(options["window"].by_label.values() if "window" in options else ())]
     if rates and "per" not in options and any(isinstance(size, Duration) for size in sizes):
         raise UsageError(f"{rates[0].name} over a duration needs --per", "Pass --per 1h for the change in an hour.")
 
@@ -143,8 +142,8 @@ def check_fit(statistic: Statistic, window: Window) -> None:
 
 
 def parse_parameters(command: str, options: Options) -> Parameters:
-    one_of("--ties", options.get("ties"), TIES if command == "rank" else TIES[:3])
-    numba = options.get("engine_option", ()) if options.get("engine") == "numba" else None
+    one_of("--ties", options.ties, TIES if command == "rank" else TIES[:3])
+    numba = options.engine_option if options.engine == "numba" else None
     return Parameters(
         **{each.name: options[each.name] for each in fields(Parameters) if each.name in options}, numba=numba
     )

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from winstat_cli.spec.durations import Duration
+from winstat_cli.core.durations import Duration
 from winstat_cli.spec.functions import NumbaOptions, UserFunction
 
 INTERPOLATIONS = ("linear", "lower", "higher", "midpoint", "nearest")
@@ -18,11 +18,26 @@ MOST_M2, MOST_M2_FOR_SKEW, MOST_M2_FOR_KURT = 2.0**1000, 2.0**660, 2.0**500
 MOST_IN_TREND = 1e260
 
 
+class Input(NamedTuple):
+    """A series that a statistic takes. A formula passes any but the first by this name."""
+
+    name: str
+    kinds: tuple[Literal["number", "label", "time"], ...] = ("number",)
+
+
+class Output(NamedTuple):
+    """A column that a statistic gives. If it gives several, each result's name ends in that of its output."""
+
+    name: str = ""
+    # "as input" is one of the first input's values, and so has its kind.
+    kind: Literal["number", "time", "as input"] = "number"
+
+
 @dataclass(frozen=True)
 class Statistic:
     name: str
     help: str = ""
-    # What computes it: a key of KERNELS in kernels/steps/statistics.py, or of CHANGE_KERNELS.
+    # What computes it: a key of KERNELS in stages/kernel_table.py, or of CHANGE_KERNELS.
     kernel: str = ""
     # For the kernel "summary": the summaries' results that it is made from, and "current" for the row's own value.
     # For the kernel "path": the summary, and for a rate the one against time after it.
@@ -34,9 +49,11 @@ class Statistic:
     interpolation: str | None = None
     # For the kernel "function".
     function: UserFunction | None = None
+    inputs: tuple[Input, ...] = (Input("x"),)
+    # Its kernel gives a row of results for each, or two for times: the nearest floats, and their remainders.
+    outputs: tuple[Output, ...] = (Output(),)
     in_ewm: bool = False
     weighted: bool = False
-    of_pair: bool = False
     # Whether swapping the two columns of its pair leaves it the same.
     symmetric: bool = False
     # --annualize N multiplies it by N to this power.
@@ -51,12 +68,6 @@ class Statistic:
     on_input_scale: bool = False
     # Whether it is a number of standard deviations, which the window's length limits.
     is_score: bool = False
-    # Whether it is about the rows themselves, so that its task has no input.
-    of_rows: bool = False
-    # Whether it only tells values apart, so that numbers which stand for labels will do.
-    takes_labels: bool = False
-    # Whether its result is one of the rows' times.
-    gives_time: bool = False
     # Whether it is a change for each row, or for each --per of time.
     is_rate: bool = False
     # Whether its result is how far one of the rows lies before the window's own row.
@@ -71,21 +82,38 @@ class Statistic:
         return [name for name in self.needs if name != "current"]
 
     @property
+    def of_rows(self) -> bool:
+        return not self.inputs
+
+    @property
+    def of_pair(self) -> bool:
+        return len(self.inputs) == 2
+
+    @property
+    def takes_labels(self) -> bool:
+        return bool(self.inputs) and "label" in self.inputs[0].kinds
+
+    @property
+    def gives_time(self) -> bool:
+        return any(output.kind == "time" for output in self.outputs)
+
+    @property
+    def gives_a_value(self) -> bool:
+        """Return whether its result is always one of the window's values."""
+        return self.outputs[0].kind == "as input"
+
+    @property
     def is_count(self) -> bool:
-        return self.of_rows or self.takes_labels
+        """Return whether it counts rows or values, and so need only tell values apart."""
+        return self.of_rows or (self.takes_labels and not self.gives_a_value)
 
     @property
     def is_zero_when_empty(self) -> bool:
         return self.adds_up or self.is_count
 
     @property
-    def gives_a_value(self) -> bool:
-        """Whether its result is always one of the window's values."""
-        return self.needs in (("first",), ("last",), ("min",), ("max",))
-
-    @property
     def takes_ddof(self) -> bool:
-        """Or, in ewm, --bias."""
+        """Return whether --ddof or --bias affects it."""
         return not {"var", "std", "sem", "cov", "corr", "beta"}.isdisjoint(self.needs)
 
     @property
@@ -98,7 +126,8 @@ class Statistic:
         """Whether it is a function of one column's values in a window, and of nothing else."""
         needs_places = self.of_rows or self.gives_time or self.gives_rows_back or self.is_rate
         is_complete = self.is_mergeable or self.level is not None or self.kernel == "deviation"
-        return is_complete and not (needs_places or self.of_pair or "current" in self.needs)
+        is_single = len(self.inputs) == len(self.outputs) == 1
+        return is_complete and is_single and not (needs_places or "current" in self.needs)
 
     @property
     def is_mergeable(self) -> bool:
@@ -140,14 +169,17 @@ def _path(name: str, help: str, *summaries: str, **traits: Any) -> Statistic:
     return Statistic(name, help, "path", summaries, **traits)
 
 
+_ANY, _ORDERED = (Input("x", ("number", "label", "time")),), (Input("x", ("number", "time")),)
+_PAIR = (Input("x"), Input("other"))
+_TIME, _VALUE = (Output(kind="time"),), (Output(kind="as input"),)
 _SQUARES: dict[str, Any] = {"overflows_by": "squares", "overflow_limit": MOST_M2}
 
 STATISTICS = {
     statistic.name: statistic
     for statistic in (
-        _summary("count", "number of valid values", adds_up=True, takes_labels=True),
-        Statistic("size", "number of rows, valid or not", "size", of_rows=True),
-        Statistic("nunique", "number of distinct valid values", "distinct", takes_labels=True),
+        _summary("count", "number of valid values", adds_up=True, inputs=_ANY),
+        Statistic("size", "number of rows, valid or not", "size", inputs=()),
+        Statistic("nunique", "number of distinct valid values", "distinct", inputs=_ANY),
         _summary("sum", "total", in_ewm=True, weighted=True, adds_up=True, overflows_by="sum"),
         _summary(
             "mean", "average", in_ewm=True, weighted=True, annual_power=1, on_input_scale=True, overflows_by="sum"
@@ -157,14 +189,14 @@ STATISTICS = {
         _summary("sem", "standard error of the mean", **_SQUARES),
         _summary("skew", "skewness, bias-corrected", overflows_by="squares", overflow_limit=MOST_M2_FOR_SKEW),
         _summary("kurt", "excess kurtosis, bias-corrected", overflows_by="squares", overflow_limit=MOST_M2_FOR_KURT),
-        _summary("min", "smallest value", how="min", on_input_scale=True),
-        _summary("max", "largest value", how="max", on_input_scale=True),
+        _summary("min", "smallest value", how="min", on_input_scale=True, inputs=_ORDERED, outputs=_VALUE),
+        _summary("max", "largest value", how="max", on_input_scale=True, inputs=_ORDERED, outputs=_VALUE),
         _path("argmin", "how many rows back the smallest value lies", "row_of_min", gives_rows_back=True),
         _path("argmax", "how many rows back the largest value lies", "row_of_max", gives_rows_back=True),
-        _path("idxmin", "time of the smallest value", "time_of_min", gives_time=True),
-        _path("idxmax", "time of the largest value", "time_of_max", gives_time=True),
-        _summary("first", "first valid value", on_input_scale=True, picks_values=True),
-        _summary("last", "last valid value", on_input_scale=True, picks_values=True),
+        _path("idxmin", "time of the smallest value", "time_of_min", outputs=_TIME),
+        _path("idxmax", "time of the largest value", "time_of_max", outputs=_TIME),
+        _summary("first", "first valid value", on_input_scale=True, picks_values=True, inputs=_ANY, outputs=_VALUE),
+        _summary("last", "last valid value", on_input_scale=True, picks_values=True, inputs=_ANY, outputs=_VALUE),
         _summary("prod", "product", overflows_by="product"),
         Statistic(
             "median", "middle value", "quantile", level=0.5, interpolation="linear", how="median", on_input_scale=True
@@ -179,10 +211,10 @@ STATISTICS = {
         Statistic("mad", "median distance from the median, unscaled", "deviation"),
         Statistic("rank", "rank of the current value in the window", "rank"),
         _summary(
-            "cov", "covariance of two columns", in_ewm=True, of_pair=True, symmetric=True, annual_power=1, **_SQUARES
+            "cov", "covariance of two columns", in_ewm=True, inputs=_PAIR, symmetric=True, annual_power=1, **_SQUARES
         ),
-        _summary("corr", "correlation of two columns", in_ewm=True, of_pair=True, symmetric=True, **_SQUARES),
-        _summary("beta", "cov(x, y) / var(y), where y is the column of --with", in_ewm=True, of_pair=True, **_SQUARES),
+        _summary("corr", "correlation of two columns", in_ewm=True, inputs=_PAIR, symmetric=True, **_SQUARES),
+        _summary("beta", "cov(x, y) / var(y), where y is the column of --with", in_ewm=True, inputs=_PAIR, **_SQUARES),
         _path(
             "slope",
             "least-squares trend per row, or per the time in --per",
@@ -225,7 +257,7 @@ OHLC = {
     for name, meaning in (("open", "first"), ("high", "max"), ("low", "min"), ("close", "last"))
 }
 # The value of a Lag's base row itself.
-SHIFT = Statistic("shift", kernel="base")
+SHIFT = Statistic("shift", kernel="base", inputs=_ANY, outputs=_VALUE)
 
 
 def find_statistic(name: str) -> Statistic | None:

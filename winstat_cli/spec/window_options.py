@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.durations import Duration
+from winstat_cli.core.errors import UsageError
 from winstat_cli.spec.checks import at_most_one, flag_of, refuse
-from winstat_cli.spec.durations import Duration
-from winstat_cli.spec.options import Options, parse_shape
+from winstat_cli.spec.options import Options
+from winstat_cli.spec.parsers import parse_shape
 from winstat_cli.spec.windows import (
     Bin,
     CustomWindow,
@@ -48,7 +49,7 @@ def _rolling(options: Options) -> Iterator[Window]:
     else:
         raise UsageError("rolling needs a window", "Pass -w 20 for rows, or -w 7d for a duration.")
     refuse(
-        options.get("skip_missing") and not all(isinstance(window, RowWindow) for window in windows),
+        options.skip_missing and not all(isinstance(window, RowWindow) for window in windows),
         "--skip-missing needs a window of rows",
         "Other windows skip gaps already.",
     )
@@ -56,19 +57,19 @@ def _rolling(options: Options) -> Iterator[Window]:
 
 
 def _custom(options: Options) -> Window:
-    center, closed, least = options.get("center", False), options.get("closed"), options.get("min_periods")
+    center, closed, least = options.center, options.closed, options.min_periods
     refuse(
         "bounds" in options and (center or closed), "--bounds fixes both ends, so --center and --closed do not apply"
     )
     arguments = (("min_periods", least if isinstance(least, int) else None), ("center", center), ("closed", closed))
-    return CustomWindow(options.get("bounds_func"), arguments, **_minimum(options))
+    return CustomWindow(options.bounds_func, arguments, **_minimum(options))
 
 
 def _sliding(options: Options, label: str, size: int | Duration) -> Window:
-    placement: Placement = "center" if options.get("center") else "forward" if options.get("forward") else "trailing"
+    placement: Placement = "center" if options.center else "forward" if options.forward else "trailing"
     closed = options.get("closed", "left" if placement == "forward" else "right")
     ends = closed in ("left", "both"), closed in ("right", "both")
-    weights, shape = options.get("weights"), parse_shape(options["win_type"]) if "win_type" in options else None
+    weights, shape = options.weights, parse_shape(options["win_type"]) if "win_type" in options else None
     if isinstance(size, Duration):
         refuse((weights or shape) and "along" in options, "weights need a window of rows, so --along does not apply")
         refuse(
@@ -78,7 +79,7 @@ def _sliding(options: Options, label: str, size: int | Duration) -> Window:
         )
         return TimeWindow(placement, *ends, size, label=label, **_minimum(options))
     least = _minimum(options, size - (closed == "neither"))
-    skips = options.get("skip_missing", False)
+    skips = options.skip_missing
     window = RowWindow(placement, *ends, size, weights, shape, label=label, skip_missing=skips, **least)
     low, high = window.offsets
     refuse(
@@ -122,7 +123,7 @@ def _alpha_and_factor(option: str, value: float) -> tuple[float, float]:
 
 
 def _ewm(options: Options) -> Iterator[Window]:
-    window = DecayWindow(_has_current_row(options, "ewm"), options.get("adjust", True), **_minimum(options))
+    window = DecayWindow(_has_current_row(options, "ewm"), options.adjust, **_minimum(options))
     at_most_one(options, *_DECAYS)
     if not (option := next((name for name in _DECAYS if name in options), None)):
         raise UsageError(f"ewm needs one of {', '.join(map(flag_of, _DECAYS))}", "For example: --halflife 10")
@@ -132,26 +133,26 @@ def _ewm(options: Options) -> Iterator[Window]:
             yield replace(window, label=label, halflife=value)
         else:
             alpha, factor = _alpha_and_factor(option, value)
-            yield replace(window, label=label, alpha=alpha, factor=factor, ignore_na=options.get("ignore_na", False))
+            yield replace(window, label=label, alpha=alpha, factor=factor, ignore_na=options.ignore_na)
 
 
 def _lags(options: Options) -> Iterator[Window]:
     refuse("fill_limit" in options and "fill" not in options, "--fill-limit needs --fill")
     at_most_one(options, "fill", "skip_missing")
-    skips = options.get("skip_missing", False)
+    skips = options.skip_missing
     for label, periods in (options["periods"].by_label if "periods" in options else {"1": 1}).items():
-        yield Lag(periods, options.get("fill"), options.get("fill_limit"), label=label, skip_missing=skips)
+        yield Lag(periods, options.fill, options.fill_limit, label=label, skip_missing=skips)
 
 
 def _bins(options: Options) -> Iterator[Window]:
     least = options.get("min_periods", 0)
     refuse(isinstance(least, Duration), f"--min-periods of resample is a number of values, not {least}")
-    yield Bin(options["every"], not options.get("drop_empty"), min_periods=least)
+    yield Bin(options["every"], not options.drop_empty, min_periods=least)
 
 
 def _ranked(options: Options) -> Iterator[Window]:
-    refuse(options.get("axis") and "reset" in options, "--axis 1 works within each row, so --reset does not apply")
-    yield WholeRow() if options.get("axis") else WholeColumn()
+    refuse(options.axis and "reset" in options, "--axis 1 works within each row, so --reset does not apply")
+    yield WholeRow() if options.axis else WholeColumn()
 
 
 _WINDOWS_OF: dict[str, Callable[[Options], Iterator[Window]]] = {

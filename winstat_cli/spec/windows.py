@@ -4,9 +4,9 @@ import re
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
-from winstat_cli.messages import counted
-from winstat_cli.names import Derived, Name
-from winstat_cli.spec.durations import Duration
+from winstat_cli.core.durations import Duration
+from winstat_cli.core.messages import counted
+from winstat_cli.core.names import Derived, Name
 from winstat_cli.spec.functions import UserFunction
 
 Placement = Literal["trailing", "center", "forward"]

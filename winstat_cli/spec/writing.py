@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.errors import UsageError
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "xlsx", "jsonl", "markdown", "html", "table")
 BINARY_FORMATS = ("parquet", "arrow", "xlsx")
@@ -52,8 +52,6 @@ class WriteOptions:
     def check(self) -> None:
         if self.path == "":
             raise UsageError("-o needs a path")
-        if self.format not in (None, *FORMATS):
-            raise UsageError(f'--format must be one of {", ".join(FORMATS)}, not "{self.format}"')
         if not self.format and self.extension in _PICTURES:
             raise UsageError(f"-o writes rows, not a .{self.extension} picture", "--plot-file saves a chart.")
         if not self.format and self.extension in _UNWRITABLE:

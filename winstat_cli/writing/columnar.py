@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
+from winstat_cli.core import arrow
+from winstat_cli.core.text import Cells
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.frame import Cells, Frame
+from winstat_cli.writing.frame import Frame
 
 # Of all offsets, polars knows only the whole hours from -12 to +14.
 _ODD_OFFSET = re.compile(r"[-+](?!\d\d(:?00)?$).*|-1[3-9].*|\+1[5-9].*|[-+]2.*")

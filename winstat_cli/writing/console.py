@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console, RenderableType
 from rich.table import Column, Table
 
-from winstat_cli.messages import wants_colour
+from winstat_cli.core.messages import wants_colour
 
 # The blanks between two columns: one of padding, and one for the box's divider.
 GAP = 2

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from winstat_cli import arrow, backend
-from winstat_cli.messages import CONTROL_PATTERN, printable
+from winstat_cli.core import arrow, backend
+from winstat_cli.core.messages import CONTROL_PATTERN, printable
+from winstat_cli.core.text import Cells, is_numeric, lines_of, rewritten, texts_of
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.frame import Cells, Frame
+from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.printing import printable_floats, printed
-from winstat_cli.writing.text import is_numeric, lines_of, rewritten, texts_of
 
 _PLAIN_NUMBER = r"[-+]([\d.,]+([eE][-+]?\d+)?%?)?"
 

@@ -1,5 +1,6 @@
 """Where bytes go. A file appears only once it is whole and on disk."""
 
+import ctypes
 import errno
 import os
 import select
@@ -13,9 +14,9 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 from typing import Any, BinaryIO
 
-from winstat_cli.errors import DataError, cause_of
-from winstat_cli.parallel import ordered_map
-from winstat_cli.remote import file_system, is_remote
+from winstat_cli.core.errors import DataError, cause_of
+from winstat_cli.core.parallel import ordered_map
+from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.spec.writing import ReaderGoneError
 
 _COPY_BYTES = 8 << 20
@@ -104,8 +105,6 @@ def upload(source: Any, system: Any, path: str) -> None:
     """
 
     def send(path: str) -> None:
-        import ctypes
-
         stream = system.open_output_stream(path, compression=None)
         try:
             while data := source.read(_COPY_BYTES):

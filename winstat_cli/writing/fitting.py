@@ -4,7 +4,7 @@ import re
 
 from rich.cells import cell_len, set_cell_size
 
-from winstat_cli.messages import printable
+from winstat_cli.core.messages import printable
 
 # Control characters aside, these have no place in XML.
 _NOT_TEXT = re.compile("[\ud800-\udfff\ufffe\uffff]")

@@ -4,14 +4,15 @@ import io
 import os
 import shutil
 import stat
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from winstat_cli.errors import DataError, cause_of
-from winstat_cli.messages import Messages
-from winstat_cli.remote import file_system, is_remote
+from winstat_cli.core.errors import DataError, cause_of
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.writing.destinations import hidden_beside, is_hidden, reported, sync_folder, upload
 from winstat_cli.writing.parts import SEAL, Earlier, Listing, seal_of
 
@@ -66,8 +67,6 @@ def staged_folder(path: str) -> Iterator[str]:
     if not is_remote(path):
         yield from _staged_locally(path, messages)
         return
-    import tempfile
-
     with reported(path), tempfile.TemporaryDirectory(prefix="winstat-") as staging:
         system, target = file_system(path)
         earlier = Earlier.among(path, _list_remote(system, target))

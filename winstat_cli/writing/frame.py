@@ -2,14 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
-import pyarrow as pa
-
-from winstat_cli.dtypes import Floats
-
-# Results are NumPy floats, NaN where missing. What passes through is Arrow.
-Cells: TypeAlias = Floats | pa.Array
+from winstat_cli.core.text import Cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow, backend
-from winstat_cli.dtypes import Mask
-from winstat_cli.messages import CONTROL_PATTERN, printable
+from winstat_cli.core import arrow, backend
+from winstat_cli.core.dtypes import Mask
+from winstat_cli.core.messages import CONTROL_PATTERN, printable
+from winstat_cli.core.text import Cells, is_numeric, lines_of, rewritten, texts_of
 from winstat_cli.writing.encoder import Encoder
-from winstat_cli.writing.frame import Cells, Frame
+from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.printing import printable_floats, printed
-from winstat_cli.writing.text import is_numeric, lines_of, rewritten, texts_of
 
 # JSON allows these characters inside a string, but a terminal would obey them.
 _UNSAFE = "[\x7f-\x9f\u2028-\u202e\u2066-\u2069]"

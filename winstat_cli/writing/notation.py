@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Floats
-from winstat_cli.messages import printable
-from winstat_cli.writing.frame import Cells, Frame
-from winstat_cli.writing.text import is_numeric, texts_of
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Floats
+from winstat_cli.core.messages import printable
+from winstat_cli.core.text import Cells, is_numeric, texts_of
+from winstat_cli.writing.frame import Frame
 
 DIGITS = 6
 # The digits that a column's smallest value gets at least, and those of the span from its lowest to its highest.

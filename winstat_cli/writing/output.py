@@ -6,11 +6,16 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain, count
 
-from winstat_cli.parallel import ordered_map
+from winstat_cli.core.parallel import ordered_map
 from winstat_cli.spec.writing import WriteOptions
+from winstat_cli.writing.columnar import ArrowFile
+from winstat_cli.writing.delimited import Delimited
 from winstat_cli.writing.destinations import Destination, open_destination
 from winstat_cli.writing.encoder import Encoder, Write
+from winstat_cli.writing.folders import staged_folder
 from winstat_cli.writing.frame import Frame
+from winstat_cli.writing.markup import Html, JsonLines, Markdown
+from winstat_cli.writing.parts import part_path
 
 ROWS_IN_A_PART = 10_000_000
 
@@ -37,8 +42,6 @@ def _encoder(options: WriteOptions, output_format: str, destination: Destination
 def _plain_encoder(options: WriteOptions, output_format: str, destination: Destination, write: Write) -> Encoder:
     with_header = not options.omit_header
     if output_format in ("csv", "tsv"):
-        from winstat_cli.writing.delimited import Delimited
-
         return Delimited(
             write, with_header, "," if output_format == "csv" else "\t", options.for_excel, destination.is_terminal
         )
@@ -51,15 +54,11 @@ def _plain_encoder(options: WriteOptions, output_format: str, destination: Desti
 
         return Parquet(write, with_header)
     if output_format == "arrow":
-        from winstat_cli.writing.columnar import ArrowFile
-
         return ArrowFile(write, with_header)
     if output_format == "xlsx":
         from winstat_cli.writing.workbook import Workbook
 
         return Workbook(write, with_header)
-    from winstat_cli.writing.markup import Html, JsonLines, Markdown
-
     return (JsonLines if output_format == "jsonl" else Html if output_format == "html" else Markdown)(
         write, with_header
     )
@@ -80,9 +79,6 @@ def write_frames(
 ) -> None:
     """`durable` waits until even rows on standard output are safe."""
     if options.path and options.is_folder:
-        from winstat_cli.writing.folders import staged_folder
-        from winstat_cli.writing.parts import part_path
-
         with staged_folder(options.path) as staging:
             for number, part in zip(count(), _parts(iter(frames))):
                 write_frames(

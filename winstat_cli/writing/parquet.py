@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from winstat_cli import arrow
+from winstat_cli.core import arrow
 from winstat_cli.writing.columnar import Columnar
 from winstat_cli.writing.encoder import Write
 

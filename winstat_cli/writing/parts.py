@@ -4,7 +4,7 @@ import re
 import zlib
 from dataclasses import dataclass
 
-from winstat_cli.errors import DataError, UsageError
+from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.spec.writing import FORMATS
 
 _EXTENSIONS = {name: name for name in FORMATS} | {"markdown": "md", "table": "txt"}

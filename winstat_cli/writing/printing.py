@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow, backend
-from winstat_cli.dtypes import Floats
-from winstat_cli.writing.frame import Cells
+from winstat_cli.core import arrow, backend
+from winstat_cli.core.dtypes import Floats
+from winstat_cli.core.text import Cells
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 from rich.table import Column
 
-from winstat_cli.messages import printable
+from winstat_cli.core.messages import printable
 from winstat_cli.writing.console import plain_table, rendered, screen_width
 from winstat_cli.writing.destinations import open_destination
 

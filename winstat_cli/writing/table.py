@@ -10,7 +10,7 @@ from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
 
-from winstat_cli.messages import printable
+from winstat_cli.core.messages import printable
 from winstat_cli.writing.console import GAP, plain_table, rendered, screen_width
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Frame

@@ -16,14 +16,14 @@ import pyarrow as pa
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Floats, Mask
-from winstat_cli.errors import DataError
-from winstat_cli.messages import quoted
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Floats, Mask
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import quoted
+from winstat_cli.core.text import Cells, texts_of
 from winstat_cli.writing.destinations import reported
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.frame import Cells, Frame
-from winstat_cli.writing.text import texts_of
+from winstat_cli.writing.frame import Frame
 
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 

@@ -7,10 +7,12 @@ is computed from its states.
 
 import logging
 import os
+import pickle
 import tempfile
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self
@@ -18,21 +20,24 @@ from typing import Any, Self
 import numpy as np
 
 from winstat_cli import __version__
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Integers
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Integers
+from winstat_cli.core.errors import DataError, UsageError, cause_of, missing_extra
+from winstat_cli.core.memory import keep_freed_memory
+from winstat_cli.core.messages import Messages, guard_standard_error
+from winstat_cli.core.remote import is_remote
 from winstat_cli.engine.cluster import worker
-from winstat_cli.engine.keys import Keys
+from winstat_cli.engine.execution import Execution
 from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.source import Source
-from winstat_cli.errors import DataError, UsageError, cause_of, missing_extra
-from winstat_cli.kernels.steps.pipeline import Pipeline
-from winstat_cli.kernels.steps.state import State
-from winstat_cli.memory import keep_freed_memory
-from winstat_cli.messages import Messages, guard_standard_error
-from winstat_cli.remote import is_remote
+from winstat_cli.engine.source import FileSource
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
+from winstat_cli.stages.groups.keys import Keys
+from winstat_cli.stages.pipeline import Pipeline
+from winstat_cli.stages.plan import Plan
+from winstat_cli.stages.stateful import State
 from winstat_cli.writing.folders import shared_folder
+from winstat_cli.writing.layout import Layout
 from winstat_cli.writing.parts import part_path
 
 CONNECT_SECONDS = 5
@@ -55,6 +60,7 @@ class Cluster(ExitStack):
     def __init__(self, job: Job, messages: Messages, progress: Progress) -> None:
         super().__init__()
         self.job, self.messages, self.progress = job, messages, progress
+        self._address = job.options.scheduler
         self._client: Any = None
         self._has_read = False
 
@@ -68,10 +74,15 @@ class Cluster(ExitStack):
         self.callback(logging.disable, logging.NOTSET)
         return self
 
+    def take(self, source: FileSource, plan: Plan, layout: Layout, keys: Keys) -> None:
+        """Take the job, before its stages have made any step. `keys` gets those of all partitions."""
+        self._source, self._layout, self._calendar = source, layout, plan.calendar
+        self._stages, self._keys = pickle.dumps(plan.stages), keys if plan.schema.keys else Keys()
+
     def _connect(self) -> Any:
         import dask
 
-        address: Any = self.job.scheduler
+        address: Any = self._address
         self.enter_context(
             dask.config.set({"distributed.worker.profile.enabled": False, "logging.distributed": "critical"})
         )
@@ -91,17 +102,17 @@ class Cluster(ExitStack):
                     )
                 )
             client = self.enter_context(self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
-            if self.job.scheduler == "local":
+            if self._address == "local":
                 client.run(keep_freed_memory)
                 client.run(guard_standard_error)
             return client
         except ValueError as error:
             raise UsageError(
-                f'--scheduler: cannot read "{self.job.scheduler}"', "Write local, or tcp://HOST:PORT."
+                f'--scheduler: cannot read "{self._address}"', "Write local, or tcp://HOST:PORT."
             ) from error
         except (OSError, RuntimeError) as error:
             raise DataError(
-                f"cannot reach the scheduler at {self.job.scheduler}: {cause_of(error)}",
+                f"cannot reach the scheduler at {self._address}: {cause_of(error)}",
                 "Start one with dask scheduler, or pass --scheduler local.",
             ) from error
 
@@ -110,7 +121,7 @@ class Cluster(ExitStack):
         while not self._client.nthreads():
             if time.monotonic() > deadline:
                 raise DataError(
-                    f"the scheduler at {self.job.scheduler} has had no worker for {WORKER_WAIT_SECONDS} seconds",
+                    f"the scheduler at {self._address} has had no worker for {WORKER_WAIT_SECONDS} seconds",
                     "Start one with dask worker.",
                 )
             time.sleep(0.2)
@@ -130,7 +141,7 @@ class Cluster(ExitStack):
                     f"Install winstat {__version__}, as here, for the scheduler and every worker, and restart them.",
                 )
 
-        require({f"the scheduler at {self.job.scheduler}": self._client.run_on_scheduler(eval, _RELEASE, {})})
+        require({f"the scheduler at {self._address}": self._client.run_on_scheduler(eval, _RELEASE, {})})
         self._await_worker()
         on_workers = self._client.run(eval, _RELEASE, {}, on_error="ignore")
         require({f"the worker at {address}": found for address, found in on_workers.items()})
@@ -150,8 +161,6 @@ class Cluster(ExitStack):
         are_large: bool = False,
     ) -> Iterator[worker.Report[Any]]:
         """In order. Large results are fetched a few at a time, to bound the client's memory."""
-        from concurrent.futures import CancelledError
-
         self._client = self._client or self._connect()
 
         def reports() -> Iterator[tuple[int, worker.Report[Any]]]:
@@ -173,11 +182,10 @@ class Cluster(ExitStack):
                     self.messages.say(level, text, topic)
                 yield report
         except (self._dask.KilledWorker, CancelledError, OSError) as error:
-            raise DataError(f"the cluster at {self.job.scheduler} failed: {cause_of(error)}") from error
+            raise DataError(f"the cluster at {self._address} failed: {cause_of(error)}") from error
 
     def _round(
         self,
-        source: Source,
         title: str,
         task: Callable[..., worker.Report[Any]],
         calls: Sequence[tuple[Any, ...]],
@@ -187,66 +195,68 @@ class Cluster(ExitStack):
         is_first, self._has_read = not self._has_read, True
         for report in self._map(title, task, calls, are_large):
             if is_first:
-                source.dataset.bad_rows.absorb(report.dropped)
+                self._source.dataset.bad_rows.absorb(report.dropped)
             yield report
-        source.dataset.bad_rows.report_all(source.dataset.name)
+        self._source.dataset.bad_rows.report_all(self._source.dataset.name)
 
-    def _assignments(self, source: Source) -> list[Call]:
-        plan = replace(source.plan, job=replace(self.job, paths=()))
+    def _assignments(self, execution: Execution) -> list[Call]:
+        source, needs = self._source, execution.needs
         # A slice would take all of its source's buffers along.
-        schema = source.schema[np.arange(0)].without_places()
+        template = source.template(needs)[np.arange(0)].without_places()
+        job = self._stages, source.loader(needs), template, self._calendar, self._layout
         parts = (
             replace(part, location=replace(part.location, path=_anywhere(part.location.path)))
-            for part in source.dataset.partitions()
+            for part in self._source.dataset.partitions()
         )
-        return [
-            (worker.Assignment(plan, schema, part), worker.Start((), np.arange(0), worker.Reading())) for part in parts
-        ]
+        return [(worker.Assignment(*job, part), worker.Start((), np.arange(0), worker.Reading())) for part in parts]
 
     def _summaries(
-        self, source: Source, calls: Sequence[Call], are_large: bool = False
+        self, calls: Sequence[Call], are_large: bool = False
     ) -> Iterator[tuple[State, Integers, worker.Reading]]:
         """Each partition's summary, the codes here of its groups, and what was read."""
-        keys = source.keys if source.plan.roles.groups else Keys()
-        for report in self._round(source, "summarising", worker.summarise, calls, are_large):
-            yield report.content, keys.codes_of(report.keys), report.reading
+        for report in self._round("summarising", worker.summarise, calls, are_large):
+            yield report.content, self._keys.codes_of(report.keys), report.reading
 
-    def _starts(self, source: Source, stages: Sequence[Pipeline]) -> list[Call]:
-        """Each stage here goes through all the summaries in place of the rows."""
-        calls = self._assignments(source)
-        for stage in stages:
+    def _starts(self, execution: Execution, rounds: Sequence[Pipeline]) -> list[Call]:
+        """The steps of each round go through all the summaries in place of the rows."""
+        calls = self._assignments(execution)
+        for steps in rounds:
             starts, summaries = [], []
-            for summary, groups, reading in self._summaries(source, calls):
-                starts.append((stage.save(groups), groups, reading))
-                stage.absorb(summary, groups)
+            for summary, groups, reading in self._summaries(calls):
+                starts.append((steps.save(groups), groups, reading))
+                steps.absorb(summary, groups)
                 summaries.append((summary, groups))
-            aheads = [stage.absorb_ahead(*each) for each in reversed(summaries)][::-1]
+            aheads = [steps.absorb_ahead(*each) for each in reversed(summaries)][::-1]
             calls = [
                 (assignment, worker.Start((*before.states, state | ahead), groups, reading))
                 for (assignment, before), (state, groups, reading), ahead in zip(calls, starts, aheads, strict=True)
             ]
         return calls
 
-    def run(self, source: Source, pipeline: Pipeline) -> Iterator[Batch]:
-        """What `pipeline.run` would give for all the rows."""
-        on_workers, here = pipeline.split()
-        stages = on_workers.stages()
+    def run(self, execution: Execution) -> Iterator[Batch]:
+        """Return what a single run would give for all the rows."""
+        on_workers, here = execution.tail.split()
+        rounds = on_workers.rounds()
         if on_workers.reduces:
-            for summary, groups, _ in self._summaries(source, self._starts(source, stages[:-1]), are_large=True):
-                stages[-1].absorb(summary, groups)
-            return pipeline.close()
-        reports = self._round(source, "computing", worker.compute, self._starts(source, stages), are_large=True)
+            for summary, groups, _ in self._summaries(self._starts(execution, rounds[:-1]), are_large=True):
+                rounds[-1].absorb(summary, groups)
+            return execution.tail.close()
+        reports = self._round("computing", worker.compute, self._starts(execution, rounds), are_large=True)
         return here.run(batch for report in reports for batch in report.content)
 
-    def write_parts(self, source: Source, pipeline: Pipeline, options: WriteOptions) -> None:
+    def write_parts(self, execution: Execution, options: WriteOptions) -> None:
         assert options.path
         with shared_folder(options.path, self.messages) as staging:
             calls = [
-                (*start, replace(options, path=part_path(staging, number, source.output_format)), source.output_format)
-                for number, start in enumerate(self._starts(source, pipeline.stages()))
+                (
+                    *start,
+                    replace(options, path=part_path(staging, number, self._source.output_format)),
+                    self._source.output_format,
+                )
+                for number, start in enumerate(self._starts(execution, execution.tail.rounds()))
             ]
             try:
-                deque(self._round(source, "computing", worker.write_part, calls), 0)
+                deque(self._round("computing", worker.write_part, calls), 0)
             except BaseException:
                 # Workers must stop writing before the staged parts are removed.
                 self.close()

@@ -1,25 +1,28 @@
 """What a worker does with one partition. It runs the same reader, steps and writer as a single process."""
 
+import pickle
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from winstat_cli.bad_rows import BadRows, Tally
-from winstat_cli.batch import Batch
-from winstat_cli.dtypes import Integers
-from winstat_cli.engine.feeding import Feeder
-from winstat_cli.engine.frames import frames_of
-from winstat_cli.engine.keys import Key, Keys
-from winstat_cli.engine.plan import Plan
-from winstat_cli.engine.steps import make_pipeline
-from winstat_cli.kernels.steps.state import State
-from winstat_cli.messages import Messages
+from winstat_cli.core.bad_rows import BadRows, Tally
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Integers
+from winstat_cli.core.messages import Messages
+from winstat_cli.engine.execution import Execution
+from winstat_cli.engine.loader import Loader
+from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.reading.changes import changed
 from winstat_cli.reading.partition import Partition
 from winstat_cli.spec.writing import WriteOptions
+from winstat_cli.stages.groups.keys import Key, Keys
+from winstat_cli.stages.stateful import State
+from winstat_cli.stages.step import Context
+from winstat_cli.writing.layout import Layout
 from winstat_cli.writing.output import write_frames
 
 Content = TypeVar("Content")
@@ -27,8 +30,12 @@ Content = TypeVar("Content")
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    plan: Plan
-    schema: Batch
+    # These are the job's bound stages, pickled before any of them has made a step.
+    stages: bytes
+    loader: Loader
+    template: Batch
+    calendar: Calendar
+    layout: Layout
     partition: Partition
 
 
@@ -41,6 +48,8 @@ class Reading:
 
     def after(self, rows: int, batch: Batch) -> "Reading":
         """`batch` is what --where leaves of so many rows."""
+        if not batch.rows:
+            return Reading(self.rows + rows, self.checksums)
         # Workers on different back ends may give a gap different bits.
         numbers = (np.where(x == x, x, np.nan) for x in batch.numbers.values())
         columns = [*numbers, *batch.readings[:1], *([] if batch.codes is None else [batch.codes])]
@@ -53,7 +62,7 @@ class Reading:
 class Start:
     """The states that a single run would reach a partition in, and the codes that it would give to its groups."""
 
-    # One for each stage that has had its round.
+    # There is one for each round that has been run.
     states: tuple[State, ...]
     groups: Integers
     # The state fits only the rows that were summarised.
@@ -73,39 +82,43 @@ class Report(Generic[Content]):
 
 class _Worker:
     def __init__(self, assignment: Assignment) -> None:
-        self.plan, self.partition = assignment.plan, assignment.partition
-        self.messages, self.keys, self.reading = Messages(show=lambda line: None), Keys(), Reading()
+        self.loader, self.partition = assignment.loader, assignment.partition
+        self.messages, self.keys, self.reading = Messages.silent(), Keys(), Reading()
         self.bad_rows = BadRows(self.messages)
-        whole, self.output_schema = make_pipeline(self.plan, assignment.schema, self.messages)
-        self.pipeline = whole.split()[0]
+        self.execution = Execution(pickle.loads(assignment.stages), assignment.layout.wanted)
+        skipped = self.bad_rows if self.partition.options.skips_bad_rows else None
+        context = Context(assignment.calendar, self.messages, bad_rows=skipped, keys=self.keys)
+        self.execution.open(assignment.template, context)
+        self.pipeline = self.execution.tail.split()[0]
 
-    def _batches(self) -> Iterator[Batch]:
-        feeder = Feeder(self.plan, self.keys)
-        for batch in self.partition.batches(self.plan.selection, self.messages, self.bad_rows):
-            fed = feeder.feed(batch)
-            self.reading = self.reading.after(batch.rows, fed)
-            if fed.rows:
-                yield fed
+    def _read(self) -> Iterator[Batch]:
+        return self.partition.batches(self.loader.selection, self.messages, self.bad_rows)
+
+    def _passed(self, batch: Batch) -> Batch:
+        """Run the steps that work on each row alone, and note what they give."""
+        passed = Batch.drain(list(self.execution.head.push(self.loader.convert(batch))) or [self.execution.middle])
+        self.reading = self.reading.after(batch.rows, passed)
+        return passed
 
     def _batches_again(self, start: Start) -> Iterator[Batch]:
-        """The rows of the first pass, without any that were appended since."""
-        feeder = Feeder(self.plan, self.keys)
-        for batch in self.partition.batches(self.plan.selection, self.messages, self.bad_rows):
+        """Yield the rows of the first pass, without any that were appended since."""
+        for batch in self._read():
             if lacking := start.reading.rows - self.reading.rows:
-                fed = feeder.feed(batch if batch.rows <= lacking else batch[:lacking])
-                self.reading = self.reading.after(min(batch.rows, lacking), fed)
+                passed = self._passed(batch if batch.rows <= lacking else batch[:lacking])
                 if len(self.keys) > len(start.groups):
                     break
-                yield fed
+                yield passed
         if self.reading != start.reading:
             raise changed(self.partition.location.path, when="between the cluster's passes")
 
     def results(self, start: Start) -> Iterator[Batch]:
-        """The output of the stages whose states are known."""
-        batches = self._batches_again(start) if start.states else self._batches()
-        for stage, state in zip(self.pipeline.stages(), start.states, strict=False):
-            stage.load(state, np.arange(len(start.groups)))
-            batches = stage.run(batches)
+        """Return the output of the rounds whose states are known."""
+        batches: Iterator[Batch] = (
+            self._batches_again(start) if start.states else filter(attrgetter("rows"), map(self._passed, self._read()))
+        )
+        for steps, state in zip(self.pipeline.rounds(), start.states, strict=False):
+            steps.load(state, np.arange(len(start.groups)))
+            batches = steps.run(batches)
         return batches
 
     def report(self, content: Content, keys: Sequence[Key] = ()) -> Report[Content]:
@@ -113,14 +126,14 @@ class _Worker:
 
 
 def summarise(assignment: Assignment, start: Start) -> Report[State]:
-    """For the first stage whose state is not known."""
+    """Summarise the first round whose state is not known."""
     worker = _Worker(assignment)
-    stage = worker.pipeline.stages()[len(start.states)]
+    steps = worker.pipeline.rounds()[len(start.states)]
     for batch in worker.results(start):
-        stage.summarise(batch)
+        steps.summarise(batch)
     # Without -g, all rows are one group, whose key is empty.
     keys: list[Key] = worker.keys.known or ([()] if worker.reading.rows else [])
-    return worker.report(stage.summary(np.arange(len(keys))), keys)
+    return worker.report(steps.summary(np.arange(len(keys))), keys)
 
 
 def compute(assignment: Assignment, start: Start) -> Report[list[Batch]]:
@@ -135,6 +148,6 @@ def compute(assignment: Assignment, start: Start) -> Report[list[Batch]]:
 def write_part(assignment: Assignment, start: Start, options: WriteOptions, output_format: str) -> Report[None]:
     """A retry writes the same bytes to the same name, so a lost worker leaves no mark."""
     worker = _Worker(assignment)
-    frames = frames_of(worker.results(start), worker.plan, worker.output_schema)
+    frames = assignment.layout.frames(worker.results(start), worker.execution.output)
     write_frames(frames, options, output_format)
     return worker.report(None)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.reading.csv.gaps import Gap
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.quotes import Quoting

@@ -2,25 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.messages import Messages
+from winstat_cli.core import arrow
+from winstat_cli.core.messages import Messages
 from winstat_cli.reading.csv.blocks import Cutter
 from winstat_cli.reading.csv.opening import Opening
 from winstat_cli.reading.csv.parsing import BlockParser
+from winstat_cli.reading.csv.pattern import pattern_of
 from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.model import SAMPLE_ROWS, Guess, Selection
-from winstat_cli.reading.pieces import Format, Loaded, Piece
+from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.kinds import TextSample, describe, shared_decimal
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
-
-if TYPE_CHECKING:
-    from winstat_cli.reading.patterns import Pattern
 
 
 class Delimited(Format):
@@ -83,8 +81,6 @@ class Delimited(Format):
         self.unfinished_line = self._cutter.unfinished_line
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
-        from winstat_cli.reading.csv.pattern import pattern_of
-
         return None if self._is_rewritten else pattern_of(self._parser, selection, decimal, self.first, head)
 
     def text_of(self, piece: Piece) -> bytes:

@@ -1,23 +1,19 @@
 """The header of a table: its lines, the names that they give, and the line on which the rows begin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
+from winstat_cli.reading.csv.header_names import NameFinder
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.table_start import Start, find_table, first_row_without_header
 from winstat_cli.reading.values.clocks import has_time_name
 from winstat_cli.reading.values.kinds import CellKind
 from winstat_cli.spec.reading import ReadOptions
 
-if TYPE_CHECKING:
-    from winstat_cli.reading.csv.header_names import NameFinder
-
 _MOST_LINES = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Header:
+class Header(NamedTuple):
     # The line that the names come from, and all lines that lend some part of a name.
     record: Record
     names: list[str]
@@ -29,8 +25,7 @@ class Header:
     doubtful: Record | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Top:
+class Top(NamedTuple):
     header: Header | None
     # Without a header, the last record above the rows.
     above: Record | None = None
@@ -45,8 +40,6 @@ def _of_one_line(record: Record) -> Header:
 
 
 def _name_finder(start: Start) -> "NameFinder":
-    from winstat_cli.reading.csv.header_names import NameFinder
-
     return NameFinder(start.kinds, start.rows)
 
 

@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from winstat_cli.errors import DataError, UsageError
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.core.errors import DataError, UsageError
+from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.core.schema import MOST_COLUMNS
 from winstat_cli.reading.csv.delimiters import DELIMITERS, RECORDS_EXAMINED, guess_delimiter, parse_lines
 from winstat_cli.reading.csv.header import Header, Top, find_top
 from winstat_cli.reading.csv.lines import Record, is_rule, with_quantities, without_remark
 from winstat_cli.reading.csv.repeats import Repeats
-from winstat_cli.reading.model import MOST_COLUMNS, SAMPLE_BYTES, SAMPLE_ROWS
+from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS
 from winstat_cli.reading.values.kinds import cell_kind
 from winstat_cli.reading.values.shapes import PADDING
 from winstat_cli.spec.reading import ReadOptions
@@ -18,8 +20,7 @@ from winstat_cli.spec.reading import ReadOptions
 _Parsed = Sequence[tuple[int, list[str]]]
 
 
-@dataclass(frozen=True, eq=False)
-class Origin:
+class Origin(NamedTuple):
     """Where the lines of a sample come from. A sheet has rows for its `unit`."""
 
     source: str

@@ -6,7 +6,7 @@ is, with those, to be judged on its own.
 
 import numpy as np
 
-from winstat_cli.dtypes import Mask
+from winstat_cli.core.dtypes import Mask
 from winstat_cli.reading.csv.records import Records, distinct
 from winstat_cli.reading.csv.row_judge import LINES_OF_A_HEADER, RowJudge
 

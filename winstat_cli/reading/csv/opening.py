@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from winstat_cli.encodings import ENCODING_HINT
-from winstat_cli.errors import DataError
-from winstat_cli.messages import Messages, listed, quoted
+from winstat_cli.core.encodings import ENCODING_HINT
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages, listed, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter, is_lined_up
 from winstat_cli.reading.csv.layout import Origin, find_delimiter, find_layout
 from winstat_cli.reading.csv.lines import Record

@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from winstat_cli import arrow
-from winstat_cli.bad_rows import SKIP_HINT
-from winstat_cli.dtypes import Integers, Mask
-from winstat_cli.encodings import ENCODING_HINT
-from winstat_cli.errors import cause_of
-from winstat_cli.messages import quoted
+from winstat_cli.core import arrow
+from winstat_cli.core.bad_rows import SKIP_HINT
+from winstat_cli.core.dtypes import Integers, Mask
+from winstat_cli.core.encodings import ENCODING_HINT
+from winstat_cli.core.errors import cause_of
+from winstat_cli.core.messages import quoted
 from winstat_cli.reading.csv.lines import Record
+from winstat_cli.reading.csv.noise import find_noise
 from winstat_cli.reading.csv.quotes import Quoting, as_quoted
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.csv.row_judge import RowJudge
@@ -179,8 +180,6 @@ class BlockParser:
         is_odd |= self.layout.repeats.suspects(records)
         if is_odd.sum() <= _FEW_ODD_RECORDS:
             return self._tidy(records, keeps_blanks)
-        from winstat_cli.reading.csv.noise import find_noise
-
         is_noise, is_bad = find_noise(records, self.judge, is_odd, keeps_blanks)
         rest, skipped = records.without(is_noise), None
         if is_odd[~is_noise].any():

@@ -8,12 +8,12 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers
 from winstat_cli.reading.csv.parsing import BlockParser
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.model import Selection
-from winstat_cli.reading.patterns import Joined, Part, Pattern, starts_of
+from winstat_cli.reading.pieces import Joined, Part, Pattern, starts_of
 from winstat_cli.reading.values.numbers import NumberStyle, Spelling, spelling_of
 from winstat_cli.reading.values.shapes import TO_NINES, by_shape, shape_of
 

@@ -3,15 +3,15 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.backend import compiled
-from winstat_cli.dtypes import Integers, Mask
+from winstat_cli.core import arrow
+from winstat_cli.core.backend import compiled
+from winstat_cli.core.dtypes import Integers, Mask
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.reading.values.shapes import PADDING, TO_NINES
 
@@ -37,8 +37,7 @@ def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
     return numbers[is_new], codes.astype(np.int64)
 
 
-@dataclass(frozen=True, eq=False)
-class _Marks:
+class _Marks(NamedTuple):
     # A bit for each byte that lies inside quotes.
     inside: np.ndarray
     spans_lines: bool

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from winstat_cli.dtypes import Mask
+from winstat_cli.core.dtypes import Mask
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.csv.records import Records
 from winstat_cli.reading.values.shapes import PADDING

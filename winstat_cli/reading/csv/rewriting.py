@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Generator
 
-from winstat_cli.errors import DataError
+from winstat_cli.core.errors import DataError
 from winstat_cli.reading.csv.quotes import as_quoted
 from winstat_cli.reading.csv.stamps import Stamp
 from winstat_cli.reading.model import LONGEST_LINE

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 from operator import itemgetter
 
-from winstat_cli.bad_rows import SKIP_HINT
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.core.bad_rows import SKIP_HINT
+from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.reading.csv.delimiters import DELIMITERS
 from winstat_cli.reading.csv.layout import Layout
 from winstat_cli.reading.csv.lines import Record, without_remark

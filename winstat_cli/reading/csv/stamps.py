@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise, takewhile
+from typing import NamedTuple
 
 from winstat_cli.reading.csv.delimiters import undelimited_lines
 from winstat_cli.reading.csv.quotes import as_quoted
@@ -21,8 +21,7 @@ _MAY_HAVE_TIME = r"\d[-/:]\w|\d\.\d+\.\d|^1\d{9}"
 _LONGEST_TIME, _FIELDS_EXAMINED, _LINES_SEARCHED = 6, 50, 12
 
 
-@dataclass(frozen=True, eq=False)
-class Stamp:
+class Stamp(NamedTuple):
     """The fields that a time takes up, and the first of those that are one text to the end of the line."""
 
     start: int

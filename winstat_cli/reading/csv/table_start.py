@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from winstat_cli.reading.csv.lines import Record
 from winstat_cli.reading.values.clocks import is_year
@@ -14,8 +14,7 @@ from winstat_cli.reading.values.kinds import CellKind
 _SURELY_A_TABLE = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
+class Start(NamedTuple):
     """Where a table starts among the records."""
 
     # The lowest record that could be the names, if there is one, and the first row with a value.

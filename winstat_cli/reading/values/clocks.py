@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import NO_TIME, Integers, Mask
-from winstat_cli.reading.model import Clock
+from winstat_cli.core import arrow
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.reading.values.shapes import count_shapes, is_marker
 from winstat_cli.reading.values.time_grammar import time_spelling
 from winstat_cli.reading.values.times import PER_SECOND, as_text, read_times

@@ -8,7 +8,7 @@ from typing import Literal
 
 import pyarrow as pa
 
-from winstat_cli.messages import quoted
+from winstat_cli.core.messages import quoted
 from winstat_cli.reading.model import Column
 from winstat_cli.reading.values.clocks import worded_clock
 from winstat_cli.reading.values.numbers import NumberStyle, Spelling, measure_of, spelling_of
@@ -108,7 +108,7 @@ class TextSample:
         if 2 * sum(map(self._counts.__getitem__, self.spellings)) >= self.filled and (
             flagged := next((shape for shape, spelling in self.spellings.items() if spelling.is_flagged), None)
         ):
-            return of("label", "numbers with flags", f"{self.example(flagged)} has a flag")
+            return replace(of("label", "numbers with flags", f"{self.example(flagged)} has a flag"), has_flags=True)
         if not self.numbers and {cell.lower() for cell in set(self.values) - self.markers} <= {"true", "false"}:
             return of("boolean", "true or false")
         mixed = (

@@ -5,13 +5,14 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Floats, Mask
-from winstat_cli.extents import extents
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Floats, Mask
+from winstat_cli.core.extents import extents
 from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
 from winstat_cli.reading.values.units import BYTES, counts_bytes, ratio
 
@@ -238,8 +239,7 @@ def _converted(text: Bytes, shape: bytes, spelling: Spelling, style: NumberStyle
     return digits * float(sizes[0] // common) / float(sizes[1] * 10**places // common)
 
 
-@dataclass(frozen=True, eq=False)
-class Numbers:
+class Numbers(NamedTuple):
     values: Floats
     bad: Mask
     flagged: Mask

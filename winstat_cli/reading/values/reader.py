@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.bad_rows import SKIP_HINT
-from winstat_cli.dtypes import NO_TIME, Floats, Integers, Mask
-from winstat_cli.errors import DataError
-from winstat_cli.extents import Extent, extent_of
-from winstat_cli.messages import Messages, quoted
-from winstat_cli.reading.model import CellError, Clock, Selection
+from winstat_cli.core import arrow
+from winstat_cli.core.bad_rows import SKIP_HINT
+from winstat_cli.core.clock import DAY_ORDER_HINT, Clock
+from winstat_cli.core.dtypes import NO_TIME, Floats, Integers, Mask
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.extents import Extent, extent_of
+from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.reading.model import CellError, Selection
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.values.clocks import out_of_range
 from winstat_cli.reading.values.kinds import taken_to_mark
@@ -30,7 +31,6 @@ from winstat_cli.reading.values.shapes import shape_of, trimmed
 from winstat_cli.reading.values.times import as_text, offset_name, read_iso, read_times, utc_offsets
 from winstat_cli.spec.reading import ReadOptions
 
-DAY_ORDER_HINT = "Pass --dayfirst or --monthfirst."
 _TREAT_AS_MISSING = "pass --bad-values missing to treat such cells as missing."
 _BAD_ROWS_EXAMINED = 100
 _FLOATS = pa.float64()
@@ -160,15 +160,6 @@ class ValueReader:
         self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", f"bad {error.column}")
         self.dropped.append((error.column, int(bad.sum())))
 
-    def _distances(self, loaded: Loaded, name: str, decimals: int, selection: Selection) -> Integers:
-        from winstat_cli.distances import as_ticks
-
-        ticks, bad = as_ticks(values := self.numbers(loaded, name, selection), decimals)
-        if bad.any():
-            message = f"{values[bad.argmax()]:g} is too large for --along, beside the window and the first rows"
-            raise CellError(name, message, "Fix the cell, or choose a longer window.", int(bad.argmax()))
-        return ticks
-
     def times(self, loaded: Loaded, clock: Clock, selection: Selection) -> tuple[Loaded, tuple[Integers, ...]]:
         """The rows that are kept, and their times by each reading."""
         # Where a row can do without its time, --bad-values missing keeps it.
@@ -187,8 +178,6 @@ class ValueReader:
         self, loaded: Loaded, clock: Clock, selection: Selection, skips: bool
     ) -> tuple[tuple[Integers, ...], Mask | None]:
         """And the cells that cannot be read, if there may be any."""
-        if clock.decimals is not None:
-            return (self._distances(loaded, clock.columns[0], clock.decimals, selection),), None
         if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
             return (times,), None
         cells, name = time_cells(loaded.columns, clock.columns), ",".join(clock.columns)

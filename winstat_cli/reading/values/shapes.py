@@ -9,8 +9,8 @@ import numpy.typing as npt
 import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 
-from winstat_cli import arrow
-from winstat_cli.dtypes import Integers
+from winstat_cli.core import arrow
+from winstat_cli.core.dtypes import Integers
 
 Bytes = npt.NDArray[np.uint8]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.errors import UsageError
 
 _MONTHS = [
     "january jan januar jän janv janvier ene enero",

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli import arrow
-from winstat_cli.backend import compiled
-from winstat_cli.dtypes import NO_TIME, Integers, Mask, first_day_of
-from winstat_cli.reading.model import Clock
+from winstat_cli.core import arrow
+from winstat_cli.core.backend import compiled
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Integers, Mask, first_day_of
 from winstat_cli.reading.values.numbers import NumberStyle, read_numbers, spelling_of
 from winstat_cli.reading.values.shapes import Bytes, by_shape, integers_at, is_marker
 from winstat_cli.reading.values.time_grammar import MONTH_NUMBERS, ZONE_HOURS, TimeSpelling, time_spelling

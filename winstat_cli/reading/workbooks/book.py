@@ -8,7 +8,7 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from winstat_cli.errors import DataError, cause_of
+from winstat_cli.core.errors import DataError, cause_of
 from winstat_cli.reading.workbooks.cells import sheet_text
 from winstat_cli.reading.workbooks.model import (
     BASE_MEMORY,

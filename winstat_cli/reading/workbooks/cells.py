@@ -5,7 +5,15 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from winstat_cli.reading.workbooks.model import NO_SAVED_VALUE, STAND_INS, Place, Rows, SheetText, Survey, cell_name
+from winstat_cli.reading.workbooks.model import (
+    NO_SAVED_VALUE,
+    STAND_INS,
+    CellAddress,
+    Rows,
+    SheetText,
+    Survey,
+    cell_name,
+)
 
 _NEEDS_CARE = re.compile(r'[",\r\n\0]')
 _LINE_BREAK = re.compile(r"\s*[\r\n]\s*")
@@ -83,7 +91,7 @@ def _has_value(row: Sequence[Any]) -> bool:
     return any(type(cell) is not str for cell in row)
 
 
-def _put(rows: Rows, cells: dict[Place, object]) -> None:
+def _put(rows: Rows, cells: dict[CellAddress, object]) -> None:
     """calamine's rows end with the last cell that it takes for filled."""
     if not cells:
         return
@@ -95,7 +103,7 @@ def _put(rows: Rows, cells: dict[Place, object]) -> None:
         rows[row][column] = cell
 
 
-def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[Place, Place]]) -> None:
+def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]]) -> None:
     """A label or a date that is merged down over rows belongs to each. A number but a year would be counted again."""
     for (top, column), (bottom, _) in merged:
         if top >= len(rows) or column >= len(rows[top]) or not _has_value(rows[top]):
@@ -118,7 +126,7 @@ def _line(cells: Sequence[str]) -> str:
     return (",".join(cells) or '""') + "\n"
 
 
-def _which(places: Sequence[Place]) -> str:
+def _which(places: Sequence[CellAddress]) -> str:
     return cell_name(min(places)) + (f" and {len(places) - 1:,} more" if len(places) > 1 else "")
 
 
@@ -137,7 +145,9 @@ def _warnings(survey: Survey) -> list[str]:
     return warnings
 
 
-def sheet_text(rows: Rows, merged: Iterable[tuple[Place, Place]], survey: Survey, decimal: str) -> SheetText:
+def sheet_text(
+    rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: Survey, decimal: str
+) -> SheetText:
     """`rows` start at A1, and are changed."""
     _put(rows, survey.cells | dict.fromkeys(survey.uncalculated, NO_SAVED_VALUE))
     _fill_merged_labels(rows, merged)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from winstat_cli.errors import DataError
+from winstat_cli.core.errors import DataError
 from winstat_cli.reading.workbooks.model import too_large
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from winstat_cli.reading.workbooks.book import serve; serve()"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from winstat_cli.errors import DataError
+from winstat_cli.core.errors import DataError
 
 LARGEST_FILE = 512 << 20
 MOST_UNPACKED = 4 << 30
@@ -19,7 +19,7 @@ STAND_INS = {"\n": "␊", "\r": "␍", "\0": "␀"}
 NO_SAVED_VALUE = "#UNCALCULATED!"
 
 # A row and a column, both from 0.
-Place = tuple[int, int]
+CellAddress = tuple[int, int]
 Rows = list[list[Any]]
 
 
@@ -28,10 +28,10 @@ class Survey:
     """What calamine does not tell of a sheet. It gives an error cell, or a formula with no value, as blank or as 0."""
 
     # Errors by their names, and the times that it gets wrong.
-    cells: dict[Place, object] = field(default_factory=dict)
-    uncalculated: list[Place] = field(default_factory=list)
+    cells: dict[CellAddress, object] = field(default_factory=dict)
+    uncalculated: list[CellAddress] = field(default_factory=list)
     # Formulas whose saved 0 may only hold the place of a value.
-    doubtful: list[Place] = field(default_factory=list)
+    doubtful: list[CellAddress] = field(default_factory=list)
     has_percentages: bool = False
     has_early_dates: bool = False
     # Those whose format says that their times are in UTC.
@@ -57,7 +57,7 @@ class SheetText:
     warnings: list[str]
 
 
-def cell_name(place: Place) -> str:
+def cell_name(place: CellAddress) -> str:
     letters, rest = "", place[1] + 1
     while rest:
         rest, letter = divmod(rest - 1, 26)

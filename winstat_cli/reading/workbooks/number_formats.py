@@ -4,7 +4,7 @@ import re
 from datetime import datetime, timedelta
 from typing import Literal
 
-from winstat_cli.reading.workbooks.model import Place, Survey
+from winstat_cli.reading.workbooks.model import CellAddress, Survey
 
 Meaning = Literal["number", "percentage", "date", "time"]
 
@@ -29,7 +29,7 @@ def meaning_of(number: int, code: str | None) -> Meaning:
     return "date" if re.search("[yd]", bare) else "time" if re.search("[hs]", bare) else "number"
 
 
-def mend_time(survey: Survey, place: Place, meaning: Meaning, days: float, is_1904: bool) -> None:
+def mend_time(survey: Survey, place: CellAddress, meaning: Meaning, days: float, is_1904: bool) -> None:
     """calamine gives a date before day 0 as a time of day, drops a time's sign, and gives 24:00 as a date."""
     span = timedelta(milliseconds=round(days * 86_400_000)) if -600_000 < days < _LONGEST_OVERRUN else None
     if span is not None and meaning == "time" and not 0 <= days < 1:

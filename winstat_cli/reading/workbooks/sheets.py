@@ -7,14 +7,13 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from winstat_cli import arrow
-from winstat_cli.errors import DataError, UsageError
-from winstat_cli.messages import Messages, quoted
+from winstat_cli.core import arrow
+from winstat_cli.core.errors import DataError, UsageError
+from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.reading.csv.delimited import Delimited
-from winstat_cli.reading.model import SAMPLE_BYTES, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_BYTES, EmptyInput, Guess, Selection
 from winstat_cli.reading.pieces import Format, Loaded
 from winstat_cli.reading.streams import Stream
-from winstat_cli.reading.table import EmptyInput
 from winstat_cli.reading.values.kinds import taken_to_mark
 from winstat_cli.reading.workbooks.isolation import isolated_book
 from winstat_cli.reading.workbooks.model import LARGEST_FILE, STAND_INS, SheetEntry, SheetText, check_inflation
@@ -106,7 +105,7 @@ def _likeness_to_a_table(text: SheetText, options: ReadOptions) -> int:
     """2 for a table of numbers, 1 for some numbers or times, 0 for words alone."""
     values = ReadOptions(na=options.na, decimal=options.decimal, thousands=options.thousands)
     try:
-        sheet = Sheet("", text, values, Messages(show=lambda line: None))
+        sheet = Sheet("", text, values, Messages.silent())
     except DataError:
         # The fault of a long table is to be reported, not passed over.
         return 2 if text.csv.count(b"\n") > _ROWS_OF_A_SURE_TABLE else 0

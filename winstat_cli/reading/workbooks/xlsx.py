@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from winstat_cli.reading.workbooks.model import Place, Survey
+from winstat_cli.reading.workbooks.model import CellAddress, Survey
 from winstat_cli.reading.workbooks.number_formats import Meaning, meaning_of, mend_time
 
 WORKBOOK_PART = "xl/workbook.xml"
@@ -25,7 +25,7 @@ def _column(letters: str) -> int:
     return number - 1
 
 
-def _cells(sheet: bytes) -> Iterator[tuple[Place, Element]]:
+def _cells(sheet: bytes) -> Iterator[tuple[CellAddress, Element]]:
     """A row or a cell that does not give its place follows the one before."""
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(sheet)):

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+from winstat_cli.spec.formulas.moving import Values, is_given, moved
 from winstat_cli.spec.formulas.operators import calculate, compare
-from winstat_cli.spec.formulas.terms import Builder, Column, Labels, Numbers, OpenWindow, Term, Times
-from winstat_cli.spec.formulas.windows import options_from, over_window
+from winstat_cli.spec.formulas.terms import Builder, Numbers, OpenWindow, Term
+from winstat_cli.spec.formulas.windows import options_from, over_rows, over_window
 from winstat_cli.spec.statistics import APPLY, LISTING, SHIFT, STATISTICS, Statistic, find_statistic
 
 Lowering = TypeVar("Lowering", bound=Callable[..., Any])
@@ -52,10 +53,6 @@ def _entry(name: str, topic: str, is_property: bool = False) -> Callable[[Loweri
     return declare
 
 
-def _is_given(term: Term | None) -> bool:
-    return term is not None and term.value is not None
-
-
 def _of_one(operation: str, builder: Builder, x: Term) -> Numbers:
     return builder.apply(operation, x)
 
@@ -72,12 +69,8 @@ _entry(".abs", EACH_ROW)(partial(_of_one, "abs"))
 
 
 @_entry("where", FUNCTIONS)
-def _choose(builder: Builder, test: Term, a: Term, b: Term) -> Numbers:
-    return builder.apply("where", test, _or_missing(builder, a), _or_missing(builder, b))
-
-
-def _or_missing(builder: Builder, term: Term | None) -> int:
-    return builder.numbers(term) if term and _is_given(term) else builder.constant(math.nan)
+def _choose(builder: Builder, test: Term, a: Term, b: Term) -> Values:
+    return moved(builder, [a, b], partial(builder.node, "where", builder.numbers(test)))
 
 
 @_entry(".round", EACH_ROW)
@@ -92,29 +85,25 @@ def _round(builder: Builder, x: Term, decimals: Term | None = None) -> Numbers:
 def _clip(builder: Builder, x: Term, lower: Term | None = None, upper: Term | None = None) -> Numbers:
     node = builder.numbers(x)
     for operation, bound in (("at least", lower), ("at most", upper)):
-        if bound and _is_given(bound):
+        if bound and is_given(bound):
             node = builder.apply(operation, node, bound).node
     return Numbers(node)
 
 
 @_entry(".where", EACH_ROW)
-def _where(builder: Builder, x: Term, cond: Term, other: Term | None = None) -> Numbers | Times | Labels:
-    return _of_any(builder, x, other, lambda node: builder.apply("where", cond, node, _or_missing(builder, other)).node)
+def _where(builder: Builder, x: Term, cond: Term, other: Term | None = None) -> Values:
+    return _replaced(builder, x, other, lambda own, new: builder.node("where", builder.numbers(cond), own, new))
 
 
 @_entry(".mask", EACH_ROW)
-def _mask(builder: Builder, x: Term, cond: Term, other: Term | None = None) -> Numbers | Times | Labels:
-    return _of_any(builder, x, other, lambda node: builder.apply("where", cond, _or_missing(builder, other), node).node)
+def _mask(builder: Builder, x: Term, cond: Term, other: Term | None = None) -> Values:
+    return _replaced(builder, x, other, lambda own, new: builder.node("where", builder.numbers(cond), new, own))
 
 
-def _of_any(builder: Builder, x: Term, other: Term | None, move: Callable[[int], int]) -> Numbers | Times | Labels:
-    """`move` only moves or blanks values, which suits times and labels too, unless it brings in `other` numbers."""
-    if x.is_time and not _is_given(other):
-        times = builder.times(x)
-        return Times(move(times.ticks), move(times.remainder))
-    if x.is_label and not _is_given(other) and not (isinstance(x.value, Column) and x.value.is_number):
-        return Labels(move(builder.distinguished(x)))
-    return Numbers(move(builder.numbers(x)), x.is_unknown)
+def _replaced(builder: Builder, x: Term, other: Term | None, pick: Callable[[int, int], int]) -> Values:
+    if is_given(other):
+        return moved(builder, [x, other], pick)
+    return moved(builder, [x], lambda own: pick(own, builder.constant(math.nan)))
 
 
 @_entry(".isna", EACH_ROW)
@@ -128,8 +117,8 @@ def _notna(builder: Builder, x: Term) -> Numbers:
 
 
 @_entry(".fillna", EACH_ROW)
-def _fillna(builder: Builder, x: Term, value: Term) -> Numbers:
-    return builder.apply("where", builder.apply("isna", x).node, value, x)
+def _fillna(builder: Builder, x: Term, value: Term) -> Values:
+    return moved(builder, [x, value], lambda own, new: builder.node("where", builder.node("isna", own), new, own))
 
 
 @_entry(".between", EACH_ROW)
@@ -147,13 +136,13 @@ def _isin(builder: Builder, x: Term, values: Term) -> Numbers:
     return compare(builder, "in", x, values)
 
 
-def _lagged(builder: Builder, x: Term, options: dict[str, Any]) -> Numbers | Times | Labels:
+def _lagged(builder: Builder, x: Term, options: dict[str, Any]) -> Values:
     lag = over_window(builder, "pct-change", options)._replace(statistic=SHIFT)
-    return _of_any(builder, x, None, lambda node: builder.node("window", node, detail=lag))
+    return over_rows(builder, lag, [x])[0]
 
 
 @_entry(".shift", OTHER_ROWS)
-def _shift(builder: Builder, x: Term, periods: Term | None = None) -> Numbers | Times | Labels:
+def _shift(builder: Builder, x: Term, periods: Term | None = None) -> Values:
     return _lagged(builder, x, options_from(builder, {"periods": periods}))
 
 
@@ -172,7 +161,7 @@ def _pct_change(builder: Builder, x: Term, periods: Term | None = None) -> Numbe
 
 
 @_entry(".ffill", OTHER_ROWS)
-def _ffill(builder: Builder, x: Term, limit: Term | None = None) -> Numbers | Times | Labels:
+def _ffill(builder: Builder, x: Term, limit: Term | None = None) -> Values:
     return _lagged(builder, x, {"periods": 0, "fill": "pad"} | options_from(builder, {"fill_limit": limit}))
 
 
@@ -238,7 +227,7 @@ def _ewm(
     *,
     closed: Term | None = None,
 ) -> OpenWindow:
-    if times and _is_given(times):
+    if times and is_given(times):
         builder.times(times)
         if not (halflife and isinstance(halflife.value, str)):
             raise times.span.error("times needs a duration as halflife", 'Write, say, halflife="4d".')

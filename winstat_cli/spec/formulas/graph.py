@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from winstat_cli.names import Derived, Name, remainder_of
+from winstat_cli.core.names import Derived, Name, cells_of, fingerprint_of, remainder_of, text_of
+from winstat_cli.core.schema import Column
 from winstat_cli.spec.formulas.text import Span
 from winstat_cli.spec.statistics import Parameters, Statistic
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import Window
 
+# This is the role of the graph that a command such as `rolling` is lowered to.
+COMMAND = "windows"
 MOST_LEVELS = 50
 MOST_WINDOWS = 1_000
 _OF_WALL_CLOCK = ("since", "days", "year", "month", "day", "dayofweek", "hour", "minute", "nanoseconds of day")
@@ -23,20 +26,20 @@ class OverWindow(NamedTuple):
 
 
 class LabelUse(NamedTuple):
-    """A way to turn a column of labels into numbers. winstat_cli/label_values.py has the kinds."""
+    """A way to turn a column of labels into numbers. core/label_values.py has the kinds."""
 
-    column: str
+    column: Name
     kind: str
     texts: tuple[str, ...] = ()
     ignores_case: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Node:
+class Node(NamedTuple):
     """A column of floats. Its operation says what its detail is:
 
-    "column": the name of one that is there already; "constant": a float; "label": a LabelUse; "window": an OverWindow.
-    Any other is a key of the tables in kernels/numeric/arithmetic.py.
+    "column": the name of one that is there already; "constant": a float; "label": a LabelUse; "window": an OverWindow;
+    "text": a text, whose fingerprint it holds; "output": the name of a further column that its input comes with.
+    Any other is a key of the tables in numeric/arithmetic.py.
     """
 
     operation: str
@@ -55,27 +58,43 @@ class Graph:
         self.role, self.nodes, self._windows = role, list[Node](), 0
         self._numbers: dict[Hashable, int] = {}
 
-    def add(self, operation: str, inputs: Iterable[int], detail: Hashable, span: Span) -> int:
-        """The number of such a node, which is made if there is none yet."""
-        inputs = tuple(inputs)
-        key = operation, inputs, repr(detail) if operation == "constant" else detail
-        if key not in self._numbers:
-            self._numbers[key] = len(self.nodes)
-            self.nodes.append(self._new_node(operation, inputs, detail, span))
-        return self._numbers[key]
+    @property
+    def is_command(self) -> bool:
+        return self.role == COMMAND
 
-    def _new_node(self, operation: str, inputs: tuple[int, ...], detail: Any, span: Span) -> Node:
+    def add(self, operation: str, inputs: Iterable[int], detail: Hashable, span: Span, name: Name | None = None) -> int:
+        """Return the number of such a node, which is made if there is none yet."""
+        inputs = tuple(inputs)
+        key = operation, inputs, repr(detail) if operation == "constant" else detail, name
+        if (number := self._numbers.setdefault(key, len(self.nodes))) == len(self.nodes):
+            self.nodes.append(self._new_node(operation, inputs, detail, span, name))
+        return number
+
+    def _new_node(self, operation: str, inputs: tuple[int, ...], detail: Any, span: Span, name: Name | None) -> Node:
         sources, is_window = [self.nodes[number] for number in inputs], operation == "window"
         level, self._windows = max((each.level for each in sources), default=0) + is_window, self._windows + is_window
         if level > MOST_LEVELS:
             raise span.error(f"windows of windows go over the limit of {MOST_LEVELS} deep")
-        if self._windows > MOST_WINDOWS:
+        if self._windows > MOST_WINDOWS and not self.is_command:
             raise span.error(f"the formulas are over the limit of {MOST_WINDOWS:,} windows")
-        name = detail if operation == "column" else Derived(str(span), f"{self.role} {len(self.nodes)}")
-        is_constant = (
-            all(each.is_constant for each in sources) and not is_window if sources else operation == "constant"
-        )
+        if name is None:
+            name = detail if operation == "column" else Derived(str(span), f"{self.role} {len(self.nodes)}")
+        is_constant = operation in ("constant", "text")
+        if sources:
+            is_constant = all(each.is_constant for each in sources) and not is_window
         return Node(operation, inputs, detail, span, name, level, is_constant)
+
+
+def stored_as(column: Column) -> list[Name]:
+    """Return the names of the floats that hold a column which a program makes."""
+    if column.has_ticks:
+        return [column.name, remainder_of(column.name)]
+    return [fingerprint_of(column.name) if column.is_text else column.name]
+
+
+def forms_of(column: Column) -> list[Name]:
+    """Return all the names by which later steps may ask for such a column."""
+    return [*stored_as(column), *((cells_of(column.name), text_of(column.name)) if column.is_text else ())]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +102,9 @@ class Program:
     """Some columns, and the graph that gives them."""
 
     graph: Graph
+    # These are the nodes of the floats that it adds to a batch, by name.
     results: dict[Name, int]
+    columns: tuple[Column, ...] = ()
 
     def needed_for(self, wanted: Iterable[int]) -> list[int]:
         """These nodes and all that they rest on, each after its inputs. The order follows from their meaning alone."""
@@ -104,23 +125,15 @@ class Program:
         return [node.detail for node in self.nodes.values() if node.operation == operation]
 
     @property
-    def tested_labels(self) -> list[str]:
+    def tested_labels(self) -> list[Name]:
         """The columns that it reads as text."""
         return list(dict.fromkeys(use.column for use in self.details("label")))
 
-    def only(self, names: Container[Name]) -> "Program":
-        wanted = {each for name in self.outputs if name in names for each in (name, remainder_of(name))}
-        return Program(self.graph, {name: number for name, number in self.results.items() if name in wanted})
-
-    @property
-    def outputs(self) -> list[Name]:
-        """The results, less the remainders of those that are times."""
-        remainders = set(map(remainder_of, self.results))
-        return [name for name in self.results if name not in remainders]
-
-    @property
-    def printed(self) -> list[Name]:
-        return [name for name in self.outputs if not str(name).startswith("_")]
+    def only(self, wanted: Container[Name]) -> "Program":
+        """Return a program for just those of its columns that are wanted in some form."""
+        columns = tuple(column for column in self.columns if any(name in wanted for name in forms_of(column)))
+        results = {name: self.results[name] for column in columns for name in stored_as(column)}
+        return Program(self.graph, results, columns)
 
     @property
     def reads_times(self) -> bool:

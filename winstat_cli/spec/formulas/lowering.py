@@ -10,6 +10,7 @@ from winstat_cli.spec.formulas.catalogue import CATALOGUE, FUNCTIONS, Entry, sta
 from winstat_cli.spec.formulas.graph import Graph
 from winstat_cli.spec.formulas.operators import calculate, compare
 from winstat_cli.spec.formulas.scope import Scope
+from winstat_cli.spec.formulas.suggestions import unknown_column, unknown_function, unknown_keyword, unknown_method
 from winstat_cli.spec.formulas.syntax import (
     COMPARISONS,
     Chain,
@@ -64,7 +65,6 @@ class Lowering:
                 return Term(Numbers(node) if operator == "+" else builder.apply(_PREFIXES[operator], node), span)
             case Chain():
                 return self._chain(expression)
-        assert isinstance(expression, Path)
         return self._path(expression)
 
     def _chain(self, chain: Chain) -> Term:
@@ -117,8 +117,6 @@ class Lowering:
                 return Term(self.defined[name].value, span), length
             if column := self._scope.find(name, span):
                 return Term(column, span), length
-        from winstat_cli.spec.formulas.suggestions import unknown_column
-
         name, span, _ = candidates[-before_accessor]
         raise unknown_column(span, name, [*self.defined, *self._scope.names], self._scope.out_of_reach.get(name, ""))
 
@@ -126,8 +124,6 @@ class Lowering:
         name = link.name.value
         if (entry := CATALOGUE.get(name)) and entry.topic == FUNCTIONS:
             return Term(entry.lower(self.at(span), **self._arguments_for(entry, link)), span)
-        from winstat_cli.spec.formulas.suggestions import unknown_function
-
         offered = [each.name for each in CATALOGUE.values() if each.topic == FUNCTIONS]
         raise unknown_function(link.name.span, name, offered, f".{name}" in CATALOGUE or bool(statistic_named(name)))
 
@@ -154,8 +150,6 @@ class Lowering:
         return statistic_of(builder, windowed, statistic, self._arguments(link, *parameters_of(statistic, windowed)))
 
     def _unknown_method(self, link: Link, prefix: str, is_of_window: bool) -> Exception:
-        from winstat_cli.spec.formulas.suggestions import unknown_method
-
         name, statistics = link.name.value, list(filter(statistic_named, STATISTICS)) if prefix == "." else []
         elsewhere = next((f"Write {each.usage}." for each in CATALOGUE.values() if each.name.endswith(f".{name}")), "")
         if is_of_window:
@@ -183,8 +177,6 @@ class Lowering:
                 hint = f"By keyword it takes {', '.join(offered)}." if keywords else ""
                 raise span.error(f"this is one argument more than {method} takes", hint)
             if (name := argument.keyword.value if argument.keyword else positional[place]) not in offered:
-                from winstat_cli.spec.formulas.suggestions import unknown_keyword
-
                 raise unknown_keyword(span, name, method, offered)
             if name in given:
                 raise span.error(f"{method} gets {name} twice")

@@ -4,9 +4,10 @@ import math
 import struct
 from functools import reduce
 
-from winstat_cli.errors import UsageError
-from winstat_cli.spec.formulas.terms import Builder, Column, Labels, Numbers, Term, Times, mismatch
-from winstat_cli.spec.instants import parse_instant
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.instants import parse_instant
+from winstat_cli.core.schema import Column
+from winstat_cli.spec.formulas.terms import Builder, Labels, Numbers, Term, Times, mismatch
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
@@ -52,7 +53,7 @@ def _against_text(builder: Builder, operator: str, left: Term, right: Term) -> N
         return _against_time(builder, operator, left, right)
     if operator in ("==", "!="):
         return _among(builder, left, [right], operator == "!=")
-    if isinstance(left.value, Column) and left.value.is_other_time:
+    if isinstance(left.value, Column) and left.value.holds_times:
         raise mismatch(left, "times")
     hint = "A number takes no quotes, a column's name takes backticks, and a difference of times is in seconds."
     hint = "Labels take ==, !=, .isin and .str.contains." if left.is_label else hint
@@ -63,7 +64,7 @@ def _like(column: Term, number: float, written: Term, is_exact: bool = True) -> 
     """A number that is compared with a column, rounded as that column's values were."""
     if is_exact and 2**53 <= abs(number) < math.inf and str(written.span).lstrip("-").isdigit():
         raise written.span.error("a float cannot tell this number from its neighbours", "Put it in quotes, as text.")
-    is_single = isinstance(column.value, Column) and column.value.is_single and abs(number) < 1e38
+    is_single = isinstance(column.value, Column) and column.value.is_float32 and abs(number) < 1e38
     return float(struct.unpack("f", struct.pack("f", number))[0] if is_single else number)
 
 
@@ -72,7 +73,7 @@ def _operand(builder: Builder, term: Term, other: Term, operator: str) -> int:
     if not isinstance(other.value, Column) or (number := builder.folded(node)) is None:
         return node
     rounded = _like(other, number, term, is_exact=operator in ("==", "!="))
-    return builder.constant(rounded) if other.value.is_single else node
+    return builder.constant(rounded) if other.value.is_float32 else node
 
 
 def _among(builder: Builder, subject: Term, items: list[Term], is_negated: bool) -> Numbers:
@@ -110,6 +111,6 @@ def compare(builder: Builder, operator: str, left: Term, right: Term) -> Numbers
         return builder.apply(operator, ticks, builder.constant(0))
     if operator in ("==", "!=") and left.is_label and right.is_label:
         return builder.apply(operator, builder.distinguished(left), builder.distinguished(right))
-    if isinstance(left.value, Labels) or isinstance(right.value, Labels):
+    if any(isinstance(each.value, Labels) and not each.has_numbers for each in (left, right)):
         raise builder.span.error("labels of other rows can only be compared with labels, by == and !=")
     return builder.apply(operator, _operand(builder, left, right, operator), _operand(builder, right, left, operator))

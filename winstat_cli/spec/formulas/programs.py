@@ -1,17 +1,38 @@
 """A job's formulas, and the programs that they lower to once the columns are known."""
 
-from collections.abc import Container, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from winstat_cli.names import Derived, Name, remainder_of, result_name
-from winstat_cli.spec.formulas.graph import Graph, Program
+from winstat_cli.core.names import Derived, Name, result_name
+from winstat_cli.core.schema import Column
+from winstat_cli.spec.formulas.graph import Graph, Program, stored_as
 from winstat_cli.spec.formulas.lowering import Lowering
 from winstat_cli.spec.formulas.scope import AnyColumn, Scope
 from winstat_cli.spec.formulas.syntax import Statement, parse
-from winstat_cli.spec.formulas.terms import Column, Labels, Numbers, Times
+from winstat_cli.spec.formulas.terms import Builder, Term, Times
 from winstat_cli.spec.formulas.text import FormulaText
 from winstat_cli.spec.tasks import Task
+
+
+def program_for(builder: Builder, terms: Iterable[tuple[Name, Term]]) -> Program:
+    """Return the program that makes a column of each term: one of labels, of times or of numbers."""
+    results, columns = dict[Name, int](), list[Column]()
+    for name, term in terms:
+        if term.moves_as_text:
+            column = Column(name, "label", "text", has_cells=True, has_text=True, is_text=True)
+            nodes = [builder.distinguished(term)]
+        elif term.is_time and not term.has_numbers:
+            times: Times = builder.times(term)
+            column, nodes = (
+                Column(name, "time", "times", has_ticks=True, holds_times=True),
+                [times.ticks, times.remainder],
+            )
+        else:
+            column, nodes = Column(name, "number", "a formula", has_numbers=True), [builder.numbers(term)]
+        results.update(zip(stored_as(column), nodes, strict=True))
+        columns.append(column)
+    return Program(builder.graph, results, tuple(columns))
 
 
 def column_of_test(role: str) -> Derived:
@@ -27,8 +48,8 @@ class Formulas:
         # The programs for made-up columns. They have the windows of the real ones.
         self.drafts = {role: self.program(role, AnyColumn()) for role in self.texts}
 
-    def only(self, roles: Container[str]) -> "Formulas":
-        return Formulas({role: texts for role, texts in self.texts.items() if role in roles}, self._options)
+    def has_windows(self, role: str) -> bool:
+        return role in self.drafts and bool(self.drafts[role].tasks)
 
     @cached_property
     def tasks(self) -> list[Task]:
@@ -38,21 +59,17 @@ class Formulas:
         """Those of columns, as they are typed."""
         drafts = [draft for role, draft in self.drafts.items() if role in roles]
         names = [str(name) for draft in drafts for name in draft.details("column")]
-        return [*names, *(name for draft in drafts for name in draft.tested_labels)]
-
-    @property
-    def made_names(self) -> list[str]:
-        return [str(name) for draft in self.drafts.values() for name in draft.results]
+        return [*names, *(str(name) for draft in drafts for name in draft.tested_labels)]
 
     @property
     def text_names(self) -> list[str]:
         """The columns that are compared with some text."""
         uses = (use for draft in self.drafts.values() for use in draft.details("label"))
-        return [use.column for use in uses if use.kind != "fingerprint" and any(use.texts)]
+        return [str(use.column) for use in uses if use.kind != "fingerprint" and any(use.texts)]
 
     @property
     def let_names(self) -> list[str]:
-        return list(map(str, self.drafts["let"].results)) if "let" in self.drafts else []
+        return [column.title for column in self.drafts["let"].columns] if "let" in self.drafts else []
 
     @property
     def history(self) -> Hashable:
@@ -65,36 +82,30 @@ class Formulas:
         roles = [role for role, draft in self.drafts.items() if draft.remembered.results]
         return {role: [each.text for each in self.texts[role]] for role in roles}
 
-    def program(self, role: str, scope: Scope) -> Program:
+    def program(self, role: str, scope: Scope, name_of: Callable[[str], Name] | None = None) -> Program:
+        """Lower the formulas of a role. `name_of` says what a batch is to call the column of each title."""
         graph = Graph(role)
         if role in ("calc", "let"):
-            return Program(graph, self._results(role, Lowering(graph, scope, self._options)))
+            name_of = name_of or (result_name if role == "calc" else str)
+            return self._definitions(role, Lowering(graph, scope, self._options), name_of)
         tests = [_last_as_test(parse(text), Lowering(graph, scope, self._options)) for text in self.texts[role]]
         node = tests[0]
         for test in tests[1:]:
             node = graph.add("or" if role == "alert" else "and", (node, test), None, graph.nodes[test].span)
         return Program(graph, {column_of_test(role): node})
 
-    def _results(self, role: str, lowering: Lowering) -> dict[Name, int]:
-        for text in self.texts[role]:
-            for statement in parse(text):
-                lowering.define(statement)
-        results: dict[Name, int] = {}
-        for name, term in lowering.defined.items():
-            builder, value = lowering.at(term.span), term.value
-            is_number = isinstance(value, Numbers) or (isinstance(value, Column) and value.is_number)
-            if role == "let":
-                results[name] = builder.numbers(term)
-            elif term.is_time and not is_number:
-                times: Times = builder.times(term)
-                results |= {result_name(name): times.ticks, remainder_of(result_name(name)): times.remainder}
-            elif not name.startswith("_") and (isinstance(value, Labels) or (term.is_label and not is_number)):
-                raise term.span.error(
-                    "a result is a number or a time, and this holds labels", "Labels are printed anyway."
-                )
-            elif is_number or not name.startswith("_"):
-                results[result_name(name)] = builder.numbers(term)
-        return results
+    def _definitions(self, role: str, lowering: Lowering, name_of: Callable[[str], Name]) -> Program:
+        statements = [statement for text in self.texts[role] for statement in parse(text)]
+        for statement in statements:
+            lowering.define(statement)
+
+        def is_column(title: str, term: Term) -> bool:
+            """A helper of calc may be anything, such as a window or a text, and then only later formulas see it."""
+            is_numeric = (term.has_numbers or term.is_time) and not term.moves_as_text
+            return role == "let" or is_numeric or not title.startswith("_")
+
+        terms = ((name_of(title), term) for title, term in lowering.defined.items() if is_column(title, term))
+        return program_for(lowering.at(statements[0].span), terms)
 
 
 def _last_as_test(statements: Sequence[Statement], lowering: Lowering) -> int:

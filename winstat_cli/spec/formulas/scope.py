@@ -1,11 +1,14 @@
 """The columns that a formula can name."""
 
-from collections.abc import Callable, Iterable, Mapping
-
-from winstat_cli.messages import quoted
-from winstat_cli.names import folded
-from winstat_cli.spec.formulas.terms import Column
+from winstat_cli.core.messages import quoted
+from winstat_cli.core.names import folded
+from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.formulas.text import Span
+
+
+def unknown(name: str) -> Column:
+    """Return a column that stands in for one of the input before that is open."""
+    return Column(name, "number", has_numbers=True, has_cells=True, has_text=True, is_unknown=True)
 
 
 class Scope:
@@ -13,16 +16,8 @@ class Scope:
 
     is_draft = False
 
-    def __init__(
-        self,
-        names: Iterable[str],
-        describe: Callable[[str], Column],
-        has_zone: bool = False,
-        out_of_reach: Mapping[str, str] | None = None,
-    ) -> None:
-        """`has_zone` says whether times are instants. `out_of_reach` says why some other names cannot be used here."""
-        self.names, self.describe, self.has_zone = dict.fromkeys(names), describe, has_zone
-        self.out_of_reach = out_of_reach or {}
+    def __init__(self, schema: Schema) -> None:
+        self.names, self.has_zone, self.out_of_reach = schema.by_title, schema.has_zone, schema.out_of_reach
         self._by_folded: dict[str, list[str]] = {}
         for name in self.names:
             self._by_folded.setdefault(folded(name), []).append(name)
@@ -31,7 +26,7 @@ class Scope:
         matches = [name] if name in self.names else self._by_folded.get(folded(name), [])
         if len(matches) > 1:
             raise span.error(f"{quoted(name)} could be {' or '.join(map(quoted, matches))}", "Write it exactly.")
-        return self.describe(matches[0]) if matches else None
+        return self.names[matches[0]] if matches else None
 
 
 class AnyColumn(Scope):
@@ -40,7 +35,7 @@ class AnyColumn(Scope):
     is_draft = True
 
     def __init__(self) -> None:
-        super().__init__((), lambda name: Column(name, is_number=True, has_text=True, is_unknown=True), has_zone=True)
+        super().__init__(Schema((), zone="UTC"))
 
     def find(self, name: str, span: Span) -> Column:
-        return self.describe(name)
+        return unknown(name)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
-from winstat_cli.errors import UsageError
-from winstat_cli.messages import quoted
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.messages import quoted
 from winstat_cli.spec.formulas.text import Span
 
 _NAMES_LISTED = 12

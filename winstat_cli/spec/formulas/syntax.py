@@ -3,10 +3,10 @@
 Python's own parser would refuse columns called `return` or `yield`, and give & and | the wrong precedence.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from winstat_cli.errors import UsageError
-from winstat_cli.messages import quoted
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.messages import quoted
 from winstat_cli.spec.formulas.text import FormulaText, Span
 from winstat_cli.spec.formulas.tokens import Token, tokens_of
 
@@ -17,43 +17,36 @@ _LEVELS = (("or",), ("and",), COMPARISONS, ("+", "-"), ("*", "/", "//", "%"))
 _COMPARISON_LEVEL = _LEVELS.index(COMPARISONS)
 
 
-@dataclass(frozen=True, eq=False)
-class Expression:
+class Constant(NamedTuple):
     span: Span
-
-
-@dataclass(frozen=True, eq=False)
-class Constant(Expression):
     value: float | str
 
 
-@dataclass(frozen=True, eq=False)
-class Listing(Expression):
-    items: list[Expression]
+class Listing(NamedTuple):
+    span: Span
+    items: "list[Expression]"
 
 
-@dataclass(frozen=True, eq=False)
-class Prefixed(Expression):
+class Prefixed(NamedTuple):
+    span: Span
     operator: str
-    operand: Expression
+    operand: "Expression"
 
 
-@dataclass(frozen=True, eq=False)
-class Chain(Expression):
+class Chain(NamedTuple):
     """Operands, with operators of one precedence between them."""
 
-    operands: list[Expression]
+    span: Span
+    operands: "list[Expression]"
     operators: list[str]
 
 
-@dataclass(frozen=True, eq=False)
-class Argument:
+class Argument(NamedTuple):
     keyword: Token | None
-    value: Expression
+    value: "Expression"
 
 
-@dataclass(frozen=True, eq=False)
-class Link:
+class Link(NamedTuple):
     """A name in a path, with its arguments if it is called. Its span covers those too."""
 
     name: Token
@@ -61,16 +54,18 @@ class Link:
     span: Span
 
 
-@dataclass(frozen=True, eq=False)
-class Path(Expression):
+class Path(NamedTuple):
     """Names joined by points, as in `http.ms.rolling(5).mean()`. With no `subject`, the first is a column or call."""
 
-    subject: Expression | None
+    span: Span
+    subject: "Expression | None"
     links: list[Link]
 
 
-@dataclass(frozen=True, eq=False)
-class Statement:
+Expression = Constant | Listing | Prefixed | Chain | Path
+
+
+class Statement(NamedTuple):
     name: str | None
     span: Span
     value: Expression

@@ -4,12 +4,12 @@ import math
 import operator
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from winstat_cli.errors import UsageError
-from winstat_cli.messages import quoted
-from winstat_cli.names import Name
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.messages import quoted
+from winstat_cli.core.names import Name, fingerprint_of
+from winstat_cli.core.schema import Column
 from winstat_cli.spec.formulas.graph import Graph, LabelUse
 from winstat_cli.spec.formulas.text import Span
 
@@ -25,54 +25,28 @@ _FOLDED: dict[str, Callable[..., float]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One that is there already. It is read as numbers, labels or times, whichever its use calls for."""
-
-    name: Name
-    is_number: bool = False
-    has_text: bool = False
-    # It is the job's time column, or one of two that make that up.
-    is_clock: bool = False
-    is_part_of_clock: bool = False
-    # It is a result that holds times.
-    is_time_result: bool = False
-    # It holds times, but is not the job's time column.
-    is_other_time: bool = False
-    # It is no label, though its cells could be read as numbers, or the other way round.
-    prefers_text: bool = False
-    # Where the first rows are all missing, so that it may hold anything: the texts that mean missing.
-    missing_markers: tuple[str, ...] | None = None
-    # It is stored as float32.
-    is_single: bool = False
-    # The input is not open yet, so any use may turn out right.
-    is_unknown: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Numbers:
+class Numbers(NamedTuple):
     node: int
     # They were moved from a column that may turn out to hold times or labels.
     is_unknown: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Times:
+class Times(NamedTuple):
     """The nearest floats to the ticks, and what those leave over."""
 
     ticks: int
     remainder: int
 
 
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """Labels of other rows, as numbers that only tell them apart."""
+class Labels(NamedTuple):
+    """Labels that a formula has moved or chosen, as their fingerprints."""
 
     node: int
+    # These are the same cells read as numbers, if they can be. A program computes only the one that it uses.
+    numbers: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class OpenWindow:
+class OpenWindow(NamedTuple):
     """As `x.rolling(5)`, which still lacks its statistic."""
 
     subject: "Term"
@@ -80,28 +54,39 @@ class OpenWindow:
     options: dict[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Accessor:
+class Accessor(NamedTuple):
     """As `x.str` or `x.dt`."""
 
     subject: "Term"
     name: str
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
+class Term(NamedTuple):
     value: "Column | Numbers | Times | Labels | OpenWindow | Accessor | str | list[Term] | None"
     span: Span
 
     @property
     def is_time(self) -> bool:
         value = self.value
-        return isinstance(value, Times) or (isinstance(value, Column) and (value.is_clock or value.is_time_result))
+        return isinstance(value, Times) or (isinstance(value, Column) and (value.is_clock or value.has_ticks))
 
     @property
     def is_label(self) -> bool:
         value = self.value
-        return isinstance(value, Labels) or (isinstance(value, Column) and value.prefers_text and not self.is_time)
+        return isinstance(value, Labels) or (isinstance(value, Column) and value.is_text and not self.is_time)
+
+    @property
+    def has_numbers(self) -> bool:
+        value = self.value
+        if isinstance(value, Labels):
+            return value.numbers is not None
+        return isinstance(value, Numbers) or (isinstance(value, Column) and value.has_numbers)
+
+    @property
+    def moves_as_text(self) -> bool:
+        """Return whether .shift(), where() and the like give text for it."""
+        is_measure = isinstance(self.value, Column) and self.value.moves_as_numbers
+        return isinstance(self.value, str) or (self.is_label and not is_measure)
 
     @property
     def is_unknown(self) -> bool:
@@ -115,8 +100,8 @@ class Builder:
         """`options` are those that apply to every window. `has_zone` says whether times are instants."""
         self.graph, self.span, self.options, self.has_zone = graph, span, options, has_zone
 
-    def node(self, operation: str, *inputs: int, detail: Hashable = None) -> int:
-        return self.graph.add(operation, inputs, detail, self.span)
+    def node(self, operation: str, *inputs: int, detail: Hashable = None, name: Name | None = None) -> int:
+        return self.graph.add(operation, inputs, detail, self.span, name)
 
     def constant(self, value: float) -> int:
         return self.node("constant", detail=float(value))
@@ -128,7 +113,9 @@ class Builder:
     def numbers(self, term: Term) -> int:
         if isinstance(term.value, Numbers):
             return term.value.node
-        if isinstance(term.value, Column) and term.value.is_number:
+        if isinstance(term.value, Labels) and term.value.numbers is not None:
+            return term.value.numbers
+        if isinstance(term.value, Column) and term.value.has_numbers:
             return self.graph.add("column", (), term.value.name, term.span)
         raise mismatch(term, "numbers")
 
@@ -136,7 +123,7 @@ class Builder:
         value = term.value
         if isinstance(value, Times):
             return value
-        if isinstance(value, Column) and value.is_time_result:
+        if isinstance(value, Column) and value.has_ticks:
             return self.with_remainder(self.graph.add("column", (), value.name, term.span))
         if isinstance(value, Numbers) and value.is_unknown:
             return Times(value.node, value.node)
@@ -146,22 +133,27 @@ class Builder:
 
     def with_remainder(self, ticks: int) -> Times:
         """For a column or a window that gives times, and so has their remainders beside it."""
-        return Times(ticks, self.node("remainder", ticks))
+        return Times(ticks, self.node("output", ticks, detail="remainder"))
 
     def from_labels(self, term: Term, kind: str, *texts: str, ignores_case: bool = False) -> int:
         if isinstance(term.value, Numbers) and term.is_unknown:
             return term.value.node
         if not (isinstance(term.value, Column) and term.value.has_text):
             raise mismatch(term, "a column of labels")
-        return self.node("label", detail=LabelUse(str(term.value.name), kind, texts, ignores_case))
+        if kind == "fingerprint" and self.graph.is_command:
+            # A state of a command knows its rows by these numbers, which come with the column.
+            return self.node("column", detail=fingerprint_of(term.value.name))
+        return self.node("label", detail=LabelUse(term.value.name, kind, texts, ignores_case))
 
     def distinguished(self, term: Term) -> int:
         """Numbers that are equal where its values are, and missing where those are."""
         if isinstance(term.value, Labels):
             return term.value.node
+        if isinstance(term.value, str):
+            return self.node("text", detail=term.value)
         if isinstance(term.value, Column) and term.value.has_text and term.value.missing_markers:
             return self.from_labels(term, "fingerprint", *term.value.missing_markers)
-        is_text = isinstance(term.value, Column) and term.value.has_text and (term.is_label or not term.value.is_number)
+        is_text = isinstance(term.value, Column) and term.value.has_text and (term.is_label or not term.has_numbers)
         return self.from_labels(term, "fingerprint") if is_text else self.numbers(term)
 
     def plain(self, term: Term) -> Any:
@@ -205,7 +197,7 @@ def mismatch(term: Term, wanted: str) -> UsageError:
     if isinstance(value, Accessor):
         return term.span.error(f".{value.name} lacks what follows it", "Write, say, .dt.hour or .str.contains(...).")
     if isinstance(value, str):
-        hint = "Text can only be compared with a label or the time. A column's name takes backticks, and no quotes."
+        hint = "Text can stand for a label, or be compared with one or the time. A column's name takes backticks."
         return term.span.error(f"text stands where {wanted} should", hint)
     if value is None or isinstance(value, list):
         return term.span.error(f"{'None' if value is None else 'a list'} stands where {wanted} should")
@@ -214,11 +206,13 @@ def mismatch(term: Term, wanted: str) -> UsageError:
             'Times take .diff() in seconds, .first(), .dt.hour and the like, and comparisons such as >= "2024-01-01".'
         )
         return term.span.error(f"{name} holds times, not {wanted}", hint)
-    if isinstance(value, Column) and (value.is_other_time or wanted == "times"):
+    if isinstance(value, Column) and (value.holds_times or wanted == "times"):
         return term.span.error(
             f"{name} is not the time column", "Only one column is read as times, and -t chooses which."
         )
     if term.is_label:
-        hint = 'Labels take == "text", !=, .isin([...]), .str.contains(...), .nunique() and .count().'
+        hint = (
+            'Labels take == "text", !=, .isin([...]), .str.contains(...), .shift(), .last(), .nunique() and the like.'
+        )
         return term.span.error(f"{name} holds labels, not {wanted}", hint)
     return term.span.error(f"{name} holds numbers, not {wanted}")

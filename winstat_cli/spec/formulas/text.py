@@ -1,18 +1,17 @@
 """A formula's text, the places in it, and the errors that point to them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 from unicodedata import combining, east_asian_width
 
-from winstat_cli.encodings import encoding_of
-from winstat_cli.errors import DataError, UsageError, cause_of
-from winstat_cli.messages import printable
+from winstat_cli.core.encodings import encoding_of
+from winstat_cli.core.errors import DataError, UsageError, cause_of
+from winstat_cli.core.messages import printable
 
 MOST_CHARACTERS = 20_000
 _SHOWN_ON_EACH_SIDE = 36
 
 
-@dataclass(frozen=True, eq=False)
-class FormulaText:
+class FormulaText(NamedTuple):
     text: str
     # What messages call it: "calc", "--where" or the name of its file.
     origin: str
@@ -37,8 +36,7 @@ def _width(text: str) -> int:
     return sum(0 if combining(each) else 1 + (east_asian_width(each) in "WF") for each in text)
 
 
-@dataclass(frozen=True, eq=False)
-class Span:
+class Span(NamedTuple):
     source: FormulaText
     start: int
     stop: int

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from winstat_cli.errors import UsageError
-from winstat_cli.messages import quoted
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.messages import quoted
 from winstat_cli.spec.formulas.text import MOST_CHARACTERS, FormulaText, Span
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"

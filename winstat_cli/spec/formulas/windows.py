@@ -1,48 +1,45 @@
 """Lowers windows and their statistics, through the parser and the checks that flags and Python's keywords have."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
-from winstat_cli.errors import UsageError
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.names import Name
+from winstat_cli.spec.computation import has_window_list, parse_computation
 from winstat_cli.spec.formulas.graph import OverWindow
+from winstat_cli.spec.formulas.moving import Values, moved
 from winstat_cli.spec.formulas.terms import Builder, Numbers, OpenWindow, Term, Times
-from winstat_cli.spec.options import SHAPE_PARAMETERS
-from winstat_cli.spec.request import parse_request
+from winstat_cli.spec.options import OPTIONS, parse_options, with_keywords
+from winstat_cli.spec.parsers import SHAPE_PARAMETERS
 from winstat_cli.spec.statistics import Statistic
 from winstat_cli.spec.windows import Lag, WholeColumn, Window
 
 # The command of a statistic that has no window.
 WHOLE_COLUMN = "whole column"
-# Flags that a formula calls otherwise, and those that stay flags beside it.
-_SPELLINGS = {"ties": "method", "quantile": "q", "lambda": "lambda", "no-adjust": "adjust=False", "fill-limit": "limit"}
-_SPELLINGS |= {name: f"--{name}" for name in ("along", "reset", "tz", "freq", "func")}
+_OPTION_OF_KEYWORD = {option.formula_keyword: name for name, option in OPTIONS.items() if name != "method"}
 
 
-def _in_formula_terms(text: str) -> str:
-    text = text.replace("-w ", "window=")
-    return re.sub(r"--([a-z][a-z-]*)", lambda flag: _SPELLINGS.get(flag[1], flag[1].replace("-", "_")), text)
-
-
-def over_window(builder: Builder, command: str, options: Mapping[str, Any], name: str = "") -> OverWindow:
-    """What that command would compute, with these options and the statistic of that name."""
+def over_window(builder: Builder, command: str, given: Mapping[str, Any], name: str = "") -> OverWindow:
+    """Return what that command would compute, with these options and the statistic of that name."""
     try:
-        request = parse_request(command, {**builder.options, **options}, [(None, name)] if name else ())
+        options = parse_options({**builder.options, **given})
+        statistics, windows, parameters = parse_computation(command, options, [(None, name)] if name else ())
     except UsageError as error:
-        raise builder.span.error(_in_formula_terms(error.message), _in_formula_terms(error.hint)) from None
-    if request.has_window_list:
+        words = (with_keywords(text, attrgetter("formula_keyword")) for text in (error.message, error.hint))
+        raise builder.span.error(*words) from None
+    if has_window_list(options):
         raise builder.span.error("a formula takes one window at a time")
-    window: Window = request.windows[0]
-    window = replace(window, warns_of_base=False) if isinstance(window, Lag) else window
-    return OverWindow(request.statistics[0][1], request.parameters, window)
+    window: Window = replace(windows[0], warns_of_base=False) if isinstance(windows[0], Lag) else windows[0]
+    return OverWindow(statistics[0][1], parameters, window)
 
 
 def parameters_of(statistic: Statistic, windowed: OpenWindow) -> tuple[list[str], list[str]]:
     """The arguments that it takes by position, as in pandas, and those that it takes by keyword alone."""
     is_ewm, is_whole = windowed.command == "ewm", windowed.command == WHOLE_COLUMN
-    positional = ["other"] if statistic.of_pair else []
+    positional = [each.name for each in statistic.inputs[1:]]
     keywords = ["annualize"] if statistic.annual_power else []
     if statistic.takes_ddof:
         (keywords if statistic.of_pair or is_whole else positional).append("bias" if is_ewm else "ddof")
@@ -66,50 +63,59 @@ def _shape_keywords(windowed: OpenWindow) -> list[str]:
 def options_from(builder: Builder, arguments: Mapping[str, Term | None]) -> dict[str, Any]:
     """From pandas' keywords to the options of the commands."""
     options = {
-        {"method": "ties", "q": "quantile", "lambda": "lambda_"}.get(name, name): builder.plain(term)
+        _OPTION_OF_KEYWORD.get(name, name): builder.plain(term)
         for name, term in arguments.items()
-        if term and name not in ("other", "ascending")
+        if term and name != "ascending"
     }
     if ascending := arguments.get("ascending"):
         options["descending"] = not builder.switch(ascending)
     return {name: value for name, value in options.items() if value is not None}
 
 
-def statistic_of(
-    builder: Builder, windowed: OpenWindow, statistic: Statistic, arguments: dict[str, Term]
-) -> Numbers | Times:
+def statistic_of(builder: Builder, windowed: OpenWindow, statistic: Statistic, arguments: dict[str, Term]) -> Values:
+    """Lower a method such as .mean(), which gives the statistic's first output."""
     options = dict(windowed.options)
     if shape := [str(builder.plain(arguments.pop(name))) for name in _shape_keywords(windowed) if name in arguments]:
         options["win_type"] += ":" + ",".join(shape)
-    options |= options_from(builder, arguments)
-    if statistic.of_pair and "other" not in arguments:
+    if any(each.name not in arguments for each in statistic.inputs[1:]):
         raise builder.span.error(f"{statistic.name} needs a second series", f"Write .{statistic.name}(y).")
+    operands = [windowed.subject, *(arguments.pop(each.name) for each in statistic.inputs[1:])]
+    options |= options_from(builder, arguments)
     if windowed.command == WHOLE_COLUMN:
         # As in pandas, the sum of no values is 0.
         options = {"min_periods": 0 if statistic.is_zero_when_empty else 1} | options
         options |= {"quantile": options.get("quantile", 0.5)} if "q" in parameters_of(statistic, windowed)[0] else {}
-        detail = over_window(builder, "expanding", options, statistic.name)
-        detail = detail._replace(window=WholeColumn(min_periods=detail.window.min_periods, reset=detail.window.reset))
+        call = over_window(builder, "expanding", options, statistic.name)
+        call = call._replace(window=WholeColumn(min_periods=call.window.min_periods, reset=call.window.reset))
     else:
-        detail = over_window(builder, windowed.command, options, statistic.name)
-    if windowed.subject.is_time and (times := _of_times(builder, windowed, detail)):
-        return times
-    subjects = [] if statistic.of_rows else [windowed.subject, *([arguments["other"]] if statistic.of_pair else [])]
-    inputs = map(builder.distinguished if statistic.takes_labels else builder.numbers, subjects)
-    node = builder.node("window", *inputs, detail=detail)
-    if statistic.gives_time:
-        return builder.with_remainder(node)
-    return Numbers(node, windowed.subject.is_unknown and statistic.gives_a_value)
+        call = over_window(builder, windowed.command, options, statistic.name)
+    return over_rows(builder, call, operands[: len(statistic.inputs)])[0]
 
 
-def _of_times(builder: Builder, windowed: OpenWindow, detail: OverWindow) -> Times | None:
-    """For the statistics that give one of the values. A time's remainder must come from the row of its ticks."""
-    statistic, times = detail.statistic, builder.times(windowed.subject)
-    if not statistic.gives_a_value:
-        return None
-    ticks, remainder = builder.node("window", times.ticks, detail=detail), times.remainder
-    if not statistic.follows_time:
-        if windowed.command != WHOLE_COLUMN:
-            raise builder.span.error(f"a window of times has no {statistic.name}", "Write .first() or .last().")
-        remainder = builder.node("where", builder.node("==", times.ticks, ticks), remainder, builder.constant(math.nan))
-    return Times(ticks, builder.node("window", remainder, detail=detail))
+def over_rows(builder: Builder, call: OverWindow, operands: Sequence[Term], name: Name | None = None) -> list[Values]:
+    """Lower a statistic over a window, and return each of its outputs. Commands and formulas both come this way.
+
+    `name` is what a batch is to call the first output, if that is made of numbers.
+    """
+    statistic = call.statistic
+    if statistic.gives_a_value and operands[0].is_time and not statistic.takes_labels:
+        return [_extreme_time(builder, call, builder.times(operands[0]))]
+    if statistic.gives_a_value and statistic.takes_labels and (operands[0].is_time or operands[0].moves_as_text):
+        return [moved(builder, operands, lambda node: builder.node("window", node, detail=call))]
+    inputs = map(builder.distinguished if statistic.is_count else builder.numbers, operands)
+    first, values = builder.node("window", *inputs, detail=call, name=name), list[Values]()
+    for output in statistic.outputs:
+        node = builder.node("output", first, detail=output.name) if values else first
+        is_unknown = output.kind == "as input" and operands[0].is_unknown
+        values.append(builder.with_remainder(node) if output.kind == "time" else Numbers(node, is_unknown))
+    return values
+
+
+def _extreme_time(builder: Builder, call: OverWindow, times: Times) -> Times:
+    """A time's remainder must come from the row of its ticks."""
+    if not isinstance(call.window, WholeColumn):
+        raise builder.span.error(f"a window of times has no {call.statistic.name}", "Write .first() or .last().")
+    ticks = builder.node("window", times.ticks, detail=call)
+    is_extreme = builder.node("==", times.ticks, ticks)
+    remainder = builder.node("where", is_extreme, times.remainder, builder.constant(math.nan))
+    return Times(ticks, builder.node("window", remainder, detail=call))

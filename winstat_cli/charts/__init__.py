@@ -1,0 +1,1 @@
+"""All that draws: charts in the terminal, pictures and reports."""

@@ -1,0 +1,1 @@
+"""What every layer shares: batches, schemas, errors, messages and threads."""

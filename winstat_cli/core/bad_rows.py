@@ -1,0 +1,56 @@
+"""The tally of the rows that --bad-rows skip drops, and of the cells that --bad-values missing does."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from winstat_cli.core.messages import Messages, quoted
+
+SKIP_HINT = "--bad-rows skip leaves such rows out."
+
+
+class Tally(NamedTuple):
+    """What a worker dropped from its partition."""
+
+    rows: int
+    first: tuple[str, str]
+    cells: Counter[str]
+
+
+class BadRows:
+    def __init__(self, messages: Messages) -> None:
+        self._messages, self._first, self._reported = messages, ("", ""), 0
+        self.count = 0
+        # By column.
+        self.cells: Counter[str] = Counter()
+        # Set once the input is seen to be a live pipe. That may never end, so its first bad row is told at once.
+        self.is_live = False
+
+    def add(self, count: int, first_place: str, reason: str) -> None:
+        """`first_place` is that of the first of these rows, as in "app.csv, line 4", and `reason` is its fault."""
+        if count and not self.count:
+            self._first = first_place, reason
+        self.count += count
+        if self.is_live and not self._reported:
+            self.report()
+
+    @property
+    def tally(self) -> Tally:
+        return Tally(self.count, self._first, self.cells)
+
+    def absorb(self, tally: Tally) -> None:
+        self.add(tally.rows, *tally.first)
+        self.cells += tally.cells
+
+    def report_all(self, source: str) -> None:
+        """Once the whole input is read."""
+        if self.cells:
+            listed = ", ".join(f"{count:,} in {quoted(column)}" for column, count in sorted(self.cells.items()))
+            self._messages.note(f"{source}: bad cells that count as missing: {listed}")
+        self.report()
+
+    def report(self) -> None:
+        """Warns, unless no row was skipped since it last did."""
+        if self.count > self._reported:
+            self._reported = self.count
+            rows = "1 bad row, at" if self.count == 1 else f"{self.count:,} bad rows, the first at"
+            self._messages.warn(f"{'so far, ' if self.is_live else ''}skipped {rows} {': '.join(self._first)}")

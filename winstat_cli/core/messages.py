@@ -1,0 +1,94 @@
+"""Notes and warnings for standard error, and users' text made safe for a terminal."""
+
+import io
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+_CONTROLS = [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x2029, *range(0x202A, 0x202F), *range(0x2066, 0x206A)]
+_ESCAPES = {code: repr(chr(code))[1:-1] for code in _CONTROLS}
+CONTROL_PATTERN = r"[\x00-\x1f\x7f-\x{9f}\x{2028}-\x{202e}\x{2066}-\x{2069}]"
+_LONGEST_QUOTE = 60
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that text cannot move the cursor or restyle the terminal."""
+    return text.translate(_ESCAPES)
+
+
+def quoted(text: str) -> str:
+    """A cell or a name as a message shows it."""
+    return f'"{text}"' if len(text) <= _LONGEST_QUOTE else f'"{text[:_LONGEST_QUOTE]}..."'
+
+
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def wants_colour(on_terminal: bool) -> bool:
+    return on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+class _Lossy(io.RawIOBase):
+    def __init__(self, descriptor: int) -> None:
+        self._file = open(descriptor, "wb", buffering=0, closefd=False)  # noqa: SIM115
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def isatty(self) -> bool:
+        return self._file.isatty()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        try:
+            return self._file.write(data) or len(data)
+        except OSError:
+            return len(data)
+
+
+def guard_standard_error() -> None:
+    """What standard error cannot take is dropped, whoever writes it, so that no message can end a job."""
+    sys.stderr = io.TextIOWrapper(io.BufferedWriter(_Lossy(2)), "utf-8", "backslashreplace", "\n", line_buffering=True)
+
+
+def _to_standard_error(line: str) -> None:
+    sys.stderr.write(line + "\n")
+
+
+class Messages:
+    """Says each thing once. Messages that share a `topic` count as the same thing. Safe on any thread."""
+
+    def __init__(self, quiet: bool = False, show: Callable[[str], None] = _to_standard_error) -> None:
+        self.quiet = quiet
+        self.show = show
+        self.said: dict[str, tuple[str, str]] = {}
+        self._lock = threading.Lock()
+
+    @classmethod
+    def silent(cls) -> "Messages":
+        """Return messages that are recorded and not shown."""
+        return cls(show=lambda line: None)
+
+    def note(self, text: str, topic: str = "") -> None:
+        self.say("note", text, topic)
+
+    def warn(self, text: str, topic: str = "") -> None:
+        self.say("warning", text, topic)
+
+    def say(self, level: str, text: str, topic: str = "") -> None:
+        with self._lock:
+            if (topic or text) in self.said:
+                return
+            self.said[topic or text] = (level, text)
+            if level != "note" or not self.quiet:
+                self.show(f"winstat: {level}: {printable(text)}")

@@ -1,0 +1,47 @@
+"""Object stores, through pyarrow's file systems."""
+
+import os
+import re
+from functools import cache
+from typing import Any
+
+from winstat_cli.core.errors import UsageError
+
+
+def is_remote(path: str) -> bool:
+    return bool(re.match(r"[A-Za-z][A-Za-z0-9]+://", path))
+
+
+@cache
+def _region_of(bucket: str, configured: str | None) -> str | None:
+    """Arrow follows no redirect to a bucket's own region, so S3 is asked for it."""
+    from pyarrow import fs
+
+    # These regions have buckets of their own, which the public S3 does not know.
+    if configured and configured.startswith(("cn-", "us-gov-", "us-iso", "eu-iso", "eusc-")):
+        return configured
+    try:
+        return str(fs.resolve_s3_region(bucket))
+    except OSError:
+        # A private network may reach its own region alone.
+        if configured:
+            return configured
+        raise
+
+
+def file_system(address: str) -> tuple[Any, str]:
+    """The pyarrow file system for an s3:// or gs:// address, and the path within it."""
+    scheme, _, path = address.partition("://")
+    if scheme not in ("s3", "gs", "gcs"):
+        raise UsageError(f"{address}: only s3:// and gs:// addresses are supported", "Download it, or pipe it in.")
+    if not (bucket := path.partition("/")[0]):
+        raise UsageError(f"{address}: the address has no bucket", f"Write {scheme}://BUCKET/PATH.")
+    from pyarrow import fs
+
+    if scheme != "s3":
+        return fs.GcsFileSystem(), path.rstrip("/")
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    if not endpoint:
+        region = _region_of(bucket, region)
+    return fs.S3FileSystem(endpoint_override=endpoint, region=region), path.rstrip("/")

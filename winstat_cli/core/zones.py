@@ -1,0 +1,43 @@
+"""A time zone's offsets from UTC, for whole arrays of instants."""
+
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import numpy as np
+
+from winstat_cli.core.dtypes import Integers
+
+DAY_SECONDS = 86_400
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The days for which `datetime` can tell an offset.
+_KNOWN_DAYS = (-719_159, 2_932_893)
+
+
+class Zone:
+    """Instants and offsets are in ticks. The rules are asked about each day once."""
+
+    def __init__(self, rules: tzinfo, ticks_per_second: int) -> None:
+        self._rules, self._ticks_per_second = rules, ticks_per_second
+        self._days: dict[int, tuple[int, int, int]] = {}
+
+    def offsets(self, instants: Integers) -> Integers:
+        before, after, change = self.describe(instants)
+        return np.asarray(np.where(instants < change, before, after))
+
+    def describe(self, instants: Integers) -> Integers:
+        """For each instant's day: the offsets at its start and its end, and when the one becomes the other."""
+        days = (instants // (DAY_SECONDS * self._ticks_per_second)).clip(*_KNOWN_DAYS)
+        days, day_of_row = np.unique(days, return_inverse=True)
+        table = np.array([self._days.get(day) or self._learn(day) for day in days.tolist()], np.int64).reshape(-1, 3)
+        return (table * self._ticks_per_second).T[:, day_of_row]
+
+    def _learn(self, day: int) -> tuple[int, int, int]:
+        low, high = day * DAY_SECONDS, (day + 1) * DAY_SECONDS
+        before, after = self._offset_at(low), self._offset_at(high)
+        while before != after and high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self._offset_at(middle) == before else (low, middle)
+        return self._days.setdefault(day, (before, after, high))
+
+    def _offset_at(self, second: int) -> int:
+        offset = (_EPOCH + timedelta(seconds=second)).astimezone(self._rules).utcoffset()
+        return int(offset.total_seconds()) if offset else 0

@@ -1,0 +1,180 @@
+"""Opens a job's input, and binds its stages to that."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.errors import UsageError
+from winstat_cli.core.lookup import find_column, known_columns, unknown_names
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.schema import Schema
+from winstat_cli.engine.clocks import find_clock, require_clock
+from winstat_cli.engine.lowering import Facts, input_stages, lower
+from winstat_cli.engine.progress import Progress
+from winstat_cli.engine.schema import describe, with_long_integers_as_labels
+from winstat_cli.engine.source import FileSource
+from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
+from winstat_cli.numeric.distances import as_ticks
+from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.files import is_pipe
+from winstat_cli.reading.model import EmptyInput, Selection, TimeUse
+from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.job import Job
+from winstat_cli.stages.columns import choose_columns, default_columns, require_numbers
+from winstat_cli.stages.formulas.stages import Test
+from winstat_cli.stages.plan import Plan
+from winstat_cli.writing.output import format_of
+
+if TYPE_CHECKING:
+    from winstat_cli.state.resuming import Resumer
+
+# Files are put in order by their first distances, which need not be told apart more finely than this.
+_DECIMALS_FOR_FILES = 6
+
+
+def _uses(job: Job, dataset: Dataset) -> tuple[ColumnUse, ClockUse]:
+    use = column_use(job, dict.fromkeys(column.name for column in dataset.columns))
+    return use, clock_use(job, use.keys)
+
+
+def open_dataset(job: Job, messages: Messages, resumer: "Resumer | None" = None) -> Dataset:
+    saved = resumer.saved if resumer else None
+    dataset = Dataset(job.paths, resumer.reading if resumer else job.read, messages, saved.decimal if saved else None)
+    if job.read.sheet is not None and all(guess.subject != "sheet" for guess in dataset.guesses):
+        raise UsageError(f"--sheet is for workbooks, and {dataset.name} is not one", "Leave it out.")
+    if job.read.file_order == "time":
+        _sort_files(job, dataset, saved.clock if saved else None)
+    return dataset
+
+
+def _sort_files(job: Job, dataset: Dataset, saved_clock: Clock | None) -> None:
+    dataset.start_with_rows()
+    if job.options.along:
+        name = find_column(job.options.along, [column.name for column in dataset.columns], "--along")
+        if dataset.awaits_sorting:
+            dataset.sort_files(Selection((name,)), lambda rows: as_ticks(rows.numbers[name], _DECIMALS_FOR_FILES)[0])
+        return
+    use, times = _uses(job, dataset)
+    times = times._replace(for_finding=times.for_finding._replace(measures=True, within_days=True, is_needed=True))
+    clock, _ = find_clock(dataset, times, use, Messages.silent(), saved_clock)
+    refuse(not clock, f"--file-order time needs a time column, and {dataset.name} shows none", "Name it with -t.")
+    if dataset.awaits_sorting:
+        dataset.sort_files(Selection(clock=clock, exact_times=True), lambda rows: rows.readings[0])
+
+
+def open_source(
+    job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None" = None, progress: Progress | None = None
+) -> FileSource:
+    saved = resumer.saved if resumer else None
+    if job.request.tells_values_apart and not (saved or job.options.pivot):
+        dataset.columns = with_long_integers_as_labels(dataset)
+    use, times = _uses(job, dataset)
+    schema = describe(
+        dataset, use, times, messages, *((saved.clock, saved.moved_as_numbers) if saved else (None, None))
+    )
+    if (
+        job.options.max_age
+        and not schema.clock
+        and not dataset.sample(Selection(cells=(dataset.columns[0].name,))).rows
+    ):
+        raise EmptyInput(f"{dataset.name}: it has no rows")
+    # A file that shows no numbers was probably misread, which would hide its time column too.
+    if not schema.clock and times.needed_by and use.takes_defaults and not (use.made or use.values):
+        require_numbers(default_columns(schema), schema)
+    require_clock(schema.clock, times, dataset.name)
+
+    def track(batches: Iterator[Batch]) -> Iterator[Batch]:
+        if not progress:
+            return batches
+        return progress.track(batches, "winstat", lambda batch: (batch.rows, batch.progress), lambda batch: batch.live)
+
+    absent = resumer.absent if resumer else frozenset()
+    return FileSource(dataset, schema, use, times, job.threads, format_of(job.write, dataset.is_text), absent, track)
+
+
+def _open_other(job: Job, messages: Messages, main: Schema) -> FileSource:
+    """Open the file of --with-file. The flags for the layout describe the main input alone."""
+    assert job.options.with_file
+    layout = (
+        "delimiter",
+        "encoding",
+        "skip_rows",
+        "header",
+        "quotes",
+        "file_order",
+        "sheet",
+        "table_number",
+        "time_format",
+    )
+    options = replace(job.read, column_names=(), named_keys=(), **dict.fromkeys(layout))  # type: ignore[arg-type]
+    dataset = Dataset([job.options.with_file], options, messages)
+    names, own_keys = [column.name for column in dataset.columns], known_columns(job.options.group_by, main.by_title)
+    keys = own_keys if {*names} >= {*own_keys} else []
+    values = known_columns(job.options.with_ or job.options.columns, names)
+    use, has_hours = ColumnUse(keys, values, values), bool(main.clock and not main.clock.dates_only)
+    times = ClockUse(
+        main.time_columns if job.options.times and {*main.time_columns} <= {*names} else (),
+        for_finding=TimeUse(tuple(keys), measures=len(main.time_columns) > 1, within_days=has_hours),
+    )
+    return FileSource(dataset, describe(dataset, use, times, Messages.silent()), use, times, job.threads)
+
+
+def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None") -> Facts:
+    saved, files_advice = resumer.saved if resumer else None, ""
+    if len(dataset.locations) > 1 and any(map(is_pipe, job.paths)):
+        files_advice = "list them oldest first"
+    elif len(dataset.locations) > 1 and job.read.file_order != "time":
+        files_advice = "pass --file-order time or given"
+    return Facts(
+        tuple(column.name for column in dataset.columns),
+        dataset.expected_rows,
+        files_advice,
+        dataset.styles,
+        partial(_open_other, job, messages) if job.options.with_file else None,
+        saved.clock if saved else None,
+        resumer.counts_dropped_rows if resumer else bool(job.options.lateness),
+        resumer.covered_work if resumer else None,
+    )
+
+
+def _chosen_columns(dataset: Dataset, job: Job) -> Hashable:
+    """Return the columns that a job's options come to on this input, whether they are named or taken by default."""
+    silent = Messages.silent()
+    plan = Plan(open_source(job, dataset, silent), silent).add(*input_stages(job, Facts()))
+    choice = choose_columns(job.request, plan.schema)
+    names = (tuple(column.name for column in each) for each in (choice.untied, choice.computed, choice.partners))
+    return plan.schema.time_columns, plan.schema.keys, *names
+
+
+def make_plan(
+    job: Job, messages: Messages, progress: Progress | None = None, resumer: "Resumer | None" = None
+) -> tuple[FileSource, Plan]:
+    """Return the job's files, and its plan. After --pivot, the plan has another source."""
+    dataset = open_dataset(job, messages, resumer)
+    may_search = not (job.request.bins or job.options.with_file or job.options.pivot)
+    while True:
+        if resumer:
+            resumer.check_input(dataset, partial(_chosen_columns, dataset))
+        source = open_source(job, dataset, messages, resumer, progress)
+        plan = Plan(source, messages, dataset.bad_rows if job.read.skips_bad_rows else None)
+        for stage in lower(job, _facts(job, dataset, messages, resumer)):
+            try:
+                plan.add(stage)
+            except UsageError:
+                if not (may_search and isinstance(stage, Test) and _look_for_tested_keys(job, dataset, plan.schema)):
+                    raise
+                may_search = False
+                break
+        else:
+            return source, plan
+
+
+def _look_for_tested_keys(job: Job, dataset: Dataset, schema: Schema) -> bool:
+    """A test may name a key that JSON Lines has only past its sample. That costs a pass, so it is the last resort."""
+    names = unknown_names(job.request.formulas.names_in(("only", "alert")), schema.by_title)
+    if keys := dataset.unknown_keys(names):
+        dataset.look_for(keys)
+    return bool(keys)

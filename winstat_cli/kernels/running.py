@@ -1,0 +1,73 @@
+"""Runs a request's stages on arrays, and gives their results the shapes of those arrays."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Array
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.names import GROUPS, LABELS, TIMES, Name, in_order, remainder_of
+from winstat_cli.core.schema import Column
+from winstat_cli.kernels.inputs import as_floats, columns_of, from_ticks
+from winstat_cli.kernels.source import ArraySource
+from winstat_cli.numeric.ticks import join_ticks
+from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.formulas.graph import forms_of
+from winstat_cli.spec.request import Request
+from winstat_cli.spec.tasks import Work
+from winstat_cli.stages.commands import command_stages
+from winstat_cli.stages.filters import Stride
+from winstat_cli.stages.plan import Plan, steps_of
+from winstat_cli.stages.step import Context
+
+# This is the shape of one row's values.
+Shape = tuple[int, ...]
+
+
+class Outcome:
+    def __init__(
+        self,
+        request: Request,
+        work: Work,
+        columns: Mapping[str, Any],
+        keywords: Mapping[str, Any],
+        also: Iterable[Name] = (),
+    ) -> None:
+        """Compute the work on the columns. `also` names inputs that the steps are to keep."""
+        if (bounds := keywords.get("bounds")) is not None:
+            refuse(
+                not hasattr(bounds, "__len__") or len(bounds) != 2, "bounds must be two arrays: the starts and the ends"
+            )
+            rows = len(next(iter(columns.values())))
+            ends = {
+                name: next(iter(columns_of(as_floats(each), name, rows).values()))
+                for name, each in zip(("starts", "ends"), bounds, strict=True)
+            }
+            columns, work = {**columns, **ends}, work._replace(bounds=tuple(ends))
+        source = ArraySource(columns, request, keywords)
+        plan = Plan(source, Messages.silent()).add(*command_stages(request, lambda schema, messages: work))
+        plan.add(*([Stride(request.step)] if request.step > 1 else []))
+        self.results, self.calendar = {column.name: column for column in plan.schema.results}, plan.calendar
+        forms = (name for column in self.results.values() for name in forms_of(column))
+        wanted = in_order(forms, also, [LABELS, TIMES, GROUPS] if request.resamples else [LABELS])
+        self.pipeline, needs = steps_of(plan.stages, wanted)
+        batch = source.sample(needs)
+        template = self.pipeline.open(batch[:0], wanted, Context(self.calendar))
+        self.batch = Batch.drain(list(self.pipeline.run([batch])) or [template])
+
+    def _values(self, column: Column) -> Array:
+        numbers = self.batch.numbers
+        if column.is_text:
+            return np.array(self.batch.labels[column.name].to_pylist(), object)
+        if column.has_ticks:
+            return from_ticks(join_ticks(numbers[column.name], numbers[remainder_of(column.name)]), self.calendar)
+        return numbers[column.name]
+
+    def shaped(self, names: Sequence[Name], shape: Shape) -> Array:
+        return in_shape([self._values(self.results[name]) for name in names], shape)
+
+
+def in_shape(series: Sequence[Array], shape: Shape) -> Array:
+    return np.array(series).T.reshape(len(series[0]), *shape) if shape else series[0]

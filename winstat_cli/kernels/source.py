@@ -1,0 +1,84 @@
+"""The arrays that Python's functions get, as the source of their stages."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Array, Floats
+from winstat_cli.core.names import Name, Names, fingerprint_of, text_of
+from winstat_cli.core.schema import Column, Schema
+from winstat_cli.kernels.inputs import as_floats, axes_of, has_labels, has_long_integers, without_zone
+from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.request import Request
+
+
+class ArraySource:
+    """It gives all its rows as one batch."""
+
+    def __init__(self, columns: Mapping[str, Any], request: Request, keywords: Mapping[str, Any]) -> None:
+        """Unless the keywords say otherwise, a lone column of datetime64 is the time."""
+        refuse(not hasattr(columns, "keys"), "columns must be a dict of arrays, by name")
+        self._given = {str(name): columns[name] for name in columns.keys()}  # noqa: SIM118
+        self._arrays = {name: without_zone(values) for name, values in self._given.items()}
+        shapes = {values.shape for values in self._arrays.values()}
+        refuse(len(shapes) != 1 or len(min(shapes)) != 1, "columns must hold one series or more, all of one length")
+        (self._rows,) = shapes.pop()
+        dated = [self._given[name] for name, values in self._arrays.items() if values.dtype.kind == "M"]
+        self._times = keywords.get("times")
+        if self._times is None and len(dated) == 1 and keywords.get("along") is None:
+            self._times = dated[0]
+        described = tuple(map(self._described, self._arrays))
+        reads_times = any(column.is_clock for column in described)
+        self._axes = axes_of(self._rows, request, {**keywords, "times": self._times}, reads_times)
+        self.schema = Schema(described, clock=self._axes.clock, zone=request.tz, order=self._axes.order)
+
+    def _described(self, name: str) -> Column:
+        values = self._arrays[name]
+        if values.dtype.kind == "M":
+            is_clock = self._times is not None and np.array_equal(values, without_zone(self._times), equal_nan=True)
+            return Column(name, "time", has_text=True, is_clock=is_clock, is_text=True, holds_times=True)
+        is_label = has_labels(values)
+        is_text = is_label or has_long_integers(values)
+        return Column(
+            name,
+            "label" if is_text else "number",
+            has_numbers=not is_label,
+            has_text=is_text,
+            is_text=is_text,
+            is_float32=values.dtype == np.float32,
+        )
+
+    def _numbers(self, name: str) -> Floats:
+        """A length of time is in seconds, as a difference of times is."""
+        values = self._arrays[name]
+        return np.ascontiguousarray(
+            as_floats(values / np.timedelta64(1, "s") if values.dtype.kind == "m" else self._given[name])
+        )
+
+    def sample(self, needs: Names) -> Batch:
+        numbers: dict[Name, Floats] = {name: self._numbers(name) for name in self._arrays if name in needs}
+        labels: dict[Name, Any] = {}
+        for name in (each for each in self._arrays if text_of(each) in needs or fingerprint_of(each) in needs):
+            from winstat_cli.core import arrow
+            from winstat_cli.core.label_values import label_values
+
+            labels[text_of(name)] = texts = arrow.from_texts(_as_texts(self._arrays[name]))
+            if fingerprint_of(name) in needs:
+                numbers[fingerprint_of(name)] = label_values(texts, "fingerprint")
+        return Batch(self._rows, numbers, labels, self._axes.times, self._axes.codes, "row {}".format, final=True)
+
+    def template(self, needs: Names) -> Batch:
+        return self.sample(needs)[:0]
+
+    def batches(self, needs: Names) -> Iterator[Batch]:
+        yield self.sample(needs)
+
+
+def _as_texts(values: Array) -> list[str]:
+    """Anything but text, such as None, NaN or NaT, is a missing label."""
+    if values.dtype.kind == "M":
+        values = np.where(np.isnat(values), "", values.astype(str))
+    cells = (values.astype(str) if values.dtype.kind in "Siu" else values).tolist()
+    return [cell if isinstance(cell, str) else "" for cell in cells]

@@ -1,0 +1,99 @@
+"""The operations of formulas within one row. Operands are columns or single floats, and a test is 1 or 0."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
+from winstat_cli.core.durations import SECOND
+from winstat_cli.core.instants import Instant
+from winstat_cli.numeric.calendar import Calendar, month_of
+from winstat_cli.numeric.ticks import join_ticks, split_ticks
+
+
+def is_true(x: Floats) -> Any:
+    """A missing value is false."""
+    return np.abs(x) > 0
+
+
+def _test(function: Callable[..., Any]) -> Callable[..., Floats]:
+    return lambda *operands: np.asarray(function(*operands), np.float64)
+
+
+def rounded(values: Floats, places: int) -> Floats:
+    """As NumPy and pandas round. A value with no digits that far down stays as it is."""
+    with np.errstate(all="ignore"):
+        return np.where(np.abs(values) < 2.0**52 / 10.0**places, np.round(values, places) + 0.0, values)
+
+
+# Each takes its operands, and then its node's detail if that has one.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "//": np.floor_divide,
+    "%": np.mod,
+    "**": lambda base, power: base**power,
+    "<": _test(np.less),
+    "<=": _test(np.less_equal),
+    ">": _test(np.greater),
+    ">=": _test(np.greater_equal),
+    "==": _test(np.equal),
+    "!=": _test(lambda a, b: (a < b) | (a > b)),
+    "in": _test(lambda x, values: np.isin(x, values) | (np.isnan(x) & np.isnan(values).any())),
+    "not in": _test(lambda x, values: ~np.isin(x, values) & ~np.isnan(x)),
+    "and": _test(lambda a, b: is_true(a) & is_true(b)),
+    "or": _test(lambda a, b: is_true(a) | is_true(b)),
+    "not": _test(lambda x: ~is_true(x)),
+    "isna": _test(np.isnan),
+    "where": lambda test, a, b: np.where(is_true(test), a, b),
+    # As in pandas, a missing bound is no bound.
+    "at least": lambda x, bound: np.where(x < bound, bound, x),
+    "at most": lambda x, bound: np.where(x > bound, bound, x),
+    "round": rounded,
+    **{name: getattr(np, name) for name in ("negative", "abs", "sqrt", "exp", "expm1", "log", "log10", "log1p")},
+    **{name: getattr(np, name) for name in ("floor", "ceil", "sign", "minimum", "maximum")},
+}
+
+
+def split_times(times: Integers, part: int) -> Floats:
+    """Part 0 is the nearest floats to the ticks, and part 1 what those leave over."""
+    return np.where(times == NO_TIME, np.nan, split_ticks(times)[part])
+
+
+def _of_wall_time(part: Callable[[Integers, Integers, Calendar], Any]) -> Callable[..., Floats]:
+    """`part` gets the days since 1970, and the ticks since midnight."""
+
+    def operation(calendar: Calendar, ticks: Floats, remainder: Floats) -> Floats:
+        is_missing = np.isnan(ticks)
+        times = np.where(is_missing, 0, join_ticks(ticks, remainder))
+        return np.where(is_missing, np.nan, part(*np.divmod(calendar.to_wall(times), calendar.day), calendar))
+
+    return operation
+
+
+def _day_of_month(days: Integers) -> Any:
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1
+
+
+def _since(calendar: Calendar, ticks: Floats, remainder: Floats, instant: Instant) -> Floats:
+    whole, fraction = calendar.ticks_at(instant)
+    return (ticks - float(whole)) + (remainder - (whole - int(float(whole))) - fraction)
+
+
+# These get the calendar first.
+TIME_OPERATIONS: dict[str, Callable[..., Floats]] = {
+    "seconds": lambda calendar, ticks: ticks / calendar.ticks_per_second,
+    "since": _since,
+    "days": _of_wall_time(lambda days, ticks, calendar: days),
+    "year": _of_wall_time(lambda days, ticks, calendar: month_of(days) // 12 + 1970),
+    "month": _of_wall_time(lambda days, ticks, calendar: month_of(days) % 12 + 1),
+    "day": _of_wall_time(lambda days, ticks, calendar: _day_of_month(days)),
+    "dayofweek": _of_wall_time(lambda days, ticks, calendar: (days + 3) % 7),
+    "hour": _of_wall_time(lambda days, ticks, calendar: ticks // (3600 * calendar.ticks_per_second)),
+    "minute": _of_wall_time(lambda days, ticks, calendar: ticks // (60 * calendar.ticks_per_second) % 60),
+    "nanoseconds of day": _of_wall_time(lambda days, ticks, calendar: ticks * (SECOND // calendar.ticks_per_second)),
+}

@@ -1,0 +1,1 @@
+"""The stages and steps that replace the rows with regular bins."""

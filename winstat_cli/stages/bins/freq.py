@@ -1,0 +1,124 @@
+"""The stage of --freq, which makes the bins that a command's windows take in place of the rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.messages import quoted
+from winstat_cli.core.names import Derived, Name, Names
+from winstat_cli.core.schema import Column, Schema
+from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.statistics import MEAN, STATISTICS, Parameters, Statistic
+from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import Bin
+from winstat_cli.stages.bins.stages import around_bins, schema_of_bins
+from winstat_cli.stages.bins.statistics import Binned
+from winstat_cli.stages.bins.step import Bins
+from winstat_cli.stages.plan import Plan, Stage
+from winstat_cli.stages.sorting import Sort
+from winstat_cli.stages.step import Step
+
+_NO_LABELS = "--freq sums up bins of numbers first, so it takes no labels"
+_OF_BINS = " of bins"
+
+
+def unbinned(name: Name) -> Name:
+    """Return the name of the input column that a column of --freq sums up. Any other name stays."""
+    return name.source if isinstance(name, Derived) and name.origin.endswith(_OF_BINS) else name
+
+
+class Freq(Stage):
+    """Without --how, each statistic has its inputs summed up in its own way. `operand` names those columns."""
+
+    def __init__(self, window: Bin, how: Statistic | None, statistics: Sequence[Statistic]) -> None:
+        self._window, self._how, self._statistics = window, how, statistics
+        # For each column that a statistic takes, this has its input and what sums that up.
+        self._sources: dict[Name, tuple[Name, Statistic]] = {}
+
+    def bind(self, schema: Schema, plan: Plan) -> Schema:
+        self.input = schema
+        if not self._how and any(statistic.adds_up for statistic in self._statistics):
+            plan.messages.note(
+                "each bin is the mean of its rows; --how sum adds them up instead, and --how count counts them"
+            )
+        numbers = (
+            Column(each.name, each.kind, each.description, True, is_float32=each.is_float32)._replace(
+                is_helper=each.is_helper, is_replacement=each.is_replacement, is_unknown=each.is_unknown
+            )
+            for each in schema.columns
+            if each.has_numbers
+        )
+        return schema_of_bins(schema, self._window, numbers, f"{_NO_LABELS}. To test the rows, use --where.")
+
+    def operand(self, column: Column, statistic: Statistic) -> Column:
+        if column.is_clock and statistic.gives_a_value:
+            return column
+        refuse(not column.has_numbers, _NO_LABELS)
+        how = self._how or STATISTICS[statistic.how]
+        name = Derived(column.name, how.name + _OF_BINS)
+        self._sources[name] = column.name, how
+        return Column(name, "number", has_numbers=True)
+
+    def steps(self, wanted: Names) -> Sequence[Step]:
+        blurred = None if self._how else next((each for each in self._statistics if each.picks_values), None)
+        bins = _BinsAsRows(self._window, self._how, self._sources, blurred, is_held=self.input.order == "reverse")
+        return around_bins(self.input, [bins.origins, bins], wanted)
+
+
+class RestoreOrder(Stage):
+    """Bins come oldest first. Those of newest-first input go back to that order, once the windows have seen them."""
+
+    def __init__(self, freq: Freq) -> None:
+        self._freq = freq
+
+    def bind(self, schema: Schema, plan: Plan) -> Schema:
+        return replace(schema, order="reverse") if self._freq.input.order == "reverse" else schema
+
+    def steps(self, wanted: Names) -> Sequence[Step]:
+        return [Sort("reverse")] if self._freq.input.order == "reverse" else []
+
+
+class _BinsAsRows(Bins):
+    def __init__(
+        self,
+        window: Bin,
+        how: Statistic | None,
+        sources: Mapping[Name, tuple[Name, Statistic]],
+        blurred: Statistic | None,
+        is_held: bool,
+    ) -> None:
+        """`blurred` is a statistic that picks among single values, and gets the means of bins."""
+        self._how, self._sources, self._blurred_statistic = how, dict(sources), blurred
+        super().__init__(window, self._tasks_over(window), is_held)
+
+    def _tasks_over(self, window: Bin) -> list[Task]:
+        return [
+            Task(how, Parameters(), (name,), replace(window, min_periods=0 if how.is_count else 1), output)
+            for output, (name, how) in self._sources.items()
+        ]
+
+    def prepare(self, template: Batch) -> Batch:
+        self._sources |= {name: (name, self._how_for_input(name)) for name in template.numbers if name in self.keep}
+        self.own_tasks = self._tasks_over(self._window)
+        return super().prepare(template)
+
+    def _how_for_input(self, column: Name) -> Statistic:
+        """What an input column itself is in a bin, where a test or a chart asks for that."""
+        hows = {how for name, how in self._sources.values() if name == column}
+        if len(hows) > 1:
+            self.context.note(
+                f"the statistics sum up the bins of {quoted(str(column))} in different ways, "
+                "so the column itself is each bin's mean (--how overrides)"
+            )
+        return hows.pop() if len(hows) == 1 else self._how or MEAN
+
+    def _take_results(self, bins: Binned) -> None:
+        if self._blurred_statistic and self.context.is_news("means of bins") and np.diff(bins.rows.edges).max() > 1:
+            self.context.warn(
+                f"{self._blurred_statistic.name} is taken of the means of bins, and not of the values; "
+                "--how says what stands for a bin, and resample takes a statistic of each bin's own rows",
+                "means of bins",
+            )
+        super()._take_results(bins)

@@ -1,0 +1,264 @@
+"""Replaces the rows with regular bins of time or distance."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.memory import available_bytes
+from winstat_cli.core.names import GROUPS, TIMES, Name
+from winstat_cli.numeric.arrays import edges_of, ends_run, spread
+from winstat_cli.numeric.calendar import BinGrid
+from winstat_cli.numeric.permutations import stable_order
+from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import Bin
+from winstat_cli.stages.bins.statistics import Binned, BinStatistics, FromRows, FromSummaries
+from winstat_cli.stages.groups.rows import Carry, Rows
+from winstat_cli.stages.groups.tables import GroupTables, KeepsTables
+from winstat_cli.stages.kernel_table import has_kernel, no_kernel
+from winstat_cli.stages.overflows import OverflowWatch
+from winstat_cli.stages.stateful import State, nested, part_of
+from winstat_cli.stages.step import Step, rows_at_once, rows_to_gather
+from winstat_cli.stages.windows.periods import split_by
+
+MOST_BINS = 10**9
+_BINS_AT_ONCE = 1 << 16
+
+
+class Origins(KeepsTables, Step):
+    """Knows where each group's bins count from. A cluster needs a round for that, unless all origins give one grid."""
+
+    saved_as, reads = "bin_origins", frozenset({GROUPS, TIMES})
+
+    def __init__(self, window: Bin) -> None:
+        self._window, self.tables = window, GroupTables()
+        self.tables.add("origin", NO_TIME)
+
+    def prepare(self, template: Batch) -> Batch:
+        self.grid = BinGrid(self._window.every, self.context.calendar.local, self._window.flag)
+        self.needs_history = not self.grid.is_aligned
+        return template
+
+    def of(self, rows: Rows) -> Integers:
+        if (is_new := self.tables.get("origin", rows.groups) == NO_TIME).any():
+            self.tables.put("origin", rows.groups[is_new], self.grid.origins(rows.clock[rows.starts[is_new]]))
+        return self.tables.get("origin", rows.groups)
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        return [batch]
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        if self.needs_history:
+            self.of(Rows.of(batch, []))
+        return [batch]
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        known = self.tables.get("origin", groups)
+        self.tables.put("origin", groups, np.where(known == NO_TIME, summary["origin"], known))
+
+
+class _Closed(NamedTuple):
+    """Bins that wait to be given out. An entry is a bin with rows, or a run of `counts` empty ones."""
+
+    values: Floats
+    floors: Integers
+    counts: Integers
+    groups: Integers
+    # They sort the entries by their first rows. An empty run comes just before the row that ends it.
+    ranks: Integers
+
+
+class Bins(Step):
+    """A bin's time is its start, and it has no label. It is closed by a later row of its group, or by the end."""
+
+    saved_as, needs_history = "bins", True
+
+    def __init__(self, window: Bin, tasks: Sequence[Task], is_held: bool = False) -> None:
+        """`is_held` says that a later step holds all the bins."""
+        self._window, self.origins, self.own_tasks, self._is_held = window, Origins(window), list(tasks), is_held
+        self.reads = {GROUPS, TIMES, *(name for task in tasks for name in task.inputs)}
+        self._rows = self._groups = self._bins = self._carried_rows = self._pending_rows = self._closed_count = 0
+        self._pending: list[Batch] = []
+        self._closed: list[_Closed] = []
+        # On a cluster: whether a group has rows in a later partition, which will close its open bin.
+        self._goes_on = GroupTables()
+        self._goes_on.add("later", 0)
+
+    def prepare(self, template: Batch) -> Batch:
+        tasks, self._grid = self.own_tasks, self.origins.grid
+        if lacking := next((task for task in tasks if not has_kernel(task.statistic)), None):
+            raise no_kernel(lacking.statistic)
+        self._inputs = list(dict.fromkeys(name for task in tasks for name in task.inputs))
+        self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)), self.context)
+        is_mergeable = all(task.statistic.is_mergeable for task in tasks)
+        self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
+        self._open, self._is_grouped = Carry(self._inputs, timed=True), template.codes is not None
+        self._overflows = OverflowWatch(self.context, [(task.output, (task.statistic, task.inputs)) for task in tasks])
+        self._when_empty: dict[Name, float] = {
+            name: 0 if task.statistic.is_zero_when_empty and not task.window.min_periods else np.nan
+            for task in tasks
+            for name in task.outputs
+        }
+        room = available_bytes() if self._is_held else None
+        self._most_bins = min(MOST_BINS, room // (100 + 32 * len(self._when_empty))) if room else MOST_BINS
+        return Batch(0, {name: np.empty(0) for name in self._when_empty}, {}, template.times, template.codes)
+
+    def _gather(self, batch: Batch) -> bool:
+        """Waits for as many new rows as are carried, so that a long bin's are not worked over again and again."""
+        self._pending.append(batch.select({*self._inputs, GROUPS, TIMES}))
+        self._pending_rows += batch.rows
+        return batch.live or self._pending_rows >= max(self._carried_rows, self._fewest_rows)
+
+    def _take_pending(self) -> Rows:
+        rows = Rows.drain(self._pending, self._inputs, self._rows)
+        self._rows, self._pending_rows = self._rows + len(rows), 0
+        self._overflows.add_input(rows.columns)
+        return rows
+
+    def _bin_pending(self) -> None:
+        if self._pending:
+            self._take_results(self._advance(self._take_pending()))
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        if not self._gather(batch):
+            return ()
+        self._bin_pending()
+        # Groups close their bins at different times, so some wait to be put in the order of their first rows.
+        is_due = batch.live or not self._is_grouped or self._closed_count >= _BINS_AT_ONCE
+        return self._release(batch.live) if is_due else ()
+
+    def flush(self) -> Iterable[Batch]:
+        self._bin_pending()
+        return self._release(live=True)
+
+    def close(self) -> Iterable[Batch]:
+        self._bin_pending()
+        groups = np.arange(0 if self.context.will_resume else self._groups)
+        if last_bins := self._as_closed(groups[self._goes_on.get("later", groups) == 0]):
+            self._take_results(last_bins)
+        return self._release(live=False)
+
+    def _as_closed(self, groups: Integers) -> Binned | None:
+        """The open bins of these groups."""
+        if not len(rows := self._open.of(groups).without_empty_groups()):
+            return None
+        floors = self._grid.floors(rows.clock[rows.starts], self.origins.of(rows))
+        return Binned(rows, floors, np.zeros(len(floors), bool))
+
+    def _advance(self, new: Rows) -> Binned:
+        """Puts the carried rows before the new ones, and carries those of the bins that are open then."""
+        self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
+        rows = self._open.before(new)
+        bins, floors = self._split(rows, origins)
+        is_open = ends_run(bins.groups)
+        carried = rows.between(self._statistics.carried_from(bins)[is_open], rows.stops)
+        # An open bin keeps its place among the others, though its first row may not be carried.
+        self._open.put(replace(carried, positions=spread(bins.first_positions[is_open], carried.edges)))
+        self._carried_rows = len(carried)
+        return Binned(bins, floors, is_open)
+
+    def _split(self, rows: Rows, origins: Integers) -> tuple[Rows, Integers]:
+        """With a segment for each bin, and the floors of those."""
+        if len(origins) == 1 and (found := self._grid.search_bins(rows.clock, origins)):
+            edges, floors = found
+            return replace(rows, edges=edges, groups=rows.groups.repeat(len(floors))), floors
+        floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
+        bins = split_by(rows, floors)
+        return bins, floors[bins.starts]
+
+    def _take_results(self, bins: Binned) -> None:
+        rows, closed = bins.rows, np.flatnonzero(~bins.is_open)
+        results = self._statistics.push(bins, partial(self._place, "the bin that holds", rows.clock))
+        if not len(closed):
+            return
+        self._overflows.add_results(results.items())
+        ranks, values = 2 * rows.first_positions + 1, np.array([results[name] for name in self._when_empty])
+        values = values.reshape(len(self._when_empty), len(closed))
+        self._add(_Closed(values, bins.floors[closed], np.ones_like(closed), rows.groups[closed], ranks[closed]))
+        if self._window.keeps_empty:
+            counts = (np.diff(bins.floors) // self._grid.step - 1) * (np.diff(rows.groups) == 0)
+            before = np.flatnonzero(counts > 0)
+            values = np.repeat(np.reshape([*self._when_empty.values()], (-1, 1)), len(before), axis=1)
+            floors = bins.floors[before] + self._grid.step
+            self._add(_Closed(values, floors, counts[before], rows.groups[before], ranks[before + 1] - 1))
+
+    def _add(self, closed: _Closed) -> None:
+        self._bins += int(closed.counts.sum(dtype=np.float64))
+        if self._window.keeps_empty and self._bins > self._most_bins:
+            longest = [closed.counts.argmax()]
+            start = self.context.calendar.local.spell(int(self._grid.starts(closed.floors[longest])[0]))
+            reason = "" if self._most_bins == MOST_BINS else ", which newest-first input would have to hold in memory"
+            raise DataError(
+                f"{self._window.flag} {self._window.every} makes more than {self._most_bins:,} bins{reason}; "
+                f"{int(closed.counts[longest][0]):,} in a row are empty from {start} on",
+                "Check the times there, choose longer bins, or use resample with --drop-empty.",
+            )
+        self._closed.append(closed)
+        self._closed_count += len(closed.counts)
+
+    def _release(self, live: bool) -> Iterator[Batch]:
+        parts, self._closed, self._closed_count = self._closed, [], 0
+        if not parts:
+            return
+        closed = _Closed(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+        ranks = closed.ranks - closed.ranks.min()
+        order = stable_order(ranks) if ranks.max() < 1 << 31 else np.argsort(ranks, kind="stable")
+        edges = edges_of(closed.counts.take(order))
+
+        for first in range(0, edges[-1], _BINS_AT_ONCE):
+            stop = min(first + _BINS_AT_ONCE, edges[-1])
+            own = slice(np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, stop))
+            entries, own_edges = order[own], edges[own.start : own.stop + 1]
+            counts = np.diff(own_edges.clip(first, stop))
+            steps = np.arange(first, stop) - np.repeat(own_edges[:-1], counts)
+            starts = self._grid.starts(np.repeat(closed.floors.take(entries), counts) + steps * self._grid.step)
+            entries = np.repeat(entries, counts)
+            yield Batch(
+                len(entries),
+                {name: x.take(entries) for name, x in zip(self._when_empty, closed.values, strict=True)},
+                times=starts,
+                codes=closed.groups.take(entries) if self._is_grouped else None,
+                place=partial(self._place, "the bin of", starts),
+                live=live,
+            )
+
+    def _place(self, words: str, times: Integers, row: int) -> str:
+        return f"{words} {self.context.calendar.local.spell(int(times[row]))}"
+
+    def save(self, groups: Integers) -> State:
+        return nested({"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)})
+
+    def load(self, state: State, groups: Integers) -> None:
+        self._groups = max(self._groups, len(groups))
+        self._open.put(Rows.from_state(part_of("open", state), self._inputs, groups))
+        self._statistics.load(part_of("summaries", state), groups)
+        if "later" in state:
+            self._goes_on.load(state, groups)
+
+    def summarise(self, batch: Batch) -> Iterable[Batch]:
+        if self._gather(batch):
+            self._statistics.summarise(self._advance(self._take_pending()))
+        return ()
+
+    def summary(self, groups: Integers) -> State:
+        if self._pending:
+            self._statistics.summarise(self._advance(self._take_pending()))
+        return nested({"open": self._open.of(groups).as_state(), "summaries": self._statistics.summary(groups)})
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        late = Rows.from_state(part_of("open", summary), self._inputs, groups).without_empty_groups()
+        if early := self._as_closed(late.groups):
+            self._statistics.summarise(early)
+        self._statistics.absorb(part_of("summaries", summary), groups)
+        if len(late):
+            self._advance(late)
+
+    def absorb_ahead(self, summary: State, groups: Integers) -> State:
+        ahead = self._goes_on.save(groups)
+        self._goes_on.put("later", groups, np.ones_like(groups))
+        return ahead

@@ -1,0 +1,26 @@
+"""The stages that compute a request's results. The command line and Python's functions both use them."""
+
+from winstat_cli.spec.request import Request
+from winstat_cli.spec.windows import WholeRow
+from winstat_cli.stages.bins.freq import Freq, RestoreOrder
+from winstat_cli.stages.bins.stages import Resample
+from winstat_cli.stages.formulas.stages import Calc
+from winstat_cli.stages.matrices import Correlate
+from winstat_cli.stages.plan import Stage
+from winstat_cli.stages.statistics import ChooseWork, RowRanks, Statistics
+from winstat_cli.stages.windows.listing import NumberWindows
+
+
+def command_stages(request: Request, choose: ChooseWork, is_resumed: bool = False) -> list[Stage]:
+    if request.has("calc"):
+        return [Calc(request.formulas, computes_all=is_resumed)]
+    if request.matrix:
+        return [Correlate(choose, request.matrix)]
+    if request.lists_windows:
+        return [NumberWindows(choose, request.windows[0])]
+    if request.bins and request.freq:
+        freq = Freq(request.bins, request.how, [statistic for _, statistic in request.statistics])
+        return [freq, Statistics(choose, freq.operand), RestoreOrder(freq)]
+    if request.bins:
+        return [Resample(choose, request.bins)]
+    return [RowRanks(choose) if isinstance(request.windows[0], WholeRow) else Statistics(choose)]

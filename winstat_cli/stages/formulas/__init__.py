@@ -1,0 +1,1 @@
+"""The stages and steps that compute formulas."""

@@ -1,0 +1,1 @@
+"""Keys, and the rows and state of each group."""

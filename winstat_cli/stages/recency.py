@@ -1,0 +1,194 @@
+"""--since and --max-age: the stages that compare the rows' times with the present, or with a date."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from winstat_cli.core.bad_rows import SKIP_HINT
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME, Integers
+from winstat_cli.core.durations import DAY, SECOND, Duration
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.instants import Instant
+from winstat_cli.core.messages import quoted
+from winstat_cli.core.names import DATES, GROUPS, TIMES, Names
+from winstat_cli.core.schema import Schema
+from winstat_cli.numeric.arithmetic import is_true
+from winstat_cli.numeric.calendar import LATEST, Calendar
+from winstat_cli.spec.formulas.graph import Program
+from winstat_cli.spec.formulas.programs import Formulas
+from winstat_cli.stages.formulas.arithmetic import Arithmetic
+from winstat_cli.stages.formulas.stages import Test
+from winstat_cli.stages.groups.keys import Key
+from winstat_cli.stages.groups.tables import GroupTables, KeepsTables
+from winstat_cli.stages.plan import Plan, Stage
+from winstat_cli.stages.stateful import State
+from winstat_cli.stages.step import Step
+
+_GROUPS_NAMED = 100
+_UNITS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1}
+
+
+def _ticks_at(instant: Instant, clock: Clock, calendar: Calendar) -> int:
+    """The first tick from then on. Without --tz, whichever of the two has no zone is in the machine's."""
+    if not calendar.zone and instant.has_zone != clock.aware:
+        # Windows knows its zone's offsets only from 1970 to 3000.
+        seconds = min(max(instant.nanoseconds // SECOND, 2 * 86_400), 3 * 10**10)
+        if instant.has_zone:
+            offset = time.localtime(seconds).tm_gmtoff
+        else:
+            offset = int((datetime(1970, 1, 1) + timedelta(seconds=seconds)).timestamp()) - seconds
+        instant = instant._replace(nanoseconds=instant.nanoseconds + offset * SECOND)
+    whole, fraction = calendar.ticks_at(instant)
+    return min(max(whole + (fraction > 0), -LATEST), LATEST)
+
+
+def start_of(since: Duration | Instant, clock: Clock, calendar: Calendar) -> int:
+    """In ticks. A duration counts back from now."""
+    if isinstance(since, Instant):
+        return _ticks_at(since, clock, calendar)
+    now = time.time_ns()
+    if calendar.is_fixed(since):
+        return _ticks_at(Instant(now - since.typical_nanoseconds, has_zone=True), clock, calendar)
+    return int(calendar.shift(np.array([_ticks_at(Instant(now, has_zone=True), clock, calendar)]), since, -1)[0])
+
+
+class RefuseFuture(Stage):
+    """In a state, a time in the future would make all later rows too late, and keep --max-age quiet."""
+
+    def bind(self, schema: Schema, plan: Plan) -> Schema:
+        self._clock = schema.clock
+        return schema
+
+    def steps(self, wanted: Names) -> Sequence[Step]:
+        return [_PastRows(self._clock)] if self._clock else []
+
+
+class _PastRows(Step):
+    reads = frozenset({TIMES, DATES})
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        assert batch.times is not None
+        # The day's grace covers a fast clock, and times in another zone than they are taken to be in.
+        limit = _ticks_at(Instant(time.time_ns() + DAY, has_zone=True), self._clock, self.context.calendar)
+        if (is_bad := batch.times > limit).any():
+            place, fault = batch.place(int(is_bad.argmax())), "its time is over a day ahead of the present"
+            if not self.context.bad_rows:
+                raise DataError(f"{place}: {fault}", f"Check the line, and this machine's clock. {SKIP_HINT}")
+            self.context.bad_rows.add(int(is_bad.sum()), place, fault)
+        return [batch.where(~is_bad)]
+
+
+class Since(Stage):
+    """Keeps the rows from a time on, or the bins that end after it."""
+
+    def __init__(self, since: Duration | Instant) -> None:
+        self._since = since
+
+    def bind(self, schema: Schema, plan: Plan) -> Schema:
+        assert schema.clock
+        self._start, self._bin_size = start_of(self._since, schema.clock, plan.calendar), schema.bin_size
+        return schema
+
+    def steps(self, wanted: Names) -> Sequence[Step]:
+        return [_RowsSince(self._start, self._bin_size)]
+
+
+class _RowsSince(Step):
+    reads = frozenset({TIMES, DATES})
+
+    def __init__(self, start: int, bin_size: Duration | None) -> None:
+        self._start, self._bin_size = start, bin_size
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        assert batch.times is not None
+        if batch.times.min() == NO_TIME:
+            raise DataError(
+                f"{batch.place(int(batch.times.argmin()))}: the time is empty, so --since cannot place the row",
+                SKIP_HINT,
+            )
+        latest = batch.times
+        if self._bin_size:
+            latest = self.context.calendar.local.shift(batch.times, self._bin_size, 1) - 1
+        return [batch.where(latest >= self._start)]
+
+
+class WatchAge(Stage):
+    """Notes each group's newest time, for --max-age. A state always has it."""
+
+    def __init__(self, where: Formulas | None = None) -> None:
+        """`where` has a --where with no window that is still to come. The rows that it will drop do not count."""
+        self._test = Test(where, "where") if where else None
+
+    def bind(self, schema: Schema, plan: Plan) -> Schema:
+        self._has_clock = bool(schema.clock)
+        return self._test.bind(schema, plan) if self._test else schema
+
+    def steps(self, wanted: Names) -> Sequence[Step]:
+        return [NewestTimes(self._test.program if self._test else None)] if self._has_clock else []
+
+
+class NewestTimes(KeepsTables, Step):
+    saved_as = "newest"
+
+    def __init__(self, test: Program | None) -> None:
+        self._test, self.tables = test and Arithmetic(test, 0, test.results), GroupTables()
+        self.tables.add("times", NO_TIME)
+        self.reads = {GROUPS, TIMES, *(self._test.reads if self._test else ())}
+
+    def prepare(self, template: Batch) -> Batch:
+        if self._test:
+            self._test.open(template, set(), self.context)
+        return template
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        times = batch.times
+        assert times is not None
+        if self._test:
+            times = np.where(is_true(*self._test.computed(batch).values()), times, NO_TIME)
+        if batch.codes is None:
+            self.absorb({"times": times.max(keepdims=True)}, np.zeros(1, np.int64))
+        else:
+            self.absorb({"times": times}, batch.codes)
+        return [batch]
+
+    def absorb(self, summary: State, groups: Integers) -> None:
+        if len(groups):
+            self.tables.accumulate("times", groups, summary["times"], np.maximum)
+
+
+def silences(newest: Integers, keys: list[Key], limit: Duration, clock: Clock, calendar: Calendar) -> Iterator[str]:
+    """A line for each group whose newest time is older than `limit`."""
+    groups = np.flatnonzero(newest != NO_TIME)
+    if not len(groups):
+        yield no_rows(limit)
+        return
+    times = newest[groups]
+    now = _ticks_at(Instant(time.time_ns(), has_zone=True), clock, calendar)
+    silent = np.flatnonzero(times < start_of(limit, clock, calendar))
+    for place in silent[:_GROUPS_NAMED].tolist():
+        whose = f" of {quoted(' '.join(keys[groups[place]]))}" if keys else ""
+        age = _spelt((now - int(times[place])) // calendar.ticks_per_second)
+        yield f"the newest row{whose} is {age} old, which is over --max-age {limit}"
+    if len(silent) > _GROUPS_NAMED:
+        yield f"{len(silent) - _GROUPS_NAMED:,} more groups are over --max-age {limit}"
+
+
+def no_rows(limit: Duration) -> str:
+    return f"there is no row at all, and --max-age is {limit}"
+
+
+def _spelt(seconds: int) -> str:
+    """In its two largest units."""
+    parts: list[str] = []
+    for unit, length in _UNITS.items():
+        count, seconds = divmod(seconds, length)
+        if count or parts:
+            parts.append(f"{count}{unit}")
+    return " ".join(parts[:2]) or "under 1s"

@@ -1,0 +1,123 @@
+"""Steps for input that does not run oldest first."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.names import GROUPS, LABELS, TIMES, Derived, Name
+from winstat_cli.core.schema import Order
+from winstat_cli.stages.backlog import Backlog, Finished
+from winstat_cli.stages.step import Step
+
+_ROWS_AT_ONCE = 1 << 18
+# A label with each row's number among the sorted ones.
+_SORTED_ROW = Derived("sorted row", "label")
+
+
+def oldest_first(batch: Batch, order: Order) -> Integers:
+    if order == "time":
+        assert batch.times is not None
+        return np.argsort(batch.times, kind="stable")
+    return np.arange(batch.rows)[:: -1 if order == "reverse" else 1]
+
+
+class Sort(Step):
+    """Gives the rows oldest first."""
+
+    working_bytes = 50
+
+    def __init__(self, order: Order) -> None:
+        self.order, self.reads = order, {TIMES} if order == "time" else set()
+        self.holds_all_rows = "--order time" if order == "time" else "newest-first input"
+        self._held: list[Batch] = []
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        self._held.append(batch.select(self.keep | self.reads))
+        return ()
+
+    def close(self) -> Iterator[Batch]:
+        while self._held and self.order == "reverse":
+            batch = self._held.pop()
+            yield replace(batch[np.arange(batch.rows - 1, -1, -1)], final=not self._held)
+        if self._held:
+            whole = Batch.drain(self._held)
+            self._sources = oldest_first(whole, self.order)
+            for first in range(0, whole.rows, _ROWS_AT_ONCE):
+                stop = first + _ROWS_AT_ONCE
+                yield replace(whole[self._sources[first:stop]], final=stop >= whole.rows)
+
+    def input_rows(self, rows: Integers, count: int) -> Integers:
+        """Where these of its `count` output rows stood in the input."""
+        return count - 1 - rows if self.order == "reverse" else self._sources[rows]
+
+    def put_back(self, values: Floats, first: int, column: Floats) -> None:
+        """Puts the values for its output rows from `first` on where those rows stood in the input."""
+        if self.order == "reverse":
+            column[::-1][first : first + len(values)] = values
+        else:
+            column[self._sources[first : first + len(values)]] = values
+
+
+class InTimeOrder(Step):
+    """Runs a step that adds columns over the rows oldest first, and gives them back in input order.
+
+    Only the columns that it reads are sorted. The others wait in a backlog, which may be on disk.
+    """
+
+    def __init__(self, order: Order, inner: Step) -> None:
+        self._sort, self._inner, self._rows = Sort(order), inner, 0
+        self.reads = self._sort.reads | inner.reads
+        self.holds_all_rows = self._sort.holds_all_rows
+        self.working_bytes = inner.working_bytes if inner.holds_all_rows else self._sort.working_bytes
+        self._thins = False
+
+    def keep_only_last(self, count: int, order: Order) -> bool:
+        self._thins = order == self._sort.order and self._inner.keep_only_last(count, "file")
+        return self._thins
+
+    def prepare(self, template: Batch) -> Batch:
+        sorted_template = self._sort.open(template, self._inner.reads, self.context)
+        keep = self.keep - {*template.numbers, LABELS, GROUPS, TIMES}
+        added = self._inner.open(sorted_template, keep | {LABELS} if self._thins else keep, self.context).numbers
+        self._backlog = Backlog([] if self._thins else list(added))
+        return template.select(self.keep).with_numbers(added)
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        self._backlog.add(batch.select(self.keep))
+        self._rows += batch.rows
+        return self._sort.push(batch)
+
+    def _computed(self) -> Iterator[Batch]:
+        done = 0
+        for batch in self._sort.close():
+            labels: dict[Name, Integers] = {_SORTED_ROW: np.arange(done, done + batch.rows)} if self._thins else {}
+            done += batch.rows
+            yield from self._inner.push(replace(batch, labels=labels))
+        yield from self._inner.close()
+
+    def _thinned(self) -> Iterator[Batch]:
+        """Only the rows that the inner step has left."""
+        if not (parts := [batch for batch in self._computed() if batch.rows]):
+            return
+        left = Batch.drain(parts)
+        rows = self._sort.input_rows(left.labels[_SORTED_ROW], self._rows)
+        order, first = np.argsort(rows), 0
+        rows = rows[order]
+        for batch in self._backlog.deliver(range(self._rows), [], self._rows):
+            own = slice(*np.searchsorted(rows, [first, first + batch.rows]))
+            if len(picks := order[own]):
+                yield batch[rows[own] - first].with_numbers({name: x.take(picks) for name, x in left.numbers.items()})
+            first += batch.rows
+
+    def close(self) -> Iterable[Batch]:
+        if self._thins:
+            return self._thinned()
+        results, done = {name: np.empty(self._rows) for name in self._backlog.names}, 0
+        for batch in self._computed():
+            for name, values in results.items():
+                self._sort.put_back(batch.numbers[name], done, values)
+            done += batch.rows
+        return self._backlog.deliver(range(done), [Finished(range(done), results)], done)
