@@ -11,7 +11,7 @@ from winstat_cli.core.backend import compiled
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.reading.csv.records import Records
-from winstat_cli.reading.values.times import read_iso, read_spelt
+from winstat_cli.reading.values.times import read_formatted, read_iso
 
 EPOCH = datetime(1970, 1, 1)
 
@@ -54,7 +54,7 @@ def test_times_in_other_spellings(spelling, clock):
         times = [time.replace(microsecond=chance.randrange(10**6)) for time in times]
     if clock.aware:
         times = [time.replace(tzinfo=timezone(timedelta(minutes=chance.randint(-800, 800)))) for time in times]
-    found = read_spelt(arrow.from_texts([*(time.strftime(spelling) for time in times), ""]), clock)
+    found = read_formatted(arrow.from_texts([*(time.strftime(spelling) for time in times), ""]), clock)
     microseconds = [(time - EPOCH.replace(tzinfo=time.tzinfo and UTC)) // timedelta(microseconds=1) for time in times]
     assert found.tolist() == [*(each * (clock.ticks_per_second // 10**6) for each in microseconds), NO_TIME]
 
@@ -73,14 +73,14 @@ def test_times_in_other_spellings(spelling, clock):
     ],
 )
 def test_doubtful_times_are_left_to_numpy(cell):
-    assert read_spelt(arrow.from_texts(["01/02/2024", cell]), Clock(("t",), "")) is None
+    assert read_formatted(arrow.from_texts(["01/02/2024", cell]), Clock(("t",), "")) is None
 
 
 def test_compiled_code_declines_buffers_that_do_not_fit():
     offsets, text = arrow.text_buffers(arrow.from_texts(["12"]))
     beyond, times = np.array([0, 4, *[0] * 20]), np.empty(1, np.int64)
-    assert compiled("times").read_spelt(offsets, text, [b"99"], [beyond], 10**6, 0, times) == -1
-    assert compiled("times").read_spelt(offsets, text[:1], [], [], 10**6, 0, times) == -1
+    assert compiled("times").read_formatted(offsets, text, [b"99"], [beyond], 10**6, 0, times) == -1
+    assert compiled("times").read_formatted(offsets, text[:1], [], [], 10**6, 0, times) == -1
     assert compiled("quotes").mark_quoted(b'"' * 66, ord(","), np.empty(1, np.uint64)) == -1
 
 

@@ -135,7 +135,7 @@ bool has_shape(const char* cell, Index length, Span<const char> shape) {
 
 // Reads from `first` on. Returns the first row of an unknown shape, or the number of rows, or -1 at a cell that is
 // no good time or if a layout does not fit its shape.
-Index read_spelt(Span<const std::int32_t> offsets, Span<const char> text, std::vector<Span<const char>> shapes,
+Index read_formatted(Span<const std::int32_t> offsets, Span<const char> text, std::vector<Span<const char>> shapes,
                  std::vector<Span<const Index>> numbers, Index ticks_per_second, Index first, Span<Index> times) {
     if (offsets.size != times.size + 1 || shapes.size() != numbers.size() || first < 0 || ticks_per_second < 1) return -1;
     std::vector<Layout> layouts(shapes.size());
@@ -163,4 +163,4 @@ Index read_spelt(Span<const std::int32_t> offsets, Span<const char> text, std::v
 }  // namespace
 }  // namespace winstat
 
-WINSTAT_MODULE(times, WINSTAT_EXPORT(read_iso), WINSTAT_EXPORT(read_spelt))
+WINSTAT_MODULE(times, WINSTAT_EXPORT(read_iso), WINSTAT_EXPORT(read_formatted))

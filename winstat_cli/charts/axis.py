@@ -16,7 +16,7 @@ _COARSEST_SHARE = 1 / 20
 _GAP_BETWEEN_LABELS, _MOST_LABELS = 4, 7
 
 
-def spell_number(value: float, digits: int = 6) -> str:
+def format_tick(value: float, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10**digits - 1 < abs(value) < 1e15 else f"{value:z,.{digits}g}"
 
 
@@ -34,10 +34,10 @@ class Axis:
     def is_time(self) -> bool:
         return self.kind in ("time", "time of day")
 
-    def spell_range(self, x: Floats) -> str:
+    def format_range(self, x: Floats) -> str:
         ends = np.array([x.min(), x.max()])
         if not self.is_time:
-            return f"{self.name} {' to '.join(dict.fromkeys(spell_number(end, 12) for end in ends))}"
+            return f"{self.name} {' to '.join(dict.fromkeys(format_tick(end, 12) for end in ends))}"
         has_clock = self.kind == "time of day" or (self._walls(x) % DAY_SECONDS).any()
         stamps = (self._stamp(wall, 6) for wall in self._walls(ends))
         first, last = (each.rstrip("0").rstrip(".") if has_clock else each.partition(" ")[0] for each in stamps)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from winstat_cli.charts.axis import Axis, spell_number
+from winstat_cli.charts.axis import Axis, format_tick
 from winstat_cli.charts.series import NO_POINTS, Points, Series, merged
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.spec.statistics import OHLC
@@ -171,7 +171,7 @@ def _cut_off(points: Points, limits: Range) -> Points:
 
 def _backdrop_label(backdrops: Sequence[Series], cut_off: Points, limits: Range) -> str:
     label = legible(", ".join(each.label for each in backdrops), WIDEST_LABEL)
-    beyond = [f"{'up' if value > limits.high else 'down'} to {spell_number(value, 4)}" for value in sorted(cut_off.y)]
+    beyond = [f"{'up' if value > limits.high else 'down'} to {format_tick(value, 4)}" for value in sorted(cut_off.y)]
     return f"{label} ({', '.join(beyond)})" if beyond else label
 
 

@@ -193,7 +193,7 @@ class LineChart(Drawing):
             axis,
             _first_few(panels, MOST_PANELS, lambda panel: panel.is_tested),
         )
-        facts = [captions.source_name(job), axis.spell_range(chart.x) if panels else "", *captions.qualifiers(job)]
+        facts = [captions.source_name(job), axis.format_range(chart.x) if panels else "", *captions.qualifiers(job)]
         if len(keys) > MOST_GROUPS and panels:
             facts.append(f"{len(shown)} of {len(keys):,} groups")
             self.context.note(f"the chart shows {facts[-1]}; --where chooses others")

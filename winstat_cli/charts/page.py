@@ -10,7 +10,7 @@ import numpy as np
 from winstat_cli.charts.plot_file import NARROW, WIDE, Picture, Size
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.notation import DIGITS, shade, spell_frames
+from winstat_cli.writing.notation import DIGITS, format_frames, shade
 from winstat_cli.writing.output import committed
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 200, 50, 200
@@ -90,7 +90,7 @@ def _cell(tag: str, text: str, is_number: bool, style: str = "") -> str:
 def _table(whole: Frame) -> Iterator[str]:
     frame = replace(whole, names=whole.names[:_MOST_COLUMNS], columns=whole.columns[:_MOST_COLUMNS])
     frame = frame.part(slice(_MOST_ROWS))
-    columns, cells = spell_frames([frame], DIGITS)
+    columns, cells = format_frames([frame], DIGITS)
     names = (_cell("th", name, column.is_numbers) for name, column in zip(frame.names, columns, strict=True))
     yield f'<div class="rows"><table>\n<thead><tr>{"".join(names)}</tr></thead>\n<tbody>'
     for row in range(len(frame)):

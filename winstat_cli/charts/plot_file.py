@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from rich.cells import cell_len
 
-from winstat_cli.charts.axis import Axis, spell_number
+from winstat_cli.charts.axis import Axis, format_tick
 from winstat_cli.charts.chart import NOTHING_TO_DRAW, Chart, Curve, Panel, Style
 from winstat_cli.charts.series import LARGEST, Points
 from winstat_cli.core.dtypes import Floats
@@ -181,7 +181,7 @@ class LinePicture(Picture):
             axes.set_xticks(list(labels), list(labels.values()))
         else:
             # Matplotlib would not allow for the length of the labels.
-            letters = len(spell_number(max(-low, high))) + 6
+            letters = len(format_tick(max(-low, high))) + 6
             axes.locator_params("x", nbins=max(room // letters, 2), integer=chart.axis.kind == "row", min_n_ticks=1)
             axes.set_xlabel(chart.axis.name)
 
@@ -355,7 +355,7 @@ class MatrixPicture(Picture):
         ):
             for row, column in np.argwhere(is_known).tolist():
                 value = self.values[row, column]
-                text = f"{value:z.2f}" if self.correlations else spell_number(value, 3)
+                text = f"{value:z.2f}" if self.correlations else format_tick(value, 3)
                 colour = "white" if abs(value) > 0.6 * limit else _INK
                 axes.text(column, row, text if len(text) < room else f"{value:.3g}", ha="center", va="center", c=colour)
         # Rows grow thinner as there are more.

@@ -150,8 +150,8 @@ def _unquoted(texts: pa.Array) -> pa.Array:
     if not len(data) or not (data.take(offsets[:-1], mode="clip") == ord('"')).any():
         return texts
     escaped = matches(texts, r'^".*\\')
-    spelt = from_texts([json.loads(text) for text in take(texts, np.flatnonzero(escaped)).to_pylist()])
-    return compute().replace_with_mask(replaced(texts, '^"(.*)"$', r"\1"), from_mask(escaped), spelt)
+    formatted = from_texts([json.loads(text) for text in take(texts, np.flatnonzero(escaped)).to_pylist()])
+    return compute().replace_with_mask(replaced(texts, '^"(.*)"$', r"\1"), from_mask(escaped), formatted)
 
 
 def value_type(kind: pa.DataType) -> pa.DataType:

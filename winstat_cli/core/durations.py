@@ -85,12 +85,12 @@ def _part(whole: str, decimals: str, spelling: str, flag: str) -> Duration:
 
 
 def parse_duration(text: str, flag: str) -> Duration:
-    spelt = "1" + text if text.isalpha() else text
-    if not re.fullmatch(f"(?:{_PART})+", spelt):
+    written = "1" + text if text.isalpha() else text
+    if not re.fullmatch(f"(?:{_PART})+", written):
         is_distance = flag == "--window" and re.fullmatch(r"\d*\.\d+", text)
         hint = "For a distance, name its column with --along." if is_distance else _EXAMPLES
         raise UsageError(f'{flag}: cannot read "{text}" as a number of rows or a duration', hint)
-    parts = [_part(whole, decimals, spelling, flag) for whole, decimals, spelling in re.findall(_PART, spelt)]
+    parts = [_part(whole, decimals, spelling, flag) for whole, decimals, spelling in re.findall(_PART, written)]
     units = {part.unit for part in parts}
     if len(units) == 1:
         duration = Duration(sum(part.count for part in parts), parts[0].unit, text)

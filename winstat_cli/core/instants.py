@@ -25,16 +25,16 @@ class Instant(NamedTuple):
 
 
 def parse_instant(text: str) -> Instant:
-    spelt = text.strip()
-    spelt += "-01-01" if re.fullmatch(r"\d{4}", spelt) else "-01" if re.fullmatch(r"\d{4}-\d\d", spelt) else ""
-    has_date = not re.match(r"\d\d?:", spelt)
+    written = text.strip()
+    written += "-01-01" if re.fullmatch(r"\d{4}", written) else "-01" if re.fullmatch(r"\d{4}-\d\d", written) else ""
+    has_date = not re.match(r"\d\d?:", written)
     # Python's times end at microseconds.
-    finer = re.search(r"\.\d{6}(\d{1,3})", spelt)
+    finer = re.search(r"\.\d{6}(\d{1,3})", written)
     try:
         moment = (
-            datetime.fromisoformat(spelt)
+            datetime.fromisoformat(written)
             if has_date
-            else datetime.combine(date(1970, 1, 1), time.fromisoformat(re.sub(r"^(\d):", r"0\1:", spelt)))
+            else datetime.combine(date(1970, 1, 1), time.fromisoformat(re.sub(r"^(\d):", r"0\1:", written)))
         )
         if moment.tzinfo and not has_date:
             raise ValueError
@@ -44,4 +44,4 @@ def parse_instant(text: str) -> Instant:
         ) from None
     since = moment - (_EPOCH.replace(tzinfo=UTC) if moment.tzinfo else _EPOCH)
     nanoseconds = since // timedelta(microseconds=1) * 1000 + (int(finer[1].ljust(3, "0")) if finer else 0)
-    return Instant(nanoseconds, bool(moment.tzinfo), has_date, has_date and len(spelt) <= 10)
+    return Instant(nanoseconds, bool(moment.tzinfo), has_date, has_date and len(written) <= 10)

@@ -22,16 +22,16 @@ from winstat_cli.core.zones import Zone
 Cells: TypeAlias = Floats | pa.Array
 
 
-def spell(value: float) -> str:
+def format_float(value: float) -> str:
     return "" if value != value else repr(value).removesuffix(".0")
 
 
 def float_texts(values: Floats) -> pa.Array:
-    """As `spell`. Arrow finds the same digits, but turns to exponents at other sizes."""
+    """As `format_float`. Arrow finds the same digits, but turns to exponents at other sizes."""
     texts = arrow.without_nulls(arrow.cast(arrow.from_numpy(values, valid=~np.isnan(values)), pa.string()))
     sizes = np.abs(values)
     unlike = ((sizes < 1e-4) & (sizes > 1e-10)) | ((sizes >= 1e10) & (sizes <= 1e16))
-    return patched(texts, unlike, list(map(spell, values[unlike].tolist())))
+    return patched(texts, unlike, list(map(format_float, values[unlike].tolist())))
 
 
 def patched(texts: pa.Array, where: np.ndarray, replacements: list[str]) -> pa.Array:
@@ -97,8 +97,8 @@ def _stamp_texts(cells: pa.Array, bare_seconds: bool) -> pa.Array:
     if max(int(seconds.max(initial=0)), -int(seconds.min(initial=0))) > 253_402_300_799:
         # Arrow prints no year beyond 32767.
         stamps = ticks.view(f"datetime64[{kind.unit}]")
-        spelt = np.datetime_as_string(stamps, timezone="UTC" if kind.tz else "naive").tolist()
-        texts = arrow.from_texts([text.replace("T", " ") for text in spelt])
+        formatted = np.datetime_as_string(stamps, timezone="UTC" if kind.tz else "naive").tolist()
+        texts = arrow.from_texts([text.replace("T", " ") for text in formatted])
         texts = arrow.compute().if_else(cells.is_valid(), texts, pa.nulls(len(cells), pa.string()))
         return arrow.replaced(texts, r"\.0+($|Z)", r"\1") if bare_seconds else texts
     valid = arrow.to_numpy(cells.is_valid(), np.bool_) if cells.null_count else None
@@ -119,7 +119,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     if isinstance(value, float) and value - value != 0:
-        return spell(value) or None
+        return format_float(value) or None
     if isinstance(value, bytes):
         return value.decode("utf-8", "backslashreplace")
     return value if isinstance(value, str | int | float | None) else str(value)
@@ -137,7 +137,7 @@ def _with_text_times(cells: pa.Array) -> pa.Array:
             return pa.large_list(textual(kind.value_type, but_stamps))
         return pa.string() if pa.types.is_temporal(kind) and not (but_stamps and pa.types.is_timestamp(kind)) else kind
 
-    def spelt(part: pa.Array) -> pa.Array:
+    def formatted(part: pa.Array) -> pa.Array:
         if (kind := textual(part.type)) == part.type:
             return part
         if pa.types.is_timestamp(part.type):
@@ -146,10 +146,10 @@ def _with_text_times(cells: pa.Array) -> pa.Array:
         part = pa.concat_arrays([part])
         children = map(part.field, range(kind.num_fields)) if pa.types.is_struct(kind) else [part.values]
         own = part.buffers()[: kind.num_buffers]
-        return pa.Array.from_buffers(kind, len(part), own, children=list(map(spelt, children)))
+        return pa.Array.from_buffers(kind, len(part), own, children=list(map(formatted, children)))
 
     with suppress(pa.ArrowException):
-        return spelt(arrow.cast(cells, textual(cells.type, but_stamps=True)))
+        return formatted(arrow.cast(cells, textual(cells.type, but_stamps=True)))
     return cells
 
 

@@ -12,7 +12,7 @@ from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.schema import Schema
-from winstat_cli.core.text import spell
+from winstat_cli.core.text import format_float
 from winstat_cli.engine.planning import open_dataset, open_source
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.model import SAMPLE_ROWS, Column, Guess, Selection, measures_of
@@ -42,7 +42,7 @@ class _Tally:
             )
 
 
-def _spell_time(ticks: float, clock: Clock) -> str:
+def _format_time(ticks: float, clock: Clock) -> str:
     if clock.numbers == "count":
         return str(ticks)
     text = str(np.datetime_as_string(np.datetime64(int(ticks), clock.unit), "D" if clock.dates_only else "s"))
@@ -101,7 +101,7 @@ def _count(batch: Batch, selection: Selection, tallies: dict[str, _Tally]) -> No
 
 def _line(column: Column, tally: _Tally, role: str, clock: Clock | None) -> tuple[str, ...]:
     ends = (
-        "" if end is None else _spell_time(end, clock) if role == "time" and clock else spell(end)
+        "" if end is None else _format_time(end, clock) if role == "time" and clock else format_float(end)
         for end in (tally.low, tally.high)
     )
     return column.name, role, column.description, "" if role == "unused" else f"{tally.gaps:,}", *ends

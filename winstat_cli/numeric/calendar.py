@@ -98,7 +98,7 @@ class Calendar:
         )
         return instants
 
-    def spell(self, instant: int) -> str:
+    def format(self, instant: int) -> str:
         """As a wall time for a message. Times of day that have no date lie in 1970."""
         if self.is_distance:
             return f"{instant / self.ticks_per_second:.15g}"

@@ -75,8 +75,8 @@ def _cells_of(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
         filled = np.zeros(len(values), np.int64 if own == pa.int64() else np.float64)
         filled[valid] = [value for value in values if value is not None]
         return arrow.cast(arrow.from_numpy(filled, valid=valid), kind, safe=False)
-    spell = json.JSONEncoder(ensure_ascii=False).encode
-    texts = ["" if value is None else value if isinstance(value, str) else spell(value) for value in values]
+    encode = json.JSONEncoder(ensure_ascii=False).encode
+    texts = ["" if value is None else value if isinstance(value, str) else encode(value) for value in values]
     return arrow.from_texts(texts, valid)
 
 

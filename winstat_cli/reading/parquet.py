@@ -46,7 +46,7 @@ def has_nanoseconds(cells: pa.Array) -> bool:
     return any((ticks % 1000).any() for ticks in _ticks(cells))
 
 
-def _begun(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _prefetch(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """The same batches, of which the first are decoded already."""
     ready, size = deque[pa.RecordBatch](), 0
     while size < _BYTES_AHEAD and (batch := next(batches, None)) is not None:
@@ -85,7 +85,7 @@ class Parquet(Columnar):
         ]
 
     @cached_property
-    def finest_and_far(self) -> tuple[bool, bool]:
+    def needs_and_exceeds_ns(self) -> tuple[bool, bool]:
         """Whether its timestamps need nanoseconds, and whether some lie beyond their reach."""
         if not self._int96:
             return any(getattr(field.type, "unit", "") == "ns" for field in self._file.schema_arrow), False
@@ -179,7 +179,7 @@ class Parquet(Columnar):
             reader = self._open(metadata=self._file.metadata, coerce_int96_timestamp_unit=self.int96_unit)
             read: Callable[..., Iterator[pa.RecordBatch]] = partial(reader.iter_batches, even_step, run, places)
             if rows <= 4 * size and len(places) < _MANY_COLUMNS:
-                return _begun(read(use_threads=False))
+                return _prefetch(read(use_threads=False))
             # A long or wide run holds many pages, so it waits for its turn. Arrow's threads share its columns out.
             return read(use_threads=threads > 1)
 
@@ -211,5 +211,5 @@ def unit_for_int96(files: Iterable[Parquet]) -> str:
     """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678
     to 2261. So they serve only files of which one has such digits, and all lie within those years.
     """
-    needs = {file.finest_and_far for file in files}
+    needs = {file.needs_and_exceeds_ns for file in files}
     return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"

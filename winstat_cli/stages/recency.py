@@ -174,7 +174,7 @@ def silences(newest: Integers, keys: list[Key], limit: Duration, clock: Clock, c
     silent = np.flatnonzero(times < start_of(limit, clock, calendar))
     for place in silent[:_GROUPS_NAMED].tolist():
         whose = f" of {quoted(' '.join(keys[groups[place]]))}" if keys else ""
-        age = _spelt((now - int(times[place])) // calendar.ticks_per_second)
+        age = _format_age((now - int(times[place])) // calendar.ticks_per_second)
         yield f"the newest row{whose} is {age} old, which is over --max-age {limit}"
     if len(silent) > _GROUPS_NAMED:
         yield f"{len(silent) - _GROUPS_NAMED:,} more groups are over --max-age {limit}"
@@ -184,7 +184,7 @@ def no_rows(limit: Duration) -> str:
     return f"there is no row at all, and --max-age is {limit}"
 
 
-def _spelt(seconds: int) -> str:
+def _format_age(seconds: int) -> str:
     """In its two largest units."""
     parts: list[str] = []
     for unit, length in _UNITS.items():

@@ -34,7 +34,7 @@ class Notation(NamedTuple):
     # None stands for the shortest digits that read back the same.
     decimals: int | None
 
-    def spell(self, value: float) -> str:
+    def format(self, value: float) -> str:
         if not math.isfinite(value):
             return "" if value != value else str(value)
         if self.decimals is not None:
@@ -51,7 +51,7 @@ def _magnitude(size: float) -> int:
 
 def _decimals_used(notation: Notation, values: Floats) -> int:
     """Zeros that end every value are not counted, unless digits follow them: 100.00004 is not 100."""
-    texts = list(map(notation.spell, values.tolist()))
+    texts = list(map(notation.format, values.tolist()))
     if not np.allclose(list(map(float, texts)), values, rtol=_ROUNDING_NOISE, atol=0):
         return notation.decimals or 0
     fractions = (text.partition("e")[0].partition(".")[2] for text in texts)
@@ -81,7 +81,7 @@ def choose_notation(values: Floats, digits: int | None) -> Notation:
     return Notation(True, _decimals_used(scientific, values))
 
 
-class ColumnSpeller:
+class ColumnFormatter:
     """Spells a column, a part at a time. It widens for a later part that needs more room, and never narrows."""
 
     def __init__(self, digits: int | None = None, decimals: int | None = None) -> None:
@@ -92,15 +92,15 @@ class ColumnSpeller:
         self.before = self.after = 0
         self._notation: Notation | None = None
 
-    def spell(self, cells: Cells) -> list[str]:
+    def format(self, cells: Cells) -> list[str]:
         if isinstance(cells, np.ndarray):
             self.is_numbers = self._has_floats = True
-            return self._aligned(self._spell_floats(cells))
+            return self._aligned(self._format_floats(cells))
         texts: list[str] = texts_of(cells).to_pylist()
         if is_numeric(cells) or (any(texts) and all(map(_NUMBER.fullmatch, texts))):
             self.is_numbers = True
             if _mixes_notations(texts):
-                texts = self._spell_floats(np.array([float(text or "nan") for text in texts]))
+                texts = self._format_floats(np.array([float(text or "nan") for text in texts]))
             return self._aligned(texts)
         return list(map(printable, texts))
 
@@ -110,14 +110,14 @@ class ColumnSpeller:
             self.before = max(self.before, _LIVE_WHOLE_DIGITS)
             self.after = max(self.after, (self.digits or _ALL_DIGITS) + 1)
 
-    def _spell_floats(self, values: Floats) -> list[str]:
+    def _format_floats(self, values: Floats) -> list[str]:
         if self._decimals is not None:
-            return list(map(Notation(False, self._decimals).spell, values.tolist()))
+            return list(map(Notation(False, self._decimals).format, values.tolist()))
         notation = choose_notation(values, self.digits)
         if earlier := self._notation:
             notation = max(notation, earlier, key=lambda each: (each.is_scientific, each.decimals or 0))
         self._notation = notation
-        texts = list(map(notation.spell, values.tolist()))
+        texts = list(map(notation.format, values.tolist()))
         return texts if self.digits else _with_zeros(texts, notation.is_scientific)
 
     def _aligned(self, texts: list[str]) -> list[str]:
@@ -152,7 +152,7 @@ def _with_zeros(texts: list[str], is_scientific: bool) -> list[str]:
     return padded
 
 
-def spell_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[ColumnSpeller], list[list[str]]]:
+def format_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[ColumnFormatter], list[list[str]]]:
     """The columns and their cells. `digits` shortens what the user has not rounded."""
     columns, cells = [], []
     for parts in zip(*(frame.columns for frame in frames), strict=True):
@@ -160,14 +160,14 @@ def spell_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[Colu
         if isinstance(parts[0], np.ndarray):
             wanted = None if frames[0].is_rounded else digits
             column = (
-                ColumnSpeller(decimals=_DECIMALS_OF_CORRELATIONS)
+                ColumnFormatter(decimals=_DECIMALS_OF_CORRELATIONS)
                 if wanted and frames[0].correlations
-                else ColumnSpeller(wanted)
+                else ColumnFormatter(wanted)
             )
         else:
-            column = ColumnSpeller(digits if isinstance(joined, np.ndarray) and _has_long_values(joined) else None)
+            column = ColumnFormatter(digits if isinstance(joined, np.ndarray) and _has_long_values(joined) else None)
         columns.append(column)
-        cells.append(column.spell(joined))
+        cells.append(column.format(joined))
     return columns, cells
 
 

@@ -14,7 +14,7 @@ from winstat_cli.core.messages import printable
 from winstat_cli.writing.console import GAP, plain_table, rendered, screen_width
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.notation import DIGITS, ColumnSpeller, join_cells, shade, spell_frames
+from winstat_cli.writing.notation import DIGITS, ColumnFormatter, format_frames, join_cells, shade
 
 END_ROWS = 10
 # A terminal shows a result whole up to this many rows.
@@ -45,7 +45,7 @@ class PeopleTable(Encoder):
         self._held: list[Frame] = []
         self._count, self._is_cut, self._is_flowing = 0, False, False
         self._names: list[str] = []
-        self._columns: list[ColumnSpeller] = []
+        self._columns: list[ColumnFormatter] = []
         self._widths: list[int] = []
 
     def encode(self, frame: Frame) -> Frame:
@@ -53,7 +53,7 @@ class PeopleTable(Encoder):
 
     def put(self, encoded: Frame) -> None:
         if self._is_flowing:
-            self._flow(self._spell([encoded]))
+            self._flow(self._format([encoded]))
             return
         self._held.append(encoded)
         self._count += len(encoded)
@@ -79,16 +79,16 @@ class PeopleTable(Encoder):
         self._names = list(map(printable, first.names))
         is_brief = self._on_terminal and (not self._all_rows or first.correlations or last.live)
         for digits in (DIGITS,) if is_brief else (None, DIGITS):
-            self._columns, cells = spell_frames(self._held, digits)
+            self._columns, cells = format_frames(self._held, digits)
             self._widths = [max(cell_len(name), 1) for name in self._names]
             self._widen(cells)
             if _span(self._widths) <= self._screen:
                 break
         return cells
 
-    def _spell(self, frames: Sequence[Frame]) -> list[list[str]]:
+    def _format(self, frames: Sequence[Frame]) -> list[list[str]]:
         parts = zip(*(frame.columns for frame in frames), strict=True)
-        return [column.spell(join_cells(cells)) for column, cells in zip(self._columns, parts, strict=True)]
+        return [column.format(join_cells(cells)) for column, cells in zip(self._columns, parts, strict=True)]
 
     def _widen(self, cells: list[list[str]]) -> None:
         self._widths = [max([width, *map(cell_len, texts)]) for width, texts in zip(self._widths, cells, strict=True)]
@@ -110,7 +110,7 @@ class PeopleTable(Encoder):
         if self._held[-1].live:
             for column in self._columns:
                 column.leave_room()
-            cells = self._spell(self._held)
+            cells = self._format(self._held)
         if self._is_cut:
             cells = [[*texts[:END_ROWS], "…", *texts[END_ROWS:]] for texts in cells]
         self._flow(cells, self.with_header)

@@ -119,7 +119,9 @@ class _Alike(Pattern):
         if not records.unquoted(offsets[1:] - 1).all():
             return None
         loaded = self._parser.load_rows_alone(records, self._selection)
-        if not loaded or not all(_is_spelt_alike(loaded.columns[name], style) for name, style in self._styles.items()):
+        if not loaded or not all(
+            _is_formatted_alike(loaded.columns[name], style) for name, style in self._styles.items()
+        ):
             return None
         starts = np.searchsorted(records.line_ends, offsets)
         rows = starts if loaded.lines is None else np.searchsorted(loaded.lines, starts)
@@ -136,7 +138,7 @@ def _has_only_unclear_groups(cells: pa.Array, decimal: str, starts: Integers) ->
     return bool((unclear & ~clear).any())
 
 
-def _is_spelt_alike(cells: pa.Array, style: NumberStyle) -> bool:
+def _is_formatted_alike(cells: pa.Array, style: NumberStyle) -> bool:
     """Of a column that was parsed as numbers, that is known already."""
     if not arrow.is_text(cells.type):
         return True

@@ -49,10 +49,10 @@ class Stamp(NamedTuple):
             if self.text_from:
                 cells[self.text_from :] = [fields[self.text_from :] or ['""'] * keeps_quoted]
             cells[self.start : self.stop] = [fields[self.start : self.stop]]
-        return b" ".join(self._spelt(cell, keeps_quoted) for cell in cells)
+        return b" ".join(self._formatted(cell, keeps_quoted) for cell in cells)
 
     @staticmethod
-    def _spelt(fields: Sequence[str], keeps_quoted: bool) -> bytes:
+    def _formatted(fields: Sequence[str], keeps_quoted: bool) -> bytes:
         cell = " ".join(fields).encode("utf-8", "surrogateescape")
         is_ready = len(fields) == 1 and (b'"' not in cell or (keeps_quoted and cell.count(b'"') % 2 == 0))
         return cell if is_ready else as_quoted(cell)

@@ -254,8 +254,8 @@ def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) 
         if is_marker(shape):
             continue
         for marker in markers:
-            if len(spelt := narrowed(marker).encode()) == len(shape):
-                wanted = np.frombuffer(text.tobytes().lower(), f"S{len(shape)}") != spelt.lower()
+            if len(formatted := narrowed(marker).encode()) == len(shape):
+                wanted = np.frombuffer(text.tobytes().lower(), f"S{len(shape)}") != formatted.lower()
                 rows, text = rows[wanted], text[wanted]
         spelling = style.spelling_of(shape)
         if style.measure and spelling and spelling.is_plain:
@@ -292,7 +292,7 @@ def marker_values(markers: Collection[str], decimal: str) -> list[float]:
     ]
 
 
-def respelt(cells: pa.Array, style: NumberStyle, delimiter: str) -> tuple[pa.Array, Mask]:
+def reformatted(cells: pa.Array, style: NumberStyle, delimiter: str) -> tuple[pa.Array, Mask]:
     """Spells numbers so that they read the same between that delimiter, with no option: 1.234,50 as 1234.50.
 
     Cells whose marks do not fit the style stay as they are. The mask has those of them that could mean two numbers.

@@ -25,7 +25,7 @@ from winstat_cli.reading.values.numbers import (
     NumberStyle,
     marker_values,
     read_numbers,
-    respelt,
+    reformatted,
 )
 from winstat_cli.reading.values.shapes import shape_of, trimmed
 from winstat_cli.reading.values.times import as_text, offset_name, read_iso, read_times, utc_offsets
@@ -144,7 +144,7 @@ class ValueReader:
 
     def kept(self, cells: pa.Array, name: str, delimiter: str) -> pa.Array:
         """Numbers that go out as text, between that delimiter."""
-        cells, unclear = respelt(cells, self.styles.get(name, NumberStyle()), delimiter)
+        cells, unclear = reformatted(cells, self.styles.get(name, NumberStyle()), delimiter)
         if unclear.any():
             self.messages.warn(
                 f"{self.source}, column {quoted(name)}: {quoted(cells[int(unclear.argmax())].as_py())} is kept as it "
@@ -234,8 +234,8 @@ class ValueReader:
 
     def point_out_codes(self, name: str, values: Floats) -> None:
         """Warns of a frequent extreme, such as -999, that lies far from the other values."""
-        for spelt, code in code_like_extremes(extent_of(values)).items():
-            if f"code {spelt}" in self.messages.said:
+        for formatted, code in code_like_extremes(extent_of(values)).items():
+            if f"code {formatted}" in self.messages.said:
                 continue
             rest = values[(values != code) & np.isfinite(values)]
             count = int((values == code).sum())
@@ -244,13 +244,15 @@ class ValueReader:
             nearest, quarter, farthest = np.quantile(np.abs(rest - code), [0, 0.25, 1])
             alone_below_zero = code < 0 <= rest.min() and nearest > 2 * (quarter - nearest)
             if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
-                text = f"{spelt} is frequent and far from the other values; if it means missing, pass --na={spelt}"
-                self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {spelt}")
+                text = (
+                    f"{formatted} is frequent and far from the other values; if it means missing, pass --na={formatted}"
+                )
+                self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {formatted}")
 
 
 def code_like_extremes(extent: Extent) -> dict[str, float]:
     """Those of the least and the greatest value that look like a code for a gap, by their spelling."""
-    return {spelt: code for code in (extent.least, extent.greatest) if _CODE.fullmatch(spelt := f"{code:.6g}")}
+    return {formatted: code for code in (extent.least, extent.greatest) if _CODE.fullmatch(formatted := f"{code:.6g}")}
 
 
 def _marker_flag(cell: str) -> str:

@@ -134,14 +134,16 @@ def _layout_of(shape: bytes, clock: Clock) -> list[int] | None:
     ]
 
 
-def read_spelt(cells: pa.Array, clock: Clock) -> Integers | None:
+def read_formatted(cells: pa.Array, clock: Clock) -> Integers | None:
     """The ticks of times in any spelling, if the compiled fast path is there and can read every cell."""
     if clock.numbers or not (native := compiled("times")):
         return None
     (offsets, data), times = arrow.text_buffers(cells), np.empty(len(cells), np.int64)
     shapes, layouts, done = list[bytes](), list[Integers](), 0
     # It stops at each shape that it has not been told of.
-    while (done := native.read_spelt(offsets, data, shapes, layouts, clock.ticks_per_second, done, times)) < len(cells):
+    while (done := native.read_formatted(offsets, data, shapes, layouts, clock.ticks_per_second, done, times)) < len(
+        cells
+    ):
         if done < 0 or len(shapes) == _MOST_COMPILED_SHAPES:
             return None
         shapes.append(next(by_shape(cells.slice(done, 1)))[0])
@@ -153,7 +155,7 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     bad = np.zeros(len(cells), bool)
     if (times := read_iso(cells, clock)) is not None:
         return times, bad
-    if (times := read_spelt(cells, clock)) is not None:
+    if (times := read_formatted(cells, clock)) is not None:
         return times, bad
     times = np.full(len(cells), NO_TIME)
     is_epoch = clock.numbers not in (None, "compact")

@@ -33,7 +33,7 @@ def _without_noise(span: timedelta) -> timedelta:
     return whole if abs(span - whole) <= _NOISE else span
 
 
-def _spell_span(span: timedelta) -> str:
+def _format_span(span: timedelta) -> str:
     """As a sheet shows it, with hours that may pass 24."""
     seconds, fraction = divmod(abs(span := _without_noise(span)), timedelta(seconds=1))
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
@@ -46,14 +46,14 @@ def _since_midnight(moment: time | datetime) -> timedelta:
     return timedelta(0, 3600 * moment.hour + 60 * moment.minute + moment.second, moment.microsecond)
 
 
-def _spell_moment(moment: datetime) -> str:
+def _format_moment(moment: datetime) -> str:
     if moment.microsecond:
         fraction = timedelta(microseconds=moment.microsecond)
         moment += _without_noise(fraction) - fraction
     return str(moment).removesuffix("000") if moment.microsecond else str(moment)
 
 
-class _Speller:
+class _Formatter:
     def __init__(self, decimal: str) -> None:
         self._decimal = decimal
         self.has_fractions = self.has_stand_ins = False
@@ -81,9 +81,9 @@ class _Speller:
             str: self._text,
             bool: lambda value: "true" if value else "false",
             date: (lambda day: f"{day} 00:00:00{zone}") if has_times or zone else str,
-            datetime: lambda moment: _spell_moment(moment) + zone,
-            time: lambda moment: _spell_span(_since_midnight(moment)),
-            timedelta: _spell_span,
+            datetime: lambda moment: _format_moment(moment) + zone,
+            time: lambda moment: _format_span(_since_midnight(moment)),
+            timedelta: _format_span,
         }
 
 
@@ -152,17 +152,21 @@ def sheet_text(
     _put(rows, survey.cells | dict.fromkeys(survey.uncalculated, NO_SAVED_VALUE))
     _fill_merged_labels(rows, merged)
     _unwrap_names(rows)
-    width, speller = len(rows[0]) if rows else 0, _Speller(decimal)
+    width, formatter = len(rows[0]) if rows else 0, _Formatter(decimal)
     top = next((number for number, row in enumerate(rows) if row.count("") < width), len(rows))
     left = next((column for column in range(width) if any(row[column] != "" for row in rows)), width)
     parts = [b"\n" * top] if top < len(rows) else []
     spellings = [
-        speller.spellings(datetime in {type(row[column]) for row in rows}, "Z" if column in survey.utc_columns else "")
+        formatter.spellings(
+            datetime in {type(row[column]) for row in rows}, "Z" if column in survey.utc_columns else ""
+        )
         for column in range(left, width)
     ]
     for start in range(top, len(rows), _ROWS_AT_ONCE):
         columns = list(zip(*rows[start : start + _ROWS_AT_ONCE], strict=True))[left:]
-        texts = ([spell[type(cell)](cell) for cell in cells] for spell, cells in zip(spellings, columns, strict=True))
+        texts = (
+            [formats[type(cell)](cell) for cell in cells] for formats, cells in zip(spellings, columns, strict=True)
+        )
         parts.append("".join(map(_line, zip(*texts, strict=True))).encode())
     notes = ["cells shown as percentages are read as they are stored: 12% is 0.12"] if survey.has_percentages else []
     text, warnings = b"".join(parts), _warnings(survey)
@@ -170,4 +174,4 @@ def sheet_text(
         warnings.append(
             f'"{typed[1].decode()}" is text, and reads as 100 times what a percentage cell that looks the same does'
         )
-    return SheetText(text, speller.has_fractions, speller.has_stand_ins, notes, warnings)
+    return SheetText(text, formatter.has_fractions, formatter.has_stand_ins, notes, warnings)

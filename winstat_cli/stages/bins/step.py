@@ -191,7 +191,7 @@ class Bins(Step):
         self._bins += int(closed.counts.sum(dtype=np.float64))
         if self._window.keeps_empty and self._bins > self._most_bins:
             longest = [closed.counts.argmax()]
-            start = self.context.calendar.local.spell(int(self._grid.starts(closed.floors[longest])[0]))
+            start = self.context.calendar.local.format(int(self._grid.starts(closed.floors[longest])[0]))
             reason = "" if self._most_bins == MOST_BINS else ", which newest-first input would have to hold in memory"
             raise DataError(
                 f"{self._window.flag} {self._window.every} makes more than {self._most_bins:,} bins{reason}; "
@@ -228,7 +228,7 @@ class Bins(Step):
             )
 
     def _place(self, words: str, times: Integers, row: int) -> str:
-        return f"{words} {self.context.calendar.local.spell(int(times[row]))}"
+        return f"{words} {self.context.calendar.local.format(int(times[row]))}"
 
     def save(self, groups: Integers) -> State:
         return nested({"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)})

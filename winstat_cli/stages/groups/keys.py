@@ -35,7 +35,7 @@ def _folded(texts: pa.Array) -> pa.Array:
     return arrow.compute().ascii_lower(trimmed)
 
 
-def _spelt(table: KeyTable, distinct: pa.Array, add: bool = True) -> Integers:
+def _numbers_of_texts(table: KeyTable, distinct: pa.Array, add: bool = True) -> Integers:
     return table.number_texts(_composed(texts_of(distinct)), add)
 
 
@@ -58,7 +58,7 @@ class _Spellings:
         if len(new):
             count = len(self._seen)
             self._numbers = grown(self._numbers, count, 0)
-            self._numbers[count - len(new) : count] = _spelt(self._table, new)
+            self._numbers[count - len(new) : count] = _numbers_of_texts(self._table, new)
         return self._numbers
 
 
@@ -80,7 +80,7 @@ class _Column:
         if add and pa.types.is_signed_integer(cells.type) and not cells.null_count:
             return self._integers.of_integers(arrow.to_numpy(arrow.cast(cells, pa.int64()), np.int64))
         encoded = cells.dictionary_encode("encode")
-        return _spelt(self.table, encoded.dictionary, add).take(arrow.to_numpy(encoded.indices, np.int32))
+        return _numbers_of_texts(self.table, encoded.dictionary, add).take(arrow.to_numpy(encoded.indices, np.int32))
 
 
 class Keys:
