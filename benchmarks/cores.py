@@ -88,15 +88,15 @@ def run_watched():
 
     parallel.ordered_map = watched_map
     from winstat_cli.cli import entry
-    from winstat_cli.engine.source import Source
+    from winstat_cli.engine.source import FileSource
 
-    real_batches = Source.batches
+    real_batches = FileSource.batches
 
     def batches(*given):
         began.extend([time.process_time(), _seconds_of_arrows_threads()])
         return real_batches(*given)
 
-    Source.batches = batches
+    FileSource.batches = batches
     if status := entry.run([*arguments, "--threads", threads]):
         sys.exit(status)
     seconds = {"total": time.process_time() - began[0], "in_arrow": _seconds_of_arrows_threads() - began[1]}

@@ -14,10 +14,12 @@ from benchmarks.report import heading, row
 from winstat_cli.cli.app import run_app
 from winstat_cli.core.messages import Messages
 from winstat_cli.engine.cluster import worker
-from winstat_cli.engine.lowering import make_pipeline
-from winstat_cli.engine.run import held_bytes
-from winstat_cli.engine.source import Source
+from winstat_cli.engine.execution import Execution
+from winstat_cli.engine.planning import make_plan
+from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.stages.groups.keys import Keys
+from winstat_cli.stages.step import Context
+from winstat_cli.writing.layout import Layout
 
 MANY_ROWS = 10 * data.ROWS
 TARGET = data.FOLDER / "scale.parquet"
@@ -50,11 +52,14 @@ def command(arguments, rows):
 
 
 def planned(arguments):
-    """The job's source and pipeline, in this process."""
+    """Return the job's source, its open steps, and what a worker gets of it."""
     jobs = []
     run_app(list(map(str, command(arguments, data.ROWS)[1:])), lambda job, messages: jobs.append(job))
-    source = Source(jobs[0], Messages(quiet=True))
-    return source, make_pipeline(source.plan, source.schema, source.messages)[0]
+    source, plan = make_plan(jobs[0], Messages(quiet=True))
+    layout, stages = Layout(plan.schema), pickle.dumps(plan.stages)
+    execution = Execution(plan.stages, layout.wanted)
+    execution.open(template := source.template(execution.needs), Context(plan.calendar))
+    return source, execution, (stages, source.loader(execution.needs), template, plan.calendar, layout)
 
 
 def first_results(path):
@@ -89,7 +94,7 @@ def holding():
         row(
             f"`{arguments}`",
             round((large.megabytes - small.megabytes) * 1e6 / (2 * data.ROWS)),
-            held_bytes(*planned(arguments)),
+            planned(arguments)[1].held_bytes,
         )
 
 
@@ -115,8 +120,9 @@ def _timed(work, *arguments):
 
 
 def _partition_cost(arguments):
-    source, leader = planned(arguments)
-    assignment = worker.Assignment(source.plan, source.schema, source.dataset.partitions()[1])
+    source, execution, job = planned(arguments)
+    leader, options = execution.tail, WriteOptions(str(TARGET))
+    assignment = worker.Assignment(*job, source.dataset.partitions()[1])
     report, summarising = _timed(worker.summarise, assignment, worker.Start((), np.arange(0), worker.Reading()))
 
     def chain():
@@ -127,7 +133,7 @@ def _partition_cost(arguments):
 
     (state, groups), chaining = _timed(chain)
     _, computing = _timed(
-        worker.write_part, assignment, worker.Start((state,), groups, report.reading), source.job.write, "parquet"
+        worker.write_part, assignment, worker.Start((state,), groups, report.reading), options, "parquet"
     )
     # Later partitions are sent the tails that this one leaves.
     start = worker.Start((leader.save(groups),), groups, report.reading)

@@ -95,3 +95,10 @@ def test_a_state_with_an_alert_that_lacked_its_backticks_goes_on(run_here, monke
         older.setattr(file, "VERSION", 2)
         write_state("s", facts, arrays)
     assert run_here(line, "a b\n1\n2\n9\n", status=3)["a b_sum"] == [12]
+
+
+def test_a_state_of_format_2_goes_on_moving_codes_as_numbers(run_here):
+    """Its window holds 7 where a new one would hold "007"."""
+    shutil.copy(STATES / "format-2" / "codes.state", "s")
+    found = run_here("calc 'same = code == code.shift()' --state s", "t,code\n2024-01-02,007\n2024-01-03,008\n")
+    assert found["same"] == [1, 0]

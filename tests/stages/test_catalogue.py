@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from winstat_cli import kernels
 from winstat_cli.numeric.summaries import SUMMARIES
-from winstat_cli.spec.statistics import STATISTICS, Statistic
+from winstat_cli.spec.statistics import STATISTICS, Output, Statistic
 
 DATA = "t,x,y\n2024-01-01 01:00,1,4\n2024-01-01 02:00,2,1\n2024-01-02 01:00,6,3\n2024-01-03 01:00,5,9\n"
 OTHERS = "mean,std,zscore,drawdown,median,count"
@@ -68,3 +69,25 @@ def test_a_functions_name_changes_no_other_result(run_here, name, window):
 
 def test_every_summary_has_a_name_in_state_files():
     assert all(summary.saved_as for summary in SUMMARIES)
+
+
+def test_a_statistic_with_several_outputs_needs_only_its_entry(winstat, monkeypatch):
+    ends = Statistic(
+        "ends",
+        kernel="summary",
+        needs=("min", "max"),
+        combine=lambda of: np.stack([of["min"], of["max"]]),
+        outputs=(Output("low"), Output("high")),
+    )
+    monkeypatch.setitem(STATISTICS, "ends", ends)
+    for line, low, high in [
+        ("rolling -w 2", [None, 1, 2, 5], [None, 2, 6, 6]),
+        ("expanding", [1, 1, 1, 1], [1, 2, 6, 6]),
+        ("resample 1d", [1, 6, 5], [2, 6, 5]),
+    ]:
+        found = winstat(f"{line} x:ends", DATA)
+        assert (found["x_ends_low"], found["x_ends_high"]) == (low, high)
+    assert {name: list(values) for name, values in kernels.expanding([2, 1], "ends").items()} == {
+        "ends_low": [2, 1],
+        "ends_high": [2, 2],
+    }
