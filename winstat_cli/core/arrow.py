@@ -12,9 +12,9 @@ import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 
-# Values of JSON Lines as the file spells them, so that they can be written again unchanged.
+# This type holds values of JSON Lines as the file writes them, so that they can be written again unchanged.
 JSON_TEXT = pa.opaque(pa.string(), "json", "winstat")
-# In a field's metadata: the offset, such as +05:30, of timestamps that winstat has stored in UTC.
+# Under this key, a field's metadata holds the offset, such as +05:30, of timestamps that winstat has stored in UTC.
 OFFSET_KEY = b"winstat.offset"
 
 
@@ -26,7 +26,7 @@ def compute() -> Any:
 
 
 def cast(array: pa.Array, to: pa.DataType, safe: bool = True) -> pa.Array:
-    """`Array.cast` would import `pyarrow.compute` even where there is nothing to do."""
+    """Cast the array if its type differs. `Array.cast` would import `pyarrow.compute` even with nothing to do."""
     return array if array.type == to else array.cast(to, safe)
 
 
@@ -90,7 +90,10 @@ def _bits(buffer: pa.Buffer, offset: int, count: int) -> npt.NDArray[np.bool_]:
 
 
 def to_numpy(array: pa.Array, dtype: npt.DTypeLike, null: float | int = 0) -> npt.NDArray[Any]:
-    """A boolean or fixed-width array's values, stored as `dtype`, with `null` for nulls. May be a read-only view."""
+    """Return a boolean or fixed-width array's values, stored as `dtype`, with `null` for nulls.
+
+    The result may be a read-only view.
+    """
     if not len(array):
         return np.empty(0, dtype)
     bitmap, data = array.buffers()[:2]
@@ -104,7 +107,7 @@ def to_numpy(array: pa.Array, dtype: npt.DTypeLike, null: float | int = 0) -> np
 
 
 def text_buffers(array: pa.Array) -> tuple[npt.NDArray[np.int32], npt.NDArray[np.uint8]]:
-    """A string array's offsets, one more than it has cells, and the bytes that they point into."""
+    """Return a string array's offsets, one more than it has cells, and the bytes that they point into."""
     _, offsets, data = array.buffers()
     if not len(array):
         return np.zeros(1, np.int32), np.empty(0, np.uint8)
@@ -122,7 +125,7 @@ def joined(separator: str, *texts: pa.Array) -> pa.Array:
 
 
 def size_of(array: pa.Array) -> int:
-    """In bytes. Older releases of pyarrow cannot tell what part of their buffers views use."""
+    """Return the array's size in bytes. Older releases of pyarrow cannot tell what part of their buffers views use."""
     try:
         return int(array.nbytes)
     except pa.ArrowException:
@@ -134,7 +137,7 @@ def one_chunk(column: pa.ChunkedArray) -> pa.Array:
 
 
 def decoded(array: pa.Array) -> pa.Array:
-    """Without dictionary or run-end encoding, and without an extension type's wrapper. JSON's strings are unquoted."""
+    """Undo dictionary and run-end encoding, unwrap an extension type, and unquote JSON's strings."""
     if array.type == JSON_TEXT:
         return _unquoted(array.storage)
     if pa.types.is_dictionary(array.type):
@@ -187,7 +190,10 @@ def converted(cells: pa.Array, kind: pa.DataType) -> pa.Array:
 
 
 def in_type_of_json(cells: pa.Array, kind: pa.DataType) -> pa.Array:
-    """The type of a key rests on each input's sample. Cells that do not fit `kind` stay as they are."""
+    """Convert cells from or to JSON's text, since the type of a key rests on each input's sample.
+
+    Cells that do not fit `kind` stay as they are.
+    """
     if JSON_TEXT in (cells.type, kind):
         with suppress(pa.ArrowException):
             return converted(cells, kind)

@@ -20,7 +20,7 @@ def _built(extension: str) -> ModuleType | None:
 
 
 def compiled(extension: str) -> ModuleType | None:
-    """The module built from `_native/<extension>.cpp`, or None where its NumPy twin is to run."""
+    """Return the module built from `_native/<extension>.cpp`, or None where its NumPy twin is to run."""
     wanted = os.environ.get("WINSTAT_BACKEND", "")
     if wanted not in ("", "numpy", "native"):
         raise UsageError(f'WINSTAT_BACKEND is "{wanted}"', "Set it to numpy or native, or unset it.")

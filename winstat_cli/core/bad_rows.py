@@ -20,13 +20,17 @@ class BadRows:
     def __init__(self, messages: Messages) -> None:
         self._messages, self._first, self._reported = messages, ("", ""), 0
         self.count = 0
-        # By column.
+        # Bad cells are counted by column.
         self.cells: Counter[str] = Counter()
-        # Set once the input is seen to be a live pipe. That may never end, so its first bad row is told at once.
+        # This is set once the input proves to be a live pipe. That may never end, so its first bad row is reported at
+        # once.
         self.is_live = False
 
     def add(self, count: int, first_place: str, reason: str) -> None:
-        """`first_place` is that of the first of these rows, as in "app.csv, line 4", and `reason` is its fault."""
+        """Count bad rows.
+
+        `first_place` locates the first of them, as in "app.csv, line 4", and `reason` is its fault.
+        """
         if count and not self.count:
             self._first = first_place, reason
         self.count += count
@@ -42,14 +46,14 @@ class BadRows:
         self.cells += tally.cells
 
     def report_all(self, source: str) -> None:
-        """Once the whole input is read."""
+        """Report the bad cells and rows, once the whole input is read."""
         if self.cells:
             listed = ", ".join(f"{count:,} in {quoted(column)}" for column, count in sorted(self.cells.items()))
             self._messages.note(f"{source}: bad cells that count as missing: {listed}")
         self.report()
 
     def report(self) -> None:
-        """Warns, unless no row was skipped since it last did."""
+        """Warn of the skipped rows, unless none was skipped since the last warning."""
         if self.count > self._reported:
             self._reported = self.count
             rows = "1 bad row, at" if self.count == 1 else f"{self.count:,} bad rows, the first at"

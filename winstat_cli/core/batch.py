@@ -12,7 +12,7 @@ import numpy as np
 from winstat_cli.core.dtypes import Floats, Integers, Mask
 from winstat_cli.core.names import GROUPS, LABELS, TIMES, Name
 
-# Says where a row stands: "prices.csv, line 1042" or "part-3.parquet, row 7".
+# A RowLocator says where a row stands: "prices.csv, line 1042" or "part-3.parquet, row 7".
 RowLocator = Callable[[int], str]
 
 
@@ -21,16 +21,16 @@ class Batch:
     """A batch with no rows serves as a template: it shows which columns will come, and their types."""
 
     rows: int
-    # Contiguous, and NaN where missing. They may be read-only.
+    # The arrays are contiguous, and NaN where a value is missing. They may be read-only.
     numbers: dict[Name, Floats]
-    # What passes through to the output, as Arrow or NumPy arrays. Steps only slice and take them.
+    # Labels pass through to the output, as Arrow or NumPy arrays. Steps only slice and take them.
     labels: dict[Name, Any] = field(default_factory=dict)
-    # Ticks since 1970, and NO_TIME where empty.
+    # Times are ticks since 1970, and NO_TIME where empty.
     times: Integers | None = None
-    # Each row's group, numbered from 0. None means that all rows are one group.
+    # Codes give each row's group, numbered from 0. None means that all rows are one group.
     codes: Integers | None = None
     place: RowLocator = str
-    # The times as the file has them, before any --tz. There are two while day or month first is undecided.
+    # Readings are the times as the file has them, before any --tz. There are two while day or month first is undecided.
     readings: tuple[Integers, ...] = ()
     # A slow pipe has nothing more for now, so these rows should come out at once.
     live: bool = False
@@ -38,9 +38,9 @@ class Batch:
     final: bool = False
     # These are the first rows of a file that follows another.
     opens_file: bool = False
-    # Where it holds several files, the first row of each.
+    # If the batch holds several files, these are their first rows.
     file_starts: Integers | None = None
-    # The share of the input read so far, where its size is known.
+    # Progress is the share of the input read so far, where its size is known.
     progress: float | None = None
 
     @property
@@ -53,7 +53,7 @@ class Batch:
         return np.zeros(self.rows, np.int64) if self.codes is None else self.codes
 
     def select(self, names: Container[Name]) -> "Batch":
-        """These numbers, and of LABELS, TIMES and GROUPS those that are named. What only a source knows is left out."""
+        """Keep the named numbers, and any of LABELS, TIMES and GROUPS that is named. Drop what only a source knows."""
         return Batch(
             self.rows,
             {name: values for name, values in self.numbers.items() if name in names},
@@ -73,7 +73,7 @@ class Batch:
         return replace(self, numbers=numbers, labels=labels)
 
     def where(self, keep: Mask) -> "Batch":
-        """The rows that are left of a file's first batch still open it."""
+        """Return the rows in `keep`. The rows that are left of a file's first batch still open that file."""
         if keep.all():
             return self
         rows = np.flatnonzero(keep)
@@ -81,7 +81,7 @@ class Batch:
         return replace(self[rows], opens_file=self.opens_file, file_starts=starts)
 
     def file_of(self, row: int) -> tuple["Batch", int]:
-        """The rows that come from the same file as that one, and its place among them."""
+        """Return the rows that come from the same file as `row`, and its place among them."""
         if self.file_starts is None:
             return self, row
         file = np.searchsorted(self.file_starts, row, "right") - 1
@@ -89,7 +89,7 @@ class Batch:
         return replace(self[start:stop], opens_file=True), row - start
 
     def without_places(self) -> "Batch":
-        """A place refers to the batches that this one was made from, so it cannot be stored or sent."""
+        """Drop the row locator, which refers to earlier batches and so cannot be stored or sent."""
         return replace(self, place=str)
 
     def __getitem__(self, index: Integers | slice) -> "Batch":
@@ -107,7 +107,7 @@ class Batch:
 
     @staticmethod
     def drain(batches: "list[Batch]") -> "Batch":
-        """Joins the batches and empties the list, a column at a time so that memory does not double."""
+        """Join the batches and empty the list, a column at a time so that memory does not double."""
         if len(batches) == 1:
             return batches.pop()
         starts = list(accumulate((batch.rows for batch in batches), initial=0))

@@ -15,7 +15,7 @@ def _read(folder: str, name: str) -> str:
 
 
 def _folders(controller: str) -> Iterator[str]:
-    """Those of the process's group and of each parent that is mounted, since the limits of all apply."""
+    """Yield the folders of the process's group and of each mounted parent, since the limits of all apply."""
     groups = re.findall(r"^\d+:([^:]*):(.*)", _read(_SELF, "cgroup"), re.MULTILINE)
     mounts = re.findall(r"^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) \S* (\S+)", _read(_SELF, "mountinfo"), re.MULTILINE)
     for root, point, kind, options in mounts:
@@ -33,18 +33,21 @@ def _folders(controller: str) -> Iterator[str]:
 
 
 def usable_cores() -> int:
-    """The cores that the process may run on, or fewer if a quota would leave some idle."""
+    """Return the number of cores that the process may run on, or fewer if a quota would leave some idle."""
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for folder in _folders("cpu"):
         text = _read(folder, "cpu.max") or f"{_read(folder, 'cpu.cfs_quota_us')} {_read(folder, 'cpu.cfs_period_us')}"
-        # No limit is spelt "max" or -1.
+        # No limit is written as "max" or -1.
         if quota := re.match(r"([1-9]\d*)\s+([1-9]\d*)", text):
             counts.append(-(-int(quota[1]) // int(quota[2])))
     return min(counts)
 
 
 def memory_left(own_bytes: int) -> Iterator[int]:
-    """What each limit leaves, after what its processes hold. Cached files make way, so they do not count."""
+    """Yield the bytes that each limit leaves, after what its processes hold.
+
+    Cached files make way, so they do not count.
+    """
     for folder in _folders("memory"):
         limit = (_read(folder, "memory.max") or _read(folder, "memory.limit_in_bytes")).strip()
         if limit.isdigit():

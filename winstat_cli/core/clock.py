@@ -18,17 +18,17 @@ class Clock:
     aware: bool = False
     dates_only: bool = False
     has_dates: bool = True
-    # Whether its years have two digits, and whether it holds nothing but years.
+    # These say whether the column's years have two digits, and whether it holds nothing but years.
     has_short_years: bool = False
     years_only: bool = False
-    # What plain numbers mean: "compact" (2024, 202401, 20240131), "serial" (a spreadsheet's days), an epoch's unit,
-    # or "count" where that is unknown.
+    # Plain numbers are "compact" (2024, 202401, 20240131), "serial" (a spreadsheet's days), in an epoch's unit, or
+    # "count" where their meaning is unknown.
     numbers: str | None = None
     format: str | None = None
     dayfirst: bool | None = None
-    # The zone of a typed column, or the first row's offset from UTC as "+02:00". None means UTC, or no zone.
+    # The zone is that of a typed column, or the first row's offset from UTC as "+02:00". None means UTC, or no zone.
     zone: str | None = None
-    # For --along, whose column holds numbers and no times: a tick is 10 to the minus this power.
+    # With --along, the column holds numbers and no times, and a tick is 10 to the minus this power.
     decimals: int | None = None
     # A saved state cannot change its unit, so it drops finer digits. Otherwise they make a cell bad.
     drops_finer_digits: bool = False
@@ -39,16 +39,16 @@ class Clock:
 
     @property
     def starts_with_part(self) -> bool:
-        """Whether no column holds a whole date, as with year, month and day."""
+        """True if no column holds a whole date, as with year, month and day."""
         return len(self.columns) > 1 and (self.format or "").startswith(("<year>", "<first>"))
 
     @property
     def holds_times(self) -> bool:
-        """Otherwise its numbers only put rows in order, or measure a distance."""
+        """True if the column holds times. Otherwise its numbers only put rows in order, or measure a distance."""
         return self.numbers != "count" and not self.is_distance
 
     @property
     def ticks_per_second(self) -> int:
-        """One unit of a distance counts as a second."""
+        """Return the ticks in a second. One unit of a distance counts as a second."""
         digits = self.decimals if self.decimals is not None else 9 if self.unit == "ns" else 6
         return int(10**digits)

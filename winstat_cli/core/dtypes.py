@@ -15,12 +15,12 @@ NO_TIME = -(2**63)
 
 
 def first_day_of(months: Integers) -> Integers:
-    """Months and days both count from 1970."""
+    """Return the first day of each month. Months and days both count from 1970."""
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
 def mixed(hashes: Hashes, column: Array) -> Hashes:
-    """Takes a column of 64-bit values into the hashes. Saved states hold such hashes, so this never changes."""
+    """Mix a column of 64-bit values into the hashes. Saved states hold such hashes, so this must never change."""
     hashes = (hashes ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
     hashes = (hashes ^ hashes >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
     return hashes ^ hashes >> np.uint64(32)

@@ -47,7 +47,7 @@ class Duration:
 
     @property
     def typical_nanoseconds(self) -> int:
-        """Exact for fixed units, and for days outside a time zone."""
+        """Return the usual length, which is exact for fixed units, and for days outside a time zone."""
         return self.count * _TYPICAL_NANOSECONDS[self.unit]
 
     @property
@@ -56,7 +56,7 @@ class Duration:
 
 
 def parse_distance(text: str, flag: str) -> Duration:
-    """For --along. One unit of that column counts as a second, so that all that measures time can measure it."""
+    """Parse a distance for --along. One unit counts as a second, so that code that measures time can measure it too."""
     is_number = re.fullmatch(r"\s*\+?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][-+]?\d\d?)?\s*", text)
     if not is_number or not 0 < (size := Decimal(text)) <= 10**18:
         raise UsageError(f'{flag}: with --along it is a distance above 0 and up to 1e18, such as 2.5, not "{text}"')

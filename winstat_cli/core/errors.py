@@ -45,6 +45,6 @@ def missing_extra(feature: str, extra: str) -> UsageError:
 
 
 def cause_of(error: BaseException) -> str:
-    """A library's or the system's own words, on one line."""
+    """Return a library's or the system's own words for the error, on one line."""
     words = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else str(error)
     return words.strip().partition("\n")[0].rstrip(". ")[:300] or type(error).__name__

@@ -20,7 +20,7 @@ class Extent(NamedTuple):
 
     @property
     def bound(self) -> float:
-        """No value is larger in size. It is infinite if some value is."""
+        """Return a size that no value exceeds. It is infinite if some value is."""
         return max(self.greatest, -self.least, 0)
 
 

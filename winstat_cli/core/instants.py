@@ -12,11 +12,12 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 class Instant(NamedTuple):
-    # Since 1970, or since midnight if it has no date. With a zone they are in UTC, and otherwise on the wall clock.
+    # These count from 1970, or from midnight if there is no date. They are in UTC with a zone, or else on the wall
+    # clock.
     nanoseconds: int
     has_zone: bool = False
     has_date: bool = True
-    # Whether it was written with no time of day.
+    # True if it was written with no time of day.
     is_date: bool = False
 
     @property

@@ -19,7 +19,7 @@ _SEARCHES = {
 
 
 def _spellings(texts: Sequence[str]) -> list[str]:
-    """An accent may be part of its letter or follow it."""
+    """Return the texts in each Unicode form, since an accent may be part of its letter or follow it."""
     return list(
         dict.fromkeys(each for text in texts for each in (text, normalize("NFC", text), normalize("NFD", text)))
     )
@@ -34,7 +34,7 @@ def _is_in(cells: pa.Array, texts: Sequence[str]) -> Mask:
 
 
 def _search(cells: pa.Array, kind: str, texts: Sequence[str], ignores_case: bool) -> Mask:
-    """Arrow's regular expressions are RE2's, which take time in proportion to the text."""
+    """Return which cells match. Arrow's regular expressions are RE2's, which take time in proportion to the text."""
     found = np.zeros(len(cells), bool)
     for text in texts if kind == "matches" else _spellings(texts):
         search = getattr(arrow.compute(), _SEARCHES[kind])
@@ -43,9 +43,9 @@ def _search(cells: pa.Array, kind: str, texts: Sequence[str], ignores_case: bool
 
 
 def fingerprints(cells: pa.Array) -> Floats:
-    """A finite float for each text, and NaN for an empty one. Saved states hold them, so they never change.
+    """Return a finite float for each text, and NaN for an empty one.
 
-    Each is 62 bits of the sum of a hash of every byte and its place.
+    Each is 62 bits of the sum of a hash of every byte and its place. Saved states hold them, so they must never change.
     """
     offsets, data = arrow.text_buffers(cells)
     if data[offsets[0] : offsets[-1]].max(initial=0) > 127:
@@ -75,9 +75,10 @@ def _by_distinct(convert: Callable[[pa.Array], Floats | Mask], cells: pa.Array) 
 
 
 def label_values(cells: pa.Array, kind: str, texts: Sequence[str] = (), ignores_case: bool = False) -> Floats:
-    """`cells` are strings with no nulls. An empty one is missing, and passes no test but that for the empty text.
+    """Return the result of a test, or a fingerprint, for each cell.
 
-    For the kind "fingerprint", `texts` are more markers of a missing value, in small letters.
+    `cells` are strings with no nulls. An empty one is missing, and passes no test but that for the empty text. For the
+    kind "fingerprint", `texts` are more markers of a missing value, in small letters.
     """
     if kind == "fingerprint":
         return _by_distinct(partial(_unless_missing, texts), cells)
@@ -90,7 +91,7 @@ def label_values(cells: pa.Array, kind: str, texts: Sequence[str] = (), ignores_
 
 
 def pattern_fault(pattern: str) -> str | None:
-    """Why RE2 refuses it, if it does."""
+    """Return why RE2 refuses the pattern, or None if it accepts it."""
     try:
         _search(arrow.from_texts(["x"]), "matches", [pattern], ignores_case=False)
     except pa.ArrowInvalid as error:

@@ -14,17 +14,17 @@ _LONGEST_QUOTE = 60
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that text cannot move the cursor or restyle the terminal."""
+    """Escape control characters, so that text cannot move the cursor or restyle the terminal."""
     return text.translate(_ESCAPES)
 
 
 def quoted(text: str) -> str:
-    """A cell or a name as a message shows it."""
+    """Quote a cell or a name for a message, and cut it short if it is long."""
     return f'"{text}"' if len(text) <= _LONGEST_QUOTE else f'"{text[:_LONGEST_QUOTE]}..."'
 
 
 def listed(words: Sequence[str], conjunction: str = "and") -> str:
-    """As in "a, b and c"."""
+    """Join the words as in "a, b and c"."""
     return f"{', '.join(words[:-1])} {conjunction} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
@@ -57,7 +57,7 @@ class _Lossy(io.RawIOBase):
 
 
 def guard_standard_error() -> None:
-    """What standard error cannot take is dropped, whoever writes it, so that no message can end a job."""
+    """Drop what standard error cannot take, whoever writes it, so that no message can end a job."""
     sys.stderr = io.TextIOWrapper(io.BufferedWriter(_Lossy(2)), "utf-8", "backslashreplace", "\n", line_buffering=True)
 
 

@@ -49,7 +49,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Generator[Result, None, None]:
-    """`map` on `threads` threads, at most one item more than that ahead of the consumer.
+    """Run `map` on `threads` threads, at most `threads` + 1 items ahead of the consumer.
 
     A result is yielded once it is ready, even while `items` blocks on a slow pipe. An error, from `work` or from
     `items`, is raised at its place in the order. The threads are daemons: a blocked read never delays an exit.
@@ -59,7 +59,7 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: 
         return
     remaining = iter(items)
     futures: SimpleQueue[Future[Result] | None] = SimpleQueue()
-    # A token for each item that may be taken. A semaphore would hold the GIL for longer.
+    # The queue holds a token for each item that may be taken. A semaphore would hold the GIL for longer.
     room: SimpleQueue[None] = SimpleQueue()
     turn = threading.Lock()
     is_stopped = False

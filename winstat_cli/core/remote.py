@@ -14,7 +14,7 @@ def is_remote(path: str) -> bool:
 
 @cache
 def _region_of(bucket: str, configured: str | None) -> str | None:
-    """Arrow follows no redirect to a bucket's own region, so S3 is asked for it."""
+    """Ask S3 for the bucket's region, since Arrow follows no redirect to it."""
     from pyarrow import fs
 
     # These regions have buckets of their own, which the public S3 does not know.
@@ -30,7 +30,7 @@ def _region_of(bucket: str, configured: str | None) -> str | None:
 
 
 def file_system(address: str) -> tuple[Any, str]:
-    """The pyarrow file system for an s3:// or gs:// address, and the path within it."""
+    """Return the pyarrow file system for an s3:// or gs:// address, and the path within it."""
     scheme, _, path = address.partition("://")
     if scheme not in ("s3", "gs", "gcs"):
         raise UsageError(f"{address}: only s3:// and gs:// addresses are supported", "Download it, or pipe it in.")

@@ -1,4 +1,4 @@
-"""Spells a column of any type as text. A missing value is the empty string."""
+"""Formats a column of any type as text. A missing value is the empty string."""
 
 import json
 import re
@@ -27,7 +27,7 @@ def format_float(value: float) -> str:
 
 
 def float_texts(values: Floats) -> pa.Array:
-    """As `format_float`. Arrow finds the same digits, but turns to exponents at other sizes."""
+    """Format floats as `format_float` does. Arrow finds the same digits, but turns to exponents at other sizes."""
     texts = arrow.without_nulls(arrow.cast(arrow.from_numpy(values, valid=~np.isnan(values)), pa.string()))
     sizes = np.abs(values)
     unlike = ((sizes < 1e-4) & (sizes > 1e-10)) | ((sizes >= 1e10) & (sizes <= 1e16))
@@ -43,14 +43,14 @@ def patched(texts: pa.Array, where: np.ndarray, replacements: list[str]) -> pa.A
 
 
 def rewritten(texts: pa.Array, pattern: str, rewrite: Callable[[str], str]) -> pa.Array:
-    """Python sees only the cells that match the pattern."""
+    """Apply `rewrite` to the cells that match the pattern. Python sees only those."""
     where = arrow.matches(texts, pattern)
     return patched(texts, where, [rewrite(text) for text in arrow.take(texts, np.flatnonzero(where)).to_pylist()])
 
 
 @cache
 def _zone(name: str) -> Zone:
-    """Arrow names a zone, or gives a fixed offset."""
+    """Return the zone that Arrow names, or gives as a fixed offset."""
     if fixed := re.fullmatch(r"([+-])([01]\d|2[0-3]):?([0-5]\d)?", name):
         sign, hours, minutes = fixed.groups("0")
         return Zone(timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes))), 1)
@@ -66,7 +66,7 @@ def _zone(name: str) -> Zone:
 def _wall_times(
     seconds: Integers, fractions: Integers, places: int, bare_seconds: bool, in_utc: bool, valid: Mask | None
 ) -> pa.Array:
-    """`fractions` have so many `places`."""
+    """Format wall times as text. `fractions` have `places` decimal digits."""
     if native := backend.compiled("printing"):
         offsets, data = np.empty(len(seconds) + 1, np.int32), np.empty((21 + places) * len(seconds), np.uint8)
         if native.print_stamps(seconds, fractions, places, bare_seconds, in_utc, offsets, data):
@@ -85,9 +85,9 @@ def _wall_times(
 
 
 def _stamp_texts(cells: pa.Array, bare_seconds: bool) -> pa.Array:
-    """As Arrow spells timestamps, but by Python's zones: Arrow needs the system's files, whose lists end in 2037.
+    """Format timestamps as Arrow does, but with Python's zones.
 
-    `bare_seconds` leaves out a fraction that is zero.
+    Arrow needs the system's files, whose lists end in 2037. `bare_seconds` leaves out a fraction that is zero.
     """
     kind, places = cells.type, 3 * ("s", "ms", "us", "ns").index(cells.type.unit)
     ticks = arrow.to_numpy(cells, np.int64)
@@ -113,7 +113,7 @@ def _stamp_texts(cells: pa.Array, bare_seconds: bool) -> pa.Array:
 
 
 def _plain(value: Any) -> Any:
-    """What JSON can hold."""
+    """Convert the value to one that JSON can hold."""
     if isinstance(value, dict):
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
@@ -126,7 +126,7 @@ def _plain(value: Any) -> Any:
 
 
 def _with_text_times(cells: pa.Array) -> pa.Array:
-    """Python's datetime holds neither nanoseconds nor far years."""
+    """Turn nested times into text, since Python's datetime holds neither nanoseconds nor far years."""
 
     def textual(kind: pa.DataType, but_stamps: bool = False) -> pa.DataType:
         if pa.types.is_struct(kind):
@@ -154,7 +154,7 @@ def _with_text_times(cells: pa.Array) -> pa.Array:
 
 
 def texts_of(cells: Cells) -> pa.Array:
-    """Nested values become JSON, and bytes that are not UTF-8 are escaped."""
+    """Format the cells as text. Nested values become JSON, and bytes that are not UTF-8 are escaped."""
     if isinstance(cells, np.ndarray):
         return float_texts(cells)
     if cells.type == pa.uuid():
@@ -186,7 +186,7 @@ def is_numeric(cells: Cells) -> bool:
 
 
 def lines_of(*parts: pa.Array | str) -> memoryview:
-    """The parts side by side, a row at a time, as one run of bytes."""
+    """Join the parts side by side, a row at a time, into one run of bytes."""
     texts = (arrow.from_texts([part])[0] if isinstance(part, str) else part for part in parts)
     offsets, data = arrow.text_buffers(arrow.joined("", *texts))
     return data[offsets[0] : offsets[-1]].data

@@ -8,7 +8,7 @@ from winstat_cli.core.dtypes import Integers
 
 DAY_SECONDS = 86_400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-# The days for which `datetime` can tell an offset.
+# `datetime` can tell an offset only between these days.
 _KNOWN_DAYS = (-719_159, 2_932_893)
 
 
@@ -24,7 +24,7 @@ class Zone:
         return np.asarray(np.where(instants < change, before, after))
 
     def describe(self, instants: Integers) -> Integers:
-        """For each instant's day: the offsets at its start and its end, and when the one becomes the other."""
+        """Return the offsets at the start and the end of each instant's day, and when the one becomes the other."""
         days = (instants // (DAY_SECONDS * self._ticks_per_second)).clip(*_KNOWN_DAYS)
         days, day_of_row = np.unique(days, return_inverse=True)
         table = np.array([self._days.get(day) or self._learn(day) for day in days.tolist()], np.int64).reshape(-1, 3)

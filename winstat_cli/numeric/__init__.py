@@ -1,1 +1,1 @@
-"""Arrays to arrays. Nothing here keeps state or knows an option."""
+"""Kernels that turn arrays into arrays. Nothing here keeps state or knows an option."""

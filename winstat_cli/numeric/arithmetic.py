@@ -13,7 +13,7 @@ from winstat_cli.numeric.ticks import join_ticks, split_ticks
 
 
 def is_true(x: Floats) -> Any:
-    """A missing value is false."""
+    """Return which values are true. A missing value is false."""
     return np.abs(x) > 0
 
 
@@ -22,12 +22,12 @@ def _test(function: Callable[..., Any]) -> Callable[..., Floats]:
 
 
 def rounded(values: Floats, places: int) -> Floats:
-    """As NumPy and pandas round. A value with no digits that far down stays as it is."""
+    """Round as NumPy and pandas do. A value with no digits that far down stays as it is."""
     with np.errstate(all="ignore"):
         return np.where(np.abs(values) < 2.0**52 / 10.0**places, np.round(values, places) + 0.0, values)
 
 
-# Each takes its operands, and then its node's detail if that has one.
+# Each operation takes its operands, and then its node's detail if the node has one.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -59,12 +59,12 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def split_times(times: Integers, part: int) -> Floats:
-    """Part 0 is the nearest floats to the ticks, and part 1 what those leave over."""
+    """Return the floats nearest to the ticks if `part` is 0, or their remainders if it is 1."""
     return np.where(times == NO_TIME, np.nan, split_ticks(times)[part])
 
 
 def _of_wall_time(part: Callable[[Integers, Integers, Calendar], Any]) -> Callable[..., Floats]:
-    """`part` gets the days since 1970, and the ticks since midnight."""
+    """Make an operation on wall times. `part` gets the days since 1970 and the ticks since midnight."""
 
     def operation(calendar: Calendar, ticks: Floats, remainder: Floats) -> Floats:
         is_missing = np.isnan(ticks)
@@ -84,7 +84,7 @@ def _since(calendar: Calendar, ticks: Floats, remainder: Floats, instant: Instan
     return (ticks - float(whole)) + (remainder - (whole - int(float(whole))) - fraction)
 
 
-# These get the calendar first.
+# These operations take the calendar as their first argument.
 TIME_OPERATIONS: dict[str, Callable[..., Floats]] = {
     "seconds": lambda calendar, ticks: ticks / calendar.ticks_per_second,
     "since": _since,

@@ -19,7 +19,7 @@ CACHED_VALUES = 1 << 13
 
 
 def checked(outcome: int) -> int:
-    """What a compiled function returned, if it is one that gives a negative number where its caller has a bug."""
+    """Return a compiled function's outcome. Raise if it is negative, which means that the caller has a bug."""
     if outcome < 0:
         raise IndexError("compiled code was given an index or a size that does not fit its arrays")
     return outcome
@@ -36,7 +36,7 @@ def edges_of(lengths: Integers | Mask) -> Integers:
 
 
 def starts_run(codes: Integers) -> Mask:
-    """Which differ from the one before. `np.diff` with `prepend` takes many times as long on a short array."""
+    """Return which codes differ from the one before. `np.diff` with `prepend` is many times slower on a short array."""
     differs = np.ones(len(codes), bool)
     differs[1:] = codes[1:] != codes[:-1]
     return differs
@@ -51,7 +51,7 @@ def one_segment(rows: int) -> Integers:
 
 
 def spread(per_segment: Integers, edges: Integers) -> Integers:
-    """Each segment's number, once for each of its rows."""
+    """Repeat each segment's number once for each of its rows."""
     return np.repeat(per_segment, np.diff(edges))
 
 
@@ -60,7 +60,7 @@ def segment_of_rows(edges: Integers) -> Integers:
 
 
 def ranges(starts: Integers, lengths: Integers) -> Integers:
-    """The runs starts[k], starts[k] + 1, ... of the given lengths, end to end."""
+    """Return the runs starts[k], starts[k] + 1, ... of the given lengths, end to end."""
     if len(starts) > 1 and (native := backend.compiled("grouping")):
         rows = np.empty(lengths.sum(), np.int64)
         checked(native.ranges(as_indices(starts), as_indices(lengths), rows))
@@ -72,7 +72,7 @@ def ranges(starts: Integers, lengths: Integers) -> Integers:
 
 
 def padded(x: Floats, start: int, size: int, fill: float = np.nan) -> Floats:
-    """x[start : start + size], with `fill` where that lies outside x."""
+    """Return x[start : start + size], with `fill` where that lies outside x."""
     if start >= 0 and start + size <= len(x):
         return x[start : start + size]
     piece = np.full(size, fill)
@@ -90,13 +90,14 @@ def segment_sums(values: Floats | Integers | Mask, edges: Integers) -> Floats:
 
 
 def kept_edges(keep: Mask, edges: Integers) -> Integers:
-    """The edges of the same segments once only the rows in `keep` are left."""
+    """Return the edges of the same segments once only the rows in `keep` are left."""
     return edges_of(segment_sums(keep, edges).astype(np.int64))
 
 
 def padded_segments(edges: Integers, longest: int, area: int) -> Iterator[tuple[Integers, Integers, Mask]]:
-    """Segments of like length side by side: (their numbers, a matrix of rows with a column each, which rows are real).
+    """Yield segments of similar length side by side.
 
+    Each item holds the segments' numbers, a matrix of rows with a column for each segment, and a mask of the real rows.
     A segment of more than `longest` rows comes in pieces, in order. A matrix has about `area` cells at most.
     """
     segments = np.flatnonzero(np.diff(edges))
@@ -116,7 +117,7 @@ def padded_segments(edges: Integers, longest: int, area: int) -> Iterator[tuple[
 
 
 def grown(table: npt.NDArray[Item], rows: int, fill: npt.ArrayLike) -> npt.NDArray[Item]:
-    """The table with room for at least `rows` rows. It grows by half, so that repeated calls cost O(rows) in all."""
+    """Return the table with room for at least `rows` rows. It grows by half, so repeated calls cost O(rows) in all."""
     if rows <= len(table):
         return table
     larger = np.empty((max(rows, len(table) * 3 // 2), *table.shape[1:]), table.dtype)

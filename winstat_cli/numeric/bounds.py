@@ -22,7 +22,7 @@ class FreeBounds:
     start: Integers
     end: Integers
     current: Integers
-    # Where most windows are those of fixed bounds over all rows: those bounds, and the numbers of the exceptions.
+    # If most windows match fixed bounds over all rows, this holds those bounds and the numbers of the exceptions.
     mostly: "tuple[FixedBounds, Integers] | None" = None
 
     def __len__(self) -> int:
@@ -35,7 +35,7 @@ class FreeBounds:
 
 @dataclass(frozen=True, eq=False)
 class FixedBounds:
-    """The fast path: the window of row i holds rows i + low : i + high, clipped to 0:rows, for i in first:stop.
+    """In these fast bounds, the window of row i holds rows i + low : i + high, clipped to 0:rows, for i in first:stop.
 
     low <= high, and either may lie far outside the data. `start`, `end` and `current` are built only on demand.
     """
@@ -51,7 +51,7 @@ class FixedBounds:
 
     @property
     def longest(self) -> int:
-        """No window is longer."""
+        """Return a length that no window exceeds."""
         return min(self.high - self.low, self.rows)
 
     @cached_property
@@ -77,7 +77,10 @@ Bounds = FreeBounds | FixedBounds
 
 
 def on_fast_path(solve: Callable[[Bounds], dict[Key, Floats]], bounds: Bounds) -> dict[Key, Floats]:
-    """`solve(bounds)`. Row windows in groups are fixed ones, except where a group's edge cuts them."""
+    """Return `solve(bounds)`, on fixed bounds where possible.
+
+    Row windows in groups are fixed ones, except where a group's edge cuts them.
+    """
     if isinstance(bounds, FixedBounds) or not bounds.mostly:
         return solve(bounds)
     fixed, cut = bounds.mostly

@@ -19,7 +19,7 @@ _ROWS_A_SEARCH = 12
 
 
 def find_zone(name: str) -> tzinfo:
-    """By its name, or as an offset such as +05:30."""
+    """Return the zone for a name, or for an offset such as +05:30."""
     try:
         return (name[:1] in "+-" and datetime.strptime(name, "%z").tzinfo) or ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -27,7 +27,7 @@ def find_zone(name: str) -> tzinfo:
 
 
 def plus(times: Integers, ticks: int) -> Integers:
-    """times + ticks, held within int64."""
+    """Return times + ticks, clamped to the range of int64."""
     if abs(ticks) > LATEST:
         return plus(plus(times, ticks // 2), ticks - ticks // 2)
     return (np.minimum(times, LATEST - ticks) if ticks > 0 else np.maximum(times, -LATEST - ticks)) + ticks
@@ -47,11 +47,11 @@ class Calendar:
 
     @cached_property
     def local(self) -> "Calendar":
-        """The one that says when a day or an hour begins. The length of a window does not follow it."""
+        """Return the calendar that says when a day or an hour begins. The length of a window does not follow it."""
         return self if self.zone or not self._own_zone else Calendar(self.ticks_per_second, self._own_zone)
 
     def ticks_at(self, instant: Instant) -> tuple[int, float]:
-        """The whole ticks, and what part of one is left over."""
+        """Return the instant as whole ticks, and the fraction of a tick that is left over."""
         whole, rest = divmod(instant.nanoseconds * self.ticks_per_second, SECOND)
         if not instant.has_zone and abs(whole) < LATEST - 2 * self.day:
             whole = int(self.to_instant(np.array([whole]))[0])
@@ -61,16 +61,19 @@ class Calendar:
         return duration.unit == "nanosecond" or (duration.unit == "day" and not self.zone)
 
     def ticks(self, duration: Duration, parts: int = 1) -> tuple[int, int]:
-        """The whole ticks just below and just above one part of a fixed duration."""
+        """Divide a fixed duration into `parts`, and return the whole ticks just below and just above one part."""
         scaled, scale = duration.typical_nanoseconds * self.ticks_per_second, SECOND * parts
         return scaled // scale, -(-scaled // scale)
 
     def length(self, duration: Duration) -> float:
-        """In ticks. Months and business days have their average length."""
+        """Return the duration in ticks. Months and business days have their average length."""
         return duration.typical_nanoseconds * self.ticks_per_second / SECOND
 
     def shift(self, times: Integers, duration: Duration, sign: int) -> Integers:
-        """Months clamp to the month's end. A weekend day counts from the business day that lies behind the move."""
+        """Move the times by a duration, in the direction of `sign`.
+
+        Months clamp to the month's end. A weekend day counts from the business day that lies behind the move.
+        """
         if self.is_fixed(duration):
             return plus(times, sign * self.ticks(duration)[1])
         days, within = np.divmod(self.to_wall(times), self.day)
@@ -83,7 +86,10 @@ class Calendar:
         return instants + self.zone.offsets(instants) if self.zone else instants
 
     def to_instant(self, walls: Integers) -> Integers:
-        """A repeated wall time is the later one, and a skipped one is the moment of the change."""
+        """Convert wall times to instants.
+
+        A repeated time is the later one, and a skipped one is the moment of change.
+        """
         if not self.zone:
             return walls
         after, before = self.zone.offsets(walls + self.day), self.zone.offsets(walls - self.day)
@@ -99,7 +105,7 @@ class Calendar:
         return instants
 
     def format(self, instant: int) -> str:
-        """As a wall time for a message. Times of day that have no date lie in 1970."""
+        """Format the instant as a wall time for a message. Times of day that have no date lie in 1970."""
         if self.is_distance:
             return f"{instant / self.ticks_per_second:.15g}"
         seconds = int(self.to_wall(np.array([instant]))[0]) // self.ticks_per_second
@@ -121,7 +127,7 @@ class BinGrid:
             raise UsageError(f"{flag} {size} does not fit the unit of the time column")
 
     def _units(self, times: Integers) -> Integers:
-        """Times in the ticks, days, business days or months that bins are made of."""
+        """Convert times to the ticks, days, business days or months that bins are made of."""
         if self.size.unit == "nanosecond":
             return times
         days = self.calendar.to_wall(times) // self.calendar.day
@@ -132,7 +138,7 @@ class BinGrid:
 
     @property
     def is_aligned(self) -> bool:
-        """Whether every origin gives the same bins."""
+        """True if every origin gives the same bins."""
         if self.size.unit == "nanosecond":
             return self.calendar.is_distance or (not self.calendar.zone and self.calendar.day % self.step == 0)
         return 12 % self.step == 0 if self.size.unit == "month" else self.step == (7 if self.size.is_weeks else 1)
@@ -148,7 +154,10 @@ class BinGrid:
         return units - (units + 3) % 7 if self.size.is_weeks else units
 
     def periods(self, times: Integers) -> Integers:
-        """Numbers that are equal within one period of the wall clock. These count from 1970, whatever the data."""
+        """Return numbers that are equal within one period of the wall clock.
+
+        They count from 1970, whatever the data.
+        """
         if self.size.unit != "nanosecond":
             return (self._units(times) + 3 * (self.size.unit == "day")) // self.step
         walls = self.calendar.to_wall(times)
@@ -156,7 +165,7 @@ class BinGrid:
         return times - walls % self.step if self.step <= self.calendar.day // 24 else walls // self.step
 
     def floors(self, times: Integers, origins: Integers) -> Integers:
-        """The first unit of each time's bin."""
+        """Return the first unit of each time's bin."""
         floors = self._units(times) - origins
         floors //= self.step
         floors *= self.step
@@ -164,7 +173,7 @@ class BinGrid:
         return floors
 
     def search_bins(self, times: Integers, origin: Integers) -> tuple[Integers, Integers] | None:
-        """The edges and the floors of the bins that rising times fall into, if a search can find them cheaply."""
+        """Return the edges and floors of the bins that rising times fall into, or None if a search is not cheap."""
         # Where the clocks go back over midnight, a day can start twice.
         if self.calendar.zone and self.size.unit != "nanosecond":
             return None

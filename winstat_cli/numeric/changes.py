@@ -7,7 +7,7 @@ from winstat_cli.numeric.overflow import RangeWatch
 
 
 def fraction(current: Floats, base: Floats) -> Floats:
-    """Subtracting first keeps the digits of a small change."""
+    """Return the relative change. Subtracting first keeps the digits of a small change."""
     difference = current - base
     result = difference / base + 0.0
     overflowed = np.isinf(difference)

@@ -17,13 +17,14 @@ from winstat_cli.numeric.permutations import stable_order
 from winstat_cli.numeric.quantiles import Wavelet, selector_for, sorted_blocks
 from winstat_cli.numeric.shared_rows import Core, split_at_cores
 
-# Takes a matrix with a column for each of some windows, and their numbers. Gives the values with so many below them.
+# A Select takes a matrix of counts, with a column for each of some windows, and the numbers of those windows. It
+# returns the values that have that many below them.
 Select = Callable[[Integers, Integers], Floats]
 _WINDOWS_AT_ONCE = 1 << 14
 
 
 def _search(select: Select, windows: Integers, valid: Integers, guess: Integers) -> tuple[Integers, Floats]:
-    """Where each window's nearer half starts, and its deviation. Steps from the guess double, and then halve."""
+    """Return where each window's nearer half starts, and its deviation. Steps from the guess double, and then halve."""
     nearest = (valid + 1) // 2
     low, high = select(np.stack([nearest - 1, valid // 2]), windows)
     too_low, first = np.full(len(valid), -1), valid - nearest
@@ -47,7 +48,7 @@ def _search(select: Select, windows: Integers, valid: Integers, guess: Integers)
 
 
 def _deviations(select: Select, valid: Integers, min_periods: int) -> Floats:
-    """A few windows go first, so that their answers are guesses for those after them."""
+    """Return each window's deviation. A few windows go first, and their answers are guesses for those after them."""
     result, wanted = np.full(len(valid), np.nan), np.flatnonzero(valid >= min_periods)
     for done in range(0, len(wanted), _WINDOWS_AT_ONCE):
         windows = wanted[done : done + _WINDOWS_AT_ONCE]
@@ -59,7 +60,7 @@ def _deviations(select: Select, valid: Integers, min_periods: int) -> Floats:
 
 
 def _sorted_apart(x: Floats, start: Integers, end: Integers) -> tuple[Select, Integers]:
-    """Sorts each window by itself, which is quicker where they hardly overlap."""
+    """Sort each window by itself, which is quicker where windows hardly overlap."""
     values = x[ranges(start, end - start)]
     is_valid = ~np.isnan(values)
     values, edges = values[is_valid], kept_edges(is_valid, edges_of(end - start))
@@ -69,7 +70,7 @@ def _sorted_apart(x: Floats, start: Integers, end: Integers) -> tuple[Select, In
 
 
 def window_mad(x: Floats, bounds: Bounds, min_periods: int) -> Floats:
-    """Blank where the median is infinite."""
+    """Return each window's median absolute deviation. It is blank where the median is infinite."""
     result = np.empty(len(bounds))
     for windows, part in split_at_cores(x, bounds):
         if isinstance(part, Core):

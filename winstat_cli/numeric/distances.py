@@ -1,4 +1,4 @@
-"""--along: numbers become whole ticks, so that edges are decided as the decimals are written, and as for times."""
+"""Turns the numbers of --along into whole ticks, so that edges follow the decimals as written, as for times."""
 
 import math
 from collections.abc import Collection
@@ -17,7 +17,7 @@ MOST_DECIMALS = 22
 
 
 def decimals_for(sample: Floats, sizes: Collection[float]) -> int:
-    """A tick is 10 to the minus this power: a billionth of the shortest window, if values as large as these allow."""
+    """Return the decimals of a tick, which is a billionth of the shortest window if values as large as these allow."""
     largest = max(np.abs(sample[np.isfinite(sample)]).max(initial=1e-300), *sizes, 0)
     finest = math.log10(_TICKS_IN_A_WINDOW / min(sizes)) if sizes else 9
     return max(
@@ -26,7 +26,7 @@ def decimals_for(sample: Floats, sizes: Collection[float]) -> int:
 
 
 def as_ticks(values: Floats, decimals: int) -> tuple[Integers, Mask]:
-    """The ticks, and which values are too large to have any."""
+    """Return the values as ticks, and a mask of those that are too large to convert."""
     with np.errstate(all="ignore"):
         is_bad = np.abs(values) * 10.0**decimals >= _MOST_TICKS
         is_usable = ~is_bad & ~np.isnan(values)

@@ -11,12 +11,12 @@ from winstat_cli.numeric.permutations import stable_order
 from winstat_cli.numeric.quantiles import window_count_below
 from winstat_cli.numeric.ranks import dense_codes
 
-# A group's number and a value. NumPy orders complex numbers by the real part and then the imaginary one.
+# A key holds a group's number and a value. NumPy orders complex numbers by the real part and then the imaginary one.
 Keys = npt.NDArray[np.complex128]
 
 
 def _previous_rows(x: Floats) -> Integers:
-    """The last earlier row with the same value, or -1. A missing value has none."""
+    """Return the last earlier row with the same value as each row, or -1. A missing value has no such row."""
     codes = dense_codes(x, one_segment(len(x)))
     order = stable_order(codes + 1)
     ordered = codes[order]
@@ -26,7 +26,7 @@ def _previous_rows(x: Floats) -> Integers:
 
 
 def window_distinct(x: Floats, bounds: Bounds, min_periods: int) -> Floats:
-    """A row counts in a window unless the previous row with its value is in there too.
+    """Count each window's distinct values. A row counts unless the previous row with its value is in the window too.
 
     Where bounds never step back, the windows that hold such a pair of rows are one run, so a running sum counts the
     pairs. Other bounds ask how many of a window's previous rows lie before its start, as a rank does. NumPy's sort
@@ -52,9 +52,9 @@ def window_distinct(x: Floats, bounds: Bounds, min_periods: int) -> Floats:
 
 
 def first_rows(x: Floats, edges: Integers) -> Integers:
-    """The first row of each distinct valid value of each segment, in the order of segment and value."""
+    """Return the first row of each distinct valid value of each segment, in the order of segment and value."""
     codes = dense_codes(x, edges)
-    # One more, for the code -1 of missing values.
+    # The extra slot is for the code -1 of missing values.
     rows = np.full(codes.max(initial=-1) + 2, len(x))
     np.minimum.at(rows, codes, np.arange(len(x)))
     return rows[:-1]
@@ -76,7 +76,7 @@ class ValueSets:
         self._runs: list[Keys] = []
 
     def add(self, groups: Integers, values: Floats) -> Mask:
-        """Which of these were new. No pair comes twice."""
+        """Add the (group, value) pairs, which must all differ, and return which of them were new."""
         keys = _keys(groups, values)
         is_new = np.ones(len(keys), bool)
         for run in self._runs:
@@ -94,7 +94,7 @@ class ValueSets:
         self._runs.append(merged)
 
     def of(self, groups: Integers) -> tuple[Integers, Floats]:
-        """The sizes of these groups' sets, and their values end to end."""
+        """Return the sizes of these groups' sets, and their values end to end."""
         while len(self._runs) > 1:
             self._merge_last()
         keys = self._runs[0] if self._runs else np.empty(0, np.complex128)

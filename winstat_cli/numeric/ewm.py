@@ -20,11 +20,11 @@ from winstat_cli.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, SHRINK, 
 from winstat_cli.numeric.recurrence import solve_segments
 from winstat_cli.numeric.summaries import Fields, correlation, finite
 
-# A state is a row of floats that starts with these. TOTAL is the weight at the last observation, and PENDING the
-# decay since then (PENDING_LOSS is 1 less that). SURVIVAL, where it starts at 1, is what is left of earlier weight.
+# A state is a row of floats that starts with these fields. TOTAL is the weight at the last observation, and PENDING is
+# the decay since then (PENDING_LOSS is 1 minus that). SURVIVAL, if it starts at 1, is what is left of earlier weight.
 COUNT, TOTAL, PENDING, PENDING_LOSS, SURVIVAL = range(5)
-# A level goes on with MEAN and SUM. The others go on with the normalised weights' sum of SQUARES, 1 less that
-# (PAIRS), an anchor and an offset for each series from CENTRES, and then the biased second moments.
+# A level's state continues with MEAN and SUM. The others continue with the normalised weights' sum of SQUARES, 1 minus
+# that (PAIRS), an anchor and an offset for each series from CENTRES on, and then the biased second moments.
 MEAN, SUM = 5, 6
 SQUARES, PAIRS, CENTRES = 5, 6, 7
 
@@ -36,7 +36,7 @@ class Moments:
     native_kind: int
     results: tuple[str, ...]
     width: int
-    # The pairs of series whose second moments are kept.
+    # The second moments of these pairs of series are kept.
     products: tuple[tuple[int, int], ...] = ()
 
     @cached_property
@@ -61,7 +61,7 @@ class Decay:
     ignore_na: bool = False
 
     def over(self, distances: Integers) -> Floats:
-        """What is left of a weight after that many rows or ticks."""
+        """Return what is left of a weight after that many rows or ticks."""
         if self.halflife:
             return np.exp2(distances / -self.halflife)
         if distances.max(initial=0) < len(distances):
@@ -79,7 +79,7 @@ class Elapsed:
 
     def __init__(self, ticks: Integers, decay: Decay) -> None:
         self.ticks = ticks
-        # What each distance leaves of a weight, and what it takes.
+        # These are the shares of a weight that each distance leaves and takes.
         self.steps = decay.over(ticks), decay.loss_over(ticks)
 
 
@@ -99,9 +99,9 @@ def scan(
     min_periods: int = 1,
     bias: bool = False,
 ) -> dict[str, Floats]:
-    """The named results for each row. `states` has a row for each segment, none of them empty, and is updated.
+    """Return the named results for each row.
 
-    `elapsed` goes with a half-life in ticks.
+    `states` has a row for each segment, and is updated. No segment is empty. `elapsed` goes with a half-life in ticks.
     """
     results = {name: np.empty(len(series[0])) for name in names}
     min_periods = max(min_periods, 1)
@@ -136,7 +136,7 @@ def scan(
 def scan_any_size(
     moments: Moments, names: Sequence[str], series: Fields, edges: Integers, states: Floats, *rules: Any
 ) -> dict[str, Floats]:
-    """As `scan`, but a mean outlives values past the limit, since it always fits: it is taken again in a larger unit.
+    """Run `scan`, and redo in a larger unit any mean that values past the limit have spoilt, since a mean always fits.
 
     A lost mean stays lost, so the states tell of it, and ordinary rows pay nothing.
     """
@@ -158,7 +158,7 @@ def _first_moment(moments: Moments) -> int:
 
 
 def _screened(moments: Moments, series: Fields, edges: Integers, states: Floats) -> tuple[Fields, Mask | None]:
-    """The series with 0 for values past the limit, and the rows at or after such a value, if there are any."""
+    """Return the series with 0 for values past the limit, and a mask of the rows from such a value on, or None."""
     most = MOST_IN_LEVEL if moments is LEVEL else MOST_IN_SPREAD
     lost = ~np.isfinite(states[:, _first_moment(moments) :]).all(axis=1)
     if not lost.any() and max(map(largest_size, series)) <= most:
@@ -229,7 +229,7 @@ class _Piece:
     def _observe(
         self, moments: Moments, states: Floats, decay: Decay, distances: Integers, with_sum: bool
     ) -> dict[int, Floats]:
-        """Every field at every observation. Leaves `states` at each segment's last one."""
+        """Return every field at every observation, and leave `states` at each segment's last observation."""
         seeds = states[self.segments].T
 
         def solve(field: int, factors: Floats, terms: Floats) -> Floats:
@@ -281,14 +281,17 @@ class _Piece:
 
 
 def weightless(moments: Moments, count: int) -> Floats:
-    """States that stand for one observation of no weight. What is scanned from them can follow any state."""
+    """Return states that stand for one observation of no weight. What is scanned from them can follow any state."""
     states = np.tile(moments.empty, (count, 1))
     states[:, COUNT] = states[:, SURVIVAL] = 1
     return states
 
 
 def merge_states(moments: Moments, early: Floats, late: Floats) -> Floats:
-    """`early` ends at an observation, and `late` was scanned from `weightless` over the rows after it."""
+    """Merge two states.
+
+    `early` ends at an observation, and `late` was scanned from `weightless` over the later rows.
+    """
     merged = late.copy()
     old = early[:, TOTAL] * late[:, SURVIVAL]
     merged[:, COUNT] += early[:, COUNT] - 1

@@ -14,9 +14,10 @@ from winstat_cli.numeric.summaries import SUMMARY_OF, Fields, Summary, finish
 def accumulate(
     summary: Summary, names: Sequence[str], series: Fields, edges: Integers, states: Floats, min_periods: int, ddof: int
 ) -> dict[str, Floats]:
-    """The named results for each row, in O(1) a row. `states` holds each segment's fields in a row, and is updated.
+    """Return the named results for each row, in O(1) a row.
 
-    Rows join the history a block at a time, so that rounding does not pile up over a long series.
+    `states` holds each segment's fields in a row, and is updated. Rows join the history a block at a time, so that
+    rounding does not pile up over a long series.
     """
     if summary not in (SUMMARY_OF["sum"], SUMMARY_OF["prod"]):
         with np.errstate(all="ignore"):
@@ -34,7 +35,7 @@ def accumulate(
 def _row_by_row(
     summary: Summary, results: dict[str, Floats], x: Floats, edges: Integers, states: Floats, min_periods: int
 ) -> None:
-    """A sum or a product in the rows' own order, so that where it overflows does not depend on blocks or batches."""
+    """Take a sum or a product in row order, so that where it overflows does not depend on blocks or batches."""
     for segments, rows, real in padded_segments(edges, CACHED_VALUES, CACHED_VALUES):
         values, count, parts = np.where(real, x[rows], np.nan), states[segments, 0], states[segments, 1:].T
         _, *totals = (field[len(parts) :] for field in summary.scan((np.vstack([parts, values]),), backward=False))

@@ -15,7 +15,7 @@ from winstat_cli.spec.functions import Function, NumbaOptions, UserFunction, des
 
 
 def _apply_all(function: Function, x: Floats, start: Integers, end: Integers, results: Floats, done: Integers) -> None:
-    """The loop that Numba compiles. Each window is a copy, which the function may change."""
+    """Apply the function to each window, in a loop that Numba compiles. It gets a copy, which it may change."""
     room = np.empty((end - start).max())
     for k in range(len(start)):
         done[0] = k
@@ -47,7 +47,7 @@ def _compiled(function: Function, options: NumbaOptions) -> tuple[Function, Func
 
 
 def compile_function(function: UserFunction, options: NumbaOptions) -> tuple[Function, Function]:
-    """The compiled loop over windows, and the compiled function that it takes."""
+    """Return the compiled loop over windows, and the compiled function that the loop takes."""
     try:
         return _compiled(function.load(), options)
     except UsageError as error:
@@ -99,10 +99,10 @@ def _requires_step(function: Function) -> bool:
 
 
 def bounds_from(function: UserFunction, rows: int, arguments: Mapping[str, object]) -> Floats:
-    """Two rows: the starts and the ends."""
+    """Call the user's function for bounds, and return two rows: the starts and the ends."""
     call = function.load()
     if _requires_step(call):
-        # It gives every window, since --step counts rows in the file's order, which may not be the one seen here.
+        # Ask for every window, since --step counts rows in the file's order, which may not be the one seen here.
         arguments = {**arguments, "step": 1}
     try:
         bounds = np.array(call(num_values=rows, **arguments), np.float64)

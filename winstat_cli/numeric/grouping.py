@@ -15,12 +15,12 @@ _CODES_A_ROW = 16
 # For fewer rows, NumPy is done before the arguments of a compiled call are ready.
 _ROWS_WORTH_MOVING = 64
 
-# The runs column[first[k]:stop[k]] of a column of 8-byte items.
+# This stands for the runs column[first[k]:stop[k]] of a column of 8-byte items.
 Runs = tuple[Array, Integers, Integers]
 
 
 def sort_by_group(codes: Integers) -> tuple[Integers, Integers, Integers]:
-    """A stable order that brings each group's rows together, the edges of the groups in it, and their codes."""
+    """Return a stable order that brings each group's rows together, the edges of the groups in it, and their codes."""
     limit = int(codes.max(initial=-1)) + 1
     if 0 < limit <= _CODES_A_ROW * len(codes) and codes.min() >= 0 and (native := backend.compiled("grouping")):
         order, (edges, groups) = np.empty(len(codes), np.int64), np.empty((2, min(limit, len(codes)) + 1), np.int64)
@@ -33,7 +33,7 @@ def sort_by_group(codes: Integers) -> tuple[Integers, Integers, Integers]:
 
 
 def join_runs(sources: Sequence[Runs], joined: Array) -> Array:
-    """Fills `joined` with the first run of each source, then the second of each, and so on, and returns it."""
+    """Fill `joined` with the first run of each source, then the second of each, and so on, and return it."""
     columns, firsts, stops = zip(*sources, strict=True)
     if len(firsts[0]) == 1:
         return np.concatenate([column[first[0] : stop[0]] for column, first, stop in sources], out=joined)
@@ -73,7 +73,7 @@ def put_rows(table: Array, rows: Integers, values: Array) -> None:
 def follow_times(
     times: Integers, codes: Integers | None, newest_first: bool, firsts: Integers, lasts: Integers
 ) -> int | None:
-    """The first row whose time steps back within its group, if any does. Empty times are passed over.
+    """Return the first row whose time steps back within its group, or None. Empty times are passed over.
 
     `firsts` and `lasts` have each group's first and last time, or NO_TIME, and are updated.
     """

@@ -25,7 +25,7 @@ class PairSums:
 
     def add(self, columns: Sequence[Floats], edges: Integers, groups: Integers) -> None:
         longest = max(_VALUES_AT_ONCE // len(columns), 2048)
-        # Many short groups must not make the products, of columns by columns each, huge.
+        # Each group's product has columns by columns cells, so many short groups at once would make it huge.
         area = max(min(longest, 16 * _VALUES_AT_ONCE // len(columns) ** 2), 1)
         with np.errstate(all="ignore"):
             for segments, rows, real in padded_segments(edges, longest, area):
@@ -43,14 +43,14 @@ class PairSums:
             return finish(PAIR, name, tuple(grown(self.fields, groups, 0)[:groups].swapaxes(0, 1)), min_periods, ddof)
 
     def _products(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
-        """The sums of a[left] * b[right], and of a[right] * b[left]."""
+        """Return the sums of a[left] * b[right], and of a[right] * b[left]."""
         if len(self.left) <= a.shape[1]:
             return (a[:, self.left] * b[:, self.right]).sum(axis=2), (a[:, self.right] * b[:, self.left]).sum(axis=2)
         every = a @ b.swapaxes(1, 2)
         return every[:, self.left, self.right], every[:, self.right, self.left]
 
     def _summarise(self, block: Floats, valid: Mask) -> Fields:
-        """`block` is groups by columns by rows."""
+        """Return the `Pair` fields of `block`, whose axes are groups, columns and rows."""
         left, right = self.left, self.right
         present, gaps = valid.astype(np.float64), ~valid
         anchor = np.take_along_axis(block, valid.argmax(axis=2)[..., None], axis=2)
@@ -94,7 +94,7 @@ def whole_correlations(
     method: str | UserFunction,
     min_periods: int,
 ) -> Floats:
-    """Segments by pairs, for any method. Spearman ranks each pair after dropping its missing rows."""
+    """Return correlations as segments by pairs, for any method. Spearman ranks a pair after dropping missing rows."""
     segments = len(edges) - 1
     columns = [finite(x) for x in columns]
     valid = [~np.isnan(x) for x in columns]
@@ -123,7 +123,7 @@ def whole_correlations(
 
 
 def row_correlations(x: Floats, y: Floats, method: str | UserFunction, min_periods: int, ddof: int | None) -> Floats:
-    """Each row of x against the same row of y. With a `ddof`, the covariance."""
+    """Return the correlation of each row of x with the same row of y, or their covariance if `ddof` is given."""
     columns, edges, pair = [x.ravel(), y.ravel()], np.arange(len(x) + 1) * x.shape[1], np.array([[0], [1]])
     if ddof is None:
         return whole_correlations(columns, edges, pair[0], pair[1], method, min_periods)[:, 0]
@@ -133,7 +133,7 @@ def row_correlations(x: Floats, y: Floats, method: str | UserFunction, min_perio
 
 
 def square(by_pair: Floats, size: int) -> Floats:
-    """Groups by pairs, in the order of `np.triu_indices`, as symmetric matrices."""
+    """Turn an array of groups by pairs, in the order of `np.triu_indices`, into symmetric matrices."""
     matrices = np.empty((len(by_pair), size, size))
     left, right = np.triu_indices(size)
     matrices[:, left, right] = matrices[:, right, left] = by_pair
@@ -141,7 +141,7 @@ def square(by_pair: Floats, size: int) -> Floats:
 
 
 def any_indefinite(matrices: Floats) -> bool:
-    """Whether some matrix, less its columns with blanks, has an eigenvalue clearly below 0."""
+    """Return whether some matrix, without its columns that have blanks, has an eigenvalue clearly below 0."""
     scale = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
     with np.errstate(all="ignore"):
         unit = matrices / scale[:, :, None] / scale[:, None, :]

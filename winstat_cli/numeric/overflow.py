@@ -17,7 +17,7 @@ SHRINK = 2.0**-64
 
 
 def unshrunk_mean(means: Floats) -> Floats:
-    """A mean of finite values is finite, even where rounding takes it past the largest of them."""
+    """Undo SHRINK. A mean of finite values stays finite, even where rounding takes it past the largest of them."""
     most = np.finfo(np.float64).max * SHRINK
     return np.clip(means, -most, most) / SHRINK
 
@@ -28,13 +28,13 @@ def within(m2: Floats, limit: float) -> Floats:
 
 
 def largest_size(x: Floats) -> float:
-    """Of the finite values, or 0."""
+    """Return the largest absolute value among the finite values, or 0 if there are none."""
     size = max(np.fmax.reduce(x, axis=None, initial=0), -np.fmin.reduce(x, axis=None, initial=0))
     return float(size if size < np.inf else np.abs(x[np.isfinite(x)]).max(initial=0))
 
 
 def smallest_size(x: Floats) -> float:
-    """Of the values other than 0, or infinity."""
+    """Return the smallest absolute value other than 0, or infinity if there is none."""
     # Sizes have the order of their bits. Taking 1 off wraps 0 round to the top, past NaN.
     bits = np.abs(x).view(np.uint64)
     bits -= np.uint64(1)

@@ -30,20 +30,20 @@ from winstat_cli.spec.statistics import MOST_IN_TREND
 
 class Path(Summary):
     axis: Literal["rows", "times"] | None = None
-    # Its number in _native/paths.cpp.
+    # _native/paths.cpp knows the summary by this number.
     twin: int
-    # The field that holds a row's number, if the axis is "rows".
+    # If the axis is "rows", this field holds a row's number.
     row_field: int
 
     def places(self, rows: Floats | None, times: Integers | None) -> Fields:
-        """The series that follow the values. The compiled twin can number the rows itself."""
+        """Return the series that say where the values lie. The compiled twin can number the rows itself."""
         if self.axis == "times":
             assert times is not None
             return split_ticks(times)
         return (rows,) if self.axis and rows is not None else ()
 
     def moved(self, states: Floats, rows: Integers) -> Floats:
-        """The states as they would be if so many rows had come before each run."""
+        """Return the states as they would be if `rows` rows had come before each run."""
         if self.axis == "rows":
             states = states.copy()
             states[:, self.row_field] += rows
@@ -51,7 +51,7 @@ class Path(Summary):
 
 
 class Extreme(Path):
-    """Count, the greatest or least value, and where it lies. Of equal ones: the latest row, or the earliest time."""
+    """Holds the count, the greatest or least value, and where it lies. Ties go to the latest row or earliest time."""
 
     row_field = 2
 
@@ -82,7 +82,7 @@ class Extreme(Path):
 
 
 class Trend(Path):
-    """Count, the centres of the values and of their places, and the sums tt and xt, as in `Pair`.
+    """Holds the count, the centres of the values and of their places, and the sums tt and xt, as in `Pair`.
 
     Places are taken about one of the run's own, so that the distance from 1970 costs no digits. A value past the
     limit counts as infinite, which leaves the slope blank.
@@ -120,7 +120,7 @@ class Trend(Path):
 
 
 class Fall(Path):
-    """Count, the greatest and the least value, and the least ratio of a value to an earlier one.
+    """Holds the count, the greatest and the least value, and the least ratio of a value to an earlier one.
 
     Rounding keeps the order of quotients, so the result has the same bits however the run was split.
     """
@@ -161,7 +161,7 @@ def _for_native(path: Path, series: Fields, min_periods: int, results: Fields) -
 
 
 def slide_path(path: Path, x: Floats, times: Integers | None, bounds: Bounds, min_periods: int) -> Fields:
-    """Its results for each window. A "row" is given as its distance back from the window's own."""
+    """Return the path's results for each window. A "row" is given as its distance back from the window's own row."""
     if native := compiled("paths"):
         results = tuple(np.empty(len(bounds)) for _ in path.results)
         request = _for_native(path, (x, *path.places(None, times)), min_periods, results)
@@ -176,7 +176,10 @@ def slide_path(path: Path, x: Floats, times: Integers | None, bounds: Bounds, mi
 
 
 def accumulate_path(path: Path, series: Fields, edges: Integers, states: Floats, min_periods: int) -> Fields:
-    """Its results for each row, over all rows so far. `states` holds each segment's fields in a row, and is updated."""
+    """Return the path's results for each row, over all rows so far.
+
+    `states` holds each segment's fields in a row, and is updated.
+    """
     if native := compiled("paths"):
         results = tuple(np.empty(len(series[0])) for _ in path.results)
         native.accumulate(*_for_native(path, series, min_periods, results), edges, states)

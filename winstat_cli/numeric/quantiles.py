@@ -26,7 +26,7 @@ _MOST_PARTITIONS = 3
 _MOST_OVERLAP_TO_COUNT = 32
 _ALL = slice(None)
 
-# Its level, and its interpolation.
+# A quantile is given by its level and its interpolation.
 Quantile = tuple[float, str]
 
 
@@ -65,7 +65,7 @@ class Wavelet:
         self._kept: list[tuple[int, Array]] = []
 
     def _levels(self, largest: int) -> Iterator[tuple[int, Integers]]:
-        """From the top bit of that rank down: the bit, and how many ranks before each place lack it."""
+        """Yield each bit, from the top bit of `largest` down, with how many ranks before each place lack it."""
         ranks = self.ranks
         for bit in reversed(range(largest.bit_length())):
             is_zero = ranks & (1 << bit) == 0
@@ -73,12 +73,15 @@ class Wavelet:
             ranks = np.concatenate([ranks.compress(is_zero), ranks.compress(~is_zero)])
 
     def keep_levels(self) -> None:
-        """For a caller that selects many times. Each level then takes memory, and is built only once."""
+        """Build the levels once and keep them in memory, for a caller that selects many times."""
         kind = np.int32 if len(self.ranks) < 1 << 30 else np.int64
         self._kept = [(bit, zeros.astype(kind)) for bit, zeros in self._levels(self.length - 1)]
 
     def descend(self, wanted: Integers, by_count: bool, windows: Integers | slice = _ALL) -> Integers:
-        """For each row of `wanted` and each window: the rank with that many below it, or the count below that rank."""
+        """Answer each row of `wanted` for each window.
+
+        With `by_count`, return the rank that has that many below it. Otherwise return the count below that rank.
+        """
         wanted = wanted.copy()
         start, end = (np.broadcast_to(rows[windows], wanted.shape) for rows in (self.start, self.end))
         found = np.zeros_like(wanted)
@@ -97,7 +100,7 @@ class Wavelet:
         return found
 
     def select(self, below: Integers, windows: Integers | slice = _ALL) -> Floats:
-        """For each row of `below` and each window: the value with that many below it."""
+        """Return the value that has that many below it, for each row of `below` and each window."""
         return self.sorted.take(self.base[windows] + self.descend(below, True, windows), mode="clip")
 
     def quantile(self, level: float, interpolation: str, hidden: int, hidden_below: int) -> Floats:
@@ -120,7 +123,7 @@ def _between(low: Floats, high: Floats, fraction: Floats) -> Floats:
 
 
 def sorted_blocks(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, Blocks]]:
-    """Runs of windows small enough to stay in the cache, unless their bounds roam too far for that to pay."""
+    """Yield runs of windows small enough to stay in the cache, unless their bounds roam too far for that to pay."""
     start, end = bounds.start, bounds.end
     if not len(start):
         return
@@ -135,14 +138,14 @@ def sorted_blocks(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, Blocks]]:
 
 
 def selector_for(bounds: Bounds, most_overlap: int = 2) -> ModuleType | None:
-    """The compiled code that takes each window by itself, if the mean row is in no more windows than that."""
+    """Return the compiled code that takes each window alone, if the mean row is in at most `most_overlap` windows."""
     start, end = bounds.start, bounds.end
     is_quicker = len(bounds) and end.sum() - start.sum() <= most_overlap * (end.max() - start.min())
     return backend.compiled("selecting") if is_quicker else None
 
 
 def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[Quantile], min_periods: int) -> list[Floats]:
-    """An array for each (level, interpolation) that is wanted."""
+    """Return an array for each (level, interpolation) that is wanted."""
     results = [np.empty(len(bounds)) for _ in wanted]
     min_periods = max(min_periods, 1)
     if isinstance(bounds, FixedBounds) and (native := backend.compiled("ordering")):
@@ -176,7 +179,10 @@ def _fill_quantiles(
     hidden: int = 0,
     hidden_below: int = 0,
 ) -> None:
-    """`hidden` counts the values of each window that x lacks, and `hidden_below` those below its quantiles."""
+    """Fill `results`.
+
+    `hidden` counts each window's values that x lacks, and `hidden_below` those below the quantiles.
+    """
     request, selector = (min_periods, *_numbered(wanted)), selector_for(bounds)
     if selector and selector.quantiles(x, bounds.start, bounds.end, *request, results, hidden, hidden_below):
         return
@@ -191,7 +197,10 @@ def _fill_quantiles(
 
 
 def _count_around(blocks: Blocks, probes: Floats, current: Integers) -> Floats:
-    """Each window's valid values, those below its probe, and those not above it. Row `current` may hold the probe."""
+    """Count each window's valid values, those below its probe, and those not above it.
+
+    Row `current` may hold the probe.
+    """
     counts, native = np.empty((3, len(probes))), backend.compiled("ordering")
     if not (native and native.count_around(*blocks.for_native, current - blocks.first, probes, *counts)):
         wavelet = Wavelet(blocks)
@@ -202,7 +211,7 @@ def _count_around(blocks: Blocks, probes: Floats, current: Integers) -> Floats:
 
 
 def _counts(x: Floats, bounds: Bounds, probes: Floats) -> Iterator[tuple[slice, Floats]]:
-    """As `_count_around`, for some windows at a time."""
+    """Yield the counts of `_count_around`, for some windows at a time."""
     for windows, part in split_at_cores(x, bounds):
         own = probes[windows]
         rows, rest = part.with_only(x[:0]) if isinstance(part, Core) else (x, part)
@@ -223,7 +232,7 @@ def _counts_without_core(x: Floats, bounds: Bounds, probes: Floats) -> Iterator[
 
 
 def window_count_below(x: Floats, bounds: Bounds, probes: Floats) -> Floats:
-    """How many of each window's values are below its probe."""
+    """Return how many of each window's values are below its probe."""
     result = np.empty(len(bounds))
     for windows, counts in _counts(x, bounds, np.ascontiguousarray(probes)):
         result[windows] = counts[1]
@@ -231,7 +240,7 @@ def window_count_below(x: Floats, bounds: Bounds, probes: Floats) -> Floats:
 
 
 def window_rank(x: Floats, bounds: Bounds, ties: str, descending: bool, pct: bool, min_periods: int) -> Floats:
-    """The rank of each window's own row, which is counted once whether or not the window holds it."""
+    """Return the rank of each window's own row, which is counted once whether or not the window holds it."""
     x = -x if descending else x
     result, probes = np.empty(len(bounds)), x.take(bounds.current)
     for windows, (valid, below, not_above) in _counts(x, bounds, probes):

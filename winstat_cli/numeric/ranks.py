@@ -20,7 +20,7 @@ _ROWS_SORTED_AT_ONCE = 1 << 14
 def _sorted_parts(
     native: ModuleType, x: Floats, edges: Integers, descending: bool
 ) -> Iterator[tuple[slice, tuple[object, ...]]]:
-    """The rows of one long segment, or of as many short ones as stay in the cache, and their sorted keys."""
+    """Yield the rows of one long segment, or of as many short ones as stay in the cache, with their sorted keys."""
     long = np.searchsorted(edges, np.arange(0, len(x), _ROWS_SORTED_AT_ONCE), "right")
     for first, stop in pairwise(sorted({*(long - 1).tolist(), *long.tolist(), len(edges) - 1})):
         rows = slice(edges[first], edges[stop])
@@ -32,7 +32,7 @@ def _sorted_parts(
 
 
 def dense_codes(x: Floats, edges: Integers) -> Integers:
-    """Numbers the distinct (segment, value) pairs in order, from 0. A missing value gets -1."""
+    """Number the distinct (segment, value) pairs in order, from 0. A missing value gets -1."""
     if native := compiled("ranking"):
         codes, used = np.empty(len(x), np.int64), 0
         for own, part in _sorted_parts(native, x, edges, descending=False):
@@ -53,7 +53,7 @@ def dense_codes(x: Floats, edges: Integers) -> Integers:
 
 
 def _ranks_of_codes(codes: Integers, edges: Integers, ties: str) -> Floats:
-    """None of the codes is missing, and no segment is empty."""
+    """Rank the codes within their segments. No code may be missing, and no segment may be empty."""
     if ties == "dense":
         return codes - spread(np.minimum.reduceat(codes, edges[:-1]), edges) + 1.0
     if ties == "first":
@@ -67,7 +67,7 @@ def _ranks_of_codes(codes: Integers, edges: Integers, ties: str) -> Floats:
 
 
 def _with_missing(codes: Integers, edges: Integers, first: bool) -> Integers:
-    """Gives each segment one more code, before or after its others, for its missing values."""
+    """Give each segment one more code, before or after its others, for its missing values."""
     used_before = np.append(0, np.maximum.accumulate(codes) + 1)[edges]
     own = spread(used_before[:-1] if first else used_before[1:], edges)
     return np.where(codes < 0, own, codes + first) + segment_of_rows(edges)
@@ -102,7 +102,7 @@ def rank_segments(
 
 
 def spearman(x_codes: Integers, y_codes: Integers, edges: Integers) -> Floats:
-    """Pearson's correlation of the average ranks in each segment. None of the codes is missing."""
+    """Return Pearson's correlation of the average ranks in each segment. No code may be missing."""
     middle = (spread(np.diff(edges), edges) + 1) / 2
     x, y = (_ranks_of_codes(codes, edges, "average") - middle for codes in (x_codes, y_codes))
     with np.errstate(all="ignore"):
@@ -114,7 +114,7 @@ def _greater_before(permutation: Integers) -> Integers:
     if native := compiled("ordering"):
         native.count_inversions(permutation, greater)
         return greater
-    # A radix sort from the top bit. Within a bucket, each 0 has passed the 1s that stood before it.
+    # Sort by radix from the top bit. Within a bucket, each 0 has passed the 1s that stood before it.
     values, places = permutation, np.arange(len(permutation))
     for bit in reversed(range(max(len(values) - 1, 0).bit_length())):
         is_one = values >> bit & 1
@@ -139,7 +139,7 @@ def _tied_pairs(ordered: Integers, edges: Integers) -> Floats:
 
 
 def kendall(x_codes: Integers, y_codes: Integers, edges: Integers) -> Floats:
-    """Tau-b of each segment in O(n log n), by Knight's method: sort by x, then count the inversions of y."""
+    """Return each segment's tau-b in O(n log n), by Knight's method: sort by x, then count the inversions of y."""
     both = np.sort(x_codes << 32 | y_codes)
     y_codes = both & 0xFFFFFFFF
     by_y = stable_order(y_codes)

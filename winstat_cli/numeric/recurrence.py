@@ -6,7 +6,7 @@ from winstat_cli.core.dtypes import Floats, Integers
 
 
 def _solve(factors: Floats, terms: Floats) -> Floats:
-    """Odd-even reduction: two steps make one step of a recurrence half as long. O(n) in all."""
+    """Solve by odd-even reduction, in O(n): two steps make one step of a recurrence half as long."""
     if len(terms) <= 64:
         value = 0.0
         return np.array([value := a * value + b for a, b in zip(factors.tolist(), terms.tolist(), strict=True)])
@@ -20,7 +20,7 @@ def _solve(factors: Floats, terms: Floats) -> Floats:
 
 
 def solve_segments(factors: Floats, terms: Floats, firsts: Integers, seeds: Floats) -> Floats:
-    """The recurrence starts afresh at each of `firsts`, from its seed."""
+    """Solve a recurrence that restarts at each of `firsts`, from its seed."""
     factors, terms = factors.copy(), terms.copy()
     terms[firsts] += factors[firsts] * seeds
     factors[firsts] = 0

@@ -18,7 +18,10 @@ from winstat_cli.numeric.summaries import SUMMARY_OF, Fields, Summary, WideProdu
 
 
 def window_moments(names: Sequence[str], series: Fields, bounds: Bounds, least: int, ddof: int) -> dict[str, Floats]:
-    """One pass for each summary that the names call for. A count needs `least` rows, and the rest as many values."""
+    """Return the named results, in one pass for each summary.
+
+    A count needs `least` rows, and the rest as many values.
+    """
     found: dict[str, Floats] = {}
     if "count" in names:
         counts = slide(SUMMARY_OF["count"], ["count"], series, bounds, 0)["count"]
@@ -34,7 +37,10 @@ def window_moments(names: Sequence[str], series: Fields, bounds: Bounds, least: 
 
 
 def _ends(names: Sequence[str], x: Floats, bounds: Bounds, min_periods: int) -> dict[str, Floats]:
-    """The first and last valid values need no pass over each window, only its bounds among the valid values."""
+    """Return the first and last valid values.
+
+    They need only each window's bounds among the valid values, and no pass.
+    """
     start, end = bounds.start, bounds.end
     if (gaps := np.isnan(x)).any():
         valid_before = edges_of(~gaps)
@@ -50,7 +56,7 @@ def _ends(names: Sequence[str], x: Floats, bounds: Bounds, min_periods: int) -> 
 def slide(
     summary: Summary, names: Sequence[str], series: Fields, bounds: Bounds, min_periods: int, ddof: int = 1
 ) -> dict[str, Floats]:
-    """The named results of one summary, for each window. `series` is (x,), or (x, y) for a pair."""
+    """Return the named results of one summary, for each window. `series` is (x,), or (x, y) for a pair."""
     with RangeWatch(backend.compiled("sliding")) as watch:
         results = _slide(summary, names, series, bounds, min_periods, ddof)
     if not watch.left_range:
@@ -93,7 +99,7 @@ def _slide(
 
 
 def _fixed_windows(summary: Summary, series: Fields, bounds: FixedBounds) -> Iterator[tuple[slice, Fields]]:
-    """Column k of the fields holds the windows that start in block k."""
+    """Yield runs of windows with their fields. Column k of the fields holds the windows that start in block k."""
     window = bounds.high - bounds.low
     step = max(CACHED_VALUES // window // 2 * 2, 1) * window
     for done in range(0, len(bounds), step):
@@ -110,7 +116,10 @@ def _fixed_windows(summary: Summary, series: Fields, bounds: FixedBounds) -> Ite
 def _free_windows(
     summary: Summary, series: Fields, start: Integers, end: Integers
 ) -> Iterator[tuple[Integers, Fields]]:
-    """A window of 2^k to 2^(k+1) rows holds a multiple of 2^k. Only such pivots as are used get scanned."""
+    """Yield sets of windows with their fields.
+
+    A window of 2^k to 2^(k+1) rows holds a multiple of 2^k, which is its pivot. Only the pivots in use are scanned.
+    """
     levels = np.frexp(end - start)[1] - 1
     for level in (np.flatnonzero(np.bincount(levels + 1)) - 1).tolist():
         windows = np.flatnonzero(levels == level)
@@ -134,7 +143,7 @@ def _free_windows(
 def _runs(
     summary: Summary, series: Fields, origins: Integers, step: int, lengths: Integers, column: Integers
 ) -> Fields:
-    """Run k is lengths[k] rows from origins[column[k]], walking by `step`."""
+    """Summarise runs of rows. Run k is lengths[k] rows from origins[column[k]], walking by `step`."""
     rows = origins + step * np.arange(max(lengths.max(), 1))[:, None]
     scanned = summary.scan(tuple(x.take(rows, mode="clip") for x in series), backward=step < 0)
     picks, is_empty = (lengths - 1) * len(origins) + column, lengths == 0

@@ -16,7 +16,7 @@ def search_runs(
     targets: Floats | Integers,
     side: Literal["left", "right"],
 ) -> Integers:
-    """`searchsorted` of each target in its own run, ordered[low[k]:high[k]]."""
+    """Return `searchsorted` of each target in its own run, ordered[low[k]:high[k]]."""
     found = low.copy()
     passes = np.less if side == "left" else np.less_equal
     for bit in reversed(range(int((high - low).max(initial=0)).bit_length())):
@@ -26,7 +26,7 @@ def search_runs(
 
 
 def locate(times: Integers, edges: Integers, targets: Integers, target_edges: Integers) -> Integers:
-    """For each target, the first row of its segment whose time is not before it."""
+    """Return, for each target, the first row of its segment whose time is not before it."""
     if native := compiled("ordering"):
         rows = np.empty(len(targets), np.int64)
         native.locate(times, edges, targets, target_edges, rows)

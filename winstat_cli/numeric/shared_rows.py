@@ -20,7 +20,7 @@ _MOST_PROBES_WITHOUT_SORT = 16
 
 
 class Core:
-    """`values` are the valid ones that all of some windows hold, in no particular order."""
+    """The rows that some windows all share. `values` holds their valid values, in no particular order."""
 
     def __init__(self, x: Floats, start: Integers, end: Integers) -> None:
         self._start, self._end = start - start.min(), end - end.min()
@@ -31,7 +31,7 @@ class Core:
         self.values: Floats = shared[~np.isnan(shared)] if self._is_own_copy else shared
 
     def with_only(self, kept: Floats) -> tuple[Floats, Bounds]:
-        """The series and the windows, with these values in place of the core."""
+        """Return the series and the windows, with `kept` in place of the core."""
         end = self._end + (len(self._before) + len(kept))
         return np.concatenate([self._before, kept, self._after]), FreeBounds(self._start, end, end - 1)
 
@@ -46,7 +46,7 @@ class Core:
             self._is_sorted = True
 
     def near_quantile(self, level: float) -> tuple[int, Floats]:
-        """How many values lie below all that could bear on this quantile of a window, and those that could."""
+        """Return the count of values too low to affect this quantile of any window, and the values that could."""
         count = len(self.values)
         low = max(math.floor(level * (count - 1)) - self._fringe - 1, 0)
         high = min(math.ceil(level * (count + self._fringe - 1)) + 2, count)
@@ -58,7 +58,7 @@ class Core:
         return low, self.values[low:high]
 
     def near_deviation(self) -> Floats:
-        """Values that leave each window its median absolute deviation.
+        """Return a subset of the values that leaves each window's median absolute deviation the same.
 
         The others go in pairs that change neither that nor the median: one from each side of the median, one of them
         nearer to it than the deviation and one farther.
@@ -87,7 +87,7 @@ class Core:
         return np.concatenate([values[start:stop] for start, stop in parts])
 
     def count_around(self, probes: Floats) -> Floats:
-        """For each probe: the number of values, of those below it, and of those not above it."""
+        """Return, for each probe, the number of values, of those below it, and of those not above it."""
         counts = np.full((3, len(probes)), float(len(self.values)))
         if len(probes) <= _MOST_PROBES_WITHOUT_SORT:
             for k, probe in enumerate(probes):
@@ -99,7 +99,7 @@ class Core:
 
 
 def split_at_cores(x: Floats, bounds: Bounds, uses: int = 1) -> Iterator[tuple[slice, Core | Bounds]]:
-    """All the windows, in runs: those with a core that is worth the work if it has so many uses, and those between."""
+    """Yield all the windows in runs: as a Core where that pays for this many `uses`, and otherwise as Bounds."""
     start, end, done = bounds.start, bounds.end, 0
     if len(bounds) and bounds.longest >= SHORTEST_CORE:
         edges = np.flatnonzero(np.concatenate([[True], start[1:] >= end[:-1], [True]]))

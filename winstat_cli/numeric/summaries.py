@@ -51,7 +51,7 @@ def gaps_filled(x: Floats, gaps: Mask, value: float) -> Floats:
 
 
 def _rounding(first: Floats, second: Floats, total: Floats) -> Floats:
-    """What first + second lost in becoming total (Knuth's TwoSum)."""
+    """Return what first + second lost in becoming total (Knuth's TwoSum)."""
     taken = total - first
     lost = first - (total - taken)
     lost += np.subtract(second, taken, out=taken)
@@ -71,7 +71,7 @@ def correlation(xy: Floats, xx: Floats, yy: Floats) -> Floats:
 
 
 def running_centre(x: Floats, gaps: Mask, share: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each prefix's mean as (anchor, offset), and how far each value lies from the mean before it.
+    """Return each prefix's mean as (anchor, offset), and how far each value lies from the mean before it.
 
     The anchor is the first valid value, so a large common level costs no digits.
     """
@@ -86,7 +86,7 @@ def running_centre(x: Floats, gaps: Mask, share: Floats) -> tuple[Floats, Floats
 
 
 def join_centres(early: Fields, late: Fields, at: int, early_share: Floats) -> tuple[Floats, Floats, Floats]:
-    """The joint (anchor, offset) from the fields at `at`, and the distance between the two means."""
+    """Return the joint (anchor, offset) from the fields at `at`, and the distance between the two means."""
     distance = (late[at] - early[at]) + (late[at + 1] - early[at + 1])
     np.copyto(distance, 0, where=early[0] * late[0] == 0)
     offset = late[at + 1] - distance * early_share
@@ -101,14 +101,14 @@ def _per_degree(moment: Floats, count: Floats, ddof: int) -> Floats:
 class Summary(ABC):
     results: tuple[str, ...]
     empty: tuple[float, ...]
-    # What state files call it.
+    # State files call the summary by this name.
     saved_as: str
-    # Its number in _native/summaries.hpp, if it has a twin there.
+    # _native/summaries.hpp knows the summary by this number, if it has a twin there.
     native_kind: int | None = None
 
     @abstractmethod
     def scan(self, series: Fields, backward: bool) -> Fields:
-        """`backward` says that the columns run from the newest value to the oldest."""
+        """Summarise every prefix of each column. With `backward`, columns run from the newest value to the oldest."""
 
     @abstractmethod
     def merge(self, early: Fields, late: Fields) -> Fields: ...
@@ -151,7 +151,7 @@ class Total(Summary):
 
 
 class Spread(Summary):
-    """Count, anchor, offset and squared deviations: Welford's update, and Chan, Golub and LeVeque's merge."""
+    """Holds count, anchor, offset and squared deviations. Uses Welford's update and Chan, Golub and LeVeque's merge."""
 
     results: tuple[str, ...] = ("var", "std", "sem", "anchor", "offset")
     empty = (0.0,) * 4
@@ -223,7 +223,7 @@ class Shape(Summary):
 
 
 class Pair(Summary):
-    """Two series over the rows where both are valid: count, two centres, and the sums xx, yy and xy."""
+    """Holds the count, two centres, and the sums xx, yy and xy of two series, over the rows where both are valid."""
 
     results = ("cov", "corr", "beta")
     empty = (0.0,) * 8
@@ -260,7 +260,7 @@ class Pair(Summary):
 
 
 class Fold(Summary):
-    """Count, and the valid values joined by one associative operation."""
+    """Holds the count, and the valid values joined by one associative operation."""
 
     saved_as = "fold"
 
@@ -280,7 +280,7 @@ class Fold(Summary):
 
 
 class WideProduct(Summary):
-    """Count, and the product as a fraction times a power of 2, which cannot overflow. Slower than a `Fold`."""
+    """Holds the count, and the product as a fraction times a power of 2. It cannot overflow, but a `Fold` is faster."""
 
     results = ("prod",)
     empty = (0.0, 1.0, 0.0)
@@ -304,7 +304,7 @@ class WideProduct(Summary):
 
 
 class Ends(Summary):
-    """Count, and the first and last valid values."""
+    """Holds the count, and the first and last valid values."""
 
     results = ("first", "last")
     empty = (0.0, np.nan, np.nan)

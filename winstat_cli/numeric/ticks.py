@@ -9,12 +9,12 @@ _LAST_FLOAT = 2.0**63 - 1024
 
 
 def split_ticks(ticks: Integers) -> tuple[Floats, Floats]:
-    """The nearest floats, and what remains."""
+    """Return the floats nearest to the ticks, and the remainders."""
     nearest = np.minimum(ticks.astype(np.float64), _LAST_FLOAT)
     return nearest, (ticks - nearest.astype(np.int64)).astype(np.float64)
 
 
 def join_ticks(nearest: Floats, remainder: Floats) -> Integers:
-    """NO_TIME where they are blank."""
+    """Undo `split_ticks`. A blank becomes NO_TIME."""
     blank = np.isnan(nearest)
     return np.where(blank, NO_TIME, nearest).astype(np.int64) + np.where(blank, 0, remainder).astype(np.int64)

@@ -13,7 +13,7 @@ from winstat_cli.numeric.overflow import MOST_IN_SPREAD, SHRINK, largest_size, w
 from winstat_cli.numeric.summaries import finite
 from winstat_cli.spec.statistics import MOST_M2
 
-# Each result, and which of `_RESULTS` it comes from.
+# This maps each result to the one in `_RESULTS` that it comes from.
 _SOURCES = {"sum": "sum", "mean": "mean", "anchor": "mean", "offset": "offset", "var": "var", "std": "var"}
 _RESULTS = ("sum", "mean", "offset", "var")
 WEIGHTED_RESULTS = set(_SOURCES)
@@ -30,12 +30,12 @@ def _parzen(n: Floats, _: Floats) -> Floats:
 
 
 def _tukey(_: Floats, u: Floats, alpha: float) -> Floats:
-    """Flat, but for the outer share `alpha`, which is a Hann window's slope."""
+    """Return flat weights, except in the outer share `alpha`, which is a Hann window's slope."""
     return np.where(1 - u < alpha, 0.5 - 0.5 * np.cos(np.pi * (1 - u) / alpha), 1)
 
 
 def _slepian(n: Floats, _: Floats, width: float) -> Floats:
-    """The top eigenvector of Slepian's tridiagonal matrix, with NW = width * size / 4."""
+    """Return the top eigenvector of Slepian's tridiagonal matrix, with NW = width * size / 4."""
     size = len(n)
     steps = np.arange(1, size)
     matrix = np.diag(n**2 * np.cos(np.pi * width / 2)) + np.diag(steps * (size - steps) / 2, -1)
@@ -43,7 +43,7 @@ def _slepian(n: Floats, _: Floats, width: float) -> Floats:
     return taper / taper.max()  # type: ignore[no-any-return]
 
 
-# Each takes n, the rows' distances from the middle, u, the same with 1 at both ends, and then its parameters.
+# Each shape takes n (the rows' distances from the middle), u (the same, scaled to 1 at both ends) and its parameters.
 _SHAPES: dict[str, Callable[..., Floats]] = {
     "boxcar": _cosines(1),
     "triang": lambda n, u: 1 - n / ((len(n) + 1) // 2),
@@ -81,7 +81,7 @@ def shape_weights(name: str, parameters: Sequence[float], size: int) -> Floats:
 def weighted_moments(
     names: Sequence[str], x: Floats, weights: Floats, bounds: Bounds, offset: int, min_periods: int, ddof: int
 ) -> dict[str, Floats]:
-    """Direct sums, at O(len(weights)) a row.
+    """Return the named results for each window by direct sums, at O(len(weights)) a row.
 
     weights[0] falls `offset` rows from a window's own row. A clipped window lacks that one.
     """
@@ -154,7 +154,7 @@ def _moments(names: Sequence[str], values: Floats, weights: Floats, ddof: int) -
         np.subtract(distances, found["offset"][:, None], out=distances, where=~unused)
         found["var"] = finite(np.square(distances, out=distances) @ weights / total)
         if ddof:
-            # (Σw)² - Σw², as a sum of products that cannot cancel.
+            # This computes (Σw)² - Σw² as a sum of products that cannot cancel.
             pairs = 2 * (used[:, 1:] * np.cumsum(used[:, :-1], axis=1)).sum(axis=1)
             found["var"] *= np.where(pairs > 0, total * total / pairs, np.nan)
     return found

@@ -11,7 +11,7 @@ _MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 
 @dataclass(frozen=True, eq=False)
 class ReadOptions:
-    """None means: decide from the sample."""
+    """Options for reading the input. None means that the sample decides."""
 
     delimiter: str | None = None
     encoding: str | None = None
@@ -26,11 +26,11 @@ class ReadOptions:
     thousands: str | None = None
     bad_values_missing: bool = False
     skips_bad_rows: bool = False
-    # Words of the command line that may name a field inside an object or a struct, as http.ms does.
+    # These words of the command line may name a field inside an object or a struct, as http.ms does.
     named_fields: tuple[str, ...] = ()
-    # Those that can only name columns of the input. JSON Lines is searched for the ones that its sample lacks.
+    # These words can only name columns of the input. JSON Lines is searched for the ones that its sample lacks.
     named_keys: tuple[str, ...] = ()
-    # What that search found, as objects in JSON. They count as part of each file's sample.
+    # That search found these objects, written in JSON. They count as part of each file's sample.
     late_examples: tuple[str, ...] = ()
     time_format: str | None = None
     dayfirst: bool | None = None
@@ -39,16 +39,16 @@ class ReadOptions:
     union_by_name: bool = False
     # With saved state, a last line that lacks its line end may be half written. It waits for the next run.
     hold_unfinished_line: bool = False
-    # Whether a state is kept, and the columns that it knows. JSON Lines has those even if its sample lacks them.
+    # These say whether a state is kept, and which columns it knows. JSON Lines has those even if its sample lacks them.
     has_state: bool = False
     saved_columns: tuple[str, ...] = ()
 
     def naming(self, names: Iterable[str]) -> "ReadOptions":
-        """With the fields among those names as columns too."""
+        """Return options that also read the nested fields among `names` as columns."""
         return replace(self, named_fields=(*self.named_fields, *(name for name in names if "." in name)))
 
     def checked(self) -> "ReadOptions":
-        """With marks such as "tab" turned into their characters."""
+        """Check the options, and return them with marks such as "tab" turned into their characters."""
         delimiter, decimal, thousands = (
             mark and _MARK_NAMES.get(mark, mark) for mark in (self.delimiter, self.decimal, self.thousands)
         )

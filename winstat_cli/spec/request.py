@@ -14,7 +14,7 @@ from winstat_cli.spec.statistic_options import Asked
 from winstat_cli.spec.statistics import LISTING, Parameters, Statistic, find_statistic
 from winstat_cli.spec.windows import Bin, Window
 
-# The places that take formulas, in the order in which they run.
+# These options take formulas, and run in this order.
 FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
 
 
@@ -22,7 +22,7 @@ FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
 class Matrix:
     """What corr and cov compute, over whole columns or, with `of_rows`, over each row of two tables."""
 
-    # "cov" or "corr".
+    # The name is "cov" or "corr".
     name: str
     method: str | UserFunction
     min_periods: int
@@ -32,13 +32,13 @@ class Matrix:
 
     @property
     def is_correlation(self) -> bool:
-        """Whether its values lie between -1 and 1."""
+        """True if its values lie between -1 and 1."""
         return self.name == "corr" and isinstance(self.method, str)
 
 
 @dataclass(frozen=True)
 class Request:
-    """Two requests are equal if they give the same results, however they were spelt."""
+    """Two requests are equal if they give the same results, however they were written."""
 
     command: str
     windows: tuple[Window, ...]
@@ -46,14 +46,14 @@ class Request:
     parameters: Parameters
     matrix: Matrix | None
     pairwise: bool
-    # The bins that replace the rows first, and what sums up each.
+    # Bins of length `freq` replace the rows first, and `how` sums up each bin.
     freq: Duration | None
     how: Statistic | None
     tz: str | None
     step: int
     options: Options = field(compare=False)
     formulas: Formulas = field(compare=False)
-    # What a saved state needs to be the same in the formulas.
+    # This part of the formulas must stay the same for a saved state to be used.
     formula_history: Hashable
 
     def has(self, role: str) -> bool:
@@ -61,13 +61,13 @@ class Request:
 
     @cached_property
     def _uses(self) -> list[tuple[Statistic, Parameters, Window]]:
-        """Each statistic over each window, those of formulas too."""
+        """Return each statistic over each window, including those of formulas."""
         own = [(statistic, self.parameters, window) for _, statistic in self.statistics for window in self.windows]
         return own + [(task.statistic, task.parameters, task.window) for task in self.formulas.tasks]
 
     @cached_property
     def has_window_list(self) -> bool:
-        """Whether results are named by their window too."""
+        """True if results are named by their window too."""
         return has_window_list(self.options)
 
     @property
@@ -76,12 +76,12 @@ class Request:
 
     @property
     def resamples(self) -> bool:
-        """Whether its results are those of bins."""
+        """True if the results are those of bins."""
         return any(isinstance(window, Bin) for window in self.windows)
 
     @property
     def bins(self) -> Bin | None:
-        """Those that replace the rows, before the windows or as the windows."""
+        """Return the bins that replace the rows, either before the windows or as the windows."""
         own = next((window for window in self.windows if isinstance(window, Bin)), None)
         return Bin(self.freq, flag="--freq") if self.freq else own
 
@@ -98,22 +98,22 @@ class Request:
 
     @property
     def follows_time(self) -> bool:
-        """Whether the order of the rows bears on the results."""
+        """True if the order of the rows affects the results."""
         return any(window.follows_time or statistic.follows_time for statistic, _, window in self._uses)
 
     @cached_property
     def durations(self) -> list[tuple[str, Duration]]:
-        """Those that windows measure, with their flags."""
+        """Return the durations that windows measure, with their flags."""
         return list(dict.fromkeys(each for _, _, window in self._uses for each in window.durations.items()))
 
     @property
     def distances(self) -> list[float]:
-        """The sizes of the windows, with --along."""
+        """Return the sizes of the windows as distances, for --along."""
         return [span.typical_nanoseconds / SECOND for _, span in self.durations]
 
     @cached_property
     def timed_flag(self) -> str | None:
-        """The first option that measures time, if any does."""
+        """Return the first option that measures time, if any does."""
         spans = [("--freq", self.freq), *self.durations, *(("--per", each.per) for _, each, _ in self._uses)]
         needing = (statistic.name for statistic, _, _ in self._uses if statistic.gives_time)
         return next((f"{flag} {span}" for flag, span in spans if span), None) or next(needing, None)
@@ -124,7 +124,7 @@ class Request:
 
     @property
     def has_periods(self) -> bool:
-        """Whether results depend on where the calendar's days and hours begin."""
+        """True if results depend on where the calendar's days and hours begin."""
         return bool(self.bins or any(window.reset for _, _, window in self._uses))
 
     @property
@@ -133,7 +133,7 @@ class Request:
 
     @property
     def needs_calendar(self) -> bool:
-        """Whether the dates themselves bear on the results, and not only the time between rows."""
+        """True if the dates themselves affect the results, and not only the time between rows."""
         units = {span.unit for _, span in self.durations}
         gives_times = any(statistic.gives_time for statistic, _, _ in self._uses)
         return bool(self.has_periods or gives_times or units - {"nanosecond", "day"} or (units and self.tz))

@@ -1,4 +1,7 @@
-"""Which statistic an unknown name may have meant. Names are short, and a near one often means something else."""
+"""Finds the statistic that an unknown name may have meant.
+
+Names are short, and a near one often means another thing.
+"""
 
 from collections.abc import Sequence
 
@@ -21,12 +24,15 @@ _SYNONYMS = {
     "nunique": "distinct countdistinct",
     "maxdrawdown": "mdd maxdd",
 }
-# Letters that stand side by side on a keyboard.
+# Neighbouring letters here stand side by side on a keyboard.
 _KEYS = "qwertyuiop asdfghjkl zxcvbnm"
 
 
 def _is_slip(typed: str, name: str) -> bool:
-    """One wrong stroke. The shorter the name, the fewer count: `cvar`, `win`, `mae` and `least` are other words."""
+    """Return whether `typed` is `name` with one wrong keystroke.
+
+    The shorter the name, the fewer kinds of slip count: `cvar`, `win`, `mae` and `least` are other words.
+    """
     at = max(size for size in range(len(name) + 1) if typed.startswith(name[:size]))
     wrong, right = typed[at:], name[at:]
     if wrong == right[1::-1] + right[2:] or (at and wrong == typed[at - 1] + right):

@@ -25,12 +25,15 @@ from winstat_cli.spec.statistics import (
 )
 from winstat_cli.spec.windows import DecayWindow, RowWindow, Window
 
-# A statistic, after the column that it is tied to, if any.
+# This pairs the column that a statistic is tied to, if any, with the statistic.
 Asked = tuple[str | None, Statistic]
 
 
 def _split(text: str, functions: Sequence[UserFunction]) -> Iterator[tuple[str | None, str]]:
-    """A piece that is no statistic, before one with a colon, is the start of a column's name."""
+    """Split STATS into (column, name) pairs.
+
+    A piece that is no statistic, before one with a colon, is the start of a column's name.
+    """
     pieces, start = text.split(","), ""
     for number, piece in enumerate(pieces):
         column, colon, name = (start + piece).rpartition(":")
@@ -44,7 +47,10 @@ def _split(text: str, functions: Sequence[UserFunction]) -> Iterator[tuple[str |
 
 
 def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[Statistic]:
-    """A function's name wins over a built-in's. `apply` stands for each function, by its name if there are several."""
+    """Return the statistics that a name stands for.
+
+    A function's name wins over a built-in's. `apply` stands for each function, by its name if there are several.
+    """
     # A function that is called max stands for that, so it gets the maxima of bins too.
     applied = [
         replace(APPLY, name=each.name, function=each, how=STATISTICS.get(each.name, APPLY).how) for each in functions
@@ -71,7 +77,7 @@ def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[S
 
 
 def parse_statistics(command: str, stats: str | Sequence[tuple[str | None, str]], options: Options) -> list[Asked]:
-    """`stats` is the text of STATS, or its (column, name) pairs."""
+    """Return the statistics asked for. `stats` is the text of STATS, or its (column, name) pairs."""
     if command == "rank":
         return [(None, RANK)]
     if command == "pct-change":

@@ -37,43 +37,43 @@ class Output(NamedTuple):
 class Statistic:
     name: str
     help: str = ""
-    # What computes it: a key of KERNELS in stages/kernel_table.py, or of CHANGE_KERNELS.
+    # The kernel computes the statistic. It is a key of KERNELS in stages/kernel_table.py, or of CHANGE_KERNELS.
     kernel: str = ""
-    # For the kernel "summary": the summaries' results that it is made from, and "current" for the row's own value.
-    # For the kernel "path": the summary, and for a rate the one against time after it.
+    # The kernel "summary" needs these results of summaries, where "current" is the row's own value. The kernel "path"
+    # needs the name of its summary, followed for a rate by that of the summary against time.
     needs: tuple[str, ...] = ()
-    # Turns those into the statistic. Default: the one result.
+    # This turns those results into the statistic. By default the statistic is the one result.
     combine: Callable[[Mapping[str, Any]], Any] | None = None
-    # For the kernel "quantile". Where they are None, --quantile and --interpolation give them.
+    # The kernel "quantile" uses these. Where they are None, --quantile and --interpolation give them.
     level: float | None = None
     interpolation: str | None = None
-    # For the kernel "function".
+    # The kernel "function" calls this.
     function: UserFunction | None = None
     inputs: tuple[Input, ...] = (Input("x"),)
-    # Its kernel gives a row of results for each, or two for times: the nearest floats, and their remainders.
+    # The kernel gives a row of results for each output, or two for times: the nearest floats, and their remainders.
     outputs: tuple[Output, ...] = (Output(),)
     in_ewm: bool = False
     weighted: bool = False
-    # Whether swapping the two columns of its pair leaves it the same.
+    # True if swapping the two columns of its pair leaves it the same.
     symmetric: bool = False
     # --annualize N multiplies it by N to this power.
     annual_power: float = 0
-    # The statistic that sums up the bins of --freq for it, unless --how names one.
+    # This statistic sums up the bins of --freq for it, unless --how names one.
     how: str = "mean"
-    # Whether it grows with the number of rows, so that the means of bins are seldom what was meant.
+    # True if it grows with the number of rows, so that the means of bins are seldom what was meant.
     adds_up: bool = False
-    # Whether it picks among single values, which the means of bins would blur.
+    # True if it picks among single values, which the means of bins would blur.
     picks_values: bool = False
-    # Whether a chart can draw it on the axis of its input.
+    # True if a chart can draw it on the axis of its input.
     on_input_scale: bool = False
-    # Whether it is a number of standard deviations, which the window's length limits.
+    # True if it is a number of standard deviations, which the window's length limits.
     is_score: bool = False
-    # Whether it is a change for each row, or for each --per of time.
+    # True if it is a change for each row, or for each --per of time.
     is_rate: bool = False
-    # Whether its result is how far one of the rows lies before the window's own row.
+    # True if its result is how far one of the rows lies before the window's own row.
     gives_rows_back: bool = False
-    # How finite values can overflow it. Their "sum", "product" or "ratio" makes it infinite. It is blank where the
-    # sum of their "squares" about the mean, or the "size" of one, is past `overflow_limit`.
+    # Finite values can overflow it in these ways. Their "sum", "product" or "ratio" makes it infinite. It is blank
+    # where the sum of their "squares" about the mean, or the "size" of one, is past `overflow_limit`.
     overflows_by: Literal["", "sum", "product", "ratio", "squares", "size"] = ""
     overflow_limit: float = math.inf
 
@@ -118,12 +118,12 @@ class Statistic:
 
     @property
     def follows_time(self) -> bool:
-        """Whether the order of a window's rows bears on it."""
+        """True if the order of a window's rows affects it."""
         return self.kernel == "path" or bool({"first", "last"} & {*self.needs})
 
     @property
     def sums_up_a_bin(self) -> bool:
-        """Whether it is a function of one column's values in a window, and of nothing else."""
+        """True if it is a function of one column's values in a window, and of nothing else."""
         needs_places = self.of_rows or self.gives_time or self.gives_rows_back or self.is_rate
         is_complete = self.is_mergeable or self.level is not None or self.kernel == "deviation"
         is_single = len(self.inputs) == len(self.outputs) == 1
@@ -131,7 +131,7 @@ class Statistic:
 
     @property
     def is_mergeable(self) -> bool:
-        """Otherwise it needs the window's values themselves, so an expanding window must hold all rows."""
+        """True if summaries give it. Otherwise it needs the values, so an expanding window must hold all rows."""
         return self.kernel in ("summary", "path", "size", "distinct")
 
 
@@ -149,7 +149,7 @@ class Parameters:
     pct: bool = False
     na_option: str = "keep"
     per: Duration | None = None
-    # The options of numba.jit, where Numba runs users' functions. They do not bear on results.
+    # Where Numba runs users' functions, numba.jit gets these options. They do not affect results.
     numba: NumbaOptions | None = field(default=None, compare=False)
 
 
@@ -244,19 +244,19 @@ STATISTICS = {
     )
 }
 MEAN, RANK, APPLY, LISTING = (STATISTICS[name] for name in ("mean", "rank", "apply", "windows"))
-# Those of pct-change, by the option that asks for each.
+# The statistics of pct-change are keyed by the option that asks for each.
 CHANGES = {
     None: Statistic("pct_change", kernel="fraction", overflows_by="ratio", picks_values=True),
     "abs_base": Statistic("pct_change", kernel="fraction of size", overflows_by="ratio", picks_values=True),
     "diff": Statistic("diff", kernel="difference", overflows_by="sum", picks_values=True),
     "log": Statistic("log_return", kernel="logarithm", picks_values=True),
 }
-# The parts of ohlc, which resample also takes one by one.
+# resample also takes these parts of ohlc one by one.
 OHLC = {
     name: replace(STATISTICS[meaning], name=name)
     for name, meaning in (("open", "first"), ("high", "max"), ("low", "min"), ("close", "last"))
 }
-# The value of a Lag's base row itself.
+# A shift gives the value of a Lag's base row itself.
 SHIFT = Statistic("shift", kernel="base", inputs=_ANY, outputs=_VALUE)
 
 

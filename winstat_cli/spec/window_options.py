@@ -30,7 +30,7 @@ _DECAYS = ("com", "span", "halflife", "alpha", "lambda_")
 
 
 def _minimum(options: Options, default: int = 1) -> dict[str, Any]:
-    """The fields of a window that --min-periods sets."""
+    """Return the fields of a window that --min-periods sets."""
     given = options.get("min_periods", default)
     return {"min_history": given} if isinstance(given, Duration) else {"min_periods": given}
 
@@ -111,7 +111,7 @@ def _expanding(options: Options) -> Iterator[Window]:
 
 
 def _alpha_and_factor(option: str, value: float) -> tuple[float, float]:
-    """Alpha and 1 - alpha, each without the other's rounding."""
+    """Return alpha and 1 - alpha, each without the other's rounding."""
     if option == "alpha":
         return value, 1 - value
     if option == "lambda_":

@@ -10,57 +10,57 @@ from winstat_cli.core.names import Derived, Name
 from winstat_cli.spec.functions import UserFunction
 
 Placement = Literal["trailing", "center", "forward"]
-# The columns of --bounds.
+# These columns hold the values of --bounds.
 START, END = Derived("start", "bounds"), Derived("end", "bounds")
 
 
 @dataclass(frozen=True)
 class Window:
     _: KW_ONLY
-    # Its size as it was typed, for the names of results.
+    # The label is the size as it was typed, and goes into the names of results.
     label: str = field(default="", compare=False)
     min_periods: int = 1
     # Rows stay blank until their group is this old.
     min_history: Duration | None = None
-    # It starts afresh in each calendar period of this length.
+    # The window restarts in each calendar period of this length.
     reset: Duration | None = None
-    # It passes over rows whose value is missing, as if they were not there.
+    # True if the window passes over rows whose value is missing, as if they were not there.
     skip_missing: bool = False
 
     @property
     def durations(self) -> dict[str, Duration]:
-        """Those of its sizes that measure time, by their flags."""
+        """Return the window's sizes that measure time, by their flags."""
         return {flag: span for flag, span in (("--min-periods", self.min_history), ("--reset", self.reset)) if span}
 
     @property
     def follows_time(self) -> bool:
-        """Whether the order of the rows bears on its results."""
+        """True if the order of the rows affects the results."""
         return True
 
     @property
     def columns(self) -> tuple[Name, ...]:
-        """The columns that say where it lies."""
+        """Return the columns that say where the window lies."""
         return ()
 
     @property
     def looks_ahead(self) -> str | None:
-        """The option that makes it need later rows, if one does."""
+        """Return the option that makes the window need later rows, if one does."""
         return None
 
     @property
     def holds_all_rows(self) -> str | None:
-        """The option that makes it need every row at once, if one does."""
+        """Return the option that makes the window need every row at once, if one does."""
         return None
 
     def describe(self, row: str) -> str:
-        """Its size for a chart's legend, if it has one. `row` is the word for a row."""
+        """Return the window's size for a chart's legend, if it has one. `row` is the word for a row."""
         return ""
 
 
 @dataclass(frozen=True)
 class Sliding(Window):
     placement: Placement
-    # Whether the earlier and the later end belong to it.
+    # These say whether the earlier and the later end belong to the window.
     closed_early: bool
     closed_late: bool
 
@@ -72,7 +72,7 @@ class Sliding(Window):
 @dataclass(frozen=True)
 class RowWindow(Sliding):
     size: int
-    # Oldest first. Or else a shape gives them: its name and its parameters.
+    # Weights run oldest first. A shape, which is a name and its parameters, may give them instead.
     weights: tuple[float, ...] | None = None
     shape: tuple[str, tuple[float, ...]] | None = None
 
@@ -82,7 +82,7 @@ class RowWindow(Sliding):
 
     @property
     def offsets(self) -> tuple[int, int]:
-        """The window of row i holds the rows i + low : i + high."""
+        """Return (low, high), such that the window of row i holds the rows i + low : i + high."""
         last = {"trailing": 0, "center": (self.size - 1) // 2, "forward": self.size}[self.placement]
         return last - self.size + 1 - self.closed_early, last + self.closed_late
 
@@ -104,7 +104,7 @@ class TimeWindow(Sliding):
 
 @dataclass(frozen=True)
 class CustomWindow(Window):
-    """Its bounds come from the columns START and END, or else from a function, which gets `arguments`."""
+    """A window whose bounds come from the columns START and END, or else from a function, which gets `arguments`."""
 
     function: UserFunction | None
     arguments: tuple[tuple[str, object], ...]
@@ -133,7 +133,7 @@ class DecayWindow(Window):
     factor: float = 1.0
     ignore_na: bool = False
     halflife: Duration | None = None
-    # The option whose value `label` is, such as "span".
+    # `label` is the value of this option, such as "span".
     option: str = field(default="alpha", compare=False)
 
     @property
@@ -148,12 +148,12 @@ class DecayWindow(Window):
 
 @dataclass(frozen=True)
 class Lag(Window):
-    """One base row, so many rows or so long before the current one."""
+    """One base row, which lies a number of rows or a duration before the current one."""
 
     periods: int | Duration
     fill: str | None
     fill_limit: int | None
-    # Whether dividing by a base at or below 0 gets a warning.
+    # True if dividing by a base at or below 0 gets a warning.
     warns_of_base: bool = field(default=True, compare=False)
 
     @property
@@ -178,7 +178,7 @@ class Bin(Window):
 
     every: Duration
     keeps_empty: bool = True
-    # What messages call its length.
+    # Messages call the bin's length by this name.
     flag: str = field(default="resample", compare=False)
 
     @property

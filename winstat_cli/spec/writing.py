@@ -20,9 +20,9 @@ class ReaderGoneError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class WriteOptions:
-    # None is standard output.
+    # None means standard output.
     path: str | None = None
-    # None means: by the path's extension, else a table on a terminal and CSV in a pipe.
+    # With None, the path's extension decides. Failing that, a terminal gets a table and a pipe gets CSV.
     format: str | None = None
     omit_header: bool = False
     for_excel: bool = False

@@ -32,7 +32,7 @@ class Finished:
         return Finished(as_array(self.positions)[index], {name: x[index] for name, x in self.results.items()})
 
 
-# Columns of results, and where each row of a span is in them, unless they have its order.
+# This pairs columns of results with where each row of a span is in them, or None if they have the span's order.
 _Columns = tuple[dict[Name, Floats], Integers | None]
 
 
@@ -44,9 +44,9 @@ class _Entry:
     # Each of these two is an offset in the temporary file once it is stored there.
     batch: Batch | int
     results: dict[Name, Floats] | int = field(default_factory=dict)
-    # Picks its results out of those of a longer span, if that has been put off until it is released.
+    # This picks the entry's results out of those of a longer span, if that has been put off until its release.
     pick: Callable[[], dict[Name, Floats]] | None = None
-    # Results that came after those of their neighbours.
+    # These results came after those of their neighbours.
     late: list[Finished] = field(default_factory=list)
     released: int = 0
     bytes_held: int = 0
@@ -77,7 +77,7 @@ class Backlog:
     def deliver(
         self, span: range, finished: Sequence[Finished], complete_until: int, live: bool = False
     ) -> Iterator[Batch]:
-        """Takes results for the rows of `span` and for earlier ones, and gives the batches that are now complete.
+        """Take results for the rows of `span` and for earlier ones, and yield the batches that are now complete.
 
         `span` holds the rows added since the last call. Rows from `complete_until` on may get more results later.
         With `live`, a batch need not be complete for its first rows to come out.
@@ -97,7 +97,7 @@ class Backlog:
         return self._release(complete_until, live)
 
     def _in_span(self, span: range, part: Finished) -> _Columns:
-        """Results are NaN where nothing is known yet. Earlier rows get theirs attached."""
+        """Return the results for `span`, with NaN where nothing is known yet. Attach those of earlier rows to them."""
         if isinstance(part.positions, range) and part.positions == span:
             return part.results, None
         if (earlier := as_array(part.positions) < span.start).any():
@@ -160,7 +160,7 @@ class Backlog:
         return bisect_right(self._entries, position, key=attrgetter("first")) - 1
 
     def _store(self, content: object) -> int:
-        """The file has no name, and only this process reads it."""
+        """Write to the temporary file, and return the offset. The file has no name, and only this process reads it."""
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
             offset = self._file.seek(0, 2)

@@ -27,11 +27,11 @@ class Windowed(NamedTuple):
     bounds: Bounds
     min_periods: int
     parameters: Parameters
-    # If the rows have weights: those, and how far from its own row a whole window starts.
+    # If the rows have weights, this holds them and how far from its own row a whole window starts.
     weights: tuple[Floats, int] | None = None
-    # The rows' times, for the statistics that need them.
+    # Only some statistics need the rows' times.
     times: Integers | None = None
-    # A rate is for so many ticks, or else for each row.
+    # A rate is per this many ticks, or per row if this is None.
     ticks_per_unit: float | None = None
 
 
@@ -128,7 +128,7 @@ def _functions(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
     ]
 
 
-# Each gets all its statistics at once, so that they share their passes.
+# Each kernel gets all its statistics at once, so that they share their passes.
 KERNELS: dict[str, Callable[[Sequence[Statistic], Windowed], list[Floats]]] = {
     "summary": _summaries,
     "path": _paths,
@@ -157,7 +157,7 @@ def no_kernel(statistic: Statistic) -> UsageError:
 
 
 def compute(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
-    """Each statistic of each window. One that gives times has two rows: the nearest floats, and their remainders."""
+    """Return each statistic of each window. One that gives times has two rows: nearest floats, and remainders."""
     found: dict[int, Floats] = {}
     for kernel in dict.fromkeys(statistic.kernel for statistic in statistics):
         own = {number: statistic for number, statistic in enumerate(statistics) if statistic.kernel == kernel}

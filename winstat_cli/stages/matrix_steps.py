@@ -47,7 +47,7 @@ class _OfPairs(Step):
 
 
 class RowPairs(_OfPairs):
-    """--axis 1: each row's left columns against its right ones."""
+    """Compares each row's left columns with its right ones, for --axis 1."""
 
     def prepare(self, template: Batch) -> Batch:
         return template.select(self.keep).with_numbers({self.outputs[0]: np.empty(0)})
@@ -152,7 +152,7 @@ class Matrices(_OfPairs):
 
 
 class RowMatrices(Step):
-    """--pairwise: turns each row into the lines of a matrix."""
+    """Turns each row into the lines of a matrix, for --pairwise."""
 
     def __init__(self, cells: Mapping[Name, Sequence[Name]]) -> None:
         """`cells` has, for each column of the matrix, the result that stands on each line."""

@@ -50,7 +50,7 @@ class _Sizes:
 
 def _has_overflowed(statistic: Statistic, inputs: Sequence[_Sizes], found: Floats, decays: bool) -> bool:
     own, largest, limit = inputs[0], max(each.largest for each in inputs), statistic.overflow_limit
-    # Whether the result may have been blanked at a limit, and whether it may have run up to an infinity.
+    # These say whether the result may have been blanked at a limit, and whether it may have run up to an infinity.
     blanked = infinite = False
     match statistic.overflows_by:
         case "sum":
@@ -69,12 +69,12 @@ def _has_overflowed(statistic: Statistic, inputs: Sequence[_Sizes], found: Float
 
 
 class OverflowWatch:
-    """Ordinary data costs it the least and the greatest value of each batch. With nobody to warn, it does nothing."""
+    """Warns of overflows. Ordinary data costs only each batch's extremes. With nobody to warn, it does nothing."""
 
     def __init__(
         self, context: Context, results: Iterable[tuple[Name, tuple[Statistic, Sequence[Name]]]], decays: bool = False
     ) -> None:
-        """`results` has the name of each, with its statistic and its inputs."""
+        """`results` pairs the name of each result with its statistic and its inputs."""
         self._context, self._decays = context, decays
         self._results = {name: each for name, each in results if each[0].overflows_by and context.messages}
         self._sizes: dict[Name, _Sizes] = defaultdict(_Sizes)
@@ -87,7 +87,7 @@ class OverflowWatch:
             self._sizes[name].add(columns[name], extent)
 
     def may_hold_infinity(self, column: Name) -> bool:
-        """In the input so far. It spares others a look of their own."""
+        """Return whether the column may have held an infinity so far. This spares callers a pass of their own."""
         return column not in self._sizes or self._sizes[column].has_infinity
 
     def add_results(self, results: Iterable[tuple[Name, Floats]]) -> None:

@@ -1,4 +1,4 @@
-"""rank --axis 1. Ranks down a column are a window's work."""
+"""The step for rank --axis 1. Ranks down a column are a window's work."""
 
 from collections.abc import Iterable, Sequence
 

@@ -13,7 +13,7 @@ from winstat_cli.stages.backlog import Backlog, Finished
 from winstat_cli.stages.step import Step
 
 _ROWS_AT_ONCE = 1 << 18
-# A label with each row's number among the sorted ones.
+# This label holds each row's number among the sorted ones.
 _SORTED_ROW = Derived("sorted row", "label")
 
 
@@ -50,11 +50,11 @@ class Sort(Step):
                 yield replace(whole[self._sources[first:stop]], final=stop >= whole.rows)
 
     def input_rows(self, rows: Integers, count: int) -> Integers:
-        """Where these of its `count` output rows stood in the input."""
+        """Return where these of the `count` output rows stood in the input."""
         return count - 1 - rows if self.order == "reverse" else self._sources[rows]
 
     def put_back(self, values: Floats, first: int, column: Floats) -> None:
-        """Puts the values for its output rows from `first` on where those rows stood in the input."""
+        """Put the values for the output rows from `first` on where those rows stood in the input."""
         if self.order == "reverse":
             column[::-1][first : first + len(values)] = values
         else:
@@ -99,7 +99,7 @@ class InTimeOrder(Step):
         yield from self._inner.close()
 
     def _thinned(self) -> Iterator[Batch]:
-        """Only the rows that the inner step has left."""
+        """Yield only the rows that the inner step has kept."""
         if not (parts := [batch for batch in self._computed() if batch.rows]):
             return
         left = Batch.drain(parts)

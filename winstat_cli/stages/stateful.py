@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 from winstat_cli.core.dtypes import Array, Integers
 
-# Named arrays. They cover the groups that were asked for, in that order.
+# A state is a set of named arrays. They cover the groups that were asked for, in that order.
 State = dict[str, Array]
 
 
 class Stateful:
-    """By default, its state is that of its parts, each under its name."""
+    """Remembers earlier rows. By default, its state is that of its parts, each under its name."""
 
     parts: Mapping[str, "Stateful"] = {}
 
@@ -21,16 +21,16 @@ class Stateful:
             part.load(part_of(name, state), groups)
 
     def summary(self, groups: Integers) -> State:
-        """What `absorb` needs to know of a partition whose rows have been summarised."""
+        """Return what `absorb` needs to know of a partition whose rows have been summarised."""
         return nested({name: part.summary(groups) for name, part in self.parts.items()})
 
     def absorb(self, summary: State, groups: Integers) -> None:
-        """Moves on past that partition, as if its rows had come."""
+        """Move on past the summarised partition, as if its rows had come."""
         for name, part in self.parts.items():
             part.absorb(part_of(name, summary), groups)
 
     def absorb_ahead(self, summary: State, groups: Integers) -> State:
-        """Given the partitions from last to first, returns what each must `load` as well, about the rows after it."""
+        """Return what a partition must also `load` about the rows after it. Partitions come from last to first."""
         return nested({name: part.absorb_ahead(part_of(name, summary), groups) for name, part in self.parts.items()})
 
 

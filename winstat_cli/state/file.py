@@ -25,7 +25,7 @@ _CHECKSUM_BYTES = 32
 def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
     directory = [{"name": name, "type": array.dtype.name, "shape": array.shape} for name, array in arrays.items()]
     head = f"winstat state {VERSION}\n{json.dumps(facts | {'arrays': directory})}\n".encode()
-    # One array at a time, since the state of many groups is large.
+    # Convert one array at a time, since the state of many groups is large.
     body = (array.astype(_TYPES[array.dtype.name], copy=False).tobytes() for array in arrays.values())
     checksum = hashlib.sha256()
     with committed(path) as destination:
@@ -36,7 +36,7 @@ def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
 
 
 def read_state(path: str) -> tuple[dict[str, Any], State] | None:
-    """In the current format, whichever it was saved in."""
+    """Return the state in the current format, whichever it was saved in, or None if there is no file."""
     try:
         with Path(path).open("rb") as file:
             version = re.fullmatch(rb"winstat state (\d+)\n", first_line := file.readline(40))

@@ -18,9 +18,9 @@ class FileSequence:
     def __init__(self, run: Run, lateness: int) -> None:
         none, self._run, self._lateness = np.zeros(0, np.int64), run, lateness
         self._rows = RecentRows(Recent.nothing(none), none, False, lateness)
-        # Of the file that is being read: its first time, and the hashes of its first batch.
+        # These are the first time of the file that is being read, and the hashes of its first batch.
         self._file_start, self._opening = NO_TIME, np.zeros(0, np.uint64)
-        # Whether some files run side by side in time, as when each key has its own.
+        # True if some files run side by side in time, as when each key has its own.
         self.are_parallel = False
 
     def check(self, batch: Batch, positions: Integers) -> None:
@@ -51,7 +51,7 @@ class FileSequence:
             )
 
     def _check_repeats(self, batch: Batch, hashes: Hashes, before: Recent) -> None:
-        """Within one time, or within --lateness, times do not give a repeat away."""
+        """Look for repeated rows by their hashes. Within one time, or within --lateness, times do not reveal them."""
         shared = hashes[: len(self._opening)]
         is_copy = np.array_equal(shared, self._opening[: len(shared)])
         if is_copy and (len(hashes) == len(self._opening) or (shared != shared[0]).any()):

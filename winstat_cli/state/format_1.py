@@ -17,7 +17,7 @@ _RENAMED = {"first_times": "order.first", "last_times": "order.last", "windows.b
 def migrate(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], State]:
     clock, last_times = facts["clock"], arrays["last_times"]
     if clock:
-        # It held these two traits only in the words of the description.
+        # Format 1 held these two traits only in the words of the description.
         words = clock["description"]
         traits = {"has_short_years": words.endswith(", years of two digits"), "years_only": words == "years"}
         clock = clock | traits | {"zone": None, "decimals": None}
@@ -25,7 +25,7 @@ def migrate(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], State
     if clock and not clock["aware"] and (zone := facts["options"].get("tz")):
         calendar = Calendar(10**9 if clock["unit"] == "ns" else 10**6, zone)
         newest_times = np.where(last_times == NO_TIME, NO_TIME, calendar.to_instant(last_times.clip(-(2**62))))
-    # It counted a label by reading it as numbers.
+    # Version 1.0 counted a label by reading it as numbers.
     counts = any(name == "count" for _, name in facts["options"]["stats"])
     numeric_labels = [name for name, kind in facts["columns"].items() if counts and kind in ("label", "empty")]
     added_facts = {"clock": clock, "numeric_labels": numeric_labels, "unfinished_lines": []}
@@ -34,7 +34,7 @@ def migrate(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], State
         # No step before --step dropped a row.
         "every_nth.counter.rows": arrays["rows"],
         "newest.times": newest_times,
-        # It remembered no single rows.
+        # Format 1 remembered no single rows.
         "recent.counts": np.zeros(len(last_times), np.int64),
         "recent.times": np.zeros(0, np.int64),
         "recent.hashes": np.zeros(0, np.uint64),
@@ -46,7 +46,10 @@ def migrate(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], State
 
 
 def _is_added_pair(task: Task, work: Work, pairwise: bool) -> bool:
-    """Whether version 1.0 left this task out. It paired no column with an earlier one, and no partner with another."""
+    """Return whether version 1.0 left this task out.
+
+    That version paired no column with an earlier one, and no partner with another.
+    """
     if not work.pairing or len(task.inputs) < 2:
         return False
     (column, partner), pairing = task.inputs, work.pairing

@@ -11,7 +11,7 @@ from filelock import lock_descriptor
 from winstat_cli.core.errors import DataError, UsageError, cause_of
 from winstat_cli.core.remote import is_remote
 
-# Tells a lock file that a killed run left from a user's file of the same name, which must stay.
+# The mark tells a lock file that a killed run left from a user's file of the same name, which must stay.
 _MARK = b"winstat lock\n"
 
 
@@ -70,7 +70,11 @@ def _is_at(file: FileIO, path: str) -> bool:
 
 
 def _remove(file: FileIO, path: str) -> None:
-    """It goes while it is still locked. Windows refuses that, but there no other run's open file can be removed."""
+    """Remove the file while it is still locked.
+
+    Windows refuses that, so there the file is closed first. That is safe, as no other run's open file can be removed
+    there.
+    """
     try:
         os.unlink(path)
     except PermissionError:
@@ -80,7 +84,7 @@ def _remove(file: FileIO, path: str) -> None:
 
 @contextmanager
 def locked(state: str) -> Iterator[None]:
-    """The system drops the lock with its process, so a lock file left by a kill does no harm."""
+    """Lock the state. The system drops the lock with its process, so a lock file left by a kill does no harm."""
     _check_path(state)
     path = lock_path(state)
     while True:

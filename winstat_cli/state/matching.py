@@ -14,7 +14,10 @@ _BASE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def repeat_start(earlier: Hashes, later: Hashes) -> int:
-    """The first place in `earlier` from which `later` repeats it, to the end of either. Its length if there is none."""
+    """Return the first place in `earlier` from which `later` repeats it, to the end of either.
+
+    If there is no such place, return the length of `earlier`.
+    """
     size, later = len(earlier), later[: len(earlier)]
     if not len(later):
         return size
@@ -32,7 +35,7 @@ def has_twins(hashes: Hashes) -> bool:
 
 
 def _pair(pool: Integers, pool_hashes: Hashes, hashes: Hashes) -> Integers:
-    """For each of `hashes`, a member of the pool with the same, or -1. The pool is sorted by its hashes."""
+    """Return, for each of `hashes`, a member of the pool with that hash, or -1. The pool is sorted by its hashes."""
     firsts, stops = (np.searchsorted(pool_hashes[pool], hashes, side) for side in ("left", "right"))
     if (is_alike := firsts < stops).any():
         firsts[is_alike] += RowCounter().number(firsts[is_alike])
@@ -55,19 +58,19 @@ class Matcher:
         self._tail_time = max(int(plus(newest, -lateness)[0]), int(recent.forgotten_times.max(initial=NO_TIME)) + 1)
         as_they_came = np.argsort(recent.arrivals)
         self._tail = as_they_came[recent.times[as_they_came] >= self._tail_time]
-        # Of each remembered row: whether it has come, whether it lies before the input, and whether it may.
+        # These say of each remembered row whether it has come, whether it lies before the input, and whether it may.
         self.has_come, self._is_before, self._may_be_before = np.zeros((3, len(self._wholes)), bool)
-        # How many rows of the input lead up to the last saved one, if it opens with the tail's end.
+        # This many rows of the input lead up to the last saved one, if the input opens with the tail's end.
         self._repeated_rows = 0
-        # Whether those rows are all equal, so that fewer of them may be old.
+        # True if those rows are all equal, so that fewer of them may be old.
         self.opens_with_twins = False
 
     def rows_to_align(self, first_time: int) -> int:
-        """How many rows `align` should get. No row of the tail lies before an input that starts early enough."""
+        """Return how many rows `align` should get. No row of the tail lies before an input that starts early enough."""
         return 0 if NO_TIME < first_time < self._tail_time - self._lateness else 2 * len(self._tail)
 
     def align(self, head: list[Batch]) -> None:
-        """If the input opens with the tail's last rows in their order, the rest of the tail lies before it."""
+        """If the input opens with the tail's last rows in order, mark the rest of the tail as lying before it."""
         recent, tail = self._recent, self._tail
         times, lines, hashes = (
             np.concatenate([column(batch) for batch in head])
@@ -94,9 +97,10 @@ class Matcher:
         self._is_before[before[is_sure]] = self._may_be_before[before[~is_sure]] = True
 
     def match(self, rows: Batch, places: Integers, is_due: Mask) -> tuple[Mask, Mask]:
-        """Which rows equal a remembered one, and which are one. `places` count all rows of the input.
+        """Return which rows equal a remembered row, and which are taken to be that row.
 
-        The remembered rows that are due in this input are known by their values too, as an export may respell them.
+        `places` count all rows of the input. The remembered rows that are due in this input are known by their values
+        too, as an export may format them differently.
         """
         recent, wholes = self._recent, whole_hashes(rows)
         if self._is_before.any() and self._goes_back(wholes[places >= self._repeated_rows]):
@@ -112,7 +116,7 @@ class Matcher:
         return is_alike | is_old, is_old
 
     def _goes_back(self, wholes: Hashes) -> bool:
-        """Whether older rows follow newer ones, as in `cat log log.1`. A row's place then says nothing."""
+        """Return whether older rows follow newer ones, as in `cat log log.1`. A row's place then says nothing."""
         return bool(np.isin(wholes, self._wholes[self._recent.times < self._tail_time]).any())
 
     def _take(self, pool: Integers, pool_hashes: Hashes, hashes: Hashes) -> Mask:
@@ -122,11 +126,11 @@ class Matcher:
 
     @property
     def has_last_row(self) -> bool:
-        """Whether the input held the row that was saved last. Short files may change places, so it may be another."""
+        """True if the input held the row that was saved last. Short files may change places, so it may be another."""
         has_come = self.has_come[self._tail]
         return bool(self._repeated_rows or has_come[-1:].any() or (has_come.any() and not has_twins(self._wholes)))
 
     @property
     def may_have_taken_twins(self) -> bool:
-        """Whether a row was taken as old out of its order, in data that is known to have equal rows."""
+        """True if a row was taken as old out of its order, in data that is known to have equal rows."""
         return bool((self.has_come & self._may_be_before).any()) and has_twins(self._wholes)

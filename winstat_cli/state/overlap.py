@@ -24,7 +24,7 @@ _NEVER = np.iinfo(np.int64).max
 class _Verdict(IntEnum):
     NEW = 0
     SKIPPED = 1
-    # With a warning.
+    # Such a row gets a warning.
     LEFT_OUT = 2
 
 
@@ -33,20 +33,20 @@ class _Early(NamedTuple):
 
     groups: Integers
     has_no_time: Mask
-    # It equals a remembered row; and it is that row.
+    # These say whether the row equals a remembered row, and whether it is that row.
     is_alike: Mask
     is_remembered: Mask
     may_be_forgotten: Mask
     is_at_seam: Mask
-    # It stands after the seam's last row, or after a later one.
+    # True if the row stands after the seam's last row, or after a later one.
     is_past_seam: Mask
-    # Of its group in this input.
+    # These two describe the row's group in this input.
     starts_before_seam: Mask
     has_whole_seam: Mask
 
 
 class Overlap(SeenRows):
-    """A group's seam is its rows at the newest saved time. Rows that are not known to be old are never left out unsaid.
+    """A group's seam is its rows at the newest saved time. A row not known to be old is never left out silently.
 
     The tables here have a row for each saved group, and one more that stands for all others.
     """
@@ -61,12 +61,12 @@ class Overlap(SeenRows):
         size, codes = len(self._newest), recent.codes
         self._seam_sizes = np.bincount(codes[recent.times == self._newest[codes]], minlength=size)
         self._seam_found = np.zeros(size, np.int64)
-        # In this input: each group's first time, and the position after which no old row is expected.
+        # These hold each group's first time in this input, and the position after which no old row is expected.
         self._first_times, self._passed_at = np.full(size, _NEVER), np.full(size, _NEVER)
         self._earliest = _NEVER
-        # The groups, ranks in the seam and hashes of the old rows of groups that start at their seam.
+        # For groups that start at their seam, this holds their old rows' groups, ranks in the seam and hashes.
         self._openings: list[tuple[Integers, Integers, Hashes]] = []
-        # Which groups had a new row among their saved ones.
+        # This marks the groups that had a new row among their saved ones.
         self._has_insertion = np.zeros(size, bool)
         self._left_out, self._first_left_out = 0, ""
 
@@ -83,7 +83,7 @@ class Overlap(SeenRows):
         return super().unseen(self._aligned(iter(batches)))
 
     def _aligned(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        """Holds the first rows back until they show where among the saved ones the input starts."""
+        """Hold the first rows back until they show where among the saved ones the input starts."""
         head: list[Batch] = []
         for batch in batches:
             head.append(batch)
@@ -118,7 +118,10 @@ class Overlap(SeenRows):
         return batch
 
     def _are_new(self, batch: Batch, positions: Integers, places: Integers) -> Mask:
-        """The first rule that applies decides. They follow the table in docs/cron.md, whose first is that of `sift`."""
+        """Return which rows are new. The first rule that applies decides.
+
+        The rules follow the table in docs/cron.md, whose first rule is applied by `sift`.
+        """
         rows = self._examine(batch, positions, places)
         rules = [
             (rows.is_remembered, _Verdict.SKIPPED),
@@ -151,7 +154,7 @@ class Overlap(SeenRows):
     def _are_late_lines(self, rows: _Early) -> Mask:
         job = self.run.job
         if job.options.lateness:
-            # A sorted export has them among the saved rows.
+            # A sorted export has late rows among the saved ones.
             return ~rows.may_be_forgotten
         if job.request.timed_flag:
             return np.zeros(len(rows.groups), bool)
@@ -180,19 +183,19 @@ class Overlap(SeenRows):
         )
 
     def _spans(self) -> tuple[Integers, Integers]:
-        """For each group, the time that its stream of rows starts at in this input, and that at which it was saved."""
+        """Return the time at which each group's stream of rows starts in this input, and that at which it was saved."""
         if self._files.are_parallel:
             return self._first_times, self._newest
         return np.full_like(self._newest, self._first_times.min()), np.full_like(self._newest, self._newest.max())
 
     def _due_rows(self) -> Mask:
-        """The remembered rows within the times of an input that starts before any new row could lie."""
+        """Return which remembered rows lie within the times of an input that starts before any new row could lie."""
         recent, (starts, ends) = self.saved_recent, self._spans()
         due_from = np.where(plus(starts, self.lateness) < ends, plus(starts, -self.lateness), _NEVER)
         return np.asarray(recent.times >= due_from[recent.codes])
 
     def _note_seam(self, groups: Integers, positions: Integers, is_of_seam: Mask) -> Mask:
-        """Counts the seam's rows, and says for each row whether its group has had them all."""
+        """Count the seam's rows, and return for each row whether its group has had them all."""
         np.add.at(self._seam_found, groups[is_of_seam], 1)
         has_seam = self._seam_found[groups] == self._seam_sizes[groups]
         ends = np.flatnonzero(is_of_seam & has_seam)[::-1]
@@ -247,7 +250,10 @@ class Overlap(SeenRows):
         return bool(self._has_insertion[codes[is_lacking]].any())
 
     def _find_gap(self) -> str | None:
-        """None if no rows can be missing, else the words that name their group, if it is just one group's."""
+        """Return None if no rows can be missing.
+
+        Otherwise return words that name a group with a gap, or "" if the gap is not a particular group's.
+        """
         newest, firsts, has_last_row = self._newest[:-1], self._first_times[:-1], self._matcher.has_last_row
         is_seam_unknown = self._forgotten[:-1] == newest
         # A first row within --lateness of the seam may be a new one.

@@ -20,7 +20,7 @@ class ByPosition(SeenRows):
         """`new_windows` makes the job's windows again, with no state, if nothing else in the job remembers rows."""
         super().__init__(run, saved)
         self._saved, self._starts, self._name = saved, Starts(run, saved, sample), run.name
-        # For each saved group: its Start once it has come, and the digest and the last time of its old rows so far.
+        # These hold each saved group's Start once it has come, and the digest and last time of its old rows so far.
         self._started = np.full(len(saved.rows), Start.UNCLEAR)
         self._old_digests, self._old_last = saved.digests.copy(), saved.last_times.copy()
         self._newest = np.append(saved.recent.newest_times, NO_TIME)
@@ -73,7 +73,7 @@ class ByPosition(SeenRows):
         )
 
     def _start_of(self, codes: Integers) -> Integers:
-        """A group that is not saved has all its history here."""
+        """Return the Start of each row's group. A group that is not saved has all its history here."""
         return np.append(self._started, Start.ALL).take(codes, mode="clip")
 
     def _begin(self, groups: Integers, starts: Integers) -> None:
@@ -104,7 +104,10 @@ class ByPosition(SeenRows):
         )
 
     def _has_saved_tails(self, groups: Integers) -> bool:
-        """Rows that were added or removed further back would shift the seam, which its time gives away."""
+        """Return whether the groups' last old rows give the same state as was saved.
+
+        Rows that were added or removed further back would shift the seam, which its time gives away.
+        """
         saved = self._saved
         is_shifted = (self._old_last[groups] != saved.last_times[groups]).any()
         if not (self._probe and self._new_windows) or is_shifted or self.tables.get("input_offsets", groups).any():
@@ -116,7 +119,10 @@ class ByPosition(SeenRows):
         return all(np.array_equal(tails, wanted[name], equal_nan=True) for name, tails in replayed.save(groups).items())
 
     def _check_new(self, new: Batch) -> None:
-        """A whole history shows by position that a late row is new. In other input, it may well be an old one."""
+        """Refuse or warn of new rows that may be old.
+
+        A whole history shows by position that a late row is new. In other input, it may well be an old one.
+        """
         codes, times, job = new.codes_or_zeros, new.readings[0], self.run.job
         last = np.append(self._saved.last_times, NO_TIME).take(codes, mode="clip")
         is_late = (times != NO_TIME) & (times < last) & (self.tables.get("input_offsets", codes) > 0)

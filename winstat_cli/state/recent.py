@@ -10,7 +10,7 @@ from winstat_cli.numeric.arrays import grown, ranges
 from winstat_cli.numeric.calendar import plus
 from winstat_cli.state.hashes import content_hashes, lines_of
 
-# The groups share these evenly.
+# The groups share this many rows evenly.
 _ROWS_IN_ALL = 1 << 14
 _FEWEST_OF_A_GROUP = 2
 _MOST_AT_ONE_TIME = 1 << 16
@@ -18,13 +18,13 @@ _MOST_AT_ONE_TIME = 1 << 16
 
 @dataclass(frozen=True, eq=False)
 class Recent:
-    """Rows by group, and within it as they came. No row that is not among them is later than `forgotten_times`."""
+    """Holds rows by group, and within a group as they came. No other row is later than `forgotten_times`."""
 
     counts: Integers
     times: Integers
     hashes: Hashes
     lines: Hashes
-    # Each row's rank in the order that they came in, whatever their groups.
+    # Arrivals rank the rows in the order that they came in, whatever their groups.
     arrivals: Integers
     forgotten_times: Integers
 
@@ -48,7 +48,7 @@ class Recent:
         return newest
 
     def rule_out(self, rows: Batch, ages: Integers) -> Mask:
-        """Which rows differ from the one that is remembered so many rows from their group's end."""
+        """Return which rows differ from the one that is remembered `ages` rows from their group's end."""
         is_remembered = (ages > 0) & (ages <= self.counts[rows.codes_or_zeros])
         places = np.cumsum(self.counts)[rows.codes_or_zeros] - ages
         differs = np.zeros(rows.rows, bool)
@@ -56,7 +56,7 @@ class Recent:
         return differs
 
     def may_hold(self, batch: Batch) -> Mask:
-        """Which rows are like one of these, or too old to tell."""
+        """Return which rows are like a remembered one, or too old to tell."""
         times = batch.readings[0]
         forgotten = np.append(self.forgotten_times, NO_TIME).take(batch.codes_or_zeros, mode="clip")
         return np.asarray(np.isin(content_hashes(batch), self.hashes) | ((times <= forgotten) & (times != NO_TIME)))
@@ -69,7 +69,7 @@ class RecentRows:
         """Times up to `lateness` ticks before the newest count as that one."""
         self._rows, self._whole_seam, self._lateness = rows.copy(), whole_seam, lateness
         self._newest, self._forgotten, self._groups = before.newest_times, before.forgotten_times.copy(), len(rows)
-        # Codes, numbers in the group, times, hashes and lines, of rows in the order that they came.
+        # The columns are codes, numbers in the group, times, hashes and lines. Rows are in the order that they came.
         columns = (before.codes, ranges(rows - before.counts, before.counts), before.times, before.hashes, before.lines)
         order = np.argsort(before.arrivals)
         self._parts: list[tuple[Array, ...]] = [tuple(column[order] for column in columns)]
@@ -102,7 +102,7 @@ class RecentRows:
         return self._parts[0]
 
     def _sift(self, codes: Integers, numbers: Integers, times: Integers) -> Integers:
-        """Which of these rows to keep. The others count as forgotten."""
+        """Return which of these rows to keep. The others count as forgotten."""
         ages = self._rows[codes] - numbers
         is_kept = (plus(times, self._lateness) >= self._newest[codes]) & (times != NO_TIME)
         if not self._whole_seam:

@@ -41,28 +41,28 @@ class SeenRows(ABC):
 
     @abstractmethod
     def sift(self, batch: Batch) -> Batch:
-        """The new rows, counted and remembered."""
+        """Count and remember the new rows, and return them."""
 
     @abstractmethod
     def finish(self) -> None:
-        """Fails or warns for what only the whole input shows."""
+        """Fail or warn for what only the whole input shows."""
 
     @abstractmethod
     def expects_old_rows(self) -> bool: ...
 
     @abstractmethod
     def has_moved_on(self) -> bool:
-        """Whether some rows are new ones alone, so that what followed the last input's rows may never come."""
+        """Return whether some rows are new ones alone, so that what followed the last input's rows may never come."""
 
     @abstractmethod
     def has_every_group(self) -> bool: ...
 
     def begin(self, groups: Integers, rows: Integers, digests: Hashes) -> None:
-        """So many rows of these groups lie before this input."""
+        """Record that `rows` rows of these groups lie before this input."""
         self.tables.load({"rows": rows, "input_offsets": rows, "digests": digests, "input_digests": digests}, groups)
 
     def count(self, batch: Batch) -> tuple[Integers, Hashes]:
-        """Each row's number in its group, and its hash."""
+        """Count the rows, and return each one's number in its group and its hash."""
         numbers = self.tables.number(batch.codes_or_zeros)
         hashes = row_hashes(batch, numbers)
         self.tables.accumulate("digests", batch.codes_or_zeros, hashes)
@@ -73,7 +73,10 @@ class SeenRows(ABC):
             self.recent.add(new, numbers)
 
     def unseen(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """New rows wait while old ones may be still to come, so that a run that fails their check prints nothing."""
+        """Yield the new rows.
+
+        They wait while old ones may still come, so a run that fails their check prints nothing.
+        """
         held: list[Batch] = []
         for batch in batches:
             if (new := self.sift(batch)).rows:

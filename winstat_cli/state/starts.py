@@ -21,16 +21,16 @@ class Start(IntEnum):
     """Where in a group's history its rows in this input begin."""
 
     ALL = 0
-    # Where they began in the last input, which has come again or has grown.
+    # The rows begin where they began in the last input, which has come again or has grown.
     AGAIN = 1
     NEW = 2
-    # Somewhere among the saved rows.
+    # The rows begin somewhere among the saved ones.
     TOO_EARLY = 3
     UNCLEAR = 4
 
 
 def opening_of(sample: Batch) -> list[int]:
-    """What an input is known by."""
+    """Return the hashes of the first rows, by which an input is recognised."""
     return content_hashes(sample)[:_OPENING_ROWS].tolist()  # type: ignore[no-any-return]
 
 
@@ -50,7 +50,7 @@ class _Heads:
         order, self._edges, self.groups = sort_by_group(batch.codes_or_zeros)
         self._sorted, self._place = batch[order], batch.place
         timed = np.append(np.flatnonzero(self._sorted.readings[0] != NO_TIME), batch.rows)
-        # Each group's first row with a time, or else its last.
+        # Take each group's first row with a time, or else its last row.
         self._rows = order[np.minimum(timed[np.searchsorted(timed, self._edges[:-1])], self._edges[1:] - 1)]
         self.rows = batch[self._rows]
         self.times = self.rows.readings[0]
@@ -59,7 +59,7 @@ class _Heads:
         return self._place(int(self._rows[among].min()))
 
     def compare(self, saved: Saved, offsets: Integers, digests: Hashes) -> tuple[Mask, Mask]:
-        """Which groups repeat their saved rows from `offsets` on; and which may, as they have too few rows to tell."""
+        """Return which groups repeat their saved rows from `offsets` on, and which may, having too few rows to tell."""
         sizes, starts, lengths = np.diff(self._edges), self._edges[:-1], saved.rows[self.groups] - offsets
         hashes = row_hashes(self._sorted, ranges(offsets, sizes))
         sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes, dtype=np.uint64)])
@@ -79,19 +79,19 @@ class Starts:
         # A few rows of one time may come twice by chance, but then with others after them.
         is_as_long = 0 <= sample.rows - saved.input_rows <= len(saved.unfinished_lines)
         self._is_rerun = self._opens_alike and (len(opening) == _OPENING_ROWS or is_as_long)
-        # The starts that groups of this input have had so far.
+        # Groups of this input have had these starts so far.
         self._met: set[int] = set()
         self._goes_back = False
         self._first_repeat: str | None = None
 
     @property
     def presumed_repeat(self) -> str | None:
-        """The first row that is taken as old for its values alone, in an input where no time shows that rows repeat."""
+        """Return the place of the first row taken as old for its values alone, if no time shows that rows repeat."""
         is_plain_rerun = self._is_rerun and not self._is_told_new
         return None if self._goes_back or is_plain_rerun else self._first_repeat
 
     def decide(self, batch: Batch) -> tuple[Integers, Integers]:
-        """The saved groups whose first rows these are, and the Start of each."""
+        """Return the saved groups whose first rows these are, and the Start of each."""
         if self.is_always_all:
             groups = np.unique(batch.codes_or_zeros)
             return groups, np.full(len(groups), Start.ALL)

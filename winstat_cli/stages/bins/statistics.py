@@ -28,7 +28,7 @@ class Binned:
     """Rows with a segment for each bin. Only a group's last bin can be open."""
 
     rows: Rows
-    # They tell a group's bins apart.
+    # The floors tell a group's bins apart.
     floors: Integers
     is_open: Mask
 
@@ -36,11 +36,14 @@ class Binned:
 class BinStatistics(Stateful, ABC):
     @abstractmethod
     def carried_from(self, bins: Rows) -> Integers:
-        """For each bin, the first row that must come again while the bin is open. That is its last at the latest."""
+        """Return each bin's first row that must come again while the bin is open.
+
+        That is its last row at the latest.
+        """
 
     @abstractmethod
     def push(self, bins: Binned, place: RowLocator) -> dict[Name, Floats]:
-        """The results of the closed bins."""
+        """Take the rows, and return the results of the closed bins."""
 
     def summarise(self, bins: Binned) -> None:
         return
@@ -116,12 +119,12 @@ class FromSummaries(BinStatistics):
 
 
 def _is_outer(bins: Binned) -> Mask:
-    """Which bins are the first of their group here, or open."""
+    """Return which bins are open, or the first of their group here."""
     return bins.is_open | starts_run(bins.rows.groups)
 
 
 def _due_rows(bins: Binned, chosen: Mask) -> Binned:
-    """The chosen bins, less the rows that are carried."""
+    """Return the chosen bins, without the rows that are carried."""
     rows, stops = bins.rows, bins.rows.stops - bins.is_open
     chosen = chosen & (stops > rows.starts)
     due = replace(rows.between(rows.starts[chosen], stops[chosen]), groups=rows.groups[chosen])

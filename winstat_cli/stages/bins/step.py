@@ -69,7 +69,7 @@ class _Closed(NamedTuple):
     floors: Integers
     counts: Integers
     groups: Integers
-    # They sort the entries by their first rows. An empty run comes just before the row that ends it.
+    # The ranks sort the entries by their first rows. An empty run comes just before the row that ends it.
     ranks: Integers
 
 
@@ -85,7 +85,7 @@ class Bins(Step):
         self._rows = self._groups = self._bins = self._carried_rows = self._pending_rows = self._closed_count = 0
         self._pending: list[Batch] = []
         self._closed: list[_Closed] = []
-        # On a cluster: whether a group has rows in a later partition, which will close its open bin.
+        # On a cluster, this says whether a group has rows in a later partition, which will close its open bin.
         self._goes_on = GroupTables()
         self._goes_on.add("later", 0)
 
@@ -109,7 +109,10 @@ class Bins(Step):
         return Batch(0, {name: np.empty(0) for name in self._when_empty}, {}, template.times, template.codes)
 
     def _gather(self, batch: Batch) -> bool:
-        """Waits for as many new rows as are carried, so that a long bin's are not worked over again and again."""
+        """Queue the batch, and return whether it is time to work on the queue.
+
+        It waits for as many new rows as are carried, so that a long bin's rows are not worked over again and again.
+        """
         self._pending.append(batch.select({*self._inputs, GROUPS, TIMES}))
         self._pending_rows += batch.rows
         return batch.live or self._pending_rows >= max(self._carried_rows, self._fewest_rows)
@@ -144,14 +147,14 @@ class Bins(Step):
         return self._release(live=False)
 
     def _as_closed(self, groups: Integers) -> Binned | None:
-        """The open bins of these groups."""
+        """Return the open bins of these groups, marked as closed."""
         if not len(rows := self._open.of(groups).without_empty_groups()):
             return None
         floors = self._grid.floors(rows.clock[rows.starts], self.origins.of(rows))
         return Binned(rows, floors, np.zeros(len(floors), bool))
 
     def _advance(self, new: Rows) -> Binned:
-        """Puts the carried rows before the new ones, and carries those of the bins that are open then."""
+        """Put the carried rows before the new ones, and carry those of the bins that are open then."""
         self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
         rows = self._open.before(new)
         bins, floors = self._split(rows, origins)
@@ -163,7 +166,7 @@ class Bins(Step):
         return Binned(bins, floors, is_open)
 
     def _split(self, rows: Rows, origins: Integers) -> tuple[Rows, Integers]:
-        """With a segment for each bin, and the floors of those."""
+        """Return the rows with a segment for each bin, and the floors of the bins."""
         if len(origins) == 1 and (found := self._grid.search_bins(rows.clock, origins)):
             edges, floors = found
             return replace(rows, edges=edges, groups=rows.groups.repeat(len(floors))), floors

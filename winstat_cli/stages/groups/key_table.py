@@ -20,7 +20,7 @@ Bytes = npt.NDArray[np.uint8]
 
 
 class KeyTable:
-    """It holds either texts or 64-bit words. Without `add`, a new one gets -1."""
+    """Holds either texts or 64-bit words as keys. Without `add`, a new key gets -1."""
 
     def __init__(self) -> None:
         self._native = backend.compiled("grouping")
@@ -29,14 +29,14 @@ class KeyTable:
         self._count = np.zeros(1, np.int64)
         # No input can be made to collide under a seed that it cannot know. The codes do not depend on it.
         self._slots, self._seed = np.zeros((_FIRST_SLOTS, 2), np.int64), int.from_bytes(os.urandom(7), "little")
-        # Takes the place of the slots where there is no compiled code.
+        # This dict takes the place of the slots where there is no compiled code.
         self._codes: dict[bytes, int] = {}
 
     def __len__(self) -> int:
         return int(self._count[0])
 
     def texts(self, first: int = 0) -> pa.Array:
-        """The keys from that code on."""
+        """Return the keys from the code `first` on."""
         buffers = [None, pa.py_buffer(self._edges), pa.py_buffer(self._stored)]
         return pa.Array.from_buffers(pa.large_string(), len(self) - first, buffers, offset=first)
 
@@ -44,7 +44,7 @@ class KeyTable:
         return self._stored[8 * first : 8 * len(self)].view(np.int64)
 
     def number_texts(self, texts: pa.Array, add: bool = True) -> Integers:
-        """They are of Arrow's type `string`, with no nulls."""
+        """Return the code of each text. The texts must be of Arrow's type `string`, with no nulls."""
         return self._number(*arrow.text_buffers(texts), add)
 
     def number_words(self, words: Integers, add: bool = True) -> Integers:
@@ -71,7 +71,7 @@ class KeyTable:
             self._slots, self._edges = larger, grown(self._edges, len(larger) // 2 + 1, 0)
 
     def _in_dict(self, offsets: Offsets, data: Bytes, add: bool) -> Integers:
-        """Arrow finds the distinct keys, and only those are looked up."""
+        """Number the keys through the dict. Arrow finds the distinct keys, and only those are looked up."""
         keys = pa.Array.from_buffers(pa.binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
         encoded, known, before = keys.dictionary_encode(), self._codes, len(self)
         distinct = encoded.dictionary.to_pylist()

@@ -12,7 +12,7 @@ from winstat_cli.core.text import texts_of
 from winstat_cli.numeric.arrays import grown
 from winstat_cli.stages.groups.key_table import KeyTable
 
-# The text of each key column. A null and an empty text are one key.
+# A key holds the text of each key column. A null and an empty text are one key.
 Key = tuple[str, ...]
 
 _ASCII_PADDING = "".join(filter(str.isspace, map(chr, range(128))))
@@ -24,7 +24,7 @@ def _is_ascii(texts: pa.Array) -> bool:
 
 
 def _composed(texts: pa.Array) -> pa.Array:
-    """An accent may be part of its letter or follow it, and the key is the same."""
+    """Compose accents, so that a key is the same whether an accent is part of its letter or follows it."""
     return texts if _is_ascii(texts) else arrow.from_texts([normalize("NFC", text) for text in texts.to_pylist()])
 
 
@@ -40,7 +40,7 @@ def _numbers_of_texts(table: KeyTable, distinct: pa.Array, add: bool = True) -> 
 
 
 class _Spellings:
-    """Values as they came, and the number that the text of each has in `table`. So each is spelt out only once."""
+    """Maps values as they came to the numbers of their texts in `table`, so that each is formatted only once."""
 
     def __init__(self, table: KeyTable) -> None:
         self._table, self._seen, self._numbers = table, KeyTable(), np.zeros(0, np.int64)
@@ -54,7 +54,7 @@ class _Spellings:
         return self._learn(arrow.from_numpy(self._seen.words(before))).take(rows)
 
     def _learn(self, new: pa.Array) -> Integers:
-        """The numbers of all the values, of which these are the latest."""
+        """Number the `new` values, which are the latest seen, and return the numbers of all the values."""
         if len(new):
             count = len(self._seen)
             self._numbers = grown(self._numbers, count, 0)
@@ -118,7 +118,7 @@ class Keys:
         return list(zip(*(texts.to_pylist() for texts in self._texts(codes)), strict=True))
 
     def similar(self, first: int) -> tuple[Key, Key] | None:
-        """Two keys that differ only in case or padding, the later of which has a code from `first` on."""
+        """Find two keys that differ only in case or padding, the later of which has a code from `first` on."""
         if not self._columns or len(self) <= first:
             return None
         columns = [texts_of(texts) for texts in self._texts(np.arange(len(self)))]
@@ -142,7 +142,7 @@ class Keys:
         return np.zeros(len(keys), np.int64)
 
     def encode(self, columns: Sequence[pa.Array], add: bool = True) -> Integers:
-        """Without `add`, a new key gets -1."""
+        """Return the code of each row's key. Without `add`, a new key gets -1."""
         return self._paired([column.number(cells, add) for column, cells in self._with_tables(columns)], add)
 
     def _number_texts(self, columns: Sequence[pa.Array]) -> Integers:

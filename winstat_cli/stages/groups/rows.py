@@ -25,7 +25,7 @@ def as_array(positions: Positions) -> Integers:
 
 
 def _without_repeats(edges: Integers) -> Integers:
-    """`np.unique` would hash them, which takes many times as long."""
+    """Drop repeated edges. `np.unique` would hash them, which takes many times as long."""
     return edges[np.diff(edges, prepend=-1) > 0]
 
 
@@ -51,7 +51,7 @@ class Rows:
 
     @classmethod
     def drain(cls, batches: list[Batch], names: Sequence[Name], first_position: int = 0, threads: int = 1) -> "Rows":
-        """As `of` the joined batches, and empties the list.
+        """Return what `of` would for the joined batches, and empty the list.
 
         Each batch's values go straight to their places. Gathering a group's from a long column misses the cache.
         """
@@ -77,7 +77,7 @@ class Rows:
     def in_blocks(
         cls, batch: Batch, names: Sequence[Name], first_position: int, size: int, threads: int = 1
     ) -> Iterator["Rows"]:
-        """As `of`, but about `size` rows at a time. Each group is whole in one block. Threads gather the next ones."""
+        """Yield the rows of `of`, about `size` at a time, with each group whole. Threads gather the next blocks."""
         assert batch.codes is not None
         order, edges, groups = sort_by_group(batch.codes)
         cuts = np.searchsorted(edges, np.linspace(0, batch.rows, batch.rows // size + 1).astype(np.int64))
@@ -121,7 +121,7 @@ class Rows:
         return replace(self, columns={name: self.columns[name] for name in names}, times=self.times if timed else None)
 
     def where(self, keep: Mask) -> "Rows":
-        """Groups that have no row left drop out."""
+        """Return the rows in `keep`. Groups that have no row left drop out."""
         edges = kept_edges(keep, self.edges)
         times = None if self.times is None else self.times[keep]
         columns = {name: x[keep] for name, x in self.columns.items()}
@@ -139,11 +139,11 @@ class Rows:
         return Rows(columns, times, part.of(self.positions), part.edges, self.groups)
 
     def followed_by(self, later: "Rows") -> "Rows":
-        """Both have the same groups."""
+        """Append the rows of `later` to each group. Both must have the same groups."""
         return self.runs_before(self.starts, self.stops, later)
 
     def runs_before(self, first: Integers, stop: Integers, later: "Rows") -> "Rows":
-        """Each segment k of `later`, with the rows first[k]:stop[k] of these in front."""
+        """Return `later`, with the rows first[k]:stop[k] of these in front of each segment k."""
         edges = edges_of(stop - first) + later.edges
         if edges[-1] == len(later):
             return later
@@ -166,7 +166,7 @@ class Rows:
 
     @classmethod
     def from_state(cls, state: State, names: Sequence[Name], groups: Integers) -> "Rows":
-        """They are context for other rows, and have no position of their own."""
+        """Restore saved rows. They are context for other rows, and have no position of their own."""
         columns = dict(zip(names, np.ascontiguousarray(state["values"].T), strict=True))
         return cls(columns, state.get("times"), np.full(len(state["values"]), -1), edges_of(state["lengths"]), groups)
 
@@ -205,7 +205,7 @@ class Stretch:
         return positions[self.first[0] : self.stop[0]] if len(self.first) == 1 else positions.start + self.rows
 
     def spread(self, per_segment: Integers) -> Integers:
-        """Broadcasts against `rows`."""
+        """Return each segment's value in a form that broadcasts against `rows`."""
         return per_segment if len(self.first) == 1 else spread(per_segment, self.edges)
 
 
@@ -214,7 +214,7 @@ class Carry:
 
     def __init__(self, names: Sequence[Name], timed: bool) -> None:
         self._names, self._timed = names, timed
-        # The named columns, then the positions, then any times.
+        # The pool holds the named columns, then the positions, then any times.
         self._pool: list[Array] = [*(np.empty(0) for _ in names), *(np.empty(0, np.int64) for _ in range(1 + timed))]
         self._used = self._live = 0
         self._start, self._length = np.zeros(0, np.int64), np.zeros(0, np.int64)
@@ -224,7 +224,7 @@ class Carry:
         self._start, self._length = grown(self._start, size, 0), grown(self._length, size, 0)
 
     def _runs(self, groups: Integers) -> tuple[Rows, Integers, Integers]:
-        """The pool, and where the runs of these groups start and stop in it.
+        """Return the pool, and where the runs of these groups start and stop in it.
 
         The runs lie in no order, so the pool has no edges. It serves only `between` and `runs_before`, which use none.
         """
@@ -241,7 +241,7 @@ class Carry:
         return pool.between(first, stop)
 
     def before(self, rows: Rows) -> Rows:
-        """As `of(rows.groups).followed_by(rows)`, with one copy less."""
+        """Return `of(rows.groups).followed_by(rows)`, with one copy less."""
         pool, first, stop = self._runs(rows.groups)
         return pool.runs_before(first, stop, rows)
 
@@ -250,7 +250,7 @@ class Carry:
         return positions
 
     def put(self, rows: Rows) -> None:
-        """Replaces the runs of these groups."""
+        """Replace the runs of these groups."""
         self._make_room(rows.groups)
         self._live += len(rows) - int(self._length[rows.groups].sum())
         self._length[rows.groups] = 0

@@ -21,7 +21,7 @@ class GroupTables(Stateful):
         self._tables[name] = np.empty((0, *self._fills[name].shape), self._fills[name].dtype)
 
     def whole(self, name: str, groups: int) -> Array:
-        """The table itself, with at least that many rows, to be changed in place."""
+        """Return the table itself, with at least `groups` rows, to be changed in place."""
         table = self._tables[name] = grown(self._tables[name], groups, self._fills[name])
         return table
 
@@ -35,7 +35,7 @@ class GroupTables(Stateful):
         put_rows(self._holding(name, groups), groups, values)
 
     def accumulate(self, name: str, codes: Integers, values: Array, join: np.ufunc = np.add) -> None:
-        """Joins each value to its group's."""
+        """Combine each value with its group's entry, using `join`."""
         join.at(self._holding(name, codes), codes, values)
 
     def save(self, groups: Integers) -> State:
@@ -47,7 +47,7 @@ class GroupTables(Stateful):
 
 
 class KeepsTables(Stateful):
-    """Its whole state is `tables`, which are also its summary of a partition."""
+    """Keeps its whole state in `tables`, which are also its summary of a partition."""
 
     tables: GroupTables
 

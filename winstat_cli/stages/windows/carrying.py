@@ -34,9 +34,9 @@ class Carrying(Operator):
         self.timed |= bool(self._periods)
         self.wanted_rows = UNBOUNDED if indexer.holds_all_rows else 0
         self._tails, self._heads = Carry(self.columns, self.timed), Carry(self.columns, self.timed)
-        # How many rows at the end of each group's tail still wait for their results.
+        # This many rows at the end of each group's tail still wait for their results.
         self._open = np.zeros(0, np.int64)
-        # On a cluster: the heads of all groups in the partitions after this one.
+        # On a cluster, this holds the heads of all groups in the partitions after this one.
         self._ahead: State = {}
 
     @abstractmethod

@@ -20,7 +20,7 @@ from winstat_cli.stages.windows.operator import Operator
 
 
 class _Seen(Stateful):
-    """For one column and each group: the set of its values, and how many valid ones there were."""
+    """Holds each group's set of values in one column, and how many valid ones there were."""
 
     def __init__(self) -> None:
         self._sets, self._counts = ValueSets(), GroupTables()
@@ -28,7 +28,7 @@ class _Seen(Stateful):
         self._counts.add("distinct", 0)
 
     def add(self, x: Floats, rows: Rows, with_current: bool) -> tuple[Integers, Integers]:
-        """The counts of valid and of distinct values at each row."""
+        """Add the rows, and return the counts of valid and of distinct values at each one."""
         firsts, is_new = first_rows(x, rows.edges), np.zeros(len(x), bool)
         is_new[firsts] = self._sets.add(spread(rows.groups, rows.edges)[firsts], x[firsts])
 

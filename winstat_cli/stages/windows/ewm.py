@@ -50,7 +50,7 @@ class Ewm(Scanning):
                 )
         self._firsts = GroupTables()
         for scan in self.all_scans:
-            # The first observation's values, and its time or else the number of rows before it.
+            # These tables hold the first observation's values, and its time or else the number of rows before it.
             self._firsts.add(scan.key + ".values", [np.nan] * (1 if scan.product else len(scan.inputs)))
             self._firsts.add(scan.key + ".at", 0)
             if self.timed and not window.has_current_row:
@@ -106,7 +106,7 @@ class Ewm(Scanning):
     def _before_equal_times(
         self, scan: Scan, shifted: dict[str, Floats], is_new: Mask, rows: Rows
     ) -> dict[str, Floats]:
-        """Rows of one time all get the results that the first of them has."""
+        """Give all rows of one time the results that the first of them has."""
         first = np.maximum.accumulate(np.where(is_new, np.arange(len(rows)), -1))
         saved = self.tables.get(scan.key + ".before", rows.groups)[segment_of_rows(rows.edges)].T
         results = np.where(first < spread(rows.starts, rows.edges), saved, np.array([*shifted.values()])[:, first])

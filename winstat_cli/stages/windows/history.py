@@ -1,4 +1,4 @@
-"""A duration as --min-periods: rows stay blank until their group is that old."""
+"""Handles a duration as --min-periods: rows stay blank until their group is that old."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -17,7 +17,7 @@ from winstat_cli.stages.windows.periods import Periods
 
 
 def min_history_column(duration: Duration) -> Name:
-    """It is 1 once a row's group is that old, and NaN before, so multiplying by it blanks the early results."""
+    """Name the column that is 1 once a row's group is that old, and NaN before. Multiplying by it blanks early rows."""
     return Derived(f"{duration.count} {duration.unit}", "has min history")
 
 
@@ -32,7 +32,7 @@ class History(GroupTables):
         self.add("began", NO_TIME)
 
     def _began(self, groups: Integers, firsts: Integers) -> Integers:
-        """For runs of rows that start at these times."""
+        """Record and return when the group or period began, for runs of rows that start at the times `firsts`."""
         began = self.get("began", groups)
         is_new = began == NO_TIME
         if self._periods:

@@ -31,15 +31,15 @@ class WindowIndexer(ABC):
 
     @abstractmethod
     def complete_until(self, rows: Rows, first: Integers) -> Integers:
-        """The first row from `first` on whose window later rows could still change."""
+        """Return the first row from `first` on whose window later rows could still change."""
 
     @abstractmethod
     def needed_from(self, rows: Rows, first: Integers) -> Integers:
-        """The earliest row that the windows from `first` on, future ones included, could hold."""
+        """Return the earliest row that the windows from `first` on, future ones included, could hold."""
 
     @abstractmethod
     def needed_until(self, rows: Rows) -> Integers:
-        """The end of the rows that could be in the window of a row before these."""
+        """Return the end of the rows that could be in the window of a row before these."""
 
     def prepared(self, rows: Rows) -> Rows:
         return rows
@@ -78,12 +78,12 @@ class RowIndexer(WindowIndexer):
 
 
 def find_times(rows: Rows, targets: Integers, todo: Stretch | None = None) -> Integers:
-    """The first row at or after each target, which belong to the rows of `todo`, or else one to each segment."""
+    """Return the first row at or after each target. There is a target for each row of `todo`, or else each segment."""
     return locate(rows.clock, rows.edges, targets, todo.edges if todo else np.arange(len(rows.edges)))
 
 
 def slack(calendar: Calendar, duration: Duration) -> int:
-    """How far a bound can step back while time goes on: at a month's end, a weekend or a change of clocks."""
+    """Return how far a bound can step back while time goes on: at a month's end, a weekend or a change of clocks."""
     return 0 if calendar.is_fixed(duration) else 2 * calendar.day
 
 
@@ -98,7 +98,7 @@ class TimeIndexer(WindowIndexer):
         self.slack = slack(calendar, window.span)
 
     def _outermost(self, times: Integers, sign: int, closed: bool) -> Integers:
-        """The farthest tick on that side that the window holds."""
+        """Return the farthest tick that the window holds on the side of `sign`."""
         duration, calendar = self.duration, self.calendar
         if calendar.is_fixed(duration):
             below, above = calendar.ticks(duration, 2 if self.center else 1)
@@ -205,7 +205,7 @@ class LagIndexer(WindowIndexer):
         )
 
     def prepared(self, rows: Rows) -> Rows:
-        """Padding without a limit is done in the carried rows, so a long gap need not be carried."""
+        """Pad the carried rows themselves if padding has no limit, so that a long gap need not be carried."""
         if self.fill == "pad" and self.limit == UNBOUNDED:
             return replace(rows, columns={name: self.filled(x, rows) for name, x in rows.columns.items()})
         return rows

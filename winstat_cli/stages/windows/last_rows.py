@@ -19,7 +19,7 @@ class LastRows:
         self._count, self._watch = count, watch
 
     def begin(self, span: range) -> None:
-        """The rows at these positions are computed next."""
+        """Prepare for the rows at these positions, which are computed next."""
         self._first, self._is_kept = span.start, np.zeros(len(span), bool)
 
     def choose(self, rows: Rows) -> None:
@@ -35,7 +35,7 @@ class LastRows:
         return Finished(positions.take(picks), kept)
 
     def with_results(self, batches: Iterable[Batch], finished: Sequence[Finished], names: Sequence[Name]) -> Batch:
-        """The kept rows of these batches, which hold all the rows that were chosen from."""
+        """Return the kept rows with their results. `batches` hold all the rows that they were chosen from."""
         parts, done = [], 0
         for batch in batches:
             parts.append(batch[np.flatnonzero(self._is_kept[done : done + batch.rows])])

@@ -24,7 +24,7 @@ from winstat_cli.stages.windows.scanning import missing_rows, one_row_later
 
 
 class ExpandingPaths(KeepsTables, Operator):
-    """Its state is each group's number of rows and its summaries. A partition counts from 0, until it is absorbed."""
+    """Keeps each group's number of rows and its summaries. A partition counts rows from 0 until it is absorbed."""
 
     window: ExpandingWindow
 
@@ -33,7 +33,7 @@ class ExpandingPaths(KeepsTables, Operator):
         self._sizes = [task for task in tasks if task.statistic.of_rows]
         self.tables = GroupTables()
         self.tables.add("rows", 0)
-        # By the name of its table: each summary, and the tasks that it serves.
+        # This maps the name of each summary's table to the summary and the tasks that it serves.
         self._paths: dict[str, tuple[Path, list[Task]]] = {}
         for task in tasks:
             if not task.statistic.of_rows:

@@ -1,4 +1,4 @@
-"""--reset: each group's rows in one calendar period are a group of their own."""
+"""Handles --reset: each group's rows in one calendar period are a group of their own."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from winstat_cli.stages.groups.rows import Rows, Stretch
 
 
 def split_by(rows: Rows, keys: Integers) -> Rows:
-    """With a segment for each run of equal keys in a group."""
+    """Return the rows with a segment for each run of equal keys in a group."""
     is_edge = np.empty(len(rows) + 1, bool)
     np.not_equal(keys[1:], keys[:-1], out=is_edge[1:-1])
     is_edge[rows.edges] = True

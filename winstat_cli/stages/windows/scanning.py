@@ -26,7 +26,7 @@ class Scan(NamedTuple):
     key: str
     inputs: tuple[Name, ...]
     names: tuple[str, ...]
-    # For moments about zero: the two of its inputs whose product is averaged.
+    # For moments about zero, the product of these two inputs is averaged.
     product: tuple[int, int] | None = None
 
     def series(self, rows: Rows) -> Fields:
@@ -67,7 +67,7 @@ class Scanning(KeepsTables, Operator):
 
     @abstractmethod
     def scanner(self, rows: Rows) -> Callable[[tuple[Name, ...]], dict[str, Floats]]:
-        """What runs the scans of some inputs over the rows. It may run for several at once, on threads."""
+        """Return a function that runs the scans of some inputs over the rows. Threads may call it at the same time."""
 
     def push(self, rows: Rows, final: bool) -> Finished:
         scanned = self.scanner(rows)
@@ -92,5 +92,5 @@ def one_row_later(values: Array, before: Array, rows: Rows) -> Array:
 
 
 def missing_rows(series: int, groups: int) -> tuple[Fields, Integers]:
-    """A missing row for each group. Scanning it reads off a state's results."""
+    """Return a missing row for each group. Scanning it reads off a state's results."""
     return (np.full(groups, np.nan),) * series, np.arange(groups + 1)

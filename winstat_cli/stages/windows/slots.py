@@ -31,7 +31,7 @@ class Slots(Stateful):
         self._tables.add("slot", -1)
 
     def _slots_for(self, groups: Integers, periods: Integers) -> Integers:
-        """A group may stand several times in a row. NO_TIME stands for the period that it is in."""
+        """Return the slot of each group's period. A group may repeat in a row, and NO_TIME means its current period."""
         slots, before = self._tables.get("slot", groups), self._tables.get("period", groups)
         periods = np.where(periods == NO_TIME, before, periods)
         is_new = (slots < 0) | (periods != before) | ~starts_run(groups)
@@ -46,7 +46,7 @@ class Slots(Stateful):
         return self._slots_for(groups, np.full(len(groups), NO_TIME))
 
     def _free_slots(self) -> None:
-        """Those of past periods, once they are most."""
+        """Free the slots of past periods, once they are the majority."""
         if self._slots > 2 * self._groups + _FEWEST_SLOTS_TO_FREE:
             state = self.save(groups := np.arange(self._groups))
             self.inner, self._slots = self._make(), 0

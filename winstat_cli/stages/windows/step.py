@@ -44,7 +44,7 @@ _RESULTS_A_HELD_VALUE = 8
 
 
 def _operator_for(task: Task) -> type[Operator]:
-    """Each is imported only where it is needed, to keep start-up short."""
+    """Return the task's class of operator. Each is imported only where it is needed, to keep start-up short."""
     if isinstance(task.window, DecayWindow):
         return Ewm
     if isinstance(task.window, Lag):
@@ -117,7 +117,7 @@ class Windows(Step):
         self._skips_infinities = bool(decays)
         self._pending: list[Batch] = []
         self._pending_rows = self._done = self._only_last = 0
-        # Batches that have their results, and are still to be given.
+        # These batches have their results, and are still to be passed on.
         self._ready: Iterator[Batch] = iter(())
 
     def keep_only_last(self, count: int, order: Order) -> bool:
@@ -208,7 +208,7 @@ class Windows(Step):
         self._gaps.report(self.context)
 
     def _gather(self, batch: Batch) -> bool:
-        """Whether enough rows are waiting now to be worth the work."""
+        """Queue the batch, and return whether enough rows are waiting now to be worth the work."""
         if self._skips_infinities:
             suspects = [name for name in self._columns if self._overflows.may_hold_infinity(name)]
             warn_of_infinity(batch, suspects, "ewm", self.context)
@@ -220,7 +220,7 @@ class Windows(Step):
         return np.array([operator.wanted_rows for operator in self._operators.values()])
 
     def _settle_wanted_rows(self, wanted: Integers) -> None:
-        """Settles how many rows to wait for, given the number that each operator would like."""
+        """Settle how many rows to wait for, given the number that each operator would like."""
         self._wanted_rows = int(wanted.max())
         if not self._last_rows and not self.holds_all_rows:
             # Results may outgrow a slice only in proportion to what the operators hold anyway.
