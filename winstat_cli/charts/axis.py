@@ -1,4 +1,4 @@
-"""What a chart's rows are laid along, and how a place on it is written."""
+"""Describes the axis that a chart's rows lie along, and formats the places on it."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -9,7 +9,7 @@ import numpy as np
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.core.zones import DAY_SECONDS, Zone
 
-# The units that a time is written to, in seconds, and how much of "2024-01-01 09:30:00.000000000" each leaves out.
+# For each unit that a time is written to, in seconds, this says how much of "2024-01-01 09:30:00.000000000" is cut.
 _UNITS = {DAY_SECONDS: 19, 60: 13, 1: 10, 1e-3: 6, 1e-6: 3, 1e-9: 0}
 # A label's unit is at most this share of the axis, unless the rows have no finer one.
 _COARSEST_SHARE = 1 / 20
@@ -45,7 +45,7 @@ class Axis:
         return f"{text} {self.zone_name}".rstrip()
 
     def time_labels(self, x: Floats, width: int) -> dict[float, str]:
-        """Label evenly spaced places, in that many characters.
+        """Label evenly spaced places, within `width` characters.
 
         The libraries' dates end at the years 1 and 9999 and at microseconds, and plotext's have one offset from UTC.
         """

@@ -1,4 +1,4 @@
-"""The words on a chart or a report that come from the job: its title, its lines' labels and its command."""
+"""Builds the words on a chart or a report that come from the job: its title, its lines' labels and its command."""
 
 import os
 import re
@@ -16,13 +16,13 @@ from winstat_cli.spec.windows import TimeWindow, Window
 _OPENINGS = {"rolling": "Rolling ", "expanding": "Expanding ", "ewm": "Exponentially weighted "}
 _STATISTIC_WORDS = {"pct_change": "relative change", "diff": "difference", "log_return": "log return"}
 _MOST_NAMED = 4
-# A whole argument that is an address, alone or joined to its option, and an address among other text.
+# These match a whole argument that is an address, alone or joined to its option, and an address among other text.
 _ADDRESS = re.compile(r"(--[\w-]+=)?[\w+.:-]+://")
 _ADDRESS_IN_TEXT = re.compile(r"""(?<=["'])\w+://[^"']*(?=["'])|\b\w+://\S*[^\s"']""")
 
 
 def without_secrets(text: str) -> str:
-    """Each address loses its user, its password and its query."""
+    """Remove the user, the password and the query from each address in the text."""
     return _bare_address(text) if _ADDRESS.match(text) else _ADDRESS_IN_TEXT.sub(lambda m: _bare_address(m[0]), text)
 
 
@@ -82,7 +82,7 @@ def title_of(subject: Subject) -> str:
 
 
 def qualifiers(job: Job) -> Iterator[str]:
-    """What else changes the meaning of the lines, for the subtitle."""
+    """Yield whatever else changes the meaning of the lines, for the subtitle."""
     request = job.request
     if request.has("where"):
         yield f"where {_tests(job, 'where', 'and')}"
@@ -95,7 +95,7 @@ def qualifiers(job: Job) -> Iterator[str]:
 
 
 def label_of(name: Name, windows: Sequence[Window], job: Job) -> str:
-    """A result's name, with its windows unless the name has them."""
+    """Return a result's name, with its windows unless the name has them."""
     if job.request.has_window_list and job.options.name_format is None:
         return str(name)
     words = ", then ".join(filter(None, (window.describe("bin" if job.request.freq else "row") for window in windows)))
@@ -110,12 +110,12 @@ def _tests(job: Job, role: str, conjunction: str) -> str:
 
 
 def picking_test(job: Job) -> str:
-    """The tests that pick the rows, as they were typed."""
+    """Return the tests that pick the rows, as they were typed."""
     return "; ".join(filter(None, [_tests(job, "only", "and"), _tests(job, "alert", "or")]))
 
 
 def picked(count: int, job: Job) -> str:
-    """How many rows the tests picked. --last comes after --only, and before --alert."""
+    """Say how many rows the tests picked. --last comes after --only, and before --alert."""
     rows = counted(count, "row")
     if not job.options.last:
         return rows

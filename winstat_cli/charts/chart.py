@@ -24,11 +24,11 @@ NOTHING_TO_DRAW = "There is nothing to draw."
 _LEAST_SHARE = 1 / 6
 # A backdrop is cut off where it would leave the results less than this much of their panel.
 _RESULTS_SHARE = 1 / 3
-# One with fewer points is never cut off, since each of them counts.
+# A backdrop with fewer points is never cut off, since each of them counts.
 _FEWEST_POINTS_TO_CUT = 30
 # Groups get panels of their own where one would fill less than this much of a shared one.
 _LEAST_SHARE_OF_GROUP = 1 / 25
-# The room above and below the lines, as a share of their range.
+# This much room is left above and below the lines, as a share of their range.
 _MARGIN = 1 / 25
 # Lines that vary by less than this share of their size, or than this at all, are drawn flat.
 _LEAST_RELATIVE_RANGE, _LEAST_RANGE = 1e-13, 1e-280
@@ -44,13 +44,13 @@ class Range(NamedTuple):
 
 
 class Style(NamedTuple):
-    """What a curve stands for. Each renderer turns that into colours, dashes or symbols."""
+    """Says what a curve stands for. Each renderer turns that into colours, dashes or symbols."""
 
-    # Its number among the panel's lines of one group. None in the legend's key for a whole group.
+    # Lines are numbered within one group of the panel. This is None in the legend's key for a whole group.
     line: int | None = None
-    # Its number among the panel's groups, if there are several. None also in a key that goes for all of them.
+    # Groups are numbered if the panel has several. This is also None in a key that applies to all of them.
     group: int | None = None
-    # It is an input, which steps back behind its results.
+    # True if the curve is an input, which is drawn behind its results.
     is_backdrop: bool = False
 
 
@@ -67,39 +67,42 @@ class Panel:
     legend: Sequence[tuple[Style, str]]
     marks: Points
     limits: Range
-    # The backdrop's highest and lowest, where they lie beyond the limits.
+    # These are the backdrop's highest and lowest points, where they lie beyond the limits.
     cut_off: Points
-    # Whether its curves are the open, high, low and close of few enough bins to draw each.
+    # True if its curves are the open, high, low and close of few enough bins to draw each.
     has_candles: bool
     has_groups: bool
-    # Its lines go on in the palette where those of the panel above have stopped.
+    # The panel's lines continue in the palette where those of the panel above stopped.
     first_colour: int
-    # Whether the test of --only or --alert reads one of its lines.
+    # True if the test of --only or --alert reads one of its lines.
     is_tested: bool
 
     def colour_of(self, style: Style) -> int | None:
-        """A number in a palette, or None for grey. Colours tell the groups apart if there are several."""
+        """Return an index into a palette, or None for grey. Colours tell the groups apart if there are several."""
         if self.has_groups:
             return style.group
         return None if style.line is None else self.first_colour + style.line
 
     def dash_of(self, style: Style) -> int:
-        """Where colours go to the groups, dashes tell the lines apart."""
+        """Return the number of the dash pattern. Where colours tell groups apart, dashes tell lines apart."""
         return (style.line or 0) if self.has_groups else 0
 
     def crossings(self, points: Points) -> float:
-        """How many times its height that line goes up and down. With too many, joining its points makes a blot."""
+        """Return how far the line goes up and down, in panel heights.
+
+        If that is too far, joining its points makes a blot.
+        """
         return points.travel / self.limits.length
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
     title: str
-    # What the data is, and what of it is shown.
+    # The subtitle says what the data is, and which part of it is shown.
     subtitle: str
     axis: Axis
     panels: Sequence[Panel]
-    # What the legend calls the marked rows.
+    # The legend calls the marked rows by this name.
     marks_label: str = ""
 
     @cached_property
@@ -125,7 +128,7 @@ def _are_alike(one: Range, other: Range, is_constant: bool) -> bool:
 
 
 def by_scale(series: Sequence[Series], groups: Sequence[int]) -> list[list[Series]]:
-    """The series of each panel. One that has no value is left out, unless its family has some."""
+    """Return the series of each panel. A series with no values is left out, unless its family has some."""
     families: dict[object, list[Series]] = {}
     for each in series:
         families.setdefault(each.scale.family, []).append(each)
@@ -233,7 +236,7 @@ def _panel(title: str, series: Sequence[Series], groups: Mapping[int, str], firs
 
 
 def _needs_room(series: Sequence[Series], groups: Sequence[int]) -> bool:
-    """Whether the groups would be hard to read in one panel: each has several lines, or one would be flattened."""
+    """Return whether one panel would be hard to read: each group has several lines, or one would be flattened."""
     lengths = [reach.length for group in groups if (reach := _range_in(series, [group])) and reach.length]
     whole = _range_in(series, groups)
     return len(_foreground(series)) > 1 or bool(
@@ -242,7 +245,7 @@ def _needs_room(series: Sequence[Series], groups: Sequence[int]) -> bool:
 
 
 def make_panels(series: Sequence[Series], groups: Mapping[int, str]) -> list[Panel]:
-    """`groups` has the names of those to show, by their numbers."""
+    """Lay the series out in panels. `groups` maps the number of each group to show to its name."""
     scales = by_scale(series, list(groups))
     is_split = len(groups) * len(scales) <= MOST_PANELS and any(_needs_room(each, list(groups)) for each in scales)
     panels = []

@@ -1,4 +1,4 @@
-"""A report: one HTML page with a chart and some rows. It has no script, and fetches nothing."""
+"""Writes a report: one HTML page with a chart and some rows. The page has no script, and fetches nothing."""
 
 import html
 import re
@@ -56,7 +56,7 @@ class Listing:
     heading: str
     remark: str
     rows: Frame
-    # An alert has fired, which the page says at its top.
+    # True if an alert has fired, which the page says at its top.
     is_alarm: bool = False
 
 
@@ -117,7 +117,7 @@ def _listing(listing: Listing) -> Iterator[str]:
 
 
 def _command(command: str) -> str:
-    """A browser would break a line after an option's hyphen."""
+    """Return the command as HTML. Each option gets a span, or a browser would break the line after its hyphen."""
     text = "\n".join(map(_text, command.split("\n")))
     return re.sub(r"(?<= )--?[a-z][a-z-]{0,30}", r"<span>\g<0></span>", text)
 
@@ -141,7 +141,7 @@ def _lines(picture: Picture, listing: Listing, alarms: Sequence[str], command: s
 
 
 def save_page(path: str, picture: Picture, listing: Listing, alarms: Sequence[str], command: str) -> None:
-    """`alarms` are those that no row stands for, such as a group's silence."""
+    """Write the report. `alarms` are the alerts that no row stands for, such as a group's silence."""
     page = "\n".join(_lines(picture, listing, alarms, command))
     with committed(path) as destination:
         destination.write(page.encode())

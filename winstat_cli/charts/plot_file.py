@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Size(NamedTuple):
-    """In inches: a picture's width, and the heights of a panel, of the main one among several, and of a lone one."""
+    """A picture's width and the heights of a panel, of the main one among several and of a lone one, all in inches."""
 
     width: float
     panel: float
@@ -51,19 +51,19 @@ _FEW_POINTS, _FEW_MARKS = 30, 60
 # Matplotlib's dates serve an axis of at least this many seconds, from about the year 1000 to 3000 in Unix time.
 _SHORTEST_DATE_AXIS, _DATE_RANGE = 5, (-3.06e10, 3.25e10)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-# DejaVu comes with Matplotlib. Those of the others that are installed supply the scripts that it lacks.
+# DejaVu comes with Matplotlib. The other fonts, where installed, supply the scripts that it lacks.
 _FONTS = (
     *("DejaVu Sans", "Noto Sans CJK JP", "Noto Sans CJK SC", "Hiragino Sans", "PingFang SC", "WenQuanYi Zen Hei"),
     *("Microsoft YaHei", "Microsoft JhengHei", "Yu Gothic", "MS Gothic", "Malgun Gothic"),
     *("Noto Sans Devanagari", "Noto Sans Thai", "Droid Sans Fallback", "Arial Unicode MS"),
 )
 _POINTS_AN_INCH, _LINE_SPACING = 72, 1.45
-# In inches.
+# These sizes are in inches.
 _WIDTH_OF_Y_LABELS, _WIDTH_OF_COLOUR_BAR, _HEIGHT_OF_X_LABELS, _HEIGHT_OF_LEGEND_LINE = 0.8, 1.2, 0.4, 0.2
 _HEIGHT_OF_SLANTED_LABELS, _TALLEST_MATRIX = 0.8, 12
 # A picture has no more pixels across than this.
 _MOST_PIXELS = 1200
-# A heat map spells its values if it has no more rows than this, and its cells have room for so many letters.
+# A heat map prints its values if it has at most this many rows, and its cells have room for this many letters.
 _MOST_SPELT_ROWS, _LETTERS_OF_CORRELATION, _LETTERS_OF_COVARIANCE = 25, 5, 10
 # Dollar signs in names stay text, and so does the text of an SVG or a PDF.
 _SETTINGS: dict[Any, Any] = {
@@ -93,7 +93,7 @@ class Picture(ABC):
 
     @abstractmethod
     def draw(self, figure: "Figure", size: Size) -> float:
-        """Returns the height that it needs."""
+        """Draw on the figure, and return the height that the drawing needs."""
 
     def render(self, kind: str, size: Size = WIDE, with_heading: bool = True) -> bytes:
         # Cron mails whatever is on standard error, and Matplotlib logs a missing home or letter, even on import.
@@ -115,7 +115,7 @@ class Picture(ABC):
         return image.getvalue()
 
     def _draw_heading(self, figure: "Figure", width: float) -> float:
-        """Returns its height."""
+        """Draw the heading, and return its height."""
         used = 0.12
         for text, size, weight, colour in ((self.title, 13, "bold", _INK), (self.subtitle, 9, "normal", _GREY)):
             letters = int(width * _LETTERS_AN_INCH * 8 / size * len(text) / (cell_len(text) or 1))
@@ -208,7 +208,7 @@ class LinePicture(Picture):
         axes.tick_params(length=0, pad=5)
 
     def _draw_legend(self, panel: Panel, axes: "Axes", width: float) -> int:
-        """Above the panel. Returns the lines that it takes."""
+        """Draw the legend above the panel, and return how many lines it takes."""
         from matplotlib.lines import Line2D
 
         keys: list[tuple[dict[str, Any], str]] = [
@@ -264,7 +264,7 @@ def _date_labels(axis: Axis, low: float, high: float, room: int) -> dict[float, 
 
 
 def _legend_width(labels: Sequence[str], columns: int) -> int:
-    """In letters. Matplotlib fills the columns one after another."""
+    """Return the legend's width in letters. Matplotlib fills the columns one after another."""
     return sum(int(part.max()) + 6 for part in np.array_split(np.array(list(map(cell_len, labels))), columns))
 
 
@@ -284,7 +284,7 @@ def _draw_curve(curve: Curve, panel: Panel, axes: "Axes") -> None:
 
 
 def _draw_envelope(points: Points, colour: str, axes: "Axes") -> None:
-    """A pale band from the lowest to the highest of each stretch."""
+    """Draw a pale band from the lowest to the highest value of each stretch."""
     x, y = points
     edges = np.linspace(x[0], x[-1], _ENVELOPE_STRETCHES + 1)
     firsts = np.searchsorted(x, edges[:-1])
@@ -339,7 +339,7 @@ class MatrixPicture(Picture):
         figure.colorbar(image, aspect=30, pad=0.03)
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0, labelcolor=_INK)
-        # How many letters fit in a cell.
+        # This many letters fit in a cell.
         room = (
             (width - _WIDTH_OF_COLOUR_BAR) * _LETTERS_AN_INCH - min(max(map(cell_len, self.rows)), longest)
         ) / columns

@@ -34,7 +34,7 @@ class ReportRows(Step):
         return template
 
     def _hold(self, rows: Batch, count: int) -> None:
-        """Each group keeps that many."""
+        """Add the rows to those held, and keep the newest `count` of each group."""
         if rows.rows:
             rows = Batch.drain([self._held, rows]) if self._held else rows
             self._held = newest_of_groups(rows, count, self._order)
@@ -47,7 +47,7 @@ class ReportRows(Step):
 
 
 class PickedRows(ReportRows):
-    """The newest of the rows that --only or --alert has picked, whatever their groups."""
+    """Holds the newest of the rows that --only or --alert has picked, whatever their groups."""
 
     _rows = 0
 
@@ -68,7 +68,7 @@ class PickedRows(ReportRows):
 
 
 class NewestRows(ReportRows):
-    """Those of each group."""
+    """Holds the newest rows of each group."""
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         count = min(self._subject.job.options.last or _ROWS_OF_A_GROUP, _MOST_ROWS)

@@ -18,7 +18,7 @@ from winstat_cli.stages.bins.freq import unbinned
 
 # All input columns count as one base unit, since a file does not tell theirs.
 _OF_INPUT: Unit = frozenset({("input", 1)})
-# These give one of their operands, or nearly.
+# These operations return one of their operands, or nearly so.
 SELECTING = ("where", "at least", "at most", "minimum", "maximum", "round", "floor", "ceil")
 TESTS = ("<", "<=", ">", ">=", "==", "!=", "in", "not in", "and", "or", "not", "isna")
 
@@ -56,7 +56,7 @@ def _of_node(node: Node, program: Program, inputs: Sequence[Scale]) -> Scale:
         return (levels or varying)[0]
     if operation in ("+", "-"):
         if len(levels) == 1 and len(varying) == 2 and (operation == "+" or levels[0] is inputs[0]):
-            # A band: a level, give or take a spread.
+            # The result is a band: a level, give or take a spread.
             return levels[0]
         if operation == "-" and len(levels) == 2:
             return _own(node.name, ("difference", levels[0].unit))
@@ -87,6 +87,6 @@ class Scales:
         self._known |= {name: found[number] for name, number in program.results.items()}
 
     def column_behind(self, name: Name) -> Name | None:
-        """The input column whose family it belongs to."""
+        """Return the input column whose family the named column belongs to, if any."""
         scale = self[name]
         return scale.column if scale.column == scale.family else None

@@ -9,7 +9,7 @@ import numpy as np
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.core.names import Name
 
-# Base units with their powers.
+# A unit is a set of base units with their powers.
 Unit = frozenset[tuple[Hashable, int]]
 
 STRETCHES = 1000
@@ -20,13 +20,13 @@ _STEPS_OF_OUTAGE, _SHARE_OF_OUTAGE = 10, 1 / 50
 
 
 class Points(NamedTuple):
-    """In the order of x. A y of NaN breaks the line."""
+    """The points of a line, in the order of x. A y of NaN breaks the line."""
 
     x: Floats
     y: Floats
 
     def thinned(self, stretches: int) -> "Points":
-        """The ends, and each stretch's lowest and highest. A gap survives if it fills a stretch."""
+        """Return the end points and each stretch's lowest and highest point. A gap survives if it fills a stretch."""
         x, y = self
         if len(x) <= 2 * stretches + 2:
             return self
@@ -40,7 +40,7 @@ class Points(NamedTuple):
         return Points(x[rows], y[rows])
 
     def broken_at_outages(self) -> "Points":
-        """A line across a long stretch with no rows would look like a trend."""
+        """Break the line at each long stretch with no rows, where it would otherwise look like a trend."""
         x, y = self
         steps = np.diff(x)
         if not (steps > 0).any():
@@ -51,7 +51,7 @@ class Points(NamedTuple):
 
     @property
     def travel(self) -> float:
-        """How far its line goes up and down in all."""
+        """Return how far the line goes up and down in all."""
         return float(np.nansum(np.abs(np.diff(self.y))))
 
 
@@ -71,12 +71,15 @@ class PointsByGroup(dict[int, Points]):
 
 
 class Scale(NamedTuple):
-    """Lines of one family, as a price and its means, share a panel. Those of one unit do if their ranges are alike."""
+    """Lines of one family, such as a price and its means, share a panel.
+
+    Lines of one unit do if their ranges are alike.
+    """
 
     family: Hashable
-    # None for a constant, which goes with any.
+    # A constant has None, and goes with any unit.
     unit: Unit | None
-    # For a level of an input column, such as a price or its mean, that column. A change or a spread has none.
+    # A level, such as a price or its mean, names its input column here. A change or a spread has None.
     column: Name | None = None
 
 
@@ -85,12 +88,12 @@ class Series:
     label: str
     scale: Scale
     is_input: bool = False
-    # Its place among the columns that the test of --only or --alert reads.
+    # This is the series' place among the columns that the test of --only or --alert reads.
     tested_as: int | None = None
-    # "open", "high", "low" or "close", for a part of a candle.
+    # A part of a candle is "open", "high", "low" or "close".
     candle_part: str | None = None
     points: PointsByGroup = field(default_factory=PointsByGroup)
-    # The rows that the test has picked.
+    # The rows that the test has picked are marked.
     marks: PointsByGroup = field(default_factory=PointsByGroup)
 
     @property

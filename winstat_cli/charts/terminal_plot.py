@@ -14,7 +14,7 @@ from winstat_cli.charts.chart import NOTHING_TO_DRAW, Chart, Panel, Range, Style
 from winstat_cli.charts.series import Points
 from winstat_cli.core.messages import wants_colour
 
-# Of the 256 colours, those that show on a dark and on a light background.
+# Of the 256 colours, these show on both a dark and a light background.
 _COLOURS = (33, 208, 35, 170, 37, 142, 99, 131)
 _GREY, _RED = 244, 196
 _SYMBOLS = ("braille", "+", "o", "x", "#", "@", "%", "=")
@@ -61,7 +61,7 @@ class _Plot:
         return f"\x1b[{code}m{text}\x1b[0m" if self.coloured else text
 
     def _look(self, style: Style, panel: Panel) -> tuple[str, int]:
-        """The symbol and the colour. Without colours, symbols tell the lines apart."""
+        """Return the symbol and the colour. Without colours, symbols tell the lines apart."""
         if style.is_backdrop:
             return "braille" if self.coloured else "·", _GREY
         number = panel.colour_of(style)
@@ -70,7 +70,7 @@ class _Plot:
         return _SYMBOLS[symbol % len(_SYMBOLS)], _GREY if number is None else _COLOURS[number % len(_COLOURS)]
 
     def _flowed(self, items: Iterable[tuple[str, str, str]]) -> Iterator[str]:
-        """Each item is a key, its style and its words. They fill as few lines as they can."""
+        """Yield the items in as few lines as possible. Each item is a key, its style and its words."""
         line, used = "", 0
         for key, code, words in items:
             words = _shortened(f" {words}", self.width - cell_len(key)) if words else ""

@@ -19,13 +19,13 @@ from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import ReaderGoneError
 
 INTERRUPTED = 130
-# The signals that ask a program to end, of those that this system has.
+# Of the signals that ask a program to end, these exist on this system.
 _ENDINGS = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
 _SECONDS_FOR_THREADS = 0.2
 
 
 def _run_job(job: Job, messages: Messages) -> int:
-    """NumPy and pyarrow are first imported here, so that help and completion do not wait for them."""
+    """Run the job. NumPy and pyarrow are first imported here, so that help and completion do not wait for them."""
     # A bad WINSTAT_BACKEND is refused before any data is read.
     backend.backend_name()
     from winstat_cli.core.memory import keep_freed_memory
@@ -75,14 +75,17 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _end_by_signal(number: int, frame: object) -> NoReturn:
-    """Unwinding removes what was half written. A closing terminal hangs up twice, which must not cut that short."""
+    """Exit by unwinding, which removes what was half written.
+
+    A closing terminal hangs up twice, and the second signal must not cut that short.
+    """
     for ending in _ENDINGS:
         signal.signal(ending, signal.SIG_IGN)
     raise SystemExit(128 + number)
 
 
 def _fill_closed_streams() -> None:
-    """A file opened later must not take the number of a closed standard stream, and get what was meant for that."""
+    """Fill closed standard streams, so that no file opened later takes the number of one and gets its output."""
     for number, mode in enumerate((os.O_WRONLY, os.O_RDONLY, os.O_WRONLY)):
         try:
             os.fstat(number)
@@ -91,7 +94,7 @@ def _fill_closed_streams() -> None:
 
 
 def _leave_if_blocked(status: int) -> None:
-    """A thread may still wait on a pipe. Waking while Python shuts down, it could abort the process."""
+    """Exit at once if a thread still waits on a pipe. Waking while Python shuts down, it could abort the process."""
     if not parallel.wait_until_idle(_SECONDS_FOR_THREADS):
         with suppress(OSError, AttributeError, ValueError):
             sys.stderr.flush()

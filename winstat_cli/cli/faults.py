@@ -39,14 +39,14 @@ def _unknown_option(option: str, command: str | None, known: list[str]) -> Usage
 
 
 def _near_options(option: str, known: list[str]) -> list[str]:
-    """Those that it abbreviates, or else the closest. The dashes would make any two names look alike."""
+    """Return the options that it abbreviates, or else the closest. Dashes are ignored, as they make all names alike."""
     typed, names = option[2:].lower(), [name[2:] for name in known if name.startswith("--")]
     near = [name for name in names if name.startswith(typed)][:3] or get_close_matches(typed, names, 1, 0.7)
     return [f"--{name}" for name in near]
 
 
 def _option_fault(option: str, command: str | None) -> UsageError:
-    """The option is unknown here, lacks its value, or has a value and takes none."""
+    """Return the error for an option that is unknown here, lacks its value, or has a value and takes none."""
     flags = {name: flag for _, flag in flags_of(command or "") for name in flag.names}
     known = [*(flags if command else TOP_OPTIONS), "--help"]
     if option not in known:
@@ -72,7 +72,7 @@ def _lack_of_arguments(command: str) -> UsageError:
 
 
 def explained(error: typer.TyperException, word: str) -> UsageError:
-    """`word` is the first on the line that is no option."""
+    """Return the error in winstat's words. `word` is the first word on the line that is not an option."""
     command = word.replace("_", "-")
     if option := getattr(error, "option_name", None):
         # Typer reads what stands before the command in a context that has no parent.

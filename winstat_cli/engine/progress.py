@@ -11,7 +11,7 @@ _SECONDS_BEFORE_SHOWING = 1.0
 
 
 class Progress(ExitStack):
-    """Closing it takes the bar away, whatever thread was moving it."""
+    """A progress bar. Closing it takes the bar away, whichever thread was moving it."""
 
     def __init__(self, wanted: bool) -> None:
         super().__init__()
@@ -24,7 +24,7 @@ class Progress(ExitStack):
         measure: Callable[[Item], tuple[int, float | None]],
         is_live: Callable[[Item], bool] | None = None,
     ) -> Iterator[Item]:
-        """`measure` gives an item's rows, and the share of the work that is done with it."""
+        """Yield the items and move the bar. `measure` gives an item's rows, and the share of the work done with it."""
         bar, rows = None, 0
         for item in items:
             if self._wanted and is_live and is_live(item):

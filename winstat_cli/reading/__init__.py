@@ -1,1 +1,1 @@
-"""Bytes to batches."""
+"""Turns the bytes of the input into batches."""

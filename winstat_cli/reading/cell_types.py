@@ -15,7 +15,10 @@ def stored_type(column: Column) -> pa.DataType:
 
 
 def refuse_long_integers(batch: Batch, name: str, kind: pa.DataType) -> None:
-    """JSON's reader gives them as text. In the type of the earlier rows, two ids could become one."""
+    """Refuse integers that are too long for the type of the earlier rows, in which two ids could become one.
+
+    The JSON reader gives such integers as text.
+    """
     if (cells := batch.labels[name]).type == pa.string() and kind in (pa.int64(), pa.float64()):
         limit = 2**63 - 1 if kind == pa.int64() else 2**53
         for row in np.flatnonzero(arrow.matches(cells, r"^-?\d{16,}$")).tolist():

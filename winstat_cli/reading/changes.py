@@ -20,7 +20,7 @@ def changed(name: str, how: str = "rewritten", when: str = "while being read") -
 
 
 def _read_at(file: BinaryIO, start: int, length: int) -> bytes:
-    """The file's position stays as it was."""
+    """Read the bytes at `start`, and leave the file's position as it was."""
     position = file.tell()
     file.seek(start)
     data = file.read(length)
@@ -42,13 +42,16 @@ class Listed:
 
     size: int
     written_ns: int
-    # Of a local file: its device and inode, and a checksum of its ends.
+    # A local file is identified by its device and inode, and by a checksum of its ends.
     identity: tuple[int, int] | None = None
     ends: int = 0
 
     @classmethod
     def local(cls, path: str) -> "Listed | None":
-        """None of a pipe, and of what cannot be opened, which is reported in its turn."""
+        """Describe a local file.
+
+        Return None for a pipe, or for a file that cannot be opened, which is reported in its turn.
+        """
         if not os.path.isfile(path):
             return None
         try:
@@ -64,7 +67,7 @@ class Listed:
         return cls(info.size or 0, info.mtime_ns or 0)
 
     def read_unchanged(self, path: str) -> bytes | None:
-        """All of a local file, unless it has changed in any way."""
+        """Return the whole of a local file, or None if it has changed in any way."""
         # A pipe may have taken its place.
         if not os.path.isfile(path):
             return None
@@ -89,7 +92,7 @@ class Listed:
 
 
 def _settled_status(descriptor: int, size: int, written_ns: int) -> os.stat_result:
-    """An append sets the time before it sets the size."""
+    """Return the file's status once it has settled. An append sets the time before it sets the size."""
     status = os.fstat(descriptor)
     if status.st_size == size and status.st_mtime_ns != written_ns:
         time.sleep(_APPEND_SECONDS)
@@ -98,25 +101,28 @@ def _settled_status(descriptor: int, size: int, written_ns: int) -> os.stat_resu
 
 
 def _word_sum(data: bytes) -> tuple[int, bytes]:
-    """Weaker than a CRC, but fast enough for every byte of every run."""
+    """Return a checksum that is weaker than a CRC, but fast enough for every byte of every run."""
     words = len(data) // 8
     return int(np.frombuffer(data, np.uint64, words).sum()), data[8 * words :]
 
 
 class FileWatch:
-    """Of an open local file, so renaming does not affect it."""
+    """Watches an open local file for changes. Renaming the file does not affect it."""
 
     def __init__(self, name: str, file: BinaryIO, status: os.stat_result) -> None:
         self._name, self._file, self._size, self._written = name, file, status.st_size, status.st_mtime_ns
         self._excerpts = _excerpts(file, self._size, 32)
-        # The offset, length and sum of each read.
+        # Each read is recorded with its offset, length and sum.
         self._reads: list[tuple[int, int, tuple[int, bytes]]] = []
 
     def note_read(self, data: bytes, offset: int) -> None:
         self._reads.append((offset, len(data), _word_sum(data)))
 
     def check(self, is_last: bool, ended_early: bool = False) -> None:
-        """At the end, a file that has grown is read again, since it may have been edited too."""
+        """Fail if the file has changed.
+
+        At the end, one that has grown is read again, since it may have been edited too.
+        """
         status = _settled_status(self._file.fileno(), self._size, self._written)
         if (status.st_size, status.st_mtime_ns) == (self._size, self._written):
             return
@@ -129,7 +135,7 @@ class FileWatch:
 
 
 class ObjectWatch:
-    """Each read of an object is a request of its own, which a newer object of that name would answer."""
+    """Watches a remote object for changes. Each read is a request of its own, which a newer object would answer."""
 
     def __init__(self, name: str, system: Any, path: str, opened: Any) -> None:
         self._name, self._system, self._path, self._version = name, system, path, self._version_of(opened)

@@ -1,4 +1,4 @@
-"""Files of Arrow's record batches: what Parquet and Arrow IPC share, and the latter."""
+"""Reads Arrow IPC files, and holds what they share with Parquet files: both consist of Arrow's record batches."""
 
 import shutil
 import tempfile
@@ -23,7 +23,7 @@ _LARGE_BATCH_BYTES = 128 << 20
 class Columnar(Typed):
     """A file of Arrow's record batches."""
 
-    # Whether small batches are joined into full ones.
+    # True if small batches are joined into full ones.
     _joins_batches = False
 
     def describe_schema(self, schema: pa.Schema, options: ReadOptions, count_rows: Callable[[], int]) -> None:
@@ -34,13 +34,13 @@ class Columnar(Typed):
         return column.is_index and self._pandas.has_range(column.name)
 
     def _stored(self, names: Iterable[str]) -> list[str]:
-        """The columns at the top of the file that hold those."""
+        """Return the top-level columns of the file that hold the named columns."""
         return list({self._path_of(name)[0]: None for name in names if name not in self._pandas.ranges})
 
     def _cut(
         self, batches: Iterable[pa.RecordBatch], selection: Selection, stream: Stream | None = None
     ) -> Iterator[Piece]:
-        """Each piece is a list of batches, so that `load` can join them on any thread."""
+        """Cut the batches into pieces. Each is a list of batches, so that `load` can join them on any thread."""
         done, size, names = 0, batch_rows(len(selection.columns)), self._stored(selection.columns)
         held, held_rows, held_bytes = list[pa.RecordBatch](), 0, 0
 
@@ -80,12 +80,12 @@ class Columnar(Typed):
 
 
 def _copied(part: pa.RecordBatch) -> pa.RecordBatch:
-    """Unlike a slice, it does not keep the whole batch in memory."""
+    """Return a copy, which unlike a slice does not keep the whole batch in memory."""
     return pa.concat_batches([part, part[:0]])
 
 
 def seekable(stream: Stream) -> Any:
-    """Parquet is read from its end, so a pipe goes to a temporary file first."""
+    """Return a file that can seek. Parquet is read from its end, so a pipe goes to a temporary file first."""
     if stream.open_seekable:
         return stream.open_seekable()
     copy = tempfile.TemporaryFile()  # noqa: SIM115
@@ -119,7 +119,7 @@ class ArrowIpc(Columnar):
             self._unread, first_rows = [first], first.num_rows
 
             def count_rows() -> int:
-                """pandas writes a stream as one batch."""
+                """Count the rows. A stream is taken to be one batch, which is how pandas writes it."""
                 if not is_file:
                     return int(first_rows)
                 return sum(reader.get_batch(number).num_rows for number in range(reader.num_record_batches))

@@ -60,7 +60,7 @@ def _is_pipe(location: Location) -> bool:
 
 
 class Dataset:
-    # How the first file spells the numbers of its columns of text.
+    # These styles say how the first file writes the numbers in its columns of text.
     styles: Mapping[str, NumberStyle] = {}
 
     def __init__(
@@ -70,7 +70,7 @@ class Dataset:
         self.options, self.messages = options.checked(), messages
         self.locations, self._assumed_decimal = find_files(paths, options.file_order, messages), decimal
         self.bad_rows = BadRows(messages)
-        # Whether the last line of text had no line end, and was read as a row. Known once all batches are read.
+        # True if the last line of text had no line end, and was read as a row. This is known once all batches are read.
         self.has_unfinished_line = False
         self.unfinished_lines = UnfinishedLines()
         self.awaits_sorting = options.file_order == "time" and len(self.locations) > 1
@@ -81,14 +81,14 @@ class Dataset:
         self.look_for(options.named_keys)
 
     def unknown_keys(self, names: Iterable[str]) -> list[str]:
-        """Those that match no column, if later rows may yet bring them."""
+        """Return the names that match no column, if later rows may yet bring them."""
         if not (names := self._first.format.unknown_keys(names)):
             return []
         known = {folded(column.name) for column in self.columns}
         return [name for name in names if folded(name) not in known]
 
     def look_for(self, names: Iterable[str]) -> None:
-        """Keys that the sample lacks become columns, if some file has them further on."""
+        """Add keys that the sample lacks as columns, if some file has them further on."""
         if not (keys := self.unknown_keys(names)) or (len(self.locations) == 1 and self._first.format.is_all_sampled):
             return
         if self._has_pipe or any(location.path == "-" for location in self.locations):
@@ -134,7 +134,7 @@ class Dataset:
         self.is_text, self.has_header, self.styles = first.is_text, first.has_header, first.styles
         self.expected_rows = first.expected_rows if files == 1 else None
         self.sample = self._first.sample
-        # Files that have been opened and not yet read, by their paths. A pipe cannot be opened again.
+        # Files that are open and not yet read are kept by their paths, since a pipe cannot be opened again.
         self._opened = {self.locations[0].path: self._first}
         if self.options.union_by_name:
             self._add_columns_of_later_files()
@@ -163,11 +163,11 @@ class Dataset:
         self._first.fill_in(self.columns)
 
     def fill_in(self) -> None:
-        """Gives the sample gaps for the columns that the first file lacks."""
+        """Give the sample gaps for the columns that the first file lacks."""
         self._first.fill_in(self.columns)
 
     def start_with_rows(self) -> None:
-        """Puts a file with rows first. A log that was just rotated has only its header, which shows no time column."""
+        """Put a file with rows first. A log that was just rotated has only its header, which shows no time column."""
         for _ in self.locations[1:]:
             if self.sample(Selection(cells=(self.columns[0].name,))).rows:
                 return
@@ -175,7 +175,10 @@ class Dataset:
             self._open_first()
 
     def sort_files(self, selection: Selection, times_of: Callable[[Batch], Integers]) -> None:
-        """Sort them by their first times, and backward if their rows run newest first. Those with no time come last."""
+        """Sort the files by their first times, and backward if their rows run newest first.
+
+        Those with no time come last.
+        """
         times = {each.path: _TimeSpan.of(sample) for each, sample in self._first_times(selection, times_of)}
         is_backward = not any(span.rises for span in times.values()) and any(span.falls for span in times.values())
         timed = [each for each in self.locations if times[each.path].ends]
@@ -201,7 +204,10 @@ class Dataset:
                 yield each, np.empty(0, np.int64)
 
     def _options_of(self, location: Location) -> ReadOptions:
-        """Only the last file can still be growing. Until they are sorted, any may be the last."""
+        """Return a file's options.
+
+        Only the last file can still be growing, and until they are sorted, any may be the last.
+        """
         may_grow = self.awaits_sorting or location.path == self.locations[-1].path
         return self.options if may_grow else replace(self.options, hold_unfinished_line=False)
 
@@ -211,7 +217,7 @@ class Dataset:
         )
 
     def batches(self, selection: Selection, threads: int) -> Iterator[Batch]:
-        """Every row, once. No batch is empty, and their edges do not depend on `threads`."""
+        """Yield every row, once. No batch is empty, and their edges do not depend on `threads`."""
         walk, files = Walk(self.locations, self.messages, threads), len(self.locations)
         for each in walk:
             if not isinstance(each, Location):
@@ -234,7 +240,7 @@ class Dataset:
         self.bad_rows.report_all(self.name)
 
     def partitions(self) -> list[Partition]:
-        """Each text file, and runs of row groups of each Parquet file."""
+        """Return a partition for each text file, and for each run of row groups in a Parquet file."""
         if not self._first.can_reopen:
             raise UsageError(f"--scheduler needs files that workers can open, not {self.name}")
         partitions = []
@@ -252,7 +258,7 @@ class Dataset:
     def find_clock(
         self, named: Sequence[str], skip: Collection[str] = (), use: TimeUse | None = None
     ) -> tuple[Clock | None, list[Clock]]:
-        """The clock of the columns `named`, else the best outside `skip`; and those it was chosen from."""
+        """Return the clock of the columns `named`, or else the best outside `skip`, and the candidates."""
         finder = ClockFinder(self._first, self.columns, self.options)
         clock, candidates = finder.find(named, skip, use or TimeUse(), self._never_changes)
         if clock and clock.dayfirst is None:
@@ -260,7 +266,7 @@ class Dataset:
         return clock and finder.with_zone(clock), candidates
 
     def _never_changes(self, clock: Clock) -> bool:
-        """Of a time that is constant in the sample. Reads on until it changes, and a pipe's may yet do so."""
+        """Read on, and return whether a time that is constant in the sample stays so. A pipe's time may yet change."""
         if len(self.locations) == 1 and self._first.format.is_all_sampled:
             return True
         seen = set()
@@ -275,7 +281,10 @@ class Dataset:
         return not self._first.can_reopen or any(map(_is_pipe, self.locations))
 
     def _time_cells_ahead(self, clock: Clock) -> Iterator[pa.Array]:
-        """Those of all rows, unless reading would use them up. Faults are reported when they are read in earnest."""
+        """Yield the time cells of all rows, unless that would use them up.
+
+        Faults are reported when they are read in earnest.
+        """
         silent = Messages.silent()
         files = list(takewhile(lambda each: not _is_pipe(each), self.locations)) if self._first.can_reopen else []
         selection, walk = Selection(cells=clock.columns), Walk(files, silent)
@@ -289,7 +298,7 @@ class Dataset:
                         yield time_cells(batch.labels, clock.columns)
 
     def day_first(self, clock: Clock) -> bool | None:
-        """Reads on until a date shows whether the day comes first, if the sample leaves that open."""
+        """Read on until a date shows whether the day comes first, if the sample leaves that open."""
         is_text = any(arrow.is_text(value_type(each.cell_type)) for each in self.columns if each.name in clock.columns)
         if (
             clock.numbers

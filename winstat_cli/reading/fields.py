@@ -6,12 +6,12 @@ import pyarrow as pa
 
 from winstat_cli.core.names import folded
 
-# The keys that lead to a value, from the top.
+# A path lists the keys that lead to a value, from the top.
 Path = tuple[str, ...]
 
 
 def struct_fields(fields: Iterable[pa.Field], above: Path = ()) -> Iterator[tuple[Path, pa.DataType]]:
-    """At every depth, each struct before its own fields."""
+    """Yield the fields at every depth, each struct before its own fields."""
     for field in fields:
         yield (path := (*above, field.name)), field.type
         if pa.types.is_struct(field.type):
@@ -19,7 +19,7 @@ def struct_fields(fields: Iterable[pa.Field], above: Path = ()) -> Iterator[tupl
 
 
 def schema_of(types: Mapping[Path, pa.DataType]) -> pa.Schema:
-    """With a struct around the paths that start alike. No path may lead through another."""
+    """Return a schema with a struct around the paths that start alike. No path may lead through another."""
     branches: dict[str, dict[Path, pa.DataType]] = {}
     for path, kind in types.items():
         branches.setdefault(path[0], {})[path[1:]] = kind
@@ -29,14 +29,14 @@ def schema_of(types: Mapping[Path, pa.DataType]) -> pa.Schema:
 
 
 def field_of(cells: pa.Array, keys: Path) -> pa.Array:
-    """It is null where a struct around it is."""
+    """Return the field that the keys lead to. It is null wherever a struct around it is."""
     for key in keys:
         cells = cells.flatten()[cells.type.get_all_field_indices(key)[0]]
     return cells
 
 
 def named_fields(words: Iterable[str], columns: Iterable[str], fields: Collection[str]) -> set[str]:
-    """The fields that the words name: exactly, or else in any case. A column of that name comes first."""
+    """Return the fields that the words name: exactly, or else in any case. A column of that name comes first."""
     taken, found = set(map(folded, columns)), set()
     for word in words:
         if folded(word) not in taken:

@@ -26,12 +26,12 @@ _DATA_FILE = (
     r"(?i)(?!~\$)(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json|xls[xm]?|ods)"
     r"|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?"
 )
-# What logrotate and its like add to a name: app.csv.1, app.csv.2.gz, app.csv-20240131.
+# logrotate and its like add such endings to a name: app.csv.1, app.csv.2.gz, app.csv-20240131.
 _ROTATION = r"[._-]\d[\d._T:-]*(\.(gz|bz2|zst|xz))?$"
-# What Hadoop, Spark and file systems keep beside data. These are skipped even where a shell has spelt them out.
+# Hadoop, Spark and file systems keep these beside data. They are skipped even where a shell has expanded them.
 _MARKER = r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*|impala_insert_staging)|lost\+found"
 _WILDCARD = re.compile(r"[*?\[]")
-# Gives the names in a folder, or none where it cannot be listed.
+# A lister returns the names in a folder, or none where it cannot be listed.
 Lister = Callable[[str], Iterable[str]]
 
 
@@ -44,18 +44,21 @@ def _real(path: str) -> str:
 
 
 def name_order(path: str) -> tuple[str, str]:
-    """Numbers compare as numbers, since each is led by its length."""
+    """Return a sort key in which numbers compare as numbers, since each is led by its length."""
     return re.sub(r"0*([0-9]+)", lambda number: f"{len(number[1]):03d}{number[1]}", path), path
 
 
 def _fixed_part(pattern: str) -> str:
-    """The folder in which a glob starts to search, with its slash. Of any other path, all."""
+    """Return the folder in which a glob starts to search, with its slash. Any other path is returned whole."""
     wildcard = _WILDCARD.search(pattern)
     return pattern[: pattern.rfind("/", 0, wildcard.start()) + 1] if wildcard else pattern
 
 
 def _is_bookkeeping(name: str, patterns: Sequence[str] = ()) -> bool:
-    """As in Hive and Spark, names that start with a point or an underscore are, unless a glob spells so."""
+    """Return whether a name is bookkeeping.
+
+    As in Hive and Spark, a name that starts with a point or an underscore is, unless a glob starts the same way.
+    """
     if name == "lost+found":
         return name not in patterns
     is_asked = any(each.startswith(name[:1]) and fnmatchcase(name, each) for each in patterns)
@@ -98,7 +101,7 @@ def _data_files(argument: str, root: str, paths: list[str], messages: Messages) 
 
 
 def _without_shell_extras(arguments: Sequence[str], messages: Messages) -> list[str]:
-    """A shell expands `out/*` to bookkeeping too. Any other file that is named counts, whatever its name."""
+    """Drop the bookkeeping that a shell expands `out/*` to. Any other file that is named counts, whatever its name."""
     if len(arguments) < 2:
         return list(arguments)
     given = {each.rstrip("/") for each in arguments}
@@ -128,7 +131,7 @@ def _without_shell_extras(arguments: Sequence[str], messages: Messages) -> list[
 
 
 def _managed_table(root: str, paths: Iterable[str], names_in: Lister) -> str | None:
-    """Says which Delta, Iceberg or Hudi table these files belong to, if any. `root` may be one of its partitions."""
+    """Say which Delta, Iceberg or Hudi table these files belong to, if any. `root` may be one of its partitions."""
     folders, root = set[str](), root.rstrip("/")
     while re.search(r"(^|/)(data|[^/]*=[^/]*)$", root):
         root = os.path.dirname(root)
@@ -148,7 +151,7 @@ def _managed_table(root: str, paths: Iterable[str], names_in: Lister) -> str | N
 
 
 def _local_table(root: str, paths: Sequence[str]) -> str | None:
-    """The way to a table may hide it, as `.` and links do, so the real folders are looked at too."""
+    """Do as `_managed_table` does, in the real folders too, since a path through `.` or a link may hide a table."""
     if table := _managed_table(root, paths, _local_names):
         return table
     real_root = _real(root)
@@ -175,7 +178,7 @@ def _fail(error: OSError) -> None:
 
 
 def _walk(top: str, patterns: Sequence[str] = ()) -> Iterator[str]:
-    """Follows links, but not one that leads back up."""
+    """Yield the files below `top`. Links are followed, except those that lead back up."""
     for folder, subfolders, names in os.walk(top, onerror=_fail, followlinks=True):
         here = posixpath.join(_real(folder), "")
         # Bookkeeping may be unreadable, or vanish meanwhile.
@@ -249,7 +252,7 @@ def is_pipe(path: str) -> bool:
 
 
 def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: Messages) -> list[str]:
-    """Of several ways to one file, the most direct stays, since its folders are the true ones."""
+    """Keep one path to each file. The most direct one stays, since its folders are the true ones."""
 
     def directness(path: str) -> int:
         return sum(
@@ -273,7 +276,7 @@ def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: 
 
 
 def find_files(arguments: Sequence[str], order: str | None, messages: Messages) -> list[Location]:
-    """With the order "time", they are in name order, for the dataset to sort."""
+    """Return the files in order. With the order "time" they are in name order, for the dataset to sort."""
     if not arguments or list(arguments) == ["-"]:
         if os.isatty(0):
             messages.note("reading from the terminal; end with Ctrl-D (on Windows Ctrl-Z), or name a FILE")

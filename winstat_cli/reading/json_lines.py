@@ -1,4 +1,4 @@
-"""JSON Lines: an object on each line. The sample fixes the columns and their types."""
+"""Reads JSON Lines, which has an object on each line. The sample fixes the columns and their types."""
 
 import io
 import json
@@ -33,15 +33,16 @@ from winstat_cli.spec.reading import ReadOptions
 
 # pyarrow and Python both recurse over nested types.
 _DEEPEST_FIELD = 64
-# A column costs as much in rows that lack its key. So among very many keys, those in few rows must be named.
-# Over so many keys, a key is rare in fewer than one in so many rows. The stricter rule serves short files.
+# A column costs as much in rows that lack its key. So among very many keys, those in few rows must be named. Each entry
+# maps a number of keys to n: with more keys than that, a key is rare if under one row in n has it. The stricter rule
+# serves short files.
 _RARITY = {1000: 100, 10_000: 10}
 _MOST_CELLS_IN_A_PIECE = 1 << 21
 _LONGEST_SAMPLED = 1000
 
 
 def _values_by_path(rows: Iterable[Row], above: Path = ()) -> dict[Path, list[Any]]:
-    """At every depth, with each object before its own fields."""
+    """Return the values at every depth, with each object before its own fields."""
     by_key: dict[str, list[Any]] = {}
     for row in rows:
         for key, value in row.items():
@@ -55,14 +56,14 @@ def _values_by_path(rows: Iterable[Row], above: Path = ()) -> dict[Path, list[An
 
 
 def _absent_paths(columns: Sequence[str], found: Mapping[Path, object]) -> list[Path]:
-    """A dotted name is that of a field if the object around it is a column too."""
+    """Return the paths of the columns that were not found. A dotted name is a field if its object is a column too."""
     names, known = set(columns), set(map(".".join, found))
     absent = [name for name in columns if name not in known] if found else []
     return [tuple(name.split(".")) if name.split(".")[0] in names else (name,) for name in absent]
 
 
 def _rare_paths(found: Mapping[Path, Sequence[Any]], rows: int, options: ReadOptions, many: int) -> list[Path]:
-    """Those that are left out, where a sample has over that many keys at the top, or fields."""
+    """Return the rare paths to leave out, where a sample has more than `many` top-level keys or fields."""
     groups: list[list[Path]] = [[path for path in found if len(path) == 1], [path for path in found if len(path) > 1]]
     crowded = [path for group in groups if len(group) > many for path in group]
     if not crowded:
@@ -75,14 +76,14 @@ def _rare_paths(found: Mapping[Path, Sequence[Any]], rows: int, options: ReadOpt
 
 
 def _abridged(value: Any, depth: int = 0) -> Any:
-    """The start of a long text or list tells as much as the whole."""
+    """Shorten long texts and lists, since their start tells as much as the whole."""
     if type(value) is dict and depth <= _DEEPEST_FIELD:
         return {key: _abridged(each, depth + 1) for key, each in value.items()}
     return value[:_LONGEST_SAMPLED] if isinstance(value, str | list) else value
 
 
 def _in_runs(lines: bytes, most: int) -> list[bytes]:
-    """Each of at most so many lines."""
+    """Split the lines into runs of at most `most` lines."""
     if len(lines) <= most or count_byte(lines, b"\n") <= most:
         return [lines]
     ends = np.flatnonzero(np.frombuffer(lines, np.uint8)[:-1] == ord("\n"))[most - 1 :: most] + 1

@@ -1,4 +1,4 @@
-"""Cuts the members out of many JSON objects at once, with each value spelt as the file spells it.
+"""Cuts the members out of many JSON objects at once, with each value written as it is in the file.
 
 pyarrow's parser cannot do that: it would fill in absent keys, round long integers and refuse mixed types.
 """
@@ -18,7 +18,7 @@ _TO_ROLES = bytes(next((role for marks, role in _ROLES.items() if byte in marks)
 
 
 def _top_level_marks(data: bytes) -> tuple[Integers, np.ndarray]:
-    """The positions and roles of the outermost brackets, and of the colons and commas right inside them."""
+    """Return the positions and roles of the outermost brackets, and of the colons and commas right inside them."""
     if b"\\" in data:
         data = data.replace(b"\\\\", b"__").replace(b'\\"', b"__")
     roles = np.frombuffer(data.translate(_TO_ROLES), np.uint8)
@@ -34,7 +34,7 @@ def _top_level_marks(data: bytes) -> tuple[Integers, np.ndarray]:
 
 
 class Members:
-    """`texts` hold one valid JSON value each, or are null. Those that are no objects have no members."""
+    """The members of `texts`, each of which is one valid JSON value or null. Only objects have members."""
 
     def __init__(self, texts: pa.Array) -> None:
         edges, data = arrow.text_buffers(texts)
@@ -51,7 +51,7 @@ class Members:
 
     @cached_property
     def codes(self) -> dict[str, list[int]]:
-        """Each key, with the numbers of its spellings."""
+        """Return each key with the codes of the ways in which it is written."""
         codes: dict[str, list[int]] = {}
         for code, key in enumerate(json.loads(f"[{','.join(self._keys.dictionary.to_pylist())}]")):
             codes.setdefault(key, []).append(code)
@@ -59,12 +59,12 @@ class Members:
 
     @cached_property
     def _by_code(self) -> list[Integers]:
-        """The members of each spelling, so that no key costs a pass over them all."""
+        """Return the members for each code, so that no key costs a pass over them all."""
         codes = arrow.to_numpy(self._keys.indices, np.int32)
         return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
     def values(self, key: str) -> pa.Array:
-        """For each text. Null stands for JSON's null too, and for a key that is absent."""
+        """Return the key's value in each text. Null stands for JSON's null too, and for a key that is absent."""
         members = np.sort(np.concatenate([self._by_code[code] for code in self.codes.get(key, [])] or [np.arange(0)]))
         texts = arrow.compute().ascii_trim_whitespace(self._between(self._colons[members], self._ends[members]))
         is_null = arrow.to_numpy(arrow.compute().equal(texts, arrow.from_texts(["null"])[0]), np.bool_)

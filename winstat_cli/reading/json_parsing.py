@@ -50,7 +50,7 @@ def objects_in(data: bytes, skips_bad_rows: bool) -> Iterator[tuple[int, Row]]:
 
 
 def type_of(values: Sequence[Any]) -> pa.DataType:
-    """What no one type of Arrow's holds stays JSON: nested values, mixed ones, and integers that are too long."""
+    """Return the values' type. What no Arrow type holds stays JSON: nested or mixed values, and overlong integers."""
     kinds = {type(value) for value in values} - {type(None)}
     largest = max((abs(value) for value in values if type(value) is int), default=0)
     if kinds == {int} and largest < 2**63:
@@ -68,7 +68,7 @@ def column_of(rows: Collection[Row], path: Path, kind: pa.DataType) -> pa.Array:
 
 
 def _cells_of(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
-    """Of that type if the values allow it, else text, which the reader then judges cell by cell."""
+    """Return cells of that type if the values allow it, or else text, which the reader then judges cell by cell."""
     valid = np.array([value is not None for value in values], bool)
     own = type_of(values) if valid.any() else kind
     if pa.types.is_primitive(kind) and (own == kind or (own, kind) == (pa.int64(), pa.float64())):
@@ -93,7 +93,7 @@ def _read_json(data: bytes, rows: int, schema: pa.Schema, other_keys: str) -> pa
 
 
 def _may_be_rounded(columns: Mapping[str, pa.Array], data: bytes) -> bool:
-    """pyarrow takes an integer of any length for a float."""
+    """Return whether an integer may have been rounded, since pyarrow reads one of any length as a float."""
     floats = {name: cells for name, cells in columns.items() if cells.type == pa.float64()}
     return bool(with_huge_values(floats) and _LONG_INTEGER.search(data))
 

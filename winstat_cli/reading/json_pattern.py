@@ -17,7 +17,7 @@ _ABSENT = object()
 
 
 class Refusing(Messages):
-    """A message would name the wrong file."""
+    """Refuses to give messages, since they would name the wrong file."""
 
     def say(self, level: str, text: str, topic: str = "") -> None:
         raise DataError(text)

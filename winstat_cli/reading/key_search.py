@@ -12,7 +12,7 @@ from winstat_cli.spec.reading import ReadOptions
 
 
 def examples_in(locations: Iterable[Location], options: ReadOptions, keys: Sequence[str]) -> dict[str, list[str]]:
-    """From the first file that has each key. Faults are reported when the files are read in earnest."""
+    """Return examples from the first file that has each key. Faults are reported when the files are read in earnest."""
     examples: dict[str, list[str]] = {}
     for location in locations:
         if sought := [key for key in keys if key not in examples]:

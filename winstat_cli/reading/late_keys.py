@@ -12,7 +12,7 @@ _EXAMPLES = 100
 
 
 def _spellings(part: str) -> set[bytes]:
-    """In small ASCII letters. Writers may escape the others."""
+    """Return the ways in which a key may be written, in lowercase ASCII. Writers may escape other letters."""
     cases = {part, part.lower(), part.upper(), part.title()}
     return {
         json.dumps(case, ensure_ascii=flag)[1:-1].encode("utf-8", "replace").lower()
@@ -22,7 +22,7 @@ def _spellings(part: str) -> set[bytes]:
 
 
 def _lines_with(block: bytes, name: str) -> Iterator[bytes]:
-    """Those that may have it. Searching the bytes is many times faster than parsing them."""
+    """Yield the lines that may have the key. Searching the bytes is many times faster than parsing them."""
     small, parts = block.lower(), [_spellings(part.rpartition("/")[2]) for part in name.split(".")]
     if all(any(each in small for each in spellings) for spellings in parts):
         ends = [each + b'"' for each in parts[-1]]
@@ -32,7 +32,7 @@ def _lines_with(block: bytes, name: str) -> Iterator[bytes]:
 
 
 def _only(row: Row, name: str) -> tuple[Row, Any] | None:
-    """The object cut down to the key or field of that folded name, and its value."""
+    """Return the object cut down to the key or field of that folded name, and its value."""
     for key, value in row.items():
         if folded(key) == name:
             return {key: value}, value
@@ -43,7 +43,7 @@ def _only(row: Row, name: str) -> tuple[Row, Any] | None:
 
 
 def late_examples(blocks: Iterable[bytes], names: Sequence[str]) -> dict[str, list[str]]:
-    """For each name that is there, some objects with nothing else in them. Reads until each has shown a value."""
+    """Return some objects that hold nothing else for each name that is there. Read until each has shown a value."""
     examples, sought = dict[str, list[str]](), list(names)
     for block in blocks:
         for name in sought.copy():

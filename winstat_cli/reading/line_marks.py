@@ -10,7 +10,10 @@ from winstat_cli.reading.pieces import Loaded
 
 
 def line_marks(text: bytes, loaded: Loaded, header: Iterable[str]) -> Hashes:
-    """The high half is that of the header, and the low half that of the row's first line. With no text they are 0."""
+    """Return a hash for each row, or 0 if there is no text.
+
+    Its high half is the hash of the header, and its low half that of the row's first line.
+    """
     if not text:
         return np.zeros(loaded.rows, np.uint64)
     lines = text.splitlines()
@@ -23,5 +26,5 @@ def line_marks(text: bytes, loaded: Loaded, header: Iterable[str]) -> Hashes:
 
 
 def layouts_of(marks: Hashes) -> Hashes:
-    """Lines can be compared only where these are equal, and not 0."""
+    """Return the header's half of each mark. Lines can be compared only where these are equal, and not 0."""
     return marks >> np.uint64(32)

@@ -1,4 +1,4 @@
-"""What the reader knows of a table and is asked for, whatever the format."""
+"""Describes what the reader knows of a table and is asked for, whatever the format."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -24,22 +24,23 @@ class Column:
 
     name: str
     kind: Kind
-    # The type of its cells in a batch: string for delimited text, else the type that the file stores.
+    # In a batch its cells are strings for delimited text, or else of the type that the file stores.
     cell_type: pa.DataType
     description: str
-    # Why it might have been taken for numbers, where it was not.
+    # This says why it might have been taken for numbers, where it was not.
     doubt: str = ""
-    # A label that is mostly numbers with a unit, as 512 B. If it is computed on, they are converted to `measure`.
+    # True for a label that is mostly numbers with a unit, such as 512 B.
+    # To be computed on, they are converted to `measure`.
     has_unit: bool = False
     measure: str = ""
-    # It is mostly numbers, some of which have a flag, as 8.1* does.
+    # True if it is mostly numbers, some of which have a flag, as 8.1* does.
     has_flags: bool = False
-    # A saved state says that its first run read this label as numbers.
+    # True if a saved state says that its first run read this label as numbers.
     was_numbers: bool = False
     is_time_of_day: bool = False
-    # It names the rows, as the index of pandas does. Such numbers are a label, or the time.
+    # True if it names the rows, as the index of pandas does. Such numbers are a label, or the time.
     is_index: bool = False
-    # The currencies and other units of its numbers, and whether some have a K, M or B.
+    # `units` has the currencies and other units of its numbers. `has_scales` is true if some have a K, M or B.
     units: frozenset[str] = frozenset()
     has_scales: bool = False
 
@@ -53,46 +54,46 @@ def measures_of(columns: Iterable[Column]) -> tuple[tuple[str, str], ...]:
 
 
 class TimeUse(NamedTuple):
-    """What a job does with its times, which bears on the choice of their column."""
+    """Says what a job does with its times, which bears on the choice of their column."""
 
     groups: tuple[str, ...] = ()
     measures: bool = False
-    # It measures in hours or less, or sorts by time.
+    # True if the job measures in hours or less, or sorts by time.
     within_days: bool = False
     # True if it measures in hours or less, so that dates alone would give a wrong result.
     in_hours: bool = False
-    # It would fail without times.
+    # True if the job would fail without times.
     is_needed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """What a job needs. Nothing else is parsed or loaded."""
+    """Says what a job needs. Nothing else is parsed or loaded."""
 
     numbers: tuple[str, ...] = ()
-    # They become a batch's labels: untouched, less padding. Text is valid UTF-8, and an empty cell is "", not null.
+    # These become a batch's labels, untouched but for padding. Text is valid UTF-8, and an empty cell is "", not null.
     cells: tuple[str, ...] = ()
     clock: Clock | None = None
     # False where the times only order rows or measure between them, so that day or month first may stay undecided.
     exact_times: bool = False
-    # Whether results follow the clock's own zone, so that a change of the offset deserves a note.
+    # True if results follow the clock's own zone, so that a change of the offset deserves a note.
     follows_offset: bool = False
-    # Whether a row with no usable time is a bad row.
+    # True if a row with no usable time is a bad row.
     needs_times: bool = False
-    # Whether some column of numbers, such as years, serves as a label. That makes an empty row no row at all.
+    # True if some column of numbers, such as years, serves as a label. An empty row is then not a row at all.
     has_labels: bool = False
-    # Cells with numbers that go out as text, and the delimiter that they will stand between there.
+    # These cells have numbers that go out as text, where `output_delimiter` will separate them.
     kept_numbers: tuple[str, ...] = ()
     output_delimiter: str = ","
-    # Whether the job would have taken any column, so that leaving one out deserves a warning.
+    # True if the job would have taken any column, so that leaving one out deserves a warning.
     takes_all: bool = False
-    # Cells that are blank where a file lacks their column.
+    # These cells are blank where a file lacks their column.
     optional: frozenset[str] = frozenset()
-    # Whether batches get the label LINES.
+    # True if batches get the label LINES.
     marks_lines: bool = False
-    # The units of measure that columns of numbers are read in, whichever unit a file starts with.
+    # Columns of numbers are read in these units of measure, whichever unit a file starts with.
     measures: tuple[tuple[str, str], ...] = ()
-    # The numbers that the job did not name. A flag such as the star of 8.1* is dropped only from the others.
+    # The job did not name these numbers. A flag such as the star of 8.1* is dropped only from the others.
     unnamed: frozenset[str] = frozenset()
 
     @cached_property
@@ -123,4 +124,4 @@ class CellError(RowError):
 
 
 class LineError(RowError):
-    """`row` counts the lines of a piece of the file, from 0."""
+    """An error on one line. `row` counts the lines of a piece of the file, from 0."""

@@ -1,4 +1,4 @@
-"""What the metadata of Parquet and Arrow files adds: pandas' index, ranges and periods, and winstat's offsets."""
+"""Reads what the metadata of Parquet and Arrow files adds: pandas' index, ranges and periods, and winstat's offsets."""
 
 import json
 import re
@@ -14,21 +14,27 @@ from winstat_cli.core.dtypes import Integers, first_day_of
 UNNAMED_INDEX = "__index_level_0__"
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
-# The unit of a period's start, and how many of those a period has.
+# Each entry gives the unit of a period's start, and how many of those units a period has.
 _SHORT_PERIODS = {"h": ("s", 3600), "min": ("s", 60), **{unit: (unit, 1) for unit in ("s", "ms", "us", "ns")}}
 _OLD_NAMES = {"H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns", "A": "Y"}
 
-# The type of a period's start, and the way there from its number.
+# A period is the type of its start, and a function from its number to its start.
 Period = tuple[pa.DataType, Callable[[Integers], Integers]]
 
 
 def is_index_name(name: str) -> bool:
-    """An unnamed index keeps such a name where other tools, or a trip through CSV, have dropped the metadata."""
+    """Return whether the name is one that an unnamed index gets.
+
+    The index keeps such a name where other tools, or a trip through CSV, have dropped the metadata.
+    """
     return bool(re.fullmatch(r"__index_level_\d+__|Unnamed: 0(\.\d+)*", name))
 
 
 def _period(frequency: str) -> Period | None:
-    """pandas numbers periods from 1970, and names years, quarters and weeks by their ends."""
+    """Return the period of a frequency.
+
+    pandas counts them from 1970, and names years, quarters and weeks by their ends.
+    """
     base, _, end = frequency.lstrip("0123456789").partition("-")
     base = _OLD_NAMES.get(base, base)
     if base in _SHORT_PERIODS:
@@ -46,7 +52,10 @@ def _period(frequency: str) -> Period | None:
 
 
 def _period_of(field: pa.Field) -> Period | None:
-    """Arrow knows the extension type only once pandas has used it in this process."""
+    """Return the field's period, if any.
+
+    Arrow knows the extension type only once pandas has used it in this process.
+    """
     with suppress(ValueError, TypeError, KeyError, AttributeError):
         if getattr(field.type, "extension_name", "") == "pandas.period":
             return _period(field.type.freq)
@@ -83,14 +92,17 @@ class PandasFile:
         self.schema = pa.schema([*(pa.field(name, pa.int64()) for name in shown), *fields])
 
     def has_range(self, name: str) -> bool:
-        """Other tools pick rows and keep the metadata, which then no longer holds."""
+        """Return whether the named range fits the file.
+
+        Other tools pick rows and keep metadata that no longer holds.
+        """
         steps = self.ranges.get(name)
         if steps is None or max(abs(steps.start), abs(steps.stop), abs(steps.step)) >= 2**62:
             return False
         return len(steps) == self._count_rows()
 
     def restored(self, batch: pa.RecordBatch, first_row: int, names: Collection[str]) -> pa.RecordBatch:
-        """Ranges are added only if they are among `names`."""
+        """Return the restored batch. Ranges are added only if they are among `names`."""
         for name in filter(self._periods.__contains__, batch.schema.names if self._periods else ()):
             (kind, start_of), numbers = self._periods[name], arrow.decoded(batch[name])
             starts = start_of(arrow.to_numpy(numbers, np.int64)).astype(f"i{kind.bit_width // 8}")

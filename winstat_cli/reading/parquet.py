@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Reads Parquet files."""
 
 import math
 from collections import deque
@@ -26,13 +26,13 @@ from winstat_cli.spec.reading import ReadOptions
 _ROWS_MEASURED = 16
 # Long texts may start anywhere. This many rows are decoded before their size is known.
 _MOST_TEXT_ROWS = 1 << 14
-# How much of a run of row groups is decoded before its turn, and how many runs at once.
+# This many bytes of a run of row groups are decoded before its turn, for at most this many runs at once.
 _BYTES_AHEAD, _MOST_DECODERS = 8 << 20, 8
 _MANY_COLUMNS = 64
 
 
 def _ticks(cells: pa.Array) -> Iterator[Integers]:
-    """Those of the timestamps in a column, at any depth."""
+    """Yield the ticks of the timestamps in a column, at any depth."""
     return (arrow.to_numpy(part, np.int64) for part in leaves(cells) if pa.types.is_timestamp(part.type))
 
 
@@ -42,12 +42,12 @@ def _has_dictionary(kind: pa.DataType) -> bool:
 
 
 def has_nanoseconds(cells: pa.Array) -> bool:
-    """Of timestamps that were read in that unit."""
+    """Return whether timestamps that were read as nanoseconds have digits finer than a microsecond."""
     return any((ticks % 1000).any() for ticks in _ticks(cells))
 
 
 def _prefetch(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """The same batches, of which the first are decoded already."""
+    """Return the same batches, with the first ones already decoded."""
     ready, size = deque[pa.RecordBatch](), 0
     while size < _BYTES_AHEAD and (batch := next(batches, None)) is not None:
         ready.append(batch)
@@ -86,7 +86,7 @@ class Parquet(Columnar):
 
     @cached_property
     def needs_and_exceeds_ns(self) -> tuple[bool, bool]:
-        """Whether its timestamps need nanoseconds, and whether some lie beyond their reach."""
+        """Return whether the timestamps need nanoseconds, and whether some lie beyond the range of nanoseconds."""
         if not self._int96:
             return any(getattr(field.type, "unit", "") == "ns" for field in self._file.schema_arrow), False
         with self.guarded():
@@ -114,7 +114,7 @@ class Parquet(Columnar):
             return next(batches, None) or empty_batch(self._file.schema_arrow)
 
     def _read_for(self, names: Iterable[str]) -> list[str]:
-        """Some column must be read, to count the rows."""
+        """Return the stored columns to read. There is always one, so that the rows can be counted."""
         return [name for name in names if name not in self._pandas.ranges] or self._file.schema_arrow.names[:1]
 
     @cached_property
@@ -129,7 +129,7 @@ class Parquet(Columnar):
             return safe_rows(self._open, self._file.metadata, groups, places, rows)
 
     def _rows_at_once(self, names: Sequence[str]) -> int:
-        """How many rows of those columns to decode in one go.
+        """Return how many rows of those columns to decode in one go.
 
         The file states their size only as encoded, and a dictionary hides it, so the first rows are measured too.
         """
@@ -148,7 +148,10 @@ class Parquet(Columnar):
         return min(max(BYTES_IN_A_BATCH // longest, _ROWS_MEASURED), _MOST_TEXT_ROWS)
 
     def _unsized(self, selection: Selection) -> list[str]:
-        """A column that stays a dictionary is small until it is decoded, which is after it is cut."""
+        """Return the columns whose size is unknown.
+
+        A dictionary stays small until it is decoded, which is after it is cut.
+        """
         kinds = {name: self.fields[name][1] for name in selection.columns if name in self.fields}
         return [name for name, kind in kinds.items() if not (has_fixed_size(kind) or pa.types.is_dictionary(kind))]
 
@@ -186,7 +189,7 @@ class Parquet(Columnar):
         return self._cut(chain.from_iterable(ordered_map(start, runs, min(threads, _MOST_DECODERS))), selection)
 
     def _runs(self, size: int) -> Iterator[list[int]]:
-        """Row groups that together fill most of a batch of that many rows, or more."""
+        """Yield runs of row groups that together fill most of a batch of `size` rows, or more."""
         run, rows = [], 0
         for number in self._groups:
             run.append(number)
@@ -208,8 +211,10 @@ class Parquet(Columnar):
 
 
 def unit_for_int96(files: Iterable[Parquet]) -> str:
-    """pyarrow reads INT96 as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678
-    to 2261. So they serve only files of which one has such digits, and all lie within those years.
+    """Return the unit to read INT96 timestamps in.
+
+    pyarrow reads them as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678 to
+    2261. So nanoseconds are used only if some file has such digits, and all files lie within those years.
     """
     needs = {file.needs_and_exceeds_ns for file in files}
     return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"

@@ -1,4 +1,7 @@
-"""A dictionary page holds each text once, so a small Parquet file may decode to gigabytes. This foresees that."""
+"""Foresees the decoded size of a Parquet file.
+
+A dictionary holds each text once, so a small file may give gigabytes.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
@@ -12,12 +15,12 @@ from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, row_bytes
 _MOST_BYTES = 8 * BYTES_IN_A_BATCH
 _MANY_TEXTS = 20_000
 
-# Takes the keywords of `open_reader`.
+# An opener takes the keywords of `open_reader`.
 Opener = Callable[..., Any]
 
 
 def leaves(cells: pa.Array) -> Iterator[pa.Array]:
-    """The arrays inside a column, at any depth."""
+    """Yield the arrays inside a column, at any depth."""
     if pa.types.is_nested(cells.type):
         for part in cells.flatten() if pa.types.is_struct(cells.type) else [cells.values]:
             yield from leaves(part)
@@ -26,7 +29,7 @@ def leaves(cells: pa.Array) -> Iterator[pa.Array]:
 
 
 def text_places(reader: Any, names: Collection[str]) -> list[int]:
-    """The numbers of the stored columns of text or bytes, among those that are named or lie inside them."""
+    """Return the numbers of the stored columns of text or bytes, among those that are named or lie inside them."""
     tops = {*names, *(name.partition(".")[0] for name in names)}
     paths = enumerate(reader.column_paths if names else ())
     stored = reader.metadata.schema
@@ -34,12 +37,12 @@ def text_places(reader: Any, names: Collection[str]) -> list[int]:
 
 
 def stored_bytes(group: Any, places: list[int]) -> int:
-    """Of those columns in a row group, before compression."""
+    """Return the size of those columns in a row group, before compression."""
     return sum(group.column(place).total_uncompressed_size for place in places)
 
 
 def _dictionaries(open_file: Opener, metadata: Any, number: int, place: int) -> Iterator[pa.Array]:
-    """That of a column in a row group, if it has one. A single row brings it whole."""
+    """Yield the dictionary of a column in a row group, if it has one. Reading a single row brings all of it."""
     if any("DICTIONARY" in each for each in metadata.row_group(number).column(place).encodings):
         reader = open_file(metadata=metadata, read_dictionary=[place])
         for first in islice(reader.iter_batches(1, [number], [place], use_threads=False), 1):
@@ -47,7 +50,10 @@ def _dictionaries(open_file: Opener, metadata: Any, number: int, place: int) -> 
 
 
 def with_few_texts(open_file: Opener, metadata: Any, number: int, places: list[int]) -> list[int]:
-    """Going by that row group. Very many texts seldom repeat much, and cost as much to measure as to decode."""
+    """Return the places that have few distinct texts in that row group.
+
+    Very many texts seldom repeat much, and cost as much to measure as to decode.
+    """
     return [
         place
         for place in places
@@ -56,7 +62,7 @@ def with_few_texts(open_file: Opener, metadata: Any, number: int, places: list[i
 
 
 def safe_rows(open_file: Opener, metadata: Any, groups: Iterable[int], places: list[int], rows: int) -> int:
-    """How many of that many rows can be decoded at once, wherever they lie in those row groups."""
+    """Return how many of `rows` rows can be decoded at once, wherever they lie in those row groups."""
     for number in groups if places else ():
         group = metadata.row_group(number)
         size = stored_bytes(group, places)
@@ -68,7 +74,7 @@ def safe_rows(open_file: Opener, metadata: Any, groups: Iterable[int], places: l
 
 
 def rows_across_groups(metadata: Any, places: list[int], rows: int) -> int:
-    """As `safe_rows`, for row groups that are each harmless, but so short that a batch takes in many of them."""
+    """Do as `safe_rows` does for row groups that are each harmless, but so short that a batch takes in many."""
     for group in map(metadata.row_group, range(metadata.num_row_groups) if places else ()):
         # No text is longer than all that is stored.
         size = stored_bytes(group, places)

@@ -13,7 +13,7 @@ from winstat_cli.reading.pieces import Joined, Loaded, Part, Pattern, starts_of
 from winstat_cli.reading.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.typed import batch_rows
 
-# What pandas notes of a file's own rows. A range with a name is a column, and its numbers must stay.
+# This matches what pandas notes of a file's own rows. A range with a name is a column, and its numbers must stay.
 _COUNTS = re.compile(rb'(?<="name": null, )"start": -?\d+, (?:"step": -?\d+, )?"stop": -?\d+|"num_categories": \d+')
 
 
@@ -55,7 +55,7 @@ class SameSchema(Pattern):
         )
 
     def part(self, data: bytes) -> Part | None:
-        """The part's content is the file's batches."""
+        """Return a part whose content is the file's batches."""
         open_file = self._opener(data)
         if not data.startswith(b"PAR1") or not self._is_alike(reader := open_file()):
             return None

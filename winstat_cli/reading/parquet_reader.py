@@ -8,7 +8,7 @@ import pyarrow.parquet
 
 
 def open_reader(source: Any, **options: Any) -> Any:
-    """A `pyarrow.parquet.ParquetReader`, which serves one thread. `options` are those of its `open`."""
+    """Return a `pyarrow.parquet.ParquetReader`, which serves one thread. `options` are passed to its `open`."""
     reader = pyarrow.parquet.ParquetReader()
     reader.open(source, pre_buffer=False, page_checksum_verification=True, arrow_extensions_enabled=True, **options)
     return reader
@@ -24,5 +24,5 @@ class ColumnPlaces:
                 self._places[".".join(path[: depth + 1])].append(place)
 
     def of(self, names: Iterable[str]) -> list[int]:
-        """Of those columns and dotted fields."""
+        """Return the places of those columns and dotted fields."""
         return [place for name in names for place in self._places.get(name, ())]

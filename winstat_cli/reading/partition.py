@@ -105,7 +105,7 @@ class Partition:
             bad_rows.cells[name] += count
 
     def in_first_types(self, batch: Batch, table: Table, selection: Selection) -> Batch:
-        """With the cells of `table` in the types that the first file's sample has."""
+        """Return the batch with the cells of `table` in the types that the first file's sample has."""
         wanted = {column.name: column for column in self.columns}
         for name in selection.cells:
             cells = batch.labels[name]

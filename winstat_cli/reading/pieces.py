@@ -44,10 +44,10 @@ class Skipped:
 class Loaded:
     columns: Mapping[str, pa.Array]
     rows: int
-    # How many lines the piece takes up, and each row's line among them unless every line is a row.
+    # The piece takes up `span` lines. `lines` has each row's line among them, unless every line is a row.
     span: int
     lines: Integers | None = None
-    # Given a row with a bad cell, a better account of what is wrong there, if there is one.
+    # Given a row with a bad cell, this returns a better account of what is wrong there, if there is one.
     explain: Callable[[int], RowError | None] = lambda row: None
     skipped: Skipped | None = None
 
@@ -55,7 +55,7 @@ class Loaded:
         return row if self.lines is None else int(self.lines[row])
 
     def without(self, bad: Mask, reason: str) -> "Loaded":
-        """With those rows skipped too. `reason` is the fault of the first."""
+        """Return the piece with the `bad` rows skipped too. `reason` is the fault of the first."""
         kept, skipped = np.flatnonzero(~bad), Skipped(int(bad.sum()), self.line_of(int(bad.argmax())), reason)
         return Loaded(
             {name: arrow.take(cells, kept) for name, cells in self.columns.items()},
@@ -77,10 +77,10 @@ class Part(NamedTuple):
 
 class Joined(NamedTuple):
     loaded: Loaded
-    # The line of the whole, from 0, on which each part starts.
+    # Each part starts on one of these lines of the whole, counted from 0.
     starts: Integers
     text: bytes = b""
-    # Those of the messages that the guesses for some part would bring.
+    # The guesses for some part would bring messages on these topics.
     topics: frozenset[str] = frozenset()
 
 
@@ -89,7 +89,7 @@ def starts_of(lengths: Sequence[int]) -> Integers:
 
 
 class Pattern(ABC):
-    """What a later file must be like, to be read by the guesses that were made for an earlier one.
+    """Says what a later file must be like, to be read by the guesses that were made for an earlier one.
 
     Its methods run on any thread. In any doubt they give None or raise, and the file is then judged on its own.
     """
@@ -99,7 +99,10 @@ class Pattern(ABC):
 
     @abstractmethod
     def part(self, data: bytes) -> Part | None:
-        """`data` is a whole file, decompressed, and in UTF-8 if it is text. The part has at least one row."""
+        """Return the file as a part with at least one row.
+
+        `data` is the whole file, decompressed, and in UTF-8 if it is text.
+        """
 
     @abstractmethod
     def load(self, parts: Sequence[Part]) -> Joined | None: ...
@@ -112,25 +115,25 @@ class Format(ABC):
     columns: list[Column]
     guesses: list[Guess]
     styles: dict[str, NumberStyle]
-    # The decimal mark, where the sample shows one.
+    # The decimal mark is set where the sample shows one.
     decimal: str | None = None
     is_text = False
     has_header = True
-    # Delimited text and JSON Lines do.
+    # True for delimited text and JSON Lines.
     has_lines = False
-    # The number of the first piece's first line or row.
+    # The first piece starts at the line or row with this number.
     first = 1
     expected_rows: int | None = None
-    # Whether the last piece ends in a line with no line end. Known once that piece is cut.
+    # True if the last piece ends in a line with no line end. This is known once that piece is cut.
     lacks_line_end = False
-    # Whether the sample is known to hold every row.
+    # True if the sample is known to hold every row.
     is_all_sampled = False
-    # Once all pieces are cut: a last row that was held back, as it has no line end.
+    # Once all pieces are cut, this holds a last row that was held back because it has no line end.
     unfinished_line = b""
 
     @property
     def unit(self) -> str:
-        """What places in it are called."""
+        """Return the word for a place in the file."""
         return "line" if self.has_lines else "row"
 
     @abstractmethod
@@ -138,7 +141,7 @@ class Format(ABC):
 
     @abstractmethod
     def sample_piece(self) -> Piece:
-        """The first rows. They come again in `pieces`."""
+        """Return the first rows. They come again in `pieces`."""
 
     @abstractmethod
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]: ...
@@ -147,27 +150,30 @@ class Format(ABC):
     def load(self, content: Any, selection: Selection) -> Loaded: ...
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Pattern | None:
-        """For the files that follow. They inherit `decimal`, and `head` reads the start of this one's text again."""
+        """Return a pattern for later files.
+
+        They inherit `decimal`, and `head` reads the start of this file's text again.
+        """
         return None
 
     def implies(self, column: Column) -> bool:
-        """Whether it can give that column of another file, though it does not list it."""
+        """Return whether the file can give that column of another file, though it does not list it."""
         return False
 
     def unknown_keys(self, names: Iterable[str]) -> list[str]:
-        """Those that match no column, in a format whose later rows may bring new ones."""
+        """Return the names that match no column, in a format whose later rows may bring new ones."""
         return []
 
     def examples_of(self, names: Sequence[str]) -> dict[str, list[str]]:
-        """Of such keys, as for `ReadOptions.late_examples`. It uses up the input."""
+        """Return examples of unknown keys, as for `ReadOptions.late_examples`. This uses up the input."""
         return {}
 
     def text_of(self, piece: Piece) -> bytes:
-        """Its lines, if the format has any."""
+        """Return the piece's lines, if the format has any."""
         return b""
 
     def row_groups(self) -> Sequence[int]:
-        """The sizes of the parts that can be read on their own."""
+        """Return the sizes of the parts that can be read on their own."""
         return ()
 
 
@@ -180,12 +186,12 @@ def too_long(line: int = 0) -> LineError:
 
 
 def count_byte(data: bytes, byte: bytes) -> int:
-    """`bytes.count` is several times slower, and holds the GIL."""
+    """Count a byte's occurrences. `bytes.count` is several times slower, and holds the GIL."""
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
 
 
 def peek_lines(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool]:
-    """The first whole lines, and whether that is all the input. A slow pipe is waited for until `enough`."""
+    """Return the first whole lines, and whether they are all the input. Wait for a slow pipe until `enough`."""
     data, end, feeds, returns = bytearray(), 0, 0, 0
     while True:
         data += (more := stream.read(SAMPLE_BYTES - len(data) % SAMPLE_BYTES))

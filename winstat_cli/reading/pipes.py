@@ -11,7 +11,7 @@ _CHUNK_BYTES, _CHUNKS_AHEAD = 1 << 18, 16
 
 class Pipe:
     def __init__(self, file: FileIO) -> None:
-        # The empty chunk is the end.
+        # An empty chunk marks the end.
         self._chunks: Queue[bytes | Exception] = Queue(_CHUNKS_AHEAD)
         self._next: bytes | Exception | None = None
         threading.Thread(target=self._pump, args=[file], daemon=True).start()

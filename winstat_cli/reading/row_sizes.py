@@ -44,11 +44,11 @@ def _cell_bytes(cells: pa.Array) -> Integers:
 
 
 def row_bytes(columns: Iterable[pa.Array], rows: int) -> Integers:
-    """Columns of a fixed size are left out, since the number of rows bounds those."""
+    """Return the bytes in each row. Columns of a fixed size are left out, since the number of rows bounds those."""
     sizes = np.zeros(rows, np.int64)
     for cells in columns:
         if not has_fixed_size(cells.type):
-            # The sizes of its buffers, which a damaged file may misstate.
+            # This checks the sizes of its buffers, which a damaged file may misstate.
             cells.validate()
             sizes += _cell_bytes(cells)
     return sizes
@@ -57,7 +57,7 @@ def row_bytes(columns: Iterable[pa.Array], rows: int) -> Integers:
 def slices_by_bytes(
     batch: pa.RecordBatch, names: Iterable[str], most_rows: int
 ) -> Iterator[tuple[pa.RecordBatch, int]]:
-    """With the bytes of those columns in each. Only a single row can have more than a batch should."""
+    """Yield slices, each with the bytes of the named columns in it. Only a single row can exceed a batch's limit."""
     names = [name for name in names if not has_fixed_size(batch.schema.field(name).type)]
     for first in range(0, batch.num_rows, most_rows):
         part = batch.slice(first, most_rows)

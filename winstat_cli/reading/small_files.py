@@ -48,15 +48,15 @@ class Run:
 
     locations: list[Location]
     batch: Batch
-    # The first row of each file.
+    # Each file starts at one of these rows.
     starts: Integers
     text: bytes
     lacks_line_end: bool
-    # The topics of the messages that it deserves.
+    # The run deserves messages on these topics.
     topics: frozenset[str]
 
     def batches(self, apart: bool) -> Iterator[Batch]:
-        """One for all files, or one for each."""
+        """Yield one batch for all files, or with `apart` one for each."""
         if not apart:
             yield replace(self.batch, opens_file=True, file_starts=self.starts)
             return
@@ -66,7 +66,7 @@ class Run:
 
 class _Attempt(NamedTuple):
     files: list[_File]
-    # None if they cannot be read together.
+    # This is None if the files cannot be read together.
     run: Run | None
 
 
@@ -77,7 +77,7 @@ def _place(files: Sequence[Location], unit: str, first: int, starts: Integers, l
 
 
 def _repeats_an_extreme(values: Floats, starts: Integers, counts: Integers) -> Integers:
-    """The files in which the least or the greatest value stands more than once, as a code such as -999 would."""
+    """Return the files in which the least or greatest value occurs more than once, as a code such as -999 would."""
     found = np.zeros(len(starts), bool)
     for extreme in (np.fmin, np.fmax):
         rows = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), counts))
@@ -87,7 +87,7 @@ def _repeats_an_extreme(values: Floats, starts: Integers, counts: Integers) -> I
 
 class SmallFiles:
     def __init__(self, partition: Partition, table: Table, selection: Selection, messages: Messages) -> None:
-        """`table` is that of `partition`. It serves as the model, and has been read already."""
+        """`table` belongs to `partition`. It serves as the model, and has been read already."""
         self._partition, self._table, self._selection, self._messages = partition, table, selection, messages
         self._options = replace(partition.options, bad_values_missing=False, skips_bad_rows=False)
         self._folders = [name for name, _ in partition.location.keys]
@@ -99,7 +99,7 @@ class SmallFiles:
 
     @property
     def key(self) -> object:
-        """None where the model suits no other file."""
+        """Return a key for the files that the model suits, or None if it suits no other."""
         return self._pattern and (self._pattern.key, self._encoding, self._folders)
 
     def _head_of_model(self) -> bytes:
@@ -109,7 +109,7 @@ class SmallFiles:
         return stream.read(SAMPLE_BYTES)
 
     def read(self, locations: Sequence[Location], threads: int) -> Generator[Run | Location, None, None]:
-        """In order: runs, and the files that must be read on their own."""
+        """Yield runs, and the files that must be read on their own, in order."""
         if not (pattern := self._pattern):
             yield from locations
             return
@@ -121,7 +121,7 @@ class SmallFiles:
                     yield from [outcome] if isinstance(outcome, Location) else self._split_at_faults(pattern, *outcome)
 
     def _groups(self, pattern: Pattern, locations: Sequence[Location]) -> Iterator[list[Location]]:
-        """Each is about a batch, if its files unpack as the first does."""
+        """Yield groups of files. Each makes about a batch, if its files unpack as the first does."""
         first = locations[0]
         part = self._part_of(pattern, first)
         growth = max(part.size / first.listed.size, 1) if part and first.listed else 1
@@ -150,7 +150,7 @@ class SmallFiles:
         return outcomes
 
     def _split_at_faults(self, pattern: Pattern, files: list[_File], run: Run | None) -> Iterator[Run | Location]:
-        """Halves a run until the files at fault stand alone."""
+        """Halve a run until the files at fault stand alone."""
         if run and run.topics <= self._messages.said.keys():
             yield run
         elif len(files) == 1:

@@ -16,7 +16,7 @@ from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.reading.changes import FileWatch, Listed, ObjectWatch
 from winstat_cli.reading.pipes import Pipe
 
-# How long a pipe may take over one piece before the rows so far are passed on.
+# A pipe may take this long over one piece before the rows so far are passed on.
 PATIENCE_SECONDS = 0.2
 
 _open_files: WeakSet[Any] = WeakSet()
@@ -37,11 +37,11 @@ class Stream:
         self._exhausted = self.idle = False
         self.size: int | None = None
         self.taken = 0
-        # Set where the bytes come straight from something that can be read again, at any offset.
+        # This is set where the bytes come straight from something that can be read again, at any offset.
         self.open_seekable: Callable[[], Any] | None = None
         self.pipe: Pipe | None = None
-        # Fails if the file no longer holds what it held on opening. `read` sees to that by itself.
-        # The argument says that reading is over, and so allows a dearer check.
+        # This fails if the file no longer holds what it held on opening.
+        # `read` sees to that by itself. The argument says that reading is over, and so allows a dearer check.
         self.check_unchanged: Callable[[bool], None] = lambda is_last: None
 
     @property
@@ -57,7 +57,7 @@ class Stream:
         return min(self.origin.taken / self.origin.size, 1) if self.origin.size else None
 
     def is_waiting(self) -> bool:
-        """Whether this is a pipe with nothing more to give for a while."""
+        """Return whether this is a pipe with nothing more to give for a while."""
         return self.pipe is not None and not self._ahead and not self.pipe.is_ready(PATIENCE_SECONDS)
 
     def unread(self, data: bytes) -> None:
@@ -107,7 +107,7 @@ class Stream:
         return data[:size]
 
     def as_file(self) -> BinaryIO:
-        """A blocking file object, for libraries that want one."""
+        """Return a blocking file object, for libraries that want one."""
         return _Blocking(self)  # type: ignore[return-value]
 
 
@@ -151,7 +151,7 @@ def _open_remote(address: str, listed: Listed | None) -> Stream:
 
 
 def _open_file(name: str, file: FileIO, can_reopen: bool) -> Stream:
-    """The file ends where it ended on opening, or output that is appended to it would be read for ever."""
+    """Return a stream that ends where the file ended on opening, or appended output would be read for ever."""
     status = os.fstat(file.fileno())
     # The files of /proc have no size, whatever they hold.
     watch = FileWatch(name, file, status) if status.st_size else None

@@ -53,7 +53,7 @@ class Location:
     path: str
     keys: tuple[tuple[str, str], ...] = ()
     row_groups: range | None = None
-    # How Parquet's INT96 timestamps are read, where other files bear on that.
+    # Parquet's INT96 timestamps are read in this unit, where other files bear on that.
     int96_unit: str | None = None
     listed: Listed | None = None
 
@@ -67,7 +67,7 @@ def _first_bytes(stream: Stream) -> bytes:
 
 
 def _past_hole(stream: Stream, messages: Messages) -> bytes:
-    """Skips the zeros at the start, and gives the first bytes after them."""
+    """Skip the zeros at the start, and return the first bytes after them."""
     zeros, rest = 0, b""
     while not rest and not stream.ended:
         data = stream.read(SAMPLE_BYTES)
@@ -84,7 +84,10 @@ def _past_hole(stream: Stream, messages: Messages) -> bytes:
 
 
 def _is_json_lines(text: Stream, head: bytes | None, options: ReadOptions) -> bool:
-    """A log may open with a banner or a torn line. `head` is the start of the text, if that is at hand."""
+    """Return whether the text is JSON Lines, even if it opens with a banner or a torn line, as a log may.
+
+    `head` is the start of the text, if that is at hand.
+    """
     head = text.peek(_JSON_BYTES_EXAMINED) if head is None else head[:_JSON_BYTES_EXAMINED]
     if re.match(rb'\s*\{\s*["}]', head):
         return True
@@ -146,9 +149,9 @@ class Converted(NamedTuple):
     span: int
     lines: Integers | None
     skipped: Skipped | None
-    # The first row with another offset from UTC than the clock's, and that offset.
+    # This holds the first row whose offset from UTC differs from the clock's, and that offset.
     other_offset: tuple[int, str] | None
-    # The columns with an extreme such as -999.
+    # These columns have an extreme such as -999.
     may_have_codes: tuple[str, ...] = ()
 
     @property
@@ -175,7 +178,7 @@ class Table:
         own = {column.name for column in self.format.columns}
         folders = {name: value for name, value in location.keys if name not in own}
         keys = (TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in folders.items())
-        # The columns that are not in the file, each with the one value that all its rows get.
+        # These columns are not in the file. Each has one value, which all its rows get.
         self._constants = {name: arrow.from_texts([value])[0] for name, value in folders.items()}
         self.columns = [
             *map(self._with_traits, self.format.columns),
@@ -193,7 +196,7 @@ class Table:
         return replace(column, is_index=True) if is_index_name(column.name) else column
 
     def fill_in(self, columns: Iterable[Column]) -> None:
-        """Those of the columns that it lacks become gaps."""
+        """Fill the columns that the file lacks with gaps."""
         own = {column.name for column in self.columns}
         for column in columns:
             if column.name not in own and not self.format.implies(column):
@@ -230,7 +233,7 @@ class Table:
             self.unfinished_lines.hold(self.name, self.format.unfinished_line)
 
     def _own(self, selection: Selection) -> Selection:
-        """What must come from the file itself. Some column must, to count its rows."""
+        """Return the part of the selection that comes from the file itself. Some column must, to count its rows."""
         if not self._constants:
             return selection
         numbers = tuple(name for name in selection.numbers if name not in self._constants)
@@ -280,7 +283,7 @@ class Table:
         return converted._replace(batch=batch, may_have_codes=coded)
 
     def convert(self, loaded: Loaded, text: bytes, selection: Selection, values: ValueReader) -> Converted:
-        """`text` has the lines that were loaded. Only a selection that marks them needs it."""
+        """Convert a loaded piece. `text` has its lines, and only a selection that marks them needs it."""
         keys = {
             name: _repeated(value, loaded.rows)
             for name, value in self._constants.items()

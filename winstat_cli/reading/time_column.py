@@ -50,7 +50,7 @@ class ClockFinder:
     def find(
         self, named: Sequence[str], skip: Collection[str], use: TimeUse, never_changes: Callable[[Clock], bool]
     ) -> tuple[Clock | None, list[Clock]]:
-        """The clock of the columns `named`, else the best outside `skip`; and those that it was chosen from."""
+        """Return the clock of the columns `named`, or else the best outside `skip`, and the candidates."""
         if named:
             return self._named_in_parts(named) or self.clock_of(named, True, use.is_needed), []
         candidates = self._candidates(skip)
@@ -74,7 +74,7 @@ class ClockFinder:
         return PartFinder(names, cells_of, self._options)
 
     def _named_in_parts(self, names: Sequence[str]) -> Clock | None:
-        """A date with a time of day needs no format of parts."""
+        """Return the clock of the named parts. A date with a time of day needs no format of parts, and gives None."""
         if (
             len(names) == 1
             or self._options.time_format
@@ -86,7 +86,7 @@ class ClockFinder:
         return next(filter(None, (finder.clock(parts, takes_bad_rows=True) for parts in ways)), None)
 
     def _in_parts(self, best: Clock | None, names: Sequence[str], use: TimeUse) -> Clock | None:
-        """By the names: a year with smaller parts where there is no date, or a date with its hour."""
+        """Find a clock by the names: a year with smaller parts where there is no date, or a date with its hour."""
         is_date = bool(best and best.has_dates and best.holds_times and not best.years_only)
         if self._options.time_format or (best and is_date and not (best.dates_only and use.measures)):
             return None
@@ -101,7 +101,10 @@ class ClockFinder:
         return clock if not by_date.all() and _runs_one_way(by_hour) else None
 
     def _by_cells(self, names: Sequence[str]) -> Clock | None:
-        """Columns after one of years are parts for as long as each puts rows of equal times in order."""
+        """Find a clock by the cells.
+
+        Columns after one of years are parts while each puts rows of equal times in order.
+        """
         finder, best = self._part_finder(names), None
         for parts in finder.by_cells():
             if best and (best.columns != tuple(parts)[:-1] or _steps(self._times(best)).all()):
@@ -111,7 +114,7 @@ class ClockFinder:
         return best
 
     def _candidates(self, skip: Collection[str], is_needed: bool = False) -> list[Clock]:
-        """The clocks of the first few columns that could be the time."""
+        """Return the clocks of the first few columns that could be the time."""
         likely = (
             name
             for name, column in self._columns.items()
@@ -144,7 +147,7 @@ class ClockFinder:
         )
 
     def with_zone(self, clock: Clock) -> Clock:
-        """Text takes the offset of its first time."""
+        """Return the clock with its zone. Text takes the offset of its first time."""
         if not clock.aware or clock.numbers:
             return clock
         cells = self.sample_cells(clock.columns)
@@ -155,12 +158,15 @@ class ClockFinder:
         return replace(clock, zone=offset_name(int(minutes[0]))) if minutes.any() else clock
 
     def _times(self, clock: Clock) -> Integers:
-        """In microseconds, so that any two clocks compare."""
+        """Return the sample's times in microseconds, so that any two clocks compare."""
         times = read_times(self.sample_cells(clock.columns), clock)[0]
         return np.where(times == NO_TIME, NO_TIME, times // (clock.ticks_per_second // 10**6))
 
     def _best(self, candidates: Sequence[Clock], use: TimeUse, never_changes: Callable[[Clock], bool]) -> Clock:
-        """The first, unless a later one is plainly better. A date may then be joined with its time of day."""
+        """Return the first candidate, unless a later one is plainly better.
+
+        A date may then be joined with its time of day.
+        """
         clock, never_changes = candidates[0], cache(never_changes)
         for other in candidates[1:]:
             if other.has_dates and other.numbers != "count" and self._is_better(other, clock, use, never_changes):
@@ -219,7 +225,10 @@ class ClockFinder:
         )
 
     def _with_time_of_day(self, date: Clock, time: Clock, use: TimeUse) -> Clock:
-        """Unless the job needs hours, the name must say that they belong together, or the times order equal dates."""
+        """Join a date with its time of day.
+
+        Unless the job needs hours, the name must say that they belong together, or the times must order equal dates.
+        """
         date_steps = _steps(self._times(date))
         # For a window of rows, dates that move give the order by themselves.
         if not use.measures and date_steps.any():
@@ -233,7 +242,7 @@ class ClockFinder:
         return joined if is_needed or is_named_time_of_day(time.columns[0]) or gives_order else date
 
     def _suffix_of(self, time: Clock) -> list[str]:
-        """The next column, if that holds the time's offset from UTC, or its AM and PM."""
+        """Return the next column, if that holds the time's offset from UTC, or its AM and PM."""
         names = list(self._columns)
         for name in names[names.index(time.columns[0]) + 1 :][:1]:
             if arrow.is_text(value_type(self._columns[name].cell_type)) and not time.aware:
@@ -244,7 +253,7 @@ class ClockFinder:
 
 
 def _steps(times: Integers, codes: Integers | None = None) -> Integers:
-    """The sign of each step, within the groups if each row's is known."""
+    """Return the sign of each step, within the groups if each row's is known."""
     known = times != NO_TIME
     if codes is None or len(codes) != len(times):
         return np.asarray(np.sign(np.diff(times[known])))
@@ -257,12 +266,12 @@ def _runs_one_way(steps: Integers) -> bool:
 
 
 def _advances(steps: Integers) -> bool:
-    """Whether they mostly go one way. Series that lie one after another each start again."""
+    """Return whether the steps mostly go one way. Series that lie one after another each start again."""
     return bool(steps.any() and 2 * abs(steps.sum()) >= np.count_nonzero(steps))
 
 
 def _is_part_of(times: Integers, others: Integers) -> bool:
-    """Whether they only repeat the year or the month of the others."""
+    """Return whether the times only repeat the year or the month of the others."""
     stamps = others.view("datetime64[us]")
     return not np.array_equal(times, others) and any(
         np.array_equal(stamps.astype(f"datetime64[{unit}]").astype(stamps.dtype).view(np.int64), times) for unit in "YM"
@@ -270,7 +279,7 @@ def _is_part_of(times: Integers, others: Integers) -> bool:
 
 
 def _share_days(dates: Integers, times: Integers, are_instants: bool) -> bool:
-    """Whether each time lies on its date, which beside instants may be that of any zone."""
+    """Return whether each time lies on its date. For instants, that may be the date in any zone."""
     if len(dates) != len(times) or ((times == NO_TIME) & (dates != NO_TIME)).any():
         return False
     hours, slack = (times - dates)[dates != NO_TIME] / 3.6e9, 14 if are_instants else 0

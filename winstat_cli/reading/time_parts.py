@@ -15,10 +15,10 @@ from winstat_cli.reading.values.shapes import is_marker, narrowed, shape_of
 from winstat_cli.reading.values.times import read_times
 from winstat_cli.spec.reading import ReadOptions
 
-# The columns, from the largest part to the smallest, each with the part that it holds.
+# This maps each column to the part that it holds, from the largest part to the smallest.
 Parts = dict[str, str]
 
-# For each part, its plain names, and those that mean it only in the column next to the part before.
+# Each part has plain names, and names that mean it only in the column next to the part before.
 _NAMES = {
     "year": (" ".join(YEAR_WORDS), "y"),
     "quarter": ("quarter qtr quartal trimestre", "q"),
@@ -53,7 +53,10 @@ class PartFinder:
         self._names, self._sample, self._options = names, cache(sample), options
 
     def by_names(self, date: str | None = None) -> Iterator[Parts]:
-        """What the names offer, from the most parts to the fewest. They start with a year, or else with that date."""
+        """Yield the parts that the names offer, from the most to the fewest.
+
+        They start with a year, or else with `date`.
+        """
         plain, short = (names.split() for names in _NAMES["year"])
         starts = [(date, "date", "")] if date else []
         for name in () if date else self._names:
@@ -67,7 +70,10 @@ class PartFinder:
             yield from (way for way in ways if not self._may_end_in_measurement(list(way), prefix))
 
     def _may_end_in_measurement(self, names: Sequence[str], prefix: str) -> bool:
-        """After hour, mm may be rain. It is a part after hh, or if it is constant, or if it tells rows apart."""
+        """Return whether the last column may be a measurement, as mm after hour may be rain.
+
+        It is a part if it follows hh, is constant, or tells rows apart.
+        """
         before, last = ("".join(_key_words(name)).removeprefix(prefix) for name in names[-2:])
         if last not in _ALSO_MEASUREMENTS or len(before) <= 2 or before == "yyyy":
             return False
@@ -75,7 +81,7 @@ class PartFinder:
         return len(set(larger)) == len(larger) and len(set(self._sample(names[-1]))) > 1
 
     def _next_part(self, parts: Parts, prefix: str) -> tuple[str, str] | None:
-        """All share a prefix, as start_year and start_month do."""
+        """Return the next column and its part. All parts share a prefix, as start_year and start_month do."""
         last = list(parts)[-1]
         keys = {name: "".join(_key_words(name)) for name in self._names if name not in parts}
         for part in _NEXT.get(parts[last], ()):
@@ -88,14 +94,14 @@ class PartFinder:
         return None
 
     def by_order(self) -> Iterator[Parts]:
-        """What all the columns together could be, whatever they are called."""
+        """Yield the parts that all the columns together could be, whatever they are called."""
         names, later = self._names, _IN_ORDER[3:]
         for parts in (("date", *later), _IN_ORDER, ("first", "then", "year", *later)):
             if len(names) <= len(parts) and (parts[0] != "first" or len(names) > 2):
                 yield dict(zip(names, parts, strict=False))
 
     def by_cells(self) -> Iterator[Parts]:
-        """Each run of columns that starts with years, from the fewest parts to the most."""
+        """Yield each run of columns that starts with years, from the fewest parts to the most."""
         for place, name in enumerate(self._names):
             if self._values(name) and all(map(is_year, self._values(name))):
                 run = self._names[place : place + len(_IN_ORDER)]
@@ -105,7 +111,7 @@ class PartFinder:
         return [narrowed(cell) for cell in dict.fromkeys(self._sample(name)) if not is_marker(shape_of(cell))]
 
     def _spelling(self, name: str, part: str) -> str:
-        """A column called hour may hold the whole time of day: 9:30, 930 or 93000."""
+        """Return the form of a part. A column called hour may hold the whole time of day: 9:30, 930 or 93000."""
         if part != "hour":
             return part
         if any(":" in cell or cell.lower().endswith("m") for cell in self._values(name)):
@@ -114,7 +120,7 @@ class PartFinder:
         return "hour" if digits < 3 else "hhmm" if digits < 5 else "hhmmss"
 
     def clock(self, parts: Parts, takes_bad_rows: bool) -> Clock | None:
-        """None unless all rows of the sample give a time, or with `takes_bad_rows` most of them."""
+        """Return a clock if all rows of the sample give a time, or with `takes_bad_rows` if most do."""
         spellings = [self._spelling(name, part) for name, part in parts.items()]
         if {"time", "hhmm", "hhmmss"} & set(spellings[:-1]):
             return None

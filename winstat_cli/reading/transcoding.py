@@ -1,4 +1,4 @@
-"""Text in any encoding, as UTF-8."""
+"""Converts text in any encoding to UTF-8."""
 
 import codecs
 

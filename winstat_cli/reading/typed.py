@@ -24,7 +24,7 @@ from winstat_cli.spec.reading import ReadOptions
 
 _VALUES_IN_A_BATCH = 1 << 20
 _FEWEST_ROWS, _MOST_ROWS = 1 << 10, 1 << 17
-# A wide table gets so many rows, as far as that takes no more than so many times the usual values.
+# A wide table gets this many rows, as long as they take no more than this many times the usual number of values.
 _ROWS_IF_WIDE, _ROOM_IF_WIDE = 1 << 12, 4
 
 
@@ -38,7 +38,7 @@ def _kind_of(kind: pa.DataType) -> Kind:
 
 
 def batch_rows(columns: int) -> int:
-    """Each column costs a fixed time for each batch, so very many get more room."""
+    """Return the rows in a batch. Each column costs a fixed time for each batch, so very many get more room."""
     rows = _VALUES_IN_A_BATCH // max(columns, 1)
     return max(min(rows, _MOST_ROWS), min(_ROOM_IF_WIDE * rows, _ROWS_IF_WIDE), _FEWEST_ROWS)
 
@@ -53,7 +53,7 @@ class Typed(Format):
         numbers_are_labels: bool = True,
         index: Collection[str] = (),
     ) -> None:
-        """Settles the columns: those at the top, and some fields inside them. `index` is that of pandas."""
+        """Settle the columns: those at the top, and some fields inside them. `index` is the index of pandas."""
         top = Counter(path[0] for path, _ in types if len(path) == 1)
         if repeated := [name for name, count in top.items() if count > 1]:
             raise DataError(f"{self.name}: two columns are called {quoted(repeated[0])}")
@@ -90,7 +90,7 @@ class Typed(Format):
             raise DataError(f"{self.name}: it has {columns:,} columns, and the limit is {MOST_COLUMNS:,}")
 
     def _likely_fields(self, has_time: bool) -> list[str]:
-        """Those stored as numbers, and unless the table `has_time`, those that may be its time."""
+        """Return the fields stored as numbers and, unless the table `has_time`, those that may be its time."""
         kinds = {name: value_type(self.fields[name][1]) for name in self._field_names}
         return [
             name
@@ -106,7 +106,7 @@ class Typed(Format):
     def _judged(
         self, names: Sequence[str], options: ReadOptions, numbers_are_labels: bool, index: Collection[str]
     ) -> list[Column]:
-        """Text columns are judged by their sample, like those of a CSV file."""
+        """Return the columns. Text columns are judged by their sample, like those of a CSV file."""
         self._refuse_too_many(len(names))
         texts = [name for name in names if arrow.is_text(value_type(self.fields[name][1]))]
         with self.guarded():
@@ -129,11 +129,11 @@ class Typed(Format):
         return self._columns_of(self.first_batch(names), names)
 
     def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
-        """It has at least those columns."""
+        """Return the first batch, with at least the named columns."""
         raise NotImplementedError
 
     def _path_of(self, name: str) -> Path:
-        """A column that the file only implies is not among its fields."""
+        """Return the path of a column. One that the file only implies is not among its fields."""
         return self.fields[name][0] if name in self.fields else (name,)
 
     def _columns_of(self, batch: pa.RecordBatch | dict[str, pa.Array], names: Iterable[str]) -> dict[str, pa.Array]:
@@ -157,7 +157,7 @@ class Typed(Format):
         return arrow.decoded(self.head([name])[name])
 
     def reads_text_as_numbers(self, selection: Selection) -> bool:
-        """How it does so rests on this file's own sample."""
+        """Return whether some text is read as numbers. How it is read depends on this file's own sample."""
         return not self.styles.keys().isdisjoint((*selection.numbers, *selection.kept_numbers))
 
     def sample_piece(self) -> Piece:

@@ -1,17 +1,17 @@
-"""With --state, a last line with no line end is held back. This follows it, so that it is never lost unsaid."""
+"""With --state, a last line with no line end is held back. This follows it, so that it is never silently lost."""
 
-# The name of its file, and its text.
+# A line is the name of its file, and its text.
 Line = tuple[str, str]
 
 
 class UnfinishedLines:
     def __init__(self) -> None:
-        # Those of earlier runs that have not come yet, and this run's.
+        # These are the held-back lines of this run, and those of earlier runs that have not come yet.
         self.awaited: list[Line] = []
         self.held: list[Line] = []
 
     def look_through(self, lines: bytes) -> None:
-        """A line has come once another starts with it."""
+        """Stop awaiting the lines that have come. A line has come once another starts with it."""
 
         def has_come(text: bytes) -> bool:
             return lines.startswith(text) or b"\n" + text in lines or b"\r" + text in lines

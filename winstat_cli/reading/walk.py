@@ -23,11 +23,11 @@ class Walk:
     def __init__(self, locations: Sequence[Location], messages: Messages, threads: int = 1) -> None:
         self._locations, self._messages, self._threads = locations, messages, threads
         self._offer: tuple[Partition, Table, Selection] | None = None
-        # How many files came before those that were given last.
+        # This many files came before those that were given last.
         self.done = 0
 
     def offer(self, partition: Partition, table: Table, selection: Selection) -> None:
-        """Runs may then have that selection, in the types of `partition`."""
+        """Offer a file as a model. Runs may then have that selection, in the types of `partition`."""
         self._offer = partition, table, selection
 
     def __iter__(self) -> Iterator["Run | Location"]:
@@ -46,7 +46,7 @@ class Walk:
         cells_of: Callable[[Table], Sequence[str]],
         has_news: Callable[["Run"], bool],
     ) -> Iterator[Table]:
-        """Opens each file, unless it is like an earlier one and those cells of its run show nothing new."""
+        """Open each file, unless it is like an earlier one and the chosen cells of its run show nothing new."""
         for each in self:
             for location in [each] if isinstance(each, Location) else each.locations if has_news(each) else ():
                 partition = partition_of(location)
@@ -64,7 +64,7 @@ class Walk:
     def _following(
         self, model: "SmallFiles", locations: Sequence[Location]
     ) -> Generator["Run | Location", None, "SmallFiles | None"]:
-        """Stops early where it finds a better model, and returns that."""
+        """Yield the runs and files that follow. Stop early on finding a better model, and return it."""
         misfits = 0
         with closing(model.read(locations, self._threads)) as outcomes:
             for outcome in outcomes:

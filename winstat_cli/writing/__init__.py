@@ -1,1 +1,1 @@
-"""Batches to files, tables and charts."""
+"""Writes batches as files and tables."""

@@ -1,4 +1,4 @@
-"""Arrow IPC, and what it shares with Parquet: a file that one of pyarrow's writers fills."""
+"""Writes Arrow IPC, and holds what it shares with Parquet: a file that one of pyarrow's writers fills."""
 
 import re
 from contextlib import suppress
@@ -19,7 +19,7 @@ _BUFFER_BYTES = 1 << 20
 
 
 class _Sink:
-    """Once abandoned it takes nothing more, so that no footer makes a broken output look whole."""
+    """A sink that takes nothing more once it is abandoned, so that no footer makes a broken output look whole."""
 
     closed = False
 
@@ -64,7 +64,7 @@ def _stored_field(name: str, kind: pa.DataType) -> pa.Field:
 
 
 class Columnar(Encoder):
-    """A subclass sets `writer` to one that writes to `stream`."""
+    """The base of the columnar formats. A subclass sets `writer` to a pyarrow writer that writes to `stream`."""
 
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
@@ -96,7 +96,7 @@ class Columnar(Encoder):
 
 class ArrowFile(Columnar):
     def storable(self, cells: pa.Array) -> pa.Array:
-        """The file format allows one dictionary a column, and batches each bring their own."""
+        """Decode dictionaries, since the file format allows one for each column and each batch brings its own."""
         return arrow.decoded(cells) if pa.types.is_dictionary(cells.type) else super().storable(cells)
 
     def put(self, encoded: pa.RecordBatch) -> None:

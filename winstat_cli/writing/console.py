@@ -1,4 +1,4 @@
-"""What all output through rich shares: the look of a table, and a console that is the same on every system."""
+"""Holds what all output through rich shares: the look of a table, and a console that is the same on every system."""
 
 import io
 import shutil
@@ -10,12 +10,12 @@ from rich.table import Column, Table
 
 from winstat_cli.core.messages import wants_colour
 
-# The blanks between two columns: one of padding, and one for the box's divider.
+# Two blanks separate columns: one of padding, and one for the box's divider.
 GAP = 2
 
 
 def screen_width(on_terminal: bool) -> int:
-    """A file or a pipe has no limit."""
+    """Return the width to print in. A file or a pipe has no limit."""
     return shutil.get_terminal_size().columns if on_terminal else sys.maxsize
 
 

@@ -1,4 +1,4 @@
-"""CSV and TSV, quoted only where needed."""
+"""Writes CSV and TSV, with quotes only where they are needed."""
 
 import codecs
 import re
@@ -21,7 +21,7 @@ def _quote(text: str) -> str:
 
 
 def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
-    """Takes floats and Arrow strings."""
+    """Return the rows as delimited text. The columns must be floats or Arrow strings."""
     if native := backend.compiled("printing"):
         return printed(native.print_rows, columns, ord(delimiter))
     special = f'[{delimiter}"\r\n]'

@@ -1,4 +1,4 @@
-"""Where bytes go. A file appears only once it is whole and on disk."""
+"""The destinations of output bytes. A file appears only once it is whole and on disk."""
 
 import ctypes
 import errno
@@ -37,7 +37,7 @@ def reported(name: str, is_output: bool = False) -> Iterator[None]:
 
 
 def is_hidden(name: str) -> bool:
-    """Such names in a folder are no data. A mount point comes with lost+found."""
+    """Return whether a name in a folder is hidden, and so is not data. A mount point comes with lost+found."""
     return name.startswith(".") or name == "lost+found"
 
 
@@ -59,7 +59,7 @@ def _sync(descriptor: int) -> None:
 
 
 def sync_folder(path: str) -> None:
-    """Windows cannot open a folder, and neither can a user who may only write in it."""
+    """Sync the folder if it can be opened. Windows cannot open one, nor can a user who may only write in it."""
     with suppress(PermissionError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -69,7 +69,7 @@ def sync_folder(path: str) -> None:
 
 
 def _overwrite(path: str, source: BinaryIO) -> None:
-    """Copy over a file that no other can take the place of. It grows first, so a full disk leaves it as it was."""
+    """Copy over a file that cannot be replaced. It grows first, so a full disk leaves it as it was."""
 
     def copy_from(start: int) -> None:
         source.seek(start)
@@ -98,7 +98,7 @@ def _overwrite(path: str, source: BinaryIO) -> None:
 
 
 def upload(source: Any, system: Any, path: str) -> None:
-    """Copies an open file to an object store, where it appears whole or not at all.
+    """Copy an open file to an object store, where it appears whole or not at all.
 
     Arrow cannot abort an upload: it publishes what a stream holds when that is closed, or merely freed. So the stream
     lives on a thread that no signal interrupts, and after a fault it is never freed.
@@ -158,7 +158,10 @@ class Destination:
             self.file.close()
 
     def make_safe(self) -> None:
-        """Before state is saved: a file's rows are on disk, and a pipe still has a reader, where the system tells."""
+        """Prepare for state to be saved: a file's rows must be on disk, and a pipe must still have a reader.
+
+        The pipe is checked only where the system can tell.
+        """
         with reported(self.name, self._is_output):
             if stat.S_ISREG(os.fstat(self.file.fileno()).st_mode):
                 _sync(self.file.fileno())
@@ -174,7 +177,7 @@ def _scratch_file() -> Any:
 
 
 def _unnamed_file(folder: str) -> FileIO | None:
-    """Only Linux has such files, and only through /proc can they get a name."""
+    """Open a file with no name, or return None. Only Linux has such files, and only /proc can give them a name."""
     with suppress(OSError):
         if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
             return FileIO(os.open(folder, os.O_RDWR | os.O_TMPFILE, 0o666), "r+")
@@ -204,7 +207,7 @@ class AtomicFile(Destination):
     def _open_beside(self) -> FileIO:
         unnamed = _unnamed_file(os.path.dirname(self.path))
         file, self._is_named = unnamed or FileIO(self._temporary, "x+"), not unnamed
-        # It gets the old file's mode and owner, if there is one and the system has such things.
+        # The new file gets the old file's mode and owner, if there is one and the system has such things.
         with suppress(FileNotFoundError, PermissionError, AttributeError):
             old = os.stat(self.path)
             os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
@@ -212,7 +215,7 @@ class AtomicFile(Destination):
         return file
 
     def write(self, data: bytes | memoryview) -> None:
-        """A thread syncs what is there, so that the disk works while the next rows are computed."""
+        """Write the data. A thread syncs it, so that the disk works while the next rows are computed."""
         super().write(data)
         self._unsynced += len(data)
         if self._unsynced >= _SYNC_BYTES and (not self._syncing or self._syncing.done()):
@@ -220,7 +223,7 @@ class AtomicFile(Destination):
             self._syncing, self._unsynced = self._syncer.submit(_sync, self.file.fileno()), 0
 
     def _await_sync(self) -> None:
-        """The system reports a failed write to only one sync, so each one's outcome counts."""
+        """Wait for the running sync. The system reports a failed write to only one sync, so each outcome counts."""
         with reported(self.name):
             if self._syncing:
                 self._syncing.result()
@@ -263,7 +266,7 @@ class AtomicFile(Destination):
 
 
 class RemoteFile(Destination):
-    """It is staged on the local disk, so that a failed job uploads nothing."""
+    """A file in an object store. It is staged on the local disk, so that a failed job uploads nothing."""
 
     def __init__(self, address: str) -> None:
         with reported(address):
@@ -292,7 +295,7 @@ def open_destination(path: str | None, is_output: bool = True) -> Destination:
 
 
 def holds_data(path: str) -> bool:
-    """Whether writing to this path would replace something."""
+    """Return whether writing to this path would replace something."""
     if is_remote(path):
         from pyarrow.fs import FileSelector, FileType
 

@@ -1,4 +1,4 @@
-"""What every output format does."""
+"""The interface of every output format."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

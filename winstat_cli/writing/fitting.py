@@ -6,12 +6,15 @@ from rich.cells import cell_len, set_cell_size
 
 from winstat_cli.core.messages import printable
 
-# Control characters aside, these have no place in XML.
+# Besides control characters, these characters are not allowed in XML.
 _NOT_TEXT = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 def legible(text: str, width: int | None = None) -> str:
-    """As a terminal, an SVG or a page can hold it. What is too long loses its middle, as names often differ last."""
+    """Return the text in a form that a terminal, an SVG or a page can hold.
+
+    Text that is too long loses its middle, since names often differ at the end.
+    """
     text = _NOT_TEXT.sub("\ufffd", printable(text))
     if width is None or cell_len(text) <= width:
         return text

@@ -1,4 +1,4 @@
-"""-o DIR/: parts, which appear only once all of them are whole, and replace nothing but earlier parts."""
+"""Writes the parts of -o DIR/, which appear only once all are whole, and replace nothing but earlier parts."""
 
 import io
 import os
@@ -16,9 +16,9 @@ from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.writing.destinations import hidden_beside, is_hidden, reported, sync_folder, upload
 from winstat_cli.writing.parts import SEAL, Earlier, Listing, seal_of
 
-# The most that S3 copies in one call.
+# S3 copies at most this many bytes in one call.
 LARGEST_COPY = 5 << 30
-# Ends the names of parts that are set aside, so that no reader takes them for data.
+# Parts that are set aside get this suffix, so that no reader takes them for data.
 _KEPT = ".old"
 
 
@@ -62,7 +62,7 @@ def _copy(system: Any, source: str, target: str) -> None:
 
 @contextmanager
 def staged_folder(path: str) -> Iterator[str]:
-    """A folder on this machine to write parts to. They take the place of those in `path` if all goes well."""
+    """Yield a local folder to write parts to. They replace the parts in `path` if all goes well."""
     messages = Messages()
     if not is_remote(path):
         yield from _staged_locally(path, messages)
@@ -81,7 +81,7 @@ def staged_folder(path: str) -> Iterator[str]:
 
 @contextmanager
 def shared_folder(path: str, messages: Messages) -> Iterator[str]:
-    """The same for a cluster, whose workers can meet only where the output goes."""
+    """Do as `staged_folder` does for a cluster, whose workers share only the place where the output goes."""
     if not is_remote(path):
         yield from _staged_locally(path, messages)
         return
@@ -108,7 +108,7 @@ def shared_folder(path: str, messages: Messages) -> Iterator[str]:
 
 
 def _publish(address: str, earlier: Earlier, new: Listing, put: Callable[[str], None], messages: Messages) -> None:
-    """An object store cannot rename, so whole parts go in one by one, and there is no way back."""
+    """Put whole parts in an object store one by one. It cannot rename, so there is no way back."""
     (system, target), folder = file_system(address), address.rstrip("/")
     old = earlier.replaceable(address, _list_remote(system, target), new)
     if old and not earlier.is_sealed:
@@ -147,7 +147,10 @@ def _publish(address: str, earlier: Earlier, new: Listing, put: Callable[[str], 
 
 
 def _staged_locally(path: str, messages: Messages) -> Iterator[str]:
-    """A folder that exists is never replaced: it may be a mount point, or someone's working folder."""
+    """Stage parts for a local folder.
+
+    One that exists is never replaced, as it may be a mount point or a working folder.
+    """
     target = os.path.realpath(path)
     with reported(path):
         earlier = Earlier.among(path, _list_local(target))
@@ -178,7 +181,7 @@ def _staged_locally(path: str, messages: Messages) -> Iterator[str]:
 
 
 def _swap(staging: str, target: str, old: list[str], new: list[str]) -> str:
-    """Moves the old files to a folder, which it returns, and the new ones in; and all back if that is cut short."""
+    """Move the old files to a folder and the new ones in, and return that folder. If cut short, move all back."""
     aside = hidden_beside(os.path.join(target, "old"))
     moves = [(f"{target}/{name}", f"{aside}/{name}{_KEPT}") for name in old]
     moves += [(f"{staging}/{name}", f"{target}/{name}") for name in new]
@@ -198,7 +201,7 @@ def _swap(staging: str, target: str, old: list[str], new: list[str]) -> str:
 
 
 def _moved_out(aside: str, target: str) -> str:
-    """Beside the target if it can be, since some readers of a folder look into hidden ones too."""
+    """Move `aside` beside the target if possible, since some readers look into hidden folders. Return its path."""
     with suppress(OSError):
         os.rename(aside, outside := hidden_beside(target))
         return outside

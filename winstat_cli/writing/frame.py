@@ -1,4 +1,4 @@
-"""What the engine hands to the writers."""
+"""The frames that the engine hands to the writers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,13 +12,13 @@ class Frame:
 
     names: Sequence[str]
     columns: Sequence[Cells]
-    # They come from a slow pipe, and should be shown at once.
+    # True if the rows come from a slow pipe, and should be shown at once.
     live: bool = False
-    # Its floats are correlations, which a terminal shows in colour.
+    # True if the floats are correlations, which a terminal shows in colour.
     correlations: bool = False
-    # --round has set its floats' digits, so a table shows them all.
+    # True if --round has set the floats' digits, so that a table shows them all.
     is_rounded: bool = False
-    # The columns that pass through only because of -k or -a, and so do not tell which row is which.
+    # These columns pass through only because of -k or -a, and so do not tell which row is which.
     kept: frozenset[str] = frozenset()
 
     def __len__(self) -> int:

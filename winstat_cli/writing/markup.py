@@ -1,4 +1,4 @@
-"""JSON Lines, Markdown and HTML. Whatever a cell holds, it stays text."""
+"""Writes JSON Lines, Markdown and HTML. Whatever a cell holds, it stays text."""
 
 import html
 import json
@@ -29,7 +29,10 @@ def _json_text(text: str) -> str:
 
 
 def _json_cells(cells: Cells) -> tuple[Cells, Mask | None]:
-    """Floats; or JSON, which is empty for null; or the content of strings, with a mask of those that are not null."""
+    """Return the cells in one of three forms.
+
+    They are floats; or JSON, which is empty for null; or the content of strings, with a mask of those not null.
+    """
     if (floats := printable_floats(cells)) is not None:
         return floats, None
     assert not isinstance(cells, np.ndarray)
@@ -42,7 +45,7 @@ def _json_cells(cells: Cells) -> tuple[Cells, Mask | None]:
 
 
 def _with_quoted_infinities(texts: pa.Array) -> pa.Array:
-    """JSON has no infinity."""
+    """Put infinities in quotes, since JSON has none."""
     return arrow.replaced(texts, "^(-?inf)$", r'"\1"')
 
 
@@ -71,7 +74,7 @@ class JsonLines(Encoder):
 
 
 def _markdown_text(text: str) -> str:
-    """An underscore inside a word means nothing, and is left for the eye's sake."""
+    """Escape text for Markdown. An underscore inside a word means nothing, so it is left as it is for legibility."""
     escaped = re.sub(r"[\\`*\[\]|~$@#]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", r"\\\g<0>", printable(text))
     return html.escape(escaped, quote=False)
 
@@ -88,7 +91,7 @@ class Markdown(Encoder):
 
 
 def _html_text(text: str) -> str:
-    """As ASCII, because a fragment cannot declare its encoding."""
+    """Escape text for HTML. The result is ASCII, because a fragment cannot declare its encoding."""
     return html.escape(printable(text)).encode("ascii", "xmlcharrefreplace").decode()
 
 

@@ -1,4 +1,4 @@
-"""Spells a table's columns for people: each in one notation, with its decimal points in line."""
+"""Formats a table's columns for people: each in one notation, with its decimal points in line."""
 
 import math
 import re
@@ -16,14 +16,14 @@ from winstat_cli.core.text import Cells, is_numeric, texts_of
 from winstat_cli.writing.frame import Frame
 
 DIGITS = 6
-# The digits that a column's smallest value gets at least, and those of the span from its lowest to its highest.
+# A column's smallest value gets at least this many digits, and so does the span from its lowest to its highest.
 _DIGITS_OF_SMALLEST, _DIGITS_OF_SPREAD = 2, 3
 _DECIMALS_OF_CORRELATIONS = 3
-# Any decimal of this many digits survives the way through a float.
+# Any decimal of this many digits survives a round trip through a float.
 _SAFE_DIGITS = 15
 _ROUNDING_NOISE = 1e-13
 _MOST_DECIMALS, _MOST_WHOLE_DIGITS, _MOST_PLACES = 9, 9, 12
-# The room that a slow pipe's results get from the start, before the point and for all the digits of a float.
+# A slow pipe's results get this much room from the start: before the point, and for all the digits of a float.
 _LIVE_WHOLE_DIGITS, _ALL_DIGITS = 4, 17
 _NUMBER = re.compile(r"[-+]?(?:\d{1,24}(?:\.\d{0,24})?|\.\d{1,24})(?:[eE][-+]?\d{1,3})?|[-+]?inf|", re.ASCII)
 _WHOLE_PART = re.compile(r"[^.eE]*")
@@ -50,7 +50,7 @@ def _magnitude(size: float) -> int:
 
 
 def _decimals_used(notation: Notation, values: Floats) -> int:
-    """Zeros that end every value are not counted, unless digits follow them: 100.00004 is not 100."""
+    """Count the decimals in use. Zeros that end every value count only if digits follow: 100.00004 is not 100."""
     texts = list(map(notation.format, values.tolist()))
     if not np.allclose(list(map(float, texts)), values, rtol=_ROUNDING_NOISE, atol=0):
         return notation.decimals or 0
@@ -59,7 +59,10 @@ def _decimals_used(notation: Notation, values: Floats) -> int:
 
 
 def choose_notation(values: Floats, digits: int | None) -> Notation:
-    """For about that many digits, or for all. Whole numbers stay whole, and no other number shows as 0."""
+    """Choose a notation with about `digits` digits, or all.
+
+    Whole numbers stay whole, and no other number shows as 0.
+    """
     values = values[np.isfinite(values)]
     if not len(sizes := np.abs(values[values != 0])):
         return Notation(False, 0 if digits else None)
@@ -82,13 +85,13 @@ def choose_notation(values: Floats, digits: int | None) -> Notation:
 
 
 class ColumnFormatter:
-    """Spells a column, a part at a time. It widens for a later part that needs more room, and never narrows."""
+    """Formats a column, a part at a time. It widens for a later part that needs more room, and never narrows."""
 
     def __init__(self, digits: int | None = None, decimals: int | None = None) -> None:
         """Floats get `decimals` places, or else about `digits` digits, or else all."""
         self.digits, self._decimals = digits, decimals
         self.is_numbers = self._has_floats = False
-        # The room before the decimal point, and from it on.
+        # These are the widths before the decimal point, and from the point on.
         self.before = self.after = 0
         self._notation: Notation | None = None
 
@@ -131,7 +134,10 @@ class ColumnFormatter:
 
 
 def _mixes_notations(texts: Sequence[str]) -> bool:
-    """As a program that prints floats does, with 5e-05 beside 0.5. Each must be a float, so that no digit is lost."""
+    """Return whether the texts mix notations, as a program does that prints 5e-05 beside 0.5.
+
+    Each text must be a float exactly, so that no digit is lost.
+    """
     numbers = list(filter(None, texts))
     if len({"e-" in text or "e+" in text for text in numbers}) < 2:
         return False
@@ -139,7 +145,7 @@ def _mixes_notations(texts: Sequence[str]) -> bool:
 
 
 def _with_zeros(texts: list[str], is_scientific: bool) -> list[str]:
-    """Gives all the same number of decimals, unless the zeros would claim more digits than a float has."""
+    """Give all texts the same number of decimals, unless the zeros would claim more digits than a float has."""
     parts = [text.partition("e") for text in texts]
     decimals = max((len(number.partition(".")[2]) for number, _, _ in parts), default=0)
     longest = max((len(number.partition(".")[0]) for number, _, _ in parts), default=0) + decimals
@@ -153,7 +159,7 @@ def _with_zeros(texts: list[str], is_scientific: bool) -> list[str]:
 
 
 def format_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[ColumnFormatter], list[list[str]]]:
-    """The columns and their cells. `digits` shortens what the user has not rounded."""
+    """Return the columns' formatters and their cells. `digits` shortens what the user has not rounded."""
     columns, cells = [], []
     for parts in zip(*(frame.columns for frame in frames), strict=True):
         joined = join_cells(parts)
@@ -172,7 +178,7 @@ def format_frames(frames: Sequence[Frame], digits: int | None) -> tuple[list[Col
 
 
 def join_cells(parts: Sequence[Cells]) -> Cells:
-    """Floats of any origin become NumPy's. Other labels stay Arrow's."""
+    """Join the parts of a column. Floats of any origin become a NumPy array, and other labels stay in Arrow."""
     first = parts[0]
     if isinstance(first, np.ndarray):
         return np.concatenate(parts)
@@ -183,12 +189,12 @@ def join_cells(parts: Sequence[Cells]) -> Cells:
 
 
 def _has_long_values(values: Floats) -> bool:
-    """Whether some were computed. A label that a person or a meter wrote keeps its digits."""
+    """Return whether some values were computed. A label that a person or a meter wrote keeps its digits."""
     return any(float(f"{value:.{_SAFE_DIGITS}g}") != value for value in values[np.isfinite(values)].tolist())
 
 
 def shade(correlation: float) -> tuple[str, str]:
-    """The colours of a cell's text and background, from red through white to blue."""
+    """Return the colours of a cell's text and background, from red through white to blue."""
     far = (33, 102, 172) if correlation > 0 else (178, 24, 43)
     strength = min(abs(correlation), 1)
     background = "".join(f"{round(247 + (end - 247) * strength):02x}" for end in far)

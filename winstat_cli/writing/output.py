@@ -77,7 +77,7 @@ def committed(path: str | None, is_output: bool = False) -> Iterator[Destination
 def write_frames(
     frames: Iterable[Frame], options: WriteOptions, output_format: str, threads: int = 1, durable: bool = False
 ) -> None:
-    """`durable` waits until even rows on standard output are safe."""
+    """Write the frames. With `durable`, wait until even the rows on standard output are safe."""
     if options.path and options.is_folder:
         with staged_folder(options.path) as staging:
             for number, part in zip(count(), _parts(iter(frames))):

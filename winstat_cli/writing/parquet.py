@@ -1,4 +1,4 @@
-"""Parquet, from pyarrow's writer. The first row group decides each column's encoding and its level of zstd."""
+"""Writes Parquet with pyarrow's writer. The first row group decides each column's encoding and its level of zstd."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _NOISE = 0.86
 
 
 def _repeats(cells: pa.ChunkedArray) -> bool:
-    """Tell whether a dictionary is likely to pay, as it does where each value comes about four times or more."""
+    """Return whether a dictionary is likely to pay, as it does where each value comes about four times or more."""
     kind = cells.type
     if pa.types.is_timestamp(kind) or pa.types.is_floating(kind):
         return False
@@ -28,7 +28,10 @@ def _repeats(cells: pa.ChunkedArray) -> bool:
 
 
 def _is_noise(cells: pa.ChunkedArray) -> bool:
-    """The last rows are tried, since a window's first results are blank."""
+    """Return whether the cells are floats that barely compress.
+
+    The last rows are tried, as a window's first are blank.
+    """
     if cells.type != pa.float64():
         return False
     sample = arrow.to_numpy(arrow.one_chunk(cells[-_SAMPLE_ROWS:]), np.float64, np.nan)

@@ -9,9 +9,10 @@ from winstat_cli.spec.writing import FORMATS
 
 _EXTENSIONS = {name: name for name in FORMATS} | {"markdown": "md", "table": "txt"}
 _PART = re.compile(rf"part-([0-9]{{6}})\.({'|'.join(_EXTENSIONS.values())})")
-# An empty file, since readers of a whole folder pass over those: the number of parts, and a checksum of their listing.
+# A seal's name holds the number of parts and a checksum of their listing.
+# The file is empty, since readers of a whole folder pass over empty files.
 SEAL = re.compile(r"\.winstat-parts-([0-9]+)-[0-9a-f]{8}")
-# Each name in a folder, with what shows that its file has changed, or None if it is no plain file.
+# A listing maps each name in a folder to what shows that its file has changed, or to None if it is not a plain file.
 Listing = dict[str, tuple[int, ...] | None]
 
 
@@ -25,7 +26,7 @@ def seal_of(parts: Listing) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """What a folder held at the start. Parts that their seal no longer fits may be anyone's, so they are kept."""
+    """A folder's contents at the start. Parts that their seal no longer fits may be anyone's, so they are kept."""
 
     parts: Listing
     seals: set[str]
@@ -33,7 +34,7 @@ class Earlier:
 
     @classmethod
     def among(cls, path: str, listing: Listing) -> "Earlier":
-        """Refuses a folder that holds anything else."""
+        """Return the earlier parts in the listing, and refuse a folder that holds anything else."""
         seals = {name: int(found[1]) for name in listing if (found := SEAL.fullmatch(name))}
         files = {name: listing[name] for name in sorted(listing.keys() - seals.keys())}
         numbers = {name: int(found[1]) for name, mark in files.items() if mark and (found := _PART.fullmatch(name))}
@@ -48,7 +49,7 @@ class Earlier:
         return cls(files, set(seals), bool(sealed))
 
     def replaceable(self, path: str, now: Listing, new: Listing) -> list[str]:
-        """What came or changed during the run is someone else's."""
+        """Return the earlier parts that may be replaced. Whatever came or changed during the run is someone else's."""
         old = {name for name, mark in self.parts.items() if now.get(name) == mark}
         if taken := (now.keys() - old) & new.keys():
             raise DataError(

@@ -20,7 +20,7 @@ def _table(rows: Rows) -> RenderableType:
 
 
 def print_report(parts: Sequence[Rows | str]) -> None:
-    """Each part is a paragraph, or a table whose first row has the names."""
+    """Print the parts. Each is a paragraph, or a table whose first row has the names."""
     out = open_destination(None)
     blocks = (part if isinstance(part, str) else _table(part) for part in parts)
     width = screen_width(out.is_terminal)

@@ -94,7 +94,10 @@ class PeopleTable(Encoder):
         self._widths = [max([width, *map(cell_len, texts)]) for width, texts in zip(self._widths, cells, strict=True)]
 
     def _table(self, cells: Mapping[int, RenderableType], show_header: bool, has_rows: bool) -> Table:
-        """Each column is one cell of many lines, which rich draws several times faster than a cell for each value."""
+        """Build the table.
+
+        Each column is one cell of many lines, which rich draws several times faster than many cells.
+        """
         table, row = plain_table(show_header=show_header), []
         for place, lines in cells.items():
             is_numbers, width = self._columns[place].is_numbers, self._widths[place]
@@ -152,7 +155,10 @@ class PeopleTable(Encoder):
             widths[place] = min(widths[place], max(longest, column.before + column.after, room))
 
     def _folds(self) -> Iterator[list[int]]:
-        """Columns that do not fit go in a further table below, beside the first labels again."""
+        """Yield the columns of each table.
+
+        Those that do not fit go in a further table, beside the first labels again.
+        """
         frame, widths = self._held[0], self._widths
 
         def fit(places: Iterable[int], width: int) -> bool:

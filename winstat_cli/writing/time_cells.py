@@ -31,12 +31,12 @@ def _cells(ticks: Integers, clock: Clock, calendar: Calendar, as_dates: bool) ->
 
 
 def bin_starts(starts: Integers, clock: Clock, calendar: Calendar, size: Duration) -> pa.Array:
-    """Bins of a day or longer are labelled by their dates."""
+    """Return the cells that label bins by their starts. Bins of a day or longer are labelled by their dates."""
     return _cells(starts, clock, calendar, size.unit != "nanosecond")
 
 
 def time_results(ticks: Integers, clock: Clock, calendar: Calendar) -> pa.Array:
-    """Give them the type of the time column."""
+    """Return results that are times as cells of the time column's type."""
     cells = _cells(ticks, clock, calendar, as_dates := clock.dates_only)
     if not as_dates:
         return cells

@@ -28,7 +28,7 @@ from winstat_cli.writing.frame import Frame
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 
 _DAY = 86_400_000
-# The day numbers of 1970-01-01, of 1900-03-01, before which spreadsheets disagree, and of the year 10000.
+# These are the day numbers of 1970-01-01, of 1900-03-01 (before which spreadsheets disagree) and of the year 10000.
 _EPOCH, _FIRST_DAY, _END_DAY = 25_569, 61, 2_958_466
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _NUMBER_WIDTH, _WIDEST, _ROWS_MEASURED = 11, 60, 200
@@ -38,7 +38,7 @@ _OTHER_FORMAT = "Write CSV or Parquet instead"
 
 
 class _AllDigits(float):
-    """XlsxWriter formats a number to 16 digits, and a float may need 17."""
+    """A float that keeps all its digits. XlsxWriter formats a number to 16 digits, and a float may need 17."""
 
     def __format__(self, specification: str) -> str:
         return repr(self).removesuffix(".0").upper()
@@ -50,19 +50,19 @@ class _Part:
 
     numbers: Floats
     texts: pa.Array | None = None
-    # Of times: how they are shown, less the fraction of a second, and whether any has such a fraction.
+    # Times are shown in this pattern, less the fraction of a second. `has_milliseconds` is true if any has a fraction.
     pattern: str = ""
     has_milliseconds: bool = False
     is_boolean: bool = False
 
 
 def _mixed(cells: Cells, numbers: Floats, fits: Mask, **traits: Any) -> _Part:
-    """What a sheet cannot hold exactly becomes the text that CSV has."""
+    """Return numbers where they fit. What a sheet cannot hold exactly becomes the text that CSV has."""
     return _Part(np.where(fits, numbers, np.nan), None if fits.all() else texts_of(cells), **traits)
 
 
 def _times(cells: pa.Array, known: Mask) -> _Part:
-    """As days. A sheet has no zones, and nothing finer than milliseconds."""
+    """Return times as numbers of days. A sheet has no zones, and nothing finer than milliseconds."""
     kind = cells.type
     ticks = arrow.to_numpy(cells, f"i{kind.bit_width // 8}").astype(np.int64)
     if kind == pa.date32():
@@ -108,7 +108,10 @@ def _part(cells: Cells) -> _Part:
 
 
 def _refuse_long_texts(texts: pa.Array, place: str) -> None:
-    """Excel counts in UTF-16, which never has more units than UTF-8 has bytes."""
+    """Refuse text that is too long for a cell.
+
+    Excel counts in UTF-16, which never has more units than UTF-8 has bytes.
+    """
     for row in np.flatnonzero(np.diff(arrow.text_buffers(texts)[0]) > CELL_CHARACTERS).tolist():
         if len((text := texts[row].as_py()).encode("utf-16-le")) > 2 * CELL_CHARACTERS:
             raise DataError(
@@ -123,7 +126,7 @@ def _shown_width(text: str) -> int:
 
 @dataclass
 class _Look:
-    """How a column is shown, which rests on all its rows."""
+    """The look of a column, which depends on all its rows."""
 
     width: int
     pattern: str = ""

@@ -52,7 +52,10 @@ class Cutter:
             rest = gap.take_out(records.data[cut:whole]) + records.data[whole:]
 
     def _with_few_lines(self, records: Records) -> Iterator[Records]:
-        """Memory goes by lines and cells, of which blank lines make far more than their bytes suggest."""
+        """Split the records into runs of few lines.
+
+        Memory depends on lines and cells, of which blank lines make far more than their bytes suggest.
+        """
         sample = records.bytes[::_STRIDE]
         ends = _STRIDE * np.flatnonzero((sample == LF) | (sample == CR))
         most = min(_MOST_LINES, max(2 * len(records.data), _MOST_CELLS) // self.judge.layout.width)
@@ -76,7 +79,7 @@ class Cutter:
         return line_end.end() if line_end else end
 
     def _unsure_tail(self, records: Records, end: int) -> list[tuple[int, Record]]:
-        """The records after the last sure row, with their starts. A run of blank ones counts as one."""
+        """Return the records after the last sure row, with their starts. A run of blank ones counts as one."""
         tail: list[tuple[int, Record]] = []
         while end and len(tail) < _LONGEST_FOOTER:
             start = self._without_blanks(records, end)
@@ -93,7 +96,7 @@ class Cutter:
         return tail[::-1]
 
     def safe_end(self, records: Records, end: int, hurry: bool) -> int:
-        """The end of what is no footer, whatever follows."""
+        """Return the end of the records that cannot be a footer, whatever follows."""
         for start, record in self._unsure_tail(records, end):
             if not (hurry and record.filled and self.judge.has_width(record) and self.judge.is_likely_row(record)):
                 return start
@@ -127,7 +130,7 @@ class Cutter:
         return records.head(cut if has_footer or judge.has_labels else self._past_blank_rows(records, cut, end))
 
     def _past_blank_rows(self, records: Records, start: int, end: int) -> int:
-        """Among numbers alone, a line of empty cells is a row of gaps, even at the end, unlike an empty line."""
+        """Skip lines of empty cells. Among numbers alone they are rows of gaps, even at the end, unlike empty lines."""
         row = re.escape(self.delimiter.encode()) + b"{%d}" % (self.judge.layout.width - 1)
         rows = re.compile(b"(?:" + row + rb"(?:\r\n?|\n))*+").match(records.data, start, end)
         return rows.end() if rows and self.judge.layout.width > 1 else start

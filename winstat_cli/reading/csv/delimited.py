@@ -1,4 +1,4 @@
-"""CSV and TSV: the layout and roles are guessed from a sample, and pyarrow then parses whole blocks."""
+"""Reads CSV and TSV. The layout and roles are guessed from a sample, and pyarrow then parses whole blocks."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

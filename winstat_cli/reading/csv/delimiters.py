@@ -9,16 +9,16 @@ from winstat_cli.reading.csv.lines import without_remark
 from winstat_cli.reading.values.kinds import cell_kind, is_number_or_missing, is_quantity
 from winstat_cli.spec.reading import ReadOptions
 
-# In order of preference: a comma is the likeliest to turn up inside cells.
+# They are in order of preference, since a comma is the likeliest to turn up inside cells.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
-# Stands in for the delimiter of a single column whose numbers hold commas.
+# This stands in for the delimiter of a single column whose numbers hold commas.
 NO_DELIMITER = "\x1f"
 RECORDS_EXAMINED = 300
 _FIELDS_EXAMINED = 50
 
 
 def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[int, list[str]]]:
-    """Each record with its first line. Quotes mean nothing in a comment."""
+    """Return each record with the number of its first line. Quotes mean nothing in a comment."""
     records, line = [], 0
     # `line` is where the record that is being read starts, so a # further down a quoted cell opens no comment.
     safe = (
@@ -33,7 +33,7 @@ def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[i
 
 
 def _without_remarks(lines: Sequence[str]) -> list[str]:
-    """The lines that are neither remarks nor blank. What looks like a remark may close a quoted cell."""
+    """Return the lines that are neither remarks nor blank. What looks like a remark may close a quoted cell."""
     kept, is_open = [], False
     for line in lines:
         if line.strip() and (not line.startswith("# ") or (is_open and '"' in line)):
@@ -43,7 +43,7 @@ def _without_remarks(lines: Sequence[str]) -> list[str]:
 
 
 def _shows_table(lines: Sequence[str], delimiter: str, options: ReadOptions) -> bool:
-    """Whether it splits three lines in a row alike, and sets a value apart in the last two."""
+    """Return whether the delimiter splits three lines in a row alike, and sets a value apart in the last two."""
     rows = [[cell.strip() for cell in fields] for _, fields in parse_lines(lines, delimiter, RECORDS_EXAMINED)]
     return any(
         len(first) == len(second) == len(third) > 1
@@ -56,7 +56,7 @@ def _shows_table(lines: Sequence[str], delimiter: str, options: ReadOptions) -> 
 
 
 def undelimited_lines(lines: Sequence[str], options: ReadOptions) -> list[str]:
-    """The first that are no comments, unless some delimiter is common among them, or gives a table."""
+    """Return the first lines that are not comments, or none if a delimiter is common among them or gives a table."""
     lines = [line.strip() for line in lines[:RECORDS_EXAMINED] if line.strip() and not line.startswith("#")]
     if any(2 * sum(mark in line for line in lines) >= len(lines) for mark in DELIMITERS):
         return []
@@ -64,7 +64,7 @@ def undelimited_lines(lines: Sequence[str], options: ReadOptions) -> list[str]:
 
 
 def is_lined_up(lines: Sequence[str], options: ReadOptions) -> bool:
-    """Whether blanks part the lines into a table, where no delimiter does."""
+    """Return whether blanks split the lines into a table, where no delimiter does."""
     lines = undelimited_lines(lines, options)
     split = [line.split() if " " in line else [line] for line in lines]
     rows = [place for place, fields in enumerate(split) if len(fields) > 1 and _count_numbers(fields, options)]
@@ -84,7 +84,10 @@ def is_lined_up(lines: Sequence[str], options: ReadOptions) -> bool:
 
 
 def _is_one_value(line: str, options: ReadOptions) -> bool:
-    """As 1 234 and 5 Jan 2024 are. A number after a whole date could be its hour, but is likelier a column."""
+    """Return whether the line is one value, as 1 234 and 5 Jan 2024 are.
+
+    A number after a whole date could be its hour, but is likelier a column.
+    """
     is_value = cell_kind(line.strip('"'), options) != "text" or is_quantity(line.strip('"'))
     return is_value and cell_kind(line.split()[0], options) != "time"
 
@@ -94,7 +97,7 @@ def _count_numbers(fields: Sequence[str], options: ReadOptions) -> int:
 
 
 def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
-    """The one that splits the most lines alike."""
+    """Return the delimiter that splits the most lines alike."""
     lines = _without_remarks(lines[:RECORDS_EXAMINED])
     scores: dict[str, float] = {}
     for delimiter in DELIMITERS:

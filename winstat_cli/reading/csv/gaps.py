@@ -19,7 +19,10 @@ class Gap:
         self._place = 0
 
     def take_out(self, held: bytes) -> bytes:
-        """From the end of those records. Two lines stay, so that what follows still stands below a blank line."""
+        """Pack away blank lines from the end of `held`, and return the rest.
+
+        Two lines stay, so that what follows still stands below a blank line.
+        """
         if len(held) < _LONG_GAP:
             return held
         end = len(held.rstrip(self._blanks))
@@ -32,7 +35,10 @@ class Gap:
         return held[: self._place]
 
     def put_back(self, records: Records) -> Iterator[Records]:
-        """Those records are the start of what was held back, and perhaps more."""
+        """Yield the records with the packed lines put back.
+
+        `records` start with what was held back, and may hold more.
+        """
         if not self._packed or len(records.data) <= self._place:
             self._place = max(self._place - len(records.data), 0)
             yield records

@@ -14,20 +14,21 @@ _MOST_LINES = 20
 
 
 class Header(NamedTuple):
-    # The line that the names come from, and all lines that lend some part of a name.
+    # The names come from `record`. `used` has every line that lends some part of a name.
     record: Record
     names: list[str]
     used: list[Record]
-    # Its last line, which may hold units or the like.
+    # The header's last line may hold units or the like.
     last: Record
-    # The rule that chose among several lines, and a skipped line that nothing marks as units or the like.
+    # `reason` is the rule that chose among several lines.
+    # `doubtful` is a skipped line that nothing marks as units or the like.
     reason: str = ""
     doubtful: Record | None = None
 
 
 class Top(NamedTuple):
     header: Header | None
-    # Without a header, the last record above the rows.
+    # Without a header, this is the last record above the rows.
     above: Record | None = None
 
     @property
@@ -44,7 +45,10 @@ def _name_finder(start: Start) -> "NameFinder":
 
 
 def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKind]) -> int:
-    """Lines that follow one another belong together, and a gap is crossed while some column lacks a name."""
+    """Return where the header starts.
+
+    Adjacent lines belong together, and a gap is crossed while a column lacks a name.
+    """
     top, lacks_name = lowest, True
     while top and lowest - top < _MOST_LINES and records[top - 1].reach <= len(kinds):
         named = list(zip(records[top].fields, kinds, strict=False))[1:]
@@ -56,7 +60,7 @@ def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKi
 
 
 def _best(finder: "NameFinder", lines: Sequence[Record], may_be_rows: bool) -> Record:
-    """The lowest, unless a rule prefers one above it."""
+    """Return the lowest line, unless a rule prefers one above it."""
     best = lines[-1]
     for line in reversed(lines[:-1]):
         if finder.reason_to_prefer(line, best) or (may_be_rows and finder.may_be_bad_row(best, line)):
@@ -65,7 +69,7 @@ def _best(finder: "NameFinder", lines: Sequence[Record], may_be_rows: bool) -> R
 
 
 def _header_at(records: list[Record], start: Start, lowest: int, options: ReadOptions) -> Header:
-    """The header around the `lowest` record that could be names.
+    """Return the header around the `lowest` record that could be names.
 
     After --skip-rows the first line has the names, unless a rule prefers one below and --header is not given.
     """
@@ -102,10 +106,10 @@ def _header_at(records: list[Record], start: Start, lowest: int, options: ReadOp
 def _commented_header(
     comments: Sequence[Record], start: Start, width: int, options: ReadOptions, delimiter: str
 ) -> Header | None:
-    """The names in the comments right above the rows, as in #time,x.
+    """Return the names in the comments right above the rows, as in #time,x.
 
-    Between blanks any remark might fit. So a # on its own is a name only over row numbers, and the words after it
-    are names only if they start with the time's, or have units below them.
+    Between blanks any remark might fit. So a # on its own is a name only over row numbers, and the words after it are
+    names only if they start with the time's, or have units below them.
     """
     lines, is_unsure = [], False
     for each in comments:

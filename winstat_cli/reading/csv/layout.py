@@ -21,7 +21,7 @@ _Parsed = Sequence[tuple[int, list[str]]]
 
 
 class Origin(NamedTuple):
-    """Where the lines of a sample come from. A sheet has rows for its `unit`."""
+    """The source of a sample's lines. For a sheet, the `unit` is the row."""
 
     source: str
     unit: str
@@ -34,18 +34,19 @@ class Origin(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Layout:
     delimiter: str
-    # The number of fields in a row, and the names of those that are columns. The others must stay empty.
+    # A row has `width` fields. Those in `names` are columns, and the others must stay empty.
     width: int
     names: dict[int, str]
     header: Header | None
-    # Counted from 0 in the sample: the first line with names or else the first row's, and the first after the header.
+    # `top_line` is the first line with names, or else the first row's line.
+    # `body_line` is the first after the header. Both count from 0 in the sample.
     top_line: int
     body_line: int
     sample: list[list[str]]
-    # How many columns at the left have no name in a header that names the rest, as pandas and R write an index.
+    # This many columns at the left have no name in a header that names the rest, as pandas and R write an index.
     index_width: int
     repeats: Repeats
-    # As --table-number counts. What was taken for a preamble may count as a table there.
+    # Tables are numbered as --table-number counts them. What was taken for a preamble may count as a table there.
     number: int = 1
 
     @property
@@ -54,7 +55,7 @@ class Layout:
 
 
 def _unique_names(names: Sequence[str], source: str, messages: Messages) -> list[str]:
-    """An empty name becomes c1 or the like, and a repeated one x.1. Neither takes a name that the header has."""
+    """Make the names unique. An empty one becomes c1 or the like and a repeat x.1, but never a name in the header."""
     taken, seen, unique, suffixes = set(names), set[str](), [], Counter[str]()
     for number, name in enumerate(names, 1):
         base = fresh = name or f"c{number}"
@@ -79,7 +80,7 @@ def find_delimiter(lines: list[str], source: str, options: ReadOptions) -> str:
 
 
 def _first_records(parsed: _Parsed, lines: list[str], options: ReadOptions) -> tuple[list[Record], list[Record]]:
-    """The first records that are not blank, and apart from them the comments."""
+    """Return the first records that are not blank, and the comments in a separate list."""
     every = (
         Record(line, [field.strip(PADDING) for field in fields], options, lines[line].startswith('"'))
         for line, fields in parsed
@@ -129,7 +130,7 @@ def find_layout(
     options: ReadOptions,
     messages: Messages,
 ) -> Layout:
-    """`lines` keep their ends, and `skipped` lie above them."""
+    """Find the table in `lines`, which keep their ends. The `skipped` lines lie above them."""
     parsed = parse_lines(lines, delimiter, SAMPLE_ROWS + RECORDS_EXAMINED)
     records, comments = _first_records(parsed, lines, options)
     if not records and (len(lines) >= SAMPLE_ROWS or 2 * sum(map(len, lines)) > SAMPLE_BYTES):
@@ -172,7 +173,7 @@ def find_layout(
 def _repeats(
     header: Header | None, around: list[Record], skipped: Sequence[Record], last_row: Record, delimiter: str
 ) -> Repeats:
-    # --skip-rows may also pass over rows, whose like must stay.
+    # --skip-rows may also pass over rows, and later rows like them must stay.
     titles = [
         each
         for each in skipped
@@ -183,7 +184,7 @@ def _repeats(
 
 
 def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) -> list[list[str]]:
-    """The rows that roles are judged by: no blank, repeated header, footer or second table."""
+    """Return the rows that roles are judged by, without blanks, repeated headers, a footer or a second table."""
 
     def is_text(fields: list[str]) -> bool:
         return not Record(0, [field.strip(PADDING) for field in fields], options).has_value
@@ -213,7 +214,7 @@ def _sample_rows(body: list[list[str]], repeats: Repeats, options: ReadOptions) 
 def _column_names(
     header: Header | None, rows: list[list[str]], width: int, origin: Origin, line: int, options: ReadOptions
 ) -> dict[int, str]:
-    """By place. A field with no name and no value in the sample is no column."""
+    """Return the names by their places. A field with no name and no value in the sample is not a column."""
     given = list(options.column_names) or (header.names if header else [])
     named = max((place for place, name in enumerate(given, 1) if name), default=0)
 

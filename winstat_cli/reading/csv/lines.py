@@ -14,7 +14,7 @@ _VALUES = ("number", "time")
 
 
 def is_rule(fields: Sequence[str]) -> bool:
-    """As under the header of a Markdown table, or of a database's listing."""
+    """Return whether the line is a rule, as under the header of a Markdown table or of a database's listing."""
     if any(field.strip("-=+:, ") for field in fields):
         return False
     text = ",".join(fields)
@@ -22,12 +22,12 @@ def is_rule(fields: Sequence[str]) -> bool:
 
 
 def is_error_cell(cell: str) -> bool:
-    """As a spreadsheet's #DIV/0! and #NAME? are."""
+    """Return whether the cell is a spreadsheet's error, such as #DIV/0! or #NAME?."""
     return cell.startswith("#") and cell.isupper() and cell.endswith(("!", "?"))
 
 
 def without_remark(fields: list[str], width: int, options: ReadOptions) -> list[str]:
-    """Between blanks, words after a row's last number. A unit or a debit's sign there is no remark."""
+    """Drop the words after the last number of a row that is split at blanks. A unit or a debit's sign there stays."""
     if len(fields) <= width or width < 2 or not re.match(r"[(\[*#]|[^\W\d]", remark := fields[width]):
         return fields
     ends_in_number = cell_kind(fields[width - 1], options) != "text" or is_quantity(fields[width - 1])
@@ -42,7 +42,7 @@ class Record:
     fields: list[str]
     options: ReadOptions
     starts_quoted: bool = False
-    # The places where a number with a unit counts as a number, since its column has such numbers.
+    # At these places a number with a unit counts as a number, since its column has such numbers.
     quantities: frozenset[int] = frozenset()
 
     @cached_property
@@ -64,7 +64,7 @@ class Record:
 
     @cached_property
     def reach(self) -> int:
-        """Its width, less trailing empty fields."""
+        """Return the record's width, less trailing empty fields."""
         return next((len(self.fields) - back for back, field in enumerate(reversed(self.fields)) if field), 0)
 
     @property
@@ -73,7 +73,10 @@ class Record:
 
     @property
     def is_comment(self) -> bool:
-        """A ruled line counts as one. A spreadsheet's #N/A, #REF! or ##### does not, nor a quoted cell of a row."""
+        """Return whether the record is a comment or a ruled line.
+
+        A spreadsheet's #N/A, #REF! or ##### is not a comment, nor is a quoted cell of a row.
+        """
         first = self.fields[0]
         if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
             return False
@@ -81,28 +84,28 @@ class Record:
         return (first.startswith("#") and not is_error) or is_rule(self.fields)
 
     def values_named(self, kinds: Sequence[CellKind]) -> int:
-        """In how many columns of numbers or times it has something else."""
+        """Count the columns of numbers or times in which the record has something else."""
         return sum(
             own not in (kind, "missing") and kind in _VALUES for own, kind in zip(self.kinds, kinds, strict=False)
         )
 
     def has_no_gap(self) -> bool:
-        """As a line of names has none, except perhaps over an index."""
+        """Return whether the record has no gap. A line of names has none, except perhaps over an index."""
         return "missing" not in self.kinds[1 : self.reach]
 
     def is_like(self, row: "Record") -> bool:
-        """Whether both could be rows of one table."""
+        """Return whether both could be rows of one table."""
         shares_value = any(own == kind in _VALUES for own, kind in zip(self.kinds, row.kinds, strict=False))
         has_time = "time" not in row.kinds or "time" in self.kinds
         return len(self.fields) == len(row.fields) and shares_value and has_time and not self.values_named(row.kinds)
 
     def is_above(self, other: "Record") -> bool:
-        """With no line between them."""
+        """Return whether the record lies right above `other`, with no line between them."""
         return self.line + 1 + sum(field.count("\n") for field in self.fields) == other.line
 
 
 def with_quantities(records: Sequence[Record]) -> list[Record]:
-    """Counts the likes of 10 m as numbers in a column that has several, and little other text."""
+    """Count the likes of 10 m as numbers in a column that has several, and little other text."""
     texts: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
     for number, record in enumerate(records):
         if "text" in record.kinds:

@@ -10,13 +10,13 @@ from winstat_cli.core.dtypes import Mask
 from winstat_cli.reading.csv.records import Records, distinct
 from winstat_cli.reading.csv.row_judge import LINES_OF_A_HEADER, RowJudge
 
-# How far below a line the header of a second table is looked for.
+# The header of a second table is looked for up to this far below a line.
 _NEIGHBOURS = LINES_OF_A_HEADER
 _OTHER, _REPEAT, _NOISE, _BAD_ROW, _BAD_TEXT, _BAD_NAMES = range(6)
 
 
 def _shifted(values: np.ndarray, by: int) -> np.ndarray:
-    """The value `by` records further down, and zero past either end."""
+    """Return the value `by` records further down, and zero past either end."""
     return np.pad(values, _NEIGHBOURS)[_NEIGHBOURS + by :][: len(values)]
 
 
@@ -37,7 +37,7 @@ def _verdict(judge: RowJudge, line: bytes) -> int:
 
 
 def find_noise(records: Records, judge: RowJudge, is_odd: Mask, keeps_blanks: bool) -> tuple[Mask, Mask]:
-    """Of the records that are no plain rows, those that can go, and the bad rows among these."""
+    """Among the records that are not plain rows, mark those that can go, and those of them that are bad rows."""
     data, edges, blank, widths = records.data, records.bounds[0], records.blank(), records.widths()
     verdicts = np.where(blank & (not keeps_blanks), _NOISE, _OTHER).astype(np.int8)
     # A remark that is too narrow for a row needs no look at its words, which may differ on every line.

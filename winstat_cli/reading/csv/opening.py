@@ -80,7 +80,8 @@ class Opening:
             layout = replace(layout, number=number)
         self.layout, self.has_header = layout, layout.has_header or bool(options.column_names)
         body = sum(map(len, raw_lines[: layout.body_line]))
-        # The bytes above the first row, less those that flags passed over, and the whole lines of the sample below.
+        # `top` has the bytes above the first row, less those that flags passed over.
+        # `head` has the sample's whole lines below.
         self.top, self.head = head[:body], head[body:]
         self._check_header()
         self._announce([line for line in lines[: layout.top_line] if line.strip() and not line.startswith("#")])
@@ -88,7 +89,7 @@ class Opening:
         self.first += layout.body_line
 
     def _skip_lines(self, count: int) -> deque[bytes]:
-        """Gives the last few, which may come again among the rows."""
+        """Skip lines and return the last few, which may come again among the rows."""
         skipped = deque[bytes](maxlen=_MOST_TITLES)
         with closing(lines_of(self.stream)) as lines:
             for line in islice(lines, count):
@@ -106,7 +107,7 @@ class Opening:
         return options
 
     def _rewrite(self, options: ReadOptions) -> ReadOptions:
-        """Deals with columns between blanks and with --no-quotes. Either settles the delimiter."""
+        """Rewrite the text for columns between blanks and for --no-quotes. Either settles the delimiter."""
         stamp, keeps_quoted = None, options.quotes is not False
         if options.delimiter in (None, " "):
             is_enough = _shows_blank_parted_row if options.delimiter else shows_a_row

@@ -44,7 +44,7 @@ class BlockParser:
         self.spare = [str(place) for place in range(self.layout.width) if place not in self.layout.names]
         self.fields = [str(place) for place in range(self.layout.width)]
         self._worded = {str(place) for place in self.layout.repeats.worded_places}
-        # Columns that pyarrow could not read as they stand. Text gives the same values, and can be checked.
+        # pyarrow could not read these columns as they stand. Text gives the same values, and can be checked.
         self._as_text: set[str] = {name for name, style in styles.items() if not style.is_plain}
         self._as_text |= {name for name, style in styles.items() if style.doubts_points}
 
@@ -81,7 +81,7 @@ class BlockParser:
         return self._loaded(columns, records, rows, span, lines, skipped)
 
     def load_rows_alone(self, records: Records, selection: Selection) -> Loaded | None:
-        """If every record is a row with something in it."""
+        """Load the records if each is a row with something in it, or else return None."""
         try:
             return self._load_regular(records, selection, keeps_blanks=False)
         except pa.ArrowInvalid:
@@ -89,7 +89,7 @@ class BlockParser:
             return self._load_regular(records, as_text, keeps_blanks=False)
 
     def _load_regular(self, records: Records, selection: Selection, keeps_blanks: bool) -> Loaded | None:
-        """None, or pyarrow's error, if the block must be tidied first."""
+        """Load a regular block. Return None, or raise pyarrow's error, if it must be tidied first."""
         if records.ends_in_quotes or (b"#" in records.data and self._commented(records).any()):
             return None
         if records.spans_lines and (records.runaway_quote(), self.quoting.swallowing_quote(records)) != (None, None):
@@ -104,7 +104,7 @@ class BlockParser:
         return self._loaded(columns, records, rows, rows, None)
 
     def _read(self, data: bytes, selection: Selection) -> tuple[dict[str, pa.Array], int]:
-        """Columns by their place."""
+        """Parse the data, and return the columns by their places and the number of rows."""
         needs_text = self._as_text.union(selection.cells, selection.clock.columns if selection.clock else ())
         plain = [name for name in selection.numbers if name not in needs_text]
         decimal = self.styles[plain[0]].decimal if plain else "."
@@ -137,7 +137,10 @@ class BlockParser:
         return all((blank := blank & _empty_cells(column)).any() for column in columns.values())
 
     def _may_have_header(self, columns: Mapping[str, pa.Array], records: Records) -> bool:
-        """A column that was parsed as numbers cannot hold its name, which spares most blocks the search."""
+        """Return whether the block may repeat the header.
+
+        A column that was parsed as numbers cannot hold its name, which spares most blocks the search.
+        """
         is_ruled_out = any(cells.type != pa.string() and place in self._worded for place, cells in columns.items())
         return not is_ruled_out and self.layout.repeats.may_be_in(records.data)
 
@@ -175,7 +178,7 @@ class BlockParser:
         return self.judge.record(records.data[edges[number] : edges[number + 1]])
 
     def _tidy_in_bulk(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers, Skipped | None]:
-        """As `_tidy`, which looks at each odd record in turn. Where there are many, most are cleared away first."""
+        """Do as `_tidy` does, but where odd records are many, clear most away before it looks at each in turn."""
         is_odd = records.blank() | (records.widths() != self.layout.width) | self._commented(records)
         is_odd |= self.layout.repeats.suspects(records)
         if is_odd.sum() <= _FEW_ODD_RECORDS:
@@ -193,7 +196,7 @@ class BlockParser:
         return data, lines, skipped
 
     def _tidy(self, records: Records, keeps_blanks: bool) -> tuple[bytes, Integers, Skipped | None]:
-        """Rows alone, each as wide as the table. Also gives each row's line, and the bad rows."""
+        """Return the rows alone, each as wide as the table, with each row's line and the bad rows."""
         (edges, lines), width, delimiter = records.bounds, self.layout.width, self.layout.delimiter.encode()
         blank, widths, repeats = records.blank(), records.widths(), self.layout.repeats
         kept, parts, done, bad = ~blank | keeps_blanks, [], 0, list[int]()

@@ -21,7 +21,10 @@ from winstat_cli.reading.values.shapes import TO_NINES, by_shape, shape_of
 def pattern_of(
     parser: BlockParser, selection: Selection, inherited: str | None, first_line: int, head: Callable[[], bytes]
 ) -> Pattern | None:
-    """`inherited` is the decimal mark of a file that shows none, and the rows of `head` start on `first_line`."""
+    """Return the pattern that later files must fit, if there is one.
+
+    `inherited` is the decimal mark of a file that shows none, and the rows of `head` start on `first_line`.
+    """
     layout = parser.layout
     names = [*(layout.names[place] for place in parser.judge.numeric), *selection.numbers, *selection.kept_numbers]
     styles = {name: parser.styles[name] for name in names if name in parser.styles}
@@ -37,7 +40,10 @@ def pattern_of(
 
 
 class _Alike(Pattern):
-    """The same header, under titles that differ only in digits, and then nothing but rows, with numbers spelt alike."""
+    """Fits files that have the same header and then only rows, with numbers written alike.
+
+    The titles above the header may differ only in digits.
+    """
 
     def __init__(
         self,
@@ -59,7 +65,7 @@ class _Alike(Pattern):
         self._is_mark_given = bool(parser.judge.options.decimal or parser.judge.options.thousands in (".", ","))
         self._is_mark_known = self._holds_without_evidence(inherited)
         is_sure = self._is_mark_given or (parser.layout.delimiter, self._decimal) == (",", ".")
-        # The columns in which a mark for thousands may deserve a note.
+        # In these columns a mark for thousands may deserve a note.
         self._grouped = [
             name for name in selection.numbers if not is_sure and name in styles and styles[name].has_groups
         ]
@@ -68,7 +74,7 @@ class _Alike(Pattern):
         self.key = self._titles, header, parser.layout.delimiter, parser.layout.width, self._decimal, spelling
 
     def _holds_without_evidence(self, inherited: str | None) -> bool:
-        """Whether a file that shows no decimal mark gets this one too, and no note of its own."""
+        """Return whether a file that shows no decimal mark gets this one too, and no note of its own."""
         styles = self._styles.values()
         if self._is_mark_given or all(style.doubts_points for style in styles):
             return True
@@ -78,12 +84,12 @@ class _Alike(Pattern):
         return self._decimal == "." and self._judge.layout.delimiter != ";" and not has_groups
 
     def _is_row(self, shape: bytes) -> bool:
-        """Whatever labels the file has. It then starts no footer."""
+        """Return whether the line is a row whatever labels the file has, so that it starts no footer."""
         record = self._judge.record(shape)
         return self._judge.is_surely_row(record) and record.has_value and not record.is_comment
 
     def _can_open(self, shape: bytes) -> bool:
-        """Whether it is a row that cannot pass for a header, and that shows the marks and units which are in doubt."""
+        """Return whether the line is a row that cannot pass for a header, and shows the marks and units in doubt."""
         if not self._is_row(shape):
             return False
         record = self._judge.record(shape)
@@ -130,7 +136,7 @@ class _Alike(Pattern):
 
 
 def _has_only_unclear_groups(cells: pa.Array, decimal: str, starts: Integers) -> bool:
-    """Whether some file has the likes of 1.234, and no number that shows such a mark to stand for thousands."""
+    """Return whether some file has the likes of 1.234, and no number that shows the mark to stand for thousands."""
     clear, unclear = np.zeros((2, len(starts)), bool)
     for shape, rows, _ in by_shape(cells) if arrow.is_text(cells.type) else ():
         if (spelling := spelling_of(shape)) and spelling.groupings[decimal]:
@@ -139,7 +145,7 @@ def _has_only_unclear_groups(cells: pa.Array, decimal: str, starts: Integers) ->
 
 
 def _is_formatted_alike(cells: pa.Array, style: NumberStyle) -> bool:
-    """Of a column that was parsed as numbers, that is known already."""
+    """Return whether the cells fit the style. That is already known of a column that was parsed as numbers."""
     if not arrow.is_text(cells.type):
         return True
     return all(_fits(spelling, style) for shape, _, _ in by_shape(cells) if (spelling := spelling_of(shape)))

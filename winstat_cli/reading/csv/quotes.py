@@ -1,4 +1,4 @@
-"""Quotes that are not meant as quoting: those after padding, and stray ones that would swallow rows."""
+"""Handles quotes that are not meant as quoting: those after padding, and stray ones that would swallow rows."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,7 @@ class Quoting:
 
     @cached_property
     def _padding(self) -> re.Pattern[bytes]:
-        """Quoted cells are matched whole, so that what is inside them stays as it is."""
+        """Return the pattern of padding before quotes. Quoted cells are matched whole, so that their content stays."""
         return re.compile(self._cell_start + b" *(" + _QUOTED + b")")
 
     @cached_property
@@ -48,7 +48,10 @@ class Quoting:
         return re.compile(b"[^" + self._mark + b"\r\n]*")
 
     def mended(self, data: bytes, is_whole: bool) -> Records:
-        """`data` starts at a record's start. Unless it `is_whole`, what is unsure at its end is left for later."""
+        """Mend the quotes of `data`, which starts at a record's start.
+
+        Unless it `is_whole`, an unsure end is left for later.
+        """
         records = Records(data, self._delimiter)
         if not records.has_quotes:
             return records
@@ -63,7 +66,7 @@ class Quoting:
         return Records(b"".join([*parts, records.data[done:]]), self._delimiter) if parts else records
 
     def _end_of_sure_quotes(self, records: Records) -> int:
-        """The start of the first record that may have a stray quote."""
+        """Return the start of the first record that may have a stray quote."""
         if not records.has_clean_quotes:
             return 0
         for number in records.row_like_spans.tolist():
@@ -73,7 +76,7 @@ class Quoting:
         return records.boundary_before(len(records.data)) if records.ends_in_quotes else len(records.data)
 
     def _stray_cells(self, data: bytes, position: int, is_whole: bool) -> Iterator[tuple[int, int]]:
-        """In a TSV, the cells that start with a quote which does not wrap them."""
+        """Yield the cells of a TSV that start with a quote which does not wrap them."""
         limit = len(data) if is_whole else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         while found := self._quoted.search(data, position, limit):
             start, position = found.span()
@@ -84,7 +87,7 @@ class Quoting:
                 yield start, position
 
     def swallowing_quote(self, records: Records) -> int | None:
-        """The first line, from 0, on which a quote opens that takes in rows."""
+        """Return the first line, from 0, on which a quote opens that takes in rows."""
         if self._options.quotes is None:
             for start, end, line in records.quotes_over_rows():
                 if self._swallows_rows(records.data, start, end, len(records.data)):
@@ -92,7 +95,7 @@ class Quoting:
         return None
 
     def _swallows_rows(self, data: bytes, start: int, end: int, limit: int) -> bool:
-        """Whether the quote's own line and a later one that it reaches, each read on its own, are rows of one table."""
+        """Return whether the quote's line and a later one that it reaches, each read alone, are rows of one table."""
         line_start = data.rfind(b"\n", 0, start) + 1
         lines = _LINE.finditer(data, max(line_start, data.rfind(b"\r", line_start, start) + 1), limit)
         reached = takewhile(lambda line: line.start() < min(end + 1, limit), islice(lines, _LINES_EXAMINED))
@@ -111,7 +114,7 @@ class Quoting:
 
 
 def _are_rows(upper: Sequence[CellKind], lower: Sequence[CellKind], fills_gaps: bool) -> bool:
-    """Whether they have values in the same place, and the lower has no text under a value."""
+    """Return whether both lines have values in the same place, and the lower has no text under a value."""
     pairs = list(zip(upper, lower, strict=True))
     shares_value = any(own in _VALUES and (above == own or (fills_gaps and above == "missing")) for above, own in pairs)
     return shares_value and not any(above in _VALUES and own not in (above, "missing") for above, own in pairs)

@@ -1,4 +1,4 @@
-"""Where records begin and end in delimited bytes. A quote opens only at a field's start, as in pyarrow."""
+"""Finds where records begin and end in delimited bytes. A quote opens only at a field's start, as in pyarrow."""
 
 import csv
 import re
@@ -30,7 +30,7 @@ def split_fields(record: bytes, delimiter: str) -> list[str]:
 
 
 def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
-    """The number of the first of each text, and which of those each one equals."""
+    """Return the number of the first occurrence of each text, and which of those each text equals."""
     codes = arrow.to_numpy(texts.dictionary_encode().indices, np.int32)
     # Codes are given in order, so a new one is greater than all before it.
     is_new = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
@@ -38,20 +38,20 @@ def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
 
 
 class _Marks(NamedTuple):
-    # A bit for each byte that lies inside quotes.
+    # A bit is set for each byte that lies inside quotes.
     inside: np.ndarray
     spans_lines: bool
 
 
 class Records:
-    """`data` starts at a record's start."""
+    """The records in `data`, which starts at a record's start."""
 
     def __init__(self, data: bytes, delimiter: str) -> None:
         self.data, self.delimiter = data, delimiter
         self.bytes = np.frombuffer(data, np.uint8)
 
     def head(self, end: int) -> "Records":
-        """The records up to a boundary, with the quotes and line ends that were already found."""
+        """Return the records up to a boundary, with the quotes and line ends that were already found."""
         head = Records(self.data[:end], self.delimiter)
         if not self.has_quotes:
             head.has_quotes = False
@@ -64,13 +64,13 @@ class Records:
         return head
 
     def texts(self, numbers: Integers, as_shapes: bool = False) -> pa.Array:
-        """The bytes of those records. In shapes, every digit is a 9."""
+        """Return the bytes of those records. In shapes, every digit is a 9."""
         edges, data = self.bounds[0].astype(np.int32), self.data.translate(TO_NINES) if as_shapes else self.data
         every = pa.Array.from_buffers(pa.binary(), len(edges) - 1, [None, pa.py_buffer(edges), pa.py_buffer(data)])
         return arrow.take(every, numbers)
 
     def without(self, dropped: Mask) -> "Records":
-        """The other records, whose `bounds` keep the lines that they have here."""
+        """Return the records that are not dropped. Their `bounds` keep the lines that they have here."""
         edges, lines = self.bounds
         lengths = np.diff(edges)
         rest = Records(self.bytes[np.repeat(~dropped, lengths)].tobytes(), self.delimiter)
@@ -83,7 +83,7 @@ class Records:
 
     @cached_property
     def _marks(self) -> _Marks | None:
-        """From compiled code, where quotes are clean."""
+        """Return the marks that compiled code finds, if the quotes are clean."""
         if not self.has_quotes or not (native := compiled("quotes")):
             return None
         inside = np.empty(-(-len(self.data) // 64), np.uint64)
@@ -92,7 +92,7 @@ class Records:
 
     @cached_property
     def quotes(self) -> Integers:
-        """The positions at which quoted text opens and closes, in turn."""
+        """Return the positions at which quoted text opens and closes, in turn."""
         if not self.has_quotes:
             return np.empty(0, np.int64)
         quotes = np.flatnonzero(self.bytes == QUOTE)
@@ -109,14 +109,14 @@ class Records:
         return (characters == ord(self.delimiter)) | (characters == LF) | (characters == QUOTE) | (characters == CR)  # type: ignore[no-any-return]
 
     def unquoted(self, positions: Integers) -> Mask:
-        """Of bytes that are no quotes themselves."""
+        """Return which of the positions lie outside quotes. None of them may hold a quote itself."""
         if self._marks:
             return np.asarray((self._marks.inside[positions >> 6] >> (positions & 63).astype(np.uint64)) & 1 == 0)
         return np.searchsorted(self.quotes, positions) % 2 == 0 if len(self.quotes) else np.ones(len(positions), bool)
 
     @cached_property
     def line_ends(self) -> Integers:
-        """The last byte of each LF, CRLF or lone CR."""
+        """Return the position of the last byte of each LF, CRLF or lone CR."""
         is_end = self.bytes == LF
         if b"\r" in self.data:
             is_end |= (self.bytes == CR) & np.append(~is_end[1:], True)
@@ -140,7 +140,7 @@ class Records:
 
     @property
     def has_clean_quotes(self) -> bool:
-        """Whether each quote is doubled, or stands at the edge of a cell."""
+        """Return whether each quote is doubled, or stands at the edge of a cell."""
         if self._marks:
             return True
         quotes = np.flatnonzero(self.bytes == QUOTE)
@@ -149,9 +149,9 @@ class Records:
 
     @cached_property
     def row_like_spans(self) -> Integers:
-        """The records of which two lines have as many delimiters, so that they may be rows under a stray quote.
+        """Return the records in which two lines have equally many delimiters, and so may be rows under a stray quote.
 
-        Of those that differ only in their digits, or in the text that touches a quote, this has the first.
+        Of records that differ only in their digits, or in the text that touches a quote, only the first is returned.
         """
         if not self.spans_lines:
             return np.empty(0, np.int64)
@@ -165,7 +165,7 @@ class Records:
         return distinct(arrow.replaced(self.texts(found, as_shapes=True), f'{text}"{text}', '"'), found)[0]
 
     def quotes_over_rows(self) -> Iterator[tuple[int, int, int]]:
-        """Where each quoted text that spans such lines opens and closes, and its first line."""
+        """Yield where each quoted text that spans such lines opens and closes, and its first line."""
         if not len(self.row_like_spans):
             return iter(())
         pairs = self.quotes[: len(self.quotes) // 2 * 2].reshape(-1, 2)
@@ -175,13 +175,13 @@ class Records:
 
     @cached_property
     def bounds(self) -> tuple[Integers, Integers]:
-        """Record k is data[edges[k]:edges[k + 1]], and starts on lines[k], from 0."""
+        """Return edges and lines: record k is data[edges[k]:edges[k + 1]], and starts on lines[k], from 0."""
         closing = np.flatnonzero(self.unquoted(self.line_ends))
         edges, lines = np.append(0, self.line_ends[closing] + 1), np.append(0, closing + 1)
         return (edges, lines[:-1]) if edges[-1] == len(self.data) else (np.append(edges, len(self.data)), lines)
 
     def boundary_before(self, limit: int) -> int:
-        """The end of the last whole record within data[:limit]."""
+        """Return the end of the last whole record within data[:limit]."""
         while True:
             end = self.data.rfind(b"\n", 0, limit)
             end = max(end, self.data.rfind(b"\r", end + 1, limit))
@@ -202,7 +202,7 @@ class Records:
         return np.diff(np.searchsorted(delimiters[self.unquoted(delimiters)], self.bounds[0])) + 1
 
     def blank(self) -> Mask:
-        """The records with nothing in any field."""
+        """Return which records have nothing in any field."""
         has_content, starts = ~np.isin(np.arange(256), list(b' \t\r\n"' + self.delimiter.encode())), self.bounds[0][:-1]
         # Nearly every row shows content in its first two bytes, and nearly every blank record is an empty line.
         first, second = self.bytes[starts], self.bytes.take(starts + 1, mode="clip")
@@ -212,7 +212,7 @@ class Records:
         return ~np.logical_or.reduceat(has_content[self.bytes], starts)
 
     def runaway_quote(self) -> int | None:
-        """The line of a quote that never closes, or that swallows lines and then closes in the middle of a field."""
+        """Return the line of a quote that never closes, or that swallows lines and closes in the middle of a field."""
         if self._marks and not self.ends_in_quotes:
             return None
         opening, closing = self.quotes[::2], self.quotes[1::2]

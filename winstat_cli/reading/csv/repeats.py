@@ -1,4 +1,4 @@
-"""The header, and the lines around it, where they come again among the rows: cat a.csv b.csv, or vmstat."""
+"""Finds the header and the lines around it where they come again among the rows, as from cat a.csv b.csv or vmstat."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -14,7 +14,7 @@ _NAMES_SOUGHT = 4
 
 
 def _bare(fields: Sequence[str]) -> tuple[str, ...]:
-    """Without padding, trailing empty fields, and the byte order mark of a file that was appended."""
+    """Return the fields without padding, trailing empty fields, or the byte order mark of an appended file."""
     first = fields[0].removeprefix("\ufeff").strip('"') if fields[0].startswith("\ufeff") else fields[0]
     bare = [field.strip(PADDING) for field in (first, *fields[1:])]
     while bare and not bare[-1]:
@@ -26,7 +26,7 @@ class Repeats:
     def __init__(
         self, header: Record | None, around: Iterable[Record], skipped: Sequence[Record], width: int, delimiter: str
     ) -> None:
-        """`around` are the header's titles and units, and `skipped` those that --skip-rows passed over.
+        """`around` are the header's titles and units, and `skipped` are the lines that --skip-rows passed over.
 
         A line that might as well be a row never counts as a repeat.
         """
@@ -42,7 +42,7 @@ class Repeats:
         self._lines = {_bare(each.fields) for each in lines}
         as_wide = [each for each in lines if len(each.fields) >= width]
         self._patterns = [_pattern_of(fields, delimiter) for fields in {_bare(each.fields) for each in as_wide}]
-        # Where the header has a name that cannot pass for a number or a gap.
+        # At these places the header has a name that cannot pass for a number or a gap.
         names = header or (as_wide[-1] if as_wide else None)
         self.worded_places = [place for place, kind in enumerate(names.kinds if names else ()) if kind == "text"]
         self._last_fields = {fields[-1] for fields in self._lines}
@@ -59,7 +59,7 @@ class Repeats:
         return any(pattern.search(data) for pattern in self._patterns)
 
     def suspects(self, records: Records) -> Mask:
-        """The records that may be repeats, though they are as wide as a row."""
+        """Return which records may be repeats, though they are as wide as a row."""
         edges = records.bounds[0]
         starts = [found.start() for pattern in self._patterns for found in pattern.finditer(records.data)]
         suspects = np.zeros(len(edges) - 1, bool)
@@ -68,6 +68,6 @@ class Repeats:
 
 
 def _pattern_of(fields: Sequence[str], delimiter: str) -> re.Pattern[bytes]:
-    """It starts with plain text, which keeps the search fast."""
+    """Return a pattern that finds the fields. It starts with plain text, which keeps the search fast."""
     names = [re.escape(field).replace('"', '"+') for field in fields if field][:_NAMES_SOUGHT]
     return re.compile(f'["{re.escape(delimiter)}{PADDING}]+'.join(names).encode())

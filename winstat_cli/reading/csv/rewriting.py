@@ -12,7 +12,7 @@ from winstat_cli.reading.streams import Stream
 
 
 def lines_of(stream: Stream) -> Generator[bytes, None, None]:
-    """Stopping early leaves the rest in the stream."""
+    """Yield the stream's lines. Stopping early leaves the rest in the stream."""
     lines: list[bytes] = []
     try:
         while not stream.ended:
@@ -26,7 +26,7 @@ def lines_of(stream: Stream) -> Generator[bytes, None, None]:
 
 
 class _Rewritten(Stream):
-    """Lines that are at hand do not wait for more from a slow pipe below."""
+    """Rewritten text. Lines that are at hand do not wait for more from a slow pipe below."""
 
     def is_waiting(self) -> bool:
         return not self._ahead and self._is_dry()
@@ -43,7 +43,7 @@ class _Rewritten(Stream):
 
 
 def _rewritten(stream: Stream, pattern: bytes, rewrite: Callable[[re.Match[bytes]], bytes]) -> Stream:
-    """The pattern does not span lines."""
+    """Return the stream with each match rewritten. The pattern must not span lines."""
     compiled, rest = re.compile(pattern), b""
 
     def read_some(size: int) -> bytes:
@@ -59,7 +59,7 @@ def _rewritten(stream: Stream, pattern: bytes, rewrite: Callable[[re.Match[bytes
 
 
 def single_spaced(stream: Stream, keeps_quoted: bool) -> Stream:
-    """Columns that are lined up with blanks, as awk reads them."""
+    """Leave one blank between columns that are lined up with blanks, so that they split as in awk."""
     quoted_cell = rb'("[^"\r\n]*+")' if keeps_quoted else rb"((?!))"
     blanks = quoted_cell + rb"|(?<=\S)([ \t])[ \t]*+(?=\S)|[ \t]++"
     return _rewritten(stream, blanks, lambda found: found[1] or b" " * bool(found[2]))

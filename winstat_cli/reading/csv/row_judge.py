@@ -18,7 +18,7 @@ from winstat_cli.spec.reading import ReadOptions
 
 _TOTAL = r"(?i)(\w+ |sub)?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?"
 _PROSE = r"(?i)(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\."
-# How far below a line the first row of a second table is looked for.
+# The first row of a second table is looked for up to this far below a line.
 LINES_OF_A_HEADER = 6
 _ROW_AS_COMMENT = "row as comment"
 
@@ -48,7 +48,7 @@ class RowJudge:
         return Record(0, split_fields(data, self.layout.delimiter), self.options, data.startswith(b'"'))
 
     def has_width(self, record: Record) -> bool:
-        """Trailing delimiters may come and go."""
+        """Return whether the record has the table's width. Trailing delimiters may come and go."""
         return len(record.fields) > max(self.layout.names) and record.reach <= self.layout.width
 
     def is_comment(self, record: Record) -> bool:
@@ -57,7 +57,7 @@ class RowJudge:
         return record.is_comment and not is_label
 
     def skip_comment(self, record: Record) -> None:
-        """Warns if it may be data. A row that was commented out looks the same as one whose first cell has a #."""
+        """Warn if the comment may be data. A row that was commented out looks like one whose first cell has a #."""
         if _ROW_AS_COMMENT in self._messages.said or not record.fields[0].startswith("#"):
             return
         bare = Record(0, [record.fields[0].lstrip("# "), *record.fields[1:]], self.options)
@@ -69,7 +69,7 @@ class RowJudge:
             )
 
     def point_out_total(self, last: Record) -> None:
-        """Warns of a last row that looks like a sum, and yet counts as data."""
+        """Warn of a last row that looks like a sum, and yet counts as data."""
         if self.starts_with_label and self.is_total(last):
             what, way_out = f", {quoted(last.fields[0])},", "a blank line above it would make it a footer"
         elif (
@@ -98,7 +98,7 @@ class RowJudge:
         )
 
     def is_likely_row(self, record: Record) -> bool:
-        """Of a record with no number in it."""
+        """Return whether a record with no number in it is likely to be a row."""
         first = record.fields[0]
         if "text" not in record.kinds or not re.search(r"[^\W\d]|[-=_*`]{3}|\x1a", "".join(record.fields)):
             return True
@@ -115,7 +115,7 @@ class RowJudge:
         )
 
     def _is_damaged_row(self, record: Record) -> bool:
-        """Whether it has a row's numbers, though with a bad time, a field too few or many, or another delimiter."""
+        """Return whether it has a row's numbers, but a bad time, a field too few or many, or another delimiter."""
         if self.is_comment(record) or self.is_total(record):
             return False
         time = record.fields[self.time] if self.time is not None and self.time < len(record.fields) else ""
@@ -130,11 +130,17 @@ class RowJudge:
         return False
 
     def _is_like_the_labels(self, record: Record) -> bool:
-        """Prose such as "Page 1" splits at its blanks too."""
+        """Return whether the record's label, if any, is like those of the rows.
+
+        Prose such as "Page 1" splits at blanks too.
+        """
         return not self.starts_with_label or _pattern_of(record.fields[0]) in self.labels
 
     def footer_start(self, records: Sequence[Record], ends_cleanly: bool) -> int:
-        """Where the footer begins among the last records, none of which is surely a row. It holds no damaged row."""
+        """Return where the footer begins among the last records, none of which is surely a row.
+
+        The footer holds no damaged row.
+        """
         start = self._footer_start(records, ends_cleanly)
         return len(records) if any(map(self._is_damaged_row, records[start:])) else start
 
@@ -177,7 +183,7 @@ class RowJudge:
         )
 
     def boundary(self, above: Sequence[Record], records: Sequence[Record], line: int) -> LineError | None:
-        """The error, if the table ends before the first of `records`. That is on `line`, and the others follow it."""
+        """Return an error if the table ends before the first of `records`, which is on `line`. The others follow it."""
         if not self.layout.sample:
             return None
         gap = list(takewhile(lambda each: not each.has_value, reversed(above)))[::-1]
@@ -204,7 +210,7 @@ class RowJudge:
         return LineError("a second table starts here", hint, line)
 
     def _may_be_failed_row(self, lines: Sequence[Record]) -> bool:
-        """Text in place of several numbers may also be a row of readings that failed."""
+        """Return whether text in place of several numbers may be a row of readings that failed."""
         first = lines[0]
         names_time = self.time is not None and first.kind_at(self.time) == "text"
         shares_name = not set(first.fields).isdisjoint(self.layout.names.values())

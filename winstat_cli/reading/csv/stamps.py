@@ -1,4 +1,4 @@
-"""Lines of a log whose columns are parted by blanks, and whose time or closing text has blanks of its own."""
+"""Handles logs whose columns are separated by blanks, and whose time or closing text has blanks of its own."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from winstat_cli.spec.reading import ReadOptions
 
 _FIELD = r'"[^"]*"(?!\S)|\S+'
 _EPOCH = r"1\d{9}(\d{3}|\.\d+)?"
-# It spares a table of numbers the patterns of times, which are slow to compile.
+# This test spares a table of numbers the patterns of times, which are slow to compile.
 _MAY_HAVE_TIME = r"\d[-/:]\w|\d\.\d+\.\d|^1\d{9}"
 _LONGEST_TIME, _FIELDS_EXAMINED, _LINES_SEARCHED = 6, 50, 12
 
@@ -41,7 +41,7 @@ class Stamp(NamedTuple):
         return is_plain or (self.stop == self.start + 1 and "day" in spelling.spans)
 
     def joined(self, line: bytes, keeps_quoted: bool) -> bytes:
-        """With single blanks between its cells, and quotes around those that have blanks inside."""
+        """Return the line with single blanks between its cells, and quotes around those that have blanks inside."""
         text = line.decode("utf-8", "surrogateescape")
         fields = re.findall(_FIELD, text) if keeps_quoted else text.split()
         cells = [[field] for field in fields]
@@ -59,7 +59,7 @@ class Stamp(NamedTuple):
 
 
 def _time_in(rows: Sequence[Sequence[str]]) -> Stamp | None:
-    """The leftmost and longest time that most rows have in one place."""
+    """Return the leftmost and longest time that most rows have in one place."""
     examined = rows[-_LINES_SEARCHED:]
     for start in range(min(max(map(len, examined)), _FIELDS_EXAMINED)):
         for stop in range(start + _LONGEST_TIME, start, -1):
@@ -76,7 +76,10 @@ def _has_digit(field: str) -> bool:
 
 
 def _text_from(rows: Sequence[Sequence[str]], stop: int, options: ReadOptions) -> int | None:
-    """Past the last column of numbers. Words in even columns after numbers are labels, and stay apart."""
+    """Return the field where closing text starts, past the last column of numbers.
+
+    Words in even columns after numbers are labels, and stay apart.
+    """
     widths = set(map(len, rows))
     first = stop
     for place in range(stop, min(max(widths), _FIELDS_EXAMINED)):
@@ -92,7 +95,7 @@ def _text_from(rows: Sequence[Sequence[str]], stop: int, options: ReadOptions) -
 
 
 def find_stamp(lines: Sequence[str], options: ReadOptions) -> Stamp | None:
-    """None where every blank parts two cells."""
+    """Return the fields that belong together, or None if every blank separates two cells."""
     kept = undelimited_lines(lines, options)
     if options.time_format or not any(" " in line and re.search(_MAY_HAVE_TIME, line) for line in kept):
         return None

@@ -17,7 +17,7 @@ _SURELY_A_TABLE = 30
 class Start(NamedTuple):
     """Where a table starts among the records."""
 
-    # The lowest record that could be the names, if there is one, and the first row with a value.
+    # `header` is the lowest record that could be the names, if there is one. `first` is the first row with a value.
     header: int | None
     first: int
     kinds: list[CellKind]
@@ -25,7 +25,7 @@ class Start(NamedTuple):
 
 
 def _body_kinds(rows: Sequence[Record]) -> list[CellKind]:
-    """What most cells of each column are."""
+    """Return the kind of most cells in each column."""
     width = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
     columns = zip(*(row.kinds for row in rows if len(row.fields) == width), strict=True)
     counts = [Counter(kind for kind in column if kind != "missing") for column in columns]
@@ -33,7 +33,7 @@ def _body_kinds(rows: Sequence[Record]) -> list[CellKind]:
 
 
 def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[CellKind]) -> bool:
-    """Names such as 2019, 2020 or 0, 1, 2, over values that are nothing like them."""
+    """Return whether the record has names such as 2019, 2020 or 0, 1, 2, over values that are nothing like them."""
     names = [field for field, kind in zip(record.fields, record.kinds, strict=True) if kind == "number"]
     if len(names) < 2 or not rows or not all(re.fullmatch(r"\d{1,4}", name, re.ASCII) for name in names):
         return False
@@ -56,7 +56,10 @@ def _fits_as_header(record: Record, rows: Sequence[Record]) -> bool:
 def _lowest_header(
     records: list[Record], floor: int, first: int, rows: list[Record], kinds: list[CellKind]
 ) -> int | None:
-    """The lowest record from `floor` on that could be names. That may be the `first` with a value, as in id,2020."""
+    """Return the lowest record from `floor` on that could be names.
+
+    That may be the `first` with a value, as in id,2020.
+    """
     start = records[first]
     above = [
         place
@@ -76,7 +79,10 @@ def _looks_like_header(record: Record, below: Record) -> bool:
 
 
 def _starts_run(record: Record, above: Sequence[Record], below: Sequence[Record], rows_so_far: int) -> bool:
-    """`above` are the last row of the run so far and the records since, and `below` the next, if there is one."""
+    """Return whether the record starts a new run of rows.
+
+    `above` has the last row of the run so far and the records since. `below` has the next row, if there is one.
+    """
     row, *between = above
     # A header may have a value too, as sar's has the time.
     if rows_so_far == 1 and below and 2 * record.values_named(below[0].kinds) > max(below[0].kinds.count("number"), 2):
@@ -87,7 +93,10 @@ def _starts_run(record: Record, above: Sequence[Record], below: Sequence[Record]
 
 
 def _runs_of_rows(records: list[Record]) -> list[list[int]]:
-    """The places of the records with values. A header parts two runs, and so may a change of width."""
+    """Return the places of the records with values, in runs.
+
+    A header separates two runs, and so may a change of width.
+    """
     runs: list[list[int]] = []
     for place, record in enumerate(records):
         if record.has_value:
@@ -100,7 +109,7 @@ def _runs_of_rows(records: list[Record]) -> list[list[int]]:
 
 
 def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bool:
-    """Whether a run is only about the `longest` one below it, as a station's height and position are."""
+    """Return whether a run only describes the `longest` one below it, as a station's height and position do."""
     if len(start.rows) >= _SURELY_A_TABLE or start.kinds == longest.kinds:
         return False
     has_numbers = any(
@@ -108,7 +117,7 @@ def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bo
         for column, kind in enumerate(start.kinds)
         if kind == "number"
     )
-    # A single row, or a few keys with their values.
+    # A preamble is a single row, or a few keys with their values.
     has_keys = start.kinds[0] == "text" and (longest.kinds[0] != "text" or max(row.reach for row in start.rows) == 2)
     is_brief = len(start.rows) == 1 or has_keys
     is_series = "time" in start.kinds and start.kinds[0] != "text"
@@ -119,14 +128,14 @@ def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bo
 
 
 def _start_of_text(records: list[Record]) -> Start:
-    """Of a table with no number or time."""
+    """Return the start of a table with no number or time."""
     widest = max(record.reach for record in records)
     top = next(place for place, record in enumerate(records) if 2 * record.reach > widest or record.reach > 1)
     return Start(top, top + 1, [], []) if "text" in records[top].kinds else Start(None, 0, [], [])
 
 
 def find_table(records: list[Record]) -> Start:
-    """The first run of rows that is no preamble to a later one. None of the records is blank."""
+    """Return the first run of rows that is not a preamble to a later one. None of the records may be blank."""
     if not (runs := _runs_of_rows(records)):
         return _start_of_text(records)
     floor, starts = 0, []
@@ -146,7 +155,7 @@ def find_table(records: list[Record]) -> Start:
 
 
 def first_row_without_header(records: list[Record], start: Start) -> int:
-    """The first row of a table with no header, which may be a row of gaps above the first value."""
+    """Return the first row of a table with no header, which may be a row of gaps above the first value."""
     first, kinds = start.first, start.kinds
     while first and len(above := records[first - 1].kinds) == len(kinds):
         if records[first - 1].values_named(kinds) or above[-1] != "missing" or above[0] not in (kinds[0], "missing"):

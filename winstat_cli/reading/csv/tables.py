@@ -1,4 +1,7 @@
-"""Where one table ends and another begins. The errors that name --table-number, and that flag, share these rules."""
+"""Finds where one table ends and another begins.
+
+The errors that name --table-number, and that flag, share these rules.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,14 +13,14 @@ from winstat_cli.reading.csv.records import QUOTE, split_fields
 from winstat_cli.reading.values.shapes import TO_NINES
 from winstat_cli.spec.reading import ReadOptions
 
-# How far below a blank line to look for more rows of the table.
+# More rows of the table are looked for up to this far below a blank line.
 LINES_AHEAD = 200
 
 
 def starts_table(row: Record, between: Sequence[Record], below: Record, header: Sequence[str] | None) -> bool:
-    """Whether the lines with no value `between` two with values hold a header.
+    """Return whether the lines with no value `between` two with values hold a header.
 
-    It is the table's `header` again, has another width, follows a blank line, or has text in place of two values.
+    A header repeats the table's `header`, has another width, follows a blank line, or has text in place of two values.
     """
 
     def is_header(line: Record) -> bool:
@@ -32,7 +35,7 @@ def starts_table(row: Record, between: Sequence[Record], below: Record, header: 
 
 
 def ends_table(row: Record, lines: Sequence[Record]) -> bool:
-    """Whether the `lines` after a row are a blank one and then other matter, with no more such rows."""
+    """Return whether the `lines` after a row are a blank one and then other matter, with no more such rows."""
     rest = list(dropwhile(lambda line: not line.filled or line.is_comment, lines))
     if not rest or lines[0].filled:
         return False
@@ -44,7 +47,7 @@ def ends_table(row: Record, lines: Sequence[Record]) -> bool:
 
 
 def _whole_records(lines: Iterator[bytes], mark: bytes) -> Iterator[bytes]:
-    """Joins the lines of a quoted cell, if it closes soon."""
+    """Join the lines of a quoted cell, if it closes soon."""
     opens_cell = re.compile(rb"(?:^|" + mark + rb')"(?:[^"]++|"")*+\Z').search
     for line in lines:
         if QUOTE not in line:
@@ -69,9 +72,9 @@ class Stack:
         # Lines that differ only in their digits are judged once.
         self._has_value = lru_cache(4096)(self._shape_has_value)
         self._digit_field = re.compile(rb"(?:^|" + mark + rb')[\s"$(+.-]*\d[\d.,:/ T-]*(?:["\r\n%)]|$|' + mark + rb")")
-        # The number of the table that has been reached.
+        # This is the number of the table that has been reached.
         self.count = 1
-        # Whether the chosen table was followed by lines that are no table.
+        # True if the chosen table was followed by lines that are no table.
         self.has_tail = False
 
     def _record(self, line: bytes) -> Record:
@@ -81,14 +84,14 @@ class Stack:
         return bool(self._digit_field.search(shape)) or self._record(shape).has_value
 
     def _ends_here(self, row: bytes, held: list[bytes]) -> bool:
-        """Whether the table ends after that row. The lines that this looks at are put back."""
+        """Return whether the table ends after that row. The lines that this looks at are put back."""
         ahead = list(islice(self._lines, LINES_AHEAD))
         self._lines = chain(ahead, self._lines) if ahead else self._lines
         above, lines = self._record(row), list(map(self._record, [*held[:LINES_AHEAD], *ahead][:LINES_AHEAD]))
         return ends_table(above, lines)
 
     def lines_of(self, number: int) -> Iterator[bytes | None]:
-        """The lines of that table, after a None for each line above it."""
+        """Yield the lines of that table, after a None for each line above it."""
         row, header, held = b"", None, list[bytes]()
         while (line := next(self._lines, None)) is not None:
             if not self._has_value(line.translate(TO_NINES)):

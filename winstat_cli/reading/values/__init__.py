@@ -1,1 +1,1 @@
-"""What cells mean in any format: numbers, times and labels."""
+"""Decides what cells mean in any format: numbers, times and labels."""

@@ -16,7 +16,7 @@ from winstat_cli.reading.values.times import PER_SECOND, as_text, read_times
 from winstat_cli.spec.reading import ReadOptions
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}
-# The others make a column the time only together with a month.
+# The added words make a column the time only together with a month.
 YEAR_WORDS = _YEAR_WORDS | {"yy", "anno", "jaar", "年"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
@@ -24,7 +24,8 @@ _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
 _DURATION_WORDS = {"lap", "split", "pace", "duration", "elapsed", "length", "runtime", "uptime", "dauer", "durée"}
 _BIRTH_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento"}
 _PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "datetime", "ts", "t", "utc", "local"}
-# In seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255. Another unit lands far outside.
+# These ranges are in seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255.
+# Another unit lands far outside.
 _GUESSED_EPOCHS, _GUESSED_DIGITS = (10**7, 9 * 10**9), (-12 * 10**9, 9 * 10**9)
 
 
@@ -41,7 +42,7 @@ def has_time_name(name: str) -> bool:
 
 
 def is_named_plainly(name: str) -> bool:
-    """As "Date" and "timestamp_utc" are, which claim to be the row's own time, and "ship date" is not."""
+    """Return whether the name claims to be the row's own time, like "Date" and "timestamp_utc" but not "ship date"."""
     return has_time_name(name) and set(words_of(name)) <= _PLAIN_WORDS
 
 
@@ -54,13 +55,16 @@ def is_named_duration(name: str) -> bool:
 
 
 def is_named_time_of_day(name: str) -> bool:
-    """As "Time" and "Time (UTC)" are, and "lap time" is not."""
+    """Return whether the name is that of a time of day, as "Time" and "Time (UTC)" are and "lap time" is not."""
     words = set(words_of(name)) - {"utc", "gmt", "local", "of", "day", "hh", "mm", "ss"}
     return len(words) == 1 and words <= _TIME_OF_DAY_WORDS
 
 
 def day_order(cells: pa.Array, clock: Clock) -> tuple[bool | None, bool]:
-    """Whether the first cell that only one reading fits has its day first, and whether the readings differ at all."""
+    """Return whether the day comes first, and whether the two readings differ at all.
+
+    The first cell that only one reading fits decides the order.
+    """
     (month_first, bad), (day_first, other_bad) = (
         read_times(cells, replace(clock, dayfirst=order)) for order in (False, True)
     )
@@ -69,7 +73,7 @@ def day_order(cells: pa.Array, clock: Clock) -> tuple[bool | None, bool]:
 
 
 def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOptions) -> Clock | None:
-    """The clock under which most of the sample's values are dates or times, if there is one."""
+    """Return the clock under which most of the sample's values are dates or times, if there is one."""
     shapes = {shape: count for shape, count in count_shapes(cells).items() if not is_marker(shape)}
     values = sum(shapes.values())
     # 18.00.00 could be either, so the name and then the values decide.
@@ -121,7 +125,7 @@ def typed_clock(name: str, kind: pa.DataType) -> Clock:
 def numeric_clock(
     name: str, cells: pa.Array, options: ReadOptions, named: bool, is_needed: bool = False
 ) -> Clock | None:
-    """Numbers are times where the column is `named` by -t, or where its name and its values both say so.
+    """Return a clock for numbers if the column is `named` by -t, or if its name and its values both say they are times.
 
     Less evidence will do if a time `is_needed`, and there is no other.
     """
@@ -151,7 +155,7 @@ def numeric_clock(
     fits = ((is_year and digits <= 4) or may_be_year or is_dated) and not read_times(as_text(cells), compact)[1].any()
     if fits and (digits != 10 or is_hourly or len(values) > 20):
         return replace(compact, description="years", years_only=True) if digits <= 4 else compact
-    # From 1954 to 2064.
+    # These day numbers run from 1954 to 2064.
     if (is_needed or not {"date", "datum", "datetime"}.isdisjoint(words)) and 20_000 <= low <= high <= 60_000:
         serial = Clock((name,), "a spreadsheet's day numbers", numbers="serial")
         return replace(serial, dates_only=not (read_times(cells, serial)[0] % (86_400 * 10**6)).any())
@@ -163,7 +167,7 @@ def numeric_clock(
 
 
 def out_of_range(times: Integers, clock: Clock, options: ReadOptions) -> Mask:
-    """Numbers that belie the unit which was guessed from the sample, such as milliseconds among seconds."""
+    """Mark the numbers that belie the unit guessed from the sample, such as milliseconds among seconds."""
     if clock.numbers in PER_SECOND and not options.time_unit:
         seconds = _GUESSED_EPOCHS
     elif clock.numbers == "compact" and not clock.years_only:

@@ -1,4 +1,4 @@
-"""Decides from a sample of text what each column holds, and how it spells its numbers."""
+"""Decides from a sample of text what each column holds, and how it writes its numbers."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def _is_number(shape: bytes) -> bool:
-    """With a unit it could as well be a name or a label."""
+    """Return whether the shape is a number with no unit of measure. With one, it could as well be a name or a label."""
     return bool((spelling := spelling_of(shape)) and not spelling.measure)
 
 
@@ -46,13 +46,13 @@ def cell_kind(cell: str, options: ReadOptions) -> CellKind:
 
 
 def is_number_or_missing(cell: str, options: ReadOptions) -> bool:
-    """Unlike `cell_kind`, this never has to compile the patterns of times."""
+    """Return whether the cell is a number or a gap. Unlike `cell_kind`, this never compiles the patterns of times."""
     shape = shape_of(cell)
     return is_marker(shape) or _is_number(shape) or cell.lower() in map(str.lower, options.na)
 
 
 def is_quantity(cell: str) -> bool:
-    """A number with a unit that is known as one."""
+    """Return whether the cell is a number with a known unit."""
     spelling = spelling_of(shape_of(cell))
     return bool(spelling and spelling.measure and is_unit(spelling.measure))
 
@@ -119,7 +119,7 @@ class TextSample:
         return of("label", "text", mixed)
 
     def _measured_column(self) -> Column | None:
-        """A label, unless most of its cells are plain numbers. If it is computed on, that is in its first unit."""
+        """Return the column as a label, unless most cells are plain numbers. It is computed on in its first unit."""
         measures = {shape: spelling.measure for shape, spelling in self.spellings.items() if spelling.measure}
         if not measures:
             return None
@@ -135,7 +135,7 @@ class TextSample:
         )
 
     def evidence(self) -> str | None:
-        """The decimal mark that the first telling cell shows."""
+        """Return the decimal mark that the first telling cell shows."""
         for spelling in self.spellings.values():
             if len(spelling.groupings) == 1:
                 return next(iter(spelling.groupings))
@@ -143,7 +143,7 @@ class TextSample:
         return zero[1] if zero else None
 
     def style(self, shared: str | None, delimiter: str) -> NumberStyle:
-        """`shared` is the decimal mark that the rest of the input shows."""
+        """Return the column's style. `shared` is the decimal mark that the rest of the input shows."""
         options = self.options
         told = options.decimal or {".": ",", ",": "."}.get(options.thousands or "")
         decimal, doubt, ambiguity = told or self.evidence() or shared, "", ""
@@ -197,7 +197,7 @@ class TextSample:
 
 
 def shared_decimal(samples: Mapping[str, TextSample]) -> str | None:
-    """The decimal mark of the columns of numbers, where all that show one agree."""
+    """Return the decimal mark of the columns of numbers, where all that show one agree."""
     marks = {sample.evidence() for sample in samples.values() if 2 * sample.numbers >= sample.filled} - {None}
     return marks.pop() if len(marks) == 1 else None
 

@@ -1,4 +1,4 @@
-"""Numbers as people spell them: 1.234,5  $318.89  (12.5)  −3  22.27K  1.10%  850 ms  8.1*."""
+"""Reads numbers as people write them: 1.234,5  $318.89  (12.5)  −3  22.27K  1.10%  850 ms  8.1*."""
 
 import math
 import re
@@ -47,20 +47,20 @@ _BODIES = {
 
 @dataclass(frozen=True, eq=False)
 class Spelling:
-    """What one shape says."""
+    """The way in which one shape writes a number."""
 
-    # For each decimal mark under which it is a number, the mark between its thousands, or "".
+    # This maps each decimal mark under which the shape is a number to the mark between its thousands, or to "".
     groupings: dict[str, str]
     negative: bool = False
     body: tuple[int, int] = (0, 0)
     exponent: tuple[int, int] = (-1, -1)
     power: bytes = b""
-    # A currency or a percent sign, which a column's numbers may have or lack.
+    # This is a currency or a percent sign, which a column's numbers may have or lack.
     unit: str = ""
     is_plain: bool = True
-    # A unit of measure, which they must all have, as a shape.
+    # This is the shape of a unit of measure, which a column's numbers must all have.
     measure: str = ""
-    # It has a mark such as < or *, which says that it is a bound or an estimate.
+    # True if it has a mark such as < or *, which says that it is a bound or an estimate.
     is_flagged: bool = False
 
     @property
@@ -68,7 +68,7 @@ class Spelling:
         return not self.measure and not self.is_flagged
 
     def among_bytes(self) -> "Spelling":
-        """Beside 1.2kB, 648B is not billions."""
+        """Read a B as bytes, since beside 1.2kB, 648B is not billions."""
         is_bytes = self.power == _BILLIONS and not self.unit
         return replace(self, power=b"", measure=BYTES) if is_bytes else self
 
@@ -78,7 +78,7 @@ class Spelling:
 
     @property
     def is_ambiguous(self) -> bool:
-        """As 1,234 is."""
+        """Return whether the shape could mean two numbers, as 1,234 could."""
         return len(set(self.groupings.values())) > 1
 
 
@@ -105,7 +105,7 @@ def spelling_of(shape: bytes) -> Spelling | None:
 
 
 def measure_of(cell: str) -> str:
-    """As it is written, where the shape has a 9 for the 3 of m3."""
+    """Return the unit of measure as the cell writes it. The shape has a 9 for the 3 of m3."""
     found = re.fullmatch(_WITH_UNIT_OR_FLAG, shape_of(cell).decode())
     return narrowed(cell)[slice(*found.span("measure"))] if found and found["measure"] else ""
 
@@ -145,32 +145,32 @@ def _bare_spelling(shape: bytes) -> Spelling | None:
 
 @dataclass(frozen=True, eq=False)
 class NumberStyle:
-    """How a column spells its numbers, fixed from the sample."""
+    """The way in which a column writes its numbers, fixed from the sample."""
 
     decimal: str = "."
-    # The one mark allowed between thousands, "" for none, or None for any.
+    # Only this mark is allowed between thousands. "" allows none, and None allows any.
     thousands: str | None = None
-    # Whether the likes of 1,234 count as thousands. Without evidence for that, they fail.
+    # True if the likes of 1,234 count as thousands. Without evidence for that, they fail.
     trusts_groups: bool = False
     has_groups: bool = False
-    # It does so only because commas part the columns, so the first such number deserves a note.
+    # True if they count so only because commas part the columns, so the first such number deserves a note.
     assumes_groups: bool = False
-    # Nothing in the sample shows what a point means, and between semicolons it may well mark thousands.
+    # True if nothing in the sample shows what a point means, and between semicolons it may well mark thousands.
     doubts_points: bool = False
     units: frozenset[str] = frozenset()
     has_scales: bool = False
-    # The unit of measure that its numbers are given in, and whether they may be flagged.
+    # The numbers are given in this unit of measure. `takes_flags` is true if they may be flagged.
     measure: str = ""
     takes_flags: bool = False
-    # Whether pyarrow can read the sample as it stands, and the missing markers that it must be told of.
+    # True if pyarrow can read the sample as it stands, once it is told of the missing `markers`.
     is_plain: bool = True
     markers: frozenset[str] = frozenset()
-    # A guess that deserves a note, or an ambiguity that stops the column from being read.
+    # This describes a guess that deserves a note, or an ambiguity that stops the column from being read.
     doubt: str = ""
     ambiguity: str = ""
 
     def objection(self, spelling: Spelling) -> str | None:
-        """What to do about a number that does not fit this style, or None if it does."""
+        """Return what to do about a number that does not fit this style, or None if it does."""
         if spelling.is_flagged and not self.takes_flags:
             return "Name the column with -c to take such a cell as its number"
         if objection := self._objection_to_measure(spelling):
@@ -216,7 +216,7 @@ def _other(mark: str) -> str:
 
 
 def _floats(text: Bytes, shape: bytes, spelling: Spelling, decimal: str) -> Floats:
-    """Rewrites the cells plainly and lets Arrow round them, so that 22.27K is exactly 22270."""
+    """Rewrite the cells plainly and let Arrow round them, so that 22.27K is exactly 22270."""
     kept = [place for place in range(*spelling.body) if shape[place] in (ord("9"), ord(decimal))]
     kept += range(*spelling.exponent)
     plain = np.empty((len(text), len(kept) + len(spelling.power)), np.uint8)
@@ -229,7 +229,7 @@ def _floats(text: Bytes, shape: bytes, spelling: Spelling, decimal: str) -> Floa
 
 
 def _converted(text: Bytes, shape: bytes, spelling: Spelling, style: NumberStyle) -> Floats:
-    """In the style's unit. The digits are scaled as whole numbers and divided once, so 1.1 min is exactly 66 s."""
+    """Convert to the style's unit. The digits are scaled as integers and divided once, so 1.1 min is exactly 66 s."""
     sizes = style.ratio_for(spelling)
     if not sizes or sizes[0] == sizes[1]:
         return _floats(text, shape, spelling, style.decimal)
@@ -243,12 +243,12 @@ class Numbers(NamedTuple):
     values: Floats
     bad: Mask
     flagged: Mask
-    # Whether some integer was too long for a float.
+    # True if some integer was too long for a float.
     is_rounded: bool
 
 
 def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) -> Numbers:
-    """The values of trimmed text. `markers` are those of --na."""
+    """Return the values of trimmed text. `markers` come from --na."""
     values, (bad, flagged), rounded = np.full(len(cells), np.nan), np.zeros((2, len(cells)), bool), False
     for shape, rows, text in by_shape(cells):
         if is_marker(shape):
@@ -276,14 +276,14 @@ def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) 
 
 
 def with_huge_values(floats: Mapping[str, pa.Array]) -> set[str]:
-    """The columns in which some may have been integers that have lost digits."""
+    """Return the columns in which some values may be integers that have lost digits."""
     columns = {name: arrow.to_numpy(cells, np.float64) for name, cells in floats.items()}
     suspects = (name for name, extent in extents(columns, columns).items() if extent.bound >= EXACT_INTEGERS)
     return {name for name in suspects if (np.abs(columns[name][np.isfinite(columns[name])]) >= EXACT_INTEGERS).any()}
 
 
 def marker_values(markers: Collection[str], decimal: str) -> list[float]:
-    """The markers of --na that are numbers, and so match by value."""
+    """Return the markers of --na that are numbers, and so match by value."""
     plain = (marker.replace("−", "-").replace(decimal, ".") for marker in markers)
     return [
         float(marker)
@@ -293,7 +293,7 @@ def marker_values(markers: Collection[str], decimal: str) -> list[float]:
 
 
 def reformatted(cells: pa.Array, style: NumberStyle, delimiter: str) -> tuple[pa.Array, Mask]:
-    """Spells numbers so that they read the same between that delimiter, with no option: 1.234,50 as 1234.50.
+    """Format numbers so that they read the same between that delimiter with no option: 1.234,50 as 1234.50.
 
     Cells whose marks do not fit the style stay as they are. The mask has those of them that could mean two numbers.
     """

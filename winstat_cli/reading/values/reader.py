@@ -39,7 +39,7 @@ _CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|6553
 
 
 def time_cells(columns: Mapping[Any, pa.Array], names: Sequence[str]) -> pa.Array:
-    """Several columns are joined as text."""
+    """Return the cells of the time. Several columns are joined as text."""
     parts = [arrow.decoded(columns[name]) for name in names]
     if len(parts) == 1:
         return trimmed(as_text(parts[0])) if arrow.is_text(parts[0].type) else parts[0]
@@ -53,7 +53,7 @@ class ValueReader:
         self, source: str, styles: Mapping[str, NumberStyle], options: ReadOptions, messages: Messages
     ) -> None:
         self.source, self.styles, self.options, self.messages = source, styles, options, messages
-        # Under --bad-values missing: a column, and its bad cells in one piece. Any thread may append.
+        # Under --bad-values missing, each entry is a column and its bad cells in one piece. Any thread may append.
         self.dropped: list[tuple[str, int]] = []
 
     def announce(self, names: Sequence[str]) -> None:
@@ -143,7 +143,7 @@ class ValueReader:
         return values, numbers.is_rounded
 
     def kept(self, cells: pa.Array, name: str, delimiter: str) -> pa.Array:
-        """Numbers that go out as text, between that delimiter."""
+        """Format numbers that go out as text, to stand between that delimiter."""
         cells, unclear = reformatted(cells, self.styles.get(name, NumberStyle()), delimiter)
         if unclear.any():
             self.messages.warn(
@@ -161,7 +161,7 @@ class ValueReader:
         self.dropped.append((error.column, int(bad.sum())))
 
     def times(self, loaded: Loaded, clock: Clock, selection: Selection) -> tuple[Loaded, tuple[Integers, ...]]:
-        """The rows that are kept, and their times by each reading."""
+        """Return the rows that are kept, and their times by each reading."""
         # Where a row can do without its time, --bad-values missing keeps it.
         skips = self.options.skips_bad_rows and (selection.needs_times or not self.options.bad_values_missing)
         readings, bad = self._readings(loaded, clock, selection, skips)
@@ -177,7 +177,7 @@ class ValueReader:
     def _readings(
         self, loaded: Loaded, clock: Clock, selection: Selection, skips: bool
     ) -> tuple[tuple[Integers, ...], Mask | None]:
-        """And the cells that cannot be read, if there may be any."""
+        """Return the times by each reading, and a mask of the unreadable cells if there may be any."""
         if len(clock.columns) == 1 and (times := read_iso(loaded.columns[clock.columns[0]], clock)) is not None:
             return (times,), None
         cells, name = time_cells(loaded.columns, clock.columns), ",".join(clock.columns)
@@ -212,7 +212,7 @@ class ValueReader:
         return tuple(times for times, _ in readings), bad
 
     def other_offset(self, loaded: Loaded, clock: Clock, times: Integers) -> tuple[int, str] | None:
-        """The first row whose text has another offset from UTC than the clock's, and that offset."""
+        """Return the first row whose text has another offset from UTC than the clock's, and that offset."""
         if not clock.aware or clock.numbers or _OFFSET_TOPIC in self.messages.said:
             return None
         cells = time_cells(loaded.columns, clock.columns)
@@ -233,7 +233,7 @@ class ValueReader:
         )
 
     def point_out_codes(self, name: str, values: Floats) -> None:
-        """Warns of a frequent extreme, such as -999, that lies far from the other values."""
+        """Warn of a frequent extreme, such as -999, that lies far from the other values."""
         for formatted, code in code_like_extremes(extent_of(values)).items():
             if f"code {formatted}" in self.messages.said:
                 continue
@@ -251,32 +251,35 @@ class ValueReader:
 
 
 def code_like_extremes(extent: Extent) -> dict[str, float]:
-    """Those of the least and the greatest value that look like a code for a gap, by their spelling."""
+    """Return the least and the greatest value if they look like a code for a gap, keyed by their formatted text."""
     return {formatted: code for code in (extent.least, extent.greatest) if _CODE.fullmatch(formatted := f"{code:.6g}")}
 
 
 def _marker_flag(cell: str) -> str:
-    """Ready to paste, unless the cell is long, or --na would split it or a shell read its quotes."""
+    """Return --na with the cell, ready to paste.
+
+    The cell is left out if it is long, or if --na would split it or a shell would read its quotes.
+    """
     if len(cell) > 20 or not cell.isprintable() or {",", "'"} & set(cell):
         return "--na"
     return f"--na={cell}" if cell.isalnum() else f"--na='{cell}'"
 
 
 def _raise_explained(loaded: Loaded, rows: Integers) -> None:
-    """Bad cells may be a sign of something that no flag should pass over, such as a second table."""
+    """Raise a better error if the bad cells show something that no flag should pass over, such as a second table."""
     if error := next(filter(None, map(loaded.explain, rows.tolist())), None):
         raise error
 
 
 def _has_doubtful_points(cells: pa.Array) -> bool:
-    """Whether some cell has a point, and none shows that it marks decimals, as 1.5 and 0.125 do."""
+    """Return whether some cell has a point, and none shows that it marks decimals, as 1.5 and 0.125 do."""
     if not (arrow.text_buffers(cells)[1] == ord(".")).any():
         return False
     return not arrow.matches(cells, r"\.(\d\d?|\d{4,})(\D|$)|(^|[^\d.])(0|\d{4,})\.\d").any()
 
 
 def may_start_with_day(cells: pa.Array) -> bool:
-    """False where the cells are not text, or all start with a year."""
+    """Return False if the cells are not text, or if all start with a year."""
     if cells.type != pa.string():
         return False
     offsets, data = arrow.text_buffers(cells)

@@ -46,7 +46,7 @@ TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _WIDE_START = 0xEF
 _TO_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("￥"): ord("¥")}
 _ASCII_PADDING = np.isin(np.arange(256), list(b" \t"))
-# The first and the last bytes of the wider spaces.
+# These tables also hold the first and the last bytes of the wider spaces.
 _STARTS_PADDING = _ASCII_PADDING | np.isin(np.arange(256), [0xC2, 0xE2, 0xE3])
 _ENDS_PADDING = _ASCII_PADDING | np.isin(np.arange(256), [0xA0, 0xAF, 0x80])
 
@@ -96,7 +96,7 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 
 def by_shape(cells: pa.Array) -> Iterator[tuple[bytes, Integers, Bytes]]:
-    """Each shape but the empty one, the rows that have it, and their bytes as a matrix."""
+    """Yield each shape but the empty one, the rows that have it, and their bytes as a matrix."""
     offsets, data = arrow.text_buffers(_narrowed_cells(cells))
     lengths = np.diff(offsets)
     for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():

@@ -1,4 +1,4 @@
-"""The spellings of dates and times, as patterns over shapes."""
+"""The formats of dates and times, as patterns over shapes."""
 
 import re
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _MONTHS = [
     "december dec dezember dez déc décembre dic diciembre",
 ]
 MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
-# Abbreviations that mean one offset wherever they are used, in hours.
+# These abbreviations mean one offset wherever they are used. The offsets are in hours.
 ZONE_HOURS = {
     "z": 0,
     "utc": 0,
@@ -97,7 +97,7 @@ _DIRECTIVES = {
     "A": "[a-z]+",
     "%": "%",
 }
-# The parts of a time that have a column each. pandas writes 2024.0 for a whole number in a column with gaps.
+# These parts of a time may have a column each. pandas writes 2024.0 for a whole number in a column with gaps.
 _WHOLE_PARTS = {
     "year": _ANY_YEAR,
     "quarter": "Q?(?P<quarter>9)",
@@ -117,7 +117,7 @@ _PARTS = {
 
 @dataclass(frozen=True, eq=False)
 class TimeSpelling:
-    """Where each field lies in a shape, and the fields that are words."""
+    """Says where each field lies in a shape, and which fields are words."""
 
     spans: dict[str, tuple[int, int]]
     words: dict[str, str]
@@ -132,13 +132,13 @@ class TimeSpelling:
 
 
 def is_offset(cells: Sequence[str]) -> bool:
-    """Whether a column holds offsets from UTC. One of nothing but the likes of -1000 may as well hold numbers."""
+    """Return whether a column holds offsets from UTC. One with only the likes of -1000 may as well hold numbers."""
     return all(map(_OFFSET.fullmatch, cells)) and not all(re.fullmatch(r"-1\d+", cell) for cell in cells)
 
 
 @cache
 def _compiled(pattern: str) -> re.Pattern[bytes]:
-    """On demand, because most files need only the first pattern."""
+    """Compile a pattern on demand, because most files need only the first."""
     return re.compile(pattern.replace(r"\u202f", "\u202f").encode(), re.IGNORECASE)
 
 
@@ -160,7 +160,10 @@ def format_pattern(time_format: str) -> str:
 
 
 def _patterns_of(time_format: str) -> tuple[str, ...]:
-    """A format is as for strptime, or lists parts: "<date> <hour>". Only winstat writes those, also in state files."""
+    """Return the patterns of a format, which is as for strptime or lists parts: "<date> <hour>".
+
+    Only winstat writes formats of parts, and it also writes them in state files.
+    """
     first, *later = time_format.split(" ")
     if (first != "<date>" and first not in _PARTS) or not later or not _PARTS.keys() >= set(later):
         return (format_pattern(time_format),)

@@ -21,7 +21,7 @@ _MOST_COMPILED_SHAPES = 64
 
 
 def _fraction(text: Bytes, start: int, stop: int, scale: int) -> tuple[Integers, Mask]:
-    """Decimal digits in units of 1 / scale, and whether that holds all of them."""
+    """Return decimal digits in units of 1 / scale, and whether that holds all of them."""
     kept = min(stop - start, len(str(scale)) - 1)
     return integers_at(text, start, start + kept) * (scale // 10**kept), (text[:, start + kept : stop] == ord("0")).all(
         axis=1
@@ -35,7 +35,7 @@ def _minutes_ahead(text: Bytes, spelling: TimeSpelling) -> Integers:
 
 
 def utc_offsets(cells: pa.Array, clock: Clock) -> Integers:
-    """In minutes, as trimmed text spells them. A cell with none gives 0."""
+    """Return the offsets that trimmed text gives, in minutes. A cell with none gives 0."""
     minutes = np.zeros(len(cells), np.int64)
     for shape, rows, text in by_shape(cells):
         if spelling := time_spelling(shape, clock.format, False, clock.has_dates):
@@ -48,7 +48,7 @@ def offset_name(minutes: int) -> str:
 
 
 def _spans_of(spelling: TimeSpelling, clock: Clock) -> dict[str, tuple[int, int]]:
-    """With the day and the month told apart."""
+    """Return the span of each field, with the day and the month told apart."""
     spans = dict(spelling.spans)
     if "first" in spans:
         first, then = spans.pop("first"), spans.pop("then")
@@ -98,7 +98,7 @@ def _from_epoch(text: Bytes, number: re.Match[bytes], clock: Clock) -> tuple[Int
 
 
 def _from_exponents(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
-    """Seconds such as 1.5E-05, from an oscilloscope. Digits finer than a tick are bad, as rows would merge."""
+    """Read seconds such as 1.5E-05, from an oscilloscope. Digits finer than a tick are bad, as rows would merge."""
     scale = clock.ticks_per_second // PER_SECOND.get(clock.numbers or "", 10**6)
     ticks = read_numbers(cells, NumberStyle(), ()).values * scale
     good = np.abs(ticks) < 2.0**53
@@ -107,7 +107,7 @@ def _from_exponents(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
 
 
 def read_iso(cells: pa.Array, clock: Clock) -> Integers | None:
-    """The ticks, if the compiled fast path is there and can read every cell."""
+    """Return the ticks, if the compiled fast path is there and can read every cell."""
     applies = (
         cells.type == pa.string() and not cells.null_count and clock.has_dates and not (clock.numbers or clock.format)
     )
@@ -118,7 +118,7 @@ def read_iso(cells: pa.Array, clock: Clock) -> Integers | None:
 
 
 def _layout_of(shape: bytes, clock: Clock) -> list[int] | None:
-    """A shape as `Layout` in the compiled code has it, if that can read it."""
+    """Return the shape as a `Layout` of the compiled code, if that code can read it."""
     spelling = time_spelling(shape, clock.format, False, clock.has_dates)
     if not spelling or is_marker(shape) or spelling.is_aware != clock.aware:
         return None
@@ -135,7 +135,7 @@ def _layout_of(shape: bytes, clock: Clock) -> list[int] | None:
 
 
 def read_formatted(cells: pa.Array, clock: Clock) -> Integers | None:
-    """The ticks of times in any spelling, if the compiled fast path is there and can read every cell."""
+    """Return the ticks of times in any format, if the compiled fast path is there and can read every cell."""
     if clock.numbers or not (native := compiled("times")):
         return None
     (offsets, data), times = arrow.text_buffers(cells), np.empty(len(cells), np.int64)
@@ -176,7 +176,7 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
 
 
 def _from_serial(cells: pa.Array) -> tuple[Integers, Mask]:
-    """Spreadsheets count days from 1899-12-30, and hold no more than milliseconds."""
+    """Read a spreadsheet's day numbers, which count from 1899-12-30 and hold nothing finer than milliseconds."""
     numbers = read_numbers(arrow.replaced(as_text(cells), ",", "."), NumberStyle(), ())
     days, bad = numbers.values, numbers.bad
     usable = (days >= 61) & (days < 2_958_466)
@@ -189,7 +189,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 
 def read_times(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
-    """The ticks, and which cells are bad. Takes trimmed text, numbers, and Arrow's own dates and times."""
+    """Return the ticks, and which cells are bad. The cells are trimmed text, numbers, or Arrow's dates and times."""
     if clock.numbers == "serial":
         return _from_serial(cells)
     cells = arrow.decoded(cells)

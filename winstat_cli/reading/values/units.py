@@ -40,7 +40,10 @@ _JOINING_WORDS = frozenset(["per", "of", "north", "east", "true"])
 
 
 def ratio(unit: str, wanted: str) -> tuple[int, int] | None:
-    """The sizes of the two in one measure, if they convert. So do rates with the same divisor, such as kB/s."""
+    """Return the sizes of both units in one measure, if they convert.
+
+    Rates with the same divisor, such as kB/s, do too.
+    """
     if unit == wanted:
         return 1, 1
     (own, _, per), (other, _, other_per) = unit.partition("/"), wanted.partition("/")
@@ -59,6 +62,6 @@ def _known_word() -> re.Pattern[str]:
 
 
 def is_unit(text: str) -> bool:
-    """Whether it is made of known units alone, as m/s, °C and degrees_north are."""
+    """Return whether the text is made of known units alone, as m/s, °C and degrees_north are."""
     words = [word for word in re.findall(r"[^\W\d_²³º]+", text) if word.lower() not in _JOINING_WORDS]
     return all(map(_known_word().fullmatch, words)) and (bool(words) or not any(map(str.isalnum, text)))

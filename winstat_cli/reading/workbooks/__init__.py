@@ -1,1 +1,1 @@
-"""Spreadsheet workbooks. A sheet is spelt as CSV, and then read like any other."""
+"""Reads spreadsheet workbooks. A sheet is formatted as CSV, and then read like any other."""

@@ -30,7 +30,7 @@ _ODS_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
 
 
 def _limit_memory(unpacked_size: int) -> None:
-    """Not every system has such limits, and a lower one may be in force already."""
+    """Limit this process's memory. Not every system has such limits, and a lower one may be in force already."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -52,7 +52,7 @@ def _zipped_format(archive: ZipFile) -> str:
 
 
 def _unreadable(format_name: str) -> DataError:
-    """calamine tries each format in turn on a file from memory, and keeps none of the reasons why they fail."""
+    """Return a general error. calamine tries each format on a file from memory, and keeps no reason why they fail."""
     if format_name == _XLS:
         return DataError(
             "it is damaged or cut short, or is an OLE file, as of Word or Outlook, with no workbook in it",
@@ -114,7 +114,7 @@ class Book:
 
 
 def _explained(error: BaseException) -> DataError:
-    """Damage shows as any error of zipfile, zlib, expat, xlrd or calamine."""
+    """Explain an error. Damage can show as any error of zipfile, zlib, expat, xlrd or calamine."""
     if isinstance(error, DataError):
         return error
     if isinstance(error, MemoryError) or str(error).startswith("Cell limit exceeded"):
@@ -123,7 +123,7 @@ def _explained(error: BaseException) -> DataError:
 
 
 def serve() -> None:
-    """Answers calls of a Book's methods, from standard input, until it is killed or that ends."""
+    """Answer calls of a Book's methods from standard input, until the input ends or the process is killed."""
     book = Book()
     while True:
         method, arguments = pickle.load(sys.stdin.buffer)

@@ -1,4 +1,4 @@
-"""Spells a sheet's cells as CSV, a line for each row."""
+"""Formats a sheet's cells as CSV, a line for each row."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -34,7 +34,7 @@ def _without_noise(span: timedelta) -> timedelta:
 
 
 def _format_span(span: timedelta) -> str:
-    """As a sheet shows it, with hours that may pass 24."""
+    """Format a duration as a sheet shows it, with hours that may pass 24."""
     seconds, fraction = divmod(abs(span := _without_noise(span)), timedelta(seconds=1))
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if fraction:
@@ -59,7 +59,10 @@ class _Formatter:
         self.has_fractions = self.has_stand_ins = False
 
     def _number(self, value: float) -> str:
-        """The shortest text that gives the same bits. Whole numbers may be ids or epochs, so they get no exponent."""
+        """Return the shortest text that gives the same bits.
+
+        Whole numbers may be ids or epochs, so they get no exponent.
+        """
         if value.is_integer() and abs(value) < 2**63:
             return f"{value:.0f}"
         self.has_fractions = True
@@ -74,7 +77,7 @@ class _Formatter:
         return _quoted(line)
 
     def spellings(self, has_times: bool, zone: str) -> dict[type, Callable[[Any], str]]:
-        """For one column. calamine gives a time at midnight as a date."""
+        """Return a formatter for each type of cell in one column. calamine gives a time at midnight as a date."""
         return {
             float: self._number,
             int: str,
@@ -92,7 +95,7 @@ def _has_value(row: Sequence[Any]) -> bool:
 
 
 def _put(rows: Rows, cells: dict[CellAddress, object]) -> None:
-    """calamine's rows end with the last cell that it takes for filled."""
+    """Put the cells into the rows, which may have to grow: calamine ends them at the last cell it takes for filled."""
     if not cells:
         return
     width = max(len(rows[0]) if rows else 0, 1 + max(column for _, column in cells))
@@ -104,7 +107,10 @@ def _put(rows: Rows, cells: dict[CellAddress, object]) -> None:
 
 
 def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]]) -> None:
-    """A label or a date that is merged down over rows belongs to each. A number but a year would be counted again."""
+    """Copy a label or a date that is merged down over rows into each of them.
+
+    A number other than a year is not copied, since it would be counted again.
+    """
     for (top, column), (bottom, _) in merged:
         if top >= len(rows) or column >= len(rows[top]) or not _has_value(rows[top]):
             continue
@@ -114,13 +120,16 @@ def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddr
 
 
 def _unwrap_names(rows: Rows) -> None:
-    """Above the first value, a line break only fits a name or a title to its cell."""
+    """Remove line breaks above the first value, where they only fit a name or a title to its cell."""
     for row in rows[: next((number for number, row in enumerate(rows) if _has_value(row)), 1)]:
         row[:] = [_LINE_BREAK.sub(" ", cell) if isinstance(cell, str) else cell for cell in row]
 
 
 def _line(cells: Sequence[str]) -> str:
-    """A first cell that starts with # makes a comment only where it stands alone in a wider table."""
+    """Return a line of CSV.
+
+    A first cell that starts with # makes a comment only if it stands alone in a wider table.
+    """
     if cells[0].startswith("#") and (len(cells) == 1 or any(cells[1:])):
         cells = [_quoted(cells[0]), *cells[1:]]
     return (",".join(cells) or '""') + "\n"
@@ -148,7 +157,7 @@ def _warnings(survey: Survey) -> list[str]:
 def sheet_text(
     rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: Survey, decimal: str
 ) -> SheetText:
-    """`rows` start at A1, and are changed."""
+    """Format the sheet as CSV. `rows` start at A1, and are changed in place."""
     _put(rows, survey.cells | dict.fromkeys(survey.uncalculated, NO_SAVED_VALUE))
     _fill_merged_labels(rows, merged)
     _unwrap_names(rows)

@@ -23,7 +23,7 @@ class IsolatedBook:
         self._process = process
 
     def call(self, place: str, method: str, *arguments: Any) -> Any:
-        """Runs that method of `book.Book`. An error starts with `place`."""
+        """Run that method of `book.Book`. An error starts with `place`."""
         process = self._process
         assert process.stdin and process.stdout and process.stderr
         try:

@@ -1,4 +1,4 @@
-"""What the formats of workbooks have in common, and the limits on them."""
+"""Holds what the formats of workbooks have in common, and the limits on them."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,23 +18,23 @@ MEMORY_PER_BYTE = 20
 STAND_INS = {"\n": "␊", "\r": "␍", "\0": "␀"}
 NO_SAVED_VALUE = "#UNCALCULATED!"
 
-# A row and a column, both from 0.
+# An address is a row and a column, both from 0.
 CellAddress = tuple[int, int]
 Rows = list[list[Any]]
 
 
 @dataclass
 class Survey:
-    """What calamine does not tell of a sheet. It gives an error cell, or a formula with no value, as blank or as 0."""
+    """Facts about a sheet that calamine omits. It gives an error cell, or a formula with no value, as blank or as 0."""
 
-    # Errors by their names, and the times that it gets wrong.
+    # These cells replace calamine's: errors by their names, and the times that it gets wrong.
     cells: dict[CellAddress, object] = field(default_factory=dict)
     uncalculated: list[CellAddress] = field(default_factory=list)
-    # Formulas whose saved 0 may only hold the place of a value.
+    # In these formulas, the saved 0 may only be a placeholder for a value.
     doubtful: list[CellAddress] = field(default_factory=list)
     has_percentages: bool = False
     has_early_dates: bool = False
-    # Those whose format says that their times are in UTC.
+    # The format of these columns says that their times are in UTC.
     utc_columns: set[int] = field(default_factory=set)
 
 
@@ -47,10 +47,10 @@ class SheetEntry:
 
 @dataclass
 class SheetText:
-    """Each line is the sheet's row of the same number."""
+    """A sheet as CSV. Each line is the sheet's row of the same number."""
 
     csv: bytes
-    # Whether some number cell is spelt with a decimal mark.
+    # True if some number cell is written with a decimal mark.
     has_fractions: bool
     has_stand_ins: bool
     notes: list[str]

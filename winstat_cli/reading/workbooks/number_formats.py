@@ -13,14 +13,14 @@ _BUILT_IN: dict[int, Meaning] = {
     **dict.fromkeys((14, 15, 16, 17, 22), "date"),
     **dict.fromkeys((18, 19, 20, 21, 45, 47), "time"),
 }
-# Quoted and escaped text, padding, colours and locales.
+# This matches quoted and escaped text, padding, colours and locales.
 _DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 # A time of day that has run on for more days than this is taken as a date.
 _LONGEST_OVERRUN = 60
 
 
 def meaning_of(number: int, code: str | None) -> Meaning:
-    """Of the format with that number, and with that code if the workbook defines it."""
+    """Return the meaning of the format with that number, or with that code if the workbook defines one."""
     if code is None:
         return _BUILT_IN.get(number, "number")
     bare = _DECORATION.sub("", code).lower()
@@ -30,7 +30,10 @@ def meaning_of(number: int, code: str | None) -> Meaning:
 
 
 def mend_time(survey: Survey, place: CellAddress, meaning: Meaning, days: float, is_1904: bool) -> None:
-    """calamine gives a date before day 0 as a time of day, drops a time's sign, and gives 24:00 as a date."""
+    """Correct a time.
+
+    calamine gives a date before day 0 as a time of day, drops a time's sign, and gives 24:00 as a date.
+    """
     span = timedelta(milliseconds=round(days * 86_400_000)) if -600_000 < days < _LONGEST_OVERRUN else None
     if span is not None and meaning == "time" and not 0 <= days < 1:
         survey.cells[place] = span

@@ -54,7 +54,7 @@ class Sheet(Delimited):
 
 
 def _decimal_of(options: ReadOptions) -> str:
-    """These flags are about numbers stored as text. Number cells are spelt to match."""
+    """Return the decimal mark that the flags give for numbers stored as text. Number cells are formatted to match."""
     return options.decimal or ("," if options.thousands == "." else ".")
 
 
@@ -83,7 +83,7 @@ def _listed(sheets: Sequence[SheetEntry]) -> str:
 
 
 def _named(wanted: str, sheets: Sequence[SheetEntry], source: str) -> int:
-    """A name wins over a number, so that --sheet 2024 finds the sheet of that year."""
+    """Return the index of the wanted sheet. A name wins over a number, so --sheet 2024 finds the sheet of that year."""
     spellings = (
         [each.name for each in sheets],
         [each.name.strip().casefold() for each in sheets],
@@ -102,7 +102,7 @@ def _choices(sheets: Sequence[SheetEntry]) -> str:
 
 
 def _likeness_to_a_table(text: SheetText, options: ReadOptions) -> int:
-    """2 for a table of numbers, 1 for some numbers or times, 0 for words alone."""
+    """Return 2 for a table of numbers, 1 for some numbers or times, and 0 for words alone."""
     values = ReadOptions(na=options.na, decimal=options.decimal, thousands=options.thousands)
     try:
         sheet = Sheet("", text, values, Messages.silent())
@@ -120,7 +120,7 @@ def _likeness_to_a_table(text: SheetText, options: ReadOptions) -> int:
 def _first_with_a_table(
     shown: Sequence[int], sheets: Sequence[SheetEntry], text_of: Callable[[int], SheetText], options: ReadOptions
 ) -> int:
-    """Failing that, the first that comes closest."""
+    """Return the first sheet with a table, or failing that, the first that comes closest."""
     if len(shown) == 1:
         return shown[0]
     likeness = {}
@@ -132,7 +132,7 @@ def _first_with_a_table(
 
 
 def open_sheet(stream: Stream, options: ReadOptions, messages: Messages) -> tuple[str, Format]:
-    """The name of the workbook's format, and the sheet that `options` choose."""
+    """Return the name of the workbook's format, and the sheet that `options` choose."""
     source = stream.name
     with isolated_book() as book:
         format_name, sheets = book.call(source, "open", _all_bytes(stream))

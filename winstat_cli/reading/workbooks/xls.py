@@ -14,7 +14,7 @@ _LOCKED_XLS = re.compile(rb"\x09\x08.\0\0[\x05\x06]\x05\0(?:.{4}|.{12})(?:\x86\0
 
 
 def refuse_locked(data: bytes) -> None:
-    """calamine overlooks the oldest kind of lock, and does not name the others in a file that comes from memory."""
+    """Refuse a locked file. calamine overlooks the oldest kind of lock, and names no others in a file from memory."""
     if _LOCKED_XLSX in data or _LOCKED_XLS.search(data):
         raise locked()
 

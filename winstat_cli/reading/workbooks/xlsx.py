@@ -1,4 +1,4 @@
-"""What calamine leaves out of an .xlsx or .xlsm file (ECMA-376)."""
+"""Reads what calamine leaves out of an .xlsx or .xlsm file (ECMA-376)."""
 
 import io
 import posixpath
@@ -13,7 +13,8 @@ from winstat_cli.reading.workbooks.number_formats import Meaning, meaning_of, me
 
 WORKBOOK_PART = "xl/workbook.xml"
 
-# An error cell; the end of a formula, unless a value other than 0 follows; and where tags have prefixes, any formula.
+# These match an error cell, and the end of a formula unless a value other than 0 follows.
+# Where tags have prefixes, they match any formula.
 _SUSPECTS = rb'"e"', rb"'e'", rb"</f>(?!<v>(?!0?<))", rb"<f\b[^>]*/>(?!<v>(?!0?<))", rb":f\b"
 _LARGEST_EMPTY_SHEET = 1 << 20
 
@@ -26,7 +27,7 @@ def _column(letters: str) -> int:
 
 
 def _cells(sheet: bytes) -> Iterator[tuple[CellAddress, Element]]:
-    """A row or a cell that does not give its place follows the one before."""
+    """Yield each cell with its address. A row or a cell that does not give its place follows the one before."""
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(sheet)):
         if element.tag.endswith("}row"):
@@ -66,11 +67,11 @@ class Xlsx:
         return ElementTree.fromstring(self._archive.read(self._names[part]))
 
     def is_surely_filled(self, index: int) -> bool:
-        """This spares reading a large sheet only to see that it has cells."""
+        """Return whether the sheet is too large to be empty, which spares reading it only to see that it has cells."""
         return self._archive.getinfo(self._names[self._parts[index]]).file_size > _LARGEST_EMPTY_SHEET
 
     def survey(self, index: int) -> Survey:
-        """Most sheets are cleared by a search of their bytes, which is many times faster than parsing."""
+        """Survey a sheet. Most are cleared by a search of their bytes, which is many times faster than parsing."""
         sheet, survey = self._archive.read(self._names[self._parts[index]]), Survey()
         survey.has_percentages = self._has_cell(sheet, "percentage", "")
         if self._utc_styles:

@@ -40,9 +40,9 @@ def _methods(prefix: str) -> list[str]:
 
 class Lowering:
     def __init__(self, graph: Graph, scope: Scope, options: Mapping[str, Any]) -> None:
-        """`options` are those that apply to every window."""
+        """`options` apply to every window."""
         self._graph, self._scope, self._options = graph, scope, options
-        # What the formulas so far have defined.
+        # The formulas so far have defined these names.
         self.defined: dict[str, Term] = {}
 
     def at(self, span: Span) -> Builder:
@@ -86,7 +86,7 @@ class Lowering:
         return term
 
     def _start(self, links: Sequence[Link]) -> tuple[Term, int]:
-        """The column, constant or call that a path starts with, and how many of its links that takes."""
+        """Return the column, constant or call that a path starts with, and how many of its links that takes."""
         first, names = links[0], [link.name.value for link in links[:_MOST_PARTS_IN_A_NAME]]
         if first.arguments is not None:
             return self._function(first, first.span), 1
@@ -105,7 +105,10 @@ class Lowering:
         return name in self.defined or name in self._scope.names
 
     def _column(self, links: Sequence[Link]) -> tuple[Term, int]:
-        """Names may hold points, so the longest that exists counts."""
+        """Return the column that a path starts with, and its number of links.
+
+        Names may hold points, so the longest wins.
+        """
         parts = [link.name.value for link in links]
         before_accessor = 1 + len(list(takewhile(lambda part: part not in _ACCESSORS, parts[1:])))
         candidates = [

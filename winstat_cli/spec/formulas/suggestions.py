@@ -1,4 +1,4 @@
-"""What to say of a name that a formula does not know."""
+"""Explains a name that a formula does not know, and suggests others."""
 
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -10,7 +10,7 @@ from winstat_cli.spec.formulas.text import Span
 _NAMES_LISTED = 12
 _SEE_HELP = "winstat calc --help lists what a formula may use."
 _OWN_FUNCTION = "For a function of your own, use the command rolling with --func."
-# Names of pandas and NumPy that formulas lack, with what serves instead, if anything does.
+# Formulas lack these names of pandas and NumPy. Each is listed with what serves instead, if anything does.
 _ABSENT = """
     align argsort asfreq asof at_time autocorr bfill combine describe dot drop drop_duplicates duplicated explode
     factorize head interpolate items map mode nlargest nsmallest pipe reindex repeat replace reset_index sample
@@ -62,7 +62,7 @@ def unknown_column(span: Span, name: str, names: Collection[str], hint: str = ""
 
 
 def unknown_method(span: Span, name: str, offered: Collection[str], elsewhere: str = "") -> UsageError:
-    """`elsewhere` says where a method of that name would fit."""
+    """Return the error for an unknown method. `elsewhere` says where a method of that name would fit."""
     if elsewhere:
         return span.error(f"{quoted(name)} does not fit here", elsewhere)
     if name in _LACKING:

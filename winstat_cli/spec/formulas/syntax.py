@@ -12,7 +12,8 @@ from winstat_cli.spec.formulas.tokens import Token, tokens_of
 
 MOST_NESTING = 50
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not in")
-# From the loosest to the tightest. `not` lies between `and` and the comparisons, and a sign after the last.
+# The levels run from the loosest to the tightest.
+# `not` lies between `and` and the comparisons, and a sign comes after the last.
 _LEVELS = (("or",), ("and",), COMPARISONS, ("+", "-"), ("*", "/", "//", "%"))
 _COMPARISON_LEVEL = _LEVELS.index(COMPARISONS)
 

@@ -13,12 +13,12 @@ _SHOWN_ON_EACH_SIDE = 36
 
 class FormulaText(NamedTuple):
     text: str
-    # What messages call it: "calc", "--where" or the name of its file.
+    # Messages call the text by this name: "calc", "--where" or the name of its file.
     origin: str
 
     @classmethod
     def read(cls, argument: str, flag: str) -> "FormulaText":
-        """@FILE stands for the text of that file."""
+        """Return the text of the argument, or of the file if the argument is @FILE."""
         if not argument.startswith("@"):
             return cls(argument, flag)
         try:

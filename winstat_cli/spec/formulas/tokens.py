@@ -34,14 +34,14 @@ _FOREIGN_SIGNS = {
 
 
 class Token(NamedTuple):
-    # "number", "text", "word", "quoted" (a name in backticks), "sign" or "end".
+    # The kind is "number", "text", "word", "quoted" (a name in backticks), "sign" or "end".
     kind: str
     value: str
     span: Span
 
 
 def _unescaped(literal: str) -> str:
-    """A backslash that escapes nothing stays, as regular expressions need."""
+    """Return the text of a literal. A backslash that escapes nothing stays, as regular expressions need."""
     if literal[0] in "rR":
         return literal[2:-1]
     return re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[0]), literal[1:-1])
@@ -58,7 +58,7 @@ def _stray(source: FormulaText, start: int) -> UsageError:
 
 
 def tokens_of(source: FormulaText) -> Iterator[Token]:
-    """A line break parts formulas as ; does, except inside brackets."""
+    """Yield the tokens. A line break separates formulas as ; does, except inside brackets."""
     text, start, depth = source.text, 0, 0
     if len(text) > MOST_CHARACTERS:
         raise UsageError(f"{source.origin}: the formulas are over the limit of {MOST_CHARACTERS:,} characters")
