@@ -107,7 +107,7 @@ class Mix:
 def rows_of(result, names):
     """Numbers are compared as numbers, and bins of different groups in any order."""
     places = [result.names.index(name) for name in names]
-    return sorted(([repr(row[place]) for place in places] for row in result.floats()))
+    return sorted([repr(row[place]) for place in places] for row in result.floats())
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -158,3 +158,16 @@ def test_let_may_not_change_one_side_of_a_pair(run_here):
     line = "expanding corr --with-file other.csv"
     assert "not its partner" in run_here(f"{line} -c ms --let 'ms = ms.diff()'", STATUSES, 2).err
     assert run_here(f"{line} -c r --let 'r = -status'", STATUSES)["r_corr"] == pytest.approx([None, -1, -1])
+
+
+def test_a_second_file_is_matched_along_the_axis(run_here):
+    Path("other.csv").write_text("depth,x\n2,4\n3,9\n4,16\n")
+    found = run_here("expanding beta --along depth --with-file other.csv", "depth,x\n1,1\n2,8\n3,18\n")
+    assert found["x_beta"] == pytest.approx([None, None, 2]) and "by distance" in found.err
+
+
+@pytest.mark.parametrize(("before", "after"), [("ms", "status"), ("status", "ms"), ("status", "other")])
+def test_open_bins_cannot_change_the_columns_that_they_sum_up(run_here, before, after):
+    data = "time,status,ms,other\n2024-01-01 09:00,200,1,5\n"
+    run_here(f"rolling -w 2 ms:mean --freq 1h --state s --alert '{before} < 0'", data)
+    assert "open bins" in run_here(f"rolling -w 2 ms:mean --freq 1h --state s --alert '{after} < 0'", data, 2).err

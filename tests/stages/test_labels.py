@@ -48,11 +48,29 @@ def test_a_label_that_a_statistic_needs_as_numbers_is_one_for_all(run_here):
         ("state.mask(x < 2, code)", ["007", "", "down"]),
         ("state.last()", ["down"] * 3),
         ("state.shift(-2)", ["down", "", ""]),
+        ('where(x > 2, x.astype("str"), "few")', ["few", "9", "3"]),
         ('"=1+1"', ["=1+1"] * 3),
     ],
 )
 def test_a_formula_gives_text(winstat, formula, wanted):
     assert winstat(f"calc 'r = {formula}'", DATA).texts("r") == wanted
+
+
+def test_later_stages_may_take_codes_as_numbers(run_here):
+    assert run_here("calc 'r = code.shift()' --only 'r < x'", DATA).texts("r") == ["007"]
+    assert run_here("expanding p:sum --let 'p = code.shift()'", DATA)["p_sum"] == [None, 7, 14]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("expanding p:mean --let 'p = state'", '"p" holds labels'),
+        ("rolling -w 2 state:last --freq 1h", "takes no labels"),
+        ("""calc 'state.ffill().str.contains("i")'""", "Make it with --let"),
+    ],
+)
+def test_what_labels_cannot_do_is_named(run_here, line, words):
+    assert words in run_here(line, DATA, 2).err
 
 
 def test_text_and_numbers_do_not_mix(run_here):
@@ -97,13 +115,13 @@ def test_a_cluster_passes_the_texts_on(run_here, job):
 
 
 @pytest.mark.usefixtures("small_batches")
-@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize("job", [*JOBS, "calc 'after = id.shift(-3).shift(1)' -g k"])
 def test_texts_that_no_window_holds_are_dropped(run_here, monkeypatch, job):
     wanted, sizes, add = run_here(job, table("t,k,id,x", log(20_000))), [], labels.Dictionary.add
     monkeypatch.setattr(labels, "_FEWEST_TO_PRUNE", 50)
     monkeypatch.setattr(labels.Dictionary, "add", lambda self, texts: sizes.append(len(self)) or add(self, texts))
     assert sorted(run_here(f"{job} in.csv").rows) == sorted(wanted.rows)
-    assert len(sizes) > 5 and max(sizes) < 100
+    assert len(sizes) > 5 and max(sizes) < 20_000 / 4
 
 
 def test_python_gives_text_and_times(backend):

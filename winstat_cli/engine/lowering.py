@@ -1,12 +1,11 @@
-"""Lowers a job's options to its list of stages. No stage asks which flag was given."""
+"""Lowers a job's options to its list of stages."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.lookup import find_column, known_columns
-from winstat_cli.core.schema import Schema
 from winstat_cli.reading.values.numbers import NumberStyle
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.windows import CustomWindow
@@ -16,13 +15,13 @@ from winstat_cli.stages.commands import command_stages
 from winstat_cli.stages.filters import Filter, Last, Stride
 from winstat_cli.stages.formulas.stages import Let, Test
 from winstat_cli.stages.groups.stage import Group
-from winstat_cli.stages.joining import Join
+from winstat_cli.stages.joining import Join, OpenOther
 from winstat_cli.stages.lateness import Lateness
 from winstat_cli.stages.matrices import Pairwise
 from winstat_cli.stages.order_watch import OrderRules
 from winstat_cli.stages.ordering import Ordering
 from winstat_cli.stages.pivoting import Pivot
-from winstat_cli.stages.plan import Source, Stage
+from winstat_cli.stages.plan import Stage
 from winstat_cli.stages.recency import RefuseFuture, Since, WatchAge
 from winstat_cli.stages.statistics import ChooseWork
 from winstat_cli.stages.tasks import work_for
@@ -39,7 +38,7 @@ class Facts(NamedTuple):
     files_advice: str = ""
     # A chart reads the numbers of kept columns for itself, in these styles.
     number_styles: Mapping[str, NumberStyle] = {}
-    open_other: Callable[[Schema], Source] | None = None
+    open_other: OpenOther | None = None
     saved_clock: Clock | None = None
     # The rows that --where drops still show --lateness that time has passed. A state keeps its first run's choice.
     counts_dropped_rows: bool = False
@@ -74,43 +73,53 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
     """Yield the stages from the rows as they are read to those that the command gets."""
     request, options, formulas = job.request, job.options, job.request.formulas
     where = [Test(formulas, "where"), Filter("where")] if request.has("where") else []
+    # A test of each row alone may go first. Groups, the order and a state then know only of the rows that pass.
+    has_windows = formulas.has_windows("where")
+    early, late = ([], where) if has_windows or facts.counts_dropped_rows else (where, [])
     if options.along:
         # The formulas of --let are about the wide table, which comes too late.
-        let = None if options.pivot else formulas
-        yield Along(options.along, request.distances, let, bool(job.places_rows or options.pivot), facts.saved_clock)
+        let, is_required = None if options.pivot else formulas, bool(job.places_rows or options.pivot)
+        yield Along(options.along, request.distances, let, is_required, saved=facts.saved_clock)
     if facts.open_other:
-        yield Join(facts.open_other, options.group_by, bool(options.state))
-    # A test of each row alone may go first. Groups, the order and a state then know only of the rows that pass.
-    if not formulas.has_windows("where") and not facts.counts_dropped_rows:
-        yield from where
-        where = []
-    if options.pivot:
-        pivot = find_column(options.pivot, facts.titles, "--pivot")
-        yield Group([*(key for key in known_columns(options.group_by, facts.titles) if key != pivot), pivot])
-        yield from [Ordering(OrderRules("time")), *where] if where else []
-        computed_on = [
-            *options.with_,
-            *(title for title, _ in request.statistics if title),
-            *formulas.names_in(_AFTER_PIVOT),
-        ]
-        yield Pivot(options.columns, computed_on, facts.expected_rows)
-        where = []
+        yield Join(facts.open_other, options.group_by, is_resumed=bool(options.state))
+    yield from early
+    yield from _pivot_stages(job, facts, options.pivot, late) if options.pivot else _ordering_stages(job, facts, late)
+    if request.has("let"):
+        yield Let(formulas, computes_all=bool(options.state))
+
+
+def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator[Stage]:
+    options, formulas = job.options, job.request.formulas
     if options.state and (options.lateness or options.max_age):
         yield RefuseFuture()
     if options.group_by:
         yield Group(options.group_by, formulas)
-    yield Ordering(OrderRules("file", matters=False) if options.pivot else _order_rules(job, facts))
+    yield Ordering(_order_rules(job, facts))
     # Rows that --lateness holds count for their group's age, as far as --where can be asked about them early.
-    watches_age = bool(options.max_age or options.state)
-    if watches_age and not formulas.has_windows("where"):
+    watches_age, has_windows = bool(options.max_age or options.state), formulas.has_windows("where")
+    if watches_age and not has_windows:
         yield WatchAge(formulas if where else None)
     if options.lateness:
         yield Lateness(options.lateness)
     yield from where
-    if watches_age and formulas.has_windows("where"):
+    if watches_age and has_windows:
         yield WatchAge()
-    if request.has("let"):
-        yield Let(formulas, computes_all=bool(options.state))
+
+
+def _pivot_stages(job: Job, facts: Facts, typed: str, where: Sequence[Stage]) -> Iterator[Stage]:
+    """The long rows are grouped by the column to spread as well. The wide ones come oldest first."""
+    request, options = job.request, job.options
+    pivot = find_column(typed, facts.titles, "--pivot")
+    yield Group([*(key for key in known_columns(options.group_by, facts.titles) if key != pivot), pivot])
+    yield from [Ordering(OrderRules("time")), *where] if where else []
+    named = [
+        *options.with_,
+        *(title for title, _ in request.statistics if title),
+        *request.formulas.names_in(_AFTER_PIVOT),
+    ]
+    yield Pivot(options.columns, named, facts.expected_rows)
+    if options.group_by:
+        yield Group(options.group_by, request.formulas)
 
 
 def _order_rules(job: Job, facts: Facts) -> OrderRules:

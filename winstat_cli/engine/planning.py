@@ -1,6 +1,6 @@
 """Opens a job's input, and binds its stages to that."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -23,6 +23,7 @@ from winstat_cli.reading.files import is_pipe
 from winstat_cli.reading.model import EmptyInput, Selection, TimeUse
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
+from winstat_cli.stages.along import Along
 from winstat_cli.stages.columns import choose_columns, default_columns, require_numbers
 from winstat_cli.stages.formulas.stages import Test
 from winstat_cli.stages.plan import Plan
@@ -95,7 +96,7 @@ def open_source(
     return FileSource(dataset, schema, use, times, job.threads, format_of(job.write, dataset.is_text), absent, track)
 
 
-def _open_other(job: Job, messages: Messages, main: Schema) -> FileSource:
+def _open_other(job: Job, messages: Messages, main: Schema, own_keys: Sequence[str]) -> Plan:
     """Open the file of --with-file. The flags for the layout describe the main input alone."""
     assert job.options.with_file
     layout = (
@@ -111,15 +112,18 @@ def _open_other(job: Job, messages: Messages, main: Schema) -> FileSource:
     )
     options = replace(job.read, column_names=(), named_keys=(), **dict.fromkeys(layout))  # type: ignore[arg-type]
     dataset = Dataset([job.options.with_file], options, messages)
-    names, own_keys = [column.name for column in dataset.columns], known_columns(job.options.group_by, main.by_title)
-    keys = own_keys if {*names} >= {*own_keys} else []
+    names = {column.name for column in dataset.columns}
+    keys, has_axis = own_keys if names >= {*own_keys} else [], names >= {*main.time_columns}
+    along = main.time_columns if job.options.along and has_axis else ()
     values = known_columns(job.options.with_ or job.options.columns, names)
-    use, has_hours = ColumnUse(keys, values, values), bool(main.clock and not main.clock.dates_only)
+    use, has_hours = ColumnUse([*keys, *along], values, values), bool(main.clock and not main.clock.dates_only)
     times = ClockUse(
-        main.time_columns if job.options.times and {*main.time_columns} <= {*names} else (),
+        named=main.time_columns if job.options.times and has_axis else (),
+        is_wanted=not job.options.along,
         for_finding=TimeUse(tuple(keys), measures=len(main.time_columns) > 1, within_days=has_hours),
     )
-    return FileSource(dataset, describe(dataset, use, times, Messages.silent()), use, times, job.threads)
+    source = FileSource(dataset, describe(dataset, use, times, Messages.silent()), use, times, job.threads)
+    return Plan(source, messages).add(*(Along(title, (), saved=main.clock) for title in along))
 
 
 def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None") -> Facts:
@@ -129,14 +133,14 @@ def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | N
     elif len(dataset.locations) > 1 and job.read.file_order != "time":
         files_advice = "pass --file-order time or given"
     return Facts(
-        tuple(column.name for column in dataset.columns),
-        dataset.expected_rows,
-        files_advice,
-        dataset.styles,
-        partial(_open_other, job, messages) if job.options.with_file else None,
-        saved.clock if saved else None,
-        resumer.counts_dropped_rows if resumer else bool(job.options.lateness),
-        resumer.covered_work if resumer else None,
+        titles=tuple(column.name for column in dataset.columns),
+        expected_rows=dataset.expected_rows,
+        files_advice=files_advice,
+        number_styles=dataset.styles,
+        open_other=partial(_open_other, job, messages) if job.options.with_file else None,
+        saved_clock=saved.clock if saved else None,
+        counts_dropped_rows=resumer.counts_dropped_rows if resumer else bool(job.options.lateness),
+        choose_work=resumer.covered_work if resumer else None,
     )
 
 

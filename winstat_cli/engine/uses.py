@@ -63,7 +63,7 @@ def column_use(job: Job, names: Collection[str]) -> ColumnUse:
     for title, statistic in request.statistics:
         own = [] if statistic.of_rows else chosen if title is None else known_columns([title], names)
         values += own
-        numeric += () if statistic.takes_labels and not request.freq else own
+        numeric += () if statistic.takes_labels else own
     return ColumnUse(
         known_columns([*options.group_by, *_optional(options.pivot), *_optional(options.along)], names),
         set(values),
@@ -78,27 +78,29 @@ def column_use(job: Job, names: Collection[str]) -> ColumnUse:
 def clock_use(job: Job, keys: Collection[str]) -> ClockUse:
     request, options = job.request, job.options
     sorts = options.order == "time" or bool(options.pivot) or request.command == "inspect"
-    reads_times = any(draft.reads_times for draft in request.formulas.drafts.values())
+    drafts = request.formulas.drafts.values()
+    reads_times = any(draft.reads_times for draft in drafts)
     needs_finest = bool(sorts or options.lateness or job.dated_flag or reads_times)
     places_rows = bool(job.places_rows or options.pivot)
     state_input = f"--state-input {options.state_input}" if options.state_input in ("new", "overlap") else None
     return ClockUse(
-        _optional(options.times),
-        not options.along,
-        request.tz,
-        TimeUse(
+        named=_optional(options.times),
+        is_wanted=not options.along,
+        zone=request.tz,
+        for_finding=TimeUse(
             tuple(keys),
             measures=needs_finest or bool(request.timed_flag),
             within_days=needs_finest or request.measures_within_days,
             in_hours=job.measures_within_days,
             is_needed=places_rows or bool(job.dated_flag),
         ),
-        job.follows_time,
-        bool(request.timed_flag),
-        places_rows,
+        follows_time=job.follows_time,
+        is_timed=bool(request.timed_flag),
+        places_rows=places_rows,
         is_exact=bool(request.needs_calendar or (request.timed_flag and options.scheduler) or job.dated_flag),
         is_exact_if_dated=bool(options.state),
-        follows_wall_clock=request.has_periods,
+        # Formulas ask for this themselves, but those after --pivot come too late.
+        follows_wall_clock=request.has_periods or bool(options.pivot and any(each.reads_wall_clock for each in drafts)),
         suggests_along=request.command in ("rolling", "ewm", "calc", "resample"),
         needed_by=job.places_rows or job.dated_flag or state_input,
         measured_by=request.timed_flag or ("--lateness" if options.lateness else None) or job.dated_flag,

@@ -14,7 +14,7 @@ from winstat_cli.kernels.inputs import as_floats, columns_of, from_ticks
 from winstat_cli.kernels.source import ArraySource
 from winstat_cli.numeric.ticks import join_ticks
 from winstat_cli.spec.checks import refuse
-from winstat_cli.spec.formulas.graph import forms_of
+from winstat_cli.spec.formulas.graph import stored_as
 from winstat_cli.spec.request import Request
 from winstat_cli.spec.tasks import Work
 from winstat_cli.stages.commands import command_stages
@@ -50,7 +50,7 @@ class Outcome:
         plan = Plan(source, Messages.silent()).add(*command_stages(request, lambda schema, messages: work))
         plan.add(*([Stride(request.step)] if request.step > 1 else []))
         self.results, self.calendar = {column.name: column for column in plan.schema.results}, plan.calendar
-        forms = (name for column in self.results.values() for name in forms_of(column))
+        forms = (name for column in self.results.values() for name in stored_as(column))
         wanted = in_order(forms, also, [LABELS, TIMES, GROUPS] if request.resamples else [LABELS])
         self.pipeline, needs = steps_of(plan.stages, wanted)
         batch = source.sample(needs)

@@ -23,9 +23,14 @@ from winstat_cli.stages.step import Step
 
 class Along(Stage):
     def __init__(
-        self, title: str, sizes: Collection[float], formulas: Formulas | None, is_required: bool, saved: Clock | None
+        self,
+        title: str,
+        sizes: Collection[float],
+        formulas: Formulas | None = None,
+        is_required: bool = False,
+        saved: Clock | None = None,
     ) -> None:
-        """`sizes` are those of the windows. With `is_required`, a row with no distance is bad. `saved` is a state's."""
+        """`sizes` are the windows'. With `is_required`, a row with no distance is bad. `saved` fixes the ticks."""
         self._title, self._sizes, self._formulas, self._is_required = title, sizes, formulas, is_required
         self._saved, self._early = saved, list[Stage]()
 

@@ -70,6 +70,11 @@ class Backlog:
         self._entries.append(entry)
         self._rows += batch.rows
 
+    def held_values(self) -> Iterator[Floats]:
+        """Yield the columns and the results of the rows that wait for later ones."""
+        for entry in self._entries:
+            yield from self._completed(entry, live=False).numbers.values()
+
     def place(self, position: int) -> str:
         entry = self._entries[self._entry_of(position)]
         return entry.place(position - entry.first)

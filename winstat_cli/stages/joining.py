@@ -17,8 +17,10 @@ from winstat_cli.core.schema import Column, Schema
 from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.spec.checks import refuse
 from winstat_cli.stages.groups.keys import Keys
-from winstat_cli.stages.plan import Plan, Source, Stage
+from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.step import Step
+
+OpenOther = Callable[[Schema, Sequence[str]], Plan]
 
 
 class _Side(NamedTuple):
@@ -59,14 +61,15 @@ def _labels(schema: Schema, keys: Sequence[str]) -> list[Name]:
 class Join(Stage):
     """Rows match on time, else on the first label, else by position; and on the keys, where both tables have them."""
 
-    def __init__(self, open_other: Callable[[Schema], Source], keys: Sequence[str], is_resumed: bool) -> None:
-        """`open_other` gets the input's schema. `keys` are those of -g, as they were typed."""
+    def __init__(self, open_other: OpenOther, keys: Sequence[str], is_resumed: bool) -> None:
+        """`open_other` gets the input's schema and keys. `keys` are those of -g, as they were typed."""
         self._open_other, self._typed_keys, self._is_resumed = open_other, keys, is_resumed
         self._table: _Table | None = None
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
-        self._other = self._open_other(schema)
-        other, own_keys = self._other.schema, known_columns(self._typed_keys, schema.by_title)
+        own_keys = known_columns(self._typed_keys, schema.by_title)
+        self._other = self._open_other(schema, own_keys)
+        other = self._other.schema
         keys = own_keys if other.by_title.keys() >= {*own_keys} else []
         own_labels, labels = _labels(schema, own_keys), _labels(other, keys)
         if schema.clock and other.clock:
@@ -75,7 +78,7 @@ class Join(Stage):
                     f"only one of {schema.source} and {other.source} has times with a zone",
                     "Pass --tz to say what the other's times mean.",
                 )
-            self._basis = "time"
+            self._basis = "distance" if schema.clock.is_distance else "time"
             self._own = _Side(schema.source, (*keys,), schema.clock, other.clock, schema.zone)
             self._theirs = _Side(other.source, (*keys,), other.clock, schema.clock, schema.zone)
         elif own_labels and labels:
@@ -93,6 +96,7 @@ class Join(Stage):
     def steps(self, wanted: Names) -> Sequence[Step]:
         if not (titles := [column.title for column in self._columns if column.name in wanted]):
             return ()
+        # A pipe can be read only once, and every run that wants some of its columns wants the same.
         self._table = self._table or _Table(self._other, self._theirs, titles, self._basis)
         return [_Match(self._table, self._own)]
 
@@ -100,7 +104,7 @@ class Join(Stage):
 class _Table:
     """The other table's rows, sorted by what they are matched by."""
 
-    def __init__(self, source: Source, side: _Side, titles: Sequence[str], basis: str) -> None:
+    def __init__(self, source: Plan, side: _Side, titles: Sequence[str], basis: str) -> None:
         self.name, self.basis, self.keys = side.source, basis, Keys()
         batches, found = list[Batch](), [(np.empty(0, np.int64),) * 2]
         self.rows = 0

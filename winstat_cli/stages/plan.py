@@ -31,7 +31,7 @@ class Source(Protocol):
 
 
 class Stage(ABC):
-    """A stage is made from options, as plain data. It is bound once, and can then make its steps again and again."""
+    """A stage is made from options, as plain data. It is bound once, and makes steps for each run over rows."""
 
     # These are its formulas or statistics, once it is bound.
     program: Program | None = None

@@ -26,8 +26,13 @@ ChooseWork = Callable[[Schema, Messages], Work]
 Operand = Callable[[Column, Statistic], Column]
 
 
+def _span_of(name: Name) -> Span:
+    """An error about a column points at its name."""
+    return Span(FormulaText(str(name), "STATS"), 0, len(str(name)))
+
+
 def new_builder(schema: Schema) -> Builder:
-    return Builder(Graph(COMMAND), Span(FormulaText("STATS", "STATS"), 0, 5), {}, schema.has_zone)
+    return Builder(Graph(COMMAND), _span_of(""), {}, schema.has_zone)
 
 
 def bounds_steps(work: Work) -> list[Step]:
@@ -69,7 +74,7 @@ class Statistics(Stage):
         columns, builder = {column.name: column for column in (*schema.columns, *schema.joined)}, new_builder(schema)
         terms: list[tuple[Name, Term]] = []
         for task in self.work.tasks:
-            operands = [Term(self._operand(columns[name], task.statistic), builder.span) for name in task.inputs]
+            operands = [Term(self._operand(columns[name], task.statistic), _span_of(name)) for name in task.inputs]
             values = over_rows(builder, OverWindow(task.statistic, task.parameters, task.window), operands, task.output)
             terms += zip(output_names(task), (Term(each, builder.span) for each in values), strict=True)
         self.program = program_for(builder, terms)

@@ -10,6 +10,7 @@ import numpy as np
 
 from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Array, Integers
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import Name, Names, in_order
 from winstat_cli.core.schema import Order
@@ -105,6 +106,10 @@ class Step(Stateful, ABC):
     @abstractmethod
     def push(self, batch: Batch) -> Iterable[Batch]:
         """The output that is final now."""
+
+    def held_values(self, groups: Integers) -> Iterable[Array]:
+        """Return every array that may yet bear on its output, once it has been flushed."""
+        return self.save(groups).values()
 
     def flush(self) -> Iterable[Batch]:
         """The output of the rows that it has gathered. A pipe has paused, and no row is left to say so."""

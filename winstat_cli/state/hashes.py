@@ -9,7 +9,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats, Hashes, Integers, mixed
 from winstat_cli.core.label_values import label_values
 from winstat_cli.core.names import LINES, Derived, Name, Names, fingerprint_of, in_order, text_of
-from winstat_cli.spec.formulas.graph import Program
+from winstat_cli.spec.formulas.graph import COMMAND, Program
 from winstat_cli.spec.request import FORMULA_ROLES
 
 
@@ -56,7 +56,7 @@ class HashedView:
         def numbers(by_role: Mapping[str, Program]) -> Names:
             named = (name for role, each in by_role.items() for name in each.details("column") if is_read(name, role))
             others = (name for name in computed if isinstance(name, Derived) and name not in made)
-            return in_order((name for name in computed if is_read(name, "command")), named, others)
+            return in_order((name for name in computed if is_read(name, COMMAND)), named, others)
 
         self.numbers, self._hashed = numbers(formulas), numbers(remembered)
         self._aside = [name for name in self.numbers if name not in self._hashed]

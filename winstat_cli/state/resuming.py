@@ -12,8 +12,8 @@ from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import LINES, READINGS, Names, in_order
 from winstat_cli.core.schema import Schema
+from winstat_cli.reading import model
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import Column, Kind, measures_of
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.spec.tasks import Work
@@ -71,7 +71,7 @@ class Resumer:
         now = {column.name: column for column in dataset.columns}
         self.absent = frozenset(self.saved.columns.keys() - now.keys())
         self._require(self.saved.clock.columns if self.saved.clock else ())
-        now |= {name: Column(name, "empty", pa.string(), "absent") for name in self.absent}
+        now |= {name: model.Column(name, "empty", pa.string(), "absent") for name in self.absent}
         # An index that served as a label was saved as one.
         dataset.columns = [
             replace(
@@ -173,7 +173,7 @@ class Resumer:
             columns=kinds,
             numeric_labels=before.numeric_labels if before else numeric_labels,
             moved_as_numbers=[name for name in moved if name in inputs],
-            measures={name: unit for name, unit in measures_of(dataset.columns) if name in inputs},
+            measures={name: unit for name, unit in model.measures_of(dataset.columns) if name in inputs},
             counts_dropped_rows=self.counts_dropped_rows,
             clock=schema.clock,
             decimal=dataset.decimal,
@@ -189,7 +189,7 @@ class Resumer:
         )
         write_state(self.path, *encode(saved))
 
-    def _kinds(self) -> dict[str, Kind]:
+    def _kinds(self) -> dict[str, model.Kind]:
         """Numbers that served as a label, such as years beside a date, stay one."""
         schema = self._plan.schema
         own = {*schema.keys, *schema.time_columns, *schema.computed, *self.job.request.formulas.let_names}

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+from winstat_cli.core.schema import Column
 from winstat_cli.spec.formulas.moving import Values, is_given, moved
 from winstat_cli.spec.formulas.operators import calculate, compare
-from winstat_cli.spec.formulas.terms import Builder, Numbers, OpenWindow, Term
+from winstat_cli.spec.formulas.terms import Builder, Labels, Numbers, OpenWindow, Term
 from winstat_cli.spec.formulas.windows import options_from, over_rows, over_window
 from winstat_cli.spec.statistics import APPLY, LISTING, SHIFT, STATISTICS, Statistic, find_statistic
 
@@ -234,6 +235,15 @@ def _ewm(
     given = {"com": com, "span": span, "halflife": halflife, "alpha": alpha, "min_periods": min_periods}
     given |= {"adjust": adjust, "ignore_na": ignore_na, "closed": closed}
     return OpenWindow(x, "ewm", options_from(builder, given))
+
+
+@_entry(".astype", LABELS)
+def _as_text(builder: Builder, x: Term, dtype: Term) -> Labels:
+    """Take a column's cells as they are written, though they look like numbers."""
+    if dtype.value not in ("str", "string"):
+        raise dtype.span.error('astype takes only "str"', "Every number is a float, and a test is 1 or 0 already.")
+    is_text = x.is_label or (isinstance(x.value, Column) and x.value.missing_markers)
+    return Labels(builder.distinguished(x) if is_text else builder.from_labels(x, "fingerprint"))
 
 
 @_entry(".str.contains", LABELS)

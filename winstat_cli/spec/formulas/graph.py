@@ -12,8 +12,8 @@ from winstat_cli.spec.statistics import Parameters, Statistic
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import Window
 
-# This is the role of the graph that a command such as `rolling` is lowered to.
-COMMAND = "windows"
+# The graph of a command such as `rolling` has this role, beside those of formulas such as "let".
+COMMAND = "command"
 MOST_LEVELS = 50
 MOST_WINDOWS = 1_000
 _OF_WALL_CLOCK = ("since", "days", "year", "month", "day", "dayofweek", "hour", "minute", "nanoseconds of day")
@@ -94,7 +94,7 @@ def stored_as(column: Column) -> list[Name]:
 
 def forms_of(column: Column) -> list[Name]:
     """Return all the names by which later steps may ask for such a column."""
-    return [*stored_as(column), *((cells_of(column.name), text_of(column.name)) if column.is_text else ())]
+    return [*stored_as(column), *((column.name, cells_of(column.name), text_of(column.name)) if column.is_text else ())]
 
 
 @dataclass(frozen=True, eq=False)

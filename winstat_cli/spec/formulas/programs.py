@@ -20,7 +20,7 @@ def program_for(builder: Builder, terms: Iterable[tuple[Name, Term]]) -> Program
     results, columns = dict[Name, int](), list[Column]()
     for name, term in terms:
         if term.moves_as_text:
-            column = Column(name, "label", "text", has_cells=True, has_text=True, is_text=True)
+            column = Column(name, "label", "text", term.has_numbers, has_cells=True, has_text=True, is_text=True)
             nodes = [builder.distinguished(term)]
         elif term.is_time and not term.has_numbers:
             times: Times = builder.times(term)

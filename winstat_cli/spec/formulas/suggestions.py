@@ -29,7 +29,6 @@ _LACKING = {
     **dict.fromkeys(("isnull", "isnan"), "Write .isna()."),
     **dict.fromkeys(("sort_values", "sort_index"), "--order time sorts the rows by time."),
     "notnull": "Write .notna().",
-    "astype": "Every value is a float, and a test is 1 or 0 already.",
     "iloc": "Use .first(), .last() or .shift().",
     "resample": "Use the command resample.",
     "weekday": "Write .dt.dayofweek.",

@@ -138,6 +138,8 @@ class Builder:
     def from_labels(self, term: Term, kind: str, *texts: str, ignores_case: bool = False) -> int:
         if isinstance(term.value, Numbers) and term.is_unknown:
             return term.value.node
+        if isinstance(term.value, Labels):
+            raise term.span.error(".str takes a column, and a formula has made this text", "Make it with --let first.")
         if not (isinstance(term.value, Column) and term.value.has_text):
             raise mismatch(term, "a column of labels")
         if kind == "fingerprint" and self.graph.is_command:
@@ -198,6 +200,7 @@ def mismatch(term: Term, wanted: str) -> UsageError:
         return term.span.error(f".{value.name} lacks what follows it", "Write, say, .dt.hour or .str.contains(...).")
     if isinstance(value, str):
         hint = "Text can stand for a label, or be compared with one or the time. A column's name takes backticks."
+        hint += ' To take numbers as text, write x.astype("str").'
         return term.span.error(f"text stands where {wanted} should", hint)
     if value is None or isinstance(value, list):
         return term.span.error(f"{'None' if value is None else 'a list'} stands where {wanted} should")
@@ -208,7 +211,8 @@ def mismatch(term: Term, wanted: str) -> UsageError:
         return term.span.error(f"{name} holds times, not {wanted}", hint)
     if isinstance(value, Column) and (value.holds_times or wanted == "times"):
         return term.span.error(
-            f"{name} is not the time column", "Only one column is read as times, and -t chooses which."
+            f"{name} is not the time column",
+            "Only one column is read as times. -t chooses which, and --along leaves none.",
         )
     if term.is_label:
         hint = (

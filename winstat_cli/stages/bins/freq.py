@@ -1,11 +1,14 @@
 """The stage of --freq, which makes the bins that a command's windows take in place of the rows."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Integers
+from winstat_cli.core.errors import UsageError
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import Derived, Name, Names
 from winstat_cli.core.schema import Column, Schema
@@ -18,6 +21,7 @@ from winstat_cli.stages.bins.statistics import Binned
 from winstat_cli.stages.bins.step import Bins
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.sorting import Sort
+from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step
 
 _NO_LABELS = "--freq sums up bins of numbers first, so it takes no labels"
@@ -100,9 +104,26 @@ class _BinsAsRows(Bins):
         ]
 
     def prepare(self, template: Batch) -> Batch:
+        own = set(self._sources.values())
         self._sources |= {name: (name, self._how_for_input(name)) for name in template.numbers if name in self.keep}
+        others = (f"{how.name} of {name}" for name, how in self._sources.values() if (name, how) not in own)
+        # An open bin sums these up only for a test, which a state does not record otherwise.
+        self._tested = np.frombuffer("\n".join(others).encode(), np.uint8)
         self.own_tasks = self._tasks_over(self._window)
         return super().prepare(template)
+
+    def save(self, groups: Integers) -> State:
+        return super().save(groups) | ({"tested": self._tested} if len(self._tested) else {})
+
+    def load(self, state: State, groups: Integers) -> None:
+        # A state of format 2 does not name them, and shows a change only by arrays that do not fit.
+        with suppress(KeyError, ValueError):
+            if np.array_equal(state.get("tested", self._tested), self._tested):
+                return super().load(state, groups)
+        raise UsageError(
+            "--only and --alert test other input columns than when the state was saved, and its open bins lack those",
+            "Test the same columns, or remove the state to start again from all history.",
+        )
 
     def _how_for_input(self, column: Name) -> Statistic:
         """What an input column itself is in a bin, where a test or a chart asks for that."""

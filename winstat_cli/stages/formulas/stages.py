@@ -55,7 +55,8 @@ class Let(_Definitions):
 class EarlyLet(Stage):
     """Makes some columns of --let ahead of their turn, since the groups or the order of the rows rest on them.
 
-    They go by names of their own, so --where still sees the input's columns.
+    They go by names of their own, so --where still sees the input's columns. It is bound as it is made, and its steps
+    become those of the stage that needs it.
     """
 
     def __init__(self, formulas: Formulas, titles: Collection[str], schema: Schema, flag: str) -> None:

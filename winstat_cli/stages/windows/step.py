@@ -3,12 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.dtypes import Array, Floats, Integers
 from winstat_cli.core.errors import DataError, RowError
 from winstat_cli.core.names import GROUPS, TIMES, Name, in_order
 from winstat_cli.core.parallel import ordered_map
@@ -192,6 +192,9 @@ class Windows(Step):
     @property
     def _can_flush(self) -> bool:
         return not any(each.waits_for_the_end for each in self._operators.values())
+
+    def held_values(self, groups: Integers) -> Iterable[Array]:
+        return chain(super().held_values(groups), self._backlog.held_values())
 
     def flush(self) -> Iterator[Batch]:
         yield from self._ready
