@@ -56,6 +56,18 @@ CASES = [
         ("rolling -w 2 sum", [10, 3, nan]),
     ),
     (
+        "a window of rows, on rows that are out of order",
+        daily(1, 4, 2, 8, days=(1, 3, 2, 4)),
+        ("x.rolling(2).sum()", [nan, 5, 6, 10]),
+        ("rolling -w 2 sum", [nan, 6, 3, 12]),
+    ),
+    (
+        "a window of rows, on several series",
+        "t,g,x\n2024-01-01,a,1\n2024-01-01,b,2\n2024-01-02,a,4\n2024-01-02,b,8\n",
+        ("x.rolling(2).sum()", [nan, 3, 6, 12]),
+        ("rolling -w 2 sum", "-g g"),
+    ),
+    (
         "a duration, on rows that run newest first",
         NEWEST_FIRST,
         ("x.rolling('2D').sum()", [8, 10, 3]),
@@ -168,18 +180,12 @@ CASES = [
         ("x.resample('2MS').sum()", [10]),
         ("resample 2mo sum", [2, 8]),
     ),
-    (
-        "the sum of an empty bin",
-        SPARSE,
-        ("x.resample('D').sum()", [2, 0, 8]),
-        ("rolling -w 1 --freq 1d --how sum max", [2, nan, 8]),
-    ),
     ("the product of an empty bin", SPARSE, ("x.resample('D').prod()", [2, 1, 8]), ("resample 1d prod", [2, nan, 8])),
     (
-        "bins of rows that are out of order",
-        daily(1, 4, 2, 8, days=(1, 3, 2, 4)),
-        ("x.resample('2D').sum()", [3, 12]),
-        ("resample 2d sum", "time steps backward"),
+        "bins that divide a day, after a change of the clocks",
+        "t,x\n2025-03-30T00:30+01:00,1\n2025-03-30T06:30+02:00,2\n",
+        ("pd.Series([1, 2], pd.to_datetime(df.index, utc=True).tz_convert('CET')).resample('6h').sum()", [3]),
+        ("resample 6h sum --tz CET", [1, 2]),
     ),
     ("`!=` and `not in` with a missing value", GAPS, ("x != 2", [1, 1, 0, 1]), ("calc 'x != 2'", [0, 0, 0, 1])),
     (

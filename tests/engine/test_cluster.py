@@ -143,7 +143,7 @@ def test_a_killed_worker_changes_nothing(run_here, scheduler, folder):
 )
 def test_a_fault_in_one_partition_leaves_no_parts(run_here, scheduler, row, cause):
     Path("d/8.csv").write_text(f"{HEADER}\n{row}\n")
-    assert cause in run_here(f"rolling -w 1d mean d --scheduler {scheduler} -o out/", status=1).err
+    assert cause in run_here(f"rolling -w 1d mean d --order file --scheduler {scheduler} -o out/", status=1).err
     assert os.listdir() == ["d"]
 
 

@@ -64,7 +64,7 @@ def test_a_row_that_is_too_late(winstat):
     ("flags", "named", "not_named"), [("", "--order time", "--bad-rows"), ("--state s", "--lateness", "--order time")]
 )
 def test_a_step_back_names_what_can_work(run_here, flags, named, not_named):
-    error = run_here(f"rolling -w 5s sum {flags}", log(0, 2, 1), 1).err
+    error = run_here(f"rolling -w 5s sum {flags}", log(*range(6000), 1), 1).err
     assert named in error and "--lateness" in error and not_named not in error
 
 

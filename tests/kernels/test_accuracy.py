@@ -140,7 +140,8 @@ def test_an_overflow_leaves_no_trace():
     assert [found[name][-1] for name in found] == [12, 8, 32]
 
 
-def test_an_overflow_stays_in_its_group():
+def test_an_overflow_stays_in_its_group(monkeypatch):
+    monkeypatch.setattr("winstat_cli.stages.overflows._lasts", lambda task: False)
     found = kernels.ewm([1e200, 1, -1e200, 3], "var", alpha=0.5, group_by=[0, 1, 0, 1])
     assert found[3] == pytest.approx(2, rel=1e-15)
 

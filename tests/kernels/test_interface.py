@@ -90,7 +90,7 @@ def test_a_hundred_thousand_keys():
         (lambda: kernels.ewm([1], "mean", span={2}), "span must be a number"),
         (lambda: kernels.corr([[1, 2]], min_periods="2d"), "number of rows"),
         (lambda: kernels.rolling([1], "mean", window="1d"), "needs times"),
-        (lambda: kernels.rolling([1, 2, 3], "mean", window="1d", times=DAYS[::-1]), "row 1"),
+        (lambda: kernels.rolling([1, 2, 3], "mean", window="1d", times=DAYS[::-1], order="file"), "row 1"),
         (lambda: kernels.ewm([1], "mean", span=2, lambda_=0.5), "span and lambda_"),
         (lambda: kernels.ewm([1, 2], "cov", span=2, other=[1]), "1 rows where 2"),
         (lambda: kernels.rank(np.ones((2, 2, 2))), "a series in each column"),

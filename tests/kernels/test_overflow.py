@@ -22,6 +22,12 @@ ROWS = 40
 sweep = pytest.mark.parametrize("seed", range(2 * len(SIZES)))
 
 
+@pytest.fixture
+def unrefused(monkeypatch):
+    """Shows what the kernels give where a job would fail."""
+    monkeypatch.setattr("winstat_cli.stages.overflows._lasts", lambda task: False)
+
+
 def huge_series(seed):
     """x, y and group keys."""
     random = np.random.default_rng(seed)
@@ -80,7 +86,7 @@ def test_rolling(seed, window):
 
 @pytest.mark.sampled(3)
 @sweep
-def test_expanding(seed):
+def test_expanding(unrefused, seed):
     x, y, keys = huge_series(seed)
     windows = earlier_rows(keys)
     wanted = {name: [by_the_rule(name, x[rows], y[rows]) for rows in windows] for name in NAMES}
@@ -94,7 +100,7 @@ def test_expanding(seed):
 @pytest.mark.sampled(8)
 @sweep
 @pytest.mark.parametrize("options", [{}, {"adjust": False}, {"zero_mean": True}, {"bias": True}])
-def test_ewm(seed, options):
+def test_ewm(unrefused, seed, options):
     x, y, keys = huge_series(seed)
     options = {"alpha": 0.3} | options
     names = ["mean", "var", "std", *PAIRS, *([] if "adjust" in options else ["sum"])]
@@ -144,14 +150,14 @@ def test_long_series_of_factors_and_terms_that_cancel(window):
     assert_close(kernels.rolling(x, "sum", window=window)[window:], 0, 0, 1e295)
 
 
-def test_a_long_ewm_is_blank_from_the_huge_value_on():
+def test_a_long_ewm_is_blank_from_the_huge_value_on(unrefused):
     x = np.random.default_rng(0).normal(size=50_000)
     x[30_000] = 1e305
     for found in kernels.ewm(x, ["sum", "var", "corr"], other=np.arange(len(x)), alpha=0.3).values():
         assert np.isfinite(found[1:30_000]).all() and np.isnan(found[30_000:]).all()
 
 
-def test_an_ewm_with_no_memory_is_blank_from_there_on_too():
+def test_an_ewm_with_no_memory_is_blank_from_there_on_too(unrefused):
     found = kernels.ewm([1, 1e305, 2], ["mean", "var"], alpha=1, bias=True)
     assert_close([found["mean"], found["var"]], [[1, 1e305, 2], [0, np.nan, np.nan]])
 
@@ -201,9 +207,18 @@ COMMANDS = [
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_one_warning_names_the_column(winstat, command):
-    said = winstat(command, table(1e308, 1e308, -1e308, 1.5)).err
-    assert said.count("overflow") == 1 and 'warning: column "x": values up to 1e+308' in said
+def test_one_message_names_the_column(winstat, command):
+    """An overflow that would outlast its value is an error."""
+    lasts = command.startswith(("ewm", "expanding mean"))
+    said = winstat(command, table(1e308, 1e308, -1e308, 1.5), status=int(lasts)).err
+    assert said.count("overflow") == 1 and 'column "x": values up to 1e+308' in said
+
+
+def test_a_lasting_overflow_is_an_error_from_python_too():
+    with pytest.raises(ValueError, match="overflow var, for all later rows"):
+        kernels.ewm([1e200, 1, 3], "var", alpha=0.5)
+    with pytest.raises(ValueError, match="overflow prod, for all later rows"):
+        kernels.expanding([1e200, 1e200, 1e-200], "prod")
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -231,7 +246,7 @@ def test_no_warning_where_the_results_are_right(winstat, command):
         ("ewm --span 3 --min-periods 2 sum", 1e300, 2e300),
     ],
 )
-def test_the_warning_starts_where_results_are_lost(winstat, command, safe, beyond):
+def test_the_warning_starts_where_results_are_lost(winstat, unrefused, command, safe, beyond):
     """The first row is blank either way."""
     for value, is_lost in ((safe, False), (beyond, True)):
         result = winstat(command, table(1.5, 2, value, 4))

@@ -18,7 +18,7 @@ def save(files):
             pq.write_table(pa.table(content), name)
 
 
-@pytest.mark.parametrize("paths", ["d/2.csv d/0.csv d/1.csv", "'d/*.csv'", "d", "d/ d/1.csv"])
+@pytest.mark.parametrize("paths", ["d/0.csv d/1.csv d/2.csv", "'d/*.csv'", "d", "d/ d/1.csv"])
 def test_name_order_and_columns_by_name(winstat, paths):
     save({"d/0.csv": "", "d/1.csv": "id,x\na,1\n", "d/2.csv": "x;id\n2,5;b\n", "d/_SUCCESS": "", "d/README.md": "text"})
     assert winstat(f"expanding sum {paths}").out == "id,x_sum\na,1\nb,3.5\n"
@@ -81,11 +81,9 @@ def test_the_order_of_files(run_here):
     save(
         {"log": "t,x\n2024-01-03,3\n", "log.1": "t,x\n2024-01-02,2\n", "log.2": "t,x\n2024-01-01,1\n", "log.3": "t,x\n"}
     )
-    named = run_here("expanding last log.2 log.1 log")
-    assert order_read(named) == [3, 2, 1] and named.err.count("--file-order") == 2
-    assert "--file-order time" in run_here("rolling -w 2d last 'log*'", status=1).err
-    for flags in ("given log.2 log.1 log", "time 'log*'"):
-        result = run_here(f"rolling -w 2d last --file-order {flags}")
+    assert order_read(run_here("expanding last --file-order name log.2 log.1 log")) == [3, 2, 1]
+    for flags in ("log.2 log.1 log", "'log*'", "--file-order given log.2 log.1 log", "--file-order time 'log*'"):
+        result = run_here(f"rolling -w 2d last {flags}")
         assert order_read(result) == [1, 2, 3] and result.err == ""
     assert "needs a time column" in run_here("expanding last --file-order time", rows_of(1), status=2).err
 
@@ -98,10 +96,10 @@ def test_the_order_of_files(run_here):
         ([[2, 1], [6, 5], [4, 3]], [6, 5, 4, 3, 2, 1]),
     ],
 )
-def test_the_hint_to_order_files_by_time_works(run_here, files, wanted):
+def test_files_come_by_their_first_times(run_here, files, wanted):
     for name, days in zip(["a.csv", "a.csv.1", "a.csv.2"], files, strict=True):
         save({f"lg/{name}": "t,x\n" + "".join(f"2024-01-0{day},{day}\n" for day in days)})
-    assert "--file-order time" in run_here("rolling -w 2d last -t t -c x 'lg/a*'", status=1).err
+    assert order_read(run_here("rolling -w 2d last 'lg/a*'")) == wanted
     assert order_read(run_here("rolling -w 2d last --file-order time 'lg/a*'")) == wanted
 
 

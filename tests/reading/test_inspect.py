@@ -19,7 +19,8 @@ def test_each_guess_with_its_flag(winstat):
 
 def test_it_suggests_groups(winstat):
     data = "k,t,x\na,2024-01-01,1\na,2024-01-02,1\nb,2024-01-01,1\nb,2024-01-02,1\n"
-    assert lines_of(winstat("inspect", data))["time order"][0] == 'steps backward; in order under -g "k"'
+    lines = lines_of(winstat("inspect", data))
+    assert (lines["time order"][0], lines["series"][0]) == ("steps backward", "by k")
     assert lines_of(winstat("inspect -g k", data))["time order"][0] == "oldest first"
 
 

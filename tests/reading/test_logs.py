@@ -233,9 +233,9 @@ def test_what_follows_a_time_of_day_in_a_column_of_its_own(run_here, cells):
 @pytest.mark.parametrize(
     "data", ["date,start,end\n2024-03-01,10:00,11:00\n", '{"date":"2024-03-01","start":"10:00","end":"11:00"}\n']
 )
-def test_dates_alone_in_a_job_in_hours_get_a_warning(run_here, data):
-    assert "warning: the time is the date alone" in (said := run_here("resample 1h size --quiet", data).err)
-    assert '-t "date,start"' in said
+def test_dates_alone_in_a_job_in_hours_are_refused(run_here, data):
+    assert "the time is the date alone" in (said := run_here("resample 1h size", data, status=1).err)
+    assert "-t date,start" in said and "warning" in run_here("resample 1h size -t date in.csv").err
     assert run_here("resample 1h size -t date,start in.csv").rows[1] == ["2024-03-01 10:00:00", "1"]
     assert "warning" not in run_here("resample 1d size in.csv").err
 

@@ -165,7 +165,7 @@ def test_a_new_layout_becomes_the_model(compare):
 
 def test_a_row_is_placed_in_its_own_file(run_here):
     write(FLAWS["two lines, step back"](text_of(file)) if file == ODD else text_of(file) for file in range(FILES))
-    assert f"d/{ODD}.csv, line 5: time steps backward" in run_here("rolling -w 1h max d", status=1).err
+    assert f"d/{ODD}.csv, line 5: time steps backward" in run_here("rolling -w 1h max --order file d", status=1).err
 
 
 def test_a_file_for_each_key(compare):

@@ -49,7 +49,8 @@ def test_a_date_and_a_time_in_two_columns(winstat):
     data = "Date;Time;x\n13/03/2004;22.00.00;1\n13/03/2004;23.00.00;2\n14/03/2004;00.00.00;4\n14/03/2004;01.00.00;8\n"
     assert winstat("rolling -w 2h -t Date,Time sum", data)["x_sum"] == [1, 3, 6, 12]
     assert '"Date" with "Time"' in winstat("rolling -w 2h sum", data).err
-    assert '-t "Date,Lap"' in winstat("rolling -w 3h sum", "Date,Lap,x\n2024-01-01,00:07,1\n2024-01-02,00:05,2\n").err
+    laps = "Date,Lap,x\n2024-01-01,00:07,1\n2024-01-02,00:05,2\n"
+    assert "-t Date,Lap" in winstat("rolling -w 3h sum", laps, status=1).err
     assert winstat("rolling -w 2 sum", data).err == ""
 
 

@@ -27,9 +27,9 @@ def spread(window):
 ROWS_KEYWORDS = {
     "group_by": (KEYS, {}),
     "times": (SHUFFLED, {"times": TIMES, "order": "time"}),
-    "order": ("time", {"times": SHUFFLED}),
+    "order": ("file", {"times": SHUFFLED}),
 }
-BINS = {"freq": ("5h", {"times": TIMES}), "how": ("last", {"times": TIMES, "freq": "5h"})}
+BINS = {"freq": ("5h", {"times": TIMES}), "how": ("sum", {"times": TIMES, "freq": "5h"})}
 BINS |= {"tz": ("Europe/Berlin", {"times": TIMES, "freq": "5h"})}
 MOVING = ROWS_KEYWORDS | BINS
 MOVING |= {

@@ -9,6 +9,7 @@ import pytest
 from tests.histories import assert_same_rows, by_key
 from winstat_cli.state import file
 from winstat_cli.state.file import VERSION, read_state, write_state
+from winstat_cli.state.resuming import Resumer
 
 STATES = Path(__file__).parent / "states"
 SAVED_ROWS = 40
@@ -27,6 +28,17 @@ def write_inputs(*slices):
         Path(name).write_text(header + "".join(line for rows in slices for line in lines[rows]))
 
 
+def begin_as(state, monkeypatch):
+    """Make new states have the kind of bins that this one has."""
+    has_old_bins, begin = read_state(str(state))[0]["old_bins"], Resumer.__init__
+
+    def begin_alike(resumer, *arguments):
+        begin(resumer, *arguments)
+        resumer.has_old_bins = resumer.has_old_bins if resumer.saved else has_old_bins
+
+    monkeypatch.setattr(Resumer, "__init__", begin_alike)
+
+
 def line_of(job):
     return job if "stamps.csv" in job else f"{job} history.csv"
 
@@ -34,7 +46,8 @@ def line_of(job):
 @pytest.mark.sampled(3)
 @pytest.mark.parametrize("given", ["all", "new"])
 @pytest.mark.parametrize(("state", "job"), [each for version in range(1, VERSION + 1) for each in samples(version)])
-def test_a_saved_state_goes_on(winstat, state, job, given):
+def test_a_saved_state_goes_on(winstat, monkeypatch, state, job, given):
+    begin_as(state, monkeypatch)
     write_inputs(slice(SAVED_ROWS))
     # Bins and late rows wait at the end of a run that has a state.
     waits = any(word in job for word in ("resample", "--freq", "--lateness"))
@@ -50,7 +63,8 @@ def test_a_saved_state_goes_on(winstat, state, job, given):
 
 
 @pytest.mark.parametrize(("state", "job"), [*samples(2), *samples(VERSION)])
-def test_a_state_is_saved_as_its_sample_is_after_migration(run_here, state, job):
+def test_a_state_is_saved_as_its_sample_is_after_migration(run_here, monkeypatch, state, job):
+    begin_as(state, monkeypatch)
     write_inputs(slice(SAVED_ROWS))
     run_here(f"{line_of(job)} --state s")
     (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
@@ -102,3 +116,27 @@ def test_a_state_of_format_2_goes_on_moving_codes_as_numbers(run_here):
     shutil.copy(STATES / "format-2" / "codes.state", "s")
     found = run_here("calc 'same = code == code.shift()' --state s", "t,code\n2024-01-02,007\n2024-01-03,008\n")
     assert found["same"] == [1, 0]
+
+
+def test_a_state_of_format_2_keeps_each_groups_own_grid(run_here):
+    """Its groups' bins of three days start on the days of their first rows, and so does that of a new group."""
+    shutil.copy(STATES / "format-2" / "own-grids.state", "s")
+    line = "resample 3d sum -g k --state s --state-input new"
+    found = run_here(line, "t,k,x\n2024-01-03,c,4\n2024-01-04,a,8\n2024-01-04,b,16\n")
+    assert found.floats() == [["2024-01-01", "a", 1]]
+    found = run_here(line, "t,k,x\n2024-01-05,b,0\n2024-01-06,c,0\n")
+    assert found.floats() == [["2024-01-02", "b", 18], ["2024-01-03", "c", 4]]
+
+
+def test_a_state_of_format_2_keeps_the_means_of_its_bins(run_here):
+    """Its open bin holds 10 and 20."""
+    shutil.copy(STATES / "format-2" / "means.state", "s")
+    found = run_here("pct-change --diff --freq 1mo --state s --state-input new", "t,x\n2024-02-01,40\n2024-03-01,0\n")
+    assert found["x_diff"] == [None, 25] and "means of bins" in found.err
+
+
+def test_a_state_of_format_2_goes_on_in_the_later_of_a_repeated_hour(run_here):
+    """Its one row, of 02:10, has the value 1."""
+    shutil.copy(STATES / "format-2" / "repeated-hour.state", "s")
+    line = "rolling -w 15min sum --tz Europe/Vienna --state s --state-input new"
+    assert run_here(line, "t,x\n2025-10-26 02:20,2\n2025-10-26 02:30,4\n")["x_sum"] == [3, 6]

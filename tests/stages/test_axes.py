@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.exact import assert_close
@@ -87,7 +89,7 @@ def test_a_distance_resumes(winstat):
 @pytest.mark.parametrize(
     ("line", "data", "status", "words"),
     [
-        ("rolling -w 1 sum --along depth", WELL + "2,1\n", 1, 'line 5: column "depth" falls'),
+        ("rolling -w 1 sum --along depth --order file", WELL + "2,1\n", 1, 'line 5: column "depth" falls'),
         ("rolling -w 1 sum --along depth", WELL + ",1\n", 1, "line 5: the distance is empty"),
         ("rolling -w 1d sum --along depth", WELL, 2, "it is a distance"),
         ("rolling -w 1 sum --along depth --reset 1d", WELL, 2, "cannot be used together"),
@@ -161,3 +163,24 @@ def test_where_before_pivot_heeds_reset(winstat):
 def test_let_cannot_move_the_time(run_here):
     data = "t,x\n2024-01-01,1\n"
     assert "--let cannot make or replace" in run_here("rolling -w 1d sum --let 't = 1'", data, 2).err
+
+
+def test_distances_of_float32_are_the_decimals_that_they_stand_for(run_here):
+    depth = np.arange(5, 400, dtype=np.float32) / np.float32(10)
+    pq.write_table(pa.table({"depth": depth, "x": np.ones(len(depth))}), "a.parquet")
+    wanted = [1] + [2] * (len(depth) - 1)
+    assert run_here("rolling -w 0.2 sum --along depth a.parquet")["x_sum"] == wanted
+    assert kernels.rolling(np.ones(len(depth)), "sum", window=0.2, along=depth).tolist() == wanted
+
+
+@pytest.mark.parametrize("line", ["expanding", "rolling -w 1"])
+@pytest.mark.parametrize("power", [-7, -11])
+def test_tiny_distances(run_here, line, power):
+    found = run_here(f"{line} slope,idxmax --along w", f"w,x\n5.004e{power},1\n5.008e{power},2\n5.012e{power},3\n")
+    assert found["x_slope"][1:] == pytest.approx([250 / 10**power] * 2, rel=1e-9)
+    assert found["x_idxmax"][2] == float(f"5.012e{power}")
+
+
+def test_distances_too_small_for_ticks_are_refused(run_here):
+    assert "--let" in run_here("expanding slope --along w", "w,x\n1e-30,1\n2e-30,2\n", status=2).err
+    assert run_here("expanding x:slope --along w --let 'w = w * 1e30' in.csv")["x_slope"] == [None, pytest.approx(1)]

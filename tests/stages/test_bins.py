@@ -21,7 +21,7 @@ from winstat_cli.reading.dataset import Dataset
 from winstat_cli.stages.bins import step as bins
 
 # Each length, with pandas' name for it.
-LENGTHS = {"90min": "90min", "7h": "7h", "1d": "1D", "3d": "3D", "1B": "B", "1w": "W-MON", "1mo": "MS", "1q": "QS"}
+LENGTHS = {"90min": "90min", "7h": "7h", "1d": "1D", "3d": "72h", "1B": "B", "1w": "W-MON", "1mo": "MS", "1q": "QS"}
 MERGEABLE = ["size", "count", "nunique", "sum", "mean", "std", "min", "max", "first", "last"]
 
 
@@ -40,11 +40,15 @@ def test_like_pandas(winstat, seed):
     data = table(HEADER, [(f"{time}Z", *rest) for time, *rest in rows])
     found = winstat(f"resample {every} {','.join(names)} -c y -g k" + (f" --tz {zone}" if zone else ""), data)
     frame = frame_of(rows).tz_localize("UTC").tz_convert(zone or "UTC")
+    # Bins that divide a day keep to the wall clock, and all groups count from the first row's midnight.
+    on_wall = every == "90min"
+    frame = frame.tz_localize(None) if on_wall else frame
+    grid = {"origin": frame.index[0].normalize()} if every in ("7h", "3d") else {}
     for key, part in frame.groupby("k"):
-        wanted = part["y"].resample(LENGTHS[every], closed="left", label="left").agg(names)
+        wanted = part["y"].resample(LENGTHS[every], closed="left", label="left", **grid).agg(names)
         own = [row for row in found.floats() if row[1] == key]
         starts = [pd.Timestamp(row[0], tz=zone or "UTC") for row in own]
-        assert starts == list(wanted.index)
+        assert [each.tz_localize(None) if on_wall else each for each in starts] == list(wanted.index)
         assert_close([row[2:] for row in own], wanted.to_numpy(float), 1e-9, 1e-12)
 
 
@@ -199,7 +203,7 @@ def test_a_live_pipe_prints_a_bin_when_it_closes():
     ("line", "warns"),
     [
         ("rolling -w 2 p95 --freq 1min", True),
-        ("pct-change --freq 1min", True),
+        ("pct-change --freq 1min", False),
         ("expanding last --freq 1min --how last", False),
         ("rolling -w 2 median,max --freq 1min", False),
         ("rolling -w 2 p95 --freq 1s", False),
@@ -207,3 +211,39 @@ def test_a_live_pipe_prints_a_bin_when_it_closes():
 )
 def test_means_that_stand_in_for_values(run_here, line, warns):
     assert ("means of bins" in run_here(line, EVENTS).err) == warns
+
+
+@pytest.mark.parametrize("order", ["abb", "bba"])
+@pytest.mark.parametrize("flags", ["", "--scheduler local"])
+def test_all_groups_share_one_grid(run_here, cluster_here, order, flags):
+    rows = [("2024-01-07", "a", 1), ("2024-01-08", "b", 2), ("2024-01-14", "b", 4)]
+    found = run_here(f"resample 7d sum -g k {flags}", table("t,k,x", rows if order == "abb" else rows[1:] + rows[:1]))
+    assert sorted(found.floats()) == [["2024-01-07", "a", 1], ["2024-01-07", "b", 2], ["2024-01-14", "b", 4]]
+
+
+def test_a_group_that_comes_in_a_later_run_joins_the_grid(run_here):
+    line = "resample 7d sum -g k --state s --state-input new"
+    run_here(line, "t,k,x\n2024-01-07,a,1\n")
+    assert run_here(line, "t,k,x\n2024-01-08,b,2\n2024-01-14,b,4\n").floats() == [["2024-01-07", "b", 2]]
+
+
+CLOSES = "t,x\n2024-01-01,10\n2024-01-31,20\n2024-02-01,30\n2024-02-29,40\n2024-04-01,5\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "wanted"),
+    [
+        ("pct-change", [None, 1, None, None]),
+        ("rolling -w 1 first", [10, 30, None, 5]),
+        ("rolling -w 1 last", [20, 40, None, 5]),
+        ("expanding mean --how sum", [30, 50, 100 / 3, 26.25]),
+        ("expanding nunique --how last", [1, 2, 2, 3]),
+    ],
+)
+def test_what_stands_for_a_bin_of_freq(run_here, line, wanted):
+    found = run_here(f"{line} --freq 1mo", CLOSES)
+    assert found[found.names[-1]] == pytest.approx(wanted) and found.err == ""
+
+
+def test_distinct_values_of_means_are_refused(run_here):
+    assert "--how" in run_here("expanding nunique --freq 1mo", CLOSES, status=2).err

@@ -89,7 +89,7 @@ def test_row_windows(winstat, line, values, wanted):
         ("-w 2d --order time", "2024-01-02 2024-01-03 2024-01-01", [5, 3, 4]),
         ("-w 2 --order time --last 1", "2024-01-02 2024-01-03 2024-01-01", [3]),
         ("-w 2 --last 1", "2024-01-03 2024-01-02 2024-01-01", [3]),
-        ("-w 1 --freq 1d --how sum", "2024-01-01T01:00 2024-01-01T02:00 2024-01-03T00:00", [3, _, 4]),
+        ("-w 1 --freq 1d --how sum", "2024-01-01T01:00 2024-01-01T02:00 2024-01-03T00:00", [3, 0, 4]),
         ("-w 1 --freq 1mo", "2024-03-02 2024-01-31 2024-01-01", [1, _, 3]),
         ("-w 1 --freq 1w --how count", "2024-01-07 2024-01-08 2024-01-14", [1, 2]),
     ],
@@ -125,9 +125,7 @@ def test_groups(winstat):
 
 def test_time_that_steps_back(winstat):
     data = "k,t,x\na,2024-01-01,1\na,2024-01-02,2\nb,2024-01-01,4\nb,2024-01-02,8\n"
-    warned, failed = winstat("rolling -w 2 sum", data), winstat("rolling -w 2d sum", data, status=1)
-    assert warned["x_sum"] == [_, 3, 6, 12] and "line 4" in warned.err and '-g "k"' in warned.err
-    assert "line 4" in failed.err and "--order time" in failed.err
+    assert "-g k" in winstat("rolling -w 2d sum", data, status=1).err
     assert winstat("rolling -w 2d sum -g k", data).err == ""
     falling = [(f"{year}-01-01", 1) for year in [*range(9000, 3000, -1), 9500]]
     assert "line 6002: time steps forward" in winstat("rolling -w 2 sum", table("t,x", falling), status=1).err

@@ -42,7 +42,8 @@ class Mix:
 
     @property
     def shared(self):
-        return f"{'-g ' + ','.join(self.keys) if self.keys else ''} {f'--along {self.axis}' if self.axis else ''}"
+        keys = f"-g {','.join(self.keys)}" if self.keys else ""
+        return f"--order file {keys} {f'--along {self.axis}' if self.axis else ''}"
 
     def filter(self):
         tests = ["x > 2", "status < 500", "k == 'a' or x != 5", *([] if self.is_pivoted else ["x.diff() != 0"])]
@@ -139,7 +140,7 @@ def test_where_sees_the_column_that_such_a_key_replaces(run_here):
 
 def test_a_key_is_not_summed_up_by_freq(run_here):
     line = "rolling -w 1 --freq 1h --how sum ms:sum --let 'c = status // 100' -g c --only 'c == 5'"
-    assert run_here(line, STATUSES)["ms_sum"] == [2, None, 4]
+    assert run_here(line, STATUSES)["ms_sum"] == [2, 0, 4]
 
 
 def test_let_may_make_the_bounds(run_here):

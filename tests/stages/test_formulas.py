@@ -208,3 +208,17 @@ def test_an_alert_needs_backticks_as_any_formula_does(run_here):
     rows = "Adj Close\n1\n5\n"
     assert "backticks" in run_here("expanding sum --alert 'Adj Close_sum>3'", rows, status=2).err
     assert run_here("expanding sum --alert '`Adj Close_sum`>3'", rows, status=3)["Adj Close_sum"] == [6]
+
+
+@pytest.mark.parametrize(
+    ("call", "wanted"),
+    [
+        ('shift("7d")', [None, None, 20, None]),
+        ('shift(freq="7D")', [None, None, 20, None]),
+        ('shift(9, freq="D")', [None, 10, None, 20]),
+        ('diff("7d")', [None, 10, 10, 20]),
+    ],
+)
+def test_a_shift_by_a_duration_takes_the_row_at_exactly_that_time(run_here, call, wanted):
+    data = "t,x\n2024-01-01,10\n2024-01-10,20\n2024-01-17,30\n2024-01-19,40\n"
+    assert run_here(f"calc 'y = x.{call}'", data)["y"] == wanted

@@ -10,7 +10,8 @@ from tests.exact import assert_close
 from tests.histories import HEADER, history
 from tests.running import table
 from winstat_cli.reading.csv import blocks
-from winstat_cli.stages import matrix_steps, sorting, step
+from winstat_cli.stages import matrix_steps, step
+from winstat_cli.stages.order import sorting
 from winstat_cli.stages.windows import operator
 from winstat_cli.stages.windows import step as windows
 

@@ -102,3 +102,8 @@ def test_tied_statistics_leave_nothing_to_columns(run_here):
 def test_pairwise_keeps_a_column_that_is_named_on_both_sides(winstat, job):
     assert winstat(f"{job} --pairwise -c b,c --with a,b", THREE).out == "column,a,b\nb,4,7\nc,-8,-8\n"
     assert winstat(f"{job} --pairwise --with a,b in.csv").out == "column,a,b\nc,-8,-8\n"
+
+
+def test_a_second_file_that_matches_no_row_is_an_error(run_here):
+    Path("other.csv").write_text("t,x\n2025-01-01,1\n")
+    assert "0 of 1 rows" in run_here("expanding corr --with-file other.csv", "t,x\n2024-01-01,1\n", status=1).err

@@ -95,10 +95,10 @@ def test_a_growing_input_that_gains_keys(run_here, layout, seed):
 
 @pytest.mark.parametrize("saved", [[0], [0, 1], [0, 3, 1]])
 def test_the_last_saved_row_after_a_new_file(run_here, saved):
-    run_here("expanding sum --state s", table("t,x", [(day(row), 1) for row in saved]))
+    run_here("expanding sum --state s --order file", table("t,x", [(day(row), 1) for row in saved]))
     Path("a.csv").write_text(table("t,x", [(day(4), 10)]))
     Path("b.csv").write_text(table("t,x", [(day(max(saved)), 1)]))
-    refused = run_here("expanding sum --state s a.csv b.csv", status=1).err
+    refused = run_here("expanding sum --state s --order file a.csv b.csv", status=1).err
     assert "b.csv, line 2: this time is no later than" in refused
     advice = refused.rpartition("pass ")[2].rstrip(".\n")
     assert run_here(f"expanding sum --state s {advice} a.csv b.csv")["x_sum"] == [len(saved) + 10]
@@ -132,7 +132,7 @@ def test_old_rows_after_new_ones(run_here):
     old, new = [(day(0), 1), (day(1), 2)], [(day(2), 4), (day(3), 8)]
     run_here("expanding sum --state s", table("t,x", old))
     assert "line 4: this time lies before" in run_here("expanding sum --state s", table("t,x", new + old), 1).err
-    assert run_here("expanding sum --state s", table("t,x", old + new + old[:1]))["x_sum"] == [7, 15, 16]
+    assert run_here("expanding sum --state s --order file", table("t,x", old + new + old[:1]))["x_sum"] == [7, 15, 16]
 
 
 @pytest.mark.parametrize("rows", [[0, 1, 1, 2, 3, 4, 5], [0, 2, 3, 4, 5, 6]])

@@ -90,12 +90,12 @@ def test_an_export_of_the_last_week(run_here, job, groups, size):
         ([(5, 1)], [20], "rows may be missing"),
         ([(1, 1), (2, 7), (3, 4), (3, 8), (3, 4), (4, 1)], [20], "line 3: this row is left out"),
         ([(2, 2), (3, 4), (3, 8), (3, 5), (4, 1)], [20], "line 5: this row is left out"),
-        ([(2, 2), (3, 4), (3, 8), (3, 4), (2, 16), (4, 1)], [35, 36], "time steps backward"),
+        ([(2, 2), (3, 4), (3, 8), (3, 4), (2, 16), (4, 1)], [35, 36], ""),
     ],
 )
 def test_the_seam(winstat, rows, sums, warning):
     winstat("expanding sum --state s", days((1, 1), (2, 2), (3, 4), (3, 8), (3, 4)))
-    result = winstat(SUM, days(*rows))
+    result = winstat(f"{SUM} --order file", days(*rows))
     assert result["x_sum"] == sums and (warning in result.err if warning else result.err == "")
     assert winstat(f"{SUM} in.csv")["x_sum"] == []
 
@@ -131,10 +131,12 @@ def test_files_that_do_not_follow_one_another(run_here):
     run_here(SUM, days((1, 1), (2, 1)))
     for name, rows in {"log": [5, 6], "log.1": [2, 3, 4], "e1": [6, 7, 8], "e2": [7, 8, 9]}.items():
         Path(name).write_text(days(*((day, 1) for day in rows)))
-    assert "log.1, line 2: this file starts before" in (refused := run_here(f"{SUM} log log.1", status=1).err)
+    assert "log.1, line 2: this file starts before" in (
+        refused := run_here(f"{SUM} --order file log log.1", status=1).err
+    )
     assert "--file-order time" in refused
     assert run_here(f"{SUM} --file-order time log log.1")["x_sum"] == [3, 4, 5, 6]
-    assert "run once for each" in run_here(f"{SUM} e1 e2", status=1).err
+    assert "run once for each" in run_here(f"{SUM} --order file e1 e2", status=1).err
     assert [run_here(f"{SUM} {name}")["x_sum"] for name in ("e1", "e2")] == [[7, 8], [9]]
 
 
@@ -142,7 +144,7 @@ def test_a_late_line_may_open_a_file(run_here):
     Path("log.1").write_text(days((1, 1), (3, 2)))
     run_here(f"{SUM} log.1")
     Path("log").write_text(days((2, 4), (4, 8)))
-    assert [run_here(f"{SUM} --file-order time log log.1")["x_sum"] for _ in range(2)] == [[7, 15], []]
+    assert [run_here(f"{SUM} --order file --file-order time log log.1")["x_sum"] for _ in range(2)] == [[7, 15], []]
 
 
 @pytest.mark.parametrize(
@@ -201,7 +203,7 @@ def test_a_row_is_known_by_cells_that_the_job_does_not_read(run_here, kind):
     run_here(SIZE, spelt((10, "a"), (12, "a")))
     result = run_here(SIZE, spelt((12, "other"), (13, "b")))
     assert result["size"] == [3, 4] and "does not reach back" in result.err
-    result = run_here(SIZE, spelt((13, "b"), (10, "late"), (14, "c")))
+    result = run_here(f"{SIZE} --order file", spelt((13, "b"), (10, "late"), (14, "c")))
     assert result["size"] == [5, 6] and "left out" not in result.err
 
 
@@ -285,7 +287,7 @@ def test_where_may_leave_the_first_file_no_row(run_here):
 def test_a_file_is_checked_though_where_empties_its_first_batch(run_here):
     for name in ("a", "b"):
         Path(name).write_text(lines(*((second, int(second > 2990)) for second in range(3000)), header="t,x"))
-    assert "b, line 2993: this file starts before" in run_here(f"{SUM} --where 'x > 0' a b", status=1).err
+    assert "b, line 2993: this file starts before" in run_here(f"{SUM} --order file --where 'x > 0' a b", status=1).err
 
 
 @pytest.mark.parametrize(("seconds", "more"), [([0, 10], "--lateness 30s"), ([0], ""), ([0, 0], "")])

@@ -28,6 +28,10 @@ READINGS, DATES, WALL_CLOCK = (Derived(name, "source") for name in ("readings", 
 COLUMN, WINDOW = (Derived(name, "label") for name in ("column", "window"))
 # This label holds a hash of each row's line. Only --state-input overlap asks for it.
 LINES = Derived("lines", "label")
+# This asks for a sample of the first few files, and not only of the first. The label then numbers them.
+FILES = Derived("files", "label")
+# This column names each row's file, unless the input has one of that name.
+FILENAME = "filename"
 
 
 def in_order(*parts: Iterable[Name]) -> Names:

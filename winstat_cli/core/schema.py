@@ -43,6 +43,8 @@ class Column(NamedTuple):
     # Its cells are dates or times, whether or not it is the time column.
     holds_times: bool = False
     is_time_of_day: bool = False
+    # It tells apart the rows of one date, as an hour does, though it is no part of the time column.
+    refines_time: bool = False
     holds_bin_starts: bool = False
     is_float32: bool = False
     # Where the first rows are all missing, it may hold anything. These texts then mean missing.
@@ -77,6 +79,8 @@ class Schema:
     # This is the zone of --tz.
     zone: str | None = None
     order: Order = "file"
+    # This is the earliest time in the sample, where that need not be the first row's.
+    earliest: int | None = None
     # The columns whose values number the groups. Those that --let makes are listed before they exist.
     keys: tuple[str, ...] = ()
     # If the rows are bins, this is their length.

@@ -1,6 +1,7 @@
 """A time zone's offsets from UTC, for whole arrays of instants."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,13 @@ class Zone:
     def __init__(self, rules: tzinfo, ticks_per_second: int) -> None:
         self._rules, self._ticks_per_second = rules, ticks_per_second
         self._days: dict[int, tuple[int, int, int]] = {}
+
+    @cached_property
+    def unit_of_changes(self) -> int:
+        """Return the longest time that divides every change of the clocks since 2000, or 0 if there is none."""
+        halves = (year * 365 * DAY_SECONDS + day * DAY_SECONDS for year in range(30, 68) for day in (25, 210))
+        offsets = np.array(list(map(self._offset_at, halves)))
+        return int(np.gcd.reduce(np.diff(offsets))) * self._ticks_per_second
 
     def offsets(self, instants: Integers) -> Integers:
         before, after, change = self.describe(instants)

@@ -25,6 +25,8 @@ def find_clock(
     refuse(len(named) > 6, "--times takes at most six columns: year, month, day, hour, minute and second")
     skipped = {*columns.keys, *(name for name in columns.values if kinds[name] != "time")}
     clock, candidates = dataset.find_clock(named, skipped, use.for_finding)
+    if clock and use.sorts_rows and not named and (finer := dataset.finer_clock(clock, skipped, use.for_finding)):
+        clock = finer[0] if finer[1] else clock
     if clock and not named and (len(candidates) > 1 or len(clock.columns) > 1):
         _explain_choice(clock, candidates, use.is_timed, messages)
     if clock and clock.numbers == "serial" and not (candidates and candidates[0].numbers == "serial"):
@@ -36,6 +38,12 @@ def find_clock(
             f"column {quoted(named[0])} holds no times, so it only orders the rows; --along measures windows along it"
         )
     return clock, candidates
+
+
+def columns_refining(clock: Clock | None, dataset: Dataset, use: ClockUse, columns: ColumnUse) -> Sequence[str]:
+    """Return the columns that tell the rows of one date apart. They are no keys of series."""
+    finer = clock and use.sorts_rows and dataset.finer_clock(clock, columns.keys, use.for_finding)
+    return [name for name in finer[0].columns if name not in clock.columns] if clock and finer else []
 
 
 def _explain_choice(clock: Clock, candidates: Sequence[Clock], is_timed: bool, messages: Messages) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.memory import MemoryGuard
 from winstat_cli.core.names import GROUPS, LABELS, TIMES, Names, in_order
-from winstat_cli.stages.ordering import split_at_ordering
+from winstat_cli.stages.order.stage import split_at_ordering
 from winstat_cli.stages.pipeline import Pipeline
 from winstat_cli.stages.plan import Stage, steps_of
 from winstat_cli.stages.step import Context, Step

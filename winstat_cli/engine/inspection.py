@@ -20,10 +20,12 @@ from winstat_cli.spec.job import Job
 from winstat_cli.stages.columns import choose_columns
 from winstat_cli.stages.groups.keys import Keys
 from winstat_cli.stages.groups.stage import Group
-from winstat_cli.stages.order_watch import explaining_label, series_labels, time_steps
-from winstat_cli.stages.ordering import runs_newest_first
+from winstat_cli.stages.order import series
+from winstat_cli.stages.order.steps_back import TimeFollower
 from winstat_cli.stages.plan import Plan
 from winstat_cli.writing.report import print_report
+
+_ORDERS = {"file": "oldest first", "reverse": "newest first", "time": "steps backward"}
 
 
 @dataclass
@@ -65,7 +67,8 @@ def _time_guesses(dataset: Dataset, schema: Schema, selection: Selection) -> lis
     guesses = [
         Guess("time column", f"{','.join(clock.columns)}: {clock.description}", "--times, --time-format, --time-unit")
     ]
-    sample = dataset.sample(replace(selection, numbers=()))
+    cells = dict.fromkeys([*selection.cells, *(each.title for each in series.key_candidates(schema))])
+    sample = dataset.sample(replace(selection, numbers=(), cells=tuple(cells)))
     if clock.dayfirst is not None or len(sample.readings) > 1:
         guesses.append(
             Guess(
@@ -77,13 +80,14 @@ def _time_guesses(dataset: Dataset, schema: Schema, selection: Selection) -> lis
     if schema.keys:
         sample = replace(sample, codes=Keys().encode([sample.labels[name] for name in schema.keys]))
     try:
-        order = "newest first" if runs_newest_first(sample) else "oldest first"
+        order = _ORDERS[TimeFollower(clock, is_local=not clock.aware).order_of(sample)]
     except DataError:
         order = "undecided"
-    if order == "oldest first" and all((time_steps(times, sample.codes) < 0).any() for times in sample.readings):
-        grouping = explaining_label(sample, series_labels(schema), schema.keys)
-        order = "steps backward" + (f"; in order under {grouping}" if grouping else "")
-    return [*guesses, Guess("time order", order, "--order, --group-by")]
+    timed = replace(sample, times=sample.readings[0]).where(sample.readings[0] != NO_TIME)
+    guesses.append(Guess("time order", order, "--order, --group-by"))
+    if keys := series.parting_keys(timed, schema, must_be_sure=False):
+        guesses.append(Guess("series", f"by {','.join(keys)}", "--group-by"))
+    return guesses
 
 
 def _count(batch: Batch, selection: Selection, tallies: dict[str, _Tally]) -> None:

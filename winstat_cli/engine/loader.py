@@ -13,7 +13,7 @@ from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.label_values import label_values
 from winstat_cli.core.messages import quoted
-from winstat_cli.core.names import LINES, Name, fingerprint_of, text_of
+from winstat_cli.core.names import FILES, LINES, Name, fingerprint_of, text_of
 from winstat_cli.core.text import texts_of
 from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.reading.model import Selection
@@ -41,8 +41,7 @@ class Loader(NamedTuple):
         for name, markers in self.fingerprints.items():
             numbers[fingerprint_of(name)] = label_values(texts[name], "fingerprint", markers)
         labels: dict[Name, pa.Array] = {name: self._cells(batch, name) for name in self.cells}
-        if LINES in batch.labels:
-            labels[LINES] = batch.labels[LINES]
+        labels |= {name: batch.labels[name] for name in (LINES, FILES) if name in batch.labels}
         labels |= {text_of(name): texts[name] for name in self.texts}
         return replace(batch, numbers=numbers, labels=labels, times=self._instants(batch.times))
 

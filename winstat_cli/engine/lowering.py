@@ -8,7 +8,6 @@ from winstat_cli.core.clock import Clock
 from winstat_cli.core.lookup import find_column, known_columns
 from winstat_cli.reading.values.numbers import NumberStyle
 from winstat_cli.spec.job import Job
-from winstat_cli.spec.windows import CustomWindow
 from winstat_cli.stages.along import Along
 from winstat_cli.stages.columns import Keep
 from winstat_cli.stages.commands import command_stages
@@ -16,10 +15,11 @@ from winstat_cli.stages.filters import Filter, Last, Stride
 from winstat_cli.stages.formulas.stages import Let, Test
 from winstat_cli.stages.groups.stage import Group
 from winstat_cli.stages.joining import Join, OpenOther
-from winstat_cli.stages.lateness import Lateness
 from winstat_cli.stages.matrices import Pairwise
-from winstat_cli.stages.order_watch import OrderRules
-from winstat_cli.stages.ordering import Ordering
+from winstat_cli.stages.order.lateness import Lateness
+from winstat_cli.stages.order.rules import Files, OrderRules, rules_for
+from winstat_cli.stages.order.series import OneSeries
+from winstat_cli.stages.order.stage import Ordering
 from winstat_cli.stages.pivoting import Pivot
 from winstat_cli.stages.plan import Stage
 from winstat_cli.stages.recency import RefuseFuture, Since, WatchAge
@@ -35,11 +35,14 @@ class Facts(NamedTuple):
 
     titles: tuple[str, ...] = ()
     expected_rows: int | None = None
-    files_advice: str = ""
+    files: Files = Files()
     # A chart reads the numbers of kept columns for itself, in these styles.
     number_styles: Mapping[str, NumberStyle] = {}
     open_other: OpenOther | None = None
+    is_resumed: bool = False
     saved_clock: Clock | None = None
+    # A state of format 1 or 2 keeps its own grid of bins, and its own defaults for --how.
+    has_old_bins: bool = False
     # The rows that --where drops still show --lateness that time has passed. A state keeps its first run's choice.
     counts_dropped_rows: bool = False
     # A state of format 1 has no history for some pairs, and narrows the command's work.
@@ -49,7 +52,8 @@ class Facts(NamedTuple):
 def lower(job: Job, facts: Facts) -> list[Stage]:
     """Return all the stages between reading and writing."""
     request, options = job.request, job.options
-    command = command_stages(request, facts.choose_work or partial(work_for, request), bool(options.state))
+    choose = facts.choose_work or partial(work_for, request)
+    command = command_stages(request, choose, bool(options.state), facts.has_old_bins)
     stages = [*input_stages(job, facts), Keep(options.keep, options.keep_all), *command]
     # The windows of a test see all rows, so it is computed before any is dropped. Only a matrix's lines come later.
     roles = [role for role in ("only", "alert") if request.has(role)]
@@ -94,7 +98,12 @@ def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator
         yield RefuseFuture()
     if options.group_by:
         yield Group(options.group_by, formulas)
-    yield Ordering(_order_rules(job, facts))
+    # The windows of --where see all rows. Without any, it may pick one series for those that follow.
+    is_filtered_later = bool(where) and not any(use.needs_one_series for use in job.request.uses_in("where"))
+    rules = _order_rules(job, facts)._replace(is_filtered_later=is_filtered_later)
+    yield Ordering(rules)
+    if not is_filtered_later:
+        yield OneSeries(rules)
     # Rows that --lateness holds count for their group's age, as far as --where can be asked about them early.
     watches_age, has_windows = bool(options.max_age or options.state), formulas.has_windows("where")
     if watches_age and not has_windows:
@@ -102,6 +111,8 @@ def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator
     if options.lateness:
         yield Lateness(options.lateness)
     yield from where
+    if is_filtered_later:
+        yield OneSeries(rules)
     if watches_age and has_windows:
         yield WatchAge()
 
@@ -111,7 +122,9 @@ def _pivot_stages(job: Job, facts: Facts, typed: str, where: Sequence[Stage]) ->
     request, options = job.request, job.options
     pivot = find_column(typed, facts.titles, "--pivot")
     yield Group([*(key for key in known_columns(options.group_by, facts.titles) if key != pivot), pivot])
-    yield from [Ordering(OrderRules("time")), *where] if where else []
+    if where or options.tz:
+        yield Ordering(OrderRules("time"))
+    yield from where
     named = [
         *options.with_,
         *(title for title, _ in request.statistics if title),
@@ -124,17 +137,14 @@ def _pivot_stages(job: Job, facts: Facts, typed: str, where: Sequence[Stage]) ->
 
 def _order_rules(job: Job, facts: Facts) -> OrderRules:
     request, options = job.request, job.options
-    return OrderRules(
-        asked=options.order or "auto",
+    rules = rules_for(request)
+    return rules._replace(
         matters=job.follows_time,
-        is_timed=bool(request.timed_flag),
         in_hours=job.measures_within_days,
+        needs_steady_time=rules.needs_steady_time or bool(options.lateness),
         lateness=options.lateness,
-        counts_file_rows=any(isinstance(window, CustomWindow) for window in request.windows),
         streamed_by="--state" if options.state else "--scheduler" if options.scheduler else None,
-        is_time_named=bool(options.times),
-        prints_bins=request.resamples,
-        has_labels=not request.bins,
+        is_resumed=facts.is_resumed,
         allows_lateness=request.follows_time and not (options.scheduler or options.along),
-        files_advice=facts.files_advice,
+        files=facts.files,
     )

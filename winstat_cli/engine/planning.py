@@ -19,13 +19,15 @@ from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
 from winstat_cli.numeric.distances import as_ticks
 from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.files import is_pipe
+from winstat_cli.reading.files import is_pipe, parting_label
 from winstat_cli.reading.model import EmptyInput, Selection, TimeUse
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.along import Along
 from winstat_cli.stages.columns import choose_columns, default_columns, require_numbers
 from winstat_cli.stages.formulas.stages import Test
+from winstat_cli.stages.order.files import FilesOutOfOrder
+from winstat_cli.stages.order.rules import Files
 from winstat_cli.stages.plan import Plan
 from winstat_cli.writing.output import format_of
 
@@ -48,6 +50,8 @@ def open_dataset(job: Job, messages: Messages, resumer: "Resumer | None" = None)
         raise UsageError(f"--sheet is for workbooks, and {dataset.name} is not one", "Leave it out.")
     if job.read.file_order == "time":
         _sort_files(job, dataset, saved.clock if saved else None)
+    elif job.follows_time and not any(map(is_pipe, job.paths)):
+        dataset.start_with_rows()
     return dataset
 
 
@@ -126,16 +130,27 @@ def _open_other(job: Job, messages: Messages, main: Schema, own_keys: Sequence[s
     return Plan(source, messages).add(*(Along(title, (), saved=main.clock) for title in along))
 
 
+def _files(job: Job, dataset: Dataset) -> Files:
+    if len(dataset.locations) == 1:
+        return Files()
+    label = parting_label(dataset.locations, dataset.own_names)
+    if any(map(is_pipe, job.paths)):
+        return Files(False, "list them oldest first", label)
+    if dataset.are_files_sorted:
+        return Files(False, "", label)
+    # The first distances of a file can be read only from a column of its own.
+    is_made = job.options.along and not known_columns([job.options.along], [each.name for each in dataset.columns])
+    return Files(not (job.read.file_order or is_made), "pass --file-order time", label)
+
+
 def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None") -> Facts:
-    saved, files_advice = resumer.saved if resumer else None, ""
-    if len(dataset.locations) > 1 and any(map(is_pipe, job.paths)):
-        files_advice = "list them oldest first"
-    elif len(dataset.locations) > 1 and job.read.file_order != "time":
-        files_advice = "pass --file-order time or given"
+    saved = resumer.saved if resumer else None
     return Facts(
         titles=tuple(column.name for column in dataset.columns),
         expected_rows=dataset.expected_rows,
-        files_advice=files_advice,
+        files=_files(job, dataset),
+        is_resumed=bool(saved),
+        has_old_bins=bool(resumer and resumer.has_old_bins),
         number_styles=dataset.styles,
         open_other=partial(_open_other, job, messages) if job.options.with_file else None,
         saved_clock=saved.clock if saved else None,
@@ -167,6 +182,10 @@ def make_plan(
         for stage in lower(job, _facts(job, dataset, messages, resumer)):
             try:
                 plan.add(stage)
+            except FilesOutOfOrder:
+                dataset.awaits_sorting = True
+                _sort_files(job, dataset, source.schema.clock)
+                break
             except UsageError:
                 if not (may_search and isinstance(stage, Test) and _look_for_tested_keys(job, dataset, plan.schema)):
                     raise

@@ -11,7 +11,7 @@ from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import folded
 from winstat_cli.core.schema import Column, Kind, Schema
 from winstat_cli.core.text import texts_of
-from winstat_cli.engine.clocks import find_clock
+from winstat_cli.engine.clocks import columns_refining, find_clock
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.reading import model
 from winstat_cli.reading.dataset import Dataset
@@ -69,6 +69,7 @@ def describe(
     series = _series_in([column for column in dataset.columns if column.name not in special], use.made)
     demoted = {each.name: reason for each in series if (reason := _why_a_label(each, use))}
     numbers = {column.name for column in series} - demoted.keys()
+    refining = columns_refining(clock, dataset, clock_use, use)
     markers = (*sorted(MISSING_MARKERS), *map(str.lower, dataset.options.na))
 
     def described(column: model.Column) -> Column:
@@ -88,6 +89,7 @@ def describe(
             moves_as_numbers=is_text and (is_measure if moved_as_numbers is None else name in moved_as_numbers),
             holds_times=column.kind == "time",
             is_time_of_day=column.is_time_of_day,
+            refines_time=name in refining,
             is_float32=column.cell_type == pa.float32(),
             missing_markers=markers if column.kind == "empty" and not column.was_numbers else None,
             is_shown=name in special or (name not in use.values and (column.kind != "number" or name in demoted)),

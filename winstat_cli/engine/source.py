@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.core.batch import Batch
+from winstat_cli.core.long_integers import digits_needed
 from winstat_cli.core.names import (
     DATES,
+    FILES,
     LINES,
     READINGS,
     TIMES,
@@ -91,6 +93,7 @@ class FileSource:
             marks_lines=LINES in needs,
             measures=measures_of(self.dataset.columns),
             unnamed=self.unnamed,
+            digits={name: digits for name in numbers if (digits := digits_needed(name, needs))},
         )
         calendar = calendar_of(clock, use.zone)
         return Loader(
@@ -99,7 +102,8 @@ class FileSource:
 
     def sample(self, needs: Names) -> Batch:
         loader = self.loader(needs)
-        return loader.convert(self.dataset.sample(replace(loader.selection, marks_lines=False)))
+        sample = self.dataset.sample_of_files if FILES in needs else self.dataset.sample
+        return loader.convert(sample(replace(loader.selection, marks_lines=False, follows_offset=False)))
 
     def template(self, needs: Names) -> Batch:
         """No number is read for it, since a few stored ones cost a whole page of their column."""

@@ -38,6 +38,8 @@ class ClockUse(NamedTuple):
     # The order of the rows bears on the results, and perhaps the time between them.
     follows_time: bool = False
     is_timed: bool = False
+    # Rows that are out of order would be sorted.
+    sorts_rows: bool = False
     # A row with no time is a bad row.
     places_rows: bool = False
     # Day and month must be told apart: always, or if the times have dates.
@@ -96,6 +98,7 @@ def clock_use(job: Job, keys: Collection[str]) -> ClockUse:
         ),
         follows_time=job.follows_time,
         is_timed=bool(request.timed_flag),
+        sorts_rows=job.follows_time and options.order != "file",
         places_rows=places_rows,
         is_exact=bool(request.needs_calendar or (request.timed_flag and options.scheduler) or job.dated_flag),
         is_exact_if_dated=bool(options.state),

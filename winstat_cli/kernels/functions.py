@@ -28,6 +28,12 @@ from winstat_cli.stages.statistics import output_names
 from winstat_cli.stages.windows.listing import FindWindows
 
 
+def _numbers(x: ArrayLike) -> Array:
+    """Long integers stay as they are, so that a result which needs their last digits can be refused."""
+    values = np.asarray(x)
+    return values if has_long_integers(values) and not hasattr(x, "fill_value") else as_floats(x)
+
+
 def _series(x: ArrayLike, statistics: Sequence[Statistic]) -> dict[str, Array]:
     """Labels and times stay as they are if every statistic takes them. So do long integers that are only counted."""
     values = without_zone(x)
@@ -35,17 +41,17 @@ def _series(x: ArrayLike, statistics: Sequence[Statistic]) -> dict[str, Array]:
         is_counted = all(each.is_count for each in statistics)
         if has_labels(values) or values.dtype.kind == "M" or (is_counted and has_long_integers(values)):
             return columns_of(values, "x")
-    return columns_of(as_floats(x), "x")
+    return columns_of(as_floats(x) if any(each.gives_a_value for each in statistics) else _numbers(x), "x")
 
 
 def _paired(x: ArrayLike, other: ArrayLike | None, pairwise: bool) -> tuple[dict[str, Array], Pairing, Shape]:
     """Return all the columns, their pairs, and the shape of one result."""
-    own, shape = columns_of(as_floats(x), "x"), np.shape(x)[1:]
+    own, shape = columns_of(_numbers(x), "x"), np.shape(x)[1:]
     left = tuple(own)
     if other is None:
         refuse(not shape, "cov, corr and beta need other, or a series in each column")
         return own, Pairing(left, left, "all"), (len(left), len(left))
-    others = columns_of(as_floats(other), "other", np.shape(x)[0])
+    others = columns_of(_numbers(other), "other", np.shape(x)[0])
     if pairwise:
         return own | others, Pairing(left, tuple(others), "across"), (len(left), len(others))
     refuse(np.shape(other)[1:] not in ((), shape), "other must be one series, or have as many columns as the data")

@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Array, Floats, Integers
 from winstat_cli.core.errors import RowError
-from winstat_cli.core.schema import Order
 from winstat_cli.numeric.calendar import Calendar
-from winstat_cli.numeric.distances import as_ticks, decimals_for
-from winstat_cli.numeric.grouping import sort_by_group
-from winstat_cli.spec.checks import one_of, refuse
+from winstat_cli.numeric.distances import are_too_small, as_ticks, as_written, decimals_for
+from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.request import Request
 
 
@@ -36,23 +34,19 @@ class Axes(NamedTuple):
     codes: Integers | None
     times: Integers | None
     clock: Clock | None
-    order: Order
 
 
 def axes_of(rows: int, request: Request, keywords: Mapping[str, Any], reads_times: bool) -> Axes:
-    order: Order = keywords.get("order") or "file"
-    one_of("order", order, ("file", "time"))
     codes, times, clock = _codes(keywords.get("group_by"), rows), None, None
-    is_placed = request.timed_flag or order == "time"
+    is_placed = request.timed_flag or request.options.order == "time"
+    is_ordered = request.follows_time and keywords.get("times") is not None and request.options.order != "file"
     if keywords.get("along") is not None:
         refuse(keywords.get("times") is not None, "along and times cannot be used together")
         times, clock = _distances(keywords["along"], rows, request)
-    elif is_placed or reads_times:
+    elif is_placed or is_ordered or reads_times:
         refuse(keywords.get("times") is None, f"{request.timed_flag or 'order'} needs times")
         times, clock = _times(keywords["times"], rows)
-    if times is not None and is_placed:
-        _check_times(times, codes, order)
-    return Axes(codes, times, clock, order)
+    return Axes(codes, times, clock)
 
 
 def keys_of(group_by: ArrayLike) -> tuple[Array, Integers]:
@@ -102,19 +96,10 @@ def _times(times: ArrayLike, rows: int) -> tuple[Integers, Clock]:
 
 def _distances(along: ArrayLike, rows: int, request: Request) -> tuple[Integers, Clock]:
     refuse(np.shape(along) != (rows,) or np.asarray(along).dtype.kind in "Mm", "along must have a number for each row")
-    values = as_floats(along)
+    values = as_written(as_floats(along)) if np.asarray(along).dtype == np.float32 else as_floats(along)
+    refuse(are_too_small(values), "the numbers of along are too small", "Scale them up.")
     decimals = decimals_for(values, request.distances)
     ticks, is_bad = as_ticks(values, decimals)
     if is_bad.any():
         raise RowError("along is too large", "", int(is_bad.argmax()))
     return ticks, Clock((), "a distance", has_dates=False, decimals=decimals)
-
-
-def _check_times(times: Integers, codes: Integers | None, order: Order) -> None:
-    unusable = times == NO_TIME
-    if order == "file":
-        by_group = np.arange(len(times)) if codes is None else sort_by_group(codes)[0]
-        same_group = True if codes is None else np.diff(codes[by_group]) == 0
-        unusable[by_group[1:]] |= (times[by_group[1:]] < times[by_group[:-1]]) & same_group
-    if unusable.any():
-        raise RowError("the time is missing or steps back", 'order="time" sorts the rows.', int(unusable.argmax()))

@@ -19,6 +19,8 @@ from winstat_cli.spec.request import Request
 from winstat_cli.spec.tasks import Work
 from winstat_cli.stages.commands import command_stages
 from winstat_cli.stages.filters import Stride
+from winstat_cli.stages.order.rules import rules_for
+from winstat_cli.stages.order.stage import Ordering
 from winstat_cli.stages.plan import Plan, steps_of
 from winstat_cli.stages.step import Context
 
@@ -47,7 +49,10 @@ class Outcome:
             }
             columns, work = {**columns, **ends}, work._replace(bounds=tuple(ends))
         source = ArraySource(columns, request, keywords)
-        plan = Plan(source, Messages.silent()).add(*command_stages(request, lambda schema, messages: work))
+        rules = rules_for(request)._replace(doubts_utc=source.has_no_zone)
+        plan = Plan(source, Messages.silent()).add(
+            Ordering(rules), *command_stages(request, lambda schema, messages: work)
+        )
         plan.add(*([Stride(request.step)] if request.step > 1 else []))
         self.results, self.calendar = {column.name: column for column in plan.schema.results}, plan.calendar
         forms = (name for column in self.results.values() for name in stored_as(column))

@@ -7,7 +7,8 @@ import numpy as np
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Array, Floats
-from winstat_cli.core.names import Name, Names, fingerprint_of, text_of
+from winstat_cli.core.long_integers import digits_needed, require_digits
+from winstat_cli.core.names import Name, Names, cells_of, fingerprint_of, text_of
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.kernels.inputs import as_floats, axes_of, has_labels, has_long_integers, without_zone
 from winstat_cli.spec.checks import refuse
@@ -32,7 +33,8 @@ class ArraySource:
         described = tuple(map(self._described, self._arrays))
         reads_times = any(column.is_clock for column in described)
         self._axes = axes_of(self._rows, request, {**keywords, "times": self._times}, reads_times)
-        self.schema = Schema(described, clock=self._axes.clock, zone=request.tz, order=self._axes.order)
+        self.schema = Schema(described, "the input", clock=self._axes.clock, zone=request.tz)
+        self.has_no_zone = not (request.tz or getattr(getattr(self._times, "dtype", None), "tz", None))
 
     def _described(self, name: str) -> Column:
         values = self._arrays[name]
@@ -59,7 +61,10 @@ class ArraySource:
 
     def sample(self, needs: Names) -> Batch:
         numbers: dict[Name, Floats] = {name: self._numbers(name) for name in self._arrays if name in needs}
-        labels: dict[Name, Any] = {}
+        for name, values in numbers.items():
+            if digits_needed(name, needs) and has_long_integers(self._arrays[str(name)]):
+                require_digits(name, values, needs)
+        labels: dict[Name, Any] = {name: values for name, values in self._arrays.items() if cells_of(name) in needs}
         for name in (each for each in self._arrays if text_of(each) in needs or fingerprint_of(each) in needs):
             from winstat_cli.core import arrow
             from winstat_cli.core.label_values import label_values
@@ -67,7 +72,9 @@ class ArraySource:
             labels[text_of(name)] = texts = arrow.from_texts(_as_texts(self._arrays[name]))
             if fingerprint_of(name) in needs:
                 numbers[fingerprint_of(name)] = label_values(texts, "fingerprint")
-        return Batch(self._rows, numbers, labels, self._axes.times, self._axes.codes, "row {}".format, final=True)
+        times, codes = self._axes.times, self._axes.codes
+        readings = () if times is None else (times,)
+        return Batch(self._rows, numbers, labels, times, codes, "row {}".format, readings, final=True)
 
     def template(self, needs: Names) -> Batch:
         return self.sample(needs)[:0]

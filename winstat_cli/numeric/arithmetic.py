@@ -53,6 +53,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "at least": lambda x, bound: np.where(x < bound, bound, x),
     "at most": lambda x, bound: np.where(x > bound, bound, x),
     "round": rounded,
+    # This marks integers that may be rounded.
+    "float": np.positive,
     **{name: getattr(np, name) for name in ("negative", "abs", "sqrt", "exp", "expm1", "log", "log10", "log1p")},
     **{name: getattr(np, name) for name in ("floor", "ceil", "sign", "minimum", "maximum")},
 }

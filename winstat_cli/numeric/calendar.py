@@ -104,6 +104,29 @@ class Calendar:
         )
         return instants
 
+    def repeats(self, instants: Integers) -> Integers:
+        """Return how much earlier the clocks showed each instant's wall time already, or 0."""
+        if not self.zone:
+            return np.zeros_like(instants)
+        offsets = self.zone.offsets(instants)
+        lengths = self.zone.offsets(instants - self.day // 8) - offsets
+        near = np.flatnonzero(lengths)
+        lengths[near] *= (lengths[near] > 0) & (self.zone.offsets(instants[near] - lengths[near]) != offsets[near])
+        return lengths
+
+    def to_first_instant(self, walls: Integers) -> Integers:
+        """Convert as `to_instant` does, but take the earlier of a repeated time."""
+        instants = self.to_instant(walls)
+        return instants - self.repeats(instants)
+
+    def to_steady_wall(self, instants: Integers) -> Integers:
+        """Return wall times that never go back. They wait at the end of a repeated hour while it passes again."""
+        walls, lengths = self.to_wall(instants), self.repeats(instants)
+        if self.zone and len(again := np.flatnonzero(lengths)):
+            before, _, change = self.zone.describe(instants[again] - lengths[again])
+            walls[again] = change + before - 1
+        return walls
+
     def format(self, instant: int) -> str:
         """Format the instant as a wall time for a message. Times of day that have no date lie in 1970."""
         if self.is_distance:
@@ -118,16 +141,23 @@ def calendar_of(clock: Clock | None, zone: str | None) -> Calendar:
 
 
 class BinGrid:
-    """Regular bins. They count from an origin: the start of the first time's day, week, month, quarter or year."""
+    """Regular bins. They count from an origin: the start of the first time's day, week, month, quarter or year.
+
+    Bins that divide a day keep to the wall clock. Where a change of the clocks would move them, they count its ticks.
+    """
 
     def __init__(self, size: Duration, calendar: Calendar, flag: str) -> None:
         self.size, self.calendar = size, calendar
         self.step, above = calendar.ticks(size) if size.unit == "nanosecond" else (size.count, size.count)
         if self.step != above or self.step >= 2**63:
             raise UsageError(f"{flag} {size} does not fit the unit of the time column")
+        divides_day = size.unit == "nanosecond" and calendar.day % self.step == 0
+        self.counts_wall_ticks = bool(divides_day and calendar.zone and calendar.zone.unit_of_changes % self.step)
 
     def _units(self, times: Integers) -> Integers:
         """Convert times to the ticks, days, business days or months that bins are made of."""
+        if self.counts_wall_ticks:
+            return self.calendar.to_steady_wall(times)
         if self.size.unit == "nanosecond":
             return times
         days = self.calendar.to_wall(times) // self.calendar.day
@@ -140,15 +170,15 @@ class BinGrid:
     def is_aligned(self) -> bool:
         """True if every origin gives the same bins."""
         if self.size.unit == "nanosecond":
-            return self.calendar.is_distance or (not self.calendar.zone and self.calendar.day % self.step == 0)
+            return self.calendar.is_distance or self.calendar.day % self.step == 0
         return 12 % self.step == 0 if self.size.unit == "month" else self.step == (7 if self.size.is_weeks else 1)
 
     def origins(self, first_times: Integers) -> Integers:
         calendar, units = self.calendar, self._units(first_times)
-        if calendar.is_distance:
+        if calendar.is_distance or self.counts_wall_ticks:
             return np.zeros_like(units)
         if self.size.unit == "nanosecond":
-            return np.minimum(units, calendar.to_instant(calendar.to_wall(units) // calendar.day * calendar.day))
+            return calendar.to_first_instant(calendar.to_wall(units) // calendar.day * calendar.day)
         if self.size.unit == "month":
             return np.asarray(units - units % np.gcd(self.step, 12))
         return units - (units + 3) % 7 if self.size.is_weeks else units
@@ -187,11 +217,11 @@ class BinGrid:
 
     def starts(self, units: Integers) -> Integers:
         if self.size.unit == "nanosecond":
-            return units
+            return self.calendar.to_first_instant(units) if self.counts_wall_ticks else units
         if self.size.unit == "business day":
             units = units // 5 * 7 + units % 5 - 3
         days = first_day_of(units) if self.size.unit == "month" else units
-        return self.calendar.to_instant(days * self.calendar.day)
+        return self.calendar.to_first_instant(days * self.calendar.day)
 
 
 def month_of(days: Integers) -> Integers:

@@ -70,6 +70,16 @@ def put_rows(table: Array, rows: Integers, values: Array) -> None:
         table[rows] = values
 
 
+def times_before(times: Integers, codes: Integers | None, lasts: Integers) -> Integers:
+    """Return the time before each row's in its group, or NO_TIME. `lasts` has each group's last before these rows."""
+    before, rows = np.full(len(times), NO_TIME), np.flatnonzero(times != NO_TIME)
+    order, edges, groups = sort_by_group(np.zeros_like(rows) if codes is None else codes[rows])
+    rows = rows[order]
+    before[rows] = np.roll(times[rows], 1)
+    before[rows[edges[:-1]]] = lasts[groups]
+    return before
+
+
 def follow_times(
     times: Integers, codes: Integers | None, newest_first: bool, firsts: Integers, lasts: Integers
 ) -> int | None:

@@ -17,7 +17,7 @@ from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages, quoted
-from winstat_cli.core.names import folded
+from winstat_cli.core.names import FILES, folded
 from winstat_cli.reading.files import find_files, is_pipe
 from winstat_cli.reading.key_search import examples_in, with_examples
 from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Selection, TimeUse
@@ -34,6 +34,8 @@ from winstat_cli.reading.walk import Walk
 from winstat_cli.spec.reading import ReadOptions
 
 ROWS_IN_A_PARTITION = 1 << 20
+# A sample of several files ends after so many files, or once it has so many rows.
+_FILES_SAMPLED, _ROWS_SAMPLED = 32, 4 * SAMPLE_ROWS
 
 
 class _TimeSpan(NamedTuple):
@@ -68,11 +70,12 @@ class Dataset:
     ) -> None:
         """`decimal` is the mark to assume where the sample shows none."""
         self.options, self.messages = options.checked(), messages
-        self.locations, self._assumed_decimal = find_files(paths, options.file_order, messages), decimal
+        self.locations, self._assumed_decimal = find_files(paths, options, messages), decimal
         self.bad_rows = BadRows(messages)
         # True if the last line of text had no line end, and was read as a row. This is known once all batches are read.
         self.has_unfinished_line = False
         self.unfinished_lines = UnfinishedLines()
+        self.are_files_sorted = False
         self.awaits_sorting = options.file_order == "time" and len(self.locations) > 1
         if self.awaits_sorting and any(map(_is_pipe, self.locations)):
             raise UsageError("--file-order time must open each file twice, which a pipe cannot be", "Use given.")
@@ -133,7 +136,7 @@ class Dataset:
         self.columns, self.guesses, self.decimal = self._first.columns, first.guesses, first.decimal
         self.is_text, self.has_header, self.styles = first.is_text, first.has_header, first.styles
         self.expected_rows = first.expected_rows if files == 1 else None
-        self.sample = self._first.sample
+        self.sample, self.own_names = self._first.sample, [column.name for column in first.columns]
         # Files that are open and not yet read are kept by their paths, since a pipe cannot be opened again.
         self._opened = {self.locations[0].path: self._first}
         if self.options.union_by_name:
@@ -184,7 +187,7 @@ class Dataset:
         timed = [each for each in self.locations if times[each.path].ends]
         timed.sort(key=lambda each: times[each.path].ends, reverse=is_backward)
         self.locations = timed + [each for each in self.locations if not times[each.path].ends]
-        self.awaits_sorting = False
+        self.awaits_sorting, self.are_files_sorted = False, True
         self._open_first()
 
     def _first_times(
@@ -202,6 +205,37 @@ class Dataset:
                 walk.offer(partition, table, selection)
             else:
                 yield each, np.empty(0, np.int64)
+
+    def sample_of_files(self, selection: Selection) -> Batch:
+        """Return the samples of the first few files as one batch, in which the label FILES numbers them."""
+        if len(self.locations) == 1 or self._has_pipe:
+            return self.sample(selection)
+        samples, rows = list[Batch](), 0
+        # A fault is reported when its file is read in earnest.
+        with suppress(DataError):
+            for sample in self._samples(selection):
+                samples.append(sample)
+                if (rows := rows + sample.rows) >= _ROWS_SAMPLED:
+                    break
+        samples = samples or [self.sample(selection)]
+        count = max(len(each.readings) for each in samples)
+        readings = (np.concatenate([each.readings[: at + 1][-1] for each in samples]) for at in range(count))
+        files = np.repeat(np.arange(len(samples)), [each.rows for each in samples])
+        whole = Batch.drain(list(samples))
+        return replace(whole, labels=whole.labels | {FILES: files}, readings=tuple(readings))
+
+    def _samples(self, selection: Selection) -> Iterator[Batch]:
+        """Yield the sample of each of the first few files. Those that are opened for it stay open, to be read."""
+        walk = Walk(self.locations[:_FILES_SAMPLED], self.messages)
+        for each in walk:
+            if not isinstance(each, Location):
+                yield from (batch[:SAMPLE_ROWS] for batch in each.batches(apart=True))
+                continue
+            partition = self._partition(each)
+            if table := self._opened.get(each.path) or partition.open(self.messages):
+                self._opened[each.path] = table
+                yield partition.sample(table, selection)
+                walk.offer(partition, table, selection)
 
     def _options_of(self, location: Location) -> ReadOptions:
         """Return a file's options.
@@ -264,6 +298,17 @@ class Dataset:
         if clock and clock.dayfirst is None:
             clock = replace(clock, dayfirst=self.day_first(clock))
         return clock and finder.with_zone(clock), candidates
+
+    def finer_clock(self, clock: Clock, skip: Collection[str], use: TimeUse) -> tuple[Clock, bool] | None:
+        """Return a clock that tells the rows of one date apart, if they need that, and whether it reorders them."""
+        finder = ClockFinder(self._first, self.columns, self.options)
+        found = finder.finer(clock, skip, use, self._never_changes)
+        return found and (
+            finder.with_zone(
+                replace(found[0], dayfirst=clock.dayfirst if found[0].dayfirst is None else found[0].dayfirst)
+            ),
+            found[1],
+        )
 
     def _never_changes(self, clock: Clock) -> bool:
         """Read on, and return whether a time that is constant in the sample stays so. A pipe's time may yet change."""

@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
 from itertools import takewhile
@@ -17,17 +18,19 @@ from urllib.parse import unquote
 
 from winstat_cli.core.errors import DataError, UsageError, cause_of
 from winstat_cli.core.messages import Messages
+from winstat_cli.core.names import FILENAME, folded
 from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.reading.changes import Listed
 from winstat_cli.reading.table import Location
+from winstat_cli.spec.reading import ReadOptions
 
-_DATA_FILE = (
-    # Excel keeps a file named ~$... beside a workbook that is open.
-    r"(?i)(?!~\$)(.*\.(csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json|xls[xm]?|ods)"
-    r"|[^.]*\d[^.]*)(\.(gz|bz2|zst|xz))?"
-)
+_FORMATS = "csv|tsv|txt|dat|psv|parquet|parq|pq|arrows?|feather|ipc|jsonl|ndjson|json|xls[xm]?|ods"
+_COMPRESSION = r"(\.(gz|bz2|zst|xz))?"
+# Excel keeps a file named ~$... beside a workbook that is open.
+_DATA_FILE = rf"(?i)(?!~\$)(.*\.({_FORMATS})|[^.]*\d[^.]*){_COMPRESSION}"
+_ENDINGS = rf"(?i)(\.({_FORMATS}|log))?{_COMPRESSION}$"
 # logrotate and its like add such endings to a name: app.csv.1, app.csv.2.gz, app.csv-20240131.
-_ROTATION = r"[._-]\d[\d._T:-]*(\.(gz|bz2|zst|xz))?$"
+_ROTATION = rf"[._-]\d[\d._T:-]*{_COMPRESSION}$"
 # Hadoop, Spark and file systems keep these beside data. They are skipped even where a shell has expanded them.
 _MARKER = r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*|impala_insert_staging)|lost\+found"
 _WILDCARD = re.compile(r"[*?\[]")
@@ -275,8 +278,33 @@ def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: 
     return list(dict.fromkeys(filter(kept.__contains__, paths)))
 
 
-def find_files(arguments: Sequence[str], order: str | None, messages: Messages) -> list[Location]:
-    """Return the files in order. With the order "time" they are in name order, for the dataset to sort."""
+def _file_name(path: str) -> str:
+    return re.sub(_ENDINGS, "", posixpath.basename(path))
+
+
+def parting_label(locations: Sequence[Location], own_names: Iterable[str]) -> str | None:
+    """Return the label from their paths that tells the most files apart, if any does. A file's own column hides it."""
+    values: dict[str, set[str]] = {}
+    for location in locations:
+        for name, value in (*location.keys, (FILENAME, _file_name(location.path))):
+            values.setdefault(name, set()).add(value)
+    hidden = set(map(folded, own_names))
+    return max(
+        (name for name in values if len(values[name]) > 1 and name not in hidden),
+        key=lambda name: len(values[name]),
+        default=None,
+    )
+
+
+def find_files(arguments: Sequence[str], options: ReadOptions, messages: Messages) -> list[Location]:
+    """Return the files in order. With --file-order time they are in name order, for the dataset to sort."""
+    locations = _locations(arguments, options.file_order, messages)
+    if not options.labels_files:
+        return locations
+    return [replace(each, keys=((FILENAME, _file_name(each.path)), *each.keys)) for each in locations]
+
+
+def _locations(arguments: Sequence[str], order: str | None, messages: Messages) -> list[Location]:
     if not arguments or list(arguments) == ["-"]:
         if os.isatty(0):
             messages.note("reading from the terminal; end with Ctrl-D (on Windows Ctrl-Z), or name a FILE")
@@ -295,12 +323,8 @@ def find_files(arguments: Sequence[str], order: str | None, messages: Messages) 
         if table := _local_table(folder, [posixpath.join(folder, "")]):
             messages.warn(table, "managed table")
     paths = _once_each(paths, listed, messages)
-    if order != "given" and (order or not any(is_pipe(path) for path in paths if not listed[path])):
-        by_name = paths if is_alone else sorted(paths, key=name_order)
-        if not order and by_name != paths and list(arguments) != sorted(arguments):
-            messages.warn(
-                f"the files are read in name order, {by_name[0]} first, and not as given; "
-                "--file-order given, name or time says which you mean"
-            )
-        paths = by_name
+    # A list in plain text order is probably a glob that the shell has expanded.
+    is_expanded = list(arguments) == sorted(arguments) and not any(is_pipe(path) for path in paths if not listed[path])
+    if not is_alone and (order in ("name", "time") or (is_expanded and not order)):
+        paths = sorted(paths, key=name_order)
     return [Location(path, _hive_keys(path), listed=listed[path]) for path in paths]

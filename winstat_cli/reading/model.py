@@ -1,7 +1,7 @@
 """Describes what the reader knows of a table and is asked for, whatever the format."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.long_integers import Digits
 from winstat_cli.core.messages import quoted
 
 SAMPLE_ROWS = 5_000
@@ -95,6 +96,8 @@ class Selection:
     measures: tuple[tuple[str, str], ...] = ()
     # The job did not name these numbers. A flag such as the star of 8.1* is dropped only from the others.
     unnamed: frozenset[str] = frozenset()
+    # The results rest on these digits of some columns, which long integers may lose.
+    digits: Mapping[str, Digits] = field(default_factory=dict)
 
     @cached_property
     def columns(self) -> Collection[str]:

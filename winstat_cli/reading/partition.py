@@ -104,6 +104,11 @@ class Partition:
         for name, count in table.dropped_cells:
             bad_rows.cells[name] += count
 
+    def sample(self, table: Table, selection: Selection) -> Batch:
+        """Return the first rows of its open table, as `batches` will give them."""
+        self._match_columns(table, selection, Messages.silent())
+        return self.in_first_types(table.sample(selection), table, selection)
+
     def in_first_types(self, batch: Batch, table: Table, selection: Selection) -> Batch:
         """Return the batch with the cells of `table` in the types that the first file's sample has."""
         wanted = {column.name: column for column in self.columns}

@@ -34,7 +34,7 @@ class Stream:
     def __init__(self, name: str, read_some: Callable[[int], bytes], below: "Stream | None" = None) -> None:
         self.name, self._read_some, self._below = name, read_some, below
         self._ahead = memoryview(b"")
-        self._exhausted = self.idle = False
+        self._exhausted = self.idle = self._has_stalled = False
         self.size: int | None = None
         self.taken = 0
         # This is set where the bytes come straight from something that can be read again, at any offset.
@@ -47,6 +47,11 @@ class Stream:
     @property
     def ended(self) -> bool:
         return self._exhausted and not self._ahead
+
+    @property
+    def is_live(self) -> bool:
+        """Return whether this is a pipe that has stalled, and whose end is not in sight."""
+        return self._has_stalled and not self._exhausted
 
     @property
     def origin(self) -> "Stream":
@@ -92,7 +97,7 @@ class Stream:
             if self.pipe is not None and missing < size:
                 deadline = deadline or time.monotonic() + PATIENCE_SECONDS
                 if (wait := deadline - time.monotonic()) < 0 or not self.pipe.is_ready(wait):
-                    self.idle = True
+                    self.idle = self._has_stalled = True
                     break
             with self._reported():
                 parts.append(self._read_some(missing))

@@ -15,7 +15,7 @@ from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.core.errors import DataError, RowError
 from winstat_cli.core.extents import extents
 from winstat_cli.core.messages import Messages
-from winstat_cli.core.names import LINES, Name
+from winstat_cli.core.names import FILENAME, LINES, Name, folded
 from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.changes import Listed
 from winstat_cli.reading.columnar import ArrowIpc
@@ -23,7 +23,7 @@ from winstat_cli.reading.compression import decompressed
 from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.csv.opening import shows_a_row
 from winstat_cli.reading.line_marks import line_marks
-from winstat_cli.reading.model import SAMPLE_BYTES, CellError, Column, EmptyInput, Guess, Selection
+from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS, CellError, Column, EmptyInput, Guess, Selection
 from winstat_cli.reading.pandas_files import is_index_name
 from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece, Skipped, peek_lines
 from winstat_cli.reading.streams import Stream, open_stream
@@ -48,7 +48,7 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """A file, or some row groups of one, with the keys that its Hive folders give it."""
+    """A file, or some row groups of one, with the labels that its path gives it: Hive keys, and perhaps its name."""
 
     path: str
     keys: tuple[tuple[str, str], ...] = ()
@@ -167,6 +167,12 @@ def _repeated(value: pa.Scalar, rows: int) -> pa.Array:
     return pa.repeat(value, rows) if value.is_valid else pa.nulls(rows, value.type)
 
 
+def _from_path(column: Column) -> Column:
+    if column.name == FILENAME:
+        return Column(FILENAME, "label", column.cell_type, "file name")
+    return replace(column, description="folder name", doubt="")
+
+
 class Table:
     def __init__(
         self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
@@ -174,15 +180,17 @@ class Table:
         stream = open_stream(location.path, location.listed)
         self.can_reopen = bool(stream.open_seekable)
         self.format = _open_format(location, stream, options, decimal, messages)
+        self._is_live = stream.is_live
         self.path, self.name, self.unfinished_lines = location.path, self.format.name, UnfinishedLines()
         own = {column.name for column in self.format.columns}
+        own |= {FILENAME} & set(map(folded, own))
         folders = {name: value for name, value in location.keys if name not in own}
         keys = (TextSample(name, [value], options).column(numbers_are_labels=True) for name, value in folders.items())
         # These columns are not in the file. Each has one value, which all its rows get.
         self._constants = {name: arrow.from_texts([value])[0] for name, value in folders.items()}
         self.columns = [
             *map(self._with_traits, self.format.columns),
-            *(replace(key, description="folder name", doubt="") for key in keys),
+            *(_from_path(key) for key in keys),
         ]
         self._values = ValueReader(self.name, self.format.styles, options, messages)
         self._ends_in_row = False
@@ -215,7 +223,9 @@ class Table:
         return _repeated(self._constants[name], 1) if name in self._constants else self.format.sample_cells(name)
 
     def sample(self, selection: Selection) -> Batch:
-        return next(self._read(iter([self.format.sample_piece()]), replace(selection, follows_offset=False), 1))
+        """Return the first rows. They are `live` if a pipe stalled before there were enough."""
+        rows = next(self._read(iter([self.format.sample_piece()]), replace(selection, follows_offset=False), 1))
+        return replace(rows, live=self._is_live and rows.rows < SAMPLE_ROWS)
 
     def batches(self, selection: Selection, threads: int, bad_rows: BadRows) -> Iterator[Batch]:
         self._values.announce(selection.numbers)

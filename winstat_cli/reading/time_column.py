@@ -63,6 +63,23 @@ class ClockFinder:
             clock = next((each for each in last_resorts if each.holds_times), None) or self._by_cells(free) or clock
         return clock, candidates
 
+    def finer(
+        self, date: Clock, skip: Collection[str], use: TimeUse, never_changes: Callable[[Clock], bool]
+    ) -> tuple[Clock, bool] | None:
+        """Where dates repeat, find a clock with hours. Say too whether the rows need it to be put in order."""
+        if not date.dates_only:
+            return None
+        with suppress(DataError):
+            codes, dates = self._group_codes(use.groups), self._times(date)
+            if np.diff(np.sort(dates)).all():
+                return None
+            in_hours = use._replace(measures=True, within_days=True, in_hours=True, is_needed=False)
+            clock = self.find((), skip, in_hours, never_changes)[0]
+            if clock and clock.has_dates and not clock.dates_only:
+                by_date, by_hour = _steps(dates, codes), _steps(self._times(clock), codes)
+                return clock, not _runs_one_way(by_hour) or bool((by_hour < 0).any() and not by_date.any())
+        return None
+
     def _part_finder(self, names: Sequence[str]) -> "PartFinder":
         def cells_of(name: str) -> list[str]:
             cells = arrow.decoded(self._table.sample(Selection(cells=(name,), has_labels=True)).labels[name])

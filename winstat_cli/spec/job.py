@@ -8,7 +8,7 @@ from typing import Any
 
 from winstat_cli.core.cgroups import usable_cores
 from winstat_cli.core.durations import Duration
-from winstat_cli.core.names import folded
+from winstat_cli.core.names import FILENAME, folded
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.computation import Stats
 from winstat_cli.spec.options import OPTIONS, Options, parse_options
@@ -217,6 +217,7 @@ def make_job(
         skips_bad_rows=options.bad_rows == "skip",
         named_fields=tuple(name for name in named_columns(request) if "." in name),
         named_keys=_input_names(request),
+        labels_files=FILENAME in map(folded, named_columns(request)),
         # Where every row is new, no line comes a second time.
         hold_unfinished_line=bool(options.state) and options.state_input != "new",
     )

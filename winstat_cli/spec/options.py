@@ -254,7 +254,8 @@ class Time(Panel):
     )
     order = choice(
         "--order", ("auto", "time", "file"), COMPUTING,
-        "The order to compute in. auto turns newest-first input round. time sorts, and holds all rows.",
+        "The order to compute in. auto follows the times, and refuses several series. time always sorts, and holds all "
+        "rows. file takes the rows as they come.",
         default="auto", python=True,
     )
     tz = value(
@@ -267,8 +268,8 @@ class Time(Panel):
     )
     how = value(
         "--how", "STAT", parse_text, SERIAL,
-        "The statistic that sums up a bin of --freq. Default: the mean, but each bin's min for min, "
-        "and so too for max and median.",
+        "The statistic that sums up a bin of --freq. Default: each bin's min for min, and so too for max, median, "
+        "first and last; its last for pct-change; else its mean.",
         choices=[name for name, statistic in STATISTICS.items() if statistic.sums_up_a_bin], **COMPUTES,
     )
     time_format = value(
@@ -374,7 +375,7 @@ class Reading(Panel):
     )
     file_order = choice(
         "--file-order", ("name", "given", "time"), ALL,
-        "The order of several files. Default: name. time goes by each file's first time.",
+        "The order of several files. time goes by each file's first time. Default: as listed, and by time if need be.",
     )
     union_by_name = switch("--union-by-name", ALL, "Take all columns of all files, with gaps where a file lacks one.")
 

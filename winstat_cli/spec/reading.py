@@ -37,6 +37,8 @@ class ReadOptions:
     time_unit: str | None = None
     file_order: str | None = None
     union_by_name: bool = False
+    # Some option or formula names the label `filename`.
+    labels_files: bool = False
     # With saved state, a last line that lacks its line end may be half written. It waits for the next run.
     hold_unfinished_line: bool = False
     # These say whether a state is kept, and which columns it knows. JSON Lines has those even if its sample lacks them.

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from winstat_cli.core.durations import SECOND, Duration
 from winstat_cli.spec.checks import at_most_one, refuse
@@ -11,8 +12,8 @@ from winstat_cli.spec.formulas.programs import Formulas
 from winstat_cli.spec.functions import UserFunction
 from winstat_cli.spec.options import Options
 from winstat_cli.spec.statistic_options import Asked
-from winstat_cli.spec.statistics import LISTING, Parameters, Statistic, find_statistic
-from winstat_cli.spec.windows import Bin, Window
+from winstat_cli.spec.statistics import LISTING, MEAN, STATISTICS, Parameters, Statistic, find_statistic
+from winstat_cli.spec.windows import Bin, WholeColumn, Window
 
 # These options take formulas, and run in this order.
 FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
@@ -34,6 +35,33 @@ class Matrix:
     def is_correlation(self) -> bool:
         """True if its values lie between -1 and 1."""
         return self.name == "corr" and isinstance(self.method, str)
+
+
+class Use(NamedTuple):
+    """A statistic over a window."""
+
+    statistic: Statistic
+    parameters: Parameters
+    window: Window
+
+    @property
+    def follows_time(self) -> bool:
+        return self.window.follows_time or self.statistic.follows_time
+
+    @property
+    def needs_one_series(self) -> bool:
+        """Return whether it goes from row to row. A stretch of time may pool the rows of several series."""
+        if isinstance(self.window, WholeColumn):
+            return self.statistic.follows_time
+        return self.follows_time and not self.window.pools_series
+
+    @property
+    def needs_steady_time(self) -> bool:
+        """Return whether it measures times. Bins and periods of whole days ask only for each row's date."""
+        by_date = ("--reset", self.window.flag if isinstance(self.window, Bin) else "")
+        spans = self.window.durations.items()
+        measures = any(flag not in by_date or span.unit == "nanosecond" for flag, span in spans)
+        return measures or self.statistic.gives_time or bool(self.parameters.per)
 
 
 @dataclass(frozen=True)
@@ -60,10 +88,32 @@ class Request:
         return role in self.formulas.texts
 
     @cached_property
-    def _uses(self) -> list[tuple[Statistic, Parameters, Window]]:
+    def _own_uses(self) -> list[Use]:
+        return [Use(statistic, self.parameters, window) for _, statistic in self.statistics for window in self.windows]
+
+    def uses_in(self, *roles: str) -> list[Use]:
+        drafts = (draft for role, draft in self.formulas.drafts.items() if role in roles)
+        return [Use(task.statistic, task.parameters, task.window) for draft in drafts for task in draft.tasks]
+
+    @cached_property
+    def _uses(self) -> list[Use]:
         """Return each statistic over each window, including those of formulas."""
-        own = [(statistic, self.parameters, window) for _, statistic in self.statistics for window in self.windows]
-        return own + [(task.statistic, task.parameters, task.window) for task in self.formulas.tasks]
+        return self._own_uses + self.uses_in(*FORMULA_ROLES)
+
+    @cached_property
+    def order_uses(self) -> list[Use]:
+        """Return the uses that depend on the order of the input's rows. Those that come after bins see only bins."""
+        uses = self._uses
+        if self.bins:
+            own = [Use(self.how or MEAN, Parameters(), self.bins)] if self.freq else self._own_uses
+            uses = self.uses_in("where", "let") + own
+        return [use for use in uses if use.follows_time]
+
+    @property
+    def needs_one_series(self) -> bool:
+        """Under --freq, some statistics take one row from each bin by default, which pools nothing."""
+        picks = self.freq and not self.how and any(STATISTICS[each.how].follows_time for _, each in self.statistics)
+        return bool(picks) or any(use.needs_one_series for use in self.order_uses)
 
     @cached_property
     def has_window_list(self) -> bool:
@@ -99,7 +149,7 @@ class Request:
     @property
     def follows_time(self) -> bool:
         """True if the order of the rows affects the results."""
-        return any(window.follows_time or statistic.follows_time for statistic, _, window in self._uses)
+        return any(use.follows_time for use in self._uses)
 
     @cached_property
     def durations(self) -> list[tuple[str, Duration]]:

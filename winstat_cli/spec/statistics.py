@@ -60,10 +60,8 @@ class Statistic:
     annual_power: float = 0
     # This statistic sums up the bins of --freq for it, unless --how names one.
     how: str = "mean"
-    # True if it grows with the number of rows, so that the means of bins are seldom what was meant.
+    # True if it grows with the number of rows, so that --freq says that it gets the means of bins.
     adds_up: bool = False
-    # True if it picks among single values, which the means of bins would blur.
-    picks_values: bool = False
     # True if a chart can draw it on the axis of its input.
     on_input_scale: bool = False
     # True if it is a number of standard deviations, which the window's length limits.
@@ -195,8 +193,8 @@ STATISTICS = {
         _path("argmax", "how many rows back the largest value lies", "row_of_max", gives_rows_back=True),
         _path("idxmin", "time of the smallest value", "time_of_min", outputs=_TIME),
         _path("idxmax", "time of the largest value", "time_of_max", outputs=_TIME),
-        _summary("first", "first valid value", on_input_scale=True, picks_values=True, inputs=_ANY, outputs=_VALUE),
-        _summary("last", "last valid value", on_input_scale=True, picks_values=True, inputs=_ANY, outputs=_VALUE),
+        _summary("first", "first valid value", how="first", on_input_scale=True, inputs=_ANY, outputs=_VALUE),
+        _summary("last", "last valid value", how="last", on_input_scale=True, inputs=_ANY, outputs=_VALUE),
         _summary("prod", "product", overflows_by="product"),
         Statistic(
             "median", "middle value", "quantile", level=0.5, interpolation="linear", how="median", on_input_scale=True
@@ -206,7 +204,6 @@ STATISTICS = {
             "the quantile at --quantile; or write p95, p99.9",
             "quantile",
             on_input_scale=True,
-            picks_values=True,
         ),
         Statistic("mad", "median distance from the median, unscaled", "deviation"),
         Statistic("rank", "rank of the current value in the window", "rank"),
@@ -246,10 +243,10 @@ STATISTICS = {
 MEAN, RANK, APPLY, LISTING = (STATISTICS[name] for name in ("mean", "rank", "apply", "windows"))
 # The statistics of pct-change are keyed by the option that asks for each.
 CHANGES = {
-    None: Statistic("pct_change", kernel="fraction", overflows_by="ratio", picks_values=True),
-    "abs_base": Statistic("pct_change", kernel="fraction of size", overflows_by="ratio", picks_values=True),
-    "diff": Statistic("diff", kernel="difference", overflows_by="sum", picks_values=True),
-    "log": Statistic("log_return", kernel="logarithm", picks_values=True),
+    None: Statistic("pct_change", kernel="fraction", overflows_by="ratio", how="last"),
+    "abs_base": Statistic("pct_change", kernel="fraction of size", overflows_by="ratio", how="last"),
+    "diff": Statistic("diff", kernel="difference", overflows_by="sum", how="last"),
+    "log": Statistic("log_return", kernel="logarithm", how="last"),
 }
 # resample also takes these parts of ohlc one by one.
 OHLC = {

@@ -38,6 +38,11 @@ class Window:
         return True
 
     @property
+    def pools_series(self) -> bool:
+        """True if it goes by time alone, so that it may hold the rows of several series."""
+        return False
+
+    @property
     def columns(self) -> tuple[Name, ...]:
         """Return the columns that say where the window lies."""
         return ()
@@ -95,6 +100,10 @@ class TimeWindow(Sliding):
     span: Duration
 
     @property
+    def pools_series(self) -> bool:
+        return True
+
+    @property
     def durations(self) -> dict[str, Duration]:
         return {"--window": self.span} | super().durations
 
@@ -137,6 +146,11 @@ class DecayWindow(Window):
     option: str = field(default="alpha", compare=False)
 
     @property
+    def pools_series(self) -> bool:
+        # Without adjustment, a row of the same time as the one before it has no weight.
+        return bool(self.halflife) and self.adjust
+
+    @property
     def durations(self) -> dict[str, Duration]:
         return ({"--halflife": self.halflife} if self.halflife else {}) | super().durations
 
@@ -153,6 +167,8 @@ class Lag(Window):
     periods: int | Duration
     fill: str | None
     fill_limit: int | None
+    # True if the base must lie at exactly that time. Otherwise it is the last row at or before it.
+    is_exact: bool = False
     # True if dividing by a base at or below 0 gets a warning.
     warns_of_base: bool = field(default=True, compare=False)
 
@@ -180,6 +196,10 @@ class Bin(Window):
     keeps_empty: bool = True
     # Messages call the bin's length by this name.
     flag: str = field(default="resample", compare=False)
+
+    @property
+    def pools_series(self) -> bool:
+        return True
 
     @property
     def durations(self) -> dict[str, Duration]:

@@ -13,7 +13,7 @@ from winstat_cli.core.lookup import find_column
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import DATES, READINGS, WALL_CLOCK, Name, Names
 from winstat_cli.core.schema import Schema
-from winstat_cli.numeric.distances import as_ticks, decimals_for
+from winstat_cli.numeric.distances import are_too_small, as_ticks, as_written, decimals_for
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.formulas.programs import Formulas
 from winstat_cli.stages.formulas.stages import EarlyLet
@@ -47,23 +47,30 @@ class Along(Stage):
         refuse(
             column.holds_times, f"--along: column {quoted(title)} holds times", "Name it with -t, and give a duration."
         )
-        self._name = column.name
+        self._name, self._is_float32 = column.name, column.is_float32
         if self._saved:
             self._clock = self._saved
         else:
             values = plan.sample({self._name}, [*plan.stages, *self._early]).numbers[self._name]
+            values = as_written(values) if column.is_float32 else values
+            refuse(
+                are_too_small(values),
+                f"--along: the numbers of {quoted(title)} are too small",
+                "Scale them up in --let.",
+            )
             self._clock = Clock((title,), "a distance", has_dates=False, decimals=decimals_for(values, self._sizes))
         return replace(schema, clock=self._clock)
 
     def steps(self, wanted: Names) -> Sequence[Step]:
         early = [step for stage in self._early for step in stage.steps(wanted)]
-        return [*early, _Distances(self._name, self._clock.decimals or 0, self._is_required)]
+        return [*early, _Distances(self._name, self._clock.decimals or 0, self._is_required, self._is_float32)]
 
 
 class _Distances(Step):
     writes = frozenset({READINGS, DATES, WALL_CLOCK})
 
-    def __init__(self, name: Name, decimals: int, is_required: bool) -> None:
+    def __init__(self, name: Name, decimals: int, is_required: bool, is_float32: bool) -> None:
+        self._is_float32 = is_float32
         self._name, self._decimals, self._is_required, self.reads = name, decimals, is_required, {name}
 
     def prepare(self, template: Batch) -> Batch:
@@ -71,7 +78,7 @@ class _Distances(Step):
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         values = batch.numbers[self._name]
-        ticks, is_too_large = as_ticks(values, self._decimals)
+        ticks, is_too_large = as_ticks(as_written(values) if self._is_float32 else values, self._decimals)
         if is_too_large.any():
             row = int(is_too_large.argmax())
             raise DataError(

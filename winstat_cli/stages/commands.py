@@ -11,7 +11,10 @@ from winstat_cli.stages.statistics import ChooseWork, RowRanks, Statistics
 from winstat_cli.stages.windows.listing import NumberWindows
 
 
-def command_stages(request: Request, choose: ChooseWork, is_resumed: bool = False) -> list[Stage]:
+def command_stages(
+    request: Request, choose: ChooseWork, is_resumed: bool = False, has_old_bins: bool = False
+) -> list[Stage]:
+    """`has_old_bins` says that the job goes on from a state of format 1 or 2."""
     if request.has("calc"):
         return [Calc(request.formulas, computes_all=is_resumed)]
     if request.matrix:
@@ -19,8 +22,8 @@ def command_stages(request: Request, choose: ChooseWork, is_resumed: bool = Fals
     if request.lists_windows:
         return [NumberWindows(choose, request.windows[0])]
     if request.bins and request.freq:
-        freq = Freq(request.bins, request.how, [statistic for _, statistic in request.statistics])
+        freq = Freq(request.bins, request.how, [statistic for _, statistic in request.statistics], has_old_bins)
         return [freq, Statistics(choose, freq.operand), RestoreOrder(freq)]
     if request.bins:
-        return [Resample(choose, request.bins)]
+        return [Resample(choose, request.bins, has_old_bins)]
     return [RowRanks(choose) if isinstance(request.windows[0], WholeRow) else Statistics(choose)]

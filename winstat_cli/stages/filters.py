@@ -11,8 +11,8 @@ from winstat_cli.core.schema import Order, Schema
 from winstat_cli.numeric.arithmetic import is_true
 from winstat_cli.spec.formulas.programs import column_of_test
 from winstat_cli.stages.groups.tables import RowCounter
+from winstat_cli.stages.order.sorting import oldest_first
 from winstat_cli.stages.plan import Plan, Stage
-from winstat_cli.stages.sorting import oldest_first
 from winstat_cli.stages.step import Step
 
 

@@ -98,7 +98,7 @@ class Join(Stage):
             return ()
         # A pipe can be read only once, and every run that wants some of its columns wants the same.
         self._table = self._table or _Table(self._other, self._theirs, titles, self._basis)
-        return [_Match(self._table, self._own)]
+        return [_Match(self._table, self._own, self._is_resumed)]
 
 
 class _Table:
@@ -140,7 +140,8 @@ class _Table:
 
 
 class _Match(Step):
-    def __init__(self, table: _Table, side: _Side) -> None:
+    def __init__(self, table: _Table, side: _Side, is_resumed: bool) -> None:
+        self._is_resumed = is_resumed
         self._table, self._side, self.reads = table, side, side.needs
         self._rows = self._matched = 0
 
@@ -160,6 +161,10 @@ class _Match(Step):
         )
         if self._matched or not self._rows:
             self.context.note(text)
-        else:
+        elif self._is_resumed:
             self.context.warn(text, "no match")
+        else:
+            raise DataError(
+                text, "Check that both have the same times or labels. winstat inspect shows how each is read."
+            )
         return ()

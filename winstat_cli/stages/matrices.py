@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from winstat_cli.core.long_integers import digits_of
 from winstat_cli.core.names import COLUMN, Derived, Name, Names
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.request import Matrix
@@ -30,6 +31,9 @@ class Correlate(Stage):
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         self._work, self._keys = self._choose(schema, plan.messages), schema.keys
         assert self._work.pairing
+        self.digits = {
+            digits_of(name, "first digits") for name in (*self._work.pairing.left, *self._work.pairing.right)
+        }
         results = _results(self._work.matrix_columns)
         if self._matrix.of_rows:
             return consuming(schema, self._work).adding(results)

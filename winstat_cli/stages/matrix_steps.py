@@ -12,8 +12,9 @@ from winstat_cli.core.names import COLUMN, GROUPS, Name, Names
 from winstat_cli.numeric.arrays import grown
 from winstat_cli.numeric.matrix import PairSums, any_indefinite, row_correlations, square, whole_correlations
 from winstat_cli.spec.request import Matrix
-from winstat_cli.spec.statistics import STATISTICS
-from winstat_cli.spec.tasks import Work
+from winstat_cli.spec.statistics import STATISTICS, Parameters
+from winstat_cli.spec.tasks import Task, Work
+from winstat_cli.spec.windows import WholeColumn
 from winstat_cli.stages.groups.rows import Rows
 from winstat_cli.stages.overflows import OverflowWatch
 from winstat_cli.stages.stateful import State
@@ -31,9 +32,8 @@ class _OfPairs(Step):
 
     def open(self, template: Batch, keep: Names, context: Context) -> Batch:
         name = self.matrix.name
-        self._overflows = OverflowWatch(
-            context, [(name, (STATISTICS[name], self.inputs))] if self.matrix.method == "pearson" else []
-        )
+        whole = Task(STATISTICS[name], Parameters(), tuple(self.inputs), WholeColumn(), name)
+        self._overflows = OverflowWatch(context, [whole] if self.matrix.method == "pearson" else [])
         return super().open(template, keep, context)
 
     def _usable(self, batch: Batch) -> Batch:

@@ -1,6 +1,6 @@
-"""Warns of results that are blank or infinite because finite values overflowed them.
+"""Reports results that are blank or infinite because finite values overflowed them.
 
-Such results have other causes too, such as a window that is not full yet. So it warns only where the values seen
+Such results have other causes too, such as a window that is not full yet. So it speaks only where the values seen
 are large enough to pass the statistic's own limit.
 """
 
@@ -11,11 +11,14 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from winstat_cli.core.dtypes import Floats
+from winstat_cli.core.errors import DataError
 from winstat_cli.core.extents import Extent, extents
-from winstat_cli.core.messages import quoted
+from winstat_cli.core.messages import quoted, sentence
 from winstat_cli.core.names import Name
 from winstat_cli.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, largest_size, smallest_size
 from winstat_cli.spec.statistics import Statistic
+from winstat_cli.spec.tasks import Task
+from winstat_cli.spec.windows import DecayWindow, ExpandingWindow
 from winstat_cli.stages.step import Context
 
 # Values up to this size add nothing that matters to a sum or a sum of squares, in a trillion rows.
@@ -68,19 +71,25 @@ def _has_overflowed(statistic: Statistic, inputs: Sequence[_Sizes], found: Float
     return not np.isfinite(found).all() if blanked else infinite and bool(np.isinf(found).any())
 
 
-class OverflowWatch:
-    """Warns of overflows. Ordinary data costs only each batch's extremes. With nobody to warn, it does nothing."""
+def _lasts(task: Task) -> bool:
+    """Return whether an overflow would spoil results that fit, since a running total cannot drop it again."""
+    if isinstance(task.window, DecayWindow):
+        return task.statistic.adds_up or task.statistic.overflows_by == "squares"
+    return isinstance(task.window, ExpandingWindow) and task.statistic.overflows_by in ("sum", "product")
 
-    def __init__(
-        self, context: Context, results: Iterable[tuple[Name, tuple[Statistic, Sequence[Name]]]], decays: bool = False
-    ) -> None:
-        """`results` pairs the name of each result with its statistic and its inputs."""
-        self._context, self._decays = context, decays
-        self._results = {name: each for name, each in results if each[0].overflows_by and context.messages}
+
+class OverflowWatch:
+    """Fails at an overflow that would last, and warns of any other. Ordinary data costs only each batch's extremes."""
+
+    def __init__(self, context: Context, tasks: Iterable[Task]) -> None:
+        self._context = context
+        self._results = {
+            task.output: task for task in tasks if task.statistic.overflows_by and (context.messages or _lasts(task))
+        }
         self._sizes: dict[Name, _Sizes] = defaultdict(_Sizes)
-        for statistic, inputs in self._results.values():
-            for name in inputs:
-                self._sizes[name].causes.add(statistic.overflows_by)
+        for task in self._results.values():
+            for name in task.inputs:
+                self._sizes[name].causes.add(task.statistic.overflows_by)
 
     def add_input(self, columns: Mapping[Name, Floats]) -> None:
         for name, extent in extents(columns, self._sizes).items():
@@ -92,17 +101,17 @@ class OverflowWatch:
 
     def add_results(self, results: Iterable[tuple[Name, Floats]]) -> None:
         for name, found in results:
-            if name in self._results and self._context.is_news("overflow"):
-                statistic, inputs = self._results[name]
-                if _has_overflowed(statistic, [self._sizes[each] for each in inputs], found, self._decays):
-                    self._warn(statistic, max(inputs, key=lambda each: self._sizes[each].largest))
+            if (task := self._results.get(name)) and (_lasts(task) or self._context.is_news("overflow")):
+                sizes = [self._sizes[each] for each in task.inputs]
+                if _has_overflowed(task.statistic, sizes, found, isinstance(task.window, DecayWindow)):
+                    self._report(task)
 
-    def _warn(self, statistic: Statistic, column: Name) -> None:
-        sizes = self._sizes[column]
+    def _report(self, task: Task) -> None:
+        statistic, column = task.statistic, max(task.inputs, key=lambda each: self._sizes[each].largest)
+        sizes, advice = self._sizes[column], _WAYS_OUT.get(statistic.overflows_by, _UNIT)
         start = f"from {sizes.smallest:g} " if statistic.overflows_by == "ratio" else ""
-        self._context.warn(
-            f"column {quoted(str(column))}: values {start}up to {sizes.largest:g} in size overflow {statistic.name}, "
-            f"which is then blank or infinite; {_WAYS_OUT.get(statistic.overflows_by, _UNIT)} "
-            "if they stand for missing values",
-            "overflow",
-        )
+        cause = f"column {quoted(str(column))}: values {start}up to {sizes.largest:g} in size overflow {statistic.name}"
+        advice += " if they stand for missing values"
+        if _lasts(task):
+            raise DataError(f"{cause}, for all later rows", sentence(advice))
+        self._context.warn(f"{cause}, which is then blank or infinite; {advice}", "overflow")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from winstat_cli.core import arrow
+from winstat_cli.core import arrow, long_integers
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import NO_TIME, Floats, Mask
 from winstat_cli.core.errors import DataError
@@ -69,13 +69,19 @@ class Pivot(Barrier):
             held.append(batch)
         if not held:
             raise DataError(f"{schema.source}: --pivot finds no row, and so no key to make a column of")
-        return _WideTable(schema, self._carried, self._values, Batch.drain(held))
+        return _WideTable(
+            schema, self._carried, self._values, Batch.drain(held), long_integers.TOPIC in plan.messages.said
+        )
 
 
 class _WideTable:
     """Only the long rows are held. Each batch of wide ones is made when it is asked for."""
 
-    def __init__(self, long: Schema, carried: Sequence[Column], values: Sequence[Column], rows: Batch) -> None:
+    def __init__(
+        self, long: Schema, carried: Sequence[Column], values: Sequence[Column], rows: Batch, is_rounded: bool
+    ) -> None:
+        """`is_rounded` says that the reader has met integers that are too long for floats."""
+        self._is_rounded = is_rounded
         *groups, pivot = long.keys
         keys = Keys()
         codes = keys.encode([rows.labels[pivot]])
@@ -126,6 +132,8 @@ class _WideTable:
             own = by_key[slice(*np.searchsorted(ordered, [code, code + 1]))]
             wide[name] = np.full(leaders.rows, np.nan)
             wide[name][wide_rows[own]] = long.numbers[source][own]
+            if self._is_rounded and (np.abs(wide[name]) >= 2**53).any():
+                long_integers.require_digits(name, wide[name], needs)
         forms = {form for name in self._carried for form in (name, text_of(name), fingerprint_of(name))}
         numbers = {name: values for name, values in leaders.numbers.items() if name in forms} | wide
         labels = {name: cells for name, cells in leaders.labels.items() if name in forms}

@@ -8,10 +8,11 @@ from typing import Protocol
 from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.messages import Messages
-from winstat_cli.core.names import GROUPS, LABELS, TIMES, Names
+from winstat_cli.core.names import GROUPS, LABELS, TIMES, Names, in_order
 from winstat_cli.core.schema import Schema
 from winstat_cli.numeric.calendar import Calendar, calendar_of
 from winstat_cli.spec.formulas.graph import Program
+from winstat_cli.stages.formulas.digits import digit_needs, without_own_needs
 from winstat_cli.stages.pipeline import Pipeline
 from winstat_cli.stages.step import Context, Step
 
@@ -36,6 +37,8 @@ class Stage(ABC):
     # These are its formulas or statistics, once it is bound.
     program: Program | None = None
     drops_rows = False
+    # If it has no program, these are its requests for the digits of long integers.
+    digits: Names = frozenset()
 
     def bind(self, schema: Schema, plan: "Plan") -> Schema:
         """Find its columns in the schema of its input, and return that of its output. `plan` has the earlier stages."""
@@ -64,9 +67,11 @@ def steps_of(stages: Sequence[Stage], wanted: Names) -> tuple[Pipeline, Names]:
     """Return the steps of bound stages, and what those need from their source. Needs pass backward."""
     steps: list[Step] = []
     for stage in reversed(stages):
+        digits = digit_needs(stage.program, wanted) if stage.program else stage.digits
         for step in reversed(stage.steps(wanted)):
             wanted = step.needs(wanted)
             steps.append(step)
+        wanted = in_order(without_own_needs(stage.program, wanted) if stage.program else wanted, digits)
     return Pipeline(steps[::-1]), wanted
 
 

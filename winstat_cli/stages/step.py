@@ -51,9 +51,9 @@ class Context:
         if self.messages:
             self.messages.warn(text, topic)
 
-    def note(self, text: str) -> None:
+    def note(self, text: str, topic: str = "") -> None:
         if self.messages:
-            self.messages.note(text)
+            self.messages.note(text, topic)
 
 
 class Step(Stateful, ABC):

@@ -1,21 +1,36 @@
-"""Migrates a state file of format 2, which version 1.1 saved, to format 3. The arrays stay as they are."""
+"""Migrates a state file of format 2, which version 1.1 saved, to format 3."""
 
 import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from winstat_cli.core.dtypes import NO_TIME, Integers
 from winstat_cli.core.errors import UsageError
+from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.spec.formulas.syntax import parse
 from winstat_cli.spec.formulas.text import FormulaText
-from winstat_cli.stages.stateful import State
+from winstat_cli.stages.stateful import State, nested
 
 
 def migrate(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], State]:
     options = dict(_without_bare_alerts(facts["options"]))
     if options.get("along"):
         options["along"] = options.pop("times")
+    arrays = arrays | _repeated_hour(facts["clock"], options.get("tz"), arrays["order.last"])
+    facts = facts | {"old_bins": "bin_origins.origin" in arrays}
     # Its windows hold a label such as 007 as a number, wherever they moved one.
     return facts | {"options": options, "moved_as_numbers": facts["numeric_labels"]}, arrays
+
+
+def _repeated_hour(clock: dict[str, Any] | None, zone: str | None, last_times: Integers) -> State:
+    """It took a time that the clocks repeat as the later one, so rows that follow in that hour must be so too."""
+    if not (clock and zone) or clock["aware"] or (last := last_times.max(initial=NO_TIME, keepdims=True)) == NO_TIME:
+        return {}
+    calendar = Calendar(10**9 if clock["unit"] == "ns" else 10**6, zone)
+    state = {"walls": last, "groups": np.array([last_times.argmax()]), "is_second": np.ones(1, np.uint8)}
+    return nested({"repeated_hour": state}) if calendar.repeats(calendar.to_instant(last)).any() else {}
 
 
 def _without_bare_alerts(options: dict[str, Any]) -> dict[str, Any]:

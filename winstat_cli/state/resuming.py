@@ -18,8 +18,8 @@ from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.spec.tasks import Work
 from winstat_cli.stages.groups.keys import Keys
-from winstat_cli.stages.lateness import HoldLateRows
-from winstat_cli.stages.ordering import split_at_ordering
+from winstat_cli.stages.order.lateness import HoldLateRows
+from winstat_cli.stages.order.stage import split_at_ordering
 from winstat_cli.stages.pipeline import Pipeline
 from winstat_cli.stages.plan import Plan, steps_of
 from winstat_cli.stages.stateful import State
@@ -53,6 +53,7 @@ class Resumer:
         self.job, self.path, self.messages = job, path, messages
         self.saved = decode(*content) if (content := read_state(path)) else None
         self.counts_dropped_rows = self.saved.counts_dropped_rows if self.saved else bool(job.options.lateness)
+        self.has_old_bins = bool(self.saved and self.saved.has_old_bins)
         # These are the saved columns that the input lacks. Those that are only printed are then blank.
         self.absent = frozenset[str]()
         self._has_all_pairs = True
@@ -178,6 +179,7 @@ class Resumer:
             clock=schema.clock,
             decimal=dataset.decimal,
             keys=keys.known,
+            has_old_bins=self.has_old_bins,
             has_all_pairs=self._has_all_pairs,
             input_rows=self._seen.input_rows,
             # An overlap opens with old rows, not at its offsets, so it must not be known as a rerun.

@@ -39,6 +39,8 @@ class Saved:
     keys: list[Key]
     # If not, it may stem from format 1, which had no history for some pairs.
     has_all_pairs: bool
+    # Its bins are those of format 1 or 2, whose grid and whose defaults for --how it keeps.
+    has_old_bins: bool
     # Whether `rows` counts those that --where dropped.
     counts_dropped_rows: bool
     # The last input's length and its first rows' hashes, to recognise a rerun.
@@ -80,6 +82,7 @@ def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
         decimal=facts["decimal"],
         keys=list(map(tuple, facts["keys"])),
         has_all_pairs=facts["added_pairs"],
+        has_old_bins=facts["old_bins"],
         counts_dropped_rows=facts["counts_dropped_rows"],
         input_rows=facts["input_rows"],
         input_opening=facts["input_opening"],
@@ -102,6 +105,7 @@ def encode(saved: Saved) -> tuple[dict[str, Any], State]:
         "decimal": saved.decimal,
         "keys": saved.keys,
         "added_pairs": saved.has_all_pairs,
+        "old_bins": saved.has_old_bins,
         "counts_dropped_rows": saved.counts_dropped_rows,
         "input_rows": saved.input_rows,
         "input_opening": saved.input_opening,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli.core import arrow
+from winstat_cli.core import arrow, long_integers
 from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.clock import DAY_ORDER_HINT, Clock
 from winstat_cli.core.dtypes import NO_TIME, Floats, Integers, Mask
@@ -95,16 +95,18 @@ class ValueReader:
             rounded = kind.scale == 0 and bool((np.abs(values) > EXACT_INTEGERS).any())
         else:
             raise CellError(name, f"cannot compute on values of type {kind}", "Choose other columns with -c.", 0)
-        if rounded:
-            self.messages.warn(
-                f"{self.source}, column {quoted(name)}: integers beyond 2^53 lose their last digits as float64",
-                "long integers",
-            )
         if codes := marker_values(self.options.na, style.decimal):
             if pa.types.is_floating(kind):
                 with np.errstate(over="ignore"):
                     codes = np.array(codes).astype(f"f{kind.bit_width // 8}").tolist()
             values = np.where(np.isin(values, codes), np.nan, values)
+        if rounded and (is_long := np.abs(values) >= EXACT_INTEGERS).any():
+            if long_integers.is_spoilt(values, selection.digits.get(name)):
+                raise CellError(name, long_integers.CAUSE, long_integers.ADVICE, int(is_long.argmax()))
+            self.messages.warn(
+                f"{self.source}, column {quoted(name)}: integers beyond 2^53 lose their last digits as float64",
+                long_integers.TOPIC,
+            )
         return values
 
     def _from_text(self, loaded: Loaded, name: str, cells: pa.Array, style: NumberStyle) -> tuple[Floats, bool]:

@@ -5,17 +5,20 @@ Each gets the builder, then its subject if it is a method, then the arguments by
 
 import inspect
 import math
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+from winstat_cli.core.durations import Duration
 from winstat_cli.core.schema import Column
 from winstat_cli.spec.formulas.moving import Values, is_given, moved
 from winstat_cli.spec.formulas.operators import calculate, compare
 from winstat_cli.spec.formulas.terms import Builder, Labels, Numbers, OpenWindow, Term
 from winstat_cli.spec.formulas.windows import options_from, over_rows, over_window
 from winstat_cli.spec.statistics import APPLY, LISTING, SHIFT, STATISTICS, Statistic, find_statistic
+from winstat_cli.spec.windows import Lag
 
 Lowering = TypeVar("Lowering", bound=Callable[..., Any])
 FUNCTIONS, EACH_ROW, OTHER_ROWS = "functions, with or without np.", "each row", "other rows"
@@ -137,20 +140,34 @@ def _isin(builder: Builder, x: Term, values: Term) -> Numbers:
     return compare(builder, "in", x, values)
 
 
-def _lagged(builder: Builder, x: Term, options: dict[str, Any]) -> Values:
+def _lagged(builder: Builder, x: Term, options: dict[str, Any], is_exact: bool = False) -> Values:
     lag = over_window(builder, "pct-change", options)._replace(statistic=SHIFT)
-    return over_rows(builder, lag, [x])[0]
+    assert isinstance(lag.window, Lag)
+    window = replace(lag.window, is_exact=is_exact and isinstance(lag.window.periods, Duration))
+    return over_rows(builder, lag._replace(window=window), [x])[0]
 
 
 @_entry(".shift", OTHER_ROWS)
-def _shift(builder: Builder, x: Term, periods: Term | None = None) -> Values:
-    return _lagged(builder, x, options_from(builder, {"periods": periods}))
+def _shift(builder: Builder, x: Term, periods: Term | None = None, freq: Term | None = None) -> Values:
+    if not freq:
+        return _lagged(builder, x, options_from(builder, {"periods": periods}), is_exact=True)
+    step, count = builder.text(freq), builder.plain(periods) if periods else 1
+    if not (found := re.fullmatch(r"\s*(\d*)\s*([A-Za-z]+)\s*", step)) and count != 1:
+        raise freq.span.error(
+            "with periods, freq takes a number and one unit", 'Write the whole lag, as in .shift("90min").'
+        )
+    if periods and not (isinstance(count, int | float) and count == int(count) and count > 0):
+        raise periods.span.error("with freq, periods must be a whole number above 0")
+    lag = f"{int(count) * int(found[1] or 1)}{found[2]}" if found else step
+    return _lagged(builder, x, {"periods": lag}, is_exact=True)
 
 
 @_entry(".diff", OTHER_ROWS)
 def _diff(builder: Builder, x: Term, periods: Term | None = None) -> Numbers:
     if x.is_time:
-        return calculate(builder, "-", x, Term(_shift(builder, x, periods), builder.span))
+        return calculate(
+            builder, "-", x, Term(_lagged(builder, x, options_from(builder, {"periods": periods})), builder.span)
+        )
     options = options_from(builder, {"periods": periods}) | {"diff": True}
     return builder.apply("window", x, detail=over_window(builder, "pct-change", options))
 
@@ -238,10 +255,14 @@ def _ewm(
 
 
 @_entry(".astype", LABELS)
-def _as_text(builder: Builder, x: Term, dtype: Term) -> Labels:
-    """Take a column's cells as they are written, though they look like numbers."""
+def _astype(builder: Builder, x: Term, dtype: Term) -> Labels | Numbers:
+    """Take a column's cells as they are written, though they look like numbers, or as floats, though they are long."""
+    if dtype.value in ("float", "float64"):
+        return builder.apply("float", x)
     if dtype.value not in ("str", "string"):
-        raise dtype.span.error('astype takes only "str"', "Every number is a float, and a test is 1 or 0 already.")
+        raise dtype.span.error(
+            'astype takes only "str" and "float"', "Every number is a float, and a test is 1 or 0 already."
+        )
     is_text = x.is_label or (isinstance(x.value, Column) and x.value.missing_markers)
     return Labels(builder.distinguished(x) if is_text else builder.from_labels(x, "fingerprint"))
 

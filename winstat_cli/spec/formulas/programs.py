@@ -1,7 +1,6 @@
 """A job's formulas, and the programs that they lower to once the columns are known."""
 
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 from winstat_cli.core.names import Derived, Name, result_name
@@ -12,7 +11,6 @@ from winstat_cli.spec.formulas.scope import AnyColumn, Scope
 from winstat_cli.spec.formulas.syntax import Statement, parse
 from winstat_cli.spec.formulas.terms import Builder, Term, Times
 from winstat_cli.spec.formulas.text import FormulaText
-from winstat_cli.spec.tasks import Task
 
 
 def program_for(builder: Builder, terms: Iterable[tuple[Name, Term]]) -> Program:
@@ -50,10 +48,6 @@ class Formulas:
 
     def has_windows(self, role: str) -> bool:
         return role in self.drafts and bool(self.drafts[role].tasks)
-
-    @cached_property
-    def tasks(self) -> list[Task]:
-        return [task for draft in self.drafts.values() for task in draft.tasks]
 
     def names_in(self, roles: Container[str]) -> list[str]:
         """Those of columns, as they are typed."""

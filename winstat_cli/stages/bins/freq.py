@@ -9,18 +9,19 @@ import numpy as np
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.errors import UsageError
-from winstat_cli.core.messages import quoted
+from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import Derived, Name, Names
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.statistics import MEAN, STATISTICS, Parameters, Statistic
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import Bin
+from winstat_cli.stages.bins.origins import Origins, origins_for
 from winstat_cli.stages.bins.stages import around_bins, schema_of_bins
 from winstat_cli.stages.bins.statistics import Binned
 from winstat_cli.stages.bins.step import Bins
+from winstat_cli.stages.order.sorting import Sort
 from winstat_cli.stages.plan import Plan, Stage
-from winstat_cli.stages.sorting import Sort
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step
 
@@ -36,17 +37,38 @@ def unbinned(name: Name) -> Name:
 class Freq(Stage):
     """Without --how, each statistic has its inputs summed up in its own way. `operand` names those columns."""
 
-    def __init__(self, window: Bin, how: Statistic | None, statistics: Sequence[Statistic]) -> None:
-        self._window, self._how, self._statistics = window, how, statistics
+    def __init__(self, window: Bin, how: Statistic | None, statistics: Sequence[Statistic], has_old_bins: bool) -> None:
+        self._window, self._how, self._statistics, self._has_old_bins = window, how, statistics, has_old_bins
         # For each column that a statistic takes, this has its input and what sums that up.
         self._sources: dict[Name, tuple[Name, Statistic]] = {}
 
+    def _default_for(self, statistic: Statistic) -> Statistic:
+        """The open bins of an old state hold no first or last value."""
+        how = STATISTICS[statistic.how]
+        return MEAN if self._has_old_bins and how.follows_time else how
+
+    def _check_defaults(self, messages: Messages) -> None:
+        for statistic in self._statistics:
+            is_distinct = statistic.kernel == "distinct"
+            if self._has_old_bins and (is_distinct or self._default_for(statistic).name != statistic.how):
+                messages.warn(
+                    f"{statistic.name} is taken of the means of bins, as it was when the state began; "
+                    "to change that, remove the state and start again from all history"
+                )
+            elif is_distinct:
+                raise UsageError(
+                    f"--freq leaves one value for each bin, so {statistic.name} would not count the rows' own",
+                    "Leave out --freq and give the window as a duration, or say with --how what stands for a bin.",
+                )
+            elif statistic.adds_up:
+                messages.note(
+                    "each bin is the mean of its rows; --how sum adds them up instead, and --how count counts them"
+                )
+
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         self.input = schema
-        if not self._how and any(statistic.adds_up for statistic in self._statistics):
-            plan.messages.note(
-                "each bin is the mean of its rows; --how sum adds them up instead, and --how count counts them"
-            )
+        if not self._how:
+            self._check_defaults(plan.messages)
         numbers = (
             Column(each.name, each.kind, each.description, True, is_float32=each.is_float32)._replace(
                 is_helper=each.is_helper, is_replacement=each.is_replacement, is_unknown=each.is_unknown
@@ -60,14 +82,19 @@ class Freq(Stage):
         if column.is_clock and statistic.gives_a_value:
             return column
         refuse(not column.has_numbers, _NO_LABELS)
-        how = self._how or STATISTICS[statistic.how]
+        how = self._how or self._default_for(statistic)
         name = Derived(column.name, how.name + _OF_BINS)
         self._sources[name] = column.name, how
         return Column(name, "number", has_numbers=True)
 
     def steps(self, wanted: Names) -> Sequence[Step]:
-        blurred = None if self._how else next((each for each in self._statistics if each.picks_values), None)
-        bins = _BinsAsRows(self._window, self._how, self._sources, blurred, is_held=self.input.order == "reverse")
+        blurred = (
+            None
+            if self._how
+            else next((each for each in self._statistics if each.kernel == "quantile" and each.how == "mean"), None)
+        )
+        origins = origins_for(self._window, self.input, self._has_old_bins)
+        bins = _BinsAsRows(origins, self._how, self._sources, blurred, is_held=self.input.order == "reverse")
         return around_bins(self.input, [bins.origins, bins], wanted)
 
 
@@ -87,19 +114,19 @@ class RestoreOrder(Stage):
 class _BinsAsRows(Bins):
     def __init__(
         self,
-        window: Bin,
+        origins: Origins,
         how: Statistic | None,
         sources: Mapping[Name, tuple[Name, Statistic]],
         blurred: Statistic | None,
         is_held: bool,
     ) -> None:
-        """`blurred` is a statistic that picks among single values, and gets the means of bins."""
+        """`blurred` is a quantile that gets the means of bins."""
         self._how, self._sources, self._blurred_statistic = how, dict(sources), blurred
-        super().__init__(window, self._tasks_over(window), is_held)
+        super().__init__(origins, self._tasks_over(origins.window), is_held)
 
     def _tasks_over(self, window: Bin) -> list[Task]:
         return [
-            Task(how, Parameters(), (name,), replace(window, min_periods=0 if how.is_count else 1), output)
+            Task(how, Parameters(), (name,), replace(window, min_periods=0 if how.is_zero_when_empty else 1), output)
             for output, (name, how) in self._sources.items()
         ]
 
@@ -137,7 +164,7 @@ class _BinsAsRows(Bins):
 
     def _take_results(self, bins: Binned) -> None:
         if self._blurred_statistic and self.context.is_news("means of bins") and np.diff(bins.rows.edges).max() > 1:
-            self.context.warn(
+            self.context.note(
                 f"{self._blurred_statistic.name} is taken of the means of bins, and not of the values; "
                 "--how says what stands for a bin, and resample takes a statistic of each bin's own rows",
                 "means of bins",

@@ -10,10 +10,11 @@ from winstat_cli.core.names import TIMES, Derived, Name, Names
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import Bin
+from winstat_cli.stages.bins.origins import origins_for
 from winstat_cli.stages.bins.step import Bins
 from winstat_cli.stages.formulas.steps import program_steps
 from winstat_cli.stages.groups.labels import keeping_keys
-from winstat_cli.stages.sorting import Sort
+from winstat_cli.stages.order.sorting import Sort
 from winstat_cli.stages.statistics import ChooseWork, Statistics
 from winstat_cli.stages.step import Step
 
@@ -61,9 +62,9 @@ class _StartsAsNumbers(Step):
 class Resample(Statistics):
     """Replaces the rows with bins, which have a result for each task."""
 
-    def __init__(self, choose: ChooseWork, window: Bin) -> None:
+    def __init__(self, choose: ChooseWork, window: Bin, has_old_bins: bool) -> None:
         super().__init__(choose)
-        self._window = window
+        self._window, self._has_old_bins = window, has_old_bins
 
     def _rows(self, schema: Schema) -> Schema:
         self._input = schema
@@ -74,7 +75,7 @@ class Resample(Statistics):
         # Only counts and sums have a value where there is none to take them of.
         one_value = replace(self._window, min_periods=max(self._window.min_periods, 1))
         bins = Bins(
-            self._window,
+            origins_for(self._window, self._input, self._has_old_bins),
             [each if each.statistic.is_zero_when_empty else replace(each, window=one_value) for each in tasks],
         )
         return [bins.origins, bins]

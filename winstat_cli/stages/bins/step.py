@@ -8,18 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
+from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.memory import available_bytes
 from winstat_cli.core.names import GROUPS, TIMES, Name
 from winstat_cli.numeric.arrays import edges_of, ends_run, spread
-from winstat_cli.numeric.calendar import BinGrid
 from winstat_cli.numeric.permutations import stable_order
 from winstat_cli.spec.tasks import Task
-from winstat_cli.spec.windows import Bin
+from winstat_cli.stages.bins.origins import Origins
 from winstat_cli.stages.bins.statistics import Binned, BinStatistics, FromRows, FromSummaries
 from winstat_cli.stages.groups.rows import Carry, Rows
-from winstat_cli.stages.groups.tables import GroupTables, KeepsTables
+from winstat_cli.stages.groups.tables import GroupTables
 from winstat_cli.stages.kernel_table import has_kernel, no_kernel
 from winstat_cli.stages.overflows import OverflowWatch
 from winstat_cli.stages.stateful import State, nested, part_of
@@ -28,38 +27,6 @@ from winstat_cli.stages.windows.periods import split_by
 
 MOST_BINS = 10**9
 _BINS_AT_ONCE = 1 << 16
-
-
-class Origins(KeepsTables, Step):
-    """Knows where each group's bins count from. A cluster needs a round for that, unless all origins give one grid."""
-
-    saved_as, reads = "bin_origins", frozenset({GROUPS, TIMES})
-
-    def __init__(self, window: Bin) -> None:
-        self._window, self.tables = window, GroupTables()
-        self.tables.add("origin", NO_TIME)
-
-    def prepare(self, template: Batch) -> Batch:
-        self.grid = BinGrid(self._window.every, self.context.calendar.local, self._window.flag)
-        self.needs_history = not self.grid.is_aligned
-        return template
-
-    def of(self, rows: Rows) -> Integers:
-        if (is_new := self.tables.get("origin", rows.groups) == NO_TIME).any():
-            self.tables.put("origin", rows.groups[is_new], self.grid.origins(rows.clock[rows.starts[is_new]]))
-        return self.tables.get("origin", rows.groups)
-
-    def push(self, batch: Batch) -> Iterable[Batch]:
-        return [batch]
-
-    def summarise(self, batch: Batch) -> Iterable[Batch]:
-        if self.needs_history:
-            self.of(Rows.of(batch, []))
-        return [batch]
-
-    def absorb(self, summary: State, groups: Integers) -> None:
-        known = self.tables.get("origin", groups)
-        self.tables.put("origin", groups, np.where(known == NO_TIME, summary["origin"], known))
 
 
 class _Closed(NamedTuple):
@@ -78,9 +45,9 @@ class Bins(Step):
 
     saved_as, needs_history = "bins", True
 
-    def __init__(self, window: Bin, tasks: Sequence[Task], is_held: bool = False) -> None:
+    def __init__(self, origins: Origins, tasks: Sequence[Task], is_held: bool = False) -> None:
         """`is_held` says that a later step holds all the bins."""
-        self._window, self.origins, self.own_tasks, self._is_held = window, Origins(window), list(tasks), is_held
+        self._window, self.origins, self.own_tasks, self._is_held = origins.window, origins, list(tasks), is_held
         self.reads = {GROUPS, TIMES, *(name for task in tasks for name in task.inputs)}
         self._rows = self._groups = self._bins = self._carried_rows = self._pending_rows = self._closed_count = 0
         self._pending: list[Batch] = []
@@ -98,7 +65,7 @@ class Bins(Step):
         is_mergeable = all(task.statistic.is_mergeable for task in tasks)
         self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
         self._open, self._is_grouped = Carry(self._inputs, timed=True), template.codes is not None
-        self._overflows = OverflowWatch(self.context, [(task.output, (task.statistic, task.inputs)) for task in tasks])
+        self._overflows = OverflowWatch(self.context, tasks)
         self._when_empty: dict[Name, float] = {
             name: 0 if task.statistic.is_zero_when_empty and not task.window.min_periods else np.nan
             for task in tasks
@@ -167,7 +134,7 @@ class Bins(Step):
 
     def _split(self, rows: Rows, origins: Integers) -> tuple[Rows, Integers]:
         """Return the rows with a segment for each bin, and the floors of the bins."""
-        if len(origins) == 1 and (found := self._grid.search_bins(rows.clock, origins)):
+        if len(rows.groups) == 1 and (found := self._grid.search_bins(rows.clock, origins)):
             edges, floors = found
             return replace(rows, edges=edges, groups=rows.groups.repeat(len(floors))), floors
         floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
@@ -219,8 +186,13 @@ class Bins(Step):
             entries, own_edges = order[own], edges[own.start : own.stop + 1]
             counts = np.diff(own_edges.clip(first, stop))
             steps = np.arange(first, stop) - np.repeat(own_edges[:-1], counts)
-            starts = self._grid.starts(np.repeat(closed.floors.take(entries), counts) + steps * self._grid.step)
+            floors = np.repeat(closed.floors.take(entries), counts) + steps * self._grid.step
+            starts = self._grid.starts(floors)
             entries = np.repeat(entries, counts)
+            if self._grid.counts_wall_ticks:
+                # The clocks may have skipped a whole bin.
+                exists = starts != self._grid.starts(floors + self._grid.step)
+                entries, starts = entries[exists], starts[exists]
             yield Batch(
                 len(entries),
                 {name: x.take(entries) for name, x in zip(self._when_empty, closed.values, strict=True)},

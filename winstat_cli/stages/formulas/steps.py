@@ -10,8 +10,8 @@ from winstat_cli.core.schema import Order
 from winstat_cli.spec.formulas.graph import Program
 from winstat_cli.spec.tasks import Task
 from winstat_cli.stages.formulas.arithmetic import Arithmetic, stored_name
+from winstat_cli.stages.order.sorting import InTimeOrder
 from winstat_cli.stages.pipeline import Pipeline, first_reason
-from winstat_cli.stages.sorting import InTimeOrder
 from winstat_cli.stages.step import Step
 from winstat_cli.stages.windows.step import Windows
 

@@ -190,7 +190,7 @@ class LagIndexer(WindowIndexer):
 
     def __init__(self, window: Lag, calendar: Calendar) -> None:
         self.periods, self.calendar, self.fill = window.periods, calendar, window.fill
-        self.limit = window.fill_limit or UNBOUNDED
+        self.limit, self.is_exact = window.fill_limit or UNBOUNDED, window.is_exact
         self.ahead = max(-self.periods, 0) if isinstance(self.periods, int) else 0
         self.timed = isinstance(self.periods, Duration)
         self.looks_ahead = self.ahead > 0 or self.fill == "backfill"
@@ -214,7 +214,10 @@ class LagIndexer(WindowIndexer):
         if isinstance(self.periods, int):
             base = todo.rows - self.periods
         else:
-            base = find_times(rows, self.calendar.shift(rows.clock[todo.index], self.periods, -1) + 1, todo) - 1
+            targets = self.calendar.shift(rows.clock[todo.index], self.periods, -1)
+            base = find_times(rows, targets + 1, todo) - 1
+            if self.is_exact:
+                base[rows.clock[base] != targets] = -1
         exists = (base >= todo.spread(rows.starts)) & (base < todo.spread(rows.stops))
         base *= exists
         return FreeBounds(base, base + exists, todo.rows)

@@ -14,8 +14,8 @@ from winstat_cli.core.schema import Column, Order, Schema
 from winstat_cli.numeric.arrays import edges_of, ranges
 from winstat_cli.spec.windows import Window
 from winstat_cli.stages.groups.rows import Rows, Stretch, as_array
+from winstat_cli.stages.order.sorting import oldest_first
 from winstat_cli.stages.plan import Plan, Stage
-from winstat_cli.stages.sorting import oldest_first
 from winstat_cli.stages.statistics import ChooseWork, bounds_steps, consuming
 from winstat_cli.stages.step import Step
 from winstat_cli.stages.windows.indexers import indexer_of

@@ -129,8 +129,7 @@ class Windows(Step):
         self._outputs = [name for task in self._tasks for name in task.outputs]
         warns = self._warns_of_gaps and self.context.messages
         self._gaps = GapTally([task for task in self._tasks if warns and task.inputs])
-        results = {task.output: (task.statistic, task.inputs) for task in self._tasks}
-        self._overflows = OverflowWatch(self.context, results.items(), decays=self._skips_infinities)
+        self._overflows = OverflowWatch(self.context, self._tasks)
         shares: dict[tuple[object, ...], list[Task]] = {}
         for task in self._tasks:
             # Skipping gaps gives each series rows of its own.

@@ -16,8 +16,10 @@ from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import DATES, GROUPS, READINGS, TIMES, Derived, Name, Names
+from winstat_cli.core.schema import Schema
 from winstat_cli.stages.groups.tables import GroupTables
-from winstat_cli.stages.plan import Stage
+from winstat_cli.stages.order.clock_changes import are_clock_changes, repeated_hour_error
+from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.stateful import State, nested, part_of
 from winstat_cli.stages.step import Step
 
@@ -26,8 +28,12 @@ class Lateness(Stage):
     def __init__(self, span: Duration) -> None:
         self._span = span
 
+    def bind(self, schema: Schema, plan: Plan) -> Schema:
+        self._is_local = not schema.has_zone
+        return schema
+
     def steps(self, wanted: Names) -> Sequence[Step]:
-        return [HoldLateRows(self._span)]
+        return [HoldLateRows(self._span, self._is_local)]
 
 
 class HoldLateRows(Step):
@@ -36,7 +42,8 @@ class HoldLateRows(Step):
     saved_as, reads = "lateness", frozenset({GROUPS, TIMES, READINGS, DATES})
     cannot_split = "--lateness, because a late row could lie in another partition"
 
-    def __init__(self, span: Duration) -> None:
+    def __init__(self, span: Duration, is_local: bool) -> None:
+        self._is_local = is_local
         # Rows up to this time have been given out.
         self._span, self._cutoff = span, NO_TIME
         # For each batch with rows left: its next time, its number, that row, and the batch sorted by time.
@@ -71,10 +78,19 @@ class HoldLateRows(Step):
         )
         if is_too_late.any():
             row = int(is_too_late.argmax())
+            self._refuse_repeated_hour(batch, row, int(cutoffs[row]))
             self._reject(batch.place(row), int(is_too_late.sum()), bool(batch.times[row] < cutoffs[row]))
         order = np.argsort(batch.times, kind="stable")
         self._hold(batch[order[~is_too_late[order]]], next(self._numbers))
         return self._release(self._cutoff, batch.live)
+
+    def _refuse_repeated_hour(self, batch: Batch, row: int, cutoff: int) -> None:
+        """A whole hour's rows are no late lines, so --bad-rows must not skip them."""
+        assert batch.times is not None
+        calendar, time = self.context.calendar, batch.times[row : row + 1]
+        newest = calendar.shift(np.array([cutoff]), self._span, 1)
+        if self._is_local and are_clock_changes(newest, time, calendar.ticks_per_second)[0]:
+            raise repeated_hour_error(batch.place(row))
 
     def _reject(self, place: str, rows: int, is_past_span: bool) -> None:
         reason = f"it is later than --lateness {self._span} allows" if is_past_span else "rows after its time are done"

@@ -1,0 +1,1 @@
+"""The order in which rows are computed, and the checks that they are one series in that order."""
