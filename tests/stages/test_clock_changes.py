@@ -87,7 +87,7 @@ def test_late_lines_at_the_change(run_here):
 def test_the_hour_is_not_sorted_without_its_zone(run_here):
     rows = night()
     rows[0], rows[1] = rows[1], rows[0]
-    assert "--order file" in run_here("expanding sum", local(rows), status=1).err
+    assert "--tz" in run_here("expanding sum", local(rows), status=1).err
 
 
 def test_the_same_step_on_another_night_is_disorder(run_here):
@@ -127,3 +127,30 @@ def test_bins_that_divide_a_day_start_on_the_wall_clock(run_here, zone, change, 
     )
     bins = [max(start for start in starts if start <= time.astimezone(UTC)) for time, *_ in rows]
     assert found["size"] == [len(list(members)) for _, members in groupby(bins)]
+
+
+def on_the_night(*times):
+    return table("t,x", [(f"2024-10-27 {time}", 2**row) for row, time in enumerate(times)])
+
+
+def test_a_zone_that_repeats_no_hour_excuses_no_step_back(run_here):
+    data = on_the_night("02:00", "02:30", "02:15", "02:45")
+    assert run_here("expanding sum --tz UTC", data)["x_sum"] == [1, 7, 5, 15]
+
+
+@pytest.mark.parametrize("times", ["00:00 01:00 02:00 02:00", "00:20 01:00 02:00 02:00 03:00 04:00"])
+def test_a_doubled_hour_is_seen_wherever_it_lies(run_here, times):
+    assert "--tz" in run_here("resample 1h sum", on_the_night(*times.split()), status=1).err
+
+
+@pytest.mark.parametrize("zone", ["", "--tz Europe/Paris"])
+def test_a_repeated_hour_that_was_sorted_by_the_clock(run_here, zone):
+    data = on_the_night("01:30", "02:00", "02:00", "02:30", "02:30", "03:00")
+    assert "line 3: the clocks" in run_here(f"resample 1h sum {zone}", data, status=1).err
+    assert run_here(f"resample 1d sum {zone}", data)["x_sum"] == [63]
+
+
+def test_shuffled_rows_with_a_repeated_hour_name_the_zone(run_here):
+    data = on_the_night("05:00", "02:40", "02:10", "01:00", "06:00")
+    assert "--tz" in run_here("resample 1d sum", data, status=1).err
+    assert run_here("resample 1d sum --tz Europe/Paris", data)["x_sum"] == [31]

@@ -20,6 +20,8 @@ MONEY = table("t,x", [("2024-01-01", 2 * 10**16 + 1), ("2024-01-02", 3 * 10**16 
         "corr",
         "calc 'x - x.shift()'",
         "calc 'x % 10'",
+        "calc 'x + -x.shift()'",
+        "calc 'x > x.shift()'",
         "calc '(x / 8).diff()'",
         "calc y --where 'x == y'",
         "rolling -w 2 d:mean --let 'z = x; d = z.diff()'",
@@ -40,6 +42,10 @@ def test_a_level_is_right_to_its_precision(run_here, line):
 
 def test_a_ratio_of_values_that_differ_early_is_right(run_here):
     assert run_here("pct-change", MONEY)["x_pct_change"] == [None, 0.5]
+
+
+def test_a_far_value_hides_no_close_ones(run_here):
+    assert "2^53" in run_here("rolling -w 2 std -c x", COUNTER + "2024-01-04,a,0,4\n", status=1).err
 
 
 def test_the_ways_out_work(run_here):

@@ -183,3 +183,26 @@ def test_filename_is_a_label_wherever_it_is_named(run_here, cluster_here, flags)
 
 def test_a_column_called_filename_hides_the_label(run_here):
     assert run_here("expanding sum -g filename", "FileName,x\na,1\nb,2\n").rows[1:] == [["a", "1"], ["b", "2"]]
+
+
+@pytest.mark.parametrize("first", [[0, 2, 1, *range(3, 30)], range(29, -1, -1)])
+def test_disorder_in_a_file_hides_no_overlap(run_here, first):
+    save({"d/A.csv": hours(first), "d/B.csv": hours(range(20, 50))})
+    assert "overlaps" in run_here("resample 1d sum d", status=1).err
+
+
+def test_files_of_one_name_are_told_how_to_get_a_key(run_here):
+    save({"d/A/px.csv": hours([0, 1, 2]), "d/B/px.csv": hours([0, 1, 2])})
+    said = run_here("pct-change d", status=1).err
+    assert "key=A" in said and "--lateness" not in said
+
+
+@pytest.mark.parametrize("series", [[0, 1, 2, 3], [3, 2, 1, 0]])
+def test_stacked_series_with_no_key_are_not_interleaved(run_here, series):
+    assert "line 6: time starts over" in run_here("pct-change", table("t,x", hours(series * 2)), status=1).err
+    assert run_here("expanding size --order time in.csv")["size"][0] == 1 + 2 * series[0]
+
+
+def test_a_stray_row_in_a_newest_first_statement_leaves_each_day_its_order(run_here):
+    rows = [(f"2024-01-0{day}", x) for day, x in [(5, -5), (3, -30), (3, 100), (4, 7), (2, 10), (1, 1)]]
+    assert run_here("calc 'b = x.cumsum()'", table("t,x", rows))["b"] == [83, 81, 111, 88, 11, 1]

@@ -11,7 +11,8 @@ from winstat_cli.core.names import Derived, Name, Names
 
 # A difference or a test of equality needs all digits. A spread or a ratio needs the values to differ in the first ones.
 Digits = Literal["all digits", "first digits"]
-_LEAST_SPREAD = 1e-6
+_LEAST_GAP = 1e-9
+EXACT_INTEGERS = 2**53
 
 TOPIC = "long integers"
 CAUSE = "integers past 2^53 lose their last digits as floats, and the result rests on those"
@@ -31,13 +32,15 @@ def digits_needed(column: Name, needs: Names) -> Digits | None:
     return next((digits for digits in kinds if digits_of(column, digits) in needs), None)
 
 
-def is_spoilt(rounded: Floats, digits: Digits | None) -> bool:
+def lacks_digits(rounded: Floats, digits: Digits | None) -> bool:
     """Return whether integers that have been rounded lack the digits that are needed."""
     if digits != "first digits":
         return digits is not None
-    return bool(np.nanmax(rounded) - np.nanmin(rounded) < _LEAST_SPREAD * np.nanmax(np.abs(rounded)))
+    # Any two of them may meet in a window.
+    long = np.sort(rounded[np.abs(rounded) >= EXACT_INTEGERS])
+    return bool((np.diff(long) < _LEAST_GAP * np.abs(long[1:])).any())
 
 
 def require_digits(column: Name, rounded: Floats, needs: Names) -> None:
-    if is_spoilt(rounded, digits_needed(column, needs)):
+    if lacks_digits(rounded, digits_needed(column, needs)):
         raise DataError(f"column {quoted(str(column))}: {CAUSE}", ADVICE)

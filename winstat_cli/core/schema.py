@@ -16,8 +16,10 @@ MOST_COLUMNS = 50_000
 
 # A command computes on the numbers by default. The other kinds are printed as they are.
 Kind = Literal["number", "label", "time", "key"]
-# The rows run oldest first, in no order, so that their times must sort them, or newest first.
-Order = Literal["file", "time", "reverse"]
+# The rows run oldest first ("file"), or newest first ("reverse"), or their times must sort them. Rows of one time then
+# keep their order ("time"), unless the input runs newest first but for a few rows ("time from the end").
+Order = Literal["file", "reverse", "time", "time from the end"]
+BY_TIME = ("time", "time from the end")
 
 
 class Column(NamedTuple):

@@ -26,7 +26,8 @@ def find_clock(
     skipped = {*columns.keys, *(name for name in columns.values if kinds[name] != "time")}
     clock, candidates = dataset.find_clock(named, skipped, use.for_finding)
     if clock and use.sorts_rows and not named and (finer := dataset.finer_clock(clock, skipped, use.for_finding)):
-        clock = finer[0] if finer[1] else clock
+        finer_clock, reorders_rows = finer
+        clock = finer_clock if reorders_rows else clock
     if clock and not named and (len(candidates) > 1 or len(clock.columns) > 1):
         _explain_choice(clock, candidates, use.is_timed, messages)
     if clock and clock.numbers == "serial" and not (candidates and candidates[0].numbers == "serial"):

@@ -21,7 +21,7 @@ from winstat_cli.stages.columns import choose_columns
 from winstat_cli.stages.groups.keys import Keys
 from winstat_cli.stages.groups.stage import Group
 from winstat_cli.stages.order import series
-from winstat_cli.stages.order.steps_back import TimeFollower
+from winstat_cli.stages.order.steps_back import TimeFollower, with_times
 from winstat_cli.stages.plan import Plan
 from winstat_cli.writing.report import print_report
 
@@ -83,9 +83,8 @@ def _time_guesses(dataset: Dataset, schema: Schema, selection: Selection) -> lis
         order = _ORDERS[TimeFollower(clock, is_local=not clock.aware).order_of(sample)]
     except DataError:
         order = "undecided"
-    timed = replace(sample, times=sample.readings[0]).where(sample.readings[0] != NO_TIME)
     guesses.append(Guess("time order", order, "--order, --group-by"))
-    if keys := series.parting_keys(timed, schema, must_be_sure=False):
+    if keys := series.parting_keys(with_times(sample), schema, must_be_sure=False):
         guesses.append(Guess("series", f"by {','.join(keys)}", "--group-by"))
     return guesses
 

@@ -85,7 +85,7 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
         let, is_required = None if options.pivot else formulas, bool(job.places_rows or options.pivot)
         yield Along(options.along, request.distances, let, is_required, saved=facts.saved_clock)
     if facts.open_other:
-        yield Join(facts.open_other, options.group_by, is_resumed=bool(options.state))
+        yield Join(facts.open_other, options.group_by, keeps_state=bool(options.state))
     yield from early
     yield from _pivot_stages(job, facts, options.pivot, late) if options.pivot else _ordering_stages(job, facts, late)
     if request.has("let"):

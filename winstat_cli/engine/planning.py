@@ -57,16 +57,17 @@ def open_dataset(job: Job, messages: Messages, resumer: "Resumer | None" = None)
 
 def _sort_files(job: Job, dataset: Dataset, saved_clock: Clock | None) -> None:
     dataset.start_with_rows()
+    has_several = len(dataset.locations) > 1
     if job.options.along:
         name = find_column(job.options.along, [column.name for column in dataset.columns], "--along")
-        if dataset.awaits_sorting:
+        if has_several:
             dataset.sort_files(Selection((name,)), lambda rows: as_ticks(rows.numbers[name], _DECIMALS_FOR_FILES)[0])
         return
     use, times = _uses(job, dataset)
     times = times._replace(for_finding=times.for_finding._replace(measures=True, within_days=True, is_needed=True))
     clock, _ = find_clock(dataset, times, use, Messages.silent(), saved_clock)
     refuse(not clock, f"--file-order time needs a time column, and {dataset.name} shows none", "Name it with -t.")
-    if dataset.awaits_sorting:
+    if has_several:
         dataset.sort_files(Selection(clock=clock, exact_times=True), lambda rows: rows.readings[0])
 
 
@@ -183,7 +184,6 @@ def make_plan(
             try:
                 plan.add(stage)
             except FilesOutOfOrder:
-                dataset.awaits_sorting = True
                 _sort_files(job, dataset, source.schema.clock)
                 break
             except UsageError:

@@ -18,11 +18,11 @@ def distinct(values: Array) -> Array:
     return np.compress(np.append(True, values[1:] != values[:-1])[: len(values)], values)
 
 
-def ranked(*columns: Integers) -> Integers:
+def factorize(*columns: Integers) -> Integers:
     """Number the distinct rows of these columns from 0, in their sorted order."""
     ranks = np.unique(columns[0], return_inverse=True)[1]
     for column in columns[1:]:
-        ranks = np.unique(ranks * len(ranks) + ranked(column), return_inverse=True)[1]
+        ranks = np.unique(ranks * len(ranks) + factorize(column), return_inverse=True)[1]
     return np.asarray(ranks, np.int64)
 
 
@@ -31,12 +31,12 @@ def lie_in_blocks(keys: Integers) -> bool:
     return bool(np.count_nonzero(np.diff(keys)) + 1 == len(distinct(keys)))
 
 
-class Moments:
+class GroupTimes:
     """The distinct times of each group of some rows."""
 
     def __init__(self, groups: Integers, *times: Integers) -> None:
         """A time may come in parts, the largest first."""
-        self._groups, self._moments = ranked(groups), ranked(groups, *times)
+        self._groups, self._moments = factorize(groups), factorize(groups, *times)
         self.count = int(self._moments.max(initial=-1)) + 1
         self._per_group = np.bincount(self._groups[np.unique(self._moments, return_index=True)[1]])
 
@@ -51,7 +51,7 @@ class Moments:
             return alone[:1]
         names, most = list[str](), 0
         for name in regular:
-            found = self._regularity(ranked(*(candidates[each] for each in (*names, name))))
+            found = self._regularity(factorize(*(candidates[each] for each in (*names, name))))
             if found and found[0] > most:
                 names, most = [*names, name], found[0]
                 if found[1]:
@@ -59,8 +59,8 @@ class Moments:
         return []
 
     def _regularity(self, keys: Integers) -> tuple[int, bool] | None:
-        """If most keys occur at most times, count their times, and say whether each has one row at each."""
-        keys = ranked(self._groups, keys)
+        """If most keys occur at over half of the times, count their times, and say if each has one row at each."""
+        keys = factorize(self._groups, keys)
         key_of_pair, moments = np.divmod(distinct(keys * self.count + self._moments), self.count)
         counts, groups = np.bincount(key_of_pair), self._groups[np.unique(keys, return_index=True)[1]]
         stops = counts.cumsum()

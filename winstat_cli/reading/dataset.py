@@ -76,8 +76,8 @@ class Dataset:
         self.has_unfinished_line = False
         self.unfinished_lines = UnfinishedLines()
         self.are_files_sorted = False
-        self.awaits_sorting = options.file_order == "time" and len(self.locations) > 1
-        if self.awaits_sorting and any(map(_is_pipe, self.locations)):
+        self._awaits_sorting = options.file_order == "time" and len(self.locations) > 1
+        if self._awaits_sorting and any(map(_is_pipe, self.locations)):
             raise UsageError("--file-order time must open each file twice, which a pipe cannot be", "Use given.")
         self._open_first()
         self._agree_on_int96()
@@ -182,12 +182,13 @@ class Dataset:
 
         Those with no time come last.
         """
+        self._awaits_sorting = True
         times = {each.path: _TimeSpan.of(sample) for each, sample in self._first_times(selection, times_of)}
         is_backward = not any(span.rises for span in times.values()) and any(span.falls for span in times.values())
         timed = [each for each in self.locations if times[each.path].ends]
         timed.sort(key=lambda each: times[each.path].ends, reverse=is_backward)
         self.locations = timed + [each for each in self.locations if not times[each.path].ends]
-        self.awaits_sorting, self.are_files_sorted = False, True
+        self._awaits_sorting, self.are_files_sorted = False, True
         self._open_first()
 
     def _first_times(
@@ -242,7 +243,7 @@ class Dataset:
 
         Only the last file can still be growing, and until they are sorted, any may be the last.
         """
-        may_grow = self.awaits_sorting or location.path == self.locations[-1].path
+        may_grow = self._awaits_sorting or location.path == self.locations[-1].path
         return self.options if may_grow else replace(self.options, hold_unfinished_line=False)
 
     def _partition(self, location: Location) -> Partition:

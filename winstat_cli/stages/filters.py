@@ -7,7 +7,7 @@ import numpy as np
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.names import GROUPS, TIMES, Name, Names
-from winstat_cli.core.schema import Order, Schema
+from winstat_cli.core.schema import BY_TIME, Order, Schema
 from winstat_cli.numeric.arithmetic import is_true
 from winstat_cli.spec.formulas.programs import column_of_test
 from winstat_cli.stages.groups.tables import RowCounter
@@ -78,7 +78,7 @@ class Newest(Step):
 
     def __init__(self, count: int, order: Order) -> None:
         self._count, self._order = self.keeps_only = count, order
-        self.reads = {GROUPS, TIMES} if order == "time" else {GROUPS}
+        self.reads = {GROUPS, TIMES} if order in BY_TIME else {GROUPS}
         self._held: list[Batch] = []
 
     def push(self, batch: Batch) -> Iterable[Batch]:

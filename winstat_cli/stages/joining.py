@@ -61,9 +61,9 @@ def _labels(schema: Schema, keys: Sequence[str]) -> list[Name]:
 class Join(Stage):
     """Rows match on time, else on the first label, else by position; and on the keys, where both tables have them."""
 
-    def __init__(self, open_other: OpenOther, keys: Sequence[str], is_resumed: bool) -> None:
+    def __init__(self, open_other: OpenOther, keys: Sequence[str], keeps_state: bool) -> None:
         """`open_other` gets the input's schema and keys. `keys` are those of -g, as they were typed."""
-        self._open_other, self._typed_keys, self._is_resumed = open_other, keys, is_resumed
+        self._open_other, self._typed_keys, self._keeps_state = open_other, keys, keeps_state
         self._table: _Table | None = None
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
@@ -85,7 +85,7 @@ class Join(Stage):
             self._basis, self._own = quoted(str(own_labels[0])), _Side(schema.source, (*keys, own_labels[0]))
             self._theirs = _Side(other.source, (*keys, own_labels[0] if own_labels[0] in labels else labels[0]))
         else:
-            refuse(self._is_resumed, "with --state, --with-file must match on a time or a label, not by position")
+            refuse(self._keeps_state, "with --state, --with-file must match on a time or a label, not by position")
             self._basis, self._own, self._theirs = "position", _Side(schema.source, ()), _Side(other.source, ())
         self._columns = [
             Column(joined_name(each.name), "key" if each.name in keys else each.kind, has_numbers=True)
@@ -98,7 +98,7 @@ class Join(Stage):
             return ()
         # A pipe can be read only once, and every run that wants some of its columns wants the same.
         self._table = self._table or _Table(self._other, self._theirs, titles, self._basis)
-        return [_Match(self._table, self._own, self._is_resumed)]
+        return [_Match(self._table, self._own, self._keeps_state)]
 
 
 class _Table:
@@ -140,8 +140,8 @@ class _Table:
 
 
 class _Match(Step):
-    def __init__(self, table: _Table, side: _Side, is_resumed: bool) -> None:
-        self._is_resumed = is_resumed
+    def __init__(self, table: _Table, side: _Side, keeps_state: bool) -> None:
+        self._keeps_state = keeps_state
         self._table, self._side, self.reads = table, side, side.needs
         self._rows = self._matched = 0
 
@@ -161,7 +161,7 @@ class _Match(Step):
         )
         if self._matched or not self._rows:
             self.context.note(text)
-        elif self._is_resumed:
+        elif self._keeps_state:
             self.context.warn(text, "no match")
         else:
             raise DataError(

@@ -132,7 +132,7 @@ class _WideTable:
             own = by_key[slice(*np.searchsorted(ordered, [code, code + 1]))]
             wide[name] = np.full(leaders.rows, np.nan)
             wide[name][wide_rows[own]] = long.numbers[source][own]
-            if self._is_rounded and (np.abs(wide[name]) >= 2**53).any():
+            if self._is_rounded and (np.abs(wide[name]) >= long_integers.EXACT_INTEGERS).any():
                 long_integers.require_digits(name, wide[name], needs)
         forms = {form for name in self._carried for form in (name, text_of(name), fingerprint_of(name))}
         numbers = {name: values for name, values in leaders.numbers.items() if name in forms} | wide

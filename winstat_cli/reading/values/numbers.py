@@ -13,10 +13,9 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Floats, Mask
 from winstat_cli.core.extents import extents
+from winstat_cli.core.long_integers import EXACT_INTEGERS
 from winstat_cli.reading.values.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
 from winstat_cli.reading.values.units import BYTES, counts_bytes, ratio
-
-EXACT_INTEGERS = 2.0**53
 
 _SPACE = "(?: |\u00a0|\u202f|\u2009)"
 _MINUS = "-|−|–"

@@ -21,7 +21,6 @@ from winstat_cli.reading.pieces import Loaded
 from winstat_cli.reading.values.clocks import out_of_range
 from winstat_cli.reading.values.kinds import taken_to_mark
 from winstat_cli.reading.values.numbers import (
-    EXACT_INTEGERS,
     NumberStyle,
     marker_values,
     read_numbers,
@@ -79,7 +78,7 @@ class ValueReader:
             integers = arrow.to_numpy(
                 cells, f"{'u' if pa.types.is_unsigned_integer(kind) else 'i'}{kind.bit_width // 8}"
             )
-            rounded = max(-int(integers.min(initial=0)), int(integers.max(initial=0))) > EXACT_INTEGERS
+            rounded = max(-int(integers.min(initial=0)), int(integers.max(initial=0))) > long_integers.EXACT_INTEGERS
             values = (
                 arrow.to_numpy(arrow.cast(cells, pa.float64(), safe=False), np.float64, np.nan)
                 if cells.null_count
@@ -92,7 +91,7 @@ class ValueReader:
         elif pa.types.is_decimal(kind):
             # Arrow's direct cast can be off in the last digit. Its text is rounded correctly.
             values = arrow.to_numpy(arrow.cast(arrow.cast(cells, pa.string()), pa.float64()), np.float64, np.nan)
-            rounded = kind.scale == 0 and bool((np.abs(values) > EXACT_INTEGERS).any())
+            rounded = kind.scale == 0 and bool((np.abs(values) > long_integers.EXACT_INTEGERS).any())
         else:
             raise CellError(name, f"cannot compute on values of type {kind}", "Choose other columns with -c.", 0)
         if codes := marker_values(self.options.na, style.decimal):
@@ -100,8 +99,8 @@ class ValueReader:
                 with np.errstate(over="ignore"):
                     codes = np.array(codes).astype(f"f{kind.bit_width // 8}").tolist()
             values = np.where(np.isin(values, codes), np.nan, values)
-        if rounded and (is_long := np.abs(values) >= EXACT_INTEGERS).any():
-            if long_integers.is_spoilt(values, selection.digits.get(name)):
+        if rounded and (is_long := np.abs(values) >= long_integers.EXACT_INTEGERS).any():
+            if long_integers.lacks_digits(values, selection.digits.get(name)):
                 raise CellError(name, long_integers.CAUSE, long_integers.ADVICE, int(is_long.argmax()))
             self.messages.warn(
                 f"{self.source}, column {quoted(name)}: integers beyond 2^53 lose their last digits as float64",
@@ -115,7 +114,7 @@ class ValueReader:
         if style.is_plain and style.decimal == "." and not (style.markers or style.doubts_points or style.measure):
             with suppress(pa.ArrowInvalid):
                 values = arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64)
-                huge = np.flatnonzero(np.abs(values) >= EXACT_INTEGERS)
+                huge = np.flatnonzero(np.abs(values) >= long_integers.EXACT_INTEGERS)
                 return values, bool(len(huge)) and read_numbers(arrow.take(cells, huge), style, ()).is_rounded
         numbers = read_numbers(cells, style, self.options.na)
         values, bad = numbers.values, numbers.bad

@@ -17,7 +17,10 @@ from winstat_cli.stages.step import Step
 
 
 class Origins(Step):
-    """All groups share the origin of the earliest time. A cluster needs a round for it, unless any gives one grid."""
+    """All groups share the origin of the sample's earliest time.
+
+    A cluster needs an extra round to find it, unless every origin gives the same bins.
+    """
 
     saved_as, reads = "bin_origins", frozenset({GROUPS, TIMES})
 

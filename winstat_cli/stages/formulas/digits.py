@@ -1,5 +1,6 @@
 """Finds the input columns whose last digits bear on a program's results."""
 
+from collections.abc import Collection
 from typing import get_args
 
 from winstat_cli.core.long_integers import Digits, digits_needed, digits_of
@@ -7,11 +8,16 @@ from winstat_cli.core.names import Names, in_order
 from winstat_cli.spec.formulas.graph import Node, Program
 
 _NEED_ALL = ("-", "%", "//", "==", "!=", "in", "not in")
-_NEED_NONE = ("float", "<", "<=", ">", ">=", "and", "or", "not", "isna", "sign")
+_NEED_NONE = ("float", "and", "or", "not", "isna", "sign")
+_COMPARISONS = ("<", "<=", ">", ">=")
 
 
-def _needed_by(node: Node, of_result: Digits | None) -> Digits | None:
-    """Return the digits that a node needs of its inputs, given those that are needed of it."""
+def _needed_by(node: Node, inputs: Collection[str], of_result: Digits | None) -> Digits | None:
+    """Return the digits that a node needs of its inputs, given their operations and what is needed of it."""
+    if node.operation in _COMPARISONS:
+        return None if "constant" in inputs else "all digits"
+    if node.operation == "+" and "negative" in inputs:
+        return "all digits"
     if node.operation != "window":
         return "all digits" if node.operation in _NEED_ALL else None if node.operation in _NEED_NONE else of_result
     statistic = node.detail.statistic
@@ -35,7 +41,7 @@ def digit_needs(program: Program, wanted: Names) -> Names:
             need(number, digits_needed(name, wanted))
     for number, node in reversed(program.nodes.items()):
         for each in node.inputs if number in needed else ():
-            need(each, _needed_by(node, needed[number]))
+            need(each, _needed_by(node, [program.nodes[other].operation for other in node.inputs], needed[number]))
     columns = ((program.nodes[number], digits) for number, digits in needed.items())
     return in_order(digits_of(node.name, digits) for node, digits in columns if digits and node.operation == "column")
 

@@ -12,6 +12,8 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.names import GROUPS, READINGS, TIMES
+from winstat_cli.numeric.arrays import starts_run
+from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.stages.groups.tables import RowCounter
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step
@@ -21,6 +23,7 @@ HOUR_SECONDS = 3600
 _LEAST_STEP_SECONDS = 300
 # Clocks change on a quarter of an hour.
 _QUARTER_SECONDS = 900
+_TIMES_KEPT = 3
 
 
 @cache
@@ -42,37 +45,82 @@ def _zones_that_repeat(quarter: int) -> frozenset[ZoneInfo]:
     )
 
 
-def _are_in_repeated_hour(firsts: Integers, lasts: Integers, ticks_per_second: int) -> Mask:
-    """Return whether some zone repeats both times of each pair."""
-    quarters = np.stack([firsts, lasts], axis=1) // (_QUARTER_SECONDS * ticks_per_second)
+def _are_in_repeated_hour(firsts: Integers, lasts: Integers, calendar: Calendar) -> Mask:
+    """Return whether the calendar's zone repeats both times of each pair. If it has none, any zone will do."""
+    if calendar.zone:
+        return (calendar.repeats(calendar.to_instant(firsts)) > 0) & (calendar.repeats(calendar.to_instant(lasts)) > 0)
+    quarters = np.stack([firsts, lasts], axis=1) // (_QUARTER_SECONDS * calendar.ticks_per_second)
     pairs, pair_of_row = np.unique(quarters, axis=0, return_inverse=True)
     found = [not _zones_that_repeat(first).isdisjoint(_zones_that_repeat(last)) for first, last in pairs.tolist()]
     return np.array(found, bool)[pair_of_row.ravel()]
 
 
-def are_clock_changes(before: Integers, after: Integers, ticks_per_second: int) -> Mask:
-    """Return which steps of a wall clock go back within an hour that is repeated somewhere in the world."""
+def are_clock_changes(before: Integers, after: Integers, calendar: Calendar) -> Mask:
+    """Return which steps of a wall clock go back within an hour that is repeated."""
     early, late = np.minimum(before, after), np.maximum(before, after)
-    seconds = (late - early) // ticks_per_second
+    seconds = (late - early) // calendar.ticks_per_second
     found = np.asarray((seconds >= _LEAST_STEP_SECONDS) & (seconds <= HOUR_SECONDS))
     if found.any():
         # A meter may label each reading by its end, and so reach the end of the hour.
-        found[found] = _are_in_repeated_hour(early[found], late[found] - 1, ticks_per_second)
+        found[found] = _are_in_repeated_hour(early[found], late[found] - 1, calendar)
     return found
 
 
-def doubled_hour(walls: Integers, ticks_per_second: int) -> int | None:
-    """Find where hourly rows show a repeated hour. They never step back, but that hour has twice the rows."""
-    hour = HOUR_SECONDS * ticks_per_second
-    if (np.diff(walls[:16]) % hour).any():
-        return None
-    starts = np.flatnonzero(np.diff(walls, prepend=walls[0] - 1))
-    counts, is_hourly = np.diff(starts, append=len(walls)), np.abs(np.diff(walls[starts])) == hour
-    is_doubled = (counts[1:-1] == 2 * counts[:-2]) & (counts[2:] == counts[:-2]) & is_hourly[:-1] & is_hourly[1:]
-    if not len(rows := starts[1:-1][is_doubled]):
-        return None
-    rows = rows[_are_in_repeated_hour(walls[rows], walls[rows], ticks_per_second)]
-    return int(rows[0]) if len(rows) else None
+class DoubledHour(Step):
+    """Refuses a repeated hour that shows by no step back, but by twice the rows at each of its times.
+
+    Hourly rows look so, and so do finer ones that were sorted by the wall clock. Under --tz the former can be placed.
+    """
+
+    reads = frozenset({READINGS})
+
+    def __init__(self, is_from_python: bool) -> None:
+        self._is_from_python, self._last_place = is_from_python, ""
+        # These are the last few distinct times, and how many rows each has had.
+        self._walls = self._counts = np.zeros(0, np.int64)
+
+    def push(self, batch: Batch) -> Iterable[Batch]:
+        walls, least = batch.readings[0], _LEAST_STEP_SECONDS * self.context.calendar.ticks_per_second
+        self._last_place = batch.place(batch.rows - 1)
+        # Only rows on a grid can show it, which spares a log the search.
+        if (walls[-_TIMES_KEPT:] % least).any():
+            self._walls = self._counts = np.zeros(0, np.int64)
+            return [batch]
+        counts = np.append(self._counts, np.ones(batch.rows, np.int64))
+        starts = np.flatnonzero(starts_run(walls := np.append(self._walls, walls)))
+        self._walls, self._counts = walls[starts], np.add.reduceat(counts, starts)
+        # More rows of the last time may follow.
+        if (run := self._first_doubled(len(starts) - 1)) is not None:
+            raise self._error(batch.place(max(int(starts[run]) - (len(walls) - batch.rows), 0)))
+        self._walls, self._counts = self._walls[-_TIMES_KEPT:].copy(), self._counts[-_TIMES_KEPT:].copy()
+        return [batch]
+
+    def close(self) -> Iterable[Batch]:
+        if self._first_doubled(len(self._walls)) is not None:
+            raise self._error(self._last_place)
+        return ()
+
+    def _first_doubled(self, stop: int) -> int | None:
+        """Return the first of the distinct times that opens a doubled hour."""
+        calendar, walls, counts = self.context.calendar, self._walls[:stop], self._counts[:stop]
+        hour, steps = HOUR_SECONDS * calendar.ticks_per_second, np.abs(np.diff(walls))
+        is_hourly = steps == hour
+        # The next time has the usual rows again if it is an hour on, and otherwise is doubled too.
+        next_fits = (steps[1:] == steps[:-1]) & (counts[2:] == np.where(is_hourly[:-1], counts[:-2], counts[1:-1]))
+        is_doubled = (counts[1:] == 2 * counts[:-1]) & (steps <= hour) & np.append(next_fits, is_hourly[-1:])
+        runs = 1 + np.flatnonzero(is_doubled & ~(is_hourly & bool(calendar.zone)))
+        if len(runs):
+            runs = runs[_are_in_repeated_hour(walls[runs], walls[runs], calendar)]
+            runs = runs[is_hourly[runs - 1] | (np.maximum(walls[runs], walls[runs - 1]) % hour == 0)]
+        return int(runs[0]) if len(runs) else None
+
+    def _error(self, place: str) -> DataError:
+        if not self.context.calendar.zone:
+            return repeated_hour_error(place, self._is_from_python)
+        return DataError(
+            f"{place}: the clocks show this hour twice, and rows that are sorted by the clock do not tell its passes",
+            "Give the times with their offsets from UTC, or in the order in which they were recorded.",
+        )
 
 
 def repeated_hour_error(place: str, is_from_python: bool = False) -> DataError:
@@ -121,7 +169,7 @@ class RepeatedHour(Step):
             batch = replace(batch, times=times)
         first = len(walls)
         if self._repeats(walls[-1] + np.array([0, self._sign * hour])).any():
-            first = int(np.flatnonzero(np.diff(walls, prepend=walls[0] - 1))[-2:][0])
+            first = int(np.flatnonzero(starts_run(walls))[-2:][0])
         self._walls, self._codes = walls[first:].copy(), codes[first:].copy()
         self._is_second = bool(is_second[first : first + 1].any())
         return [batch]
@@ -148,7 +196,7 @@ class RepeatedHour(Step):
 
     def _is_second_hourly(self, walls: Integers, codes: Integers, lengths: Integers) -> Mask:
         is_second = np.zeros(len(walls), bool)
-        edges = np.append(np.flatnonzero(np.diff(walls, prepend=walls[0] - 1)), len(walls))
+        edges = np.append(np.flatnonzero(starts_run(walls)), len(walls))
         for run in 1 + np.flatnonzero(self._sign * np.diff(walls[edges[:-1]]) == lengths[edges[1:-1]]):
             before, own = slice(*edges[run - 1 : run + 1]), slice(*edges[run : run + 2])
             rows_before = np.bincount(codes[before], minlength=codes[own].max() + 1).clip(1)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import Integers
+from winstat_cli.core.dtypes import NO_TIME, Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import sentence
 from winstat_cli.core.names import FILES
 from winstat_cli.core.schema import Schema
 from winstat_cli.numeric.calendar import Calendar
-from winstat_cli.numeric.series import ranked
+from winstat_cli.numeric.grouping import times_before
+from winstat_cli.numeric.series import factorize
 from winstat_cli.stages.order.rules import OrderRules
 from winstat_cli.stages.order.series import grouping_by
 
@@ -20,13 +21,15 @@ class FilesOutOfOrder(Exception):
     """Asks whoever makes the plan to sort the files by their first times, and to begin again."""
 
 
-def overlap_advice(schema: Schema, rules: OrderRules) -> str:
+def overlap_advice(schema: Schema, rules: OrderRules, may_be_late_lines: bool = True) -> str:
     label, ways = rules.files.label, []
     if label and label not in schema.keys:
         ways.append(f"if each is a series of its own, pass {grouping_by(schema, [label])}")
+    elif not label:
+        ways.append("if each is a series of its own, name their folders as in key=A, and pass -g key")
     if not rules.streamed_by and not rules.lateness:
         ways.append("--order time merges their rows, and keeps any that they both have twice")
-    if rules.allows_lateness:
+    if rules.allows_lateness and may_be_late_lines:
         ways.append("--lateness DURATION takes rows that come up to that much late")
     return "; ".join(ways or ["run each file by itself"])
 
@@ -40,23 +43,25 @@ class _Spans(NamedTuple):
     last: Integers
 
     @classmethod
-    def of(cls, rows: Batch, is_shuffled: bool) -> "_Spans":
-        """A stray row makes no overlap, so of shuffled rows only the middle half counts."""
-        parts = ranked(rows.codes_or_zeros, rows.labels[FILES])
-        order, sizes = np.lexsort([rows.readings[0], parts]), np.bincount(parts)
-        strays = sizes // 4 if is_shuffled else 0
+    def of(cls, rows: Batch) -> "_Spans":
+        """A stray row makes no overlap, so each step against a file's direction takes one row off both its ends."""
+        parts, times = factorize(rows.codes_or_zeros, rows.labels[FILES]), rows.readings[0]
+        order, sizes = np.lexsort([times, parts]), np.bincount(parts)
+        strays = np.minimum(np.minimum(*_rises_and_falls(times, parts)), sizes // 4)
         first, last = sizes.cumsum() - sizes + strays, sizes.cumsum() - 1 - strays
         return cls(rows.codes_or_zeros[order[first]], order[first], order[np.minimum(first + 1, last)], order[last])
 
 
+def _rises_and_falls(times: Integers, parts: Integers) -> tuple[Integers, Integers]:
+    """Count how often time rises within each part, and how often it falls."""
+    before, count = times_before(times, parts, np.full(parts.max() + 1, NO_TIME)), parts.max() + 1
+    rises, falls = (times > before) & (before != NO_TIME), times < before
+    return np.bincount(parts[rises], minlength=count), np.bincount(parts[falls], minlength=count)
+
+
 def check_files(rows: Batch, schema: Schema, rules: OrderRules, calendar: Calendar) -> None:
     """Refuse files whose samples overlap, and ask for those that do not to be sorted if that helps."""
-    times, codes = rows.readings[0], rows.codes_or_zeros
-    by_group = np.argsort(codes, kind="stable")
-    is_inside = (np.diff(codes[by_group]) == 0) & (np.diff(rows.labels[FILES][by_group]) == 0)
-    steps = np.diff(times[by_group])[is_inside]
-    rises, falls = (steps > 0).any(), (steps < 0).any()
-    spans = _Spans.of(rows, is_shuffled=bool(rises and falls))
+    times, spans = rows.readings[0], _Spans.of(rows)
     starts, ends = times[spans.first], times[spans.last]
     order = np.lexsort([ends, starts, spans.groups])
     early, late = order[:-1], order[1:]
@@ -65,9 +70,10 @@ def check_files(rows: Batch, schema: Schema, rules: OrderRules, calendar: Calend
     is_edge = (starts[late] > starts[early]) & (times[spans.second[late]] > ends[early])
     if (overlaps := (spans.groups[early] == spans.groups[late]) & (starts[late] < ends[early]) & ~is_edge).any():
         one, other = (rows.place(int(spans.first[each[overlaps.argmax()]])) for each in (early, late))
-        raise DataError(
-            f"{other}: this file overlaps another in time, from {one} on", sentence(overlap_advice(schema, rules))
-        )
-    sign = -1 if falls and not rises else 1
+        is_slight = (ends[early] - starts[late] < starts[late] - starts[early])[overlaps].all()
+        advice = sentence(overlap_advice(schema, rules, may_be_late_lines=bool(is_slight)))
+        raise DataError(f"{other}: this file overlaps another in time, from {one} on", advice)
+    rises, falls = _rises_and_falls(times, factorize(rows.codes_or_zeros, rows.labels[FILES]))
+    sign = -1 if falls.any() and not rises.any() else 1
     if rules.files.may_be_sorted and (sign * np.diff(starts)[np.diff(spans.groups) == 0] < 0).any():
         raise FilesOutOfOrder

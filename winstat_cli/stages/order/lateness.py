@@ -89,7 +89,7 @@ class HoldLateRows(Step):
         assert batch.times is not None
         calendar, time = self.context.calendar, batch.times[row : row + 1]
         newest = calendar.shift(np.array([cutoff]), self._span, 1)
-        if self._is_local and are_clock_changes(newest, time, calendar.ticks_per_second)[0]:
+        if self._is_local and are_clock_changes(newest, time, calendar)[0]:
             raise repeated_hour_error(batch.place(row))
 
     def _reject(self, place: str, rows: int, is_past_span: bool) -> None:

@@ -36,7 +36,7 @@ class OrderRules(NamedTuple):
     counts_file_rows: bool = False
     # This is --state or --scheduler, neither of which can hold all rows.
     streamed_by: str | None = None
-    # A few new rows are a poor sample.
+    # The run goes on from a state, so its few rows need stronger evidence of several series.
     is_resumed: bool = False
     is_time_named: bool = False
     prints_bins: bool = False
@@ -44,6 +44,11 @@ class OrderRules(NamedTuple):
     # Python's functions take times with no zone as UTC, though they may be local ones.
     doubts_utc: bool = False
     files: Files = Files()
+
+    @property
+    def needs_every_time(self) -> bool:
+        """Whether each row is placed by its time, so that none can be taken just as it comes."""
+        return self.is_timed or bool(self.lateness)
 
 
 def rules_for(request: Request) -> OrderRules:

@@ -14,7 +14,7 @@ from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages, listed, quoted
 from winstat_cli.core.names import GROUPS, LABELS, READINGS, TIMES, Name, Names
 from winstat_cli.core.schema import Column, Schema
-from winstat_cli.numeric.series import Moments, distinct, ranked
+from winstat_cli.numeric.series import GroupTimes, distinct, factorize
 from winstat_cli.stages.order.rules import OrderRules
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.step import Step
@@ -42,9 +42,9 @@ def compared_columns(schema: Schema) -> list[Column]:
 def _codes_of(cells: Any, must_be_whole: bool) -> Integers | None:
     if isinstance(cells, np.ndarray):
         if cells.dtype.kind != "f":
-            return ranked(cells.astype(str) if cells.dtype == object else cells)
+            return factorize(cells.astype(str) if cells.dtype == object else cells)
         known = cells[~np.isnan(cells)]
-        return None if must_be_whole and (known != np.floor(known)).any() else ranked(cells)
+        return None if must_be_whole and (known != np.floor(known)).any() else factorize(cells)
     from winstat_cli.stages.groups.keys import Keys
 
     keys = Keys()
@@ -87,7 +87,7 @@ def thinned(rows: Batch) -> Batch:
 
 def share_times(rows: Batch) -> bool:
     assert rows.times is not None
-    return len(distinct(rows.times)) < rows.rows and Moments(rows.codes_or_zeros, rows.times).are_shared
+    return len(distinct(rows.times)) < rows.rows and GroupTimes(rows.codes_or_zeros, rows.times).are_shared
 
 
 def parting_keys(rows: Batch, schema: Schema, must_be_sure: bool) -> dict[str, Integers]:
@@ -96,7 +96,7 @@ def parting_keys(rows: Batch, schema: Schema, must_be_sure: bool) -> dict[str, I
     if not share_times(rows):
         return {}
     finer = keys_in(rows, (each for each in schema.columns if each.refines_time))
-    moments = Moments(rows.codes_or_zeros, rows.times, *finer.values())
+    moments = GroupTimes(rows.codes_or_zeros, rows.times, *finer.values())
     if not moments.are_shared or (must_be_sure and moments.count < _TIMES_TO_BE_SURE and rows.rows < _ROWS_TO_BE_SURE):
         return {}
     candidates = keys_in(rows, key_candidates(schema))
@@ -199,7 +199,7 @@ class _WatchSeries(Step):
 def block_key(times: Integers, groups: Integers, candidates: Mapping[str, Integers], fewest_rows: int) -> str | None:
     """Find a candidate whose keys lie one after another, each running one way in time, and most with so many rows."""
     for title, codes in candidates.items():
-        keys = ranked(groups, codes)
+        keys = factorize(groups, codes)
         order = np.argsort(groups, kind="stable")
         is_inside = np.diff(keys[order]) == 0
         sizes, steps = np.bincount(keys), np.diff(times[order])[is_inside]

@@ -8,7 +8,7 @@ import numpy as np
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.core.names import GROUPS, LABELS, TIMES, Derived, Name
-from winstat_cli.core.schema import Order
+from winstat_cli.core.schema import BY_TIME, Order
 from winstat_cli.stages.backlog import Backlog, Finished
 from winstat_cli.stages.step import Step
 
@@ -18,10 +18,12 @@ _SORTED_ROW = Derived("sorted row", "label")
 
 
 def oldest_first(batch: Batch, order: Order) -> Integers:
+    if order not in BY_TIME:
+        return np.arange(batch.rows)[:: -1 if order == "reverse" else 1]
+    assert batch.times is not None
     if order == "time":
-        assert batch.times is not None
         return np.argsort(batch.times, kind="stable")
-    return np.arange(batch.rows)[:: -1 if order == "reverse" else 1]
+    return batch.rows - 1 - np.argsort(batch.times[::-1], kind="stable")
 
 
 class Sort(Step):
@@ -30,7 +32,7 @@ class Sort(Step):
     working_bytes = 50
 
     def __init__(self, order: Order) -> None:
-        self.order, self.reads = order, {TIMES} if order == "time" else set()
+        self.order, self.reads = order, {TIMES} if order in BY_TIME else set()
         self.holds_all_rows = "--order time" if order == "time" else "newest-first input"
         self._held: list[Batch] = []
 

@@ -8,19 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.names import FILES, READINGS, Names, cells_of
-from winstat_cli.core.schema import Order, Schema
+from winstat_cli.core.schema import BY_TIME, Order, Schema
 from winstat_cli.numeric.calendar import Calendar
-from winstat_cli.numeric.series import lie_in_blocks, ranked
+from winstat_cli.numeric.series import GroupTimes, factorize, lie_in_blocks
 from winstat_cli.stages.order import series
-from winstat_cli.stages.order.clock_changes import RepeatedHour
+from winstat_cli.stages.order.clock_changes import DoubledHour, RepeatedHour, repeated_hour_error
 from winstat_cli.stages.order.files import check_files
 from winstat_cli.stages.order.rules import OrderRules
-from winstat_cli.stages.order.steps_back import TimeFollower
+from winstat_cli.stages.order.steps_back import TimeFollower, with_times
 from winstat_cli.stages.order.watch import OrderWatch
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.step import Step
@@ -29,13 +28,14 @@ from winstat_cli.stages.step import Step
 _ROWS_OF_A_SERIES = 3
 
 
-def _with_times(sample: Batch) -> Batch:
-    """Return the rows that have a time, which is then as the file has it."""
-    return replace(sample, times=sample.readings[0]).where(sample.readings[0] != NO_TIME)
+def _mostly_falls(sample: Batch) -> bool:
+    """Return whether the rows run newest first, but for a few."""
+    steps = np.sign(np.diff(sample.readings[0][np.argsort(sample.codes_or_zeros, kind="stable")]))
+    return bool(np.count_nonzero(steps < 0) >= 3 * max(int(np.count_nonzero(steps > 0)), 1))
 
 
-def _outruns(sample: Batch, lateness: Duration, calendar: Calendar) -> bool:
-    """Return whether it goes back for longer than --lateness mends. One step back is just a late line."""
+def _exceeds_lateness(sample: Batch, lateness: Duration, calendar: Calendar) -> bool:
+    """Return whether time goes back for longer than --lateness mends. One step back is just a late line."""
     times = sample.readings[0]
     is_too_late = times < calendar.shift(np.maximum.accumulate(times), lateness, -1)
     return bool(is_too_late.any() and np.count_nonzero(np.diff(times) < 0) > 1)
@@ -56,13 +56,14 @@ class Ordering(Stage):
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         self._schema, rules, clock = schema, self._rules, schema.clock
-        self._follower = TimeFollower(clock, is_local=not clock.aware or rules.doubts_utc) if clock else None
+        is_local = rules.doubts_utc or not (clock and clock.aware)
+        self._follower = TimeFollower(clock, is_local, calendar=plan.calendar) if clock else None
         if not (rules.matters and clock):
             return schema
         self._check_clock(plan.messages)
         if not self._watches:
             return schema
-        sample = _with_times(plan.sample({READINGS, FILES}))
+        sample = with_times(plan.sample({READINGS, FILES}))
         order, earliest = self._decide(sample, plan), None
         if order == "file" and schema.keys and sample.rows and not rules.is_filtered_later:
             first = sample.readings[0].min(keepdims=True)
@@ -74,73 +75,84 @@ class Ordering(Stage):
         rules, schema = self._rules, self._schema
         if not self._watches:
             return []
-        is_sorted, clock = schema.order == "time", schema.clock
+        is_sorted, clock = schema.order in BY_TIME, schema.clock
         follower = self._follower and self._follower._replace(newest_first=schema.order == "reverse")
+        counts_hours = follower and follower.has_local_hours and rules.in_hours and rules.needs_steady_time
+        doubled = [DoubledHour(rules.doubts_utc)] if counts_hours and not (is_sorted or rules.lateness) else []
         is_local = schema.zone and clock and not clock.aware and clock.has_dates and not clock.dates_only
         if not (is_local and (rules.needs_steady_time or is_sorted)):
-            return [OrderWatch(schema, rules, follower)]
+            return [OrderWatch(schema, rules, follower), *doubled]
         repeated_hour = RepeatedHour(
             is_newest_first=schema.order == "reverse" or (is_sorted and self._mostly_falls),
             takes_late_rows=is_sorted or bool(rules.lateness),
             refuses_strays=is_sorted and rules.asked == "auto" and rules.in_hours,
         )
-        return [repeated_hour, OrderWatch(schema, rules, follower, has_instants=True)]
-
-    def _order_of(self, sample: Batch) -> Order:
-        assert self._follower
-        return self._follower.order_of(sample)
+        return [repeated_hour, OrderWatch(schema, rules, follower, has_instants=True), *doubled]
 
     def _decide(self, sample: Batch, plan: Plan) -> Order:
-        rules, times = self._rules, sample.readings[0]
+        """Return the order to compute in. With "file", the rows are taken as they come, and the watch checks them."""
+        rules = self._rules
         if rules.asked == "file":
             return "file"
-        found = "time" if rules.asked == "time" else self._order_of(sample)
-        if found == "time" and self._schema.zone:
-            self._mostly_falls = np.sign(np.diff(times)).sum() < 0
-        if not rules.is_filtered_later:
-            self._check_series(sample, found, plan)
+        self._mostly_falls = _mostly_falls(sample)
         if rules.asked == "time":
+            self._check_series(sample, "time", plan)
             return "time"
-        if found != "file" and FILES in sample.labels and len(sample.readings) == 1:
-            check_files(sample, self._schema, rules, plan.calendar)
-        # --where may leave too few rows to tell which way they run.
-        unfiltered = [stage for stage in plan.stages if not stage.drops_rows]
-        if found == "file" and len(unfiltered) < len(plan.stages):
-            whole = _with_times(plan.sample({READINGS, FILES}, unfiltered))
-            found = "reverse" if self._order_of(whole) == "reverse" else found
-        if found == "reverse" and rules.lateness and _outruns(sample, rules.lateness, plan.calendar):
+        found = self._observed_order(sample, plan)
+        if found == "reverse" and rules.lateness and _exceeds_lateness(sample, rules.lateness, plan.calendar):
             raise self._newest_first("--lateness")
         if found == "file" or rules.lateness or rules.counts_file_rows:
             return "file"
         if found == "reverse" and rules.streamed_by:
             raise self._newest_first(rules.streamed_by)
-        # Where the rows cannot be sorted, the watch names the first that is out of order.
         if found == "time" and (rules.streamed_by or sample.live or not self._can_sort(sample)):
             return "file"
-        cause = "runs newest first" if found == "reverse" else "is out of order"
-        way = "from its end" if found == "reverse" else "in time order"
-        printed = "" if rules.prints_bins else " and printed in file order"
-        plan.messages.note(f"{self._schema.source} {cause}, so it is computed {way}{printed} (--order overrides)")
+        self._note_order(found, plan.messages)
+        return "time from the end" if found == "time" and self._mostly_falls else found
+
+    def _observed_order(self, sample: Batch, plan: Plan) -> Order:
+        """Return how the sample runs, unless several series or files that overlap explain that."""
+        assert self._follower
+        found = self._follower.order_of(sample)
+        self._check_series(sample, found, plan)
+        if found != "file" and FILES in sample.labels and len(sample.readings) == 1:
+            check_files(sample, self._schema, self._rules, plan.calendar)
+        if found == "time" and self._rules.needs_one_series and not self._rules.is_filtered_later:
+            self._refuse_stacked_series(sample)
+        # --where may leave too few rows to tell which way they run.
+        unfiltered = [stage for stage in plan.stages if not stage.drops_rows]
+        if found == "file" and len(unfiltered) < len(plan.stages):
+            whole = with_times(plan.sample({READINGS, FILES}, unfiltered))
+            return "reverse" if self._follower.order_of(whole) == "reverse" else found
         return found
+
+    def _note_order(self, order: Order, messages: Messages) -> None:
+        cause = "runs newest first" if order == "reverse" else "is out of order"
+        way = "from its end" if order == "reverse" else "in time order"
+        printed = "" if self._rules.prints_bins else " and printed in file order"
+        messages.note(f"{self._schema.source} {cause}, so it is computed {way}{printed} (--order overrides)")
 
     def _can_sort(self, sample: Batch) -> bool:
         """Sorting would shuffle days that have no dates, and the two passes through an hour that has no zone."""
         assert self._follower
         if self._follower.clock.holds_times and not self._follower.clock.has_dates:
             return False
-        changes = self._follower.steps_back_in(sample.readings[0], sample.codes).is_of_clock
-        return bool(self._schema.zone) or not changes.any()
+        steps = self._follower.steps_back_in(sample.readings[0], sample.codes)
+        if steps.is_clock_change.any() and not self._schema.zone:
+            place = sample.place(int(steps.rows[steps.is_clock_change.argmax()]))
+            raise repeated_hour_error(place, self._rules.doubts_utc)
+        return True
 
     def _check_series(self, sample: Batch, order: Order, plan: Plan) -> None:
         """Windows of rows need one series. Others may pool several, unless those lie one after another."""
         rules, schema, is_shuffled = self._rules, self._schema, order == "time" and self._rules.asked == "auto"
-        if not (rules.needs_one_series or is_shuffled) or not series.key_candidates(schema):
+        if rules.is_filtered_later or not (rules.needs_one_series or is_shuffled) or not series.key_candidates(schema):
             return
         if not is_shuffled and not series.share_times(series.thinned(sample)):
             return
         # A column that cannot be read is reported if the job needs it.
         with suppress(DataError):
-            sample = _with_times(
+            sample = with_times(
                 plan.sample({READINGS, FILES, *(cells_of(each.name) for each in series.compared_columns(schema))})
             )
         can_be_one = not (rules.is_timed and order != "file")
@@ -148,13 +160,29 @@ class Ordering(Stage):
             several = series.SeveralSeries(schema, list(keys))
             if rules.asked == "time":
                 several.warn(plan.messages)
-            elif rules.needs_one_series or lie_in_blocks(ranked(some.codes_or_zeros, *keys.values())):
-                raise several.error(can_be_one)
+            elif rules.needs_one_series or lie_in_blocks(factorize(some.codes_or_zeros, *keys.values())):
+                turning = "If they are one series, sort them oldest first and pass --order file."
+                raise several.error(can_be_one, turning if order == "reverse" else "")
         elif is_shuffled and rules.needs_one_series:
             labels = series.keys_in(sample, (each for each in series.key_candidates(schema) if each.kind == "label"))
             if title := series.block_key(sample.readings[0], sample.codes_or_zeros, labels, _ROWS_OF_A_SERIES):
-                merging = "" if rules.streamed_by else "If they are one series, --order time merges them."
-                raise series.SeveralSeries(schema, [title]).error(can_be_one, merging)
+                raise series.SeveralSeries(schema, [title]).error(can_be_one, self._merging)
+
+    @property
+    def _merging(self) -> str:
+        return "" if self._rules.streamed_by else "If they are one series, --order time merges them."
+
+    def _refuse_stacked_series(self, sample: Batch) -> None:
+        """Time may start over, and pass through the same times again, with no column to say why."""
+        times = sample.readings[0]
+        starts_over = (np.diff(times, prepend=times[0]) * (-1 if self._mostly_falls else 1)) < 0
+        runs = np.cumsum(starts_over, dtype=np.int64)
+        has_long_runs = 0 < runs[-1] <= sample.rows // _ROWS_OF_A_SERIES - 1
+        if has_long_runs and GroupTimes(sample.codes_or_zeros, times).parting_keys({"run": runs}):
+            raise DataError(
+                f"{sample.place(int(starts_over.argmax()))}: time starts over, so the rows seem to be several series",
+                f"Pass -g with a column that tells them apart. {self._merging}".rstrip(),
+            )
 
     def _newest_first(self, flag: str) -> UsageError:
         rules, has_state = self._rules, self._rules.streamed_by == "--state"
