@@ -133,6 +133,22 @@ def test_a_state_goes_from_one_system_to_the_other(run_here):
         assert not Path("s.lock").exists()
 
 
+def test_a_report_grows_through_a_rotation_and_a_state_that_is_set_back():
+    def tick(*days):
+        Path("log").write_text(table("t,x", [(f"2024-01-0{day}", 1) for day in days]))
+        return run_there("expanding sum --state s -o out.csv log")
+
+    tick(1)
+    before = Path("s").read_bytes()
+    tick(1, 2)
+    Path("s").write_bytes(before)
+    Path("log.1").write_text(table("t,x", [(f"2024-01-0{day}", 1) for day in (1, 2, 3)]))
+    assert tick(4).err == ""
+    assert Path("out.csv").read_bytes() == b"t,x_sum\n" + b"".join(b"2024-01-0%d,%d\n" % (n, n) for n in (1, 2, 3, 4))
+    run_there("expanding sum --state parts -o d/ log")
+    assert [each.name for each in Path("d").iterdir()] == ["part-000000.csv"]
+
+
 def test_a_live_pipe_gets_its_rows_and_its_run_holds_the_lock():
     with start_there(line := "expanding sum --state s") as process:
         for sent, wanted in ((b"x\n1\n2\n", b"1\n3\n"), (b"4\n", b"7\n")):

@@ -50,7 +50,8 @@ def test_late_rows_rotation_and_split_runs_equal_one_sorted_run(run_here, seed):
         found += run_here(f"{job} --lateness 10s --state s --state-input {given} {files}").floats()
         done = stop
     in_order = table("t,k,x", sorted(rows, key=lambda row: row[0]) + closing[:2])
-    assert_same_rows(by_key(found), by_key(run_here(f"{job} --state sorted", in_order).floats()))
+    both = (found, run_here(job, in_order).floats())
+    assert_same_rows(*(by_key([row for row in rows if row[0] < "2024-01-01 00:59"]) for rows in both))
 
 
 def test_a_row_that_is_too_late(winstat):

@@ -21,7 +21,7 @@ from winstat_cli.core import remote
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.table import Table
-from winstat_cli.writing import destinations, folders, output
+from winstat_cli.writing import destinations, folders
 from winstat_cli.writing.parts import part_path
 
 
@@ -179,7 +179,7 @@ def test_a_cluster_stages_within_the_target(bucket, monkeypatch, prefix, may_del
     said, texts = [], ["small", "too large to copy"]
     with folders.shared_folder(f"s3://{bucket.name}/{prefix}", Messages(show=said.append)) as staging:
         for number, text in enumerate(texts):
-            with output.committed(part_path(staging, number, "csv")) as part:
+            with destinations.committed(part_path(staging, number, "csv")) as part:
                 part.write(text.encode())
     assert [text_of(bucket, f"{prefix}part-00000{number}.csv") for number in range(2)] == texts
     assert (
@@ -205,7 +205,7 @@ def test_a_source_that_fails_publishes_nothing(bucket):
 def test_a_refused_piece_publishes_nothing(bucket, number):
     bucket.put_object(Key="out", Body=b"old")
     bucket.refuses = lambda method, path, request: f"partNumber={number}" in request["QUERY_STRING"]
-    with pytest.raises(DataError, match="cannot write it"), output.committed(f"s3://{bucket.name}/out") as file:
+    with pytest.raises(DataError, match="cannot write it"), destinations.committed(f"s3://{bucket.name}/out") as file:
         file.write(bytes(21 << 20))
     gc.collect()
     assert text_of(bucket, "out") == "old"

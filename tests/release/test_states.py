@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.histories import assert_same_rows, by_key
-from winstat_cli.state import file
-from winstat_cli.state.file import VERSION, read_state, write_state
+from winstat_cli.state.file import VERSION, read_state
 from winstat_cli.state.resuming import Resumer
 
 STATES = Path(__file__).parent / "states"
@@ -68,8 +67,13 @@ def test_a_state_is_saved_as_its_sample_is_after_migration(run_here, monkeypatch
     write_inputs(slice(SAVED_ROWS))
     run_here(f"{line_of(job)} --state s")
     (facts, arrays), (saved_facts, saved_arrays) = read_state("s"), read_state(str(state))
-    assert facts == saved_facts | {"added_pairs": True} and arrays.keys() == saved_arrays.keys()
-    for name, saved in saved_arrays.items():
+    assert facts.keys() == saved_facts.keys() and arrays.keys() == saved_arrays.keys()
+    # Format 2 did not hold these, and a file's time differs from run to run.
+    unknown = ("written_ns", "added_pairs", "cell_types")
+    unknown += ("input", "output", "ledger", "recent.lines") if state.parent.name == "format-2" else ()
+    for name in (name for name in facts if not name.startswith(unknown)):
+        assert facts[name] == saved_facts[name], name
+    for name, saved in ((name, saved) for name, saved in saved_arrays.items() if not name.startswith(unknown)):
         assert arrays[name].dtype == saved.dtype and arrays[name] == pytest.approx(saved, abs=1e-9, nan_ok=True), name
 
 
@@ -96,19 +100,37 @@ def test_a_state_with_no_recent_rows_goes_on_from_an_overlap(run_here, state, jo
     shutil.copy(state, "s")
     write_inputs(slice(SAVED_ROWS // 2, None))
     found = run_here(f"{line_of(job)} --state s --state-input overlap")
-    assert "left out as no later than the last saved one" in found.err
+    assert "may be a further one" in found.err
     assert_same_rows(found.floats(), wanted)
 
 
-def test_a_state_with_an_alert_that_lacked_its_backticks_goes_on(run_here, monkeypatch):
+def test_a_state_with_an_alert_that_lacked_its_backticks_goes_on(run_here):
+    """It has seen the values 1 and 2, with the second alert as `a b_sum>20`."""
+    shutil.copy(STATES / "format-2" / "bare-alert.state", "s")
     line = "expanding sum --state s --alert '`a b`.diff() > 5' --alert '`a b_sum`>20'"
-    run_here(line, "a b\n1\n2\n")
-    facts, arrays = read_state("s")
-    facts["options"]["alert"][1] = "a b_sum>20"
-    with monkeypatch.context() as older:
-        older.setattr(file, "VERSION", 2)
-        write_state("s", facts, arrays)
     assert run_here(line, "a b\n1\n2\n9\n", status=3)["a b_sum"] == [12]
+
+
+@pytest.mark.parametrize(("state", "job"), [samples(1)[5], samples(2)[2], samples(2)[12], samples(2)[15]])
+@pytest.mark.parametrize("fault", [None, "late", "revised"])
+def test_an_old_state_meets_a_rotation(run_here, monkeypatch, state, job, fault):
+    """The log was rotated after five more rows. Its rows are held to the old state's count and digests."""
+    header, *lines = (STATES / "history.csv").read_text().splitlines(keepends=True)
+    shutil.copy(state, "whole")
+    write_inputs(slice(None))
+    wanted = run_here(f"{job} history.csv --state whole").floats()
+    old = lines[: SAVED_ROWS + 5]
+    if fault:
+        time, key, _, y = old[3].split(",")
+        old[3 : 3 + (fault == "revised")] = [f"{time},{key},7,{y}"]
+    Path("log.1").write_text(header + "".join(old))
+    Path("log").write_text(header + "".join(lines[SAVED_ROWS + 5 :]))
+    shutil.copy(state, "s")
+    found = run_here(f"{job} log --state s", status=int(bool(fault)))
+    if fault:
+        assert "log.1" in found.err and "run again over all history" in found.err
+    else:
+        assert_same_rows(by_key(found.floats()), by_key(wanted))
 
 
 def test_a_state_of_format_2_goes_on_moving_codes_as_numbers(run_here):

@@ -68,7 +68,7 @@ def test_a_grown_file_of_many_batches(winstat, job):
 def test_it_tells_a_grown_file_from_new_rows(winstat):
     runs = [winstat(SUM, table("t,x", rows))["x_sum"] for rows in (DAYS[:2], DAYS[:3], DAYS[3:5], DAYS[3:6], DAYS[:7])]
     assert runs == [[None, 3], [5], [7, 9], [11], [13]]
-    assert "--state-input" in winstat(SUM, table("t,x", [(DAYS[6][0], 50)]), status=2).err
+    assert "--state-input" in winstat(SUM, table("t,x", [(DAYS[6][0], 50)]), status=1).err
     assert winstat(f"{SUM} --state-input new in.csv")["x_sum"] == [57]
 
 
@@ -78,7 +78,7 @@ def test_without_times_the_input_is_all_history(winstat):
 
 def test_an_unfinished_line_waits(winstat):
     first = winstat(SUM, "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,3")
-    assert first["x_sum"] == [None, 3] and "waits for the next run" in first.err
+    assert first["x_sum"] == [None, 3] and first.err == ""
     assert winstat(SUM, "t,x\n2024-01-01,1\n2024-01-02,2\n2024-01-03,35\n")["x_sum"] == [37]
 
 
@@ -119,8 +119,9 @@ def test_a_footer_with_no_line_end_is_not_awaited(run_here):
 
 
 def test_a_first_run_whose_only_row_waits(run_here):
-    assert "its only line has no line end" in run_here(SUM, unfinished("jsonl", DAYS[:1]), status=1).err
-    assert "warning: in.csv: its only row has no line end" in run_here(SUM, unfinished("csv", DAYS[:1])).err
+    assert run_here(SUM, unfinished("jsonl", DAYS[:1])).err == run_here(SUM, unfinished("csv", DAYS[:1])).err == ""
+    assert "had no line end" in run_here(SUM, table("t,x", DAYS[1:3]), status=1).err
+    assert run_here(SUM, table("t,x", DAYS[:3]))["x_sum"] == [None, 3, 5]
 
 
 def test_an_alert_saves_the_state_too(winstat):
@@ -134,12 +135,13 @@ def test_an_alert_saves_the_state_too(winstat):
         ("rolling -w 3 sum --state s", "t,x", DAYS, 2, "--window"),
         ("rolling -w 2 mean --state s", "t,x", DAYS, 2, "STATS"),
         (SUM, "t,y", DAYS, 1, "columns differ"),
-        (SUM, "t,x", [*DAYS[:4], (DAYS[4][0], 99), *DAYS[5:]], 1, "revised"),
-        (SUM, "t,x", DAYS[:3], 1, "lacks 2"),
-        (SUM, "t,x", DAYS[2:], 1, "lies before"),
+        (SUM, "t,x", [*DAYS[:4], (DAYS[4][0], 99), *DAYS[5:]], 1, "or revise one"),
+        (SUM, "t,x", [*DAYS[:4], *DAYS[5:]], 1, "revised or removed"),
+        (f"{SUM} --state-input all", "t,x", DAYS[:3], 1, "lacks 2"),
+        (SUM, "t,x", [("2023-12-31", 1), *DAYS], 1, "has never seen"),
         (SUM, "t,x", DAYS[:4:-1], 2, "newest first"),
         (SUM, "t,x", [*DAYS, ("2024-02-01", "1x")], 1, "line 11"),
-        (f"{SUM} -o in.csv", "t,x", DAYS, 2, ">>"),
+        (f"{SUM} -o in.csv", "t,x", DAYS, 2, "both the output and an input"),
     ],
 )
 def test_errors_leave_the_state_as_it_was(winstat, line, header, rows, status, cause):
@@ -310,5 +312,6 @@ def test_kills_lose_no_bin_and_no_late_row(run_here, effort, given):
     Path("in.csv").write_text(table("t,k,x", rows + closing))
     printed |= set(run_here(line).out.splitlines())
     Path("in.csv").write_text(table("t,k,x", sorted(rows) + closing[:2]))
-    assert printed == set(run_here(f"{job} --state sorted").out.splitlines())
-    assert sum(int(each.split(",")[2]) for each in printed) == len(rows)
+    wanted = set(run_here(f"{job} --state sorted").out.splitlines())
+    assert wanted <= printed and sum(int(each.split(",")[2]) for each in wanted) == len(rows)
+    assert sum(int(each.split(",")[2]) for each in printed - wanted) == len(closing[:2])

@@ -47,35 +47,23 @@ def test_keys_that_come_and_go(run_here, job, layout, seed):
     assert_same_rows(sorted(found), run_here(f"{job} -g k d").floats())
 
 
-def refusal(first, saved, last_first):
-    """The status and the words that are due to a key's rows from `first` on, if `saved` have been seen."""
-    if first in (0, saved, last_first):
-        return None
-    return (2, "may be old or new") if first == saved - 1 else (1, "lies before the last one")
-
-
 @pytest.mark.sampled(8)
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("seed", range(12))
-def test_any_slice_of_history_gives_the_right_rows_or_advice_that_does(run_here, job, seed):
+def test_any_slice_of_history_gives_the_right_rows(run_here, job, seed):
     chance, line = random.Random(f"{job}{seed}"), f"{job} -g k --state s d"
     history = {key: [(day(row), key, chance.randint(1, 2)) for row in range(16)] for key in "ab"}
     write("by time", history)
     wanted = {(t, k): value for t, k, value in run_here(f"{job} -g k d").floats()}
-    stops, firsts = {"a": 0, "b": 0}, {"a": 0, "b": 0}
+    stops = {"a": 0, "b": 0}
     for _ in range(8):
         cuts = {
             key: (chance.choice([0, stop, chance.randint(0, stop)]), stop + chance.randint(1, 2))
             for key, stop in stops.items()
         }
         write("files", {key: history[key][first:stop] for key, (first, stop) in cuts.items()})
-        if due := next(filter(None, (refusal(cuts[key][0], stops[key], firsts[key]) for key in "ab")), None):
-            before, refused = Path("s").read_bytes(), run_here(line, status=due[0])
-            assert due[1] in refused.err and "overlap" in refused.err and Path("s").read_bytes() == before
-        result = run_here(f"{line} --state-input overlap" if due else line)
         new = [(t, k) for key, (_, stop) in cuts.items() for t, k, _ in history[key][stops[key] : stop]]
-        assert_same_rows(result.floats(), [[*row, wanted[row]] for row in new])
-        firsts = stops if due else {key: first for key, (first, _) in cuts.items()}
+        assert_same_rows(run_here(line).floats(), [[*row, wanted[row]] for row in new])
         stops = {key: stop for key, (_, stop) in cuts.items()}
 
 
@@ -88,7 +76,7 @@ def test_a_growing_input_that_gains_keys(run_here, layout, seed):
             history.setdefault(key, []).extend([(day(today), key, 1)] * chance.randint(1, 2))
         write(layout, history)
         result = run_here("expanding sum -g k --state s d")
-        assert result.err == "" or (today == 1 and "note: " in result.err and "taken as seen" in result.err)
+        assert result.err == ""
         found += result.floats()
     assert sorted(found) == sorted(run_here("expanding sum -g k d").floats())
 
@@ -98,10 +86,7 @@ def test_the_last_saved_row_after_a_new_file(run_here, saved):
     run_here("expanding sum --state s --order file", table("t,x", [(day(row), 1) for row in saved]))
     Path("a.csv").write_text(table("t,x", [(day(4), 10)]))
     Path("b.csv").write_text(table("t,x", [(day(max(saved)), 1)]))
-    refused = run_here("expanding sum --state s --order file a.csv b.csv", status=1).err
-    assert "b.csv, line 2: this time is no later than" in refused
-    advice = refused.rpartition("pass ")[2].rstrip(".\n")
-    assert run_here(f"expanding sum --state s {advice} a.csv b.csv")["x_sum"] == [len(saved) + 10]
+    assert run_here("expanding sum --state s --order file a.csv b.csv")["x_sum"] == [len(saved) + 10]
 
 
 def test_rows_that_are_called_new_but_look_seen(run_here):
@@ -110,7 +95,7 @@ def test_rows_that_are_called_new_but_look_seen(run_here):
     other = run_here(line, table("t,x", [(day(1), 4)]))
     assert other["x_sum"] == [7] and other.err == ""
     rerun = run_here(f"{line} in.csv")
-    assert rerun["x_sum"] == [] and "warning: in.csv, line 2: this row is the same" in rerun.err
+    assert rerun["x_sum"] == [] and rerun.err == ""
     same = run_here(line, table("t,x", [(day(1), 4), (day(2), 8)]))
     assert same["x_sum"] == [11, 19] and "warning: in.csv, line 2: s may have seen this row" in same.err
 
@@ -124,21 +109,23 @@ def test_a_later_file_that_starts_at_its_last_saved_time(run_here):
     write("files", {key: [(day(0), key, 1), (day(1), key, 1)] for key in "ab"})
     run_here("expanding sum -g k --state s d")
     write("files", {"a": [(day(2), "a", 1)], "b": [(day(1), "b", 1), (day(2), "b", 1)]})
-    assert "b.csv, line 2" in run_here("expanding sum -g k --state s d", status=2).err
+    shutil.copy("s", "copy")
+    assert run_here("expanding sum -g k --state copy d")["x_sum"] == [3, 3]
     assert run_here("expanding sum -g k --state s --state-input new d")["x_sum"] == [3, 3, 4]
 
 
 def test_old_rows_after_new_ones(run_here):
     old, new = [(day(0), 1), (day(1), 2)], [(day(2), 4), (day(3), 8)]
     run_here("expanding sum --state s", table("t,x", old))
-    assert "line 4: this time lies before" in run_here("expanding sum --state s", table("t,x", new + old), 1).err
-    assert run_here("expanding sum --state s --order file", table("t,x", old + new + old[:1]))["x_sum"] == [7, 15, 16]
+    assert run_here("expanding sum --state s", table("t,x", new + old))["x_sum"] == [7, 15]
+    assert run_here("expanding sum --state s --order file", table("t,x", old + new + old[:1]))["x_sum"] == [16]
 
 
 @pytest.mark.parametrize("rows", [[0, 1, 1, 2, 3, 4, 5], [0, 2, 3, 4, 5, 6]])
 def test_a_shifted_seam_is_a_revision_even_if_the_values_fit(run_here, rows):
-    run_here("rolling -w 2 sum --state s", table("t,x", [(day(row), 1) for row in range(5)]))
-    result = run_here("rolling -w 2 sum --state s", table("t,x", [(day(row), 1) for row in rows]), status=1)
+    line = "rolling -w 2 sum --state s --state-input all"
+    run_here(line, table("t,x", [(day(row), 1) for row in range(5)]))
+    result = run_here(line, table("t,x", [(day(row), 1) for row in rows]), status=1)
     assert "revised" in result.err and result.out == ""
 
 

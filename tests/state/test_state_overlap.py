@@ -1,7 +1,8 @@
-"""--state-input overlap: input that repeats some rows, and then goes on."""
+"""Input that repeats some rows, and then goes on."""
 
 import gzip
 import random
+import shutil
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import pytest
 from tests.histories import HEADER, assert_same_rows, history
 from tests.running import table
 from winstat_cli.state import recent
-from winstat_cli.state.file import read_state, write_state
 
 JOBS = ["expanding sum,count", "rolling -w 1d sum,max", "ewm --span 3 mean --step 2"]
 SUM = "expanding sum --state s --state-input overlap"
@@ -41,7 +41,8 @@ def test_a_log_that_is_rotated_at_random(run_here, job, groups, seed):
     """Runs come at any byte, and each finds the live file and the two before it, the older one compressed."""
     chance = random.Random(f"{job}{groups}{seed}")
     rows, found, starts, stop = distinct_history(chance, 90), [], [0], 4
-    line = f"{job} {groups} -c x,y --state s --state-input overlap --file-order time 'log*'"
+    flags = chance.choice(["log", "'log*'", "--state-input overlap --file-order time 'log*'"])
+    line = f"{job} {groups} -c x,y --state s {flags}"
     while stop < len(rows):
         stop = min(stop + chance.randint(0, 12), len(rows))
         if (
@@ -54,7 +55,8 @@ def test_a_log_that_is_rotated_at_random(run_here, job, groups, seed):
             if name == "log":
                 text += table("", rows[stop : stop + 1])[1 : chance.randint(1, 22)]
             Path(name).write_bytes(gzip.compress(text.encode()) if name.endswith("gz") else text.encode())
-        result = run_here(line)
+        # A first run takes no copies unless it names them.
+        result = run_here(line if Path("s").exists() else f"{line} 'log*'")
         assert "warning" not in result.err
         found += result.floats()
     assert run_here(line).floats() == [] and len(starts) > 2
@@ -72,7 +74,7 @@ def test_an_export_of_the_last_week(run_here, job, groups, size):
     for stop in [*sorted(chance.sample(range(5, size), 6)), size]:
         since = rows[max(seen - chance.randint(1, size // 3), 0)][0]
         export = table(HEADER, [row for row in rows[:stop] if row[0] >= since])
-        result, seen = run_here(f"{job} {groups} --state s --state-input overlap", export), stop
+        result, seen = run_here(f"{job} {groups} --state s", export), stop
         assert "warning" not in result.err
         found += result.floats()
     assert_same_rows(found, run_here(f"{job} {groups}", table(HEADER, rows)).floats())
@@ -85,11 +87,11 @@ def test_an_export_of_the_last_week(run_here, job, groups, size):
         ([(2, 2), (3, 16), (3, 8), (3, 4), (3, 4)], [35], ""),
         ([(3, 8), (3, 4), (3, 16)], [35], ""),
         ([(1, 1), (2, 2)], [], ""),
-        ([(3, 4), (3, 4), (3, 8), (4, 1)], [20], "but in another order"),
+        ([(3, 4), (3, 4), (3, 8), (4, 1)], [20], "may be a further one"),
         ([(3, 16), (4, 1)], [35, 36], "rows may be missing"),
         ([(5, 1)], [20], "rows may be missing"),
-        ([(1, 1), (2, 7), (3, 4), (3, 8), (3, 4), (4, 1)], [20], "line 3: this row is left out"),
-        ([(2, 2), (3, 4), (3, 8), (3, 5), (4, 1)], [20], "line 5: this row is left out"),
+        ([(1, 1), (2, 7), (3, 4), (3, 8), (3, 4), (4, 1)], [20], "line 3: rows that s has seen have been revised"),
+        ([(2, 2), (3, 4), (3, 8), (3, 5), (4, 1)], [20], "line 5: this row may be a further one"),
         ([(2, 2), (3, 4), (3, 8), (3, 4), (2, 16), (4, 1)], [35, 36], ""),
     ],
 )
@@ -100,44 +102,23 @@ def test_the_seam(winstat, rows, sums, warning):
     assert winstat(f"{SUM} in.csv")["x_sum"] == []
 
 
-def test_a_late_line_does_not_block_a_duration(run_here):
-    line = "rolling -w 9d sum --state s --state-input overlap"
+@pytest.mark.parametrize("flags", ["", "--state-input overlap"])
+def test_a_late_line_is_not_passed_over(run_here, flags):
+    line = f"rolling -w 9d sum --state s {flags}"
     run_here(line, days((1, 1), (3, 2)))
-    result = run_here(line, days((1, 1), (3, 2), (2, 4), (4, 8)))
-    assert result["x_sum"] == [11] and "line 4: this row is left out" in result.err
+    assert "line 4: time steps backward" in run_here(line, days((1, 1), (3, 2), (2, 4), (4, 8)), status=1).err
+    assert run_here(f"{line} --lateness 1s --bad-rows skip", days((1, 1), (3, 2), (2, 4), (4, 8), (5, 0)))["x_sum"] == [
+        11
+    ]
 
 
-def test_a_state_that_lacks_the_seam(run_here):
-    run_here(SUM, days((1, 1), (2, 2)))
-    facts, arrays = read_state("s")
-    nothing = recent.Recent.nothing(arrays["order.last"])
-    write_state("s", facts, arrays | {f"recent.{name}": each for name, each in vars(nothing).items()})
-    result = run_here(SUM, days((1, 1), (2, 2), (2, 4), (3, 8)))
-    assert result["x_sum"] == [11] and "line 4: this row is left out" in result.err
-    result = run_here(SUM, days((2, 2), (2, 4), (3, 8), (3, 16)))
-    assert result["x_sum"] == [27] and result.err == ""
-
-
-def test_a_gap_in_one_keys_file_is_named(run_here):
-    run_here(f"{SUM} -g k", days(("b", 1, 1), ("a", 3, 1), ("a", 4, 1)))
-    quiet = run_here(f"{SUM} -g k", days(("a", 4, 1), ("b", 5, 1), ("a", 7, 1)))
-    assert quiet["x_sum"] == [2, 3] and quiet.err == ""
-    Path("a.csv").write_text(days(("a", 7, 1), ("a", 9, 1)))
-    Path("b.csv").write_text(days(("b", 8, 1)))
-    assert 'does not reach back to the last row of "b"' in run_here(f"{SUM} -g k a.csv b.csv").err
-
-
-def test_files_that_do_not_follow_one_another(run_here):
+def test_exports_that_repeat_each_other_need_a_run_each(run_here):
     run_here(SUM, days((1, 1), (2, 1)))
-    for name, rows in {"log": [5, 6], "log.1": [2, 3, 4], "e1": [6, 7, 8], "e2": [7, 8, 9]}.items():
+    for name, rows in {"e1": [2, 3, 4, 5], "e2": [3, 4, 5, 6], "e3": [5, 6]}.items():
         Path(name).write_text(days(*((day, 1) for day in rows)))
-    assert "log.1, line 2: this file starts before" in (
-        refused := run_here(f"{SUM} --order file log log.1", status=1).err
-    )
-    assert "--file-order time" in refused
-    assert run_here(f"{SUM} --file-order time log log.1")["x_sum"] == [3, 4, 5, 6]
-    assert "run once for each" in run_here(f"{SUM} --order file e1 e2", status=1).err
-    assert [run_here(f"{SUM} {name}")["x_sum"] for name in ("e1", "e2")] == [[7, 8], [9]]
+    for line in (f"{SUM} --order file e1 e2", f"{SUM} e1 e3"):
+        assert "a run each" in run_here(line, status=1).err
+    assert [run_here(f"{SUM} {name}")["x_sum"] for name in ("e1", "e2")] == [[3, 4, 5], [6]]
 
 
 def test_a_late_line_may_open_a_file(run_here):
@@ -150,7 +131,6 @@ def test_a_late_line_may_open_a_file(run_here):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ([(2, 2), (3, 4), (4, 8)], "lies before"),
         ([(1, 1), (2, 9), (3, 4), (4, 8)], "revised"),
         ([(1, 1), (3, 4), (4, 8)], "revised"),
     ],
@@ -200,11 +180,11 @@ def test_a_row_is_known_by_cells_that_the_job_does_not_read(run_here, kind):
         cells = (line.split(",") for line in lines(*rows).splitlines()[1:])
         return lines(*rows) if kind == "csv" else "".join(f'{{"t": "{t}", "id": "{id}"}}\n' for t, id in cells)
 
-    run_here(SIZE, spelt((10, "a"), (12, "a")))
+    run_here(SIZE, spelt((10, "a"), (10, "b"), (12, "a")))
     result = run_here(SIZE, spelt((12, "other"), (13, "b")))
-    assert result["size"] == [3, 4] and "does not reach back" in result.err
+    assert result["size"] == [4, 5] and "does not reach back" in result.err
     result = run_here(f"{SIZE} --order file", spelt((13, "b"), (10, "late"), (14, "c")))
-    assert result["size"] == [5, 6] and "left out" not in result.err
+    assert result["size"] == [6, 7] and "left out" not in result.err
 
 
 @pytest.mark.parametrize("more", ["", "--lateness 2s"])
@@ -235,7 +215,8 @@ def test_older_rows_that_follow_newer_ones_in_one_file_are_old(run_here):
 
 def test_a_revision_within_the_lateness_is_told(run_here):
     run_here(f"{SUM} --lateness 2d", days((1, 1), (5, 2), (6, 4)))
-    assert "they count twice" in run_here(f"{SUM} --lateness 2d", days((1, 1), (5, 3), (6, 4), (9, 1))).err
+    result = run_here(f"{SUM} --lateness 2d", days((1, 1), (5, 3), (6, 4), (9, 1)))
+    assert result["x_sum"] == [3, 7] and "or revise one" in result.err
 
 
 def test_short_files_that_were_read_out_of_order_make_no_gap(run_here):
@@ -271,10 +252,13 @@ def test_a_busy_log_of_equal_lines_is_counted_exactly_and_in_silence(run_here, g
     assert found == 3000
 
 
-def test_equal_lines_that_hide_where_the_input_starts_are_told(run_here):
-    run_here(SIZE, lines(*[(1, "a")] * 3))
-    result = run_here(SIZE, lines(*[(1, "a")] * 3, (2, "a")))
-    assert result["size"] == [4] and "some may be new" in result.err
+def test_equal_lines_that_hide_where_the_input_starts(run_here):
+    line = "expanding size --state s"
+    run_here(line, lines((0, "a"), *[(1, "a")] * 3))
+    shutil.copy("s", "copy")
+    assert "may be a further one" in run_here(line, lines(*[(1, "a")] * 3, (2, "a")), status=1).err
+    assert run_here(f"{line} --state-input overlap in.csv")["size"] == [5]
+    assert run_here("expanding size --state copy --state-input new in.csv")["size"] == [5, 6, 7, 8]
 
 
 def test_where_may_leave_the_first_file_no_row(run_here):
@@ -287,23 +271,4 @@ def test_where_may_leave_the_first_file_no_row(run_here):
 def test_a_file_is_checked_though_where_empties_its_first_batch(run_here):
     for name in ("a", "b"):
         Path(name).write_text(lines(*((second, int(second > 2990)) for second in range(3000)), header="t,x"))
-    assert "b, line 2993: this file starts before" in run_here(f"{SUM} --order file --where 'x > 0' a b", status=1).err
-
-
-@pytest.mark.parametrize(("seconds", "more"), [([0, 10], "--lateness 30s"), ([0], ""), ([0, 0], "")])
-def test_a_short_file_and_its_copy(run_here, seconds, more):
-    text, line = lines(*((second, "a") for second in seconds)), f"{SIZE} {more} --file-order time 'log*'"
-    Path("log.1").write_text(text)
-    Path("log.1.gz").write_bytes(gzip.compress(text.encode()))
-    Path("log").write_text(lines((120, "b")))
-    assert "the same rows as the one before it" in run_here(line, status=1).err
-    Path("log.1").unlink()
-    assert len(run_here(line)["size"]) == len(seconds) + (not more)
-
-
-@pytest.mark.parametrize(("first", "more"), [(2, ""), (1, "--lateness 5s")])
-def test_a_file_that_repeats_the_end_of_the_last_is_told(run_here, first, more):
-    rows = list(enumerate("abcde"))
-    Path("e1").write_text(lines(*rows[:3]))
-    Path("e2").write_text(lines(*rows[first:]))
-    assert "e2, line 2: this file starts with rows that the one before" in run_here(f"{SIZE} {more} e1 e2").err
+    assert "b, line 2993: this file starts with" in run_here(f"{SUM} --order file --where 'x > 0' a b", status=1).err

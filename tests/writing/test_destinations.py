@@ -177,7 +177,7 @@ def test_another_broken_pipe_is_a_failure(run_here, monkeypatch):
         assert "Broken pipe" in run_here("expanding sum", "x\n1\n", status=1).err
     os.mkfifo("chart.svg")
     reader = os.open("chart.svg", os.O_RDONLY | os.O_NONBLOCK)
-    with pytest.raises(DataError, match="cannot write it"), output.committed("chart.svg") as destination:
+    with pytest.raises(DataError, match="cannot write it"), destinations.committed("chart.svg") as destination:
         os.close(reader)
         destination.write(b"x")
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from winstat_cli.charts.plot_file import NARROW, WIDE, Picture, Size
+from winstat_cli.writing.destinations import committed
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.notation import DIGITS, format_frames, shade
-from winstat_cli.writing.output import committed
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 200, 50, 200
 _LONGEST_UNWRAPPED_CELL = 40

@@ -20,8 +20,8 @@ from winstat_cli.charts.chart import NOTHING_TO_DRAW, Chart, Curve, Panel, Style
 from winstat_cli.charts.series import LARGEST, Points
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.core.zones import DAY_SECONDS
+from winstat_cli.writing.destinations import committed
 from winstat_cli.writing.fitting import legible
-from winstat_cli.writing.output import committed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

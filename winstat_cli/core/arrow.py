@@ -189,17 +189,6 @@ def converted(cells: pa.Array, kind: pa.DataType) -> pa.Array:
     return kind.wrap_array(from_texts(texts, np.array([value is not None for value in values], bool)))
 
 
-def in_type_of_json(cells: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Convert cells from or to JSON's text, since the type of a key rests on each input's sample.
-
-    Cells that do not fit `kind` stay as they are.
-    """
-    if JSON_TEXT in (cells.type, kind):
-        with suppress(pa.ArrowException):
-            return converted(cells, kind)
-    return cells
-
-
 def from_floats(values: npt.NDArray[np.float64]) -> pa.Array:
     """Wrap floats without a copy, with a null for each NaN."""
     return from_numpy(values, valid=~np.isnan(values))

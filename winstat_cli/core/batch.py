@@ -5,15 +5,26 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from winstat_cli.core.dtypes import Floats, Integers, Mask
+from winstat_cli.core.dtypes import NO_TIME, Floats, Integers, Mask
 from winstat_cli.core.names import GROUPS, LABELS, TIMES, Name
 
 # A RowLocator says where a row stands: "prices.csv, line 1042" or "part-3.parquet, row 7".
 RowLocator = Callable[[int], str]
+
+
+class Watermark(NamedTuple):
+    """Says that no more rows will come before a time, so that steps need not wait for a row to show that."""
+
+    of_all: int = NO_TIME
+    # This has a time for each of the first so many groups.
+    of_groups: Integers = np.zeros(0, np.int64)
+
+    def of(self, groups: Integers) -> Integers:
+        return np.append(self.of_groups, NO_TIME).take(groups, mode="clip").clip(self.of_all)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,8 @@ class Batch:
     readings: tuple[Integers, ...] = ()
     # A slow pipe has nothing more for now, so these rows should come out at once.
     live: bool = False
+    # Only a batch with no rows has a watermark.
+    watermark: Watermark | None = None
     # No batch follows, so nothing need be carried past this one. A source that cannot tell leaves it false.
     final: bool = False
     # These are the first rows of a file that follows another.

@@ -77,6 +77,8 @@ class Messages:
         self.show = show
         self.said: dict[str, tuple[str, str]] = {}
         self._lock = threading.Lock()
+        self._withheld: list[str] | None = None
+        self._shows_notes = not quiet
 
     @classmethod
     def silent(cls) -> "Messages":
@@ -94,5 +96,16 @@ class Messages:
             if (topic or text) in self.said:
                 return
             self.said[topic or text] = (level, text)
-            if level != "note" or not self.quiet:
-                self.show(f"winstat: {level}: {printable(text)}")
+            if level != "note" or self._shows_notes:
+                show = self.show if self._withheld is None or level == "alert" else self._withheld.append
+                show(f"winstat: {level}: {printable(text)}")
+
+    def withhold(self, drops_notes: bool) -> None:
+        """Show only alerts, until `release` is called."""
+        self._withheld, self._shows_notes = [], self._shows_notes and not drops_notes
+
+    def release(self) -> None:
+        with self._lock:
+            lines, self._withheld = self._withheld or [], None
+            for line in lines:
+                self.show(line)

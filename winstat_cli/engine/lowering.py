@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.lookup import find_column, known_columns
 from winstat_cli.reading.values.numbers import NumberStyle
 from winstat_cli.spec.job import Job
@@ -25,6 +26,7 @@ from winstat_cli.stages.plan import Stage
 from winstat_cli.stages.recency import RefuseFuture, Since, WatchAge
 from winstat_cli.stages.statistics import ChooseWork
 from winstat_cli.stages.tasks import work_for
+from winstat_cli.stages.watermarks import MarkTime
 from winstat_cli.stages.windows.listing import ListWindows, NumberWindows
 
 _AFTER_PIVOT = ("let", "calc", "only", "alert")
@@ -39,7 +41,10 @@ class Facts(NamedTuple):
     # A chart reads the numbers of kept columns for itself, in these styles.
     number_styles: Mapping[str, NumberStyle] = {}
     open_other: OpenOther | None = None
+    is_pipe: bool = False
     is_resumed: bool = False
+    # This is the time of the newest row that earlier runs have seen.
+    saved_newest: int = NO_TIME
     saved_clock: Clock | None = None
     # A state of format 1 or 2 keeps its own grid of bins, and its own defaults for --how.
     has_old_bins: bool = False
@@ -63,8 +68,13 @@ def lower(job: Job, facts: Facts) -> list[Stage]:
     has_lines = request.pairwise and not request.matrix
     stages += [] if has_lines else tests
     stages += [Stride(request.step)] if request.step > 1 else []
-    stages += [Since(options.since)] if options.since else []
-    picks = [*last, Pairwise(), *tests, *only, *alert] if has_lines else [*only, *last, *alert]
+    lines = [Pairwise(), *tests] if has_lines else []
+    if options.state and alert:
+        # No later run tests these rows, so each is tested now.
+        picks = [*lines, *only, *alert, *([Since(options.since, keeps_one=True)] if options.since else []), *last]
+    else:
+        stages += [Since(options.since)] if options.since else []
+        picks = [*last, *lines, *only, *alert] if has_lines else [*only, *last, *alert]
     picks += [ListWindows(stage) for stage in command if isinstance(stage, NumberWindows)]
     if job.draws:
         from winstat_cli.charts.stages import with_drawing
@@ -86,18 +96,27 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
         yield Along(options.along, request.distances, let, is_required, saved=facts.saved_clock)
     if facts.open_other:
         yield Join(facts.open_other, options.group_by, keeps_state=bool(options.state))
-    yield from early
-    yield from _pivot_stages(job, facts, options.pivot, late) if options.pivot else _ordering_stages(job, facts, late)
+    if options.pivot:
+        yield from (*early, *_pivot_stages(job, facts, options.pivot, late))
+    else:
+        yield from (*_grouping_stages(job, facts, early), *_ordering_stages(job, facts, late))
     if request.has("let"):
         yield Let(formulas, computes_all=bool(options.state))
 
 
+def _grouping_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> list[Stage]:
+    request, options = job.request, job.options
+    future = [RefuseFuture()] if options.state and (options.lateness or options.max_age) else []
+    group = [Group(options.group_by, request.formulas)] if options.group_by else []
+    # Bins and late rows wait for later rows. Where the input has no end, dropped rows and silence must end that wait.
+    waits = (request.bins or options.lateness) and (options.state or facts.is_pipe)
+    if waits and (request.has("where") or options.max_age):
+        return [*group, MarkTime(options.max_age, facts.saved_newest), *where, *future]
+    return [*where, *future, *group]
+
+
 def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator[Stage]:
     options, formulas = job.options, job.request.formulas
-    if options.state and (options.lateness or options.max_age):
-        yield RefuseFuture()
-    if options.group_by:
-        yield Group(options.group_by, formulas)
     # The windows of --where see all rows. Without any, it may pick one series for those that follow.
     is_filtered_later = bool(where) and not any(use.needs_one_series for use in job.request.uses_in("where"))
     rules = _order_rules(job, facts)._replace(is_filtered_later=is_filtered_later)

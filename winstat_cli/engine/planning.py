@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.clock import Clock
+from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.errors import UsageError
 from winstat_cli.core.lookup import find_column, known_columns, unknown_names
 from winstat_cli.core.messages import Messages
@@ -45,7 +46,7 @@ def _uses(job: Job, dataset: Dataset) -> tuple[ColumnUse, ClockUse]:
 
 def open_dataset(job: Job, messages: Messages, resumer: "Resumer | None" = None) -> Dataset:
     saved = resumer.saved if resumer else None
-    dataset = Dataset(job.paths, resumer.reading if resumer else job.read, messages, saved.decimal if saved else None)
+    dataset = resumer.open_dataset() if resumer else Dataset(job.paths, job.read, messages)
     if job.read.sheet is not None and all(guess.subject != "sheet" for guess in dataset.guesses):
         raise UsageError(f"--sheet is for workbooks, and {dataset.name} is not one", "Leave it out.")
     if job.read.file_order == "time":
@@ -81,11 +82,8 @@ def open_source(
     schema = describe(
         dataset, use, times, messages, *((saved.clock, saved.moved_as_numbers) if saved else (None, None))
     )
-    if (
-        job.options.max_age
-        and not schema.clock
-        and not dataset.sample(Selection(cells=(dataset.columns[0].name,))).rows
-    ):
+    allows_no_rows = job.options.max_age or (job.options.state and times.needed_by)
+    if allows_no_rows and not schema.clock and not dataset.sample(Selection(cells=(dataset.columns[0].name,))).rows:
         raise EmptyInput(f"{dataset.name}: it has no rows")
     # A file that shows no numbers was probably misread, which would hide its time column too.
     if not schema.clock and times.needed_by and use.takes_defaults and not (use.made or use.values):
@@ -150,7 +148,9 @@ def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | N
         titles=tuple(column.name for column in dataset.columns),
         expected_rows=dataset.expected_rows,
         files=_files(job, dataset),
+        is_pipe=dataset.has_pipe,
         is_resumed=bool(saved),
+        saved_newest=int(saved.newest_times.max(initial=NO_TIME)) if saved and saved.clock else NO_TIME,
         has_old_bins=bool(resumer and resumer.has_old_bins),
         number_styles=dataset.styles,
         open_other=partial(_open_other, job, messages) if job.options.with_file else None,

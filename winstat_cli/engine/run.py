@@ -2,12 +2,12 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 
 from winstat_cli.core.messages import Messages
-from winstat_cli.engine.alarms import has_fired, is_silent_without_rows
+from winstat_cli.engine.alarms import has_breach, is_silent
 from winstat_cli.engine.execution import Execution
 from winstat_cli.engine.planning import make_plan
 from winstat_cli.engine.progress import Progress
@@ -20,12 +20,14 @@ from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.stages.groups.keys import Keys
 from winstat_cli.stages.groups.stage import warn_of_similar_keys
+from winstat_cli.stages.recency import no_rows
 from winstat_cli.stages.step import Context
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.layout import Layout
 from winstat_cli.writing.output import write_frames
 
 ALERT_FIRED = 3
+_Writer = Callable[[Iterable[Frame], WriteOptions, str, int], None]
 
 
 def run(job: Job, messages: Messages) -> int:
@@ -48,9 +50,13 @@ def run(job: Job, messages: Messages) -> int:
         try:
             source, plan = make_plan(job, messages, progress, resumer)
         except EmptyInput:
-            if not options.max_age:
+            if not (resumer or options.max_age):
                 raise
-            return ALERT_FIRED if is_silent_without_rows(job, saved, messages) else 0
+            if resumer:
+                resumer.commit_without_input()
+            if options.max_age:
+                messages.say("alert", no_rows(options.max_age))
+            return ALERT_FIRED if options.max_age else 0
 
         layout = Layout(plan.schema, options.round)
         layout.refuse_clashes(job.request.has_window_list)
@@ -71,25 +77,26 @@ def run(job: Job, messages: Messages) -> int:
             if cluster:
                 batches = cluster.run(execution)
             elif resumer:
-                rows = execution.head.run(plan.source.batches(execution.needs))
-                batches = resumer.run(execution.tail, rows, execution.middle, keys)
+                rows = plan.source.batches(execution.needs)
+                batches = resumer.run(execution.head, execution.tail, rows, execution.middle, keys)
             else:
                 batches = execution.run(
                     plan.source.batches(execution.needs), None if options.pivot else source.dataset.expected_rows
                 )
             # Cron mails whatever a job prints, so an alert that finds nothing prints no header either.
             if_none = None if job.request.has("alert") and not job.write.path else execution.output
-            _write(layout.frames(batches, if_none), job, source)
+            _write(layout.frames(batches, if_none), job, source, resumer.store.write if resumer else write_frames)
 
         warn_of_similar_keys(keys, saved_keys, messages)
         source.dataset.bad_rows.report()
         # A report repeats the alarms that this says.
-        status = ALERT_FIRED if has_fired(job, plan, execution.tail, keys, source.dataset.has_unfinished_line) else 0
+        has_silence = is_silent(job, plan, execution.tail, keys)
+        has_fired = has_breach(job, plan, execution.tail, source.dataset.has_unfinished_line)
         for stage in plan.stages:
             stage.finish()
         if resumer:
-            resumer.save(execution.tail)
-        return status
+            resumer.commit(execution.tail, has_fired)
+        return ALERT_FIRED if has_silence or has_fired or (resumer and resumer.store.owes_alert) else 0
 
 
 def _write_options(job: Job, source: FileSource) -> WriteOptions:
@@ -102,11 +109,10 @@ def _closing_inputs(frames: Iterable[Frame]) -> Iterator[Frame]:
     close_input_files()
 
 
-def _write(frames: Iterable[Frame], job: Job, source: FileSource) -> None:
+def _write(frames: Iterable[Frame], job: Job, source: FileSource, write: _Writer) -> None:
     """--plot takes the place of the rows on standard output."""
     if job.write.path or not job.options.plot:
         frames = _closing_inputs(frames) if job.write.path else frames
-        is_durable = bool(job.options.state)
-        write_frames(frames, _write_options(job, source), source.output_format, job.threads, is_durable)
+        write(frames, _write_options(job, source), source.output_format, job.threads)
     else:
         deque(frames, 0)

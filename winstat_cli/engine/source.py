@@ -110,7 +110,9 @@ class FileSource:
         loader = self.loader(needs)
         selection = loader.selection
         cells = selection.cells or (() if selection.clock else selection.numbers[:1])
-        rows = self.dataset.sample(replace(selection, numbers=(), cells=cells, marks_lines=False))[:0]
+        # In JSON Lines, the cells of a column that is computed on are floats.
+        both = tuple(name for name in selection.numbers if name in cells and self.dataset.has_optional_fields)
+        rows = self.dataset.sample(replace(selection, numbers=both, cells=cells, marks_lines=False))[:0]
         rows = rows.with_numbers({name: np.empty(0) for name in selection.numbers})
         return replace(loader.convert(rows), place=str, live=False)
 

@@ -7,7 +7,6 @@ from winstat_cli.core.errors import DataError, UsageError, missing_extra
 from winstat_cli.numeric.calendar import find_zone
 from winstat_cli.numeric.functions import compile_function
 from winstat_cli.spec.job import Job
-from winstat_cli.writing.destinations import holds_data
 
 
 def check_surroundings(job: Job) -> None:
@@ -33,8 +32,3 @@ def _check_outputs_beside_state(job: Job, state: str) -> None:
     for output in filter(None, (job.write.path, job.options.plot_file)):
         if os.path.realpath(output) in (os.path.realpath(state), lock_path(state)):
             raise UsageError(f"{output}: --state {state} needs this name for itself", "Give the output another name.")
-    if (path := job.write.path) and holds_data(path):
-        raise UsageError(
-            f"{path} exists, and with --state it would be replaced by the new rows alone",
-            "Append with >> and --omit-header, or give -o a dated name.",
-        )

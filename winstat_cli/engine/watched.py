@@ -27,7 +27,7 @@ def _conditions(test: Program) -> Iterator[Program]:
 
 
 def are_watched(draft: Program, names: Sequence[str], keys: Sequence[Key]) -> Mask:
-    """`draft` is that of --only, as there may be no input to bind it to. `names` are those of the key columns."""
+    """`draft` is that of --only, and `names` are those of the key columns."""
     columns = {folded(name): arrow.from_texts([key[place] for key in keys]) for place, name in enumerate(names)}
     passes = np.ones(len(keys), bool)
     for condition in _conditions(draft):

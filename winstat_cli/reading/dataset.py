@@ -21,7 +21,8 @@ from winstat_cli.core.names import FILES, folded
 from winstat_cli.reading.files import find_files, is_pipe
 from winstat_cli.reading.key_search import examples_in, with_examples
 from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Selection, TimeUse
-from winstat_cli.reading.partition import Partition
+from winstat_cli.reading.partition import Partition, note_empty_file
+from winstat_cli.reading.pieces import Format
 from winstat_cli.reading.small_files import Run
 from winstat_cli.reading.table import Location, Table
 from winstat_cli.reading.time_column import ClockFinder
@@ -66,11 +67,22 @@ class Dataset:
     styles: Mapping[str, NumberStyle] = {}
 
     def __init__(
-        self, paths: Sequence[str], options: ReadOptions, messages: Messages, decimal: str | None = None
+        self,
+        paths: Sequence[str],
+        options: ReadOptions,
+        messages: Messages,
+        decimal: str | None = None,
+        if_empty: Format | None = None,
+        arrange: Callable[[list[Location]], list[Location]] = list,
     ) -> None:
-        """`decimal` is the mark to assume where the sample shows none."""
+        """The last three are for a saved state.
+
+        They give the mark to assume where the sample shows none, what stands in if all files are empty, and the files
+        to read in place of those that were named.
+        """
         self.options, self.messages = options.checked(), messages
-        self.locations, self._assumed_decimal = find_files(paths, options, messages), decimal
+        self.locations = arrange(find_files(paths, options, messages))
+        self._assumed_decimal, self._if_empty = decimal, if_empty
         self.bad_rows = BadRows(messages)
         # True if the last line of text had no line end, and was read as a row. This is known once all batches are read.
         self.has_unfinished_line = False
@@ -94,7 +106,7 @@ class Dataset:
         """Add keys that the sample lacks as columns, if some file has them further on."""
         if not (keys := self.unknown_keys(names)) or (len(self.locations) == 1 and self._first.format.is_all_sampled):
             return
-        if self._has_pipe or any(location.path == "-" for location in self.locations):
+        if self.has_pipe or any(location.path == "-" for location in self.locations):
             self.messages.warn(
                 f"{self.name}: the first rows, {SAMPLE_ROWS:,} at most, have no key {quoted(keys[0])}, and a pipe "
                 "cannot be searched; if the key comes later, name a file instead, or give the first line that key"
@@ -105,7 +117,7 @@ class Dataset:
 
     def _agree_on_int96(self) -> None:
         first = self._first.format
-        if first.has_lines or len(self.locations) == 1 or self._has_pipe:
+        if first.has_lines or len(self.locations) == 1 or self.has_pipe:
             return
         from winstat_cli.reading.parquet import Parquet, has_nanoseconds, unit_for_int96
 
@@ -128,13 +140,18 @@ class Dataset:
                 break
             except EmptyInput as error:
                 if len(self.locations) == 1:
-                    raise
-                messages.note(f"{error.message}, and is skipped", "empty file")
+                    if not self._if_empty:
+                        raise
+                    self._first = Table(self.locations[0], self.options, messages, stand_in=self._if_empty)
+                    break
+                note_empty_file(error, self.options, messages)
                 del self.locations[0]
         first, files = self._first.format, len(self.locations)
         self.name = first.name if files == 1 else f"{first.name} and {files - 1:,} more"
         self.columns, self.guesses, self.decimal = self._first.columns, first.guesses, first.decimal
         self.is_text, self.has_header, self.styles = first.is_text, first.has_header, first.styles
+        # The keys of JSON Lines may come and go, unlike the columns of any other format.
+        self.has_optional_fields = first.has_lines and not first.is_text
         self.expected_rows = first.expected_rows if files == 1 else None
         self.sample, self.own_names = self._first.sample, [column.name for column in first.columns]
         # Files that are open and not yet read are kept by their paths, since a pipe cannot be opened again.
@@ -209,7 +226,7 @@ class Dataset:
 
     def sample_of_files(self, selection: Selection) -> Batch:
         """Return the samples of the first few files as one batch, in which the label FILES numbers them."""
-        if len(self.locations) == 1 or self._has_pipe:
+        if len(self.locations) == 1 or self.has_pipe:
             return self.sample(selection)
         samples, rows = list[Batch](), 0
         # A fault is reported when its file is read in earnest.
@@ -241,9 +258,9 @@ class Dataset:
     def _options_of(self, location: Location) -> ReadOptions:
         """Return a file's options.
 
-        Only the last file can still be growing, and until they are sorted, any may be the last.
+        Only a log or the last file can still be growing, and until they are sorted, any may be the last.
         """
-        may_grow = self._awaits_sorting or location.path == self.locations[-1].path
+        may_grow = location.may_grow or self._awaits_sorting or location.path == self.locations[-1].path
         return self.options if may_grow else replace(self.options, hold_unfinished_line=False)
 
     def _partition(self, location: Location) -> Partition:
@@ -320,10 +337,10 @@ class Dataset:
             seen |= set(as_text(cells.unique()).to_pylist()) - {""}
             if len(seen) > 1:
                 return False
-        return not self._has_pipe
+        return not self.has_pipe
 
     @property
-    def _has_pipe(self) -> bool:
+    def has_pipe(self) -> bool:
         return not self._first.can_reopen or any(map(_is_pipe, self.locations))
 
     def _time_cells_ahead(self, clock: Clock) -> Iterator[pa.Array]:

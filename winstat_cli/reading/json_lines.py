@@ -19,7 +19,6 @@ from winstat_cli.reading.late_keys import late_examples
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
 from winstat_cli.reading.pieces import (
     BLOCK_BYTES,
-    UNFINISHED_LINE,
     Loaded,
     Pattern,
     Piece,
@@ -166,7 +165,6 @@ class JsonLines(Typed):
             if len(rest) > LONGEST_LINE:
                 raise too_long()
         if rest.strip():
-            self._messages.note(f"{self.name}: {UNFINISHED_LINE}")
             self.unfinished_line = rest
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":

@@ -19,6 +19,12 @@ from winstat_cli.reading.table import Location, Table
 from winstat_cli.spec.reading import ReadOptions
 
 
+def note_empty_file(error: EmptyInput, options: ReadOptions, messages: Messages) -> None:
+    """A job with a state meets one after each rotation."""
+    if not options.has_state:
+        messages.note(f"{error.message}, and is skipped", "empty file")
+
+
 @dataclass(frozen=True, eq=False)
 class Partition:
     """A part that any process can read by the first file's decisions."""
@@ -42,7 +48,7 @@ class Partition:
                 examples = examples_in([self.location], options, lacking)
                 table = Table(self.location, with_examples(options, examples), messages, self.decimal)
         except EmptyInput as error:
-            messages.note(f"{error.message}, and is skipped", "empty file")
+            note_empty_file(error, options, messages)
             return None
         if table.format.is_text != self.is_text:
             raise DataError(

@@ -19,7 +19,6 @@ from winstat_cli.reading.values.numbers import NumberStyle
 pa.enable_signal_handlers(False)
 
 BLOCK_BYTES = 5 << 19
-UNFINISHED_LINE = "the last line has no line end yet, so it waits for the next run"
 
 
 class Piece(NamedTuple):

@@ -172,7 +172,8 @@ class SmallFiles:
             part = pattern.part(data) if data else None
         except _FAULTS:
             return None
-        return None if part and part.lacks_line_end and self._options.hold_unfinished_line else part
+        may_grow = self._options.hold_unfinished_line or location.may_grow
+        return None if part and part.lacks_line_end and may_grow else part
 
     def _unpacked(self, data: bytes) -> bytes | None:
         if compression_of(data):

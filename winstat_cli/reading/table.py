@@ -56,6 +56,8 @@ class Location:
     # Parquet's INT96 timestamps are read in this unit, where other files bear on that.
     int96_unit: str | None = None
     listed: Listed | None = None
+    # It is a log, whose last line may be half written wherever it stands among the files.
+    may_grow: bool = False
 
 
 def _first_bytes(stream: Stream) -> bytes:
@@ -133,9 +135,7 @@ def _open_format(
 
             name, opened = "JSON Lines", JsonLines(text, options, messages)
             if options.hold_unfinished_line and not opened.columns:
-                raise EmptyInput(
-                    f"{stream.name}: its only line has no line end yet", "--state-input new takes such a line as whole."
-                )
+                raise EmptyInput(f"{stream.name}: its only line has no line end yet")
         else:
             name, opened = "delimited text", Delimited(text, options, decimal, messages)
     opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
@@ -175,12 +175,21 @@ def _from_path(column: Column) -> Column:
 
 class Table:
     def __init__(
-        self, location: Location, options: ReadOptions, messages: Messages, decimal: str | None = None
+        self,
+        location: Location,
+        options: ReadOptions,
+        messages: Messages,
+        decimal: str | None = None,
+        stand_in: Format | None = None,
     ) -> None:
-        stream = open_stream(location.path, location.listed)
-        self.can_reopen = bool(stream.open_seekable)
-        self.format = _open_format(location, stream, options, decimal, messages)
-        self._is_live = stream.is_live
+        """With a `stand_in`, the file itself is not opened."""
+        if stand_in:
+            self.format, self.can_reopen, self._is_live = stand_in, False, False
+        else:
+            stream = open_stream(location.path, location.listed)
+            self.can_reopen = bool(stream.open_seekable)
+            self.format = _open_format(location, stream, options, decimal, messages)
+            self._is_live = stream.is_live
         self.path, self.name, self.unfinished_lines = location.path, self.format.name, UnfinishedLines()
         own = {column.name for column in self.format.columns}
         own |= {FILENAME} & set(map(folded, own))

@@ -339,7 +339,7 @@ class Cron(Panel):
     )
     state_input = choice(
         "--state-input", ("all", "new", "overlap"), ORDERED,
-        "Whether the input repeats all the rows of earlier runs, none, or some.",
+        "Say outright that the input repeats all the rows of earlier runs, none, or some.",
     )
 
 

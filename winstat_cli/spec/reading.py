@@ -44,6 +44,8 @@ class ReadOptions:
     # These say whether a state is kept, and which columns it knows. JSON Lines has those even if its sample lacks them.
     has_state: bool = False
     saved_columns: tuple[str, ...] = ()
+    # A log that is cut under its writer loses its header. These names stand in for it.
+    saved_header: tuple[str, ...] = ()
 
     def naming(self, names: Iterable[str]) -> "ReadOptions":
         """Return options that also read the nested fields among `names` as columns."""

@@ -1,6 +1,7 @@
 """A list of steps, run as one. Commands, Python's functions, saved states and a cluster's workers all use it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
 from typing import TypeVar
@@ -39,13 +40,20 @@ class Pipeline(Step):
         return template
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        return _with_rows(self.run_with_pauses(batches))
+
+    def run_with_pauses(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """Yield the batches with no rows too, for more steps to follow."""
         yield from _through(self.steps, batches)
-        yield from self.close()
+        yield from self._closed()
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        return _through(self.steps, [batch])
+        return _with_rows(_through(self.steps, [batch]))
 
     def close(self) -> Iterator[Batch]:
+        return _with_rows(self._closed())
+
+    def _closed(self) -> Iterator[Batch]:
         for number, step in enumerate(self.steps):
             yield from _through(self.steps[number + 1 :], step.close())
 
@@ -81,10 +89,13 @@ def _with_rows(batches: Iterable[Batch]) -> Iterator[Batch]:
 def _through(steps: Sequence[Step], batches: Iterable[Batch]) -> Iterator[Batch]:
     for step in steps:
         batches = chain.from_iterable(map(partial(_pushed, step), batches))
-    return _with_rows(batches)
+    return iter(batches)
 
 
 def _pushed(step: Step, batch: Batch) -> Iterable[Batch]:
     if batch.rows:
         return step.push(batch)
-    return step.pause(batch) if batch.live else ()
+    if step.looks_ahead or step.holds_all_rows:
+        # The rows that such a step holds are still to come.
+        batch = replace(batch, watermark=None)
+    return step.pause(batch) if batch.live or batch.watermark else ()

@@ -9,7 +9,7 @@ import numpy as np
 from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.clock import Clock
-from winstat_cli.core.dtypes import NO_TIME, Integers
+from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.core.durations import DAY, SECOND, Duration
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.instants import Instant
@@ -29,6 +29,8 @@ from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step
 
 _GROUPS_NAMED = 100
+_FAST_CLOCK = 60 * SECOND
+_FROM_THE_FUTURE = "rows from the future do not count, and --tz names the zone of times that have none"
 _UNITS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1}
 
 
@@ -56,8 +58,15 @@ def start_of(since: Duration | Instant, clock: Clock, calendar: Calendar) -> int
     return int(calendar.shift(np.array([_ticks_at(Instant(now, has_zone=True), clock, calendar)]), since, -1)[0])
 
 
+def start_of_future(clock: Clock, calendar: Calendar) -> int:
+    """Return the first tick that is too far ahead of the present for a clock that is a little fast."""
+    return (
+        _ticks_at(Instant(time.time_ns() + _FAST_CLOCK, has_zone=True), clock, calendar) if clock.has_dates else LATEST
+    )
+
+
 class RefuseFuture(Stage):
-    """In a state, a time in the future would make all later rows too late, and keep --max-age quiet."""
+    """In a state, a time in the future would make all later rows too late."""
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         self._clock = schema.clock
@@ -88,8 +97,9 @@ class _PastRows(Step):
 class Since(Stage):
     """Keeps the rows from a time on, or the bins that end after it."""
 
-    def __init__(self, since: Duration | Instant) -> None:
-        self._since = since
+    def __init__(self, since: Duration | Instant, keeps_one: bool = False) -> None:
+        """With `keeps_one`, the last row is kept if no other is."""
+        self._since, self._keeps_one = since, keeps_one
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         assert schema.clock
@@ -97,14 +107,15 @@ class Since(Stage):
         return schema
 
     def steps(self, wanted: Names) -> Sequence[Step]:
-        return [_RowsSince(self._start, self._bin_size)]
+        return [_RowsSince(self._start, self._bin_size, self._keeps_one)]
 
 
 class _RowsSince(Step):
     reads = frozenset({TIMES, DATES})
 
-    def __init__(self, start: int, bin_size: Duration | None) -> None:
-        self._start, self._bin_size = start, bin_size
+    def __init__(self, start: int, bin_size: Duration | None, keeps_one: bool) -> None:
+        self._start, self._bin_size, self._keeps_one = start, bin_size, keeps_one
+        self._last_row: list[Batch] = []
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         assert batch.times is not None
@@ -116,7 +127,13 @@ class _RowsSince(Step):
         latest = batch.times
         if self._bin_size:
             latest = self.context.calendar.local.shift(batch.times, self._bin_size, 1) - 1
-        return [batch.where(latest >= self._start)]
+        kept = batch.where(latest >= self._start)
+        self._keeps_one &= not kept.rows
+        self._last_row = [batch[-1:]] if self._keeps_one else []
+        return [kept]
+
+    def close(self) -> Iterable[Batch]:
+        return self._last_row
 
 
 class WatchAge(Stage):
@@ -127,19 +144,22 @@ class WatchAge(Stage):
         self._test = Test(where, "where") if where else None
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
-        self._has_clock = bool(schema.clock)
+        self._clock = schema.clock
         return self._test.bind(schema, plan) if self._test else schema
 
     def steps(self, wanted: Names) -> Sequence[Step]:
-        return [NewestTimes(self._test.program if self._test else None)] if self._has_clock else []
+        return [NewestTimes(self._clock, self._test.program if self._test else None)] if self._clock else []
 
 
 class NewestTimes(KeepsTables, Step):
+    """Keeps each group's newest time, and apart from that its newest which lay in the future."""
+
     saved_as = "newest"
 
-    def __init__(self, test: Program | None) -> None:
-        self._test, self.tables = test and Arithmetic(test, 0, test.results), GroupTables()
+    def __init__(self, clock: Clock, test: Program | None) -> None:
+        self._clock, self._test, self.tables = clock, test and Arithmetic(test, 0, test.results), GroupTables()
         self.tables.add("times", NO_TIME)
+        self.tables.add("future", NO_TIME)
         self.reads = {GROUPS, TIMES, *(self._test.reads if self._test else ())}
 
     def prepare(self, template: Batch) -> Batch:
@@ -152,32 +172,41 @@ class NewestTimes(KeepsTables, Step):
         assert times is not None
         if self._test:
             times = np.where(is_true(*self._test.computed(batch).values()), times, NO_TIME)
-        if batch.codes is None:
-            self.absorb({"times": times.max(keepdims=True)}, np.zeros(1, np.int64))
-        else:
-            self.absorb({"times": times}, batch.codes)
+        self._add(times, batch.codes_or_zeros)
         return [batch]
 
+    def _add(self, times: Integers, groups: Integers) -> None:
+        is_future = times >= start_of_future(self._clock, self.context.calendar)
+        self.tables.accumulate("times", groups, np.where(is_future, NO_TIME, times), np.maximum)
+        self.tables.accumulate("future", groups[is_future], times[is_future], np.maximum)
+
+    def load(self, state: State, groups: Integers) -> None:
+        self.tables.put("future", groups, state["future"])
+        self._add(state["times"], groups)
+
     def absorb(self, summary: State, groups: Integers) -> None:
-        if len(groups):
-            self.tables.accumulate("times", groups, summary["times"], np.maximum)
+        for name, times in summary.items():
+            self.tables.accumulate(name, groups, times, np.maximum)
 
-
-def silences(newest: Integers, keys: list[Key], limit: Duration, clock: Clock, calendar: Calendar) -> Iterator[str]:
-    """A line for each group whose newest time is older than `limit`."""
-    groups = np.flatnonzero(newest != NO_TIME)
-    if not len(groups):
-        yield no_rows(limit)
-        return
-    times = newest[groups]
-    now = _ticks_at(Instant(time.time_ns(), has_zone=True), clock, calendar)
-    silent = np.flatnonzero(times < start_of(limit, clock, calendar))
-    for place in silent[:_GROUPS_NAMED].tolist():
-        whose = f" of {quoted(' '.join(keys[groups[place]]))}" if keys else ""
-        age = _format_age((now - int(times[place])) // calendar.ticks_per_second)
-        yield f"the newest row{whose} is {age} old, which is over --max-age {limit}"
-    if len(silent) > _GROUPS_NAMED:
-        yield f"{len(silent) - _GROUPS_NAMED:,} more groups are over --max-age {limit}"
+    def silences(self, limit: Duration, keys: Sequence[Key], is_watched: Mask) -> Iterator[str]:
+        """Yield a line for each watched group whose newest time is older than `limit`."""
+        clock, calendar = self._clock, self.context.calendar
+        newest, future = (self.tables.get(name, np.arange(len(is_watched))) for name in ("times", "future"))
+        is_watched = is_watched & ((newest != NO_TIME) | (future != NO_TIME))
+        if not is_watched.any():
+            yield no_rows(limit)
+        now = _ticks_at(Instant(time.time_ns(), has_zone=True), clock, calendar)
+        silent = np.flatnonzero(is_watched & (newest < start_of(limit, clock, calendar)))
+        for group in silent[:_GROUPS_NAMED].tolist():
+            whose = f" of {quoted(' '.join(keys[group]))}" if keys else ""
+            age = _format_age((now - int(newest[group])) // calendar.ticks_per_second)
+            if newest[group] == NO_TIME:
+                yield f"no row{whose} is within --max-age {limit}; {_FROM_THE_FUTURE}"
+            else:
+                caveat = f"; {_FROM_THE_FUTURE}" if future[group] > now else ""
+                yield f"the newest row{whose} is {age} old, which is over --max-age {limit}{caveat}"
+        if len(silent) > _GROUPS_NAMED:
+            yield f"{len(silent) - _GROUPS_NAMED:,} more groups are over --max-age {limit}"
 
 
 def no_rows(limit: Duration) -> str:

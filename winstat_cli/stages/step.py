@@ -116,7 +116,7 @@ class Step(Stateful, ABC):
         return ()
 
     def pause(self, empty: Batch) -> Iterable[Batch]:
-        """Take a live batch that a filter has emptied. It goes on, since each later step may have rows to let go."""
+        """Take a batch with no rows that is live or has a watermark. It goes on, as later steps may let rows go."""
         return chain(self.flush(), [empty])
 
     def close(self) -> Iterable[Batch]:
@@ -134,10 +134,9 @@ def rows_at_once(results: int) -> int:
     return max(_RESULTS_AT_ONCE // results, min(_FEWEST_ROWS_AT_ONCE, _MOST_RESULTS_AT_ONCE // results), 1)
 
 
-def rows_to_gather(tasks: int, most_rows: int, context: Context, keeps_only_last: bool = False) -> int:
+def rows_to_gather(tasks: int, most_rows: int, keeps_only_last: bool = False) -> int:
     """Each task has a fixed cost for each call, so very many wait for about as many rows as fit at once."""
-    # A state passes over the rows that it has seen, and with them the news that a pipe has paused.
-    if tasks < _MANY_TASKS or (context.will_resume and not keeps_only_last):
+    if tasks < _MANY_TASKS:
         return 0
     # Where all results are held, a batch that is nearly full must not wait for a second.
     return min(_ROWS_FOR_MANY_TASKS, most_rows if keeps_only_last else most_rows * 3 // 4)

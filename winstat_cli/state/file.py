@@ -1,9 +1,12 @@
-"""The --state file: its bytes and its atomic replacement. docs/cron.md describes the format."""
+"""The --state file: its bytes and its atomic replacement. docs/state-format.md describes the format."""
 
 import hashlib
 import json
 import math
+import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,7 +16,7 @@ import numpy as np
 from winstat_cli.core.errors import DataError, cause_of
 from winstat_cli.stages.stateful import State
 from winstat_cli.state import format_1, format_2
-from winstat_cli.writing.output import committed
+from winstat_cli.writing.destinations import committed
 
 VERSION = 3
 # Each of these turns a format into the next.
@@ -22,17 +25,25 @@ _TYPES = {"float64": "<f8", "int64": "<i8", "uint64": "<u8", "uint8": "u1"}
 _CHECKSUM_BYTES = 32
 
 
-def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
+def _parts(facts: dict[str, Any], arrays: State) -> Iterator[bytes]:
     directory = [{"name": name, "type": array.dtype.name, "shape": array.shape} for name, array in arrays.items()]
-    head = f"winstat state {VERSION}\n{json.dumps(facts | {'arrays': directory})}\n".encode()
+    yield f"winstat state {VERSION}\n{json.dumps(facts | {'arrays': directory})}\n".encode()
     # Convert one array at a time, since the state of many groups is large.
-    body = (array.astype(_TYPES[array.dtype.name], copy=False).tobytes() for array in arrays.values())
+    yield from (array.astype(_TYPES[array.dtype.name], copy=False).tobytes() for array in arrays.values())
+
+
+def write_state(path: str, facts: dict[str, Any], arrays: State) -> None:
+    """Replace the file, unless it holds just this already."""
     checksum = hashlib.sha256()
+    for part in _parts(facts, arrays):
+        checksum.update(part)
+    with suppress(OSError), open(path, "rb") as file:
+        file.seek(-_CHECKSUM_BYTES, os.SEEK_END)
+        if file.read() == checksum.digest():
+            return
     with committed(path) as destination:
-        for part in chain([head], body):
-            checksum.update(part)
+        for part in chain(_parts(facts, arrays), [checksum.digest()]):
             destination.write(part)
-        destination.write(checksum.digest())
 
 
 def read_state(path: str) -> tuple[dict[str, Any], State] | None:

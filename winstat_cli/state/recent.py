@@ -1,19 +1,18 @@
-"""--state: remembers each group's last rows, so that they are known wherever they come again."""
+"""Remembers each group's last rows, so that they are known wherever they come again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import NO_TIME, Array, Hashes, Integers, Mask, mixed
+from winstat_cli.core.dtypes import NO_TIME, Array, Hashes, Integers, mixed
 from winstat_cli.numeric.arrays import grown, ranges
 from winstat_cli.numeric.calendar import plus
-from winstat_cli.state.hashes import content_hashes, lines_of
+from winstat_cli.state.hashes import lines_of
 
 # The groups share this many rows evenly.
-_ROWS_IN_ALL = 1 << 14
+_ROWS_IN_ALL = 1 << 10
 _FEWEST_OF_A_GROUP = 2
-_MOST_AT_ONE_TIME = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,45 +46,31 @@ class Recent:
         np.maximum.at(newest, self.codes, self.times)
         return newest
 
-    def rule_out(self, rows: Batch, ages: Integers) -> Mask:
-        """Return which rows differ from the one that is remembered `ages` rows from their group's end."""
-        is_remembered = (ages > 0) & (ages <= self.counts[rows.codes_or_zeros])
-        places = np.cumsum(self.counts)[rows.codes_or_zeros] - ages
-        differs = np.zeros(rows.rows, bool)
-        differs[is_remembered] = self.hashes[places[is_remembered]] != content_hashes(rows)[is_remembered]
-        return differs
-
-    def may_hold(self, batch: Batch) -> Mask:
-        """Return which rows are like a remembered one, or too old to tell."""
-        times = batch.readings[0]
-        forgotten = np.append(self.forgotten_times, NO_TIME).take(batch.codes_or_zeros, mode="clip")
-        return np.asarray(np.isin(content_hashes(batch), self.hashes) | ((times <= forgotten) & (times != NO_TIME)))
-
 
 class RecentRows:
-    """Keeps each group's last rows, and those of its newest time. Only with `whole_seam` have the latter no limit."""
+    """Keeps each group's last rows, and all those of its newest time."""
 
-    def __init__(self, before: Recent, rows: Integers, whole_seam: bool, lateness: int = 0) -> None:
+    def __init__(self, before: Recent, rows: Integers, lateness: int) -> None:
         """Times up to `lateness` ticks before the newest count as that one."""
-        self._rows, self._whole_seam, self._lateness = rows.copy(), whole_seam, lateness
+        self._rows, self._lateness = rows.copy(), lateness
         self._newest, self._forgotten, self._groups = before.newest_times, before.forgotten_times.copy(), len(rows)
         # The columns are codes, numbers in the group, times, hashes and lines. Rows are in the order that they came.
         columns = (before.codes, ranges(rows - before.counts, before.counts), before.times, before.hashes, before.lines)
         order = np.argsort(before.arrivals)
         self._parts: list[tuple[Array, ...]] = [tuple(column[order] for column in columns)]
 
-    def add(self, batch: Batch, numbers: Integers) -> None:
+    def add(self, batch: Batch, numbers: Integers, hashes: Hashes) -> None:
+        """`numbers` count each group's rows from the start of its history."""
         codes, times = batch.codes_or_zeros, batch.readings[0]
         self._make_room(int(codes.max()) + 1)
         np.maximum.at(self._rows, codes, numbers + 1)
         np.maximum.at(self._newest, codes, times)
         kept = self._sift(codes, numbers, times)
-        hashes = content_hashes(replace(batch, labels={})[kept])
-        self._parts.append((codes[kept], numbers[kept], times[kept], hashes, lines_of(batch)[kept]))
+        self._parts.append((codes[kept], numbers[kept], times[kept], hashes[kept], lines_of(batch)[kept]))
         if len(self._parts) > 256 or sum(len(part[0]) for part in self._parts) > 2 * len(self._parts[0][0]):
             self._merge()
 
-    def snapshot(self, groups: int = 0) -> Recent:
+    def snapshot(self, groups: int) -> Recent:
         self._make_room(groups)
         codes, _, times, hashes, lines = self._merge()
         order, counts = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=self._groups)
@@ -105,8 +90,6 @@ class RecentRows:
         """Return which of these rows to keep. The others count as forgotten."""
         ages = self._rows[codes] - numbers
         is_kept = (plus(times, self._lateness) >= self._newest[codes]) & (times != NO_TIME)
-        if not self._whole_seam:
-            is_kept &= ages <= _MOST_AT_ONE_TIME
         is_kept |= ages <= max(_ROWS_IN_ALL // max(self._groups, 1), _FEWEST_OF_A_GROUP)
         np.maximum.at(self._forgotten, codes, np.where(is_kept, NO_TIME, times))
         return np.flatnonzero(is_kept)

@@ -1,27 +1,29 @@
 """What the code that tells old rows from new knows of the run."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from winstat_cli.core.clock import Clock
+from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.messages import Messages
-from winstat_cli.numeric.calendar import Calendar
-from winstat_cli.reading.unfinished import UnfinishedLines
-from winstat_cli.spec.job import Job
 from winstat_cli.spec.options import Options
-from winstat_cli.stages.groups.keys import Keys
 
 
 class Run(NamedTuple):
-    job: Job
+    options: Options
     # This is what messages call the input.
     name: str
-    clock: Clock | None
-    calendar: Calendar
-    has_several_files: bool
-    unfinished_lines: UnfinishedLines
-    keys: Keys
     messages: Messages
+    # With None, a bad row is an error.
+    bad_rows: BadRows | None
+    # This is --lateness in ticks, or 0.
+    lateness: int
+    # Rows are known by their times, and not by their positions.
+    goes_by_time: bool
+    # These are the rotated copies that lie beside the input, and whether any is read.
+    copies: Sequence[str]
+    reads_copies: bool
 
     @property
-    def options(self) -> Options:
-        return self.job.options
+    def how_to_rebuild(self) -> str:
+        output = " and the output" if self.options.output else ""
+        return f"remove {self.options.state}{output}, and run again over all history"

@@ -1,12 +1,15 @@
-"""The names in a state file, which docs/cron.md describes. Users' files hold them, so a change is a new format."""
+"""The names in a state file, as docs/state-format.md has them. Users' files hold them, so a change is a new format."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 from winstat_cli.core.clock import Clock
-from winstat_cli.core.dtypes import Hashes, Integers
+from winstat_cli.core.dtypes import Integers
 from winstat_cli.reading.model import Kind
 from winstat_cli.reading.unfinished import Line
 from winstat_cli.spec.declaring import from_json
@@ -14,20 +17,24 @@ from winstat_cli.spec.job import Job
 from winstat_cli.spec.options import OPTIONS, parse_options
 from winstat_cli.spec.request import Request, parse_request
 from winstat_cli.stages.groups.keys import Key
-from winstat_cli.stages.stateful import State
+from winstat_cli.stages.stateful import State, nested
+from winstat_cli.state.last_input import LastInput
+from winstat_cli.state.ledger import Ledger, Tallies
+from winstat_cli.state.output import OutputRecord
 from winstat_cli.state.recent import Recent
+from winstat_cli.state.seen import Seen
 
 _CLOCK_FIELDS = (
     *("columns", "description", "unit", "aware", "dates_only", "has_dates", "has_short_years", "years_only"),
     *("numbers", "format", "dayfirst", "zone", "decimals"),
 )
-# The arrays of Saved and of Recent. All others are those of the steps.
-_ARRAYS = ("rows", "digests", "input_offsets", "input_digests")
 _RECENT = ("counts", "times", "hashes", "lines", "arrivals", "forgotten_times")
 
 
 @dataclass(frozen=True, eq=False)
 class Saved:
+    """What earlier runs have computed, and from which rows."""
+
     options: dict[str, Any]
     # The first run's guesses, which later runs keep.
     columns: dict[str, Kind]
@@ -43,17 +50,12 @@ class Saved:
     has_old_bins: bool
     # Whether `rows` counts those that --where dropped.
     counts_dropped_rows: bool
-    # The last input's length and its first rows' hashes, to recognise a rerun.
-    input_rows: int
-    input_opening: list[int]
-    # For each group: the number of rows seen and the sum of their hashes, in all and before the last input.
-    rows: Integers
-    digests: Hashes
-    input_offsets: Integers
-    input_digests: Hashes
-    recent: Recent
-    # The lines that were held back for want of a line end, and have not come since.
-    unfinished_lines: tuple[Line, ...]
+    # These let an empty file stand for the input.
+    cell_types: pa.Schema
+    is_text: bool
+    has_header: bool
+    last_input: LastInput
+    seen: Seen
     steps: State
 
     @property
@@ -69,9 +71,30 @@ class Saved:
         return self.steps["newest.times"]
 
 
-def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
+class Checkpoint(NamedTuple):
+    """All that a state file holds. `saved` is None until some run has had a row."""
+
+    saved: Saved | None = None
+    # This is when the input's files were last written, in nanoseconds since 1970. It is None before the first run.
+    written_ns: int | None = None
+    # These lines were held back for want of a line end, and have not come since.
+    unfinished_lines: tuple[Line, ...] = ()
+    output: OutputRecord = OutputRecord()
+
+
+def decode(facts: Mapping[str, Any], arrays: State) -> Checkpoint:
+    return Checkpoint(
+        _decode_saved(facts, arrays) if "options" in facts else None,
+        facts["written_ns"],
+        tuple(map(tuple, facts["unfinished_lines"])),
+        OutputRecord(**facts["output"]),
+    )
+
+
+def _decode_saved(facts: Mapping[str, Any], arrays: State) -> Saved:
     clock, steps = facts["clock"], dict(arrays)
-    recent, own = {name: steps.pop(f"recent.{name}") for name in _RECENT}, {name: steps.pop(name) for name in _ARRAYS}
+    recent = Recent(**{name: steps.pop(f"recent.{name}") for name in _RECENT})
+    ledger = Ledger(Tallies(*(steps.pop(f"ledger.{name}") for name in Tallies._fields)), **facts["ledger"])
     return Saved(
         options=facts["options"],
         columns=facts["columns"],
@@ -84,16 +107,30 @@ def decode(facts: Mapping[str, Any], arrays: State) -> Saved:
         has_all_pairs=facts["added_pairs"],
         has_old_bins=facts["old_bins"],
         counts_dropped_rows=facts["counts_dropped_rows"],
-        input_rows=facts["input_rows"],
-        input_opening=facts["input_opening"],
-        recent=Recent(**recent),
-        unfinished_lines=tuple(map(tuple, facts["unfinished_lines"])),
+        cell_types=pa.ipc.read_schema(pa.py_buffer(steps.pop("cell_types"))),
+        is_text=facts["is_text"],
+        has_header=facts["has_header"],
+        last_input=LastInput(counts=steps.pop("input.counts"), **facts["input"]),
+        seen=Seen(steps.pop("rows"), steps.pop("digests"), recent, ledger),
         steps=steps,
-        **own,
     )
 
 
-def encode(saved: Saved) -> tuple[dict[str, Any], State]:
+def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], State]:
+    facts, arrays = _encode_saved(checkpoint.saved) if checkpoint.saved else ({}, {})
+    facts |= {"written_ns": checkpoint.written_ns, "unfinished_lines": checkpoint.unfinished_lines}
+    return facts | {"output": checkpoint.output._asdict()}, arrays
+
+
+def _encode_saved(saved: Saved) -> tuple[dict[str, Any], State]:
+    last_input, seen = saved.last_input._asdict(), saved.seen
+    arrays = {
+        "cell_types": np.frombuffer(saved.cell_types.serialize(), np.uint8),
+        "input.counts": last_input.pop("counts"),
+        "rows": seen.rows,
+        "digests": seen.digests,
+        **nested({"recent": vars(seen.recent), "ledger": seen.ledger.tallies._asdict()}),
+    }
     facts = {
         "options": saved.options,
         "columns": saved.columns,
@@ -107,12 +144,12 @@ def encode(saved: Saved) -> tuple[dict[str, Any], State]:
         "added_pairs": saved.has_all_pairs,
         "old_bins": saved.has_old_bins,
         "counts_dropped_rows": saved.counts_dropped_rows,
-        "input_rows": saved.input_rows,
-        "input_opening": saved.input_opening,
-        "unfinished_lines": saved.unfinished_lines,
+        "is_text": saved.is_text,
+        "has_header": saved.has_header,
+        "input": last_input,
+        "ledger": {"newest": seen.ledger.newest, "counted_until": seen.ledger.counted_until},
     }
-    arrays = {name: getattr(saved, name) for name in _ARRAYS}
-    return facts, arrays | {f"recent.{name}": getattr(saved.recent, name) for name in _RECENT} | saved.steps
+    return facts, arrays | saved.steps
 
 
 def encode_options(job: Job) -> dict[str, Any]:

@@ -1,130 +1,46 @@
-"""--state: drops the rows that earlier runs have seen, and counts the others."""
+"""What a state knows of the rows that it has seen."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Hashes, Integers
-from winstat_cli.core.errors import DataError
-from winstat_cli.core.messages import quoted
-from winstat_cli.reading.unfinished import Line
 from winstat_cli.stages.groups.tables import RowCounter
-from winstat_cli.state.hashes import row_hashes
+from winstat_cli.state.hashes import content_hashes, row_hashes
+from winstat_cli.state.ledger import Ledger, Tallies
 from winstat_cli.state.recent import Recent, RecentRows
-from winstat_cli.state.run import Run
-from winstat_cli.state.saved import Saved
-
-_MOST_ROWS_HELD = 1 << 20
 
 
-class SeenRows(ABC):
-    """For each group, `tables` has the number of rows so far and their digest, and the same where this input began."""
+class Seen(NamedTuple):
+    # For each group, these are the number of its rows and the sum of their hashes, each taken with the row's number.
+    rows: Integers
+    digests: Hashes
+    recent: Recent
+    ledger: Ledger
 
-    def __init__(self, run: Run, saved: Saved | None) -> None:
-        self.run, self.input_rows, self.new_rows = run, 0, 0
-        self.tables = RowCounter()
-        self.tables.add("input_offsets", 0)
-        for name in ("digests", "input_digests"):
-            self.tables.add(name, np.uint64(0))
-        rows = saved.rows if saved else np.zeros(0, np.int64)
-        if saved:
-            names = ("rows", "digests", "input_offsets", "input_digests")
-            self.tables.load({name: getattr(saved, name) for name in names}, np.arange(len(rows)))
-        self.saved_recent = saved.recent if saved else Recent.nothing(rows)
-        job, calendar = run.job, run.calendar
-        self.lateness = calendar.ticks(job.options.lateness)[1] if job.options.lateness else 0
-        self.recent = RecentRows(self.saved_recent, rows, job.options.state_input == "overlap", self.lateness)
-        self._lines = run.unfinished_lines
-        self._lines.awaited = list(saved.unfinished_lines) if saved else []
-
-    @abstractmethod
-    def sift(self, batch: Batch) -> Batch:
-        """Count and remember the new rows, and return them."""
-
-    @abstractmethod
-    def finish(self) -> None:
-        """Fail or warn for what only the whole input shows."""
-
-    @abstractmethod
-    def expects_old_rows(self) -> bool: ...
-
-    @abstractmethod
-    def has_moved_on(self) -> bool:
-        """Return whether some rows are new ones alone, so that what followed the last input's rows may never come."""
-
-    @abstractmethod
-    def has_every_group(self) -> bool: ...
-
-    def begin(self, groups: Integers, rows: Integers, digests: Hashes) -> None:
-        """Record that `rows` rows of these groups lie before this input."""
-        self.tables.load({"rows": rows, "input_offsets": rows, "digests": digests, "input_digests": digests}, groups)
-
-    def count(self, batch: Batch) -> tuple[Integers, Hashes]:
-        """Count the rows, and return each one's number in its group and its hash."""
-        numbers = self.tables.number(batch.codes_or_zeros)
-        hashes = row_hashes(batch, numbers)
-        self.tables.accumulate("digests", batch.codes_or_zeros, hashes)
-        return numbers, hashes
-
-    def remember(self, new: Batch, numbers: Integers) -> None:
-        if new.rows and new.readings:
-            self.recent.add(new, numbers)
-
-    def unseen(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """Yield the new rows.
-
-        They wait while old ones may still come, so a run that fails their check prints nothing.
-        """
-        held: list[Batch] = []
-        for batch in batches:
-            if (new := self.sift(batch)).rows:
-                held.append(new)
-            self.input_rows, self.new_rows = self.input_rows + batch.rows, self.new_rows + new.rows
-            is_sure = not (self.expects_old_rows() or self._lines.awaited)
-            if batch.live or is_sure or sum(each.rows for each in held) > _MOST_ROWS_HELD:
-                yield from held
-                held = []
-        self.finish()
-        self._account_for_awaited_lines()
-        yield from held
-
-    @property
-    def unfinished_lines(self) -> tuple[Line, ...]:
-        return (*self._lines.awaited, *self._lines.held)
-
-    def _account_for_awaited_lines(self) -> None:
-        if not self._lines.awaited:
-            return
-        if self.has_moved_on():
-            file, text = self._lines.awaited[0]
-            lack = f"{file}: its last line, {quoted(text)}, had no line end and was held back, and this input lacks it"
-            if not self.run.options.state_input:
-                raise DataError(
-                    lack,
-                    "Run on that file again with --state-input new, which takes such a line as whole. "
-                    "If the file is gone, add the line to this input, or pass that flag to go on without it.",
-                )
-            self.run.messages.warn(f"{lack}, so it is left out")
-        # A history that comes again without the line has taken it back. A group that is absent may yet bring it.
-        if self.has_moved_on() or self.has_every_group():
-            self._lines.awaited = []
+    @classmethod
+    def nothing(cls) -> "Seen":
+        none = np.zeros(0, np.int64)
+        return cls(none, np.zeros(0, np.uint64), Recent.nothing(none), Ledger(Tallies.merging()))
 
 
-class FirstRun(SeenRows):
-    def sift(self, batch: Batch) -> Batch:
-        self.remember(batch, self.count(batch)[0])
-        return batch
+class Recorder:
+    """Adds a run's new rows to those that were seen before."""
 
-    def finish(self) -> None:
-        return
+    def __init__(self, before: Seen, lateness: int) -> None:
+        self._tables, self._ledger = RowCounter(), before.ledger
+        self._tables.add("digests", np.uint64(0))
+        self._tables.load({"rows": before.rows, "digests": before.digests}, np.arange(len(before.rows)))
+        self._recent = RecentRows(before.recent, before.rows, lateness)
 
-    def expects_old_rows(self) -> bool:
-        return False
+    def add(self, new: Batch) -> None:
+        numbers = self._tables.number(new.codes_or_zeros)
+        self._tables.accumulate("digests", new.codes_or_zeros, row_hashes(new, numbers))
+        if new.readings:
+            self._recent.add(new, numbers, hashes := content_hashes(new))
+            self._ledger = self._ledger.adding(new.readings[0], hashes)
 
-    def has_moved_on(self) -> bool:
-        return False
-
-    def has_every_group(self) -> bool:
-        return True
+    def seen(self, groups: int) -> Seen:
+        tables = self._tables.save(np.arange(groups))
+        return Seen(tables["rows"], tables["digests"], self._recent.snapshot(groups), self._ledger)

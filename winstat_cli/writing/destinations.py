@@ -282,29 +282,36 @@ class RemoteFile(Destination):
         return
 
 
+def is_stream(path: str) -> bool:
+    """Return whether the path is that of a pipe, a device or an open file, which can only be written as it goes."""
+    is_special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return is_special or path.startswith(("/dev/fd/", "/dev/std", "/proc/"))
+
+
 def open_destination(path: str | None, is_output: bool = True) -> Destination:
     if path is None or path == "/dev/stdout":
         # Unlike a plain FileIO, this gives a Windows console its text as Unicode.
         return Destination("standard output", open(1, "wb", buffering=0, closefd=False), is_output)
     if is_remote(path):
         return RemoteFile(path)
-    if path.startswith(("/dev/fd/", "/dev/stderr", "/proc/")) or (os.path.exists(path) and not os.path.isfile(path)):
+    if is_stream(path) or os.path.isdir(path):
         with reported(path):
             return Destination(path, FileIO(os.open(path, os.O_WRONLY | os.O_APPEND), "w"), is_output)
     return AtomicFile(path)
 
 
-def holds_data(path: str) -> bool:
-    """Return whether writing to this path would replace something."""
-    if is_remote(path):
-        from pyarrow.fs import FileSelector, FileType
+@contextmanager
+def committed(path: str | None, is_output: bool = False) -> Iterator[Destination]:
+    destination = open_destination(path, is_output)
+    try:
+        yield destination
+        destination.commit()
+    finally:
+        destination.discard()
 
-        system, inner = file_system(path)
-        if (kind := system.get_file_info(inner).type) != FileType.Directory:
-            return bool(kind != FileType.NotFound)
-        names = [each.base_name for each in system.get_file_info(FileSelector(inner))]
-    elif os.path.isdir(path):
-        names = os.listdir(path)
-    else:
-        return os.path.isfile(path) and not path.startswith("/dev/")
-    return not all(map(is_hidden, names))
+
+def exists(path: str) -> bool:
+    if not is_remote(path):
+        return os.path.exists(path)
+    system, inner = file_system(path)
+    return bool(system.get_file_info(inner).is_file)

@@ -14,7 +14,7 @@ from winstat_cli.core.errors import DataError, cause_of
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.remote import file_system, is_remote
 from winstat_cli.writing.destinations import hidden_beside, is_hidden, reported, sync_folder, upload
-from winstat_cli.writing.parts import SEAL, Earlier, Listing, seal_of
+from winstat_cli.writing.parts import SEAL, Earlier, Listing, part_number, seal_of
 
 # S3 copies at most this many bytes in one call.
 LARGEST_COPY = 5 << 30
@@ -43,6 +43,12 @@ def _list_remote(system: Any, folder: str) -> Listing:
         for each in system.get_file_info(FileSelector(folder, allow_not_found=True))
         if _is_listed(each.base_name)
     }
+
+
+def parts_in(path: str) -> dict[str, int]:
+    """Return the names and numbers of the parts in a folder."""
+    names = _list_remote(*file_system(path)) if is_remote(path) else _list_local(path)
+    return {name: number for name in sorted(names) if (number := part_number(name)) is not None}
 
 
 def _warn_of_kept_parts(path: str, aside: str, messages: Messages) -> None:

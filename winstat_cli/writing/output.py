@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from contextlib import closing
 from itertools import chain, count
 
 from winstat_cli.core.parallel import ordered_map
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.writing.columnar import ArrowFile
 from winstat_cli.writing.delimited import Delimited
-from winstat_cli.writing.destinations import Destination, open_destination
+from winstat_cli.writing.destinations import Destination, committed
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.folders import staged_folder
 from winstat_cli.writing.frame import Frame
@@ -64,16 +63,6 @@ def _plain_encoder(options: WriteOptions, output_format: str, destination: Desti
     )
 
 
-@contextmanager
-def committed(path: str | None, is_output: bool = False) -> Iterator[Destination]:
-    destination = open_destination(path, is_output)
-    try:
-        yield destination
-        destination.commit()
-    finally:
-        destination.discard()
-
-
 def write_frames(
     frames: Iterable[Frame], options: WriteOptions, output_format: str, threads: int = 1, durable: bool = False
 ) -> None:
@@ -81,11 +70,20 @@ def write_frames(
     if options.path and options.is_folder:
         with staged_folder(options.path) as staging:
             for number, part in zip(count(), _parts(iter(frames))):
-                write_frames(
-                    part, replace(options, path=part_path(staging, number, output_format)), output_format, threads
-                )
-        return
-    with committed(options.path, is_output=True) as destination:
+                write_file(part, options, output_format, threads, part_path(staging, number, output_format))
+    else:
+        write_file(frames, options, output_format, threads, options.path, durable)
+
+
+def write_file(
+    frames: Iterable[Frame],
+    options: WriteOptions,
+    output_format: str,
+    threads: int,
+    path: str | None,
+    durable: bool = False,
+) -> None:
+    with committed(path, is_output=True) as destination:
         encoder, begun = _encoder(options, output_format, destination), False
         try:
             with closing(ordered_map(lambda frame: (frame, encoder.encode(frame)), frames, threads)) as encoded_frames:

@@ -8,7 +8,7 @@ from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.spec.writing import FORMATS
 
 _EXTENSIONS = {name: name for name in FORMATS} | {"markdown": "md", "table": "txt"}
-_PART = re.compile(rf"part-([0-9]{{6}})\.({'|'.join(_EXTENSIONS.values())})")
+_PART = re.compile(rf"part-([0-9]{{6,}})\.({'|'.join(_EXTENSIONS.values())})")
 # A seal's name holds the number of parts and a checksum of their listing.
 # The file is empty, since readers of a whole folder pass over empty files.
 SEAL = re.compile(r"\.winstat-parts-([0-9]+)-[0-9a-f]{8}")
@@ -18,6 +18,10 @@ Listing = dict[str, tuple[int, ...] | None]
 
 def part_path(folder: str, number: int, output_format: str) -> str:
     return f"{folder}/part-{number:06d}.{_EXTENSIONS[output_format]}"
+
+
+def part_number(name: str) -> int | None:
+    return int(found[1]) if (found := _PART.fullmatch(name)) else None
 
 
 def seal_of(parts: Listing) -> str:

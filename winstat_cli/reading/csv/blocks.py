@@ -13,7 +13,7 @@ from winstat_cli.reading.csv.quotes import Quoting
 from winstat_cli.reading.csv.records import CR, LF, Records
 from winstat_cli.reading.csv.row_judge import RowJudge
 from winstat_cli.reading.model import LONGEST_LINE
-from winstat_cli.reading.pieces import BLOCK_BYTES, UNFINISHED_LINE, Piece, too_long
+from winstat_cli.reading.pieces import BLOCK_BYTES, Piece, too_long
 from winstat_cli.reading.streams import Stream
 
 _LONGEST_FOOTER = 200
@@ -106,8 +106,6 @@ class Cutter:
         judge, end = self.judge, len(records.data)
         ends_cleanly = records.data.endswith((b"\n", b"\r"))
         if judge.options.hold_unfinished_line and (whole := records.boundary_before(end)) < end:
-            if announce:
-                self.messages.note(f"{self.source}: {UNFINISHED_LINE}")
             last = judge.record(records.data[whole:])
             if last.filled and not judge.is_comment(last) and judge.footer_start([last], ends_cleanly):
                 self.unfinished_line = records.data[whole:]

@@ -215,7 +215,8 @@ def _column_names(
     header: Header | None, rows: list[list[str]], width: int, origin: Origin, line: int, options: ReadOptions
 ) -> dict[int, str]:
     """Return the names by their places. A field with no name and no value in the sample is not a column."""
-    given = list(options.column_names) or (header.names if header else [])
+    saved = list(options.saved_header) if len(options.saved_header) == width else []
+    given = list(options.column_names) or (header.names if header else saved)
     named = max((place for place, name in enumerate(given, 1) if name), default=0)
 
     def is_used(place: int) -> bool:

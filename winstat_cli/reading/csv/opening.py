@@ -19,7 +19,7 @@ from winstat_cli.reading.csv.records import split_fields
 from winstat_cli.reading.csv.rewriting import lines_of, single_spaced, with_quotes_as_text, with_whole_stamps
 from winstat_cli.reading.csv.stamps import find_stamp
 from winstat_cli.reading.csv.tables import Stack, count_tables
-from winstat_cli.reading.model import SAMPLE_ROWS, Guess
+from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Guess
 from winstat_cli.reading.pieces import peek_lines
 from winstat_cli.reading.streams import Stream
 from winstat_cli.reading.values.kinds import is_quantity
@@ -63,6 +63,8 @@ class Opening:
         skipped = self._skip_lines(options.skip_rows or 0)
         options = self.options = self._choose_table(self._rewrite(self._read_sep_line(options)))
         head, self.is_whole = peek_lines(self.stream, partial(shows_a_row, options=options))
+        if options.hold_unfinished_line and not (head.strip() and (b"\n" in head or b"\r" in head)):
+            raise EmptyInput(f"{self.name}: it has no whole line yet")
         if self.is_whole and not head.strip():
             after = f" after {options.skip_rows} skipped {unit}s" if options.skip_rows else ""
             raise DataError(f"{self.name}: it is empty{after}")
@@ -78,7 +80,7 @@ class Opening:
         if options.table_number or layout.top_line:
             number = options.table_number or count_tables(raw_lines[: layout.body_line + 1], delimiter, options)
             layout = replace(layout, number=number)
-        self.layout, self.has_header = layout, layout.has_header or bool(options.column_names)
+        self.layout, self.has_header = layout, layout.has_header or bool(options.column_names or options.saved_header)
         body = sum(map(len, raw_lines[: layout.body_line]))
         # `top` has the bytes above the first row, less those that flags passed over.
         # `head` has the sample's whole lines below.

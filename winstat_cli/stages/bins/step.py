@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.bad_rows import SKIP_HINT
+from winstat_cli.core.batch import Batch, Watermark
+from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.memory import available_bytes
 from winstat_cli.core.names import GROUPS, TIMES, Name
@@ -41,7 +43,10 @@ class _Closed(NamedTuple):
 
 
 class Bins(Step):
-    """A bin's time is its start, and it has no label. It is closed by a later row of its group, or by the end."""
+    """A bin's time is its start, and it has no label. A later row of its group closes it, or a watermark, or the end.
+
+    A bin that a watermark has closed is still carried, so that the group's next row finds the empty bins between.
+    """
 
     saved_as, needs_history = "bins", True
 
@@ -55,13 +60,17 @@ class Bins(Step):
         # On a cluster, this says whether a group has rows in a later partition, which will close its open bin.
         self._goes_on = GroupTables()
         self._goes_on.add("later", 0)
+        # This is the end of the last bin of each group that a watermark has closed.
+        self._done = GroupTables()
+        self._done.add("until", NO_TIME)
+        self._has_closed_early = False
 
     def prepare(self, template: Batch) -> Batch:
         tasks, self._grid = self.own_tasks, self.origins.grid
         if lacking := next((task for task in tasks if not has_kernel(task.statistic)), None):
             raise no_kernel(lacking.statistic)
         self._inputs = list(dict.fromkeys(name for task in tasks for name in task.inputs))
-        self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)), self.context)
+        self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)))
         is_mergeable = all(task.statistic.is_mergeable for task in tasks)
         self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
         self._open, self._is_grouped = Carry(self._inputs, timed=True), template.codes is not None
@@ -95,7 +104,9 @@ class Bins(Step):
             self._take_results(self._advance(self._take_pending()))
 
     def push(self, batch: Batch) -> Iterable[Batch]:
-        if not self._gather(batch):
+        if self._has_closed_early:
+            batch = self._without_late_rows(batch)
+        if not (batch.rows and self._gather(batch)):
             return ()
         self._bin_pending()
         # Groups close their bins at different times, so some wait to be put in the order of their first rows.
@@ -105,6 +116,34 @@ class Bins(Step):
     def flush(self) -> Iterable[Batch]:
         self._bin_pending()
         return self._release(live=True)
+
+    def pause(self, empty: Batch) -> Iterable[Batch]:
+        self._bin_pending()
+        if empty.watermark:
+            self._close_before(empty.watermark)
+        return chain(self._release(empty.live), [replace(empty, watermark=None)])
+
+    def _close_before(self, mark: Watermark) -> None:
+        if not (bins := self._as_closed(np.arange(self._groups))):
+            return
+        groups, ends = bins.rows.groups, self._grid.starts(bins.floors + self._grid.step)
+        is_due = (ends <= mark.of(groups)) & (ends > self._done.get("until", groups))
+        if due := self._as_closed(groups[is_due]):
+            self._take_results(due)
+            self._open.put(due.rows.between(due.rows.stops - 1, due.rows.stops))
+            self._done.put("until", groups[is_due], ends[is_due])
+            self._has_closed_early = True
+
+    def _without_late_rows(self, batch: Batch) -> Batch:
+        assert batch.times is not None
+        if (is_late := batch.times < self._done.get("until", batch.codes_or_zeros)).any():
+            place = batch.place(int(is_late.argmax()))
+            reason = "its bin was closed, by a later row that --where dropped or by the silence of --max-age"
+            if not self.context.bad_rows:
+                advice = f"{SKIP_HINT} To wait for them from then on, pass --lateness too, or a longer --max-age."
+                raise DataError(f"{place}: this row comes too late: {reason}", advice)
+            self.context.bad_rows.add(int(is_late.sum()), place, reason)
+        return batch.where(~is_late)
 
     def close(self) -> Iterable[Batch]:
         self._bin_pending()
@@ -149,6 +188,9 @@ class Bins(Step):
         self._overflows.add_results(results.items())
         ranks, values = 2 * rows.first_positions + 1, np.array([results[name] for name in self._when_empty])
         values = values.reshape(len(self._when_empty), len(closed))
+        if self._has_closed_early:
+            is_new = rows.clock[rows.starts[closed]] >= self._done.get("until", rows.groups[closed])
+            values, closed = values[:, is_new], closed[is_new]
         self._add(_Closed(values, bins.floors[closed], np.ones_like(closed), rows.groups[closed], ranks[closed]))
         if self._window.keeps_empty:
             counts = (np.diff(bins.floors) // self._grid.step - 1) * (np.diff(rows.groups) == 0)
@@ -173,7 +215,7 @@ class Bins(Step):
 
     def _release(self, live: bool) -> Iterator[Batch]:
         parts, self._closed, self._closed_count = self._closed, [], 0
-        if not parts:
+        if not any(len(part.counts) for part in parts):
             return
         closed = _Closed(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
         ranks = closed.ranks - closed.ranks.min()
@@ -206,12 +248,16 @@ class Bins(Step):
         return f"{words} {self.context.calendar.local.format(int(times[row]))}"
 
     def save(self, groups: Integers) -> State:
-        return nested({"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)})
+        parts = {"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)}
+        return nested(parts | ({"done": self._done.save(groups)} if self._has_closed_early else {}))
 
     def load(self, state: State, groups: Integers) -> None:
         self._groups = max(self._groups, len(groups))
         self._open.put(Rows.from_state(part_of("open", state), self._inputs, groups))
         self._statistics.load(part_of("summaries", state), groups)
+        if done := part_of("done", state):
+            self._done.load(done, groups)
+            self._has_closed_early = True
         if "later" in state:
             self._goes_on.load(state, groups)
 

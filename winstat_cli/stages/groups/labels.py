@@ -27,6 +27,7 @@ class _RememberKeys(Step):
     saved_as, reads = "group_labels", frozenset({GROUPS, LABELS})
 
     def __init__(self, keys: Sequence[str]) -> None:
+        self._titles = keys
         self._names: list[Name] = [*keys, *map(text_of, keys), *map(fingerprint_of, keys)]
         self._rows, self._count = GroupTables(), 0
         self._rows.add("row", -1)
@@ -56,6 +57,17 @@ class _RememberKeys(Step):
         known = np.flatnonzero((rows := self._rows.get("row", groups)) >= 0)
         return known, self._parts[0][rows[known]].without_places()
 
+    def recall(self, groups: Integers) -> None:
+        """Make the keys from their texts, for those groups of a saved state that have had no row in this run."""
+        assert self.context.keys is not None
+        if not len(lacking := groups[self._rows.get("row", groups) < 0]):
+            return
+        from winstat_cli.stages.groups.key_cells import keys_from_texts
+
+        known = self.context.keys.known
+        keys = keys_from_texts(self._titles, [known[group] for group in lacking.tolist()], self._parts[0])
+        self._learn(keys, lacking)
+
     def summary(self, groups: Integers) -> State:
         keys = np.empty(1, object)
         known, keys[0] = self.keys_of(groups)
@@ -83,6 +95,8 @@ class _RestoreKeys(Step):
         return self._with_keys(template)
 
     def push(self, batch: Batch) -> Iterable[Batch]:
+        if self.context.will_resume:
+            self._remembered.recall(batch.codes_or_zeros)
         return [self._with_keys(batch)]
 
     def _with_keys(self, batch: Batch) -> Batch:

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -10,13 +11,14 @@ import pyarrow as pa
 
 from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import SKIP_HINT
-from winstat_cli.core.batch import Batch
+from winstat_cli.core.batch import Batch, Watermark
 from winstat_cli.core.dtypes import NO_TIME, Array, Integers
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import DATES, GROUPS, READINGS, TIMES, Derived, Name, Names
 from winstat_cli.core.schema import Schema
+from winstat_cli.core.text import texts_of
 from winstat_cli.stages.groups.tables import GroupTables
 from winstat_cli.stages.order.clock_changes import are_clock_changes, repeated_hour_error
 from winstat_cli.stages.plan import Plan, Stage
@@ -82,7 +84,21 @@ class HoldLateRows(Step):
             self._reject(batch.place(row), int(is_too_late.sum()), bool(batch.times[row] < cutoffs[row]))
         order = np.argsort(batch.times, kind="stable")
         self._hold(batch[order[~is_too_late[order]]], next(self._numbers))
-        return self._release(self._cutoff, batch.live)
+        released = self._release(self._cutoff, batch.live)
+        return [*released, self._watermark(NO_TIME, live=True)] if batch.live else released
+
+    def pause(self, empty: Batch) -> Iterable[Batch]:
+        """The input has one clock, which the newest of any group's rows moves on."""
+        mark = empty.watermark or Watermark()
+        if (newest := mark.of_groups.max(initial=NO_TIME, keepdims=True)) != NO_TIME:
+            self._cutoff = max(self._cutoff, int(self.context.calendar.shift(newest, self._span, -1)[0]))
+        released = self._release(max(self._cutoff, mark.of_all), empty.live)
+        # After a silence, rows may still come for the time since the last that has been given out.
+        self._cutoff = max([self._cutoff, *(int(rows.times[-1]) for rows in released if rows.times is not None)])
+        return [*released, self._watermark(mark.of_all, empty.live)]
+
+    def _watermark(self, at_least: int, live: bool) -> Batch:
+        return replace(self._template, watermark=Watermark(max(self._cutoff, at_least)), live=live)
 
     def _refuse_repeated_hour(self, batch: Batch, row: int, cutoff: int) -> None:
         """A whole hour's rows are no late lines, so --bad-rows must not skip them."""
@@ -119,7 +135,7 @@ class HoldLateRows(Step):
         return [replace(rows if is_sorted else rows[np.argsort(rows.times, kind="stable")], live=live)]
 
     def close(self) -> Iterable[Batch]:
-        return () if self.context.will_resume else self._release(np.inf, live=False)
+        return [self._watermark(NO_TIME, live=False)] if self.context.will_resume else self._release(np.inf, live=False)
 
     def save(self, groups: Integers) -> State:
         held = [rows[first:] for _, _, first, rows in sorted(self._held, key=lambda each: each[1])]
@@ -155,13 +171,14 @@ def _unpacked(packed: Array, template: Batch) -> Batch:
     table = pa.ipc.open_stream(packed.tobytes()).read_next_batch()
 
     def column(kind: str, name: Name, wanted: pa.DataType) -> pa.Array:
-        is_there = (field := _field(kind, name)) in table.schema.names
-        if not is_there or (cells := arrow.in_type_of_json(table.column(field), wanted)).type != wanted:
-            raise UsageError(
-                f"the rows that --lateness holds in the state lack column {quoted(str(name))} as this run needs it",
-                "Keep the columns, the tests and the output format of the last run.",
-            )
-        return cells
+        """The type of a column of JSON rests on each input's sample."""
+        with suppress(KeyError, pa.ArrowException):
+            cells = table.column(_field(kind, name))
+            return texts_of(cells) if wanted == pa.string() != cells.type else arrow.converted(cells, wanted)
+        raise UsageError(
+            f"the rows that --lateness holds in the state lack column {quoted(str(name))} as this run needs it",
+            "Keep the columns, the tests and the output format of the last run.",
+        )
 
     return Batch(
         table.num_rows,

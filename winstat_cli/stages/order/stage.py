@@ -35,10 +35,8 @@ def _mostly_falls(sample: Batch) -> bool:
 
 
 def _exceeds_lateness(sample: Batch, lateness: Duration, calendar: Calendar) -> bool:
-    """Return whether time goes back for longer than --lateness mends. One step back is just a late line."""
     times = sample.readings[0]
-    is_too_late = times < calendar.shift(np.maximum.accumulate(times), lateness, -1)
-    return bool(is_too_late.any() and np.count_nonzero(np.diff(times) < 0) > 1)
+    return bool((times < calendar.shift(np.maximum.accumulate(times), lateness, -1)).any())
 
 
 class Ordering(Stage):
@@ -99,7 +97,9 @@ class Ordering(Stage):
             self._check_series(sample, "time", plan)
             return "time"
         found = self._observed_order(sample, plan)
-        if found == "reverse" and rules.lateness and _exceeds_lateness(sample, rules.lateness, plan.calendar):
+        # One step back is just a late line.
+        keeps_falling = found == "reverse" and np.count_nonzero(np.diff(sample.readings[0]) < 0) > 1
+        if keeps_falling and rules.lateness and _exceeds_lateness(sample, rules.lateness, plan.calendar):
             raise self._newest_first("--lateness")
         if found == "file" or rules.lateness or rules.counts_file_rows:
             return "file"
@@ -113,11 +113,12 @@ class Ordering(Stage):
     def _observed_order(self, sample: Batch, plan: Plan) -> Order:
         """Return how the sample runs, unless several series or files that overlap explain that."""
         assert self._follower
-        found = self._follower.order_of(sample)
+        rules, found = self._rules, self._follower.order_of(sample)
         self._check_series(sample, found, plan)
-        if found != "file" and FILES in sample.labels and len(sample.readings) == 1:
-            check_files(sample, self._schema, self._rules, plan.calendar)
-        if found == "time" and self._rules.needs_one_series and not self._rules.is_filtered_later:
+        is_mended = found == "file" or (rules.lateness and not _exceeds_lateness(sample, rules.lateness, plan.calendar))
+        if not is_mended and FILES in sample.labels and len(sample.readings) == 1:
+            check_files(sample, self._schema, rules, plan.calendar)
+        if found == "time" and rules.needs_one_series and not (rules.is_filtered_later or rules.lateness):
             self._refuse_stacked_series(sample)
         # --where may leave too few rows to tell which way they run.
         unfiltered = [stage for stage in plan.stages if not stage.drops_rows]

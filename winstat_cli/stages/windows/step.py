@@ -230,7 +230,7 @@ class Windows(Step):
             self._wanted_rows = min(
                 self._wanted_rows, max(self._most_rows, _RESULTS_A_HELD_VALUE * held // len(self._outputs))
             )
-        fewest = rows_to_gather(len(self._tasks), self._most_rows, self.context, bool(self._last_rows))
+        fewest = rows_to_gather(len(self._tasks), self._most_rows, bool(self._last_rows))
         self._wanted_rows = max(self._wanted_rows, fewest)
 
     def _take_pending(self, in_blocks: bool = False) -> Iterator[Rows]:
