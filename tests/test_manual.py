@@ -77,14 +77,14 @@ def test_no_example_escapes(page):
 
 @pytest.mark.parametrize("page", pages_with("crontab"))
 def test_crontab_lines(page):
-    """A breach of long ago is silent, and one of the last minutes is told."""
+    """A breach is told once, however late the run is."""
     for line in blocks(page, "crontab"):
         command, frame = line.split(maxsplit=5)[5], pd.read_csv(SAMPLES / "latency.csv", parse_dates=["time"])
-        frame.to_csv("latency.csv", index=False)
+        frame[:-1].to_csv("latency.csv", index=False)
         assert (done := shell(command)).returncode == 0 and not done.stdout
-        frame["time"] += pd.Timestamp.now().floor("s") - frame["time"].max()
         frame.to_csv("latency.csv", index=False)
         assert (done := shell(command)).returncode == 3 and str(frame["time"].max()) in done.stdout
+        assert (done := shell(command)).returncode == 0 and not done.stdout
 
 
 @pytest.mark.usefixtures("backend")

@@ -26,7 +26,7 @@ LABELS, GROUPS, TIMES = (Derived(name, "batch") for name in ("labels", "groups",
 READINGS, DATES, WALL_CLOCK = (Derived(name, "source") for name in ("readings", "dates", "wall clock"))
 # Steps add these labels. They say which column a line of a matrix is for, and which window a listed row is in.
 COLUMN, WINDOW = (Derived(name, "label") for name in ("column", "window"))
-# This label holds a hash of each row's line. Only --state-input overlap asks for it.
+# This label holds each row's line, where the input has lines. A state knows rows by it.
 LINES = Derived("lines", "label")
 # This asks for a sample of the first few files, and not only of the first. The label then numbers them.
 FILES = Derived("files", "label")

@@ -1,28 +1,36 @@
-"""Hashes each row's line, which stands for all its cells with no need to parse them. Saved states hold these."""
+"""Each row's line, whose hash stands for all its cells with no need to parse them. Saved states hold such hashes."""
 
 from collections.abc import Iterable
 from zlib import crc32
 
 import numpy as np
+import pyarrow as pa
 
+from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Hashes
 from winstat_cli.reading.pieces import Loaded
 
 
-def line_marks(text: bytes, loaded: Loaded, header: Iterable[str]) -> Hashes:
-    """Return a hash for each row, or 0 if there is no text.
-
-    Its high half is the hash of the header, and its low half that of the row's first line.
-    """
-    if not text:
-        return np.zeros(loaded.rows, np.uint64)
-    lines = text.splitlines()
-    if len(lines) != loaded.span:
-        # In JSON Lines, a carriage return ends no line.
-        lines = [line.removesuffix(b"\r") for line in text.split(b"\n")]
-    marks = np.fromiter(map(crc32, lines), np.uint64, len(lines))
+def row_lines(text: bytes, loaded: Loaded, header: Iterable[str]) -> pa.Array:
+    """Return each row's first line, with a hash of the header. Few lines are ever hashed, so that is left for later."""
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
+    ends = ends if text.endswith(b"\n") else np.append(ends, len(text))
+    if len(ends) != loaded.span:
+        # In CSV, a carriage return alone ends a line too.
+        ends = np.cumsum([len(line) for line in text.splitlines(keepends=True)])
+    lines = pa.Array.from_buffers(
+        pa.large_binary(), len(ends), [None, pa.py_buffer(np.append(0, ends)), pa.py_buffer(text)]
+    )
+    lines = lines[: loaded.rows] if loaded.lines is None else arrow.take(lines, loaded.lines)
     layout = crc32("\n".join(header).encode(errors="replace")) | 1
-    return (marks[: loaded.rows] if loaded.lines is None else marks[loaded.lines]) | np.uint64(layout << 32)
+    return pa.StructArray.from_arrays([lines, arrow.from_numpy(np.full(loaded.rows, layout))], ["line", "layout"])
+
+
+def line_marks(rows: pa.Array) -> Hashes:
+    """Return a hash for each row. Its high half is that of the header, and its low half that of the line."""
+    lines = (line.removesuffix(b"\n").removesuffix(b"\r") for line in rows.field("line").to_pylist())
+    layouts = arrow.to_numpy(rows.field("layout"), np.int64).astype(np.uint64)
+    return np.fromiter(map(crc32, lines), np.uint64, len(rows)) | layouts << np.uint64(32)
 
 
 def layouts_of(marks: Hashes) -> Hashes:

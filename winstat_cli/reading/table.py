@@ -22,7 +22,7 @@ from winstat_cli.reading.columnar import ArrowIpc
 from winstat_cli.reading.compression import decompressed
 from winstat_cli.reading.csv.delimited import Delimited
 from winstat_cli.reading.csv.opening import shows_a_row
-from winstat_cli.reading.line_marks import line_marks
+from winstat_cli.reading.line_marks import row_lines
 from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS, CellError, Column, EmptyInput, Guess, Selection
 from winstat_cli.reading.pandas_files import is_index_name
 from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece, Skipped, peek_lines
@@ -321,9 +321,9 @@ class Table:
         labels: dict[Name, pa.Array] = {name: loaded.columns[name] for name in selection.cells}
         for name in selection.kept_numbers:
             labels[name] = values.kept(labels[name], name, selection.output_delimiter)
-        if selection.marks_lines:
+        if selection.marks_lines and text and loaded.rows:
             header = [column.name for column in self.format.columns] if self.format.is_text else []
-            labels[LINES] = line_marks(text, loaded, header)
+            labels[LINES] = row_lines(text, loaded, header)
         times = readings[0] if readings else None
         batch = Batch(loaded.rows, numbers, labels, times, readings=readings)
         offset = values.other_offset(loaded, clock, readings[0]) if clock and selection.follows_offset else None

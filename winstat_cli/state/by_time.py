@@ -45,6 +45,8 @@ class ByTime(Sieve):
         self._rows = np.append(saved.seen.rows, 0)
         self._newest = np.append(self._recent.newest_times, NO_TIME)
         self._forgotten = np.append(self._recent.forgotten_times, NO_TIME)
+        self._oldest_remembered = self._table(LATEST)
+        np.minimum.at(self._oldest_remembered, self._codes, self._recent.times)
         # From this time on, a row that is not remembered may be new wherever it stands.
         self._open_from = plus(self._newest, -run.lateness)
         self._is_final = self._recent.times < self._open_from[self._codes]
@@ -91,11 +93,11 @@ class ByTime(Sieve):
         """Return which of these rows are old, and which are in doubt. The others were added after the seam."""
         groups, times = rows.codes_or_zeros, rows.readings[0]
         numbers, is_forgotten = self._counter.number(groups), times <= self._forgotten[groups]
-        is_matched = np.zeros(rows.rows, bool)
-        if times.max() >= self._recent.times.min(initial=LATEST):
-            is_matched = self._matcher.match_lines(rows)
+        is_matched, is_recent = np.zeros(rows.rows, bool), times >= self._oldest_remembered[groups]
+        if is_recent.any():
+            is_matched[is_recent] = self._matcher.match_lines(rows.where(is_recent))
             # An export may renumber its rows, but a late line may also have the values of an earlier one.
-            is_open = ~is_matched & ~self._are_added(rows, numbers, is_matched)
+            is_open = is_recent & ~is_matched & ~self._are_added(rows, numbers, is_matched)
             starts_early = self._starts.min() < self._open_from.max()
             is_matched[is_open] = self._matcher.match_values(rows.where(is_open), self._is_final | starts_early)
         is_added = self._are_added(rows, numbers, is_matched)

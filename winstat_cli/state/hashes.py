@@ -9,6 +9,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats, Hashes, Integers, mixed
 from winstat_cli.core.label_values import label_values
 from winstat_cli.core.names import LINES, Derived, Name, Names, fingerprint_of, in_order, text_of
+from winstat_cli.reading.line_marks import line_marks
 from winstat_cli.spec.formulas.graph import COMMAND, Program
 from winstat_cli.spec.request import FORMULA_ROLES
 
@@ -28,7 +29,7 @@ def content_hashes(batch: Batch) -> Hashes:
 
 def lines_of(batch: Batch) -> Hashes:
     """Of each row's line, or 0 where the reader gave none."""
-    return np.asarray(batch.labels[LINES]) if LINES in batch.labels else np.zeros(batch.rows, np.uint64)
+    return line_marks(batch.labels[LINES]) if LINES in batch.labels else np.zeros(batch.rows, np.uint64)
 
 
 def whole_hashes(batch: Batch) -> Hashes:

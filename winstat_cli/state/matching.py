@@ -71,7 +71,7 @@ class Matcher:
 
     def match_values(self, rows: Batch, among: Mask) -> Mask:
         """Compare only the cells that the job reads. That is all there is to compare if the header has changed."""
-        among = among | ~np.isin(self._layouts, layouts_of(lines_of(rows)[:1]))
+        among = among | ~np.isin(self._layouts, layouts_of(lines_of(rows[:1])))
         return self._take(self._contents.pair(content_hashes(rows), among & ~self.has_come))
 
     def match_times(self, rows: Batch, among: Mask) -> Mask:

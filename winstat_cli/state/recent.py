@@ -66,7 +66,7 @@ class RecentRows:
         np.maximum.at(self._rows, codes, numbers + 1)
         np.maximum.at(self._newest, codes, times)
         kept = self._sift(codes, numbers, times)
-        self._parts.append((codes[kept], numbers[kept], times[kept], hashes[kept], lines_of(batch)[kept]))
+        self._parts.append((codes[kept], numbers[kept], times[kept], hashes[kept], lines_of(batch[kept])))
         if len(self._parts) > 256 or sum(len(part[0]) for part in self._parts) > 2 * len(self._parts[0][0]):
             self._merge()
 
