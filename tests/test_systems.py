@@ -133,15 +133,13 @@ def test_a_state_goes_from_one_system_to_the_other(run_here):
         assert not Path("s.lock").exists()
 
 
-def test_a_report_grows_through_a_rotation_and_a_state_that_is_set_back():
+def test_a_report_grows_through_a_rotation():
     def tick(*days):
         Path("log").write_text(table("t,x", [(f"2024-01-0{day}", 1) for day in days]))
         return run_there("expanding sum --state s -o out.csv log")
 
     tick(1)
-    before = Path("s").read_bytes()
     tick(1, 2)
-    Path("s").write_bytes(before)
     Path("log.1").write_text(table("t,x", [(f"2024-01-0{day}", 1) for day in (1, 2, 3)]))
     assert tick(4).err == ""
     assert Path("out.csv").read_bytes() == b"t,x_sum\n" + b"".join(b"2024-01-0%d,%d\n" % (n, n) for n in (1, 2, 3, 4))

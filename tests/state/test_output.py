@@ -1,7 +1,9 @@
 """With --state, -o adds to a file or a folder, and never cuts or replaces what it did not write."""
 
+import bz2
 import gzip
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import pytest
 
 from tests.running import table
 from winstat_cli.core.errors import DataError
-from winstat_cli.state import output
+from winstat_cli.state import delivery, store
 
 
 @pytest.fixture
@@ -81,6 +83,7 @@ def test_a_state_that_is_set_back_or_removed(tick):
     shutil.copy("s", "before")
     tick(3)
     os.replace("before", "s")
+    os.truncate("out.csv", int(re.search(r"first (\d+) bytes", tick(4, status=1).err)[1]))
     tick(4)
     os.unlink("s")
     assert "remove it too" in tick(5, status=1).err and Path("out.csv").read_text() == lines(1, 2, 3, 4)
@@ -92,7 +95,8 @@ def test_a_folder_gains_a_part_with_each_run_that_has_rows(tick):
     assert pq.read_table("lake/sums")["x_sum"].to_pylist() == [1, 2, 3]
     for name in ("part-000000.parquet", "part-000001.parquet"):
         os.unlink(f"lake/sums/{name}")
-    tick(4, "-o lake/sums/ --format parquet")
+    for days in (3, 4):
+        tick(days, "-o lake/sums/ --format parquet")
     tick(5, "-o other/")
     assert os.listdir("lake/sums") == ["part-000002.parquet"] and os.listdir("other") == ["part-000000.csv"]
 
@@ -116,7 +120,7 @@ def test_a_file_that_cannot_grow_is_written_once(tick, run_here, name):
     assert run_here(f"calc 'y = x_sum' {name}")["y"] == [1, 2]
 
 
-@pytest.mark.parametrize("copy", [None, "out.csv.1", "out.csv.1.gz"])
+@pytest.mark.parametrize("copy", [None, "out.csv.1", "out.csv.1.gz", "out.csv.1.bz2"])
 def test_a_full_disk_loses_no_row_and_no_alert(tick, run_here, monkeypatch, copy):
     """One row is written and one is torn. The next run has no rows of its own."""
 
@@ -128,11 +132,31 @@ def test_a_full_disk_loses_no_row_and_no_alert(tick, run_here, monkeypatch, copy
     flags = "-o out.csv --alert 'x_sum > 0'"
     tick(1, flags, status=3)
     with monkeypatch.context() as full:
-        full.setattr(output, "append", fail)
+        full.setattr(delivery, "append", fail)
         assert "the next run writes them" in tick(4, flags, status=1).err
     if copy:
-        Path(copy).write_bytes((gzip.compress if copy.endswith("gz") else bytes)(Path("out.csv").read_bytes()))
+        Path(copy).write_bytes(
+            {".gz": gzip.compress, ".bz2": bz2.compress}.get(Path(copy).suffix, bytes)(Path("out.csv").read_bytes())
+        )
         os.unlink("out.csv")
+    run_here(f"expanding sum --state s {flags} absent.csv", status=1)
     run_here(f"expanding sum --state s {flags}", "", status=3)
     assert Path("out.csv").read_text() == (lines(3, 4) if copy else lines(1, 2, 3, 4))
     run_here(f"expanding sum --state s {flags}", "")
+
+
+def test_a_delivery_survives_a_move_and_an_old_copy(tick, folder, monkeypatch):
+    def fail(record, was_cut_short):
+        raise DataError("cut short")
+
+    Path("job").mkdir()
+    monkeypatch.chdir("job")
+    Path("out.csv.1").write_text(lines(1, 2))
+    with monkeypatch.context() as cut:
+        cut.setattr(store, "deliver", fail)
+        tick(2, status=1)
+    monkeypatch.chdir(folder)
+    os.rename("job", "moved")
+    monkeypatch.chdir("moved")
+    tick(3)
+    assert Path("out.csv").read_text() == lines(1, 2, 3)

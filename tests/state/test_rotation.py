@@ -144,3 +144,22 @@ def test_the_hour_that_the_clocks_repeat(run_here):
         Path("log").write_text(night(*second[:stop]))
         found += run_here(line)["size"]
     assert found == [1, 3, 3]
+
+
+@pytest.mark.parametrize("days", [(1, 2, 3, 4), (2, 3, 4), (3, 4)])
+def test_a_backup_or_an_earlier_export_is_no_rotated_copy(run_here, days):
+    save("log", 1, 2, 3)
+    run_here(f"{SUM} log")
+    save("log.20240103", 1, 2, 3)
+    save("log", *days)
+    found = run_here(f"{SUM} log")
+    assert found["x_sum"] == [10] and found.err == ""
+
+
+def test_a_copy_that_has_rows_from_before_and_after_the_history(run_here):
+    save("log", 2, 3)
+    run_here(f"{SUM} log")
+    save("log.1", 1, 2, 3, 4)
+    save("log", 5)
+    assert "log.1, line 2" in run_here(f"{SUM} log", status=1).err
+    assert run_here(f"{SUM} log --bad-rows skip")["x_sum"] == [9, 14]

@@ -50,8 +50,8 @@ class _Watermarks(Step):
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         assert batch.times is not None
-        counts = (batch.times != NO_TIME) & (batch.times < start_of_future(self._clock, self.context.calendar))
-        codes, times = batch.codes_or_zeros[counts], batch.times[counts]
+        is_valid = (batch.times != NO_TIME) & (batch.times < start_of_future(self._clock, self.context.calendar))
+        codes, times = batch.codes_or_zeros[is_valid], batch.times[is_valid]
         self._tables.put("last", codes, times)
         self._groups = max(self._groups, int(codes.max(initial=-1)) + 1)
         self._newest = int(times.max(initial=self._newest))

@@ -1,18 +1,21 @@
 """Adds staged lines to a growing file. It never cuts the file, and after a kill it writes only what is lacking."""
 
 import csv
-import gzip
 import json
 import os
+import shutil
+import tempfile
 import zlib
 from contextlib import suppress
 from io import BufferedIOBase, FileIO
 from typing import NamedTuple
 
+from winstat_cli.reading.compression import decompressed
+from winstat_cli.reading.model import SAMPLE_BYTES
+from winstat_cli.reading.streams import open_stream
 from winstat_cli.writing.destinations import Destination
 
 _MARKED_BYTES = 4096
-_BYTES_AT_ONCE = 1 << 20
 _LONGEST_HEADER = 16 << 20
 
 
@@ -71,7 +74,9 @@ def _skip_written(staged: BufferedIOBase, written: BufferedIOBase) -> bytes:
 
 def skip_rotated(staged: BufferedIOBase, path: str, mark: Mark) -> None:
     """Move past the lines that went into the file before it was rotated to `path`."""
-    with gzip.open(path) if path.endswith(".gz") else open(path, "rb") as rotated:
+    stream = open_stream(path, None)
+    with tempfile.TemporaryFile() as rotated:
+        shutil.copyfileobj(decompressed(stream, stream.peek(SAMPLE_BYTES))[0].as_file(), rotated)
         if mark.fits(rotated):
             _skip_written(staged, rotated)
 
@@ -91,6 +96,5 @@ def append(staged: BufferedIOBase, header: bytes, path: str, mark: Mark) -> None
             lead = b"" if has_line_end or torn else b"\n"
         destination = Destination(path, output)
         destination.write(lead)
-        while data := staged.read(_BYTES_AT_ONCE):
-            destination.write(data)
+        destination.write_all_of(staged)
         destination.make_safe()

@@ -1,7 +1,7 @@
 """The sieve for rows that have dates: a row is new if it comes after the last one that was seen of its group.
 
-So a row is new if it is later than all those. Any other row is looked for among the recent ones, which are remembered
-one by one. One that is too old for that is passed over, and the audit checks that it was seen.
+A row that is not later than all seen ones is looked for among the recent rows, which are remembered one by one. If
+it is too old for that, it is passed over, and the audit checks that it was seen.
 """
 
 from dataclasses import replace
@@ -49,13 +49,18 @@ class ByTime(Sieve):
         np.minimum.at(self._oldest_remembered, self._codes, self._recent.times)
         # From this time on, a row that is not remembered may be new wherever it stands.
         self._open_from = plus(self._newest, -run.lateness)
+        # No new row can be mistaken for these remembered ones.
         self._is_final = self._recent.times < self._open_from[self._codes]
-        # These are the first time in this input, and the number of rows that it is known to repeat.
-        self._starts, self._repeated = self._table(LATEST), self._table(_UNKNOWN)
-        # The counter numbers the rows that are not later than all saved ones. These say where the last match stood.
-        self._counter, self._last_match, self._file_of_match = RowCounter(), self._table(-1), self._table(0)
-        # These are the number of old rows, their digest, and the latest time among those that are not remembered.
-        self._old, self._digests, self._unmatched = self._table(0), self._table(np.uint64(0)), self._table(NO_TIME)
+        # This is each group's first time in this input.
+        self._starts = self._table(LATEST)
+        # This is the number of rows that the input is known to repeat.
+        self._repeated = self._table(_UNKNOWN)
+        # This numbers the rows that are not later than all saved ones.
+        self._counter = RowCounter()
+        # The last row that matched a remembered one had this number, and stood in this file.
+        self._last_match, self._file_of_match = self._table(-1), self._table(0)
+        self._old_counts, self._old_digests = self._table(0), self._table(np.uint64(0))
+        self._newest_unmatched = self._table(NO_TIME)
         self._file, self._revised_at, self._has_later_rows = 0, "", False
         self._is_aligned: bool | None = None
 
@@ -67,8 +72,8 @@ class ByTime(Sieve):
         groups, times = np.minimum(batch.codes_or_zeros, len(self._rows) - 1), batch.readings[0]
         self._note_starts(groups, times)
         if self._is_aligned is None:
-            may_have_twins = self._matcher.has_twins or self._run.lateness > 0
-            self._is_aligned = may_have_twins and self._starts_late() and self._matcher.align(batch)
+            may_repeat = self._matcher.has_duplicates or self._run.lateness > 0
+            self._is_aligned = may_repeat and self._starts_late() and self._matcher.align(batch)
         # A row with no time goes with the rest of its group.
         is_kept = np.where(times == NO_TIME, self._starts[groups], times) > self._newest[groups]
         is_kept |= self._rows[groups] == 0
@@ -106,20 +111,20 @@ class ByTime(Sieve):
         self.has_old_rows |= old.rows > 0
         self._audit.add(old, self._file)
         self._replay.add(rows.where(is_old | (~is_added & (times < self._newest[groups]))))
-        np.add.at(self._old, old.codes_or_zeros, 1)
-        np.add.at(self._digests, old.codes_or_zeros, row_hashes(old, numbers[is_old]))
-        np.maximum.at(self._unmatched, groups[is_old & ~is_matched], times[is_old & ~is_matched])
+        np.add.at(self._old_counts, old.codes_or_zeros, 1)
+        np.add.at(self._old_digests, old.codes_or_zeros, row_hashes(old, numbers[is_old]))
+        np.maximum.at(self._newest_unmatched, groups[is_old & ~is_matched], times[is_old & ~is_matched])
         return is_old, ~is_old & ~is_added
 
     def _have_seams(self) -> Mask:
-        """Return which groups have come to their last saved row. An old one may have twins, so it proves nothing."""
-        recent, has_come, size = self._recent, self._matcher.has_come, len(self._rows)
-        has_all = np.bincount(self._codes[~has_come], minlength=size) == 0
+        """Return which groups have come to their last saved row. An old one may equal others, so it proves nothing."""
+        recent, is_paired, size = self._recent, self._matcher.is_paired, len(self._rows)
+        has_all = np.bincount(self._codes[~is_paired], minlength=size) == 0
         lasts = (np.cumsum(recent.counts) - 1)[recent.counts > 0]
         groups = self._codes[lasts]
         # A state of format 1 remembers no rows, so it can only count them.
         found = self._repeated != _UNKNOWN
-        found[groups] = has_come[lasts] & ((recent.times[lasts] > self._forgotten[groups]) | has_all[groups])
+        found[groups] = is_paired[lasts] & ((recent.times[lasts] > self._forgotten[groups]) | has_all[groups])
         return np.asarray(found)
 
     def _are_added(self, rows: Batch, numbers: Integers, is_matched: Mask) -> Mask:
@@ -173,23 +178,25 @@ class ByTime(Sieve):
         findings, name = self._audit.findings(), self._run.name
         if surplus := findings.surplus:
             self._refuse_late_rows(surplus.rows, surplus.place, f"{counted(surplus.rows, 'row')} of this file")
-        elif extra := int((self._old - self._rows).clip(0).sum()):
+        elif extra := int((self._old_counts - self._rows).clip(0).sum()):
             self._refuse_late_rows(extra, name, f"{counted(extra, 'row')} of it")
         elif self._revised_at or findings.has_revision or self._has_other_digests(findings) or self._lacks_rows():
             self._judge_revision(self._revised_at or name)
         elif self._ends_early().any() and not findings.fits_somewhere:
-            cause = f"{name}: it ends before the last rows that {self._state} has seen, which cannot vouch for it"
+            cause = f"{name}: it ends before the last rows that {self._state} has seen, so its rows cannot be checked"
             if not self._run.bad_rows:
                 raise DataError(
                     cause, f"Give it with the files around it. If it came late, {self._run.how_to_rebuild}."
                 )
-            self._run.messages.warn(f"{cause}, so its rows are skipped")
+            self._run.messages.warn(f"{cause}, and are skipped")
         if self._cannot_place_start():
             self._doubt(f"{name}: a row at its start may be a further one, or one that {self._state} has seen")
 
     def _has_other_digests(self, findings: Findings) -> bool:
         """Where the ledger has only counted, a group's own digest still covers its whole history."""
-        differs = (self._old == self._rows) & (self._digests != np.append(self._saved.seen.digests, np.uint64(0)))
+        differs = (self._old_counts == self._rows) & (
+            self._old_digests != np.append(self._saved.seen.digests, np.uint64(0))
+        )
         return findings.has_counted_rows and bool(differs.any())
 
     def _lacks_rows(self) -> bool:
@@ -204,14 +211,16 @@ class ByTime(Sieve):
 
     def _judge_revision(self, place: str) -> None:
         cause = f"{place}: rows that {self._state} has seen have been revised or removed"
-        if not (self._run.options.state_input or self._replay.gives_saved_state(np.flatnonzero(self._old))):
+        if not (self._run.options.state_input or self._replay.gives_saved_state(np.flatnonzero(self._old_counts))):
             keeping = "or pass --state-input overlap to go on from the rows as they were"
             raise DataError(cause, f"To count the revision, {self._run.how_to_rebuild}; {keeping}.")
         self._run.messages.warn(f"{cause}, and the revision is left out")
 
     def _ends_early(self) -> Mask:
         """Return which groups have old rows that are not remembered, and never come to their last ones."""
-        return np.asarray((self._unmatched != NO_TIME) & (self._unmatched < self._newest) & (self._last_match < 0))
+        return np.asarray(
+            (self._newest_unmatched != NO_TIME) & (self._newest_unmatched < self._newest) & (self._last_match < 0)
+        )
 
     def _starts_late(self) -> bool:
         """Equal lines are told apart by their count, which takes an input that starts before them all."""
@@ -219,7 +228,7 @@ class ByTime(Sieve):
 
     def _cannot_place_start(self) -> bool:
         # Only a state of format 1 or 2 may have forgotten rows of its newest time.
-        in_doubt = (self._unmatched == self._newest) & (self._newest != NO_TIME)
-        if self._matcher.has_twins and self._starts_late() and not self._is_aligned:
+        in_doubt = (self._newest_unmatched == self._newest) & (self._newest != NO_TIME)
+        if self._matcher.has_duplicates and self._starts_late() and not self._is_aligned:
             in_doubt |= self._last_match >= 0
         return bool((in_doubt & (self._repeated == _UNKNOWN)).any())

@@ -12,7 +12,7 @@ from winstat_cli.state.recent import Recent
 _BASE = np.uint64(0x9E3779B97F4A7C15)
 
 
-def has_twins(hashes: Hashes) -> bool:
+def has_duplicates(hashes: Hashes) -> bool:
     return len(np.unique(hashes)) < len(hashes)
 
 
@@ -20,7 +20,7 @@ def _time_hashes(codes: Integers, times: Integers) -> Hashes:
     return mixed(mixed(np.ones(len(codes), np.uint64), codes), times)
 
 
-def _start_of_repeat(earlier: Hashes, later: Hashes) -> int:
+def start_of_repeat(earlier: Hashes, later: Hashes) -> int:
     """Return the first place in `earlier` from which `later` repeats it, to the end of either, or else its length."""
     size, later = len(earlier), later[: len(earlier)]
     # A polynomial hash compares all places at once.
@@ -52,31 +52,33 @@ class Matcher:
         self._recent = recent
         self._layouts, times = layouts_of(recent.lines), _time_hashes(recent.codes, recent.times)
         self._wholes, self._contents, self._times = map(_Index, (recent.wholes, recent.hashes, times))
-        self.has_come = np.zeros(len(times), bool)
+        self.is_paired = np.zeros(len(times), bool)
         # These say whether the data has had rows that are equal in every cell, and rows that share a time.
-        self.has_twins, self.has_ties = has_twins(recent.wholes), has_twins(times)
+        self.has_duplicates, self.has_ties = has_duplicates(recent.wholes), has_duplicates(times)
 
     def align(self, first: Batch) -> bool:
         """Return whether the input opens with the last remembered lines, in order. Those before cannot come then."""
         recent, forgotten = self._recent, self._recent.forgotten_times.max()
         tail = np.argsort(recent.arrivals)
         tail, lines = tail[recent.times[tail] > forgotten], whole_hashes(first)[first.readings[0] > forgotten]
-        start = _start_of_repeat(recent.wholes[tail], lines)
+        start = start_of_repeat(recent.wholes[tail], lines)
         if is_aligned := len(np.unique(lines[: len(tail) - start])) > 1:
-            self.has_come[tail[:start]] = True
+            self.is_paired[tail[:start]] = True
         return is_aligned
 
     def match_lines(self, rows: Batch) -> Mask:
-        return self._take(self._wholes.pair(whole_hashes(rows), ~self.has_come))
+        return self._take(self._wholes.pair(whole_hashes(rows), ~self.is_paired))
 
     def match_values(self, rows: Batch, among: Mask) -> Mask:
         """Compare only the cells that the job reads. That is all there is to compare if the header has changed."""
         among = among | ~np.isin(self._layouts, layouts_of(lines_of(rows[:1])))
-        return self._take(self._contents.pair(content_hashes(rows), among & ~self.has_come))
+        return self._take(self._contents.pair(content_hashes(rows), among & ~self.is_paired))
 
     def match_times(self, rows: Batch, among: Mask) -> Mask:
-        return self._take(self._times.pair(_time_hashes(rows.codes_or_zeros, rows.readings[0]), among & ~self.has_come))
+        return self._take(
+            self._times.pair(_time_hashes(rows.codes_or_zeros, rows.readings[0]), among & ~self.is_paired)
+        )
 
     def _take(self, found: Integers) -> Mask:
-        self.has_come[found[found >= 0]] = True
+        self.is_paired[found[found >= 0]] = True
         return found >= 0

@@ -1,76 +1,22 @@
-"""Writes -o together with the state, so that each row is written exactly once, wherever a run is killed.
-
-The rows go to a staged file first. Saving the state with that file's name commits the run. The rows are then delivered,
-and the state is saved again without the name. A run that finds a name in the state finishes that delivery first.
-"""
+"""Stages the rows for -o, and checks that they may be added to what is there."""
 
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.remote import is_remote
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.state.appending import Mark, append, columns_of, read_record, skip_rotated
-from winstat_cli.state.copies import copies_of
-from winstat_cli.writing.destinations import committed, exists, reported, sync_folder
+from winstat_cli.state.appending import Mark, columns_of
+from winstat_cli.state.delivery import OutputRecord
+from winstat_cli.writing.destinations import exists, reported
 from winstat_cli.writing.folders import parts_in
 from winstat_cli.writing.frame import Frame
 from winstat_cli.writing.output import write_file
 from winstat_cli.writing.parts import part_path
 
 _GROWING_FORMATS = ("csv", "tsv", "jsonl")
-_BYTES_AT_ONCE = 8 << 20
-
-
-class OutputRecord(NamedTuple):
-    """What a state knows of its output."""
-
-    # This is the Mark of the growing file, and this the number of the next part of a folder.
-    mark: Sequence[int] = Mark()
-    next_part: int = 0
-    target: str = ""
-    # While rows await delivery, these say where they are, how they get to the target, and whether they hold a breach.
-    staged: str | None = None
-    grows: bool = False
-    has_header: bool = False
-    has_breach: bool = False
-
-
-def deliver(record: OutputRecord, was_cut_short: bool = False) -> OutputRecord:
-    """Bring the staged rows to their target, unless that is done. Return the record to save then."""
-    assert record.staged
-    try:
-        with reported(record.target):
-            if os.path.exists(record.staged):
-                _deliver(record, record.staged, was_cut_short)
-            return OutputRecord(Mark.of(record.target) if record.grows else Mark(), record.next_part, record.target)
-    except DataError as error:
-        raise DataError(error.message, f"The rows wait in {record.staged}, and the next run writes them.") from error
-
-
-def _deliver(record: OutputRecord, staged_path: str, was_cut_short: bool) -> None:
-    target, mark, is_there = record.target, Mark(*record.mark), exists(record.target)
-    copies = copies_of(target)[-1:] if was_cut_short and record.grows else []
-    if not (is_there or copies) and os.path.dirname(staged_path) == os.path.dirname(target):
-        os.rename(staged_path, target)
-        sync_folder(os.path.dirname(target))
-        return
-    with open(staged_path, "rb") as staged:
-        if record.grows:
-            header = read_record(staged) if record.has_header else b""
-            for copy in copies:
-                skip_rotated(staged, copy, mark)
-            append(staged, header, target, mark)
-        elif not is_there:
-            with committed(target) as destination:
-                while data := staged.read(_BYTES_AT_ONCE):
-                    destination.write(data)
-        elif not is_remote(target):
-            raise DataError(f"{target}: something else has written it meanwhile, so move that away")
-    os.unlink(staged_path)
 
 
 class StagedOutput:
@@ -108,9 +54,9 @@ class StagedOutput:
 
         write_file(counted(), self._options, self._format, threads, self._staged)
 
-    def record(self, is_first_run: bool, has_breach: bool) -> OutputRecord:
+    def record(self, is_first_run: bool) -> OutputRecord:
         """Return the record whose saving commits the run, or refuse a target that is someone else's."""
-        record = OutputRecord(Mark(), 0, self._path, self._staged, self._grows, self._has_header, has_breach)
+        record = OutputRecord(self._path, None, 0, self._staged, self._grows, self._has_header)
         with reported(self._name):
             if self._options.is_folder:
                 return self._as_part(record)
@@ -123,12 +69,14 @@ class StagedOutput:
                     f"{self._name} exists, and rows can be added only to a local file of plain CSV, TSV or JSON Lines",
                     "Name a folder, as in -o DIR/, to add a part with each run.",
                 )
-            return record._replace(mark=self._mark_to_go_on_from(is_first_run))
+            self._check_growing_file(is_first_run)
+            return record._replace(mark=Mark.of(self._path))
 
     def _as_part(self, record: OutputRecord) -> OutputRecord:
         parts, folder = parts_in(self._path), self._path.rstrip("/")
         # The numbers go on though earlier parts have been taken away.
-        own = self._before.next_part if parts or os.path.dirname(self._before.target) == folder else 0
+        is_known = bool(parts) or os.path.dirname(self._before.target) == folder
+        own = self._before.next_part if is_known else 0
         for name, number in parts.items():
             if number >= own or not part_path(folder, number, self._format).endswith(name):
                 raise DataError(
@@ -136,29 +84,35 @@ class StagedOutput:
                     "If the state was removed or set back, remove the parts that were written since. "
                     "Otherwise name another folder.",
                 )
-        if parts and not self._rows:
+        if is_known and not self._rows:
             return self._before
         return record._replace(target=part_path(folder, own, self._format), next_part=own + 1)
 
-    def _mark_to_go_on_from(self, is_first_run: bool) -> Mark:
-        """Lines past the saved mark may be rows of this run, if the state was set back."""
-        mark, end = Mark(*self._before.mark), Mark.of(self._path)
+    def _check_growing_file(self, is_first_run: bool) -> None:
+        """Refuse a file of other columns, and one that has rows of this run, as after its state was set back."""
         with open(self._path, "rb") as file, open(self._staged, "rb") as staged:
-            if end.size:
-                own, others = (columns_of(each, self._format, self._has_header) for each in (staged, file))
-                if own != others:
-                    raise DataError(
-                        f"{self._name}: its first line does not show the columns of this job, so no row is added",
-                        "Move it away, or give -o another name.",
-                    )
+            if not file.peek(1):
+                return
+            own, others = (columns_of(each, self._format, self._has_header) for each in (staged, file))
+            if own != others:
+                raise DataError(
+                    f"{self._name}: its first line does not show the columns of this job, so no row is added",
+                    "Move it away, or give -o another name.",
+                )
             for each in () if self._has_header else (staged, file):
                 each.seek(0)
-            if is_first_run and file.readline() == staged.readline():
+            first_row, mark = staged.readline(), Mark(*self._before.mark or ())
+            if is_first_run and file.readline() == first_row:
                 raise DataError(
                     f"{self._name} has this run's first row already, though {self._state} has seen none",
                     "To start again, remove it too. Otherwise restore the state.",
                 )
-            return mark if mark.size and mark.fits(file) else end
+            if mark.size and mark.fits(file) and first_row in file:
+                raise DataError(
+                    f"{self._name} has gained this run's first row since {self._state} last wrote to it",
+                    f"If the state was set back, cut the file to its first {mark.size} bytes. "
+                    "If another job wrote that row, give each a file of its own.",
+                )
 
     def discard(self) -> None:
         with suppress(OSError):

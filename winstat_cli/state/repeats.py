@@ -8,7 +8,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Hashes
 from winstat_cli.core.errors import DataError
 from winstat_cli.state.hashes import whole_hashes
-from winstat_cli.state.matching import has_twins
+from winstat_cli.state.matching import has_duplicates
 
 
 def _is_copy(opening: Hashes, later: Hashes) -> bool:
@@ -19,7 +19,7 @@ def _is_copy(opening: Hashes, later: Hashes) -> bool:
 
 def _repeats_end(ending: Hashes, later: Hashes) -> bool:
     """Where equal lines are common, a file may well start with one like the last."""
-    return later[0] in ending and not has_twins(ending) and not has_twins(later)
+    return later[0] in ending and not has_duplicates(ending) and not has_duplicates(later)
 
 
 def refusing_repeats(batches: Iterable[Batch], are_rotated: bool) -> Iterator[Batch]:

@@ -1,35 +1,18 @@
 """Adds to the named files those of their rotated copies that may hold rows which were not seen."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
-from winstat_cli.core.dtypes import NO_TIME
-from winstat_cli.core.errors import DataError
-from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.core.batch import Batch
 from winstat_cli.numeric.calendar import calendar_of
 from winstat_cli.reading.changes import Listed
-from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.model import EmptyInput, Selection
 from winstat_cli.reading.table import Location
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions
-from winstat_cli.stages.order.clock_changes import HOUR_SECONDS
 from winstat_cli.state.copies import copies_in_folder, copies_of, log_of
+from winstat_cli.state.lookback import Lookback
 from winstat_cli.state.saved import Checkpoint
-
-
-class Lookback(NamedTuple):
-    """How far back a run must read, where the rows have dates."""
-
-    # This returns a file's earliest time, or None if it has no row.
-    start_of: Callable[[str], int | None]
-    # A copy that starts before the state's first row is no part of its history.
-    history_start: int
-    # A file that starts before this time has all the rows that could be mistaken for new ones.
-    needed_start: int
 
 
 class Rotation:
@@ -59,31 +42,23 @@ class Rotation:
         return arranged
 
     def _with_copies(self, log: Location, copies: Sequence[Location], named: set[str]) -> list[Location]:
-        start = self._lookback.start_of(log.path) if self._lookback and log.listed else None
-        needed = named | self._needed(start, copies)
+        opening = self._lookback.opening_of(log.path) if self._lookback and log.listed else None
+        needed = named | self._needed(opening, copies)
         files = [each for each in copies if each.path in needed]
         self.reads_copies |= bool(files)
         # A log that has no row yet is left out, since its writer may still be ending a line in the last copy.
-        if not files or (log.listed and (start is not None or not self._lookback)):
+        if not files or (log.listed and (opening or not self._lookback)):
             files.append(log)
         return [*files[:-1], replace(files[-1], may_grow=True)]
 
-    def _needed(self, start: int | None, copies: Sequence[Location]) -> set[str]:
-        """Go back from the log, which has this start, until the file that had the last row is in reach."""
+    def _needed(self, opening: Batch | None, copies: Sequence[Location]) -> set[str]:
         if (before := self._written_before) is None:
             return set()
         written = {each.path: each.listed.written_ns for each in copies if each.listed}
-        if not (lookback := self._lookback):
+        if not self._lookback:
             return {path for path in written if written[path] > before}
-        needed = set()
-        for path in reversed(written):
-            if written[path] < before and start is not None and start < lookback.needed_start:
-                break
-            if (own_start := lookback.start_of(path)) is not None:
-                if (start := own_start) < lookback.history_start:
-                    break
-                needed.add(path)
-        return needed
+        # The file that was written last had the last row, so it counts as changed too.
+        return self._lookback.needed(opening, {path: written[path] >= before for path in written})
 
 
 def rotation_for(job: Job, checkpoint: Checkpoint, reading: ReadOptions) -> Rotation:
@@ -94,17 +69,5 @@ def rotation_for(job: Job, checkpoint: Checkpoint, reading: ReadOptions) -> Rota
         return Rotation(checkpoint.written_ns, None)
     if not ((clock := saved.clock) and clock.has_dates):
         return Rotation(None, None)
-
-    def start_of(path: str) -> int | None:
-        with suppress(EmptyInput):
-            dataset = Dataset([path], replace(reading, named_keys=()), Messages.silent(), saved.decimal)
-            if lacking := {*clock.columns} - {*dataset.own_names}:
-                raise DataError(f"{path}: it lacks the time column {quoted(min(lacking))}", "Restore its header.")
-            times = dataset.sample(Selection(clock=clock)).readings[0]
-            return int(times[times != NO_TIME].min()) if (times != NO_TIME).any() else None
-        return None
-
     lateness = calendar_of(clock, None).ticks(job.options.lateness)[1] if job.options.lateness else 0
-    # A wall clock may go back by an hour, and then show the times of earlier rows again.
-    last, hour = saved.last_input, 0 if clock.aware or clock.dates_only else HOUR_SECONDS * clock.ticks_per_second
-    return Rotation(checkpoint.written_ns, Lookback(start_of, last.earliest, last.newest - 2 * lateness - hour))
+    return Rotation(checkpoint.written_ns, Lookback(saved, clock, reading, lateness))

@@ -18,9 +18,9 @@ from winstat_cli.spec.options import OPTIONS, parse_options
 from winstat_cli.spec.request import Request, parse_request
 from winstat_cli.stages.groups.keys import Key
 from winstat_cli.stages.stateful import State, nested
+from winstat_cli.state.delivery import OutputRecord
 from winstat_cli.state.last_input import LastInput
 from winstat_cli.state.ledger import Ledger, Tallies
-from winstat_cli.state.output import OutputRecord
 from winstat_cli.state.recent import Recent
 from winstat_cli.state.seen import Seen
 
@@ -67,7 +67,7 @@ class Saved:
         return self.steps["order.last"]
 
     @property
-    def newest_times(self) -> Integers:
+    def max_age_times(self) -> Integers:
         return self.steps["newest.times"]
 
 

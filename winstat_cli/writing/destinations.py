@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from io import FileIO
+from io import BufferedIOBase, FileIO
 from typing import Any, BinaryIO
 
 from winstat_cli.core.errors import DataError, cause_of
@@ -136,6 +136,10 @@ class Destination:
         with reported(self.name, self._is_output):
             while rest:
                 rest = rest[self._write_some(rest) :]
+
+    def write_all_of(self, file: BufferedIOBase) -> None:
+        while data := file.read(_COPY_BYTES):
+            self.write(data)
 
     def _write_some(self, data: memoryview) -> int:
         try:

@@ -41,10 +41,10 @@ class Earlier:
         """Return the earlier parts in the listing, and refuse a folder that holds anything else."""
         seals = {name: int(found[1]) for name in listing if (found := SEAL.fullmatch(name))}
         files = {name: listing[name] for name in sorted(listing.keys() - seals.keys())}
-        numbers = {name: int(found[1]) for name, mark in files.items() if mark and (found := _PART.fullmatch(name))}
-        parts = [(name, files[name]) for name in numbers]
+        names = [name for name, mark in files.items() if mark and part_number(name) is not None]
+        parts = [(name, files[name]) for name in names]
         sealed = max((count for seal, count in seals.items() if seal_of(dict(parts[:count])) == seal), default=0)
-        own = list(numbers)[: sealed or None] if seals else []
+        own = names[: sealed or None] if seals else []
         if foreign := files.keys() - set(own):
             raise UsageError(
                 f"{path} holds {min(foreign)}, which is not a part that winstat wrote",

@@ -61,8 +61,8 @@ class Bins(Step):
         self._goes_on = GroupTables()
         self._goes_on.add("later", 0)
         # This is the end of the last bin of each group that a watermark has closed.
-        self._done = GroupTables()
-        self._done.add("until", NO_TIME)
+        self._closed_early = GroupTables()
+        self._closed_early.add("until", NO_TIME)
         self._has_closed_early = False
 
     def prepare(self, template: Batch) -> Batch:
@@ -127,16 +127,16 @@ class Bins(Step):
         if not (bins := self._as_closed(np.arange(self._groups))):
             return
         groups, ends = bins.rows.groups, self._grid.starts(bins.floors + self._grid.step)
-        is_due = (ends <= mark.of(groups)) & (ends > self._done.get("until", groups))
+        is_due = (ends <= mark.of(groups)) & (ends > self._closed_early.get("until", groups))
         if due := self._as_closed(groups[is_due]):
             self._take_results(due)
             self._open.put(due.rows.between(due.rows.stops - 1, due.rows.stops))
-            self._done.put("until", groups[is_due], ends[is_due])
+            self._closed_early.put("until", groups[is_due], ends[is_due])
             self._has_closed_early = True
 
     def _without_late_rows(self, batch: Batch) -> Batch:
         assert batch.times is not None
-        if (is_late := batch.times < self._done.get("until", batch.codes_or_zeros)).any():
+        if (is_late := batch.times < self._closed_early.get("until", batch.codes_or_zeros)).any():
             place = batch.place(int(is_late.argmax()))
             reason = "its bin was closed, by a later row that --where dropped or by the silence of --max-age"
             if not self.context.bad_rows:
@@ -189,7 +189,7 @@ class Bins(Step):
         ranks, values = 2 * rows.first_positions + 1, np.array([results[name] for name in self._when_empty])
         values = values.reshape(len(self._when_empty), len(closed))
         if self._has_closed_early:
-            is_new = rows.clock[rows.starts[closed]] >= self._done.get("until", rows.groups[closed])
+            is_new = rows.clock[rows.starts[closed]] >= self._closed_early.get("until", rows.groups[closed])
             values, closed = values[:, is_new], closed[is_new]
         self._add(_Closed(values, bins.floors[closed], np.ones_like(closed), rows.groups[closed], ranks[closed]))
         if self._window.keeps_empty:
@@ -249,14 +249,14 @@ class Bins(Step):
 
     def save(self, groups: Integers) -> State:
         parts = {"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)}
-        return nested(parts | ({"done": self._done.save(groups)} if self._has_closed_early else {}))
+        return nested(parts | ({"done": self._closed_early.save(groups)} if self._has_closed_early else {}))
 
     def load(self, state: State, groups: Integers) -> None:
         self._groups = max(self._groups, len(groups))
         self._open.put(Rows.from_state(part_of("open", state), self._inputs, groups))
         self._statistics.load(part_of("summaries", state), groups)
         if done := part_of("done", state):
-            self._done.load(done, groups)
+            self._closed_early.load(done, groups)
             self._has_closed_early = True
         if "later" in state:
             self._goes_on.load(state, groups)

@@ -93,7 +93,7 @@ class HoldLateRows(Step):
         if (newest := mark.of_groups.max(initial=NO_TIME, keepdims=True)) != NO_TIME:
             self._cutoff = max(self._cutoff, int(self.context.calendar.shift(newest, self._span, -1)[0]))
         released = self._release(max(self._cutoff, mark.of_all), empty.live)
-        # After a silence, rows may still come for the time since the last that has been given out.
+        # After a silence, any row is accepted that is no earlier than the last one released.
         self._cutoff = max([self._cutoff, *(int(rows.times[-1]) for rows in released if rows.times is not None)])
         return [*released, self._watermark(mark.of_all, empty.live)]
 
@@ -174,7 +174,7 @@ def _unpacked(packed: Array, template: Batch) -> Batch:
         """The type of a column of JSON rests on each input's sample."""
         with suppress(KeyError, pa.ArrowException):
             cells = table.column(_field(kind, name))
-            return texts_of(cells) if wanted == pa.string() != cells.type else arrow.converted(cells, wanted)
+            return texts_of(cells) if wanted == pa.string() and cells.type != wanted else arrow.converted(cells, wanted)
         raise UsageError(
             f"the rows that --lateness holds in the state lack column {quoted(str(name))} as this run needs it",
             "Keep the columns, the tests and the output format of the last run.",
