@@ -110,7 +110,9 @@ class Book:
         rows = sheet.to_python(skip_empty_area=False)
         if self._format == _XLS:
             survey = survey_xls(self._data, sum(each.is_worksheet for each in self._sheets[:index]), rows)
-        return sheet_text(rows, sheet.merged_cell_ranges or (), survey, decimal)
+        # calamine cannot tell which cells of an .ods file are merged.
+        merged = None if self._format == _ODS else sheet.merged_cell_ranges
+        return sheet_text(rows, merged or (), survey, decimal)
 
 
 def _explained(error: BaseException) -> DataError:
