@@ -77,9 +77,15 @@ def test_no_example_escapes(page):
 
 @pytest.mark.parametrize("page", pages_with("crontab"))
 def test_crontab_lines(page):
-    """A breach is told once, however late the run is."""
+    """A breach is told once, however late the run is, and a report has each bin once."""
     for line in blocks(page, "crontab"):
         command, frame = line.split(maxsplit=5)[5], pd.read_csv(SAMPLES / "latency.csv", parse_dates=["time"])
+        if "--alert" not in command:
+            for rows in (10, 20, 20):
+                frame[:rows].assign(path="/").to_csv("app.log", index=False)
+                assert (done := shell(command)).returncode == 0 and not done.stdout
+            assert pd.read_csv("report.csv")["size"].sum() == 19
+            continue
         frame[:-1].to_csv("latency.csv", index=False)
         assert (done := shell(command)).returncode == 0 and not done.stdout
         frame.to_csv("latency.csv", index=False)

@@ -177,20 +177,34 @@ def test_silence_heeds_a_where_with_a_window(run_here):
 
 
 @pytest.mark.parametrize("given", ["", "--state-input overlap"])
-@pytest.mark.parametrize(("flag", "status"), [("--lateness 30s", 0), ("--max-age 1h", 3)])
+@pytest.mark.parametrize(("flag", "status"), [("", 0), ("--lateness 30s", 0), ("--max-age 1h", 3)])
 def test_a_row_from_the_future_stays_out_of_a_state(run_here, flag, status, given):
     line, far = f"expanding sum --state s {flag} {given}", 200 * 365 * 86_400
     refused = run_here(line, log(0, far, 300), 1)
     assert "line 3: its time is over a day ahead" in refused.err and "--bad-rows skip" in refused.err
     runs = [run_here(f"{line} --bad-rows skip", log(0, far, 300, *more), status) for more in ([], [600, 900])]
-    assert all("skipped 1 bad row, at in.csv, line 3" in run.err for run in runs)
+    assert ["skipped 1 bad row, at in.csv, line 3" in run.err for run in runs] == [True, False]
     assert (runs[0]["x_sum"] + runs[1]["x_sum"])[:3] == [1, 5, 13]
 
 
 def test_the_future_is_otherwise_allowed(run_here):
-    for flags in ("--state s", "--lateness 1s", "--max-age 1h"):
+    for flags in ("--state s --state-input all", "--lateness 1s", "--max-age 1h"):
         assert run_here(f"expanding sum {flags}", ago(0, -10_000))["x_sum"] == [1, 2]
     assert run_here("expanding sum --state near --max-age 1h", ago(0, -1400))["x_sum"] == [1, 2]
+
+
+@pytest.mark.parametrize("first", [0, -50_000])
+def test_a_forecast_may_run_on_into_the_future(run_here, first):
+    minutes = range(first, first - 6000, -1000)
+    runs = [run_here("expanding size --state s", ago(*part))["size"] for part in (minutes[:3], minutes[3:])]
+    assert runs == [[1, 2, 3], [4, 5, 6]]
+    assert "over a day ahead" in run_here("expanding size --state s", ago(first - 7000), 1).err
+    assert run_here("expanding sum --state days", "t,x\n2024-01-01,1\n2200-01-01,2\n")["x_sum"] == [1, 3]
+
+
+def test_a_row_that_is_too_late_for_one_from_the_future(run_here):
+    refused = run_here("expanding sum --lateness 5s --state s", ago(5, -120, 3), 1)
+    assert "a row from the future came before it" in refused.err
 
 
 @pytest.mark.parametrize(

@@ -124,4 +124,4 @@ def test_only_the_first_run_gives_notes_and_an_idle_one_no_warnings(run_here):
     line, data = "expanding sum --bad-rows skip --state s", "epoch,x\n1700000000,1\n1700000001,2,3,4\n1700000002,2\n"
     assert "note" in run_here(line, data).err
     assert run_here(line, data).err == run_here(line, data + "17000").err == ""
-    assert run_here(line, data + "1700000003,4\n").err.startswith("winstat: warning: skipped 1 bad row")
+    assert run_here(line, data + "1,2,3\n1700000003,4\n").err.startswith("winstat: warning: skipped 2 bad rows")

@@ -163,3 +163,12 @@ def test_a_copy_that_has_rows_from_before_and_after_the_history(run_here):
     save("log", 5)
     assert "log.1, line 2" in run_here(f"{SUM} log", status=1).err
     assert run_here(f"{SUM} log --bad-rows skip")["x_sum"] == [9, 14]
+
+
+@pytest.mark.parametrize(("flags", "warns"), [("", True), ("--state-input new", False)])
+def test_a_log_that_grew_and_is_replaced_with_no_copy(run_here, flags, warns):
+    for days in ([1], [1, 2]):
+        save("log", *days)
+        assert run_here(f"{SUM} log").err == ""
+    save("log", 5)
+    assert ("rows may be missing" in run_here(f"{SUM} {flags} log").err) == warns

@@ -105,3 +105,19 @@ def test_the_ledger_does_not_depend_on_how_rows_are_split(seed):
     assert all(map(np.array_equal, ledger.tallies, ledger.tally(times, hashes)))
     starts = ledger.span_starts(times[:-1])
     assert ((times[:-1] - starts) * 64 <= ledger.newest - starts).all() and ledger.tallies.counts.sum() == len(times)
+
+
+def test_skipped_rows_are_told_once_even_if_no_row_is_new(run_here):
+    for name, seconds in {"a": range(10), "b": range(10, 20), "c": range(20, 30)}.items():
+        save(f"{name}.csv", seconds)
+    told = ["skipped 10 bad rows" in run_here(f"{SIZE} --bad-rows skip {name}.csv").err for name in "acbb"]
+    assert told == [False, False, True, False]
+
+
+def test_a_bad_line_is_told_again_only_with_a_further_one(run_here):
+    text, told = "ts,x\n", []
+    for cells in (["1", "1"], ["1,2"], ["1"], ["1,2", "1"], []):
+        for cell in cells:
+            text += f"{START + len(text)},{cell}\n"
+        told.append("skipped" in run_here(f"{SIZE} --bad-rows skip", text).err)
+    assert told == [False, True, False, True, False]

@@ -1,5 +1,6 @@
 """The tally of the rows that --bad-rows skip drops, and of the cells that --bad-values missing does."""
 
+import zlib
 from collections import Counter
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ class BadRows:
     def __init__(self, messages: Messages) -> None:
         self._messages, self._first, self._reported = messages, ("", ""), 0
         self.count = 0
+        # The checksum stands for the rows that were skipped. A resumed run does not warn of the same ones again.
+        self.checksum = self.told_before = 0
         # Bad cells are counted by column.
         self.cells: Counter[str] = Counter()
         # This is set once the input proves to be a live pipe. That may never end, so its first bad row is reported at
@@ -34,8 +37,13 @@ class BadRows:
         if count and not self.count:
             self._first = first_place, reason
         self.count += count
+        self.checksum += count * zlib.crc32(f"{first_place}: {reason}".encode(errors="replace"))
         if self.is_live and not self._reported:
             self.report()
+
+    @property
+    def has_news(self) -> bool:
+        return self.count > 0 and self.checksum != self.told_before
 
     @property
     def tally(self) -> Tally:
@@ -54,7 +62,7 @@ class BadRows:
 
     def report(self) -> None:
         """Warn of the skipped rows, unless none was skipped since the last warning."""
-        if self.count > self._reported:
+        if self.count > self._reported and self.has_news:
             self._reported = self.count
             rows = "1 bad row, at" if self.count == 1 else f"{self.count:,} bad rows, the first at"
             self._messages.warn(f"{'so far, ' if self.is_live else ''}skipped {rows} {': '.join(self._first)}")

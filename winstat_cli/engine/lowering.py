@@ -14,6 +14,7 @@ from winstat_cli.stages.columns import Keep
 from winstat_cli.stages.commands import command_stages
 from winstat_cli.stages.filters import Filter, Last, Stride
 from winstat_cli.stages.formulas.stages import Let, Test
+from winstat_cli.stages.future import RefuseFuture
 from winstat_cli.stages.groups.stage import Group
 from winstat_cli.stages.joining import Join, OpenOther
 from winstat_cli.stages.matrices import Pairwise
@@ -23,7 +24,7 @@ from winstat_cli.stages.order.series import OneSeries
 from winstat_cli.stages.order.stage import Ordering
 from winstat_cli.stages.pivoting import Pivot
 from winstat_cli.stages.plan import Stage
-from winstat_cli.stages.recency import RefuseFuture, Since, WatchAge
+from winstat_cli.stages.recency import Since, WatchAge
 from winstat_cli.stages.statistics import ChooseWork
 from winstat_cli.stages.tasks import work_for
 from winstat_cli.stages.watermarks import MarkTime
@@ -43,8 +44,9 @@ class Facts(NamedTuple):
     open_other: OpenOther | None = None
     is_pipe: bool = False
     is_resumed: bool = False
-    # This is the time of the newest row that earlier runs have seen.
+    # These are the times of the newest row that earlier runs have seen, without and with those from the future.
     saved_newest: int = NO_TIME
+    saved_latest: int = NO_TIME
     saved_clock: Clock | None = None
     # A state of format 1 or 2 keeps its own grid of bins, and its own defaults for --how.
     has_old_bins: bool = False
@@ -106,7 +108,9 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
 
 def _grouping_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> list[Stage]:
     request, options = job.request, job.options
-    future = [RefuseFuture()] if options.state and (options.lateness or options.max_age) else []
+    allows_forecasts = not (options.lateness or options.max_age)
+    takes_any_time = not options.state or (allows_forecasts and options.state_input == "all")
+    future = [] if takes_any_time else [RefuseFuture(allows_forecasts, facts.saved_latest)]
     group = [Group(options.group_by, request.formulas)] if options.group_by else []
     # Bins and late rows wait for later rows. Where the input has no end, dropped rows and silence must end that wait.
     waits = (request.bins or options.lateness) and (options.state or facts.is_pipe)

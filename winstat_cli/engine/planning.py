@@ -151,6 +151,7 @@ def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | N
         is_pipe=dataset.has_pipe,
         is_resumed=bool(saved),
         saved_newest=int(saved.max_age_times.max(initial=NO_TIME)) if saved and saved.clock else NO_TIME,
+        saved_latest=saved.last_input.newest if saved else NO_TIME,
         has_old_bins=bool(resumer and resumer.has_old_bins),
         number_styles=dataset.styles,
         open_other=partial(_open_other, job, messages) if job.options.with_file else None,

@@ -335,7 +335,8 @@ class Cron(Panel):
         "--lateness", "DURATION", as_duration, ORDERED, "Take rows that come up to this much late, and sort them in.",
     )
     state = value(
-        "--state", "FILE", parse_text, ORDERED, "Go on from the run that saved this file, and print only new rows.",
+        "--state", "FILE", parse_text, ORDERED,
+        "Go on from the run that saved this file, rotated logs included, and print only new rows. -o then appends.",
     )
     state_input = choice(
         "--state-input", ("all", "new", "overlap"), ORDERED,

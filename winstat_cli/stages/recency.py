@@ -10,7 +10,7 @@ from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
-from winstat_cli.core.durations import DAY, SECOND, Duration
+from winstat_cli.core.durations import SECOND, Duration
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.instants import Instant
 from winstat_cli.core.messages import quoted
@@ -58,40 +58,9 @@ def start_of(since: Duration | Instant, clock: Clock, calendar: Calendar) -> int
     return int(calendar.shift(np.array([_ticks_at(Instant(now, has_zone=True), clock, calendar)]), since, -1)[0])
 
 
-def start_of_future(clock: Clock, calendar: Calendar) -> int:
-    """Return the first tick that is too far ahead of the present for a clock that is a little fast."""
-    return (
-        _ticks_at(Instant(time.time_ns() + _FAST_CLOCK, has_zone=True), clock, calendar) if clock.has_dates else LATEST
-    )
-
-
-class RefuseFuture(Stage):
-    """In a state, a time in the future would make all later rows too late."""
-
-    def bind(self, schema: Schema, plan: Plan) -> Schema:
-        self._clock = schema.clock
-        return schema
-
-    def steps(self, wanted: Names) -> Sequence[Step]:
-        return [_PastRows(self._clock)] if self._clock else []
-
-
-class _PastRows(Step):
-    reads = frozenset({TIMES, DATES})
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-
-    def push(self, batch: Batch) -> Iterable[Batch]:
-        assert batch.times is not None
-        # The day's grace covers a fast clock, and times in another zone than they are taken to be in.
-        limit = _ticks_at(Instant(time.time_ns() + DAY, has_zone=True), self._clock, self.context.calendar)
-        if (is_bad := batch.times > limit).any():
-            place, fault = batch.place(int(is_bad.argmax())), "its time is over a day ahead of the present"
-            if not self.context.bad_rows:
-                raise DataError(f"{place}: {fault}", f"Check the line, and this machine's clock. {SKIP_HINT}")
-            self.context.bad_rows.add(int(is_bad.sum()), place, fault)
-        return [batch.where(~is_bad)]
+def start_of_future(clock: Clock, calendar: Calendar, grace: int = _FAST_CLOCK) -> int:
+    """Return the first tick that is too far ahead of the present. `grace` is in nanoseconds."""
+    return _ticks_at(Instant(time.time_ns() + grace, has_zone=True), clock, calendar) if clock.has_dates else LATEST
 
 
 class Since(Stage):

@@ -33,7 +33,8 @@ def _with_input(facts: dict[str, Any], arrays: State) -> tuple[dict[str, Any], S
     earliest = NO_TIME if "where" in facts["options"] else int(firsts.min(where=firsts != NO_TIME, initial=LATEST))
     newest = int(max(arrays[name].max(initial=NO_TIME) for name in ("recent.times", "recent.forgotten_times")))
     opening, rows = facts.pop("input_opening"), facts.pop("input_rows")
-    facts["input"] = {"opening": opening, "rows": rows, "earliest": earliest, "newest": newest}
+    facts["input"] = {"opening": opening, "rows": rows, "earliest": earliest, "newest": newest, "has_grown": False}
+    facts["bad_rows"] = 0
     arrays["input.counts"] = arrays["rows"] - arrays.pop("input_offsets")
     del arrays["input_digests"]
     types = pa.schema([(name, pa.string()) for name in facts["columns"]])

@@ -26,10 +26,12 @@ class LastInput(NamedTuple):
     # These are the earliest and the newest time of all inputs so far, whether or not --where kept those rows.
     earliest: int
     newest: int
+    # The last new rows came after old ones, so an input that has no old row may have left some behind.
+    has_grown: bool
 
     @classmethod
     def nothing(cls) -> "LastInput":
-        return cls([], 0, np.zeros(0, np.int64), LATEST, NO_TIME)
+        return cls([], 0, np.zeros(0, np.int64), LATEST, NO_TIME, has_grown=False)
 
     def opens_like(self, sample: Batch) -> bool:
         return bool(self.opening) and opening_of(sample)[: len(self.opening)] == self.opening
@@ -43,7 +45,9 @@ class LastInput(NamedTuple):
 class InputWatch:
     """Passes the batches of this run on, and makes the next run's LastInput of them."""
 
-    def __init__(self, before: LastInput) -> None:
+    def __init__(self, before: LastInput, future: int) -> None:
+        """A time from `future` on counts only if its row is kept, since it may be a bad one."""
+        self._future = future
         self._before, self._counter, self._opening = before, RowCounter(), list[int]()
         self.has_rows, self.earliest, self._newest = False, LATEST, before.newest
 
@@ -52,17 +56,19 @@ class InputWatch:
             self.has_rows = True
             for times in batch.readings[:1]:
                 self.earliest = int(times.min(where=times != NO_TIME, initial=self.earliest))
-                self._newest = int(times.max(initial=self._newest))
+                self._newest = int(times.max(where=times < self._future, initial=self._newest))
             yield batch
 
     def as_grouped(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         for batch in batches:
             self._counter.accumulate("rows", batch.codes_or_zeros, np.ones(batch.rows, np.int64))
+            for times in batch.readings[:1]:
+                self._newest = int(times.max(initial=self._newest))
             if len(self._opening) < _OPENING_ROWS:
                 self._opening = [*self._opening, *opening_of(batch)][:_OPENING_ROWS]
             yield batch
 
-    def result(self, groups: int) -> LastInput:
+    def result(self, groups: int, has_grown: bool) -> LastInput:
         before, counts = self._before, self._counter.get("rows", np.arange(groups))
         rows, earlier_counts = int(counts.sum()), np.pad(before.counts, (0, groups - len(before.counts)))
         return LastInput(
@@ -71,4 +77,5 @@ class InputWatch:
             np.where(counts > 0, counts, earlier_counts),
             min(self.earliest, before.earliest),
             self._newest,
+            has_grown,
         )

@@ -102,7 +102,7 @@ class StagedOutput:
             for each in () if self._has_header else (staged, file):
                 each.seek(0)
             first_row, mark = staged.readline(), Mark(*self._before.mark or ())
-            if is_first_run and file.readline() == first_row:
+            if is_first_run and first_row in file:
                 raise DataError(
                     f"{self._name} has this run's first row already, though {self._state} has seen none",
                     "To start again, remove it too. Otherwise restore the state.",

@@ -9,10 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli.core.batch import Batch
+from winstat_cli.core.durations import DAY
 from winstat_cli.core.errors import DataError, UsageError, WinstatError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import FILENAME, LINES, READINGS, Names, in_order
 from winstat_cli.core.schema import Schema
+from winstat_cli.numeric.calendar import LATEST
 from winstat_cli.reading import model
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.no_rows import NoRows
@@ -25,6 +27,7 @@ from winstat_cli.stages.order.lateness import HoldLateRows
 from winstat_cli.stages.order.stage import split_at_ordering
 from winstat_cli.stages.pipeline import Pipeline
 from winstat_cli.stages.plan import Plan, steps_of
+from winstat_cli.stages.recency import start_of_future
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.statistics import Statistics
 from winstat_cli.stages.step import Context
@@ -158,6 +161,7 @@ class Resumer:
             messages=self.messages,
             bad_rows=plan.bad_rows,
             lateness=plan.calendar.ticks(options.lateness)[1] if options.lateness else 0,
+            future=start_of_future(clock, plan.calendar, DAY) if (clock := plan.schema.clock) else LATEST,
             goes_by_time=self._goes_by_time,
             copies=self._rotation.copies,
             reads_copies=self._rotation.reads_copies,
@@ -193,6 +197,9 @@ class Resumer:
 
     def commit(self, pipeline: Pipeline, has_breach: bool) -> None:
         """Until some run has had a row, there are no guesses or results to save."""
+        # A run that has skipped new rows is not idle.
+        if self._dataset.bad_rows.has_news:
+            self.messages.release()
         saved = self._saved_of(pipeline) if self.saved or self._intake.input.has_rows else None
         lines = self._dataset.unfinished_lines
         self.store.commit(Checkpoint(saved, self._rotation.written_ns, (*lines.awaited, *lines.held)), has_breach)
@@ -221,7 +228,8 @@ class Resumer:
             cell_types=pa.schema(map(self._field_of, dataset.columns)),
             is_text=dataset.is_text,
             has_header=dataset.has_header,
-            last_input=self._intake.input.result(groups),
+            last_input=self._intake.last_input(groups),
+            bad_rows_checksum=dataset.bad_rows.checksum,
             seen=self._intake.recorder.seen(groups),
             steps=pipeline.save(np.arange(groups)),
         )

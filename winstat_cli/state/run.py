@@ -17,6 +17,8 @@ class Run(NamedTuple):
     bad_rows: BadRows | None
     # This is --lateness in ticks, or 0.
     lateness: int
+    # From this time on, a row may be refused as one from the future.
+    future: int
     # Rows are known by their times, and not by their positions.
     goes_by_time: bool
     # These are the rotated copies that lie beside the input, and whether any is read.
@@ -26,4 +28,5 @@ class Run(NamedTuple):
     @property
     def how_to_rebuild(self) -> str:
         output = " and the output" if self.options.output else ""
-        return f"remove {self.options.state}{output}, and run again over all history"
+        copies = ", naming the rotated copies too" if self.copies else ""
+        return f"remove {self.options.state}{output}, and run again over all history{copies}"

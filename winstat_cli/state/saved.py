@@ -55,6 +55,8 @@ class Saved:
     is_text: bool
     has_header: bool
     last_input: LastInput
+    # This stands for the bad rows that the last run skipped.
+    bad_rows_checksum: int
     seen: Seen
     steps: State
 
@@ -111,6 +113,7 @@ def _decode_saved(facts: Mapping[str, Any], arrays: State) -> Saved:
         is_text=facts["is_text"],
         has_header=facts["has_header"],
         last_input=LastInput(counts=steps.pop("input.counts"), **facts["input"]),
+        bad_rows_checksum=facts["bad_rows"],
         seen=Seen(steps.pop("rows"), steps.pop("digests"), recent, ledger),
         steps=steps,
     )
@@ -147,6 +150,7 @@ def _encode_saved(saved: Saved) -> tuple[dict[str, Any], State]:
         "is_text": saved.is_text,
         "has_header": saved.has_header,
         "input": last_input,
+        "bad_rows": saved.bad_rows_checksum,
         "ledger": {"newest": seen.ledger.newest, "counted_until": seen.ledger.counted_until},
     }
     return facts, arrays | saved.steps

@@ -48,7 +48,7 @@ class Explainer:
         if not (self._rules.streamed_by or batch.live):
             ways.append("--order time sorts the rows")
         if self._rules.allows_lateness and self._schema.order != "reverse":
-            ways.append("--lateness DURATION takes rows that come up to that much late")
+            ways.append(self._rules.lateness_advice)
         return self._error(place, unread, ways)
 
     def _keys_of_series(self, batch: Batch, row: int) -> list[str]:

@@ -23,6 +23,8 @@ class FilesOutOfOrder(Exception):
 
 def overlap_advice(schema: Schema, rules: OrderRules, may_be_late_lines: bool = True) -> str:
     label, ways = rules.files.label, []
+    if rules.streamed_by == "--state":
+        ways.append("if they repeat each other's rows, give them a run each, oldest first")
     if label and label not in schema.keys:
         ways.append(f"if each is a series of its own, pass {grouping_by(schema, [label])}")
     elif not label:
@@ -30,7 +32,7 @@ def overlap_advice(schema: Schema, rules: OrderRules, may_be_late_lines: bool = 
     if not rules.streamed_by and not rules.lateness:
         ways.append("--order time merges their rows, and keeps any that they both have twice")
     if rules.allows_lateness and may_be_late_lines:
-        ways.append("--lateness DURATION takes rows that come up to that much late")
+        ways.append(rules.lateness_advice)
     return "; ".join(ways or ["run each file by itself"])
 
 

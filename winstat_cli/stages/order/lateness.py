@@ -12,6 +12,7 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.batch import Batch, Watermark
+from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Array, Integers
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import DataError, UsageError
@@ -22,8 +23,11 @@ from winstat_cli.core.text import texts_of
 from winstat_cli.stages.groups.tables import GroupTables
 from winstat_cli.stages.order.clock_changes import are_clock_changes, repeated_hour_error
 from winstat_cli.stages.plan import Plan, Stage
+from winstat_cli.stages.recency import start_of_future
 from winstat_cli.stages.stateful import State, nested, part_of
 from winstat_cli.stages.step import Step
+
+_HOW_TO_REBUILD = "To count it, remove the state and any output, and run over all history with a longer --lateness."
 
 
 class Lateness(Stage):
@@ -31,11 +35,12 @@ class Lateness(Stage):
         self._span = span
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
-        self._is_local = not schema.has_zone
+        assert schema.clock
+        self._clock, self._is_local = schema.clock, not schema.has_zone
         return schema
 
     def steps(self, wanted: Names) -> Sequence[Step]:
-        return [HoldLateRows(self._span, self._is_local)]
+        return [HoldLateRows(self._span, self._clock, self._is_local)]
 
 
 class HoldLateRows(Step):
@@ -44,10 +49,10 @@ class HoldLateRows(Step):
     saved_as, reads = "lateness", frozenset({GROUPS, TIMES, READINGS, DATES})
     cannot_split = "--lateness, because a late row could lie in another partition"
 
-    def __init__(self, span: Duration, is_local: bool) -> None:
-        self._is_local = is_local
-        # Rows up to this time have been given out.
-        self._span, self._cutoff = span, NO_TIME
+    def __init__(self, span: Duration, clock: Clock, is_local: bool) -> None:
+        self._span, self._clock, self._is_local = span, clock, is_local
+        # Rows up to this time have been given out: so far, and by earlier runs.
+        self._cutoff = self._saved_cutoff = NO_TIME
         # For each batch with rows left: its next time, its number, that row, and the batch sorted by time.
         self._held: list[tuple[int, int, int, Batch]] = []
         self._numbers = count()
@@ -81,7 +86,7 @@ class HoldLateRows(Step):
         if is_too_late.any():
             row = int(is_too_late.argmax())
             self._refuse_repeated_hour(batch, row, int(cutoffs[row]))
-            self._reject(batch.place(row), int(is_too_late.sum()), bool(batch.times[row] < cutoffs[row]))
+            self._reject(batch.place(row), int(is_too_late.sum()), int(batch.times[row]), int(cutoffs[row]))
         order = np.argsort(batch.times, kind="stable")
         self._hold(batch[order[~is_too_late[order]]], next(self._numbers))
         released = self._release(self._cutoff, batch.live)
@@ -108,11 +113,14 @@ class HoldLateRows(Step):
         if self._is_local and are_clock_changes(newest, time, calendar)[0]:
             raise repeated_hour_error(batch.place(row))
 
-    def _reject(self, place: str, rows: int, is_past_span: bool) -> None:
+    def _reject(self, place: str, rows: int, time: int, cutoff: int) -> None:
+        is_past_span = self._saved_cutoff <= time < cutoff
         reason = f"it is later than --lateness {self._span} allows" if is_past_span else "rows after its time are done"
+        if time < start_of_future(self._clock, self.context.calendar) <= cutoff:
+            reason += ", since a row from the future came before it"
         if not self.context.bad_rows:
-            longer = "Pass a longer --lateness. " if is_past_span and not self.context.will_resume else ""
-            raise DataError(f"{place}: this row comes too late: {reason}", longer + SKIP_HINT)
+            advice = "Pass a longer --lateness." if is_past_span else _HOW_TO_REBUILD
+            raise DataError(f"{place}: this row comes too late: {reason}", f"{advice} {SKIP_HINT}")
         self.context.bad_rows.add(rows, place, reason)
 
     def _hold(self, rows: Batch, number: int, first: int = 0) -> None:
@@ -144,7 +152,7 @@ class HoldLateRows(Step):
 
     def load(self, state: State, groups: Integers) -> None:
         self._floors.load(state, groups)
-        self._cutoff = int(state["cutoff"][0])
+        self._cutoff = self._saved_cutoff = int(state["cutoff"][0])
         if len(state["rows"]):
             rows = _unpacked(state["rows"], self._template)
             assert rows.times is not None

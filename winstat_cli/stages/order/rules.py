@@ -50,6 +50,13 @@ class OrderRules(NamedTuple):
         """Whether each row is placed by its time, so that none can be taken just as it comes."""
         return self.is_timed or bool(self.lateness)
 
+    @property
+    def lateness_advice(self) -> str:
+        advice = "--lateness DURATION takes rows that come up to that much late"
+        return (
+            f"{advice}, but one from before the last run's end needs --bad-rows skip too" if self.is_resumed else advice
+        )
+
 
 def rules_for(request: Request) -> OrderRules:
     """Return the rules that follow from what is computed, whatever the input."""
