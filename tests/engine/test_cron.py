@@ -36,7 +36,8 @@ def test_late_rows_give_what_sorted_ones_do(winstat, small_batches, seed):
 @pytest.mark.parametrize("seed", range(48))
 def test_late_rows_rotation_and_split_runs_equal_one_sorted_run(run_here, seed):
     pick, job, given = random.Random(seed), JOBS[seed % len(JOBS)], ["overlap", "all", "new"][seed % 3]
-    rows = arrivals(pick, 120)
+    # In the first run's few rows, whole numbers could by chance look like the keys of several series.
+    rows = [(time, key, x - 0.5) for time, key, x in arrivals(pick, 120)]
     # These come last, and let out all the rows and bins before them.
     closing = [(START + timedelta(days=0, hours=hours), key, 3) for hours in (1, 2) for key in "ab"]
     found, done, older, newer = [], 0, 0, 0

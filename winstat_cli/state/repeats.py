@@ -18,8 +18,9 @@ def _is_copy(opening: Hashes, later: Hashes) -> bool:
 
 
 def _repeats_end(ending: Hashes, later: Hashes) -> bool:
-    """Where equal lines are common, a file may well start with one like the last."""
-    return later[0] in ending and not has_duplicates(ending) and not has_duplicates(later)
+    """A first line may be like an earlier one by chance, if equal lines are common or the next one is unlike any."""
+    goes_on_alike = later[0] == ending[-1] or bool(np.isin(later[:2], ending).all())
+    return goes_on_alike and not has_duplicates(ending) and not has_duplicates(later)
 
 
 def refusing_repeats(batches: Iterable[Batch], are_rotated: bool) -> Iterator[Batch]:
