@@ -1,6 +1,7 @@
 """Keeps rows from the future out of a state, where they would close bins early and make all later rows too late."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -8,14 +9,22 @@ from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers
-from winstat_cli.core.durations import DAY, SECOND
+from winstat_cli.core.durations import DAY
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.names import READINGS, Names
 from winstat_cli.core.schema import Schema
-from winstat_cli.numeric.calendar import LATEST
+from winstat_cli.numeric.calendar import LATEST, Calendar
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.recency import start_of_future
 from winstat_cli.stages.step import Step
+
+
+def latest_reading(clock: Clock | None, calendar: Calendar) -> int:
+    """Return the time past which a row may be a bad one."""
+    if not (clock and clock.has_dates):
+        return LATEST
+    # The day's grace covers a fast clock, and times in another zone than they are taken to be in.
+    return start_of_future(clock, calendar, DAY)
 
 
 class RefuseFuture(Stage):
@@ -42,9 +51,8 @@ class _PastRows(Step):
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         # A date that may have its day or its month first is taken at its earliest.
-        times = np.minimum.reduce(batch.readings)
-        # The day's grace covers a fast clock, and times in another zone than they are taken to be in.
-        limit = start_of_future(self._clock, self.context.calendar, DAY)
+        times = reduce(np.minimum, batch.readings)
+        limit = latest_reading(self._clock, self.context.calendar)
         if self._allows_forecasts:
             limit = self._end_of_forecast(times, limit)
         if (is_bad := times > limit).any():
@@ -57,7 +65,7 @@ class _PastRows(Step):
 
     def _end_of_forecast(self, times: Integers, limit: int) -> int:
         """Move the limit on to a day past the last row that follows the others with no gap."""
-        day = DAY // SECOND * self._clock.ticks_per_second
+        day = self.context.calendar.day
         if self._latest == NO_TIME:
             self._latest = int(times[(times != NO_TIME).argmax()])
         start = max(self._latest, limit - day)

@@ -9,12 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.durations import DAY
 from winstat_cli.core.errors import DataError, UsageError, WinstatError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import FILENAME, LINES, READINGS, Names, in_order
 from winstat_cli.core.schema import Schema
-from winstat_cli.numeric.calendar import LATEST
 from winstat_cli.reading import model
 from winstat_cli.reading.dataset import Dataset
 from winstat_cli.reading.no_rows import NoRows
@@ -22,12 +20,12 @@ from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.spec.tasks import Work
+from winstat_cli.stages.future import latest_reading
 from winstat_cli.stages.groups.keys import Keys
 from winstat_cli.stages.order.lateness import HoldLateRows
 from winstat_cli.stages.order.stage import split_at_ordering
 from winstat_cli.stages.pipeline import Pipeline
 from winstat_cli.stages.plan import Plan, steps_of
-from winstat_cli.stages.recency import start_of_future
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.statistics import Statistics
 from winstat_cli.stages.step import Context
@@ -161,7 +159,7 @@ class Resumer:
             messages=self.messages,
             bad_rows=plan.bad_rows,
             lateness=plan.calendar.ticks(options.lateness)[1] if options.lateness else 0,
-            future=start_of_future(clock, plan.calendar, DAY) if (clock := plan.schema.clock) else LATEST,
+            future=latest_reading(plan.schema.clock, plan.calendar),
             goes_by_time=self._goes_by_time,
             copies=self._rotation.copies,
             reads_copies=self._rotation.reads_copies,
