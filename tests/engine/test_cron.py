@@ -194,6 +194,15 @@ def test_the_future_is_otherwise_allowed(run_here):
     assert run_here("expanding sum --state near --max-age 1h", ago(0, -1400))["x_sum"] == [1, 2]
 
 
+@pytest.mark.parametrize("aware", [True, False])
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Pacific/Honolulu"])
+@pytest.mark.parametrize(("hours", "status"), [(20, 0), (28, 1)])
+def test_a_day_ahead_is_the_same_in_every_zone(run_here, zone, aware, hours, status):
+    rows = ago(0, -60 * hours, zone=ZoneInfo(zone), aware=aware)
+    for flags in ("--state plain", "--state watched --max-age 1h"):
+        assert ("over a day ahead" in run_here(f"expanding sum --tz {zone} {flags}", rows, status).err) == bool(status)
+
+
 @pytest.mark.parametrize("first", [0, -50_000])
 def test_a_forecast_may_run_on_into_the_future(run_here, first):
     minutes = range(first, first - 6000, -1000)

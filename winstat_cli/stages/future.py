@@ -20,11 +20,12 @@ from winstat_cli.stages.step import Step
 
 
 def latest_reading(clock: Clock | None, calendar: Calendar) -> int:
-    """Return the time past which a row may be a bad one."""
+    """Return the time past which a row may be a bad one, as the file would have it before any --tz."""
     if not (clock and clock.has_dates):
         return LATEST
     # The day's grace covers a fast clock, and times in another zone than they are taken to be in.
-    return start_of_future(clock, calendar, DAY)
+    limit = start_of_future(clock, calendar, DAY)
+    return limit if clock.aware else int(calendar.to_wall(np.array([limit]))[0])
 
 
 class RefuseFuture(Stage):
