@@ -10,7 +10,7 @@ from benchmarks import data
 from benchmarks.report import fastest, heading, row
 from winstat_cli.core.memory import keep_freed_memory
 from winstat_cli.core.messages import Messages
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import Selection
 from winstat_cli.spec.reading import ReadOptions
 

@@ -11,8 +11,9 @@ from hypothesis import HealthCheck, settings
 
 from tests.running import Result
 from winstat_cli.cli import entry
-from winstat_cli.reading import json_lines, typed
-from winstat_cli.reading.csv import blocks
+from winstat_cli.reading.parse import typed
+from winstat_cli.reading.parse.csv import blocks
+from winstat_cli.reading.parse.json import lines as json_lines
 
 
 def pytest_addoption(parser):

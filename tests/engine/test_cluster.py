@@ -19,7 +19,7 @@ from tests.running import Result, run_process, table, without_seals
 from tests.state.test_state import JOBS
 from winstat_cli import __version__
 from winstat_cli.engine.cluster.client import Cluster
-from winstat_cli.reading import dataset
+from winstat_cli.reading.combine import dataset
 
 
 def free_port():

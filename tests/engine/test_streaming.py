@@ -11,7 +11,7 @@ import pytest
 from tests.histories import HEADER, assert_same_rows, history
 from tests.running import start, table
 from winstat_cli.core import memory
-from winstat_cli.reading.csv import blocks
+from winstat_cli.reading.parse.csv import blocks
 from winstat_cli.stages import backlog
 
 

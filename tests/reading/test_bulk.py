@@ -9,10 +9,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from winstat_cli.core.messages import Messages
-from winstat_cli.reading import columnar, parquet, parquet_dictionaries, row_sizes
-from winstat_cli.reading.csv import blocks, parsing
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import Selection
+from winstat_cli.reading.parse.columnar import batches as columnar
+from winstat_cli.reading.parse.columnar import parquet, parquet_dictionaries, row_sizes
+from winstat_cli.reading.parse.csv import blocks, parsing
 from winstat_cli.spec.reading import ReadOptions
 
 NOISE = [

@@ -145,7 +145,7 @@ def test_what_may_belong_to_a_cell_is_no_remark(run_here, rows):
 
 
 def test_a_live_pipe_of_quantities_shows_its_rows():
-    from winstat_cli.reading.csv.opening import shows_a_row
+    from winstat_cli.reading.parse.csv.opening import shows_a_row
     from winstat_cli.spec.reading import ReadOptions
 
     assert shows_a_row(b"power [W]\n33.09 W\n", ReadOptions()) and not shows_a_row(b"power [W]\n", ReadOptions())

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from winstat_cli.core import arrow
-from winstat_cli.reading import json_parsing
-from winstat_cli.reading.json_members import Members
+from winstat_cli.reading.parse.json import parsing as json_parsing
+from winstat_cli.reading.parse.json.members import Members
 
 EVENTS = [
     {"meta": {"at": "2024-01-01 00:00:00"}, "http": {"path": "/a", "time": {"ms": 1}}},

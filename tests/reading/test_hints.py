@@ -156,12 +156,16 @@ def test_files_that_disagree(run_here):
 
 
 def test_every_flag_that_the_reader_of_text_names_is_tried_here():
-    sources = [path for folder in ("csv", "values") for path in (PROJECT / "winstat_cli/reading" / folder).glob("*.py")]
+    sources = [
+        path
+        for folder in ("sniff", "parse/csv", "convert")
+        for path in (PROJECT / "winstat_cli/reading" / folder).glob("*.py")
+    ]
     named = {flag for path in sources for flag in re.findall(r"(?<![-\w])--[a-z][-a-z]+", path.read_text())}
     tried = set(
         re.findall(r"--[a-z][-a-z]+", " ".join(advice for *_, outcomes in FAULTS.values() for advice in outcomes))
     )
-    tried.add("--encoding")
+    tried |= {"--encoding", "--times"}
     # No error gives these as advice.
     assert named - tried <= {"--header", "--no-header", "--tz", "--along"}
 

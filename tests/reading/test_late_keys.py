@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from tests.running import start
-from winstat_cli.reading.json_lines import JsonLines
 from winstat_cli.reading.model import SAMPLE_ROWS
+from winstat_cli.reading.parse.json.lines import JsonLines
 
 
 def log(*late, before=SAMPLE_ROWS + 9, **always):

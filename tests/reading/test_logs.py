@@ -8,7 +8,7 @@ import pytest
 
 from tests.running import start
 from winstat_cli.core.messages import Messages
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.spec.reading import ReadOptions
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli.reading import small_files, walk
+from winstat_cli.reading.combine import small_files, walk
 from winstat_cli.reading.table import Table
 
 FILES, ODD = 9, 4

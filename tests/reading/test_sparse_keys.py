@@ -2,7 +2,8 @@
 
 import json
 
-from winstat_cli.reading import json_lines, json_parsing
+from winstat_cli.reading.parse.json import lines as json_lines
+from winstat_cli.reading.parse.json import parsing as json_parsing
 
 
 def as_lines(rows):

@@ -10,10 +10,10 @@ import pytest
 
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import SAMPLE_BYTES, Selection
 from winstat_cli.reading.pieces import peek_lines
-from winstat_cli.reading.streams import Stream, open_stream
+from winstat_cli.reading.source.streams import Stream, open_stream
 from winstat_cli.spec.reading import ReadOptions
 
 LINES = b"".join(b"%d,%d\n" % (row, row % 7) for row in range(20_000))

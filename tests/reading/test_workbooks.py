@@ -19,7 +19,7 @@ from openpyxl.chart import BarChart, Reference
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from tests.running import PROGRAM
-from winstat_cli.reading.workbooks import sheets
+from winstat_cli.reading.parse.workbooks import sheets
 
 DAYS = [date(2024, 5, day) for day in (1, 2, 3)]
 TABLE = [["day", "x"], *([day, x] for day, x in zip(DAYS, (1.5, 2, 4), strict=True))]

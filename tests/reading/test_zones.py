@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from winstat_cli.core.messages import Messages
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import Selection
 from winstat_cli.spec.reading import ReadOptions
 

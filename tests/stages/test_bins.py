@@ -17,7 +17,7 @@ from tests.exact import assert_close
 from tests.histories import HEADER, assert_same_rows, by_key, history
 from tests.running import start, table
 from winstat_cli import kernels
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.stages.bins import step as bins
 
 # Each length, with pandas' name for it.

@@ -9,7 +9,7 @@ import pytest
 from tests.exact import assert_close
 from tests.histories import HEADER, history
 from tests.running import table
-from winstat_cli.reading.csv import blocks
+from winstat_cli.reading.parse.csv import blocks
 from winstat_cli.stages import matrix_steps, step
 from winstat_cli.stages.order import sorting
 from winstat_cli.stages.windows import operator

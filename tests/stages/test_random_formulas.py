@@ -13,7 +13,7 @@ import pytest
 from tests.exact import assert_close
 from tests.running import table
 from winstat_cli import kernels
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 
 # Each is valid in pandas too. {0} and {1} stand for other formulas.
 IN_A_ROW = [

@@ -1,4 +1,4 @@
-// A fast path for reading/csv/records.py: text in which every quote stands at the edge of a cell, or is doubled.
+// A fast path for reading/parse/csv/records.py: text in which every quote stands at the edge of a cell, or is doubled.
 // A byte is then inside quotes if an odd number of them come before it, which a prefix sum gives for 64 at a time.
 #include "binding.hpp"
 

@@ -8,7 +8,7 @@ from winstat_cli.core.errors import UsageError
 from winstat_cli.core.lookup import find_columns
 from winstat_cli.core.messages import Messages, listed, quoted
 from winstat_cli.engine.uses import ClockUse, ColumnUse
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.spec.checks import refuse
 
 

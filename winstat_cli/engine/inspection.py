@@ -14,7 +14,7 @@ from winstat_cli.core.messages import Messages
 from winstat_cli.core.schema import Schema
 from winstat_cli.core.text import format_float
 from winstat_cli.engine.planning import open_dataset, open_source
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import SAMPLE_ROWS, Column, Guess, Selection, measures_of
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.columns import choose_columns

@@ -19,9 +19,9 @@ from winstat_cli.engine.schema import describe, with_long_integers_as_labels
 from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
 from winstat_cli.numeric.distances import as_ticks
-from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.files import is_pipe, parting_label
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import EmptyInput, Selection, TimeUse
+from winstat_cli.reading.source.files import is_pipe, parting_label
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.along import Along

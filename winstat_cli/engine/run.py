@@ -15,7 +15,7 @@ from winstat_cli.engine.refusals import refuse_before_reading, refuse_what_canno
 from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.surroundings import check_surroundings
 from winstat_cli.reading.model import EmptyInput
-from winstat_cli.reading.streams import close_input_files
+from winstat_cli.reading.source.streams import close_input_files
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.stages.groups.keys import Keys

@@ -14,10 +14,10 @@ from winstat_cli.core.text import texts_of
 from winstat_cli.engine.clocks import columns_refining, find_clock
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.reading import model
-from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.values.clocks import is_year
-from winstat_cli.reading.values.kinds import cell_kind
-from winstat_cli.reading.values.shapes import MISSING_MARKERS
+from winstat_cli.reading.combine.dataset import Dataset
+from winstat_cli.reading.convert.clocks import is_year
+from winstat_cli.reading.convert.kinds import cell_kind
+from winstat_cli.reading.convert.shapes import MISSING_MARKERS
 
 
 def with_long_integers_as_labels(dataset: Dataset) -> list[model.Column]:

@@ -25,7 +25,7 @@ from winstat_cli.core.schema import Schema
 from winstat_cli.engine.loader import Loader
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.numeric.calendar import calendar_of
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import Selection, measures_of
 
 _FORMATS_WITH_TYPES = ("parquet", "arrow", "xlsx", "jsonl")

@@ -11,9 +11,9 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers, Mask
 from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.reading.convert.numbers import NumberStyle
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
-from winstat_cli.reading.streams import Stream
-from winstat_cli.reading.values.numbers import NumberStyle
+from winstat_cli.reading.source.streams import Stream
 
 # Arrow's CSV parser would set up its own handling of Ctrl-C around each piece.
 pa.enable_signal_handlers(False)

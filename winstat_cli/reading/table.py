@@ -1,8 +1,7 @@
 """One file of any format, known by its content, as a stream of batches."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,129 +16,17 @@ from winstat_cli.core.extents import extents
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.names import FILENAME, LINES, Name, folded
 from winstat_cli.core.parallel import ordered_map
-from winstat_cli.reading.changes import Listed
-from winstat_cli.reading.columnar import ArrowIpc
-from winstat_cli.reading.compression import decompressed
-from winstat_cli.reading.csv.delimited import Delimited
-from winstat_cli.reading.csv.opening import shows_a_row
+from winstat_cli.reading.convert.kinds import TextSample
+from winstat_cli.reading.convert.reader import ValueReader, code_like_extremes
 from winstat_cli.reading.line_marks import row_lines
-from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS, CellError, Column, EmptyInput, Guess, Selection
-from winstat_cli.reading.pandas_files import is_index_name
-from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece, Skipped, peek_lines
-from winstat_cli.reading.streams import Stream, open_stream
-from winstat_cli.reading.transcoding import in_utf8
+from winstat_cli.reading.model import SAMPLE_ROWS, CellError, Column, Selection
+from winstat_cli.reading.opening import open_format
+from winstat_cli.reading.parse.columnar.pandas_files import is_index_name
+from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece, Skipped
+from winstat_cli.reading.source.files import Location
+from winstat_cli.reading.source.streams import open_stream
 from winstat_cli.reading.unfinished import UnfinishedLines
-from winstat_cli.reading.values.kinds import TextSample
-from winstat_cli.reading.values.reader import ValueReader, code_like_extremes
 from winstat_cli.spec.reading import ReadOptions
-
-_JSON_BYTES_EXAMINED = 1 << 16
-# Text in UTF-16 or UTF-32 may start with up to three zeros.
-_HOLE = bytes(4)
-_OBJECT_LINE = re.compile(rb'^\{ *"[^"\n]+" *:.*\}\r?$', re.MULTILINE)
-_OTHER_FORMATS = {
-    rb"%PDF-": ("a PDF document", ""),
-    rb"SQLite format 3": ("an SQLite database", "Export a table as CSV."),
-    rb"(?i)\s*<(!doctype|html|\?xml)": ("a web page or XML", "A download may have failed."),
-    rb"\s*\[\s*[{\[]": ("a JSON array", "Turn it into JSON Lines, for example with: jq -c '.[]'"),
-    rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the real file with git lfs pull."),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Location:
-    """A file, or some row groups of one, with the labels that its path gives it: Hive keys, and perhaps its name."""
-
-    path: str
-    keys: tuple[tuple[str, str], ...] = ()
-    row_groups: range | None = None
-    # Parquet's INT96 timestamps are read in this unit, where other files bear on that.
-    int96_unit: str | None = None
-    listed: Listed | None = None
-    # It is a log, whose last line may be half written wherever it stands among the files.
-    may_grow: bool = False
-
-
-def _first_bytes(stream: Stream) -> bytes:
-    head = stream.peek(SAMPLE_BYTES)
-    while stream.idle and len(head) < 10 and b"\n" not in head:
-        stream.unread(stream.as_file().read(len(head) + 1))
-        head = stream.peek(SAMPLE_BYTES)
-    return head
-
-
-def _past_hole(stream: Stream, messages: Messages) -> bytes:
-    """Skip the zeros at the start, and return the first bytes after them."""
-    zeros, rest = 0, b""
-    while not rest and not stream.ended:
-        data = stream.read(SAMPLE_BYTES)
-        # Comparing is many times faster than stripping, and a hole may have gigabytes.
-        rest = b"" if data == bytes(len(data)) else data.lstrip(b"\0")
-        zeros += len(data) - len(rest)
-    if not rest:
-        raise DataError(f"{stream.name}: it has only zero bytes, so this is damaged or is not text")
-    stream.unread(rest)
-    messages.note(
-        f"{stream.name}: skipped {zeros:,} zero bytes at its start, as a log has that was truncated under its writer"
-    )
-    return _first_bytes(stream)
-
-
-def _is_json_lines(text: Stream, head: bytes | None, options: ReadOptions) -> bool:
-    """Return whether the text is JSON Lines, even if it opens with a banner or a torn line, as a log may.
-
-    `head` is the start of the text, if that is at hand.
-    """
-    head = text.peek(_JSON_BYTES_EXAMINED) if head is None else head[:_JSON_BYTES_EXAMINED]
-    if re.match(rb'\s*\{\s*["}]', head):
-        return True
-    if options.skips_bad_rows:
-        head = peek_lines(text, lambda lines: bool(_OBJECT_LINE.search(lines)) or shows_a_row(lines, options))[0]
-        head = head[:_JSON_BYTES_EXAMINED]
-    lines_for_each = 10 if options.skips_bad_rows else 2
-    return b"{" in head and lines_for_each * len(_OBJECT_LINE.findall(head)) >= max(head.count(b"\n"), 1)
-
-
-def _open_format(
-    location: Location, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages
-) -> Format:
-    stream, compression = decompressed(stream, head := _first_bytes(stream))
-    head = _first_bytes(stream) if compression else head
-    if not head:
-        raise EmptyInput(f"{stream.name}: it is empty")
-    for pattern, (what, hint) in _OTHER_FORMATS.items():
-        if re.match(pattern, head[:4096]):
-            raise DataError(f"{stream.name}: it is {what}, which winstat does not read", hint)
-    guesses = [Guess("compression", compression, "")] if compression else []
-    opened: Format
-    if re.match(rb"PAR[1E][\x00-\x1f]|PAR1$", head):
-        from winstat_cli.reading.parquet import Parquet
-
-        name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)
-    elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
-        name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
-    elif head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from winstat_cli.reading.workbooks.sheets import open_sheet
-
-        name, opened = open_sheet(stream, options, messages)
-    else:
-        head = _past_hole(stream, messages) if head.startswith(_HOLE) else head
-        text, encoding = in_utf8(stream, head, options.encoding)
-        guesses.append(Guess("encoding", encoding, "--encoding"))
-        if encoding == "cp1252" and not options.encoding:
-            messages.note(
-                f"{stream.name}: it is not UTF-8, so it is read as Windows-1252 (--encoding overrides)", "encoding"
-            )
-        if _is_json_lines(text, head.removeprefix(b"\xef\xbb\xbf") if text is stream else None, options):
-            from winstat_cli.reading.json_lines import JsonLines
-
-            name, opened = "JSON Lines", JsonLines(text, options, messages)
-            if options.hold_unfinished_line and not opened.columns:
-                raise EmptyInput(f"{stream.name}: its only line has no line end yet")
-        else:
-            name, opened = "delimited text", Delimited(text, options, decimal, messages)
-    opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
-    return opened
 
 
 class Converted(NamedTuple):
@@ -188,7 +75,7 @@ class Table:
         else:
             stream = open_stream(location.path, location.listed)
             self.can_reopen = bool(stream.open_seekable)
-            self.format = _open_format(location, stream, options, decimal, messages)
+            self.format = open_format(location, stream, options, decimal, messages)
             self._is_live = stream.is_live
         self.path, self.name, self.unfinished_lines = location.path, self.format.name, UnfinishedLines()
         own = {column.name for column in self.format.columns}
@@ -222,7 +109,7 @@ class Table:
 
     @property
     def dropped_cells(self) -> list[tuple[str, int]]:
-        return self._values.dropped
+        return self._values.faults.dropped
 
     @property
     def has_unfinished_line(self) -> bool:
@@ -239,7 +126,7 @@ class Table:
     def batches(self, selection: Selection, threads: int, bad_rows: BadRows) -> Iterator[Batch]:
         self._values.announce(selection.numbers)
         # The sample's rows come again.
-        self._values.dropped.clear()
+        self._values.faults.dropped.clear()
         batches = self._read(self._pieces(selection, threads), selection, threads, bad_rows)
         yield from (batch for batch in batches if batch.rows)
 
@@ -278,7 +165,7 @@ class Table:
                         self._values.point_out_codes(name, batch.numbers[name])
                 if each.other_offset and selection.clock:
                     row, offset = each.other_offset
-                    self._values.point_out_offset(batch.place(row), offset, selection.clock)
+                    self._values.times.point_out_offset(batch.place(row), offset, selection.clock)
                 yield batch
                 first += each.span
         except RowError as error:
@@ -311,7 +198,7 @@ class Table:
         loaded = replace(loaded, columns={**loaded.columns, **keys})
         clock = selection.clock
         try:
-            loaded, readings = values.times(loaded, clock, selection) if clock else (loaded, ())
+            loaded, readings = values.times.read(loaded, clock, selection) if clock else (loaded, ())
             numbers: dict[Name, Floats] = {
                 name: values.numbers(self._as_digits(loaded, name), name, selection) for name in selection.numbers
             }
@@ -326,7 +213,7 @@ class Table:
             labels[LINES] = row_lines(text, loaded, header)
         times = readings[0] if readings else None
         batch = Batch(loaded.rows, numbers, labels, times, readings=readings)
-        offset = values.other_offset(loaded, clock, readings[0]) if clock and selection.follows_offset else None
+        offset = values.times.other_offset(loaded, clock, readings[0]) if clock and selection.follows_offset else None
         return Converted(batch, loaded.span, loaded.lines, loaded.skipped, offset)
 
     def _as_digits(self, loaded: Loaded, name: str) -> Loaded:

@@ -10,9 +10,9 @@ from contextlib import suppress
 from io import BufferedIOBase, FileIO
 from typing import NamedTuple
 
-from winstat_cli.reading.compression import decompressed
 from winstat_cli.reading.model import SAMPLE_BYTES
-from winstat_cli.reading.streams import open_stream
+from winstat_cli.reading.source.compression import decompressed
+from winstat_cli.reading.source.streams import open_stream
 from winstat_cli.writing.destinations import Destination
 
 _MARKED_BYTES = 4096

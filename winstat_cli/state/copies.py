@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from winstat_cli.core.remote import is_remote
-from winstat_cli.reading.files import is_pipe, name_order
+from winstat_cli.reading.source.files import is_pipe, name_order
 
 # A copy's name is the log's with a date or a number, and perhaps the ending of a compression.
 _COPY = re.compile(r"(?P<log>.+?)([._-](?P<date>\d{4}-?\d\d-?\d\d[\d._T:-]*)|\.(?P<number>\d+))(\.(gz|bz2|zst|xz))?")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import quoted
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.stages.pipeline import Pipeline
 from winstat_cli.state.by_time import ByTime
 from winstat_cli.state.fields import FieldWatch

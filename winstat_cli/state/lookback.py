@@ -11,7 +11,7 @@ from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Hashes
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages, quoted
-from winstat_cli.reading.dataset import Dataset
+from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import EmptyInput, Selection
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.stages.order.clock_changes import HOUR_SECONDS

@@ -14,8 +14,8 @@ from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import FILENAME, LINES, READINGS, Names, in_order
 from winstat_cli.core.schema import Schema
 from winstat_cli.reading import model
-from winstat_cli.reading.dataset import Dataset
-from winstat_cli.reading.no_rows import NoRows
+from winstat_cli.reading.combine.dataset import Dataset
+from winstat_cli.reading.parse.no_rows import NoRows
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions

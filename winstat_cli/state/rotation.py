@@ -6,8 +6,8 @@ from functools import cache
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.numeric.calendar import calendar_of
-from winstat_cli.reading.changes import Listed
-from winstat_cli.reading.table import Location
+from winstat_cli.reading.source.changes import Listed
+from winstat_cli.reading.source.files import Location
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.reading import ReadOptions
 from winstat_cli.state.copies import copies_in_folder, copies_of, log_of

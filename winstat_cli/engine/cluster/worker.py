@@ -16,8 +16,8 @@ from winstat_cli.core.messages import Messages
 from winstat_cli.engine.execution import Execution
 from winstat_cli.engine.loader import Loader
 from winstat_cli.numeric.calendar import Calendar
-from winstat_cli.reading.changes import changed
-from winstat_cli.reading.partition import Partition
+from winstat_cli.reading.combine.partition import Partition
+from winstat_cli.reading.source.changes import changed
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.stages.groups.keys import Key, Keys
 from winstat_cli.stages.stateful import State

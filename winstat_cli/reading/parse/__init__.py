@@ -1,0 +1,1 @@
+"""Cuts each format into pieces, and has pyarrow parse them into columns of cells."""

@@ -1,0 +1,192 @@
+"""Moves through the top of delimited text to its first row, and guesses the layout on the way."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+from winstat_cli.core.encodings import ENCODING_HINT
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import Messages, listed, quoted
+from winstat_cli.reading.convert.kinds import is_quantity
+from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Guess
+from winstat_cli.reading.parse.csv.quotes import Quoting
+from winstat_cli.reading.parse.csv.records import split_fields
+from winstat_cli.reading.parse.csv.rewriting import lines_of, single_spaced, with_quotes_as_text, with_whole_stamps
+from winstat_cli.reading.pieces import peek_lines
+from winstat_cli.reading.sniff.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter, is_lined_up
+from winstat_cli.reading.sniff.layout import Origin, find_delimiter, find_layout
+from winstat_cli.reading.sniff.lines import Record
+from winstat_cli.reading.sniff.stamps import find_stamp
+from winstat_cli.reading.sniff.tables import Stack, count_tables
+from winstat_cli.reading.source.streams import Stream
+from winstat_cli.spec.reading import ReadOptions
+
+_BYTES_EXAMINED = 1 << 16
+_MOST_TITLES = 20
+_SEP_LINE = rb'(?i)"?sep=([^\r\n])"?\1*(?:\r\n?|\n)'
+
+
+def _text_lines(data: bytes) -> list[str]:
+    return [line.decode("utf-8", "replace") for line in data.splitlines(keepends=True)[: 2 * SAMPLE_ROWS]]
+
+
+def _fields_of(line: bytes, delimiter: str) -> list[str]:
+    return split_fields(b" ".join(line.split()) if delimiter == " " else line, delimiter)
+
+
+def shows_a_row(head: bytes, options: ReadOptions) -> bool:
+    delimiters = options.delimiter or [*DELIMITERS, NO_DELIMITER]
+    lines = [line for line in head.splitlines()[-20:] if not line.startswith(b"#")]
+    rows = (Record(0, split_fields(line, mark), options) for line in lines for mark in delimiters)
+    if any(row.has_value or any(map(is_quantity, row.fields)) for row in rows):
+        return True
+    texts = _text_lines(head)
+    return not options.delimiter and (is_lined_up(texts, options) or bool(find_stamp(texts, options)))
+
+
+def _shows_blank_parted_row(head: bytes, options: ReadOptions) -> bool:
+    return any(Record(0, _fields_of(line, " "), options).has_value for line in head.splitlines()[-20:])
+
+
+class Opening:
+    """Leaves `stream` at the first row, which is on line `first`. It is a new stream if the text is rewritten.
+
+    `unit` is what messages call a line.
+    """
+
+    def __init__(self, stream: Stream, options: ReadOptions, messages: Messages, unit: str) -> None:
+        self.name, self.stream, self.first, self._messages = stream.name, stream, 1, messages
+        skipped = self._skip_lines(options.skip_rows or 0)
+        options = self.options = self._choose_table(self._rewrite(self._read_sep_line(options)))
+        head, self.is_whole = peek_lines(self.stream, partial(shows_a_row, options=options))
+        if options.hold_unfinished_line and not (head.strip() and (b"\n" in head or b"\r" in head)):
+            raise EmptyInput(f"{self.name}: it has no whole line yet")
+        if self.is_whole and not head.strip():
+            after = f" after {options.skip_rows} skipped {unit}s" if options.skip_rows else ""
+            raise DataError(f"{self.name}: it is empty{after}")
+        raw_lines, lines = head.splitlines(keepends=True), _text_lines(head)
+        if options.hold_unfinished_line and len(lines) > 1 and not head.endswith((b"\n", b"\r")):
+            lines = lines[: len(raw_lines) - 1]
+        delimiter = find_delimiter(lines, self.name, options)
+        self.quoting, self._origin = Quoting(delimiter, options), Origin(self.name, unit, self.first)
+        if delimiter == "\t":
+            lines = _text_lines(self.quoting.mended(head, self.is_whole).data)[: len(lines)]
+        above = [Record(0, _fields_of(line, delimiter), options) for line in skipped]
+        layout = find_layout(lines, above, delimiter, self._origin, options, messages)
+        if options.table_number or layout.top_line:
+            number = options.table_number or count_tables(raw_lines[: layout.body_line + 1], delimiter, options)
+            layout = replace(layout, number=number)
+        self.layout, self.has_header = layout, layout.has_header or bool(options.column_names or options.saved_header)
+        body = sum(map(len, raw_lines[: layout.body_line]))
+        # `top` has the bytes above the first row, less those that flags passed over.
+        # `head` has the sample's whole lines below.
+        self.top, self.head = head[:body], head[body:]
+        self._check_header()
+        self._announce([line for line in lines[: layout.top_line] if line.strip() and not line.startswith("#")])
+        self.stream.read(body)
+        self.first += layout.body_line
+
+    def _skip_lines(self, count: int) -> deque[bytes]:
+        """Skip lines and return the last few, which may come again among the rows."""
+        skipped = deque[bytes](maxlen=_MOST_TITLES)
+        with closing(lines_of(self.stream)) as lines:
+            for line in islice(lines, count):
+                self.first += 1
+                skipped.append(line)
+        return skipped
+
+    def _read_sep_line(self, options: ReadOptions) -> ReadOptions:
+        head = peek_lines(self.stream, bool)[0]
+        if head[:5].lower().lstrip(b'"').startswith(b"sep=") and (told := re.match(_SEP_LINE, head)):
+            self.stream.read(told.end())
+            self.first += 1
+            mark = told[1].decode() if told[1].isascii() else ","
+            return replace(options, delimiter=options.delimiter or mark)
+        return options
+
+    def _rewrite(self, options: ReadOptions) -> ReadOptions:
+        """Rewrite the text for columns between blanks and for --no-quotes. Either settles the delimiter."""
+        stamp, keeps_quoted = None, options.quotes is not False
+        if options.delimiter in (None, " "):
+            is_enough = _shows_blank_parted_row if options.delimiter else shows_a_row
+            texts = _text_lines(peek_lines(self.stream, partial(is_enough, options=options))[0][:_BYTES_EXAMINED])
+            if (stamp := find_stamp(texts, options)) and stamp.fills_line and not options.delimiter:
+                stamp = None
+            elif stamp or is_lined_up(texts, options):
+                options = replace(options, delimiter=" ")
+        if stamp:
+            self.stream = with_whole_stamps(self.stream, stamp, keeps_quoted)
+        elif options.delimiter == " ":
+            self.stream = single_spaced(self.stream, keeps_quoted)
+        if not keeps_quoted and not stamp:
+            bare = _text_lines(peek_lines(self.stream, bool)[0].replace(b'"', b"'"))
+            options = replace(options, delimiter=options.delimiter or guess_delimiter(bare, options))
+            self.stream = with_quotes_as_text(self.stream, options.delimiter or ",")
+        return options
+
+    def _choose_table(self, options: ReadOptions) -> ReadOptions:
+        if not options.table_number or not (head := peek_lines(self.stream, bool)[0]).strip():
+            return options
+        delimiter = options.delimiter or guess_delimiter(_text_lines(head), options)
+        kept = self._lines_of_table(Stack(lines_of(self.stream), delimiter, options), options.table_number)
+        while (line := next(kept, b"")) is None:
+            self.first += 1
+        self.stream = Stream(self.name, lambda _: b"".join(filter(None, islice(kept, 4096))), self.stream)
+        self.stream.unread(line)
+        return replace(options, delimiter=delimiter, skip_rows=None)
+
+    def _lines_of_table(self, stack: Stack, number: int) -> Iterator[bytes | None]:
+        yield from stack.lines_of(number)
+        if stack.count < number:
+            tables = "1 table" if stack.count == 1 else f"{stack.count} tables"
+            raise DataError(f"{self.name}: --table-number is {number}, but it has only {tables}")
+        if stack.has_tail:
+            self._messages.note(f"{self.name}: table {number} ends at a gap, and what follows is left out", "tail")
+
+    def _check_header(self) -> None:
+        if any("\ufffd" in name for name in self.layout.names.values()) and "\ufffd".encode() not in self.top:
+            place = self._origin.place(self.layout.top_line)
+            raise DataError(f"{self.name}, {place}: the header is not valid UTF-8", ENCODING_HINT)
+
+    def _header_lines(self) -> str:
+        origin, top = self._origin, self.layout.top_line
+        if not (header := self.layout.header):
+            return "none"
+        if top == header.last.line:
+            return origin.place(top)
+        used = [str(origin.first + line) for line in sorted(each.line for each in header.used)]
+        names = f"{origin.unit}{'s' if len(used) > 1 else ''} {listed(used)}"
+        reason = f", as {header.reason}" if header.reason else ""
+        lines = f"{origin.unit}s {origin.first + top} to {origin.first + header.last.line}"
+        return f"{lines}, with the names from {names}{reason}"
+
+    @property
+    def guesses(self) -> list[Guess]:
+        names = DELIMITERS | {" ": "space", NO_DELIMITER: "none: one column"}
+        return [
+            Guess("delimiter", names.get(self.layout.delimiter, self.layout.delimiter), "--delimiter"),
+            Guess(f"{self._origin.unit}s skipped", str(self._origin.first + self.layout.top_line - 1), "--skip-rows"),
+            Guess("header", self._header_lines(), "--header, --no-header, --column-names"),
+        ]
+
+    def _announce(self, titles: list[str]) -> None:
+        layout, options, note = self.layout, self.options, self._messages.note
+        if titles:
+            place, title = self._origin.place(layout.top_line), quoted(titles[0].strip().strip(layout.delimiter))
+            note(f"{self.name}: the table starts on {place}, below {title} (--skip-rows overrides)", "titles")
+        if (header := layout.header) and header.last.line > layout.top_line:
+            note(f"{self.name}: the header is {self._header_lines()} (--skip-rows with --header overrides)", "units")
+        if header and (line := header.doubtful):
+            self._messages.warn(
+                f"{self.name}, {self._origin.place(line.line)}: {quoted(layout.delimiter.join(line.fields))} has no "
+                "time and no number, and is skipped as part of the header",
+                "doubtful header",
+            )
+        if not self.has_header and options.header is None and len(layout.names) > 1:
+            note(f"{self.name}: it has no header, so the columns are c1, c2... (--header overrides)", "no header")
+        if layout.delimiter == NO_DELIMITER and not (options.decimal or options.thousands):
+            note(f"{self.name}: it is read as one column, whose commas belong to the numbers (--delimiter overrides)")

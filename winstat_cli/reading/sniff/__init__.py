@@ -1,0 +1,1 @@
+"""Guesses the layout of delimited text from a sample of its lines."""

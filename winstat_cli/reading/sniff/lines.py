@@ -1,0 +1,125 @@
+"""One record of delimited text, and what its cells look like."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from winstat_cli.reading.convert.kinds import CellKind, cell_kind, is_quantity
+from winstat_cli.reading.convert.units import is_unit
+from winstat_cli.spec.reading import ReadOptions
+
+_VALUES = ("number", "time")
+
+
+def is_rule(fields: Sequence[str]) -> bool:
+    """Return whether the line is a rule, as under the header of a Markdown table or of a database's listing."""
+    if any(field.strip("-=+:, ") for field in fields):
+        return False
+    text = ",".join(fields)
+    return "---" in text or "===" in text or "-+-" in text
+
+
+def is_error_cell(cell: str) -> bool:
+    """Return whether the cell is a spreadsheet's error, such as #DIV/0! or #NAME?."""
+    return cell.startswith("#") and cell.isupper() and cell.endswith(("!", "?"))
+
+
+def without_remark(fields: list[str], width: int, options: ReadOptions) -> list[str]:
+    """Drop the words after the last number of a row that is split at blanks. A unit or a debit's sign there stays."""
+    if len(fields) <= width or width < 2 or not re.match(r"[(\[*#]|[^\W\d]", remark := fields[width]):
+        return fields
+    ends_in_number = cell_kind(fields[width - 1], options) != "text" or is_quantity(fields[width - 1])
+    changes_number = len(fields) == width + 1 and remark[0].isalpha() and (is_unit(remark) or remark in ("CR", "DR"))
+    is_remark = (cell_kind(remark, options) == "text" or remark == "*") and not changes_number
+    return fields[:width] if ends_in_number and is_remark else fields
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    line: int
+    fields: list[str]
+    options: ReadOptions
+    starts_quoted: bool = False
+    # At these places a number with a unit counts as a number, since its column has such numbers.
+    quantities: frozenset[int] = frozenset()
+
+    @cached_property
+    def kinds(self) -> list[CellKind]:
+        kinds = [cell_kind(field, self.options) for field in self.fields]
+        for place in self.quantities:
+            kinds[place] = "number"
+        return kinds
+
+    def field_at(self, place: int) -> str:
+        return self.fields[place] if place < len(self.fields) else ""
+
+    def kind_at(self, place: int) -> CellKind:
+        return self.kinds[place] if place < len(self.fields) else "missing"
+
+    @cached_property
+    def filled(self) -> int:
+        return sum(map(bool, self.fields))
+
+    @cached_property
+    def reach(self) -> int:
+        """Return the record's width, less trailing empty fields."""
+        return next((len(self.fields) - back for back, field in enumerate(reversed(self.fields)) if field), 0)
+
+    @property
+    def has_value(self) -> bool:
+        return "number" in self.kinds or "time" in self.kinds
+
+    @property
+    def is_comment(self) -> bool:
+        """Return whether the record is a comment or a ruled line.
+
+        A spreadsheet's #N/A, #REF! or ##### is not a comment, nor is a quoted cell of a row.
+        """
+        first = self.fields[0]
+        if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
+            return False
+        is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
+        return (first.startswith("#") and not is_error) or is_rule(self.fields)
+
+    def values_named(self, kinds: Sequence[CellKind]) -> int:
+        """Count the columns of numbers or times in which the record has something else."""
+        return sum(
+            own not in (kind, "missing") and kind in _VALUES for own, kind in zip(self.kinds, kinds, strict=False)
+        )
+
+    def has_no_gap(self) -> bool:
+        """Return whether the record has no gap. A line of names has none, except perhaps over an index."""
+        return "missing" not in self.kinds[1 : self.reach]
+
+    def is_like(self, row: "Record") -> bool:
+        """Return whether both could be rows of one table."""
+        shares_value = any(own == kind in _VALUES for own, kind in zip(self.kinds, row.kinds, strict=False))
+        has_time = "time" not in row.kinds or "time" in self.kinds
+        return len(self.fields) == len(row.fields) and shares_value and has_time and not self.values_named(row.kinds)
+
+    def is_above(self, other: "Record") -> bool:
+        """Return whether the record lies right above `other`, with no line between them."""
+        return self.line + 1 + sum(field.count("\n") for field in self.fields) == other.line
+
+
+def with_quantities(records: Sequence[Record]) -> list[Record]:
+    """Count the likes of 10 m as numbers in a column that has several, and little other text."""
+    texts: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    for number, record in enumerate(records):
+        if "text" in record.kinds:
+            for place in (place for place, kind in enumerate(record.kinds) if kind == "text"):
+                texts[len(record.fields), place].append(number)
+    places: defaultdict[int, set[int]] = defaultdict(set)
+    for (_, place), numbers in texts.items():
+        found = [number for number in numbers if is_quantity(records[number].fields[place])]
+        # The text above the first is the header's.
+        is_usual = found and 2 * len(found) >= len(numbers) - numbers.index(found[0])
+        if is_usual and (len(found) > 1 or "time" in records[found[0]].kinds):
+            for number in found:
+                places[number].add(place)
+    return [
+        replace(record, quantities=frozenset(places[number])) if number in places else record
+        for number, record in enumerate(records)
+    ]
