@@ -32,7 +32,7 @@ FLAGS = {
     "inspect": EVERY,
 }
 # Those that version 1.0 lacked.
-READING = "--quotes --no-quotes --bad-rows= --file-order= --union-by-name --sheet="
+READING = "--quotes --no-quotes --bad-rows= --file-order= --union-by-name --sheet= --pattern= --melt --no-na-codes"
 FORMULAS = f"{READING} --where= --let= --pivot= --order= --tz= --title="
 PRINTED = f"{FORMULAS} --only= --since= --max-age="
 SERIAL = f"{PRINTED} --reset= --lateness="

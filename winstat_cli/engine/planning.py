@@ -111,6 +111,8 @@ def _open_other(job: Job, messages: Messages, main: Schema, own_keys: Sequence[s
         "file_order",
         "sheet",
         "table_number",
+        "pattern",
+        "melt",
         "time_format",
     )
     options = replace(job.read, column_names=(), named_keys=(), **dict.fromkeys(layout))  # type: ignore[arg-type]

@@ -362,9 +362,14 @@ class Reading(Panel):
         "--sheet", "NAME|N", parse_text, ALL, "A workbook's sheet, by name or from 1. Default: the first with a table.",
     )
     table_number = value("--table-number", "N", _whole(1), ALL, "Read the Nth of several stacked tables, from 1.")
+    pattern = value(
+        "--pattern", "REGEX", parse_text, ALL, "Make a row of each line that matches. Named groups are the columns.",
+    )
+    melt = switch("--melt", ALL, "Turn columns that are named by times into rows, with the columns time and value.")
     na = values(
         "--na", "TEXT", parsers.parse_markers, ALL, "One more marker of a missing value, such as -999.", saved=sorted,
     )
+    no_na_codes = switch("--no-na-codes", ALL, "Take far-off values such as -9999 as numbers, and not as missing.")
     decimal = value("--decimal", "CHAR", parse_text, ALL, "The decimal mark: a point or a comma. Default: detected.")
     thousands = value(
         "--thousands", "CHAR", parse_text, ALL,

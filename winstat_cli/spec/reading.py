@@ -21,7 +21,10 @@ class ReadOptions:
     column_names: tuple[str, ...] = ()
     sheet: str | None = None
     table_number: int | None = None
+    pattern: str | None = None
+    melt: bool = False
     na: tuple[str, ...] = ()
+    no_na_codes: bool = False
     decimal: str | None = None
     thousands: str | None = None
     bad_values_missing: bool = False
