@@ -13,41 +13,27 @@ from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import Selection
 from winstat_cli.reading.parse.columnar import batches as columnar
 from winstat_cli.reading.parse.columnar import parquet, parquet_dictionaries, row_sizes
-from winstat_cli.reading.parse.csv import blocks, parsing
+from winstat_cli.reading.parse.csv import blocks
 from winstat_cli.spec.reading import ReadOptions
 
-NOISE = [
-    "",
-    ",,",
-    "# a remark",
-    "#note",
-    "#k,1,2",
-    "k,x,y",
-    "oops",
-    "k,1",
-    "k,1,2,3",
-    "k,1,2,",
-    "a,b",
-    '"two\nlines",1,2',
-]
+NOISE = ["", ",,", "# a remark", "#note", "k,x,y", "oops", "k,1", "k,1,2,3", "a,b,c,d,e"]
+ODD_ROWS = ["k,{},2,", '"two\nlines",{},2']
 
 
-def test_noise_in_bulk_is_judged_as_it_is_line_by_line(run_here, monkeypatch):
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_masses_of_other_lines_leave_the_rows_and_their_places(run_here, end):
     chance = random.Random(0)
-    for _ in range(60):
-        kinds, has_labels = chance.sample(NOISE, 3), chance.random() < 0.7
-        lines = [f"k,{row + 1},2" if row < 40 or chance.random() < 0.6 else chance.choice(kinds) for row in range(300)]
-        text = "\n".join(line if has_labels else line.replace("k,", "7,") for line in ["k,x,y", *lines])
-        command, outcomes = "pct-change" + chance.choice(["", *[" --bad-rows skip"] * 3]), []
-        for few in (0, len(lines)):
-            monkeypatch.setattr(parsing, "_FEW_ODD_RECORDS", few)
-            outcomes.append(run_here(command, text, status=None))
-        bulk, single = outcomes
-        assert (bulk.status, bulk.out, bulk.err.splitlines()[-2:]) == (
-            single.status,
-            single.out,
-            single.err.splitlines()[-2:],
-        )
+    for _ in range(20):
+        noise, lines, numbers = chance.sample(NOISE, 3), ["k,x,y"], range(1, 200)
+        for number in numbers:
+            lines += [chance.choice(noise)] * (number > 40 and chance.random() < 0.6)
+            lines.append(chance.choice(["k,{},2"] * 4 + ODD_ROWS * (number > 40)).format(number))
+        result = run_here("rolling -w 1 last -c x --bad-rows skip", end.join(lines))
+        bad = [line for line in lines if line in NOISE[5:]]
+        assert result["x_last"] == list(numbers) and ("skipped" in result.err) == bool(bad)
+        if bad:
+            first = len("\n".join(lines[: lines.index(bad[0]) + 1]).splitlines())
+            assert f"skipped {len(bad)} bad rows, the first at in.csv, line {first}:" in result.err
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])

@@ -233,10 +233,6 @@ def test_a_first_row_that_failed(run_here, first):
     assert "line 2" in run_here("expanding sum", f"k,x,y\n{first}\nb,1,2\nc,2,3\nd,3,4\n", status=1).err
 
 
-def test_a_last_row_with_no_time_gets_a_warning(run_here):
-    assert "like a total" in run_here("expanding sum", "date,x,y\n" + ROWS + ",7,70\n").err
-
-
 def test_seconds_with_exponents(run_here):
     data = "at,x\n-1.0E-06,1\n0.0E+00,2\n1.0E-06,4\n"
     assert run_here("rolling -w 2us sum -t at --time-unit s", data)["x_sum"] == [1, 3, 6]

@@ -155,6 +155,8 @@ def random_input(chance):
     has_time, has_label, grouped = (chance.random() < 0.5 for _ in range(3))
     numbers = [[chance.choice([1.125, 2.5, 1234.5, 2000, -0.001, 7e-9]), 0.25] for _ in range(chance.randint(3, 9))]
     labels = [[START + timedelta(row)] * has_time + [chance.choice(LABELS)] * has_label for row in range(len(numbers))]
+    # A last row that is labelled Total would be a footer.
+    labels[-1] = [cell if cell != "Total" else "a" for cell in labels[-1]]
     marks = str.maketrans(",.", ".," if decimal == "," else ",.")
     spelt = [[(f"{each:,}" if grouped else f"{each}").translate(marks) for each in row] for row in numbers]
     text = io.StringIO()

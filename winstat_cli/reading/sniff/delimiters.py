@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from winstat_cli.reading.convert.kinds import cell_kind, is_number_or_missing, is_quantity
-from winstat_cli.reading.sniff.lines import without_remark
+from winstat_cli.reading.sniff.lines import is_plain_comment, may_be_comment, without_remark
 from winstat_cli.spec.reading import ReadOptions
 
 # They are in order of preference, since a comma is the likeliest to turn up inside cells.
@@ -22,7 +22,7 @@ def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[i
     records, line = [], 0
     # `line` is where the record that is being read starts, so a # further down a quoted cell opens no comment.
     safe = (
-        text.replace('"', "") if text.startswith("#") and number == line and text.count('"') % 2 else text
+        text.replace('"', "") if may_be_comment(text) and number == line and text.count('"') % 2 else text
         for number, text in enumerate(lines)
     )
     reader = csv.reader(safe, delimiter=delimiter, skipinitialspace=delimiter != " ")
@@ -32,11 +32,11 @@ def parse_lines(lines: Sequence[str], delimiter: str, most: int) -> list[tuple[i
     return records
 
 
-def _without_remarks(lines: Sequence[str]) -> list[str]:
-    """Return the lines that are neither remarks nor blank. What looks like a remark may close a quoted cell."""
+def _without_comments(lines: Sequence[str]) -> list[str]:
+    """Return the lines that are neither comments nor blank. What looks like a comment may close a quoted cell."""
     kept, is_open = [], False
     for line in lines:
-        if line.strip() and (not line.startswith("# ") or (is_open and '"' in line)):
+        if line.strip() and (not is_plain_comment(line) or (is_open and '"' in line)):
             kept.append(line)
             is_open ^= line.count('"') % 2 == 1
     return kept
@@ -57,7 +57,7 @@ def _shows_table(lines: Sequence[str], delimiter: str, options: ReadOptions) -> 
 
 def undelimited_lines(lines: Sequence[str], options: ReadOptions) -> list[str]:
     """Return the first lines that are not comments, or none if a delimiter is common among them or gives a table."""
-    lines = [line.strip() for line in lines[:RECORDS_EXAMINED] if line.strip() and not line.startswith("#")]
+    lines = [line.strip() for line in lines[:RECORDS_EXAMINED] if line.strip() and not may_be_comment(line)]
     if any(2 * sum(mark in line for line in lines) >= len(lines) for mark in DELIMITERS):
         return []
     return [] if any(_shows_table(lines, mark, options) for mark in DELIMITERS) else lines
@@ -98,7 +98,7 @@ def _count_numbers(fields: Sequence[str], options: ReadOptions) -> int:
 
 def guess_delimiter(lines: Sequence[str], options: ReadOptions) -> str:
     """Return the delimiter that splits the most lines alike."""
-    lines = _without_remarks(lines[:RECORDS_EXAMINED])
+    lines = _without_comments(lines[:RECORDS_EXAMINED])
     scores: dict[str, float] = {}
     for delimiter in DELIMITERS:
         if any(delimiter in line for line in lines):

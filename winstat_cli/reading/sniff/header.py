@@ -7,7 +7,7 @@ from winstat_cli.reading.convert.clocks import has_time_name
 from winstat_cli.reading.convert.kinds import CellKind
 from winstat_cli.reading.sniff.header_names import NameFinder
 from winstat_cli.reading.sniff.lines import Record
-from winstat_cli.reading.sniff.table_start import Start, find_table, first_row_without_header
+from winstat_cli.reading.sniff.table_start import Start, first_row_without_header
 from winstat_cli.spec.reading import ReadOptions
 
 _MOST_LINES = 20
@@ -40,10 +40,6 @@ def _of_one_line(record: Record) -> Header:
     return Header(record, record.fields, [record], record)
 
 
-def _name_finder(start: Start) -> "NameFinder":
-    return NameFinder(start.kinds, start.rows)
-
-
 def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKind]) -> int:
     """Return where the header starts.
 
@@ -59,7 +55,7 @@ def _top_of_block(records: Sequence[Record], lowest: int, kinds: Sequence[CellKi
     return top
 
 
-def _best(finder: "NameFinder", lines: Sequence[Record], may_be_rows: bool) -> Record:
+def _best(finder: NameFinder, lines: Sequence[Record], may_be_rows: bool) -> Record:
     """Return the lowest line, unless a rule prefers one above it."""
     best = lines[-1]
     for line in reversed(lines[:-1]):
@@ -79,7 +75,7 @@ def _header_at(records: list[Record], start: Start, lowest: int, options: ReadOp
     is_above_rows = not below or (lowest + 1 >= start.first and not below[0].values_named(start.kinds))
     if not start.kinds or (top == lowest and is_above_rows):
         return _of_one_line(records[top if is_placed else lowest])
-    finder = _name_finder(start)
+    finder = NameFinder(start.kinds, start.rows)
     best = _best(finder, records[top : lowest + 1], may_be_rows=not is_placed)
     if is_placed and (options.header or not finder.reason_to_prefer(best, records[0])):
         best = records[0]
@@ -126,11 +122,15 @@ def _commented_header(
     if not lines or lines[-1].has_value:
         return None
     lines = lines[_top_of_block(lines, len(lines) - 1, start.kinds) :]
-    best = _best(_name_finder(start), lines, may_be_rows=False) if len(lines) > 1 and start.kinds else lines[-1]
+    best = (
+        _best(NameFinder(start.kinds, start.rows), lines, may_be_rows=False)
+        if len(lines) > 1 and start.kinds
+        else lines[-1]
+    )
     if (
         is_unsure
         and not has_time_name(best.fields[0])
-        and (best is lines[-1] or not _name_finder(start).surely_has_units(lines[-1]))
+        and (best is lines[-1] or not NameFinder(start.kinds, start.rows).surely_has_units(lines[-1]))
     ):
         return None
     return Header(best, best.fields, [best], lines[-1])
@@ -141,8 +141,10 @@ def _is_numbered(rows: Sequence[Record]) -> bool:
     return any(firsts == list(map(str, range(start, start + len(rows)))) for start in (0, 1))
 
 
-def find_top(records: list[Record], comments: Sequence[Record], delimiter: str, options: ReadOptions) -> Top:
-    start, is_placed = find_table(records), options.skip_rows is not None
+def find_top(
+    records: list[Record], start: Start, comments: Sequence[Record], delimiter: str, options: ReadOptions
+) -> Top:
+    is_placed = options.skip_rows is not None
     if start.header is not None:
         if options.header is False:
             return Top(None, records[start.header - 1] if start.header and not is_placed else None)

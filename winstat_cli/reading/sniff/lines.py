@@ -1,16 +1,41 @@
-"""One record of delimited text, and what its cells look like."""
+"""One record of delimited text, and what it looks like on its own."""
 
+import csv
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from winstat_cli.reading.convert.kinds import CellKind, cell_kind, is_quantity
+from winstat_cli.reading.convert.shapes import PADDING
 from winstat_cli.reading.convert.units import is_unit
+from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.spec.reading import ReadOptions
 
+COMMENT, PLAIN_COMMENT = "#", "# "
 _VALUES = ("number", "time")
+
+csv.field_size_limit(2 * LONGEST_LINE)
+
+
+def split_fields(record: bytes, delimiter: str) -> list[str]:
+    text = record.decode("utf-8", "replace").rstrip("\r\n")
+    try:
+        fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else None
+    except csv.Error:
+        fields = None
+    return [field.strip(PADDING) for field in fields or text.split(delimiter)]
+
+
+def may_be_comment(text: str) -> bool:
+    """Return whether a line starts as a comment does. So do labels such as #1, and a spreadsheet's errors."""
+    return text.startswith(COMMENT)
+
+
+def is_plain_comment(text: str) -> bool:
+    """Return whether a line is a comment in any table."""
+    return text.startswith(PLAIN_COMMENT)
 
 
 def is_rule(fields: Sequence[str]) -> bool:
@@ -48,8 +73,9 @@ class Record:
     @cached_property
     def kinds(self) -> list[CellKind]:
         kinds = [cell_kind(field, self.options) for field in self.fields]
-        for place in self.quantities:
-            kinds[place] = "number"
+        for place, kind in enumerate(kinds if self.quantities else ()):
+            if kind == "text" and place in self.quantities and is_quantity(self.fields[place]):
+                kinds[place] = "number"
         return kinds
 
     def field_at(self, place: int) -> str:
@@ -81,7 +107,17 @@ class Record:
         if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
             return False
         is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
-        return (first.startswith("#") and not is_error) or is_rule(self.fields)
+        return (may_be_comment(first) and not is_error) or is_rule(self.fields)
+
+    def continues_comment(self, above: "Record") -> bool:
+        """Return whether the record goes on with a comment like it. Alone, #YYYY could be a spreadsheet's error."""
+        is_alike = above.is_above(self) and len(above.fields) == len(self.fields) > 1
+        return is_alike and may_be_comment(self.fields[0]) and not self.has_value
+
+    @property
+    def may_be_cells(self) -> bool:
+        """Return whether a comment may as well be a row or a header, as #1,5 and #,name may."""
+        return len(self.fields) > 1 and not is_plain_comment(self.fields[0])
 
     def values_named(self, kinds: Sequence[CellKind]) -> int:
         """Count the columns of numbers or times in which the record has something else."""
@@ -89,19 +125,25 @@ class Record:
             own not in (kind, "missing") and kind in _VALUES for own, kind in zip(self.kinds, kinds, strict=False)
         )
 
-    def has_no_gap(self) -> bool:
-        """Return whether the record has no gap. A line of names has none, except perhaps over an index."""
-        return "missing" not in self.kinds[1 : self.reach]
-
-    def is_like(self, row: "Record") -> bool:
-        """Return whether both could be rows of one table."""
-        shares_value = any(own == kind in _VALUES for own, kind in zip(self.kinds, row.kinds, strict=False))
-        has_time = "time" not in row.kinds or "time" in self.kinds
-        return len(self.fields) == len(row.fields) and shares_value and has_time and not self.values_named(row.kinds)
+    def could_name(self, row: "Record") -> bool:
+        """Return whether the record could be that row's header. Names leave no gap, except perhaps over an index."""
+        return self.kinds.count("text") >= min(2, row.reach) and "missing" not in self.kinds[1 : self.reach]
 
     def is_above(self, other: "Record") -> bool:
         """Return whether the record lies right above `other`, with no line between them."""
         return self.line + 1 + sum(field.count("\n") for field in self.fields) == other.line
+
+
+def record_of(line: bytes, delimiter: str, options: ReadOptions, quantities: frozenset[int] = frozenset()) -> Record:
+    return Record(0, split_fields(line, delimiter), options, line.startswith(b'"'), quantities)
+
+
+def usual_kinds(rows: Sequence[Record]) -> list[CellKind]:
+    """Return the kind of most cells in each column."""
+    width = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
+    columns = zip(*(row.kinds for row in rows if len(row.fields) == width), strict=True)
+    counts = [Counter(kind for kind in column if kind != "missing") for column in columns]
+    return [max(("number", "time", "text"), key=count.__getitem__) if count else "missing" for count in counts]
 
 
 def with_quantities(records: Sequence[Record]) -> list[Record]:

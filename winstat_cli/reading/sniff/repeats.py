@@ -1,73 +1,63 @@
-"""Finds the header and the lines around it where they come again among the rows, as from cat a.csv b.csv or vmstat."""
+"""Knows the header and the lines around it where they come again among the rows, as from cat a.csv b.csv or vmstat."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
-import numpy as np
-
-from winstat_cli.core.dtypes import Mask
 from winstat_cli.reading.convert.shapes import PADDING
-from winstat_cli.reading.parse.csv.records import Records
 from winstat_cli.reading.sniff.lines import Record
 
 _NAMES_SOUGHT = 4
 
 
-def _bare(fields: Sequence[str]) -> tuple[str, ...]:
-    """Return the fields without padding, trailing empty fields, or the byte order mark of an appended file."""
-    first = fields[0].removeprefix("\ufeff").strip('"') if fields[0].startswith("\ufeff") else fields[0]
-    bare = [field.strip(PADDING) for field in (first, *fields[1:])]
-    while bare and not bare[-1]:
-        bare.pop()
-    return tuple(bare)
-
-
 class Repeats:
-    def __init__(
-        self, header: Record | None, around: Iterable[Record], skipped: Sequence[Record], width: int, delimiter: str
-    ) -> None:
-        """`around` are the header's titles and units, and `skipped` are the lines that --skip-rows passed over.
-
-        A line that might as well be a row never counts as a repeat.
-        """
-        self._header: tuple[str, ...] | None = None
-        lines = list(skipped)
-        if header and ("text" in header.kinds or not header.fields[0]):
-            self._header, width = _bare(header.fields), header.reach
-            lines += [header] + [
-                each
-                for each in around
-                if "text" in each.kinds and (not each.has_value or len(each.fields) != len(header.fields))
-            ]
-        self._lines = {_bare(each.fields) for each in lines}
-        as_wide = [each for each in lines if len(each.fields) >= width]
-        self._patterns = [_pattern_of(fields, delimiter) for fields in {_bare(each.fields) for each in as_wide}]
-        # At these places the header has a name that cannot pass for a number or a gap.
-        names = header or (as_wide[-1] if as_wide else None)
-        self.worded_places = [place for place, kind in enumerate(names.kinds if names else ()) if kind == "text"]
+    def __init__(self, header: Record | None, titles: Iterable[Record], fewest: int, delimiter: str) -> None:
+        """`titles` are the other lines above the rows. A row has at least `fewest` fields."""
+        # A header of numbers alone might as well be a row.
+        header = header if header and ("text" in header.kinds or not header.fields[0]) else None
+        # sar and its like start each header with the time, and leave a blank line above it.
+        self.has_time = bool(header and header.kinds[0] == "time")
+        self.first_name, self._delimiter = header.fields[0] if header else "", delimiter
+        self._header = self._bare(header.fields) if header else ()
+        lines = [*titles, *filter(None, [header])]
+        self._lines = {self._bare(each.fields) for each in lines} - {()}
         self._last_fields = {fields[-1] for fields in self._lines}
+        self._as_wide = [each for each in lines if len(each.fields) >= fewest]
+        self.has_digits = any(re.search(r"\d", "".join(fields)) for fields in self._lines)
+        # At these places the header has a name that cannot pass for a number or a gap.
+        names = self._as_wide[-1].kinds if self._as_wide else ()
+        self.worded_places = [place for place, kind in enumerate(names) if kind == "text"]
+
+    def _bare(self, fields: Sequence[str]) -> tuple[str, ...]:
+        """Return the fields without padding, trailing empty fields, or the byte order mark of an appended file."""
+        first = fields[0].removeprefix("\ufeff").strip('"') if fields[0].startswith("\ufeff") else fields[0]
+        bare = [field.strip(PADDING) for field in (first, *fields[1:])]
+        while bare and not bare[-1]:
+            bare.pop()
+        if self.has_time and first[:1].isdigit():
+            return tuple(field for field in bare[1:] if field not in ("AM", "PM"))
+        return tuple(bare)
 
     def is_header(self, fields: Sequence[str]) -> bool:
-        return _bare(fields) == self._header
+        return bool(self._header) and self._bare(fields) == self._header
+
+    def shares_name(self, fields: Sequence[str]) -> bool:
+        return not set(self._header).isdisjoint(filter(None, fields))
 
     def has(self, fields: Sequence[str]) -> bool:
         # The last field rules out most rows, at little cost.
         last = fields[-1].strip(PADDING)
-        return (not last or len(fields) == 1 or last in self._last_fields) and _bare(fields) in self._lines
+        return (not last or len(fields) == 1 or last in self._last_fields) and self._bare(fields) in self._lines
 
-    def may_be_in(self, data: bytes) -> bool:
-        return any(pattern.search(data) for pattern in self._patterns)
+    @cached_property
+    def _patterns(self) -> list[re.Pattern[bytes]]:
+        """Return a pattern for each line that is as wide as a row. It starts with plain text, which is fast."""
+        between = f'["{re.escape(self._delimiter)}{PADDING}]+'
+        lines = {tuple(filter(None, self._bare(each.fields)))[:_NAMES_SOUGHT] for each in self._as_wide}
+        return [
+            re.compile(between.join(re.escape(name).replace('"', '"+') for name in each).encode()) for each in lines
+        ]
 
-    def suspects(self, records: Records) -> Mask:
-        """Return which records may be repeats, though they are as wide as a row."""
-        edges = records.bounds[0]
-        starts = [found.start() for pattern in self._patterns for found in pattern.finditer(records.data)]
-        suspects = np.zeros(len(edges) - 1, bool)
-        suspects[np.searchsorted(edges, starts, "right") - 1] = True
-        return suspects
-
-
-def _pattern_of(fields: Sequence[str], delimiter: str) -> re.Pattern[bytes]:
-    """Return a pattern that finds the fields. It starts with plain text, which keeps the search fast."""
-    names = [re.escape(field).replace('"', '"+') for field in fields if field][:_NAMES_SOUGHT]
-    return re.compile(f'["{re.escape(delimiter)}{PADDING}]+'.join(names).encode())
+    def suspects(self, data: bytes) -> Iterator[int]:
+        """Yield a position in each line that may be a repeat, though it is as wide as a row."""
+        return (found.start() for pattern in self._patterns for found in pattern.finditer(data))

@@ -1,14 +1,13 @@
 """Finds where a table starts among titles, metadata and units, and whether it has a header."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from winstat_cli.reading.convert.clocks import is_year
 from winstat_cli.reading.convert.kinds import CellKind
-from winstat_cli.reading.sniff.lines import Record
+from winstat_cli.reading.sniff.lines import Record, usual_kinds
 
 # A run of this many rows is the table, whatever follows.
 _SURELY_A_TABLE = 30
@@ -22,14 +21,6 @@ class Start(NamedTuple):
     first: int
     kinds: list[CellKind]
     rows: list[Record]
-
-
-def _body_kinds(rows: Sequence[Record]) -> list[CellKind]:
-    """Return the kind of most cells in each column."""
-    width = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
-    columns = zip(*(row.kinds for row in rows if len(row.fields) == width), strict=True)
-    counts = [Counter(kind for kind in column if kind != "missing") for column in columns]
-    return [max(("number", "time", "text"), key=count.__getitem__) if count else "missing" for count in counts]
 
 
 def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[CellKind]) -> bool:
@@ -74,10 +65,6 @@ def _lowest_header(
     return above[-1] if above else None
 
 
-def _looks_like_header(record: Record, below: Record) -> bool:
-    return record.kinds.count("text") >= min(2, below.reach) and record.has_no_gap()
-
-
 def _starts_run(record: Record, above: Sequence[Record], below: Sequence[Record], rows_so_far: int) -> bool:
     """Return whether the record starts a new run of rows.
 
@@ -89,7 +76,7 @@ def _starts_run(record: Record, above: Sequence[Record], below: Sequence[Record]
         return True
     is_wider = record.reach > len(above[-1].fields) and rows_so_far < 3
     is_apart = len(record.fields) != len(row.fields) and row.line + len(above) < record.line
-    return is_wider or is_apart or any(_looks_like_header(each, record) for each in between)
+    return is_wider or is_apart or any(each.could_name(record) for each in between)
 
 
 def _runs_of_rows(records: list[Record]) -> list[list[int]]:
@@ -122,7 +109,7 @@ def _is_preamble(start: Start, own_rows: Sequence[Record], longest: Start) -> bo
     is_brief = len(start.rows) == 1 or has_keys
     is_series = "time" in start.kinds and start.kinds[0] != "text"
     is_outweighed = longest.header is not None and len(longest.rows) > 2 * len(start.rows)
-    if start.header is not None and is_series and (has_numbers or longest.header is None):
+    if start.header is not None and is_series and ("number" in start.kinds or longest.header is None):
         return False
     return start.header is None or not has_numbers or (is_brief and is_outweighed)
 
@@ -142,7 +129,7 @@ def find_table(records: list[Record]) -> Start:
     for run in runs:
         rows = [records[place] for place in run[:50]]
         # The first may be a header. It counts only in columns where the others have nothing, and it has a value.
-        kinds = _body_kinds(rows[1:] or rows)
+        kinds = usual_kinds(rows[1:] or rows)
         for place, kind in enumerate(rows[0].kinds[: len(kinds)]):
             kinds[place] = kind if kinds[place] == "missing" and kind != "text" else kinds[place]
         starts.append(Start(_lowest_header(records, floor, run[0], rows, kinds), run[0], kinds, rows))

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from winstat_cli.core.messages import Messages
+from winstat_cli.reading.convert.kinds import CellKind
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.reading.parse.csv.blocks import Cutter
 from winstat_cli.reading.parse.csv.opening import Opening
@@ -12,40 +14,51 @@ from winstat_cli.reading.parse.csv.parsing import BlockParser
 from winstat_cli.reading.parse.csv.pattern import pattern_of
 from winstat_cli.reading.parse.text import Text
 from winstat_cli.reading.pieces import Loaded, Pattern, Piece
-from winstat_cli.reading.sniff.row_judge import RowJudge
+from winstat_cli.reading.sniff.report import Report
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
+
+_CELL_KINDS: dict[str, CellKind] = {"number": "number", "time": "time", "empty": "missing"}
 
 
 class Delimited(Text):
     def __init__(self, stream: Stream, options: ReadOptions, inherited_decimal: str | None, messages: Messages) -> None:
         opening = Opening(stream, options, messages, self.unit)
-        self.name, self.stream, self.first, self.has_header = (
-            stream.name,
-            opening.stream,
-            opening.first,
-            opening.has_header,
-        )
-        self._head, self._is_whole = opening.head, opening.is_whole
+        layout, classifier, options = opening.layout, opening.layout.classifier, opening.options
+        self.name, self.stream, self.first = stream.name, opening.stream, opening.first
+        self.has_header = bool(layout.header or options.column_names or options.saved_header)
+        self._head, self._is_whole, self._quoting = opening.head, opening.is_whole, opening.quoting
         self._is_rewritten = opening.stream is not stream
-        options = opening.options
-        layout = self.layout = opening.layout
-        quoting = self._quoting = opening.quoting
-        self.is_all_sampled = self._is_whole and len(layout.sample) < SAMPLE_ROWS
-        cells = list(zip(*layout.sample, strict=False)) or [()] * layout.width
-        self.describe(
-            {name: cells[place] for place, name in layout.names.items()}, options, inherited_decimal, layout.delimiter
-        )
-        self.columns = [
-            replace(each, is_index=each.kind == "number" and place < layout.index_width)
+        self.is_all_sampled = classifier.is_all_sampled
+        cells = list(zip_longest(*classifier.sample, fillvalue=""))
+        cells += [("",) * len(classifier.sample)] * (classifier.width - len(cells))
+        sample = {name: cells[place] for place, name in layout.names.items()}
+        self.describe(sample, options, inherited_decimal, classifier.delimiter)
+        columns = {
+            place: replace(each, is_index=each.kind == "number" and place < layout.index_width)
             for place, each in zip(layout.names, self.columns, strict=True)
-        ]
-        judge = RowJudge(layout, self.columns, options, self.name, messages)
-        for line in () if layout.has_header else opening.top.splitlines(keepends=True):
-            judge.skip_comment(judge.record(line))
-        self._cutter = Cutter(judge, self.name, quoting, messages)
-        self._parser = BlockParser(judge, quoting, self.styles)
-        self.guesses = [*opening.guesses, *self.guesses]
+        }
+        self.columns, last = list(columns.values()), self.columns[-1]
+        # The whole sample shows the kinds of the columns better than its first lines did.
+        kinds = {
+            place: "number" if each.has_unit or each.has_flags else _CELL_KINDS.get(each.kind, "text")
+            for place, each in columns.items()
+        }
+        classifier = replace(
+            classifier,
+            kinds=[kinds.get(place, "missing") for place in range(classifier.width)],
+            # In a label, more words may be part of the cell.
+            takes_remarks=classifier.takes_remarks and (last.kind in ("number", "empty") or last.may_be_numbers),
+        )
+        layout = replace(layout, classifier=classifier)
+        has_labels = any(each.kind not in ("number", "empty") for each in self.columns)
+        report = Report(layout, messages)
+        report.doubtful_guesses()
+        for line in () if layout.header else opening.top.splitlines():
+            report.comment(classifier.record(line))
+        self._cutter = Cutter(classifier, report, self._quoting, has_labels)
+        self._parser = BlockParser(layout, report, self._quoting, self.styles, has_labels)
+        self.guesses = [*report.guesses(), *self.guesses]
         if self.stream.size and self._head:
             lines = len(self._head.splitlines())
             self.expected_rows = lines * (self.stream.size - len(opening.top)) // len(self._head)

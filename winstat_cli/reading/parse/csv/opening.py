@@ -10,16 +10,22 @@ from itertools import islice
 
 from winstat_cli.core.encodings import ENCODING_HINT
 from winstat_cli.core.errors import DataError
-from winstat_cli.core.messages import Messages, listed, quoted
+from winstat_cli.core.messages import Messages
+from winstat_cli.core.schema import MOST_COLUMNS
 from winstat_cli.reading.convert.kinds import is_quantity
-from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Guess
+from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput
 from winstat_cli.reading.parse.csv.quotes import Quoting
-from winstat_cli.reading.parse.csv.records import split_fields
 from winstat_cli.reading.parse.csv.rewriting import lines_of, single_spaced, with_quotes_as_text, with_whole_stamps
 from winstat_cli.reading.pieces import peek_lines
-from winstat_cli.reading.sniff.delimiters import DELIMITERS, NO_DELIMITER, guess_delimiter, is_lined_up
-from winstat_cli.reading.sniff.layout import Origin, find_delimiter, find_layout
-from winstat_cli.reading.sniff.lines import Record
+from winstat_cli.reading.sniff.delimiters import (
+    DELIMITERS,
+    NO_DELIMITER,
+    RECORDS_EXAMINED,
+    guess_delimiter,
+    is_lined_up,
+)
+from winstat_cli.reading.sniff.layout import Origin, find_layout
+from winstat_cli.reading.sniff.lines import Record, may_be_comment, split_fields
 from winstat_cli.reading.sniff.stamps import find_stamp
 from winstat_cli.reading.sniff.tables import Stack, count_tables
 from winstat_cli.reading.source.streams import Stream
@@ -40,7 +46,7 @@ def _fields_of(line: bytes, delimiter: str) -> list[str]:
 
 def shows_a_row(head: bytes, options: ReadOptions) -> bool:
     delimiters = options.delimiter or [*DELIMITERS, NO_DELIMITER]
-    lines = [line for line in head.splitlines()[-20:] if not line.startswith(b"#")]
+    lines = [line for line in head.splitlines()[-20:] if not may_be_comment(line.decode("utf-8", "replace"))]
     rows = (Record(0, split_fields(line, mark), options) for line in lines for mark in delimiters)
     if any(row.has_value or any(map(is_quantity, row.fields)) for row in rows):
         return True
@@ -50,6 +56,13 @@ def shows_a_row(head: bytes, options: ReadOptions) -> bool:
 
 def _shows_blank_parted_row(head: bytes, options: ReadOptions) -> bool:
     return any(Record(0, _fields_of(line, " "), options).has_value for line in head.splitlines()[-20:])
+
+
+def _find_delimiter(lines: list[str], source: str, options: ReadOptions) -> str:
+    for delimiter in options.delimiter or DELIMITERS:
+        if (columns := max(line.count(delimiter) for line in lines[:RECORDS_EXAMINED])) >= MOST_COLUMNS:
+            raise DataError(f"{source}: a line has {columns + 1:,} columns, and the limit is {MOST_COLUMNS:,}")
+    return options.delimiter or guess_delimiter(lines, options)
 
 
 class Opening:
@@ -71,22 +84,21 @@ class Opening:
         raw_lines, lines = head.splitlines(keepends=True), _text_lines(head)
         if options.hold_unfinished_line and len(lines) > 1 and not head.endswith((b"\n", b"\r")):
             lines = lines[: len(raw_lines) - 1]
-        delimiter = find_delimiter(lines, self.name, options)
-        self.quoting, self._origin = Quoting(delimiter, options), Origin(self.name, unit, self.first)
+        delimiter = _find_delimiter(lines, self.name, options)
+        self.quoting = Quoting(delimiter, options)
         if delimiter == "\t":
             lines = _text_lines(self.quoting.mended(head, self.is_whole).data)[: len(lines)]
         above = [Record(0, _fields_of(line, delimiter), options) for line in skipped]
-        layout = find_layout(lines, above, delimiter, self._origin, options, messages)
+        layout = find_layout(lines, self.is_whole, above, delimiter, Origin(self.name, unit, self.first), options)
         if options.table_number or layout.top_line:
             number = options.table_number or count_tables(raw_lines[: layout.body_line + 1], delimiter, options)
             layout = replace(layout, number=number)
-        self.layout, self.has_header = layout, layout.has_header or bool(options.column_names or options.saved_header)
+        self.layout = layout
         body = sum(map(len, raw_lines[: layout.body_line]))
         # `top` has the bytes above the first row, less those that flags passed over.
         # `head` has the sample's whole lines below.
         self.top, self.head = head[:body], head[body:]
         self._check_header()
-        self._announce([line for line in lines[: layout.top_line] if line.strip() and not line.startswith("#")])
         self.stream.read(body)
         self.first += layout.body_line
 
@@ -144,49 +156,11 @@ class Opening:
         if stack.count < number:
             tables = "1 table" if stack.count == 1 else f"{stack.count} tables"
             raise DataError(f"{self.name}: --table-number is {number}, but it has only {tables}")
-        if stack.has_tail:
-            self._messages.note(f"{self.name}: table {number} ends at a gap, and what follows is left out", "tail")
+        if stack.end and stack.end.kind != "table":
+            place = "at a gap" if stack.end.kind == "tail" else "where its header comes again"
+            self._messages.note(f"{self.name}: table {number} ends {place}, and what follows is left out", "tail")
 
     def _check_header(self) -> None:
         if any("\ufffd" in name for name in self.layout.names.values()) and "\ufffd".encode() not in self.top:
-            place = self._origin.place(self.layout.top_line)
+            place = self.layout.origin.place(self.layout.top_line)
             raise DataError(f"{self.name}, {place}: the header is not valid UTF-8", ENCODING_HINT)
-
-    def _header_lines(self) -> str:
-        origin, top = self._origin, self.layout.top_line
-        if not (header := self.layout.header):
-            return "none"
-        if top == header.last.line:
-            return origin.place(top)
-        used = [str(origin.first + line) for line in sorted(each.line for each in header.used)]
-        names = f"{origin.unit}{'s' if len(used) > 1 else ''} {listed(used)}"
-        reason = f", as {header.reason}" if header.reason else ""
-        lines = f"{origin.unit}s {origin.first + top} to {origin.first + header.last.line}"
-        return f"{lines}, with the names from {names}{reason}"
-
-    @property
-    def guesses(self) -> list[Guess]:
-        names = DELIMITERS | {" ": "space", NO_DELIMITER: "none: one column"}
-        return [
-            Guess("delimiter", names.get(self.layout.delimiter, self.layout.delimiter), "--delimiter"),
-            Guess(f"{self._origin.unit}s skipped", str(self._origin.first + self.layout.top_line - 1), "--skip-rows"),
-            Guess("header", self._header_lines(), "--header, --no-header, --column-names"),
-        ]
-
-    def _announce(self, titles: list[str]) -> None:
-        layout, options, note = self.layout, self.options, self._messages.note
-        if titles:
-            place, title = self._origin.place(layout.top_line), quoted(titles[0].strip().strip(layout.delimiter))
-            note(f"{self.name}: the table starts on {place}, below {title} (--skip-rows overrides)", "titles")
-        if (header := layout.header) and header.last.line > layout.top_line:
-            note(f"{self.name}: the header is {self._header_lines()} (--skip-rows with --header overrides)", "units")
-        if header and (line := header.doubtful):
-            self._messages.warn(
-                f"{self.name}, {self._origin.place(line.line)}: {quoted(layout.delimiter.join(line.fields))} has no "
-                "time and no number, and is skipped as part of the header",
-                "doubtful header",
-            )
-        if not self.has_header and options.header is None and len(layout.names) > 1:
-            note(f"{self.name}: it has no header, so the columns are c1, c2... (--header overrides)", "no header")
-        if layout.delimiter == NO_DELIMITER and not (options.decimal or options.thousands):
-            note(f"{self.name}: it is read as one column, whose commas belong to the numbers (--delimiter overrides)")

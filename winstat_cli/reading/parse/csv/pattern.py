@@ -1,7 +1,6 @@
 """Tells cheaply whether a later file of delimited text would be judged as an earlier one was."""
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
@@ -26,7 +25,8 @@ def pattern_of(
     `inherited` is the decimal mark of a file that shows none, and the rows of `head` start on `first_line`.
     """
     layout = parser.layout
-    names = [*(layout.names[place] for place in parser.judge.numeric), *selection.numbers, *selection.kept_numbers]
+    numeric = (name for place, name in layout.names.items() if parser.classifier.kinds[place] not in ("text", "time"))
+    names = [*numeric, *selection.numbers, *selection.kept_numbers]
     styles = {name: parser.styles[name] for name in names if name in parser.styles}
     if len({style.decimal for style in styles.values()}) > 1:
         return None
@@ -54,24 +54,24 @@ class _Alike(Pattern):
         titles: bytes,
         header: bytes,
     ) -> None:
-        self._parser, self._styles, self._judge = parser, styles, copy(parser.judge)
+        self._parser, self._styles = parser, styles
         # Whether "Total" is a label like the others is for each file to show.
-        self._judge.labels = set()
+        classifier = self._classifier = replace(parser.classifier, sample=())
         self._titles, self._header = titles.translate(TO_NINES), header
         # A column that the job leaves out can still change the decimal mark of the others.
         self._selection = replace(selection, numbers=tuple(dict.fromkeys((*selection.numbers, *styles))))
         self._units = {name: styles[name].units for name in selection.numbers if name in styles and styles[name].units}
         self._decimal = next((style.decimal for style in styles.values()), ".")
-        self._is_mark_given = bool(parser.judge.options.decimal or parser.judge.options.thousands in (".", ","))
+        self._is_mark_given = bool(classifier.options.decimal or classifier.options.thousands in (".", ","))
         self._is_mark_known = self._holds_without_evidence(inherited)
-        is_sure = self._is_mark_given or (parser.layout.delimiter, self._decimal) == (",", ".")
+        is_sure = self._is_mark_given or (classifier.delimiter, self._decimal) == (",", ".")
         # In these columns a mark for thousands may deserve a note.
         self._grouped = [
             name for name in selection.numbers if not is_sure and name in styles and styles[name].has_groups
         ]
         self._opens_table, self._ends_table = lru_cache(4096)(self._can_open), lru_cache(4096)(self._is_row)
         spelling = [(style.units, style.has_scales, style.has_groups, style.doubts_points) for style in styles.values()]
-        self.key = self._titles, header, parser.layout.delimiter, parser.layout.width, self._decimal, spelling
+        self.key = self._titles, header, classifier.delimiter, classifier.width, self._decimal, spelling
 
     def _holds_without_evidence(self, inherited: str | None) -> bool:
         """Return whether a file that shows no decimal mark gets this one too, and no note of its own."""
@@ -81,22 +81,22 @@ class _Alike(Pattern):
         if inherited:
             return inherited == self._decimal
         has_groups = any(style.has_groups for style in styles)
-        return self._decimal == "." and self._judge.layout.delimiter != ";" and not has_groups
+        return self._decimal == "." and self._classifier.delimiter != ";" and not has_groups
 
     def _is_row(self, shape: bytes) -> bool:
         """Return whether the line is a row whatever labels the file has, so that it starts no footer."""
-        record = self._judge.record(shape)
-        return self._judge.is_surely_row(record) and record.has_value and not record.is_comment
+        record = self._classifier.record(shape)
+        return self._classifier.kind(record) == "row" and record.has_value and not record.is_comment
 
     def _can_open(self, shape: bytes) -> bool:
         """Return whether the line is a row that cannot pass for a header, and shows the marks and units in doubt."""
         if not self._is_row(shape):
             return False
-        record = self._judge.record(shape)
+        record = self._classifier.record(shape)
         # Small whole numbers may be names, such as years.
         if not self._header and "time" not in record.kinds and self._decimal not in "".join(record.fields):
-            return self._judge.options.header is False and self._is_mark_known and not self._units
-        found = {name: spelling_of(shape_of(record.fields[self._parser.places[name]])) for name in self._styles}
+            return self._classifier.options.header is False and self._is_mark_known and not self._units
+        found = {name: spelling_of(shape_of(record.field_at(self._parser.places[name]))) for name in self._styles}
         shown = {name: spelling for name, spelling in found.items() if spelling}
         shows_mark = any(list(spelling.groupings) == [self._decimal] for spelling in shown.values())
         shows_units = all(name in shown and shown[name].unit in units for name, units in self._units.items())
@@ -120,7 +120,7 @@ class _Alike(Pattern):
         return None
 
     def load(self, parts: Sequence[Part]) -> Joined | None:
-        records = Records(b"".join(part.content for part in parts), self._judge.layout.delimiter)
+        records = Records(b"".join(part.content for part in parts), self._classifier.delimiter)
         offsets = starts_of([part.size for part in parts])
         if not records.unquoted(offsets[1:] - 1).all():
             return None

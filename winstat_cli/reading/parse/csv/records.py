@@ -1,6 +1,5 @@
 """Finds where records begin and end in delimited bytes. A quote opens only at a field's start, as in pyarrow."""
 
-import csv
 import re
 from collections.abc import Iterator
 from functools import cached_property
@@ -12,21 +11,9 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.backend import compiled
 from winstat_cli.core.dtypes import Integers, Mask
-from winstat_cli.reading.convert.shapes import PADDING, TO_NINES
-from winstat_cli.reading.model import LONGEST_LINE
+from winstat_cli.reading.convert.shapes import TO_NINES
 
 QUOTE, LF, CR = b'"\n\r'
-
-csv.field_size_limit(2 * LONGEST_LINE)
-
-
-def split_fields(record: bytes, delimiter: str) -> list[str]:
-    text = record.decode("utf-8", "replace").rstrip("\r\n")
-    try:
-        fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else None
-    except csv.Error:
-        fields = None
-    return [field.strip(PADDING) for field in fields or text.split(delimiter)]
 
 
 def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
@@ -35,6 +22,11 @@ def distinct(texts: pa.Array, numbers: Integers) -> tuple[Integers, Integers]:
     # Codes are given in order, so a new one is greater than all before it.
     is_new = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
     return numbers[is_new], codes.astype(np.int64)
+
+
+def _in_turn(taken: Integers, left: Integers) -> Mask:
+    """Return a mask that takes and leaves runs of these lengths in turn."""
+    return np.repeat(np.tile([True, False], len(taken)), np.column_stack([taken, left]).ravel())
 
 
 class _Marks(NamedTuple):
@@ -69,13 +61,19 @@ class Records:
         every = pa.Array.from_buffers(pa.binary(), len(edges) - 1, [None, pa.py_buffer(edges), pa.py_buffer(data)])
         return arrow.take(every, numbers)
 
-    def without(self, dropped: Mask) -> "Records":
-        """Return the records that are not dropped. Their `bounds` keep the lines that they have here."""
-        edges, lines = self.bounds
-        lengths = np.diff(edges)
-        rest = Records(self.bytes[np.repeat(~dropped, lengths)].tobytes(), self.delimiter)
-        rest.bounds = np.append(0, np.cumsum(lengths[~dropped])), lines[~dropped]
-        return rest
+    def fitted(self, kept: Mask, width: int) -> bytes:
+        """Return the records that are kept, each cut or padded to that many fields."""
+        edges, widths = self.bounds[0], self.widths
+        starts, last = edges[:-1], self.bytes[edges[1:] - 1]
+        is_crlf = (last == LF) & (np.diff(edges) > 1) & (self.bytes.take(edges[1:] - 2, mode="clip") == CR)
+        stops, wide = edges[1:] - ((last == LF) | (last == CR)) - is_crlf, widths > width
+        stops[wide] = self._delimiters[np.searchsorted(self._delimiters, starts[wide]) + width - 1]
+        lengths = (stops - starts) * kept
+        added = (np.maximum(width - widths, 0) + 1)[kept]
+        text = np.full(lengths.sum() + added.sum(), ord(self.delimiter), np.uint8)
+        text[_in_turn(lengths[kept], added)] = self.bytes[_in_turn(lengths, np.diff(edges) - lengths)]
+        text[np.cumsum(lengths[kept] + added) - 1] = LF
+        return text.tobytes()
 
     @cached_property
     def has_quotes(self) -> bool:
@@ -193,13 +191,19 @@ class Records:
             else:
                 limit = int(self.quotes[np.searchsorted(self.quotes, end) - 1])
 
-    def widths(self) -> Integers:
-        return self._widths
+    @cached_property
+    def _delimiters(self) -> Integers:
+        positions = np.flatnonzero(self.bytes == ord(self.delimiter))
+        return positions[self.unquoted(positions)] if self.has_quotes else positions
 
     @cached_property
-    def _widths(self) -> Integers:
-        delimiters = np.flatnonzero(self.bytes == ord(self.delimiter))
-        return np.diff(np.searchsorted(delimiters[self.unquoted(delimiters)], self.bounds[0])) + 1
+    def widths(self) -> Integers:
+        return np.diff(np.searchsorted(self._delimiters, self.bounds[0])) + 1
+
+    def start_with(self, text: bytes) -> Mask:
+        starts = self.bounds[0][:-1]
+        matches = [self.bytes.take(starts + place, mode="clip") == byte for place, byte in enumerate(text)]
+        return np.asarray(np.logical_and.reduce(matches))
 
     def blank(self) -> Mask:
         """Return which records have nothing in any field."""

@@ -1,0 +1,48 @@
+"""Knows a row of totals by its label or by its numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from winstat_cli.core import arrow
+from winstat_cli.reading.convert.kinds import TextSample
+from winstat_cli.reading.convert.numbers import read_numbers
+from winstat_cli.reading.sniff.lines import Record
+
+_TOTAL = r"(?i)((grand |sub)?totals?|sum|summe|gesamt(summe|ergebnis)?):?"
+# These may also be the label of an ordinary row.
+_SUMMARY = r"(?i)(\w+ totals?|totals? \w+|average|mean):?"
+# A total may be that of the numbers before they were rounded.
+_TOLERANCE = 0.002
+
+
+def is_total(label: str) -> bool:
+    return bool(re.fullmatch(_TOTAL, label))
+
+
+def is_summary(label: str) -> bool:
+    return label[:1].isalpha() and (is_total(label) or bool(re.fullmatch(_SUMMARY, label)))
+
+
+def holds_totals(
+    line: Record, rows: Sequence[Sequence[str]], are_all: bool, delimiter: str, or_means: bool = False
+) -> bool:
+    """Return whether some number of the line is the sum of its column.
+
+    Unless the `rows` are all that there are, the sum is unknown. It is then a number over twice as large as any there.
+    """
+    for place in (place for place, kind in enumerate(line.kinds) if kind == "number"):
+        cells = [*(row[place].strip() for row in rows if place < len(row)), line.fields[place]]
+        sample = TextSample("", cells, line.options)
+        style = replace(sample.style(None, delimiter), measure=sample.column(numbers_are_labels=False).measure)
+        values = read_numbers(arrow.from_texts(cells), style, line.options.na).values
+        values, total = values[:-1][np.isfinite(values[:-1])], values[-1]
+        if len(values) < 2 or not total:
+            continue
+        if not are_all and abs(total) > 2 * np.abs(values).max():
+            return True
+        if are_all and np.isclose([values.sum(), *[values.mean()] * or_means], total, _TOLERANCE, 0).any():
+            return True
+    return False
