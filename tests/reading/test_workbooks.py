@@ -294,7 +294,8 @@ def test_saved_values_of_formulas(run_here):
     result = run_here("expanding sum", with_formulas(10, 20))
     assert result["x_sum"][-1] == 36 and not result.err
     assert "A4 and 1 more" in run_here("expanding sum", with_formulas(0, 0), status=1).err
-    assert "A5 is saved as 0" in run_here("expanding sum", with_formulas(10, 0)).err
+    result = run_here("expanding sum", with_formulas(10, 0))
+    assert result["x_sum"] == [1, 3, 13, 13, 16] and "the 0 in A5 is taken as its formula's result" in result.err
     result = run_here("expanding sum", edited(with_formulas(0), "xl/workbook.xml", b' fullCalcOnLoad="1"', b""))
     assert result["x_sum"] == [1, 3, 3, 6] and not result.err
 
@@ -442,16 +443,113 @@ def test_a_folder_of_workbooks(run_here):
     assert run_here("expanding sum --order file all")["x_sum"][-1] == 15
 
 
-def test_a_merged_year_and_a_percentage_that_is_text(run_here):
-    book = openpyxl.Workbook()
-    sheet = book.active
-    for row in [("year", "month", "rate"), (2024, 1, 0.125), (None, 2, "12.5%"), (None, 3, 0.5)]:
-        sheet.append(row)
-    sheet.merge_cells("A2:A4")
-    sheet["C2"].number_format = "0.0%"
-    book.save("in.xlsx")
-    result = run_here("rolling -w 2mo count in.xlsx")
-    assert result["rate_count"] == [1, 2, 2] and '"12.5%" is text' in result.err
+def written(fill):
+    """Return the workbook that XlsxWriter saves after `fill(book, sheet)`."""
+    with xlsxwriter.Workbook(file := io.BytesIO(), {"default_date_format": "yyyy-mm-dd"}) as book:
+        fill(book, book.add_worksheet())
+    return file.getvalue()
+
+
+def test_zeros_are_no_results_because_another_column_has_some(run_here):
+    def fill(book, sheet):
+        sheet.write_row(0, 0, ["x", "y"])
+        sheet.write_column(1, 1, [5, 6, "=B2"])
+        for row in (1, 2, 3):
+            sheet.write_formula(row, 0, "=1", None, 1)
+
+    assert "no value is saved for the formula in B4" in run_here("expanding sum", written(fill), status=1).err
+
+
+def test_dates_before_1900_as_each_library_saves_them(run_here):
+    rows = [["day", "x"], [date(1880, 1, 1), 1], [date(1880, 2, 1), 2]]
+    by_xlsxwriter = written(lambda book, sheet: [sheet.write_row(row, 0, cells) for row, cells in enumerate(rows)])
+    for data in (xlsx(Data=rows), by_xlsxwriter):
+        assert run_here("resample 1mo sum", data).out == "day,x_sum\n1880-01-01,1\n1880-02-01,2\n"
+
+
+@pytest.mark.parametrize("total", [7, 0])
+@pytest.mark.parametrize("width", [1, 2])
+def test_the_totals_row_of_a_table_is_left_out(run_here, width, total):
+    columns = [{"header": "k", "total_string": "Summe"}, {"header": "x", "total_function": "sum", "total_value": total}]
+    options = {"data": [row[-width:] for row in (["a", 1], ["b", 2], ["c", 4])], "columns": columns[-width:]}
+    data = written(lambda book, sheet: sheet.add_table(2, 1, 6, width, options | {"total_row": True}))
+    result = run_here("expanding sum", data)
+    assert result["x_sum"] == [1, 3, 7] and "row 7 is left out" in result.err and "warning" not in result.err
+    result = run_here("expanding sum", written(lambda book, sheet: sheet.add_table(0, 0, 3, width - 1, options)))
+    assert result["x_sum"] == [1, 3, 7] and not result.err
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "count"),
+    [
+        ("amount", 1500, 2000, 2),
+        ("amount", 1900, 2000, 2),
+        ("Yearly fee", 2000, 2000, 2),
+        ("fee per year", 2000, 35, 2),
+        ("Fiscal year", 2010, 2020, 4),
+        ("cohort", 2023, 2024, 4),
+    ],
+)
+def test_a_merged_year_belongs_to_each_row_and_an_amount_to_one(run_here, name, first, second, count):
+    book = open_book(Data=[[name, "x"], [first, 1], [None, 2], [second, 4], [None, 8]])
+    for cells in ("A2:A3", "A4:A5"):
+        book["Data"].merge_cells(cells)
+    assert run_here(f"expanding count -c '{name}'", saved(book))[f"{name}_count"][-1] == count
+
+
+def test_a_merged_year_is_part_of_the_time(run_here):
+    book = open_book(Data=[["year", "month", "x"], [2024, 1, 1], [None, 2, 2], [None, 3, 4]])
+    book["Data"].merge_cells("A2:A4")
+    assert run_here("rolling -w 2mo sum", saved(book))["x_sum"] == [1, 3, 6]
+
+
+def test_a_percentage_that_is_text_reads_like_the_cells_around_it(run_here, make):
+    rows = [["day", "x"], *map(list, zip(DAYS, ["12.5%", Percent(0.5), "7 %"], strict=True))]
+    result = run_here("rolling -w 1 max", make(Data=rows))
+    assert result["x_max"] == [0.125, 0.5, 0.07] and "warning" not in result.err
+
+
+def test_a_column_of_percentages_as_text_beside_real_ones(run_here):
+    result = run_here("rolling -w 1 max", xlsx(Data=[["x", "y"], [Percent(0.5), "50%"]]))
+    assert result.floats() == [[0.5, 50]] and '"50%" is text' in result.err
+
+
+def shown_as(code, days):
+    def fill(book, sheet):
+        sheet.write_row(0, 0, ["at", "x"])
+        sheet.write_column(1, 0, days, book.add_format({"num_format": code}))
+        sheet.write_column(1, 1, [1] * len(days))
+
+    return written(fill)
+
+
+@pytest.mark.parametrize(
+    ("code", "step", "decimals"),
+    [
+        ("yyyy-mm-dd hh:mm", 1 / 24, 4),
+        ("yyyy-mm-dd hh:mm:ss", 1 / 24, 5),
+        ("yyyy-mm-dd hh:mm:ss", 1 / 24, 6),
+        ("yyyy-mm-dd hh:mm:ss", 3599.995 / 86_400, 10),
+    ],
+)
+def test_times_are_rounded_to_what_their_digits_and_format_can_mean(run_here, code, step, decimals):
+    data = shown_as(code, [round(45_800 + hour * step, decimals) for hour in range(240)])
+    wanted = [str(datetime(2025, 5, 23) + timedelta(hours=hour)) for hour in range(240)]
+    assert run_here("expanding sum", data).texts("at") == wanted
+
+
+@pytest.mark.parametrize(
+    ("code", "seconds"),
+    [
+        ("yyyy-mm-dd hh:mm:ss.000", ["00.001", "01.002"]),
+        ("yyyy-mm-dd hh:mm:ss", ["00.001", "00.002"]),
+        ("yyyy-mm-dd hh:mm:ss", ["01.999", "59.999"]),
+        ("yyyy-mm-dd hh:mm", ["00", "20.250", "41"]),
+    ],
+)
+def test_fractions_of_seconds_that_are_meant_stay(run_here, code, seconds):
+    data = shown_as(code, [45_800.5 + float(each) / 86_400 for each in seconds])
+    assert run_here("expanding sum", data).texts("at") == [f"2025-05-23 12:00:{each}" for each in seconds]
 
 
 def test_a_sheet_keeps_its_name_in_messages(run_here):

@@ -10,6 +10,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from winstat_cli.core.errors import DataError, cause_of
 from winstat_cli.reading.parse.workbooks.cells import sheet_text
+from winstat_cli.reading.parse.workbooks.mending import mend
 from winstat_cli.reading.parse.workbooks.model import (
     BASE_MEMORY,
     MEMORY_PER_BYTE,
@@ -21,7 +22,7 @@ from winstat_cli.reading.parse.workbooks.model import (
     locked,
     too_large,
 )
-from winstat_cli.reading.parse.workbooks.ods import with_named_errors
+from winstat_cli.reading.parse.workbooks.ods import survey_ods, with_named_errors
 from winstat_cli.reading.parse.workbooks.xls import refuse_locked, survey_xls
 from winstat_cli.reading.parse.workbooks.xlsx import WORKBOOK_PART, Xlsx
 
@@ -102,17 +103,19 @@ class Book:
     def is_filled(self, index: int) -> bool:
         if self._format == _XLSX and self._xlsx.is_surely_filled(index):
             return True
-        return self._book.get_sheet_by_index(index).height > 0
+        return self._book.get_sheet_by_index(index, load_merged_cells=False).height > 0
 
     def text(self, index: int, decimal: str) -> SheetText:
         survey = self._xlsx.survey(index) if self._format == _XLSX else Survey()
-        sheet = self._book.get_sheet_by_index(index)
-        rows = sheet.to_python(skip_empty_area=False)
+        # calamine cannot tell which cells of an .ods file are merged.
+        sheet = self._book.get_sheet_by_index(index, load_merged_cells=self._format != _ODS)
+        rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         if self._format == _XLS:
             survey = survey_xls(self._data, sum(each.is_worksheet for each in self._sheets[:index]), rows)
-        # calamine cannot tell which cells of an .ods file are merged.
-        merged = None if self._format == _ODS else sheet.merged_cell_ranges
-        return sheet_text(rows, merged or (), survey, decimal)
+        elif self._format == _ODS:
+            survey = survey_ods(ZipFile(io.BytesIO(self._data)), rows)
+        mend(rows, () if self._format == _ODS else sheet.merged_cell_ranges, survey)
+        return sheet_text(rows, survey, decimal)
 
 
 def _explained(error: BaseException) -> DataError:

@@ -1,56 +1,32 @@
 """Formats a sheet's cells as CSV, a line for each row."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from winstat_cli.reading.parse.workbooks.model import (
-    NO_SAVED_VALUE,
-    STAND_INS,
-    CellAddress,
-    Rows,
-    SheetText,
-    Survey,
-    cell_name,
-)
+from python_calamine import CellError
+
+from winstat_cli.reading.parse.workbooks.mending import since_midnight
+from winstat_cli.reading.parse.workbooks.model import NO_SAVED_VALUE, STAND_INS, Rows, SheetText, Survey, cell_name
 
 _NEEDS_CARE = re.compile(r'[",\r\n\0]')
-_LINE_BREAK = re.compile(r"\s*[\r\n]\s*")
+_PERCENT = re.compile(rb'(?m)(?:^|,)"?(-?[\d.]+ ?%)"?(?:,|$)')
 _TO_STAND_INS = str.maketrans(STAND_INS)
 _ROWS_AT_ONCE = 10_000
-_YEARS = range(1800, 2101)
-# A time that was computed as a fraction of a day may be off by some microseconds.
-_NOISE = timedelta(microseconds=20)
 
 
 def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def _without_noise(span: timedelta) -> timedelta:
-    whole = timedelta(seconds=round(span.total_seconds()))
-    return whole if abs(span - whole) <= _NOISE else span
-
-
 def _format_span(span: timedelta) -> str:
     """Format a duration as a sheet shows it, with hours that may pass 24."""
-    seconds, fraction = divmod(abs(span := _without_noise(span)), timedelta(seconds=1))
+    seconds, fraction = divmod(abs(span), timedelta(seconds=1))
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if fraction:
         text += f".{fraction.microseconds:06}".removesuffix("000")
     return "-" + text if span.days < 0 else text
-
-
-def _since_midnight(moment: time | datetime) -> timedelta:
-    return timedelta(0, 3600 * moment.hour + 60 * moment.minute + moment.second, moment.microsecond)
-
-
-def _format_moment(moment: datetime) -> str:
-    if moment.microsecond:
-        fraction = timedelta(microseconds=moment.microsecond)
-        moment += _without_noise(fraction) - fraction
-    return str(moment).removesuffix("000") if moment.microsecond else str(moment)
 
 
 class _Formatter:
@@ -82,47 +58,13 @@ class _Formatter:
             float: self._number,
             int: str,
             str: self._text,
+            CellError: lambda error: self._text(error.value),
             bool: lambda value: "true" if value else "false",
             date: (lambda day: f"{day} 00:00:00{zone}") if has_times or zone else str,
-            datetime: lambda moment: _format_moment(moment) + zone,
-            time: lambda moment: _format_span(_since_midnight(moment)),
+            datetime: lambda moment: str(moment).removesuffix("000") + zone,
+            time: lambda moment: _format_span(since_midnight(moment)),
             timedelta: _format_span,
         }
-
-
-def _has_value(row: Sequence[Any]) -> bool:
-    return any(type(cell) is not str for cell in row)
-
-
-def _put(rows: Rows, cells: dict[CellAddress, object]) -> None:
-    """Put the cells into the rows, which may have to grow: calamine ends them at the last cell it takes for filled."""
-    if not cells:
-        return
-    width = max(len(rows[0]) if rows else 0, 1 + max(column for _, column in cells))
-    rows += ([] for _ in range(len(rows), 1 + max(row for row, _ in cells)))
-    for each in rows:
-        each += [""] * (width - len(each))
-    for (row, column), cell in cells.items():
-        rows[row][column] = cell
-
-
-def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]]) -> None:
-    """Copy a label or a date that is merged down over rows into each of them.
-
-    A number other than a year is not copied, since it would be counted again.
-    """
-    for (top, column), (bottom, _) in merged:
-        if top >= len(rows) or column >= len(rows[top]) or not _has_value(rows[top]):
-            continue
-        if not isinstance(label := rows[top][column], int | float) or label in _YEARS:
-            for row in filter(_has_value, rows[top + 1 : bottom + 1]):
-                row[column] = label
-
-
-def _unwrap_names(rows: Rows) -> None:
-    """Remove line breaks above the first value, where they only fit a name or a title to its cell."""
-    for row in rows[: next((number for number, row in enumerate(rows) if _has_value(row)), 1)]:
-        row[:] = [_LINE_BREAK.sub(" ", cell) if isinstance(cell, str) else cell for cell in row]
 
 
 def _line(cells: Sequence[str]) -> str:
@@ -135,40 +77,30 @@ def _line(cells: Sequence[str]) -> str:
     return (",".join(cells) or '""') + "\n"
 
 
-def _which(places: Sequence[CellAddress]) -> str:
-    return cell_name(min(places)) + (f" and {len(places) - 1:,} more" if len(places) > 1 else "")
-
-
-def _warnings(survey: Survey) -> list[str]:
-    advice = "Open the workbook in a spreadsheet program, recalculate it and save it"
+def _warnings(survey: Survey, text: bytes) -> list[str]:
     warnings = []
-    if survey.uncalculated:
+    if places := survey.uncalculated:
+        more = f" and {len(places) - 1:,} more" if len(places) > 1 else ""
         warnings.append(
-            f"no value is saved for the formula in {_which(survey.uncalculated)}, "
-            f"so such cells read as {NO_SAVED_VALUE}. {advice}"
+            f"no value is saved for the formula in {cell_name(min(places))}{more}, so such cells read as "
+            f"{NO_SAVED_VALUE}. Open the workbook in a spreadsheet program, recalculate it and save it"
         )
-    if survey.doubtful:
-        warnings.append(f"the formula in {_which(survey.doubtful)} is saved as 0, perhaps uncalculated. {advice}")
-    if survey.has_early_dates:
-        warnings.append("dates before 1900 are counted back from 1899-12-30, but some programs save them a day off")
+    if any("%" in code for codes in survey.formats.values() for code in codes) and (typed := _PERCENT.search(text)):
+        warnings.append(
+            f'"{typed[1].decode()}" is text, and reads as 100 times what a percentage cell that looks the same does'
+        )
     return warnings
 
 
-def sheet_text(
-    rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: Survey, decimal: str
-) -> SheetText:
-    """Format the sheet as CSV. `rows` start at A1, and are changed in place."""
-    _put(rows, survey.cells | dict.fromkeys(survey.uncalculated, NO_SAVED_VALUE))
-    _fill_merged_labels(rows, merged)
-    _unwrap_names(rows)
+def sheet_text(rows: Rows, survey: Survey, decimal: str) -> SheetText:
+    """Format the sheet as CSV. `rows` start at A1."""
     width, formatter = len(rows[0]) if rows else 0, _Formatter(decimal)
     top = next((number for number, row in enumerate(rows) if row.count("") < width), len(rows))
     left = next((column for column in range(width) if any(row[column] != "" for row in rows)), width)
     parts = [b"\n" * top] if top < len(rows) else []
+    zones = {column: "Z" for column, codes in survey.formats.items() if any(code.endswith('UTC"') for code in codes)}
     spellings = [
-        formatter.spellings(
-            datetime in {type(row[column]) for row in rows}, "Z" if column in survey.utc_columns else ""
-        )
+        formatter.spellings(datetime in {type(row[column]) for row in rows}, zones.get(column, ""))
         for column in range(left, width)
     ]
     for start in range(top, len(rows), _ROWS_AT_ONCE):
@@ -177,10 +109,7 @@ def sheet_text(
             [formats[type(cell)](cell) for cell in cells] for formats, cells in zip(spellings, columns, strict=True)
         )
         parts.append("".join(map(_line, zip(*texts, strict=True))).encode())
-    notes = ["cells shown as percentages are read as they are stored: 12% is 0.12"] if survey.has_percentages else []
-    text, warnings = b"".join(parts), _warnings(survey)
-    if survey.has_percentages and (typed := re.search(rb'(?m)(?:^|,)"?(-?[\d.]+ ?%)"?(?:,|$)', text)):
-        warnings.append(
-            f'"{typed[1].decode()}" is text, and reads as 100 times what a percentage cell that looks the same does'
-        )
-    return SheetText(text, formatter.has_fractions, formatter.has_stand_ins, notes, warnings)
+    text = b"".join(parts)
+    return SheetText(
+        text, formatter.has_fractions, formatter.has_stand_ins, sorted(survey.notes), _warnings(survey, text)
+    )

@@ -1,5 +1,6 @@
 """Holds what the formats of workbooks have in common, and the limits on them."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,17 +26,17 @@ Rows = list[list[Any]]
 
 @dataclass
 class Survey:
-    """Facts about a sheet that calamine omits. It gives an error cell, or a formula with no value, as blank or as 0."""
+    """Facts about a sheet that calamine omits or gets wrong."""
 
-    # These cells replace calamine's: errors by their names, and the times that it gets wrong.
-    cells: dict[CellAddress, object] = field(default_factory=dict)
+    # These times replace calamine's.
+    times: dict[CellAddress, object] = field(default_factory=dict)
+    # These formulas have no saved value. calamine gives them as blank or as 0.
     uncalculated: list[CellAddress] = field(default_factory=list)
-    # In these formulas, the saved 0 may only be a placeholder for a value.
-    doubtful: list[CellAddress] = field(default_factory=list)
-    has_percentages: bool = False
-    has_early_dates: bool = False
-    # The format of these columns says that their times are in UTC.
-    utc_columns: set[int] = field(default_factory=set)
+    # These cells are in the totals row of an Excel table.
+    totals: list[CellAddress] = field(default_factory=list)
+    # This gives the codes of the formats of times and percentages in each column.
+    formats: defaultdict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    notes: set[str] = field(default_factory=set)
 
 
 @dataclass

@@ -2,10 +2,18 @@
 
 import io
 import re
-from datetime import date, time
+from datetime import date, datetime, time
+from itertools import product
 
 from winstat_cli.reading.parse.workbooks.model import Rows, Survey, locked
-from winstat_cli.reading.parse.workbooks.number_formats import meaning_of, mend_time
+from winstat_cli.reading.parse.workbooks.number_formats import (
+    DAY_ZERO,
+    DAY_ZERO_OF_1904,
+    PERCENT_AS_TEXT,
+    code_of,
+    meaning_of,
+    mend_time,
+)
 
 # A locked .xlsx is an OLE file with a stream of this name.
 _LOCKED_XLSX = "EncryptedPackage\0".encode("utf-16-le")
@@ -19,19 +27,17 @@ def refuse_locked(data: bytes) -> None:
         raise locked()
 
 
-def survey_xls(data: bytes, worksheet: int, rows: Rows) -> Survey:
-    """Ask xlrd about the cells that calamine may have got wrong. `worksheet` does not count charts.
+def _is_suspect(cell: object) -> bool:
+    """calamine gives 1880-01-01 as 00:00, -1:00 as 23:00 and 24:00 as a date. The other cells need their formats."""
+    if isinstance(cell, date):
+        return cell.year in (1900, 1904) or (isinstance(cell, datetime) and cell.microsecond > 0)
+    return isinstance(cell, time) or (isinstance(cell, str) and bool(PERCENT_AS_TEXT.fullmatch(cell)))
 
-    calamine gives an error as a blank, 1880-01-01 as 00:00, -1:00 as 23:00 and 24:00 as a date.
-    """
+
+def survey_xls(data: bytes, worksheet: int, rows: Rows) -> Survey:
+    """Ask xlrd about the columns that calamine cannot settle. `worksheet` does not count charts."""
     survey = Survey()
-    suspects = [
-        (row, column)
-        for row, cells in enumerate(rows)
-        for column, cell in enumerate(cells)
-        if isinstance(cell, time) or (isinstance(cell, date) and cell.year in (1900, 1904))
-    ]
-    if not suspects and not any("" in cells for cells in rows):
+    if not (suspects := {column for cells in rows for column, cell in enumerate(cells) if _is_suspect(cell)}):
         return survey
     import xlrd  # type: ignore[import-untyped]
 
@@ -44,13 +50,12 @@ def survey_xls(data: bytes, worksheet: int, rows: Rows) -> Survey:
         ragged_rows=True,
         ignore_workbook_corruption=True,
     )
-    sheet = book.sheet_by_index(worksheet)
-    for row in range(sheet.nrows):
-        for column, kind in enumerate(sheet.row_types(row)):
-            if kind == xlrd.XL_CELL_ERROR:
-                survey.cells[row, column] = xlrd.error_text_from_code[sheet.cell_value(row, column)]
-    meanings = {number: meaning_of(number, each.format_str) for number, each in book.format_map.items()}
-    for place in suspects:
-        meaning = meanings[book.xf_list[sheet.cell_xf_index(*place)].format_key]
-        mend_time(survey, place, meaning, sheet.cell_value(*place), bool(book.datemode))
+    sheet, day_zero = book.sheet_by_index(worksheet), DAY_ZERO_OF_1904 if book.datemode else DAY_ZERO
+    codes = {number: code_of(number, each.format_str) for number, each in book.format_map.items()}
+    for row, column in product(range(sheet.nrows), suspects):
+        if column < sheet.row_len(row) and isinstance(value := sheet.cell_value(row, column), float):
+            code = codes[book.xf_list[sheet.cell_xf_index(row, column)].format_key]
+            if (meaning := meaning_of(code)) != "number":
+                survey.formats[column].add(code)
+                mend_time(survey, (row, column), meaning, value, day_zero)
     return survey
