@@ -52,3 +52,50 @@ def test_a_change_of_offset_gets_one_note(first):
     (note,) = read()[1]
     assert "line 6002" in note and "+02:00" in note and "first row's" in note and "--tz" in note
     assert read(follows_offset=False)[1] == []
+
+
+def instant(run_here, time, flags=""):
+    """Return the hour and minute in UTC that a time is taken for, and what is said."""
+    said = run_here(f"expanding sum {flags} -o out.parquet", f't,x\n"{time}",1\n').err
+    return f"{pq.read_table('out.parquet')['t'][0].as_py():%H:%M}", said
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize(
+    ("time", "wanted"),
+    [
+        *((f"2024-01-01 12:00:00 {zone}", "17:00") for zone in ("EST-0500", "EST -05:00", "-0500 EST", "-0500 (EST)")),
+        *((f"2024-01-01 12:00:00 {zone}", "10:00") for zone in ("GMT+2", "UTC+02:00", "CEST+0200")),
+        ("2024-01-01 12:00:00 CST+0800", "04:00"),
+        ("2024-01-01T12:00:00+01:00[Europe/Paris]", "11:00"),
+        ("Mon Jan 01 2024 12:00:00 GMT+0100 (Central European Standard Time)", "11:00"),
+    ],
+)
+def test_a_name_beside_an_offset_gives_the_offset(run_here, time, wanted):
+    assert instant(run_here, time) == (wanted, "")
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize(
+    ("name", "usual", "tz", "wanted"),
+    [
+        ("PST", "20:00", "Asia/Manila", "04:00"),
+        ("PST", "20:00", "America/Los_Angeles", "20:00"),
+        ("CDT", "17:00", "America/Havana", "16:00"),
+        ("CST", "18:00", "Asia/Shanghai", "04:00"),
+        ("CST", "18:00", "+08:00", "04:00"),
+        ("IST", "06:30", "Europe/Dublin", "11:00"),
+    ],
+)
+def test_a_name_with_several_offsets(run_here, name, usual, tz, wanted):
+    time = f"2024-07-01 12:00 {name}"
+    for flags in ("", "--tz America/New_York"):
+        found, said = instant(run_here, time, flags)
+        assert found == usual and f"{name} is taken as" in said and "--tz" in said
+    assert instant(run_here, time, f"--tz {tz}") == (wanted, "")
+
+
+def test_a_state_keeps_the_meaning_of_a_name(run_here):
+    line = "rolling -w 2h sum --tz Asia/Shanghai --state s"
+    run_here(line, "t,x\n2024-07-01 12:00 CST,1\n")
+    assert run_here(line, "t,x\n2024-07-01 13:00 CST,2\n")["x_sum"] == [3]

@@ -24,6 +24,7 @@ class Clock:
     # Plain numbers are "compact" (2024, 202401, 20240131), "serial" (a spreadsheet's days), in an epoch's unit, or
     # "count" where their meaning is unknown.
     numbers: str | None = None
+    # This is as for strptime, or one that winstat writes in angle brackets.
     format: str | None = None
     dayfirst: bool | None = None
     # The zone is that of a typed column, or the first row's offset from UTC as "+02:00". None means UTC, or no zone.
@@ -32,6 +33,14 @@ class Clock:
     decimals: int | None = None
     # A saved state cannot change its unit, so it drops finer digits. Otherwise they make a cell bad.
     drops_finer_digits: bool = False
+    # The zone of --tz decides what a name such as CST means. This is the first such name in the sample.
+    tz: str | None = None
+    unclear_zone_name: str | None = None
+
+    @property
+    def counts_ticks(self) -> bool:
+        """True if its numbers count from some start, and False if their digits spell a date."""
+        return self.numbers not in (None, "compact")
 
     @property
     def is_distance(self) -> bool:

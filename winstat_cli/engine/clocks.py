@@ -9,6 +9,8 @@ from winstat_cli.core.lookup import find_columns
 from winstat_cli.core.messages import Messages, listed, quoted
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.reading.combine.dataset import Dataset
+from winstat_cli.reading.convert.time_grammar import ZONE_HOURS, hours_in_zone
+from winstat_cli.reading.convert.times import offset_name
 from winstat_cli.spec.checks import refuse
 
 
@@ -19,11 +21,12 @@ def find_clock(
     if not use.is_wanted:
         return None, []
     if saved:
-        return (replace(saved, dayfirst=dataset.day_first(saved)) if saved.dayfirst is None else saved), []
+        dayfirst = dataset.day_first(saved) if saved.dayfirst is None else saved.dayfirst
+        return _for_job(replace(saved, dayfirst=dayfirst), use), []
     kinds = {column.name: column.kind for column in dataset.columns}
     named = find_columns(use.named, kinds, "--times")
     refuse(len(named) > 6, "--times takes at most six columns: year, month, day, hour, minute and second")
-    skipped = {*columns.keys, *(name for name in columns.values if kinds[name] != "time")}
+    skipped = {*_never_times(dataset, columns), *(name for name in columns.values if kinds[name] != "time")}
     clock, candidates = dataset.find_clock(named, skipped, use.for_finding)
     if clock and use.sorts_rows and not named and (finer := dataset.finer_clock(clock, skipped, use.for_finding)):
         finer_clock, reorders_rows = finer
@@ -38,12 +41,27 @@ def find_clock(
         messages.note(
             f"column {quoted(named[0])} holds no times, so it only orders the rows; --along measures windows along it"
         )
-    return clock, candidates
+    if clock and (name := clock.unclear_zone_name) and hours_in_zone(name, use.zone) is None:
+        usual = offset_name(int(60 * ZONE_HOURS[name][0]))
+        messages.note(f"{name.upper()} is taken as {usual} (--tz with a zone that goes by that name overrides)")
+    return clock and _for_job(clock, use), candidates
+
+
+def _for_job(clock: Clock, use: ClockUse) -> Clock:
+    return replace(clock, tz=use.zone)
+
+
+def _never_times(dataset: Dataset, columns: ColumnUse) -> set[str]:
+    """Return the keys, and the columns of cells such as 01:05:00 that the job computes on, which are durations."""
+    return {
+        *columns.keys,
+        *(each.name for each in dataset.columns if each.is_time_of_day and columns.computes_on(each.name)),
+    }
 
 
 def columns_refining(clock: Clock | None, dataset: Dataset, use: ClockUse, columns: ColumnUse) -> Sequence[str]:
     """Return the columns that tell the rows of one date apart. They are no keys of series."""
-    finer = clock and use.sorts_rows and dataset.finer_clock(clock, columns.keys, use.for_finding)
+    finer = clock and use.sorts_rows and dataset.finer_clock(clock, _never_times(dataset, columns), use.for_finding)
     return [name for name in finer[0].columns if name not in clock.columns] if clock and finer else []
 
 

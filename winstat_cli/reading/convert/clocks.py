@@ -10,9 +10,18 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import quoted
 from winstat_cli.reading.convert.shapes import count_shapes, is_marker
-from winstat_cli.reading.convert.time_grammar import time_spelling
-from winstat_cli.reading.convert.times import PER_SECOND, as_text, read_times
+from winstat_cli.reading.convert.time_grammar import (
+    MONTHS_AS_NUMBERS,
+    ONLY_MONTHS,
+    ONLY_QUARTERS,
+    ZONE_HOURS,
+    period_of,
+    time_spelling,
+)
+from winstat_cli.reading.convert.times import DAY_NUMBER_UNITS, PER_SECOND, as_text, read_times
 from winstat_cli.spec.reading import ReadOptions
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}
@@ -22,7 +31,8 @@ _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", 
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
 _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
 _DURATION_WORDS = {"lap", "split", "pace", "duration", "elapsed", "length", "runtime", "uptime", "dauer", "durée"}
-_BIRTH_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento"}
+_EVENT_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento", "peak"}
+_EVENT_WORDS |= {"sunrise", "sunset", "dawn", "dusk", "moonrise", "moonset", "sonnenaufgang", "sonnenuntergang"}
 _PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "datetime", "ts", "t", "utc", "local"}
 # These ranges are in seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255.
 # Another unit lands far outside.
@@ -46,8 +56,9 @@ def is_named_plainly(name: str) -> bool:
     return has_time_name(name) and set(words_of(name)) <= _PLAIN_WORDS
 
 
-def is_named_birth(name: str) -> bool:
-    return not _BIRTH_WORDS.isdisjoint(words_of(name))
+def is_named_event(name: str) -> bool:
+    """Return whether the name is that of a moment that a row only tells of, such as a birth or a sunrise."""
+    return not _EVENT_WORDS.isdisjoint(words_of(name))
 
 
 def is_named_duration(name: str) -> bool:
@@ -87,20 +98,17 @@ def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOp
                 break
         if not known or 2 * unknown > values:
             continue
-        has_dates = any("year" in each.spans for each in known)
+        has_dates, has_hours = (any(field in each.spans for each in known) for field in ("year", "hour"))
         clock = Clock(
             columns,
-            "times of day"
-            if not has_dates
-            else "dates and times"
-            if any("hour" in each.spans for each in known)
-            else "dates",
+            "times of day" if not has_dates else "dates and times" if has_hours else "dates",
             "ns" if any(each.digits("fraction") > 6 for each in known) else "us",
             aware=known[0].is_aware,
-            dates_only=not any("hour" in each.spans for each in known),
+            dates_only=not has_hours,
             has_dates=has_dates,
             format=options.time_format,
             dayfirst=options.dayfirst,
+            unclear_zone_name=next((each.zone_name for each in known if ZONE_HOURS[each.zone_name][1:]), None),
         )
         array = arrow.from_texts(cells)
         if clock.dayfirst is None:
@@ -112,6 +120,43 @@ def worded_clock(columns: tuple[str, ...], cells: Sequence[str], options: ReadOp
                 return replace(clock, description=f"{clock.description}, years of two digits", has_short_years=True)
             return clock
     return None
+
+
+def for_finest_period(clock: Clock, cells: Sequence[str]) -> Clock:
+    """Where years, quarters and months share a column, return a clock that reads only the shortest of them."""
+    periods = set(map(period_of, count_shapes(cells))) if clock.dates_only and not clock.format else set()
+    if len(periods - {None}) < 2:
+        return clock
+    return replace(clock, format=ONLY_MONTHS if "months" in periods else ONLY_QUARTERS)
+
+
+def month_clock(name: str, cells: pa.Array, options: ReadOptions) -> Clock | None:
+    """Return a clock for numbers such as 2030.09, among which 2030.1 is October. Decimal years do not fit it."""
+    numbers = filter(None, (re.fullmatch(r"(\d+)[.,]?(\d*)", cell) for cell in as_text(cells).to_pylist()))
+    months = {number[2] if 1600 <= int(number[1]) <= 2200 else "" for number in numbers}
+    # With --time-format, the months may also be written without their leading zeros.
+    if options.time_format and {"1", "9", "11"} <= months and "10" not in months:
+        raise DataError(
+            f"column {quoted(name)}: a month written as .1 may be January or October",
+            "Write the months with two digits, or store them as text.",
+        )
+    is_padded = any(month.startswith("0") for month in months) or (bool(months & {"11", "12"}) and "10" not in months)
+    if not is_padded or not all(re.fullmatch("0[1-9]|1[0-2]?", month) for month in months):
+        return None
+    return Clock((name,), "years and months", dates_only=True, numbers="compact", format=MONTHS_AS_NUMBERS)
+
+
+def _serial_clock(name: str, cells: pa.Array) -> Clock:
+    """Return a clock that rounds day numbers to the longest unit that all fit, and that keeps them apart."""
+    clock = Clock((name,), "a spreadsheet's day numbers", numbers="serial")
+    exact = np.setdiff1d(read_times(cells, clock)[0], NO_TIME)
+    for time_format, unit in DAY_NUMBER_UNITS.items():
+        times = np.setdiff1d(read_times(cells, rounding := replace(clock, format=time_format))[0], NO_TIME)
+        # Steps of 0.01 days are whole seconds, and no rounded minutes.
+        is_due = time_format in ("<hours>", "<seconds>") or (exact % 10**6).any()
+        if is_due and len(times) == len(exact) and not (times % (1000 * unit)).any():
+            return replace(rounding, dates_only=not (times % (86_400 * 10**6)).any())
+    return clock
 
 
 def typed_clock(name: str, kind: pa.DataType) -> Clock:
@@ -141,6 +186,9 @@ def numeric_clock(
     count = Clock((name,), "numbers of an unknown unit", numbers="count")
     values, bad = read_times(cells, count)
     values = values[values != NO_TIME]
+    is_date = named or words[-1] in _DATE_WORDS or (len(words) == 1 and words[0] != "t")
+    if is_date and values.max(initial=0) <= 2200 and (months := month_clock(name, cells, options)):
+        return months
     if 2 * bad.sum() > len(values) or not len(values):
         return count if named else None
     low, high = int(values.min()), int(values.max())
@@ -157,8 +205,7 @@ def numeric_clock(
         return replace(compact, description="years", years_only=True) if digits <= 4 else compact
     # These day numbers run from 1954 to 2064.
     if (is_needed or not {"date", "datum", "datetime"}.isdisjoint(words)) and 20_000 <= low <= high <= 60_000:
-        serial = Clock((name,), "a spreadsheet's day numbers", numbers="serial")
-        return replace(serial, dates_only=not (read_times(cells, serial)[0] % (86_400 * 10**6)).any())
+        return _serial_clock(name, cells)
     # From 1976 to 2100, the four units are far apart.
     for unit, per_second in PER_SECOND.items():
         if 2 * 10**8 * per_second <= low <= high <= 41 * 10**8 * per_second:

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cache, lru_cache
+from zoneinfo import ZoneInfo
 
 from winstat_cli.core.errors import UsageError
 
@@ -22,29 +24,38 @@ _MONTHS = [
     "december dec dezember dez déc décembre dic diciembre",
 ]
 MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
-# These abbreviations mean one offset wherever they are used. The offsets are in hours.
-ZONE_HOURS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "cet": 1,
-    "cest": 2,
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "jst": 9,
+# These are the hours by which zones are ahead of UTC. Where IANA gives a name several, the usual one comes first.
+_ZONES = {
+    "z utc gmt": (0,),
+    "cet bst": (1,),
+    "cest eet": (2,),
+    "eest msk": (3,),
+    "ist": (5.5, 1, 2),
+    "jst": (9,),
+    "aest": (10,),
+    "aedt": (11,),
+    "edt": (-4,),
+    "est": (-5,),
+    "cdt": (-5, -4),
+    "cst": (-6, 8, -5),
+    "mdt": (-6,),
+    "mst": (-7,),
+    "pdt": (-7, 9),
+    "pst": (-8, 8),
 }
+ZONE_HOURS = {name: hours for names, hours in _ZONES.items() for name in names.split()}
+# These formats are winstat's own, and states keep them. In the first, 2030.1 is October, as a number loses its 0.
+MONTHS_AS_NUMBERS, ONLY_MONTHS, ONLY_QUARTERS = "<year.month>", "<months>", "<quarters>"
 
 _NAME = r"(?P<month_name>[^-9 ,./:]{3,10})\.?"
 _YEAR, _ANY_YEAR, _MONTH = "(?P<year>9999)", "(?P<year>9999|99)", "(?P<month>99?)"
 _DAY = "(?P<day>99?)(?:st|nd|rd|th)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _MERIDIEM = r"(?P<meridiem>[ap])\.?m\.?"
-_ZONE = rf"(?P<zone>{'|'.join(ZONE_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?"
+# Go, e-mail, JavaScript and Java write a name after the offset. A bare word there must be a known zone.
+_NAME_AFTER = r"(?: (?P<zone_after>[a-z]{3,4})| \((?:[a-z ]+ time|[a-z]{2,3}[tc])\)|\[[-a-z_/]+\])?"
+_OFFSET_DIGITS = "(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?"
+_ZONE = rf"(?P<zone>z|[a-z]{{3,4}})?(?: ?{_OFFSET_DIGITS}{_NAME_AFTER})?"
 _SECONDS = "(?P<second>99)(?:[.,](?P<fraction>9+))?"
 _DIAL = rf"(?P<hour>99?)(?:(?P<colon>[:.]?)(?P<minute>99)(?:(?P=colon){_SECONDS})?)?"
 _CLOCK = rf"{_DIAL}(?:(?: |\u202f)?{_MERIDIEM})? ?{_ZONE}(?: UTC)?"
@@ -56,18 +67,25 @@ _DAY_THEN_NAME = rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?)?{_NAME}(?:[-/]|,? )?{_ANY_YEA
 _NAME_THEN_DAY = rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:[-/]|, ?| ){_ANY_YEAR}"
 _DIGITS = rf"{_YEAR}(?P<month>99)(?P<day>99)"
 _ISO = _YEAR_FIRST + _THEN_CLOCK
+_OWN_FORMATS = {
+    MONTHS_AS_NUMBERS: (rf"{_YEAR}[.,](?:(?P<month>99)|(?P<tens_of_months>9))",),
+    ONLY_MONTHS: (
+        rf"{_YEAR}[-/ ]{_NAME}",
+        rf"{_NAME}(?:[-/]|,? ){_ANY_YEAR}",
+        rf"{_YEAR}(?:[-/ ]|-?M){_MONTH}",
+        rf"{_MONTH}[-/]{_YEAR}",
+    ),
+    ONLY_QUARTERS: (rf"{_YEAR}[- ]?Q(?P<quarter>9)", rf"Q(?P<quarter>9)[-/ ]?{_YEAR}"),
+}
 _WORDED = (
     _YEAR_LAST + _THEN_CLOCK,
     rf"{_DAY_THEN_NAME}(?::(?=9)|(?=[^:]|$))(?:(?:T|,? +)?(?<!9){_CLOCK})?",
     _NAME_THEN_DAY + _THEN_CLOCK,
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} {_YEAR}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_DIAL} {_YEAR} {_ZONE}",
-    rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY}{_THEN_CLOCK})?",
-    rf"{_NAME}(?:[-/]|,? ){_ANY_YEAR}",
-    rf"{_YEAR}(?:[-/ ]|-?M){_MONTH}",
-    rf"{_MONTH}[-/]{_YEAR}",
-    rf"{_YEAR}[- ]?Q(?P<quarter>9)",
-    rf"Q(?P<quarter>9)[-/ ]?{_YEAR}",
+    rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_THEN_CLOCK}",
+    *_OWN_FORMATS[ONLY_MONTHS],
+    *_OWN_FORMATS[ONLY_QUARTERS],
     rf"{_YEAR}年{_MONTH}月(?:{_DAY}日{_THEN_CLOCK})?",
     rf"{_DIGITS}[T ]{_CLOCK}",
 )
@@ -126,9 +144,37 @@ class TimeSpelling:
     def is_aware(self) -> bool:
         return "zone" in self.words or "sign" in self.words
 
+    @property
+    def zone_name(self) -> str:
+        """Return the name that gives the offset. One beside an offset in digits does not."""
+        return "z" if "sign" in self.words else self.words.get("zone", "z")
+
+    def minutes_by_name(self, tz: str | None) -> int:
+        return int(60 * (hours_in_zone(self.zone_name, tz) or ZONE_HOURS[self.zone_name][0]))
+
     def digits(self, field: str) -> int:
         start, stop = self.spans.get(field, (0, 0))
         return stop - start
+
+
+def period_of(shape: bytes) -> str | None:
+    """Return "years", "quarters" or "months", if the shape names such a period and no day."""
+    if not (spelling := time_spelling(shape)):
+        return "years" if shape == b"9999" else None
+    return "quarters" if "quarter" in spelling.spans else None if {"day", "first"} & spelling.spans.keys() else "months"
+
+
+@cache
+def hours_in_zone(name: str, tz: str | None) -> float | None:
+    """Return the offset that a name such as CST has in the zone of --tz, if that zone goes by it."""
+    if not tz:
+        return None
+    zone = datetime.strptime(tz, "%z").tzinfo if tz[0] in "+-" else ZoneInfo(tz)
+    for moment in (datetime(2024, month, 1, tzinfo=zone) for month in (1, 7)):
+        hours = (moment.utcoffset() or timedelta()) / timedelta(hours=1)
+        if hours in ZONE_HOURS[name] and (tz[0] in "+-" or moment.tzname() == name.upper()):
+            return hours
+    return None
 
 
 def is_offset(cells: Sequence[str]) -> bool:
@@ -176,11 +222,11 @@ def time_spelling(
     shape: bytes, time_format: str | None = None, compact: bool = False, has_dates: bool = True
 ) -> TimeSpelling | None:
     if time_format:
-        patterns = _patterns_of(time_format)
+        patterns = _OWN_FORMATS.get(time_format) or _patterns_of(time_format)
     elif not has_dates and not compact and shape.startswith(b"999"):
         # No time of day starts so, and its pattern is slow to compile.
         return None
-    elif len(shape) > 60 or (not compact and shape.count(b"9") < (2 if has_dates else 1)):
+    elif len(shape) > 80 or (not compact and shape.count(b"9") < (2 if has_dates else 1)):
         return None
     else:
         patterns = (_COMPACT,) if compact else (_ISO, *_WORDED) if has_dates else (_CLOCK_ALONE,)
@@ -188,6 +234,7 @@ def time_spelling(
         if found := _compiled(pattern).fullmatch(shape):
             fields = {name: text for name, text in found.groupdict().items() if text}
             words = {name: text.decode("utf-8", "replace").lower() for name, text in fields.items() if b"9" not in text}
-            if words.get("month_name", "may") in MONTH_NUMBERS:
+            zones = {words.get(name, "z") for name in ("zone", "zone_after")}
+            if words.get("month_name", "may") in MONTH_NUMBERS and ZONE_HOURS.keys() >= zones:
                 return TimeSpelling({name: found.span(name) for name in fields.keys() - words.keys()}, words)
     return None

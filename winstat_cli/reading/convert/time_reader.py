@@ -15,12 +15,14 @@ from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.core.messages import quoted
 from winstat_cli.reading.convert.bad_cells import BAD_ROWS_EXAMINED, TREAT_AS_MISSING, BadCells, raise_explained
 from winstat_cli.reading.convert.clocks import out_of_range
-from winstat_cli.reading.convert.shapes import trimmed
-from winstat_cli.reading.convert.times import as_text, offset_name, read_iso, read_times, utc_offsets
+from winstat_cli.reading.convert.shapes import shape_of, trimmed
+from winstat_cli.reading.convert.time_grammar import ONLY_MONTHS, ONLY_QUARTERS, period_of
+from winstat_cli.reading.convert.times import PER_SECOND, as_text, offset_name, read_iso, read_times, utc_offsets
 from winstat_cli.reading.model import CellError, Selection
 from winstat_cli.reading.pieces import Loaded
 
 _OFFSET_TOPIC = "offset changes"
+_SECONDS_A_YEAR = 365.2425 * 86_400
 
 
 def time_cells(columns: Mapping[Any, pa.Array], names: Sequence[str]) -> pa.Array:
@@ -77,16 +79,26 @@ class TimeReader:
                 readings = [reading for reading in readings if reading[1].sum() == fewest]
         if clock.numbers and (far := out_of_range(readings[0][0], clock, self.options)).any():
             readings = [(np.where(far, NO_TIME, readings[0][0]), readings[0][1] | far)]
+        if clock.has_short_years:
+            _refuse_two_centuries(cells, readings[0][0], clock)
         if (bad := readings[0][1]).any() and not skips:
-            row = int(bad.argmax())
-            advice = "Check --time-unit" if clock.numbers else "Check --time-format, --dayfirst or --monthfirst"
-            zone = "" if clock.numbers else f", {'with' if clock.aware else 'without'} a zone"
-            like = f" like the earlier ones ({clock.description}{zone})"
-            message = f"cannot read {quoted(as_text(cells.slice(row, 1))[0].as_py())} as a time{like}"
-            # A job that needs times can do nothing with a missing one.
-            way_out = f". {SKIP_HINT}" if selection.needs_times else f"; or {TREAT_AS_MISSING}"
-            self.faults.reject(loaded, bad, CellError(name, message, f"{advice}; fix the cell{way_out}", row))
+            self._reject(loaded, cells, bad, clock, selection)
         return tuple(times for times, _ in readings), bad
+
+    def _reject(self, loaded: Loaded, cells: pa.Array, bad: Mask, clock: Clock, selection: Selection) -> None:
+        name, row = ",".join(clock.columns), int(bad.argmax())
+        cell = as_text(cells.slice(row, 1))[0].as_py()
+        if clock.format in (ONLY_MONTHS, ONLY_QUARTERS) and (period := period_of(shape_of(cell))):
+            finest = clock.format.strip("<>")
+            message = f"it mixes {period}, such as {quoted(cell)}, with {finest}"
+            raise CellError(name, message, f"Of years, quarters and months, --bad-rows skip keeps the {finest}.", row)
+        zone = "" if clock.numbers else f", {'with' if clock.aware else 'without'} a zone"
+        message = f"cannot read {quoted(cell)} as a time like the earlier ones ({clock.description}{zone})"
+        flags = "--time-unit" if clock.numbers in PER_SECOND else "--time-format, --dayfirst or --monthfirst"
+        advice = "Fix the cell" if clock.numbers in ("serial", "compact", "count") else f"Check {flags}; fix the cell"
+        # A job that needs times can do nothing with a missing one.
+        way_out = f". {SKIP_HINT}" if selection.needs_times else f"; or {TREAT_AS_MISSING}"
+        self.faults.reject(loaded, bad, CellError(name, message, advice + way_out, row))
 
     def other_offset(self, loaded: Loaded, clock: Clock, times: Integers) -> tuple[int, str] | None:
         """Return the first row whose text has another offset from UTC than the clock's, and that offset."""
@@ -108,6 +120,15 @@ class TimeReader:
             f"{clock.zone or '+00:00'} (--tz names a zone to follow{caveat})",
             _OFFSET_TOPIC,
         )
+
+
+def _refuse_two_centuries(cells: pa.Array, times: Integers, clock: Clock) -> None:
+    """Refuse years of two digits that run from 68 into 69, since they would be read as 2068 and 1969."""
+    years = np.where(times == NO_TIME, np.nan, 1970 + times / (_SECONDS_A_YEAR * clock.ticks_per_second))
+    if (late := years >= 2060).any() and (years < 1980).any():
+        cell = quoted(as_text(cells.slice(row := int(late.argmax()), 1))[0].as_py())
+        message = f"years of two digits are taken as 1969 to 2068, which puts {cell} a century from other rows"
+        raise CellError(",".join(clock.columns), message, "Write the years with four digits.", row)
 
 
 def may_start_with_day(cells: pa.Array) -> bool:

@@ -11,9 +11,13 @@ from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask, first_day_of
 from winstat_cli.reading.convert.numbers import NumberStyle, read_numbers, spelling_of
 from winstat_cli.reading.convert.shapes import Bytes, by_shape, integers_at, is_marker
-from winstat_cli.reading.convert.time_grammar import MONTH_NUMBERS, ZONE_HOURS, TimeSpelling, time_spelling
+from winstat_cli.reading.convert.time_grammar import MONTH_NUMBERS, TimeSpelling, time_spelling
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# These are the formats of day numbers, and their units in milliseconds.
+DAY_NUMBER_UNITS = {"<hours>": 3_600_000, "<5 minutes>": 300_000, "<minutes>": 60_000, "<seconds>": 1000}
+# Times that a sheet has filled down drift by up to this much.
+_MILLISECONDS_A_DAY, _DRIFT_MILLISECONDS = 86_400_000, 100
 _LARGEST = 2**63 - 1
 _EPOCH = re.compile(rb"([-+]?)(9{1,19})(?:\.(9*))?")
 _COMPILED_FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
@@ -28,10 +32,10 @@ def _fraction(text: Bytes, start: int, stop: int, scale: int) -> tuple[Integers,
     )
 
 
-def _minutes_ahead(text: Bytes, spelling: TimeSpelling) -> Integers:
+def _minutes_ahead(text: Bytes, spelling: TimeSpelling, clock: Clock) -> Integers:
     hours, minutes = (integers_at(text, *spelling.spans.get(name, (0, 0))) for name in ("zone_hour", "zone_minute"))
     sign = -1 if spelling.words.get("sign") == "-" else 1
-    return (hours * 60 + minutes) * sign + 60 * ZONE_HOURS[spelling.words.get("zone", "z")]
+    return (hours * 60 + minutes) * sign + spelling.minutes_by_name(clock.tz)
 
 
 def utc_offsets(cells: pa.Array, clock: Clock) -> Integers:
@@ -39,7 +43,7 @@ def utc_offsets(cells: pa.Array, clock: Clock) -> Integers:
     minutes = np.zeros(len(cells), np.int64)
     for shape, rows, text in by_shape(cells):
         if spelling := time_spelling(shape, clock.format, False, clock.has_dates):
-            minutes[rows] = _minutes_ahead(text, spelling)
+            minutes[rows] = _minutes_ahead(text, spelling, clock)
     return minutes
 
 
@@ -67,6 +71,8 @@ def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Int
         year += np.where(year < 69, 2000, 1900)
     if "quarter" in spans:
         month = 3 * field("quarter") - 2
+    elif "tens_of_months" in spans:
+        month = 10 * field("tens_of_months")
     months, by_year = (year - 1970) * 12 + month - 1, "day_of_year" in spans
     day = field("day_of_year" if by_year else "day", 1)
     days = first_day_of(months) + day - 1
@@ -82,7 +88,7 @@ def _from_fields(text: Bytes, spelling: TimeSpelling, clock: Clock) -> tuple[Int
     for name in spans:
         if name.startswith("zeros_"):
             good &= field(name) == 0
-    ahead = _minutes_ahead(text, spelling)
+    ahead = _minutes_ahead(text, spelling, clock)
     good &= (np.abs(ahead) < 24 * 60) & (spelling.is_aware == clock.aware)
     seconds = ((days * 24 + hour) * 60 + minute - ahead) * 60 + second
     fraction, whole = _fraction(text, *spans.get("fraction", (0, 0)), clock.ticks_per_second)
@@ -130,7 +136,7 @@ def _layout_of(shape: bytes, clock: Clock) -> list[int] | None:
         MONTH_NUMBERS[words.get("month_name", "jan")],
         {"a": 0, "p": 12}.get(words.get("meridiem", ""), -1),
         -1 if words.get("sign") == "-" else 1,
-        60 * ZONE_HOURS[words.get("zone", "z")],
+        spelling.minutes_by_name(clock.tz),
     ]
 
 
@@ -158,7 +164,7 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     if (times := read_formatted(cells, clock)) is not None:
         return times, bad
     times = np.full(len(cells), NO_TIME)
-    is_epoch = clock.numbers not in (None, "compact")
+    is_epoch = clock.counts_ticks
     for shape, rows, text in by_shape(cells):
         if is_marker(shape):
             continue
@@ -175,13 +181,21 @@ def _from_text(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     return times, bad
 
 
-def _from_serial(cells: pa.Array) -> tuple[Integers, Mask]:
-    """Read a spreadsheet's day numbers, which count from 1899-12-30 and hold nothing finer than milliseconds."""
+def _from_serial(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
+    """Read a spreadsheet's day numbers, which count from 1899-12-30 and hold nothing finer than milliseconds.
+
+    Each is rounded to the unit that the clock's format names, if it is off by no more than its decimals explain.
+    """
     numbers = read_numbers(arrow.replaced(as_text(cells), ",", "."), NumberStyle(), ())
-    days, bad = numbers.values, numbers.bad
-    usable = (days >= 61) & (days < 2_958_466)
-    milliseconds = np.rint((np.where(usable, days, 0) - 25_569) * 86_400_000).astype(np.int64)
-    return np.where(usable, milliseconds * 1000, NO_TIME), bad | (~usable & (days == days))
+    usable = (numbers.values >= 61) & (numbers.values < 2_958_466)
+    days = np.where(usable, numbers.values, 0)
+    milliseconds = np.rint((days - 25_569) * _MILLISECONDS_A_DAY).astype(np.int64)
+    if unit := DAY_NUMBER_UNITS.get(clock.format or ""):
+        slack, nearest = np.full(len(days), _DRIFT_MILLISECONDS), (milliseconds + unit // 2) // unit * unit
+        for decimals in (5, 4, 3, 2):
+            slack[np.round(days, decimals) == days] = _MILLISECONDS_A_DAY // 10**decimals // 2
+        milliseconds = np.where(np.abs(nearest - milliseconds) <= slack, nearest, milliseconds)
+    return np.where(usable, milliseconds * 1000, NO_TIME), numbers.bad | (~usable & ~np.isnan(numbers.values))
 
 
 def as_text(cells: pa.Array) -> pa.Array:
@@ -191,16 +205,16 @@ def as_text(cells: pa.Array) -> pa.Array:
 def read_times(cells: pa.Array, clock: Clock) -> tuple[Integers, Mask]:
     """Return the ticks, and which cells are bad. The cells are trimmed text, numbers, or Arrow's dates and times."""
     if clock.numbers == "serial":
-        return _from_serial(cells)
+        return _from_serial(cells, clock)
     cells = arrow.decoded(cells)
     kind, scale, divisor = cells.type, clock.ticks_per_second, 1
     if pa.types.is_date(kind):
         scale = scale * 86_400 if kind == pa.date32() else scale // 1000
-    elif pa.types.is_temporal(kind) or (pa.types.is_integer(kind) and clock.numbers != "compact"):
+    elif pa.types.is_temporal(kind) or (pa.types.is_integer(kind) and clock.counts_ticks):
         per_second = PER_SECOND.get(getattr(kind, "unit", clock.numbers or ""), 10**6)
         scale, divisor = max(scale // per_second, 1), max(per_second // scale, 1)
         cells = cells if pa.types.is_temporal(kind) else arrow.cast(cells, pa.int64(), safe=False)
-    elif pa.types.is_floating(kind) and clock.numbers != "compact":
+    elif pa.types.is_floating(kind) and clock.counts_ticks:
         ticks = np.rint(
             arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64, np.nan)
             * (scale // PER_SECOND.get(clock.numbers or "", 10**6))
