@@ -23,8 +23,8 @@ def mend(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: 
     _put(rows, survey.times | dict.fromkeys(survey.uncalculated, NO_SAVED_VALUE) | dict.fromkeys(survey.totals, ""))
     for row in {row for row, _ in survey.totals}:
         survey.notes.add(f"row {row + 1} is left out, since it is the totals row of an Excel table")
-    while rows and all(cell == "" for cell in rows[-1]):
-        rows.pop()
+        if row == len(rows) - 1 and all(cell == "" for cell in rows[row]):
+            rows.pop()
     top = next((number for number, row in enumerate(rows) if _has_value(row)), 1)
     # Above the first value, a line break only fits a name or a title to its cell.
     for names in rows[:top]:
