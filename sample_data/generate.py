@@ -70,6 +70,39 @@ def requests(chance):
     (FOLDER / "access.jsonl").write_text("".join(line for _, line in sorted(lines)))
 
 
+def web_log(chance):
+    """Ten minutes of a web server's log, in the combined format."""
+    lines = []
+    for second in sorted(chance.sample(range(600), 40)):
+        stamp = f"{datetime(2024, 6, 1, 12) + timedelta(seconds=second):%d/%b/%Y:%H:%M:%S} +0200"
+        status = chance.choice([200, 200, 200, 304, 404])
+        request = f'"GET {chance.choice(["/", "/search?q=a"])} HTTP/1.1" {status}'
+        size = "-" if status == 304 else chance.randrange(200, 2000)
+        lines.append(f'192.0.2.{chance.randrange(1, 9)} - - [{stamp}] {request} {size} "-" "made-up/1.0"\n')
+    (FOLDER / "web.log").write_text("".join(lines))
+
+
+def system_logs(chance):
+    """Failed logins among other lines, with ISO stamps and with the old ones that have no year."""
+    events = []
+    for second in sorted(chance.sample(range(1200), 20)):
+        failure = f"sshd[80]: Failed password for root from 192.0.2.{chance.choice([1, 1, 9])} port 22"
+        text = failure if chance.random() < 0.7 else "cron[7]: a made-up job ran"
+        events.append((datetime(2024, 3, 1, 10) + timedelta(seconds=second), f"box {text}\n"))
+    (FOLDER / "auth.log").write_text("".join(f"{at:%Y-%m-%dT%H:%M:%S}+00:00 {text}" for at, text in events))
+    (FOLDER / "old-auth.log").write_text("".join(f"{at:%b} {at.day:2} {at:%H:%M:%S} {text}" for at, text in events))
+
+
+def pings(chance):
+    """What ping prints when one reply is lost."""
+    replies = [
+        f"64 bytes from 192.0.2.1: icmp_seq={number} ttl=57 time={chance.gauss(20, 2):.1f} ms\n"
+        for number in range(1, 13)
+        if number != 11
+    ]
+    (FOLDER / "ping.log").write_text("PING made-up.example (192.0.2.1) 56(84) bytes of data.\n" + "".join(replies))
+
+
 if __name__ == "__main__":
-    for make in (markets, cases, latency, requests):
+    for make in (markets, cases, latency, requests, web_log, system_logs, pings):
         make(random.Random(7))

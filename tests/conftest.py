@@ -11,9 +11,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.running import Result
 from winstat_cli.cli import entry
-from winstat_cli.reading.parse import typed
+from winstat_cli.reading.parse import lines, typed
 from winstat_cli.reading.parse.csv import blocks
-from winstat_cli.reading.parse.json import lines as json_lines
 
 
 def pytest_addoption(parser):
@@ -117,5 +116,5 @@ def cluster_here(monkeypatch):
 def small_batches(monkeypatch):
     """Batches of a few kilobytes, so that a small file has many seams."""
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 1)
-    monkeypatch.setattr(json_lines, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 4096)
     monkeypatch.setattr(typed, "_VALUES_IN_A_BATCH", 1)

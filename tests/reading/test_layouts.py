@@ -130,7 +130,7 @@ def test_quotes_inside_cells(winstat):
         (b"PK\x03\x04" + b"\0" * 26 + b"[Content_Types].xml", "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "damaged or cut short"),
         ("<!DOCTYPE html><p>404", "web page"),
-        ('[{"x": 1}]', "JSON Lines"),
+        ("[[1, 2]]", "jq -r"),
     ],
 )
 def test_faults_are_named(winstat, data, cause):

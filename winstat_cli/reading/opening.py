@@ -1,8 +1,10 @@
 """Opens a file as the format that its content shows."""
 
+import codecs
 import re
+from collections import Counter
 
-from winstat_cli.core.errors import DataError
+from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.model import SAMPLE_BYTES, EmptyInput, Guess
 from winstat_cli.reading.parse.columnar.batches import ArrowIpc
@@ -15,15 +17,22 @@ from winstat_cli.reading.source.streams import Stream
 from winstat_cli.reading.source.transcoding import in_utf8
 from winstat_cli.spec.reading import ReadOptions
 
-_JSON_BYTES_EXAMINED = 1 << 16
+_BYTES_EXAMINED = 1 << 16
 # Text in UTF-16 or UTF-32 may start with up to three zeros.
 _HOLE = bytes(4)
 _OBJECT_LINE = re.compile(rb'^\{ *"[^"\n]+" *:.*\}\r?$', re.MULTILINE)
+# An array of plain values must be all there is, or long, since a line of text may start with [1] too.
+_PLAIN_VALUE = rb'(?:[-+.\de,\s]|null|"[^"]*")'
+_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*([{\[]|%b*\]\s*\Z|%b{1000}))' % (_PLAIN_VALUE, _PLAIN_VALUE))
+_QUOTED = re.compile(rb'"(?:[^"\\]|\\.)*"')
+_PAIRS = re.compile(rb"[A-Za-z_@\x80-\xff][^\s=,;|]*=\S*(?:\s+(?:[^\s=]+=\S*|[A-Za-z_@][\w.@/-]*))*\s*")
+_CELL_WITHOUT_KEY = re.compile(rb"[,;|\t][^=,;|\t]*(?:[,;|\t]|$)")
+_LINES_EXAMINED = 100
+_MATCHES = "lines that match a pattern"
 _OTHER_FORMATS = {
     rb"%PDF-": ("a PDF document", ""),
     rb"SQLite format 3": ("an SQLite database", "Export a table as CSV."),
     rb"(?i)\s*<(!doctype|html|\?xml)": ("a web page or XML", "A download may have failed."),
-    rb"\s*\[\s*[{\[]": ("a JSON array", "Turn it into JSON Lines, for example with: jq -c '.[]'"),
     rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the real file with git lfs pull."),
 }
 
@@ -53,30 +62,67 @@ def _past_hole(stream: Stream, messages: Messages) -> bytes:
     return _first_bytes(stream)
 
 
-def _is_json_lines(text: Stream, head: bytes | None, options: ReadOptions) -> bool:
-    """Return whether the text is JSON Lines, even if it opens with a banner or a torn line, as a log may.
+def _is_logfmt(head: bytes, options: ReadOptions) -> bool:
+    """Return whether most lines are pairs that repeat a key, and are not the first cells of delimited text."""
+    lines = head.splitlines()[options.skip_rows or 0 :] if b"=" in head and not options.delimiter else []
+    # Indented lines, such as those of a stack trace, say nothing.
+    lines = [_QUOTED.sub(b"", line) for line in lines[:_LINES_EXAMINED] if line[:1].strip()]
+    rows = list(filter(_PAIRS.fullmatch, lines))
+    if all(map(_CELL_WITHOUT_KEY.search, rows)) or (re.fullmatch(rb"\w+", lines[0]) and not options.skips_bad_rows):
+        return False
+    keys = Counter(key for row in rows for key in {word.partition(b"=")[0] for word in row.split() if b"=" in word})
+    return keys.total() > 1 and 2 * max(keys.values()) > len(lines)
 
-    `head` is the start of the text, if that is at hand.
-    """
-    head = text.peek(_JSON_BYTES_EXAMINED) if head is None else head[:_JSON_BYTES_EXAMINED]
-    if re.match(rb'\s*\{\s*["}]', head):
-        return True
-    if options.skips_bad_rows:
-        head = peek_lines(text, lambda lines: bool(_OBJECT_LINE.search(lines)) or shows_a_row(lines, options))[0]
-        head = head[:_JSON_BYTES_EXAMINED]
+
+def _is_json_lines(head: bytes, options: ReadOptions) -> bool:
+    """Return whether enough lines are objects, though the text opens with a banner or a torn line, as a log may."""
     lines_for_each = 10 if options.skips_bad_rows else 2
     return b"{" in head and lines_for_each * len(_OBJECT_LINE.findall(head)) >= max(head.count(b"\n"), 1)
 
 
-def open_format(
-    location: Location, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages
-) -> Format:
+def _open_text(text: Stream, options: ReadOptions, decimal: str | None, messages: Messages) -> tuple[str, Format]:
+    def is_telling(lines: bytes) -> bool:
+        return bool(_OBJECT_LINE.search(lines)) or _is_logfmt(lines, options) or shows_a_row(lines, options)
+
+    head = text.peek(_BYTES_EXAMINED)
+    if text.idle and not options.delimiter and not re.match(rb'\s*\{\s*"', head):
+        head = peek_lines(text, is_telling)[0][:_BYTES_EXAMINED]
+    if _JSON_START.match(head):
+        from winstat_cli.reading.parse.json.document import open_json
+
+        return open_json(text, options, messages)
+    if _is_json_lines(head, options):
+        from winstat_cli.reading.parse.json.lines import JsonLines
+
+        return "JSON Lines", JsonLines(text, options, messages)
+    if _is_logfmt(head, options):
+        from winstat_cli.reading.parse.logfmt import Logfmt
+
+        return "logfmt", Logfmt(text, options, messages)
+    return "delimited text", Delimited(text, options, decimal, messages)
+
+
+def _refuse_idle_flags(opened: Format, name: str, options: ReadOptions) -> None:
+    """Refuse the flags that would change the rows or the names of delimited text, and do nothing here."""
+    given = {
+        "--pattern": options.pattern is not None and name != _MATCHES,
+        "--skip-rows": options.skip_rows,
+        "--no-header": options.header is False,
+        "--column-names": options.column_names,
+        "--table-number": (options.table_number or 1) > 1 and name != "JSON",
+    }
+    for flag in ["--pattern"] if isinstance(opened, Delimited) else given:
+        if given[flag]:
+            raise UsageError(f"{opened.name}: it is read as {name}, for which {flag} has no meaning", "Leave it out.")
+
+
+def _open(location: Location, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages) -> Format:
     stream, compression = decompressed(stream, head := _first_bytes(stream))
     head = _first_bytes(stream) if compression else head
     if not head:
         raise EmptyInput(f"{stream.name}: it is empty")
     for pattern, (what, hint) in _OTHER_FORMATS.items():
-        if re.match(pattern, head[:4096]):
+        if options.pattern is None and re.match(pattern, head[:4096]):
             raise DataError(f"{stream.name}: it is {what}, which winstat does not read", hint)
     guesses = [Guess("compression", compression, "")] if compression else []
     opened: Format
@@ -92,19 +138,32 @@ def open_format(
         name, opened = open_sheet(stream, options, messages)
     else:
         head = _past_hole(stream, messages) if head.startswith(_HOLE) else head
-        text, encoding = in_utf8(stream, head, options.encoding)
+        # A log's stray bytes say nothing of the encoding of the lines that match.
+        is_log = options.pattern is not None and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text, encoding = in_utf8(stream, head, options.encoding or ("utf-8" if is_log else None))
         guesses.append(Guess("encoding", encoding, "--encoding"))
         if encoding == "cp1252" and not options.encoding:
             messages.note(
                 f"{stream.name}: it is not UTF-8, so it is read as Windows-1252 (--encoding overrides)", "encoding"
             )
-        if _is_json_lines(text, head.removeprefix(b"\xef\xbb\xbf") if text is stream else None, options):
-            from winstat_cli.reading.parse.json.lines import JsonLines
+        if options.pattern is not None:
+            from winstat_cli.reading.parse.matches import Matches
 
-            name, opened = "JSON Lines", JsonLines(text, options, messages)
-            if options.hold_unfinished_line and not opened.columns:
-                raise EmptyInput(f"{stream.name}: its only line has no line end yet")
+            name, opened = _MATCHES, Matches(text, options, decimal, messages)
         else:
-            name, opened = "delimited text", Delimited(text, options, decimal, messages)
+            name, opened = _open_text(text, options, decimal, messages)
+        if options.hold_unfinished_line and not opened.columns:
+            raise EmptyInput(f"{stream.name}: its only line has no line end yet")
+    _refuse_idle_flags(opened, name, options)
     opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
     return opened
+
+
+def open_format(
+    location: Location, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages
+) -> Format:
+    if not options.melt:
+        return _open(location, stream, options, decimal, messages)
+    from winstat_cli.reading.parse.melted import Melted, wide_options
+
+    return Melted(_open(location, stream, wide_options(options), decimal, messages), options, decimal, messages)

@@ -361,9 +361,9 @@ class Reading(Panel):
     sheet = value(
         "--sheet", "NAME|N", parse_text, ALL, "A workbook's sheet, by name or from 1. Default: the first with a table.",
     )
-    table_number = value("--table-number", "N", _whole(1), ALL, "Read the Nth of several stacked tables, from 1.")
+    table_number = value("--table-number", "N", _whole(1), ALL, "Read the Nth table of a file or a JSON document.")
     pattern = value(
-        "--pattern", "REGEX", parse_text, ALL, "Make a row of each line that matches. Named groups are the columns.",
+        "--pattern", "REGEX", parse_text, ALL, "Read the lines that match, in RE2. Each (?P<name>...) is a column.",
     )
     melt = switch("--melt", ALL, "Turn columns that are named by times into rows, with the columns time and value.")
     na = values(

@@ -1,1 +1,1 @@
-"""Reads JSON Lines."""
+"""Reads JSON Lines and JSON documents."""

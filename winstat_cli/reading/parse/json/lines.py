@@ -12,21 +12,14 @@ import pyarrow as pa
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import folded
-from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
+from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
 from winstat_cli.reading.parse.fields import Path
 from winstat_cli.reading.parse.json.late_keys import late_examples
 from winstat_cli.reading.parse.json.parsing import BlockParser, Row, column_of, objects_in, type_of
 from winstat_cli.reading.parse.json.pattern import Refusing, SameKeys
+from winstat_cli.reading.parse.lines import RowPerLine
 from winstat_cli.reading.parse.typed import Typed
-from winstat_cli.reading.pieces import (
-    BLOCK_BYTES,
-    Loaded,
-    Pattern,
-    Piece,
-    count_byte,
-    peek_lines,
-    too_long,
-)
+from winstat_cli.reading.pieces import Loaded, Pattern, Piece, count_byte, peek_lines
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
 
@@ -89,18 +82,16 @@ def _in_runs(lines: bytes, most: int) -> list[bytes]:
     return [lines[start:stop] for start, stop in pairwise([0, *ends.tolist(), len(lines)])]
 
 
-class JsonLines(Typed):
-    has_lines = True
-
+class JsonLines(RowPerLine, Typed):
     def __init__(self, stream: Stream, options: ReadOptions, messages: Messages) -> None:
         self.name, self._stream, self._options, self._messages = stream.name, stream, options, messages
         try:
-            head, is_whole = peek_lines(stream, lambda lines: any(objects_in(lines, options.skips_bad_rows)))
+            head, is_whole = peek_lines(stream, lambda lines: any(self._objects_in(lines)))
             head = head[: head.rfind(b"\n") + 1] if options.hold_unfinished_line else head
-            objects = islice(objects_in(head, options.skips_bad_rows), SAMPLE_ROWS)
+            objects = islice(self._objects_in(head), SAMPLE_ROWS)
             rows = {line: _abridged(row) if len(head) > SAMPLE_BYTES else row for line, row in objects}
         except LineError as error:
-            raise DataError(f"{self.name}, line {error.row + 1}: {error.message}", error.hint) from None
+            raise DataError(f"{self.name}, {self.unit} {error.row + 1}: {error.message}", error.hint) from None
         self._rows, self._head = list(rows.values()), b"\n".join(head.split(b"\n")[: max(rows, default=-1) + 1])
         self.is_all_sampled = is_whole and len(rows) < SAMPLE_ROWS
         self._rows += map(json.loads, options.late_examples)
@@ -111,14 +102,21 @@ class JsonLines(Typed):
             left = {path: each for path, each in values.items() if path not in rare}
             if paths := _rare_paths(left, len(rows), options, many):
                 rare, rule = rare | dict.fromkeys(paths), many
-        types = [(path, type_of(each)) for path, each in values.items() if path not in rare]
+        types = [(path, self._type_of(each)) for path, each in values.items() if path not in rare]
         self.describe(types, options, numbers_are_labels=False)
         if rare:
             self.is_all_sampled = False
             self._warn_of_rare_keys(list(rare), rule)
         del self._rows[len(rows) :]
         columns = {column.name: self.fields[column.name] for column in self.columns}
-        self._parser = BlockParser(columns, values, options.skips_bad_rows, self._warn_of_late_key)
+        self._keys = {path[0] for path in values}
+        self._parser = BlockParser(columns, values, options.skips_bad_rows, self._check_keys)
+
+    def _objects_in(self, data: bytes) -> Iterator[tuple[int, Row]]:
+        return objects_in(data, self._options.skips_bad_rows)
+
+    def _type_of(self, values: Sequence[Any]) -> pa.DataType:
+        return type_of(values)
 
     def _warn_of_rare_keys(self, paths: Sequence[Path], many: int) -> None:
         tops = (each for each in self.columns if len(self.fields[each.name][0]) == 1)
@@ -132,11 +130,13 @@ class JsonLines(Typed):
                 "rare keys",
             )
 
-    def _warn_of_late_key(self, key: str) -> None:
-        self._messages.warn(
-            f"{self.name}: the key {quoted(key)} is not in the first {SAMPLE_ROWS:,} rows, so it is left out",
-            "late key",
-        )
+    def _check_keys(self, keys: Iterable[str]) -> None:
+        if late := set(keys) - self._keys:
+            self._messages.warn(
+                f"{self.name}: the key {quoted(min(late))} is not in the first {SAMPLE_ROWS:,} rows, so it is left out "
+                "(-c or -k can name it, except on a pipe)",
+                "late key",
+            )
 
     def unknown_keys(self, names: Iterable[str]) -> list[str]:
         known = set(map(folded, self.fields))
@@ -152,20 +152,9 @@ class JsonLines(Typed):
         return Piece(self._head)
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
-        stream, rest = self._stream, b""
         most_lines = _MOST_CELLS_IN_A_PIECE // max(len(selection.columns), 16)
-        for block in () if stream.ended else stream.blocks(BLOCK_BYTES):
-            data = rest + block
-            cut = data.rfind(b"\n") + 1
-            if stream.ended and not self._options.hold_unfinished_line:
-                self.lacks_line_end, cut = bool(data[cut:].strip()), len(data)
-            rest = data[cut:]
-            for lines in _in_runs(data[:cut], most_lines):
-                yield Piece(lines, stream.idle, stream.progress)
-            if len(rest) > LONGEST_LINE:
-                raise too_long()
-        if rest.strip():
-            self.unfinished_line = rest
+        for block in self.blocks(self._stream, self._options.hold_unfinished_line):
+            yield from (block._replace(content=lines) for lines in _in_runs(block.content, most_lines))
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
         # A key that is new inside an object would go unnoticed.
@@ -176,9 +165,6 @@ class JsonLines(Typed):
         if twin.fields != self.fields or self.reads_text_as_numbers(selection):
             return None
         return SameKeys(twin, twin.fields, selection)
-
-    def text_of(self, piece: Piece) -> bytes:
-        return bytes(piece.content)
 
     def load(self, content: Any, selection: Selection) -> Loaded:
         return self._parser.load(content, selection)

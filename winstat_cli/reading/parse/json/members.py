@@ -19,8 +19,6 @@ _TO_ROLES = bytes(next((role for marks, role in _ROLES.items() if byte in marks)
 
 def _top_level_marks(data: bytes) -> tuple[Integers, np.ndarray]:
     """Return the positions and roles of the outermost brackets, and of the colons and commas right inside them."""
-    if b"\\" in data:
-        data = data.replace(b"\\\\", b"__").replace(b'\\"', b"__")
     roles = np.frombuffer(data.translate(_TO_ROLES), np.uint8)
     positions = np.flatnonzero(roles != 0)
     roles = roles.take(positions)
@@ -39,11 +37,25 @@ class Members:
     def __init__(self, texts: pa.Array) -> None:
         edges, data = arrow.text_buffers(texts)
         self._data, self._rows = data[edges[0] : edges[-1]].tobytes(), len(texts)
-        marks, roles = _top_level_marks(self._data)
+        # An escaped quote ends no string.
+        plain = self._data.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in self._data else self._data
+        before, self._signs, self._ends = self._marks(plain)
+        self._row_of = np.searchsorted(edges - edges[0], before + 1, "right") - 1
+        self._keys = arrow.compute().dictionary_encode(self._between(before, self._signs))
+
+    def _marks(self, data: bytes) -> tuple[Integers, Integers, Integers]:
+        """Return the places just before each key, between the key and its value, and just after the value."""
+        marks, roles = _top_level_marks(data)
         colons = np.flatnonzero(roles == _COLON)
-        self._colons, self._ends = marks[colons], marks[colons + 1]
-        self._row_of = np.searchsorted(edges - edges[0], self._colons, "right") - 1
-        self._keys = arrow.compute().dictionary_encode(self._between(marks[colons - 1], self._colons))
+        return marks[colons - 1], marks[colons], marks[colons + 1]
+
+    def _names(self, keys: list[str]) -> list[str]:
+        return list(json.loads(f"[{','.join(keys)}]"))
+
+    def _texts(self, members: Integers) -> pa.Array:
+        texts = arrow.compute().ascii_trim_whitespace(self._between(self._signs[members], self._ends[members]))
+        is_null = arrow.compute().equal(texts, arrow.from_texts(["null"])[0])
+        return arrow.compute().if_else(is_null, pa.nulls(1, pa.string())[0], texts)
 
     def _between(self, before: Integers, after: Integers) -> pa.Array:
         offsets = np.append(np.column_stack([before + 1, after]), len(self._data)).astype(np.int32)
@@ -53,7 +65,7 @@ class Members:
     def codes(self) -> dict[str, list[int]]:
         """Return each key with the codes of the ways in which it is written."""
         codes: dict[str, list[int]] = {}
-        for code, key in enumerate(json.loads(f"[{','.join(self._keys.dictionary.to_pylist())}]")):
+        for code, key in enumerate(self._names(self._keys.dictionary.to_pylist())):
             codes.setdefault(key, []).append(code)
         return codes
 
@@ -66,8 +78,6 @@ class Members:
     def values(self, key: str) -> pa.Array:
         """Return the key's value in each text. Null stands for JSON's null too, and for a key that is absent."""
         members = np.sort(np.concatenate([self._by_code[code] for code in self.codes.get(key, [])] or [np.arange(0)]))
-        texts = arrow.compute().ascii_trim_whitespace(self._between(self._colons[members], self._ends[members]))
-        is_null = arrow.to_numpy(arrow.compute().equal(texts, arrow.from_texts(["null"])[0]), np.bool_)
         places = np.full(self._rows, -1)
-        places[self._row_of[members]] = np.where(is_null, -1, np.arange(len(members)))
-        return texts.take(arrow.from_numpy(places, valid=places >= 0))
+        places[self._row_of[members]] = np.arange(len(members))
+        return self._texts(members).take(arrow.from_numpy(places, valid=places >= 0))

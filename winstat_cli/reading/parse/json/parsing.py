@@ -3,7 +3,7 @@
 import codecs
 import json
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -19,6 +19,7 @@ from winstat_cli.reading.convert.numbers import with_huge_values
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.parse.fields import Path, field_of, schema_of
 from winstat_cli.reading.parse.json.members import Members
+from winstat_cli.reading.parse.lines import lines_of
 from winstat_cli.reading.pieces import Loaded, Skipped
 
 Row = dict[str, Any]
@@ -26,7 +27,7 @@ _DECODER = json.JSONDecoder()
 _LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
 
 
-def _object_on(line: bytes) -> Row | str:
+def object_on(line: bytes) -> Row | str:
     """Return the object, or else what is wrong with the line."""
     try:
         text = line.removeprefix(codecs.BOM_UTF8).decode().strip(" \t\r\n")
@@ -43,10 +44,10 @@ def objects_in(data: bytes, skips_bad_rows: bool) -> Iterator[tuple[int, Row]]:
     """Yield each object with the number of its line, from 0."""
     for number, line in enumerate(data.split(b"\n")):
         if line.strip():
-            if not isinstance(row := _object_on(line), str):
+            if not isinstance(row := object_on(line), str):
                 yield number, row
             elif not skips_bad_rows:
-                raise LineError(row, f"JSON Lines has one whole object on each line; {SKIP_HINT}", number)
+                raise LineError(row, f"Each row must be one whole object; {SKIP_HINT}", number)
 
 
 def type_of(values: Sequence[Any]) -> pa.DataType:
@@ -104,12 +105,6 @@ def _is_utf8(data: bytes) -> bool:
     return False
 
 
-def _lines_of(data: bytes) -> pa.Array:
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[:-1] == ord("\n")) + 1
-    edges = np.concatenate([[0], ends, [len(data)]]).astype(np.int32)
-    return pa.Array.from_buffers(pa.binary(), len(edges) - 1, [None, pa.py_buffer(edges), pa.py_buffer(data)])
-
-
 def _braced_and_filled(lines: pa.Array) -> tuple[Mask, Mask]:
     """Return which lines start and end as an object does, and which are not blank."""
     edges, data = arrow.text_buffers(lines)
@@ -134,11 +129,10 @@ class BlockParser:
         columns: Mapping[str, tuple[Path, pa.DataType]],
         sample: Mapping[Path, Sequence[Any]],
         skips_bad_rows: bool,
-        on_late_key: Callable[[str], None],
+        check_keys: Callable[[Iterable[str]], None],
     ) -> None:
         """`sample` has the values at each path."""
-        self._columns, self._skips_bad_rows, self._on_late_key = columns, skips_bad_rows, on_late_key
-        self._keys = {path[0] for path in sample}
+        self._columns, self._skips_bad_rows, self._check_keys = columns, skips_bad_rows, check_keys
         texts = (sample[path] for path, kind in columns.values() if kind == arrow.JSON_TEXT)
         self._is_flat = all(value is None for values in texts for value in values)
         # Integers that are computed on may turn into fractions, unless they are too long for floats.
@@ -154,7 +148,7 @@ class BlockParser:
         wanted = {name: types[name] for name in selection.columns if name in types}
         if not data:
             return Loaded({name: pa.nulls(0, kind) for name, kind in wanted.items()}, 0, 0)
-        every = _lines_of(data)
+        every = lines_of(data)
         braced, filled = _braced_and_filled(every)
         lines, columns, is_like_sample = np.flatnonzero(braced), None, False
         typed = {name: kind for name, kind in wanted.items() if kind != arrow.JSON_TEXT}
@@ -176,7 +170,7 @@ class BlockParser:
         filled[lines], skipped = False, None
         if filled.any():
             first = int(filled.argmax())
-            skipped = Skipped(int(filled.sum()), first, str(_object_on(every[first].as_py())))
+            skipped = Skipped(int(filled.sum()), first, str(object_on(every[first].as_py())))
         return Loaded(columns, len(lines), len(every), None if len(lines) == len(every) else lines, skipped=skipped)
 
     def _parse(
@@ -200,7 +194,7 @@ class BlockParser:
         return None if _may_be_rounded(columns, data) else columns
 
     def _as_written(self, objects: pa.Array, names: Collection[str]) -> dict[str, pa.Array]:
-        """Return those columns as JSON text, and report a key that the sample lacks."""
+        """Return those columns as JSON text, and have their keys checked."""
 
         @cache
         def members(path: Path) -> Members:
@@ -209,10 +203,8 @@ class BlockParser:
         def values(path: Path) -> pa.Array:
             return members(path[:-1]).values(path[-1])
 
-        late_keys = members(()).codes.keys() - self._keys
+        self._check_keys(members(()).codes)
         columns = {name: arrow.JSON_TEXT.wrap_array(values(self._columns[name][0])) for name in names}
         # The two functions refer to each other, so the block would otherwise wait for the cycle collector.
         members.cache_clear()
-        if late_keys:
-            self._on_late_key(min(late_keys))
         return columns

@@ -1,0 +1,110 @@
+"""Finds the tables in a parsed JSON document."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import counted, listed
+from winstat_cli.core.names import folded
+from winstat_cli.reading.convert.clocks import has_time_name
+from winstat_cli.reading.convert.kinds import cell_kind
+from winstat_cli.reading.model import EmptyInput
+from winstat_cli.spec.reading import ReadOptions
+
+_MOST_TABLES_LISTED = 10
+_ROWS_EXAMINED = 100
+
+
+class Table(NamedTuple):
+    # The path is written as for jq.
+    path: str
+    rows: list[Any]
+
+
+def _parts(value: Any, path: str = ".") -> Iterator[tuple[str, Any, set[type]]]:
+    """Yield each object and array with its members' types, but nothing inside rows. A lone row may be a wrapper."""
+    if isinstance(value, dict):
+        yield path, value, set(map(type, value.values()))
+        for key, each in value.items():
+            is_word = re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII)
+            yield from _parts(each, f"{path.rstrip('.')}.{key}" if is_word else f"{path}[{json.dumps(key)}]")
+    elif isinstance(value, list):
+        yield path, value, (kinds := set(map(type, value)))
+        for place, each in enumerate(value if len(value) == 1 or list in kinds else ()):
+            yield from _parts(each, f"{path}[{place}]")
+
+
+def _reshaped(part: dict[str, Any], kinds: set[type], options: ReadOptions) -> list[Any]:
+    """Return the rows of an object that is keyed by times, or that has an array for each column."""
+    if not options.melt and all(cell_kind(key, options) == "time" for key in part):
+        return [{"time": key} | (each if isinstance(each, dict) else {"value": each}) for key, each in part.items()]
+    columns = {key: each for key, each in part.items() if isinstance(each, list)}
+    if len(columns) < 2 or len(set(map(len, columns.values()))) > 1 or kinds & {int, float}:
+        return []
+    rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+    return [] if rows and list in map(type, rows[0].values()) else rows
+
+
+def tables_in(document: Any, options: ReadOptions) -> list[Table]:
+    """Return the arrays of objects, or else other tables. Empty arrays count, so that the rest keep their numbers."""
+    parts = list(_parts(document))
+    arrays = [Table(path, part) for path, part, kinds in parts if part == [] or _has_objects(part, kinds)]
+    if any(table.rows for table in arrays):
+        # What lies inside a lone row comes last, for the same reason.
+        return sorted(arrays, key=lambda table: table.path.count("[0]"))
+    others = (Table(path, _reshaped(part, kinds, options)) for path, part, kinds in parts if isinstance(part, dict))
+    return [table for table in others if table.rows] or arrays
+
+
+def _has_objects(part: Any, kinds: set[type]) -> bool:
+    return isinstance(part, list) and dict in kinds and list not in kinds
+
+
+def _traits(rows: list[Any], options: ReadOptions) -> tuple[int, bool, bool]:
+    """Return how many of the job's columns the rows have, whether they have a number, and whether a time."""
+    cells = [cell for row in rows[:_ROWS_EXAMINED] if isinstance(row, dict) for cell in row.items()]
+    named = {folded(part) for name in (*options.named_keys, *options.saved_columns) for part in name.split(".")[:1]}
+    scalars = [(key, str(each)) for key, each in cells if type(each) in (str, int, float)]
+    kinds = {"time" if has_time_name(key) else cell_kind(text, options) for key, text in scalars}
+    return len(named & {folded(key) for key, _ in cells}), "number" in kinds, "time" in kinds
+
+
+def is_wrapper(outer: dict[str, Any], tables: list[Table], options: ReadOptions) -> bool:
+    """Return whether the object is less like a row than those inside it. In a tie, several rows win over one."""
+    own = _traits([outer], options)
+    if filled := [table.rows for table in tables if table.rows]:
+        return any((_traits(rows, options), len(rows)) > (own, 1) for rows in filled)
+    is_no_row = not own[0] if options.saved_columns else not any(own)
+    return is_no_row and bool(tables or _arrays_of_arrays(outer))
+
+
+def _arrays_of_arrays(document: Any) -> list[Table]:
+    return [Table(path, part) for path, part, kinds in _parts(document) if isinstance(part, list) and kinds == {list}]
+
+
+def chosen_table(name: str, document: Any, tables: list[Table], options: ReadOptions, jq: str) -> Table:
+    """`jq` is the command that reads the file as this one document."""
+    filled, number = [table for table in tables if table.rows], options.table_number
+    if filled and all(table.path.startswith(f"{filled[0].path}[0]") for table in filled[1:]) and not number:
+        filled = filled if filled[1:] and is_wrapper(filled[0].rows[0], filled[1:], options) else filled[:1]
+    if not filled and (nested := _arrays_of_arrays(document)):
+        path = max(nested, key=lambda table: len(table.rows)).path
+        raise DataError(
+            f"{name}: it is JSON with arrays as rows, which have no names", f"Make CSV of it: {jq} '{path}[] | @csv'"
+        )
+    if not tables and isinstance(document, list):
+        raise DataError(f"{name}: it is a JSON array with no objects", f"Put each value on a line: {jq} '.[]'")
+    if not tables:
+        return Table(".", [document])
+    if filled and (number > len(tables) if number else len(filled) > 1):
+        shown = [f"{at} is {path} ({counted(len(rows), 'row')})" for at, (path, rows) in enumerate(tables, 1) if rows]
+        raise DataError(
+            f"{name}: it has {counted(len(filled), 'table')}",
+            f"Pick one with --table-number: {listed(shown[:_MOST_TABLES_LISTED])}.",
+        )
+    table = tables[number - 1] if number and filled else (filled or tables)[0]
+    if not table.rows:
+        raise EmptyInput(f"{name}: it has no rows, as the array at the path {table.path} is empty")
+    return table
