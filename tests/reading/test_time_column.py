@@ -166,3 +166,11 @@ def test_a_duration_that_is_computed_on_is_no_time_of_day(run_here, job, is_join
 def test_a_formula_may_still_measure_between_times_of_day(run_here):
     result = run_here("calc 'gap = start.diff()'", with_x("start", ["09:01:00", "09:00:30", "09:00:00"]))
     assert result["gap"] == [30, 30, None]
+
+
+def test_the_advice_for_a_time_that_the_job_cannot_use(run_here):
+    assert "--along" in run_here("rolling -w 2s sum -t n", with_x("n", [1, 2, 4]), status=2).err
+    assert run_here("rolling -w 2 sum --along n in.csv")["x_sum"] == [1, 3, 4]
+    data = with_x("day,at", DAYS, EARLIER_EACH_DAY)
+    assert "-t DATE,TIME" in run_here("expanding sum -t at --since 2031-02-02", data, status=2).err
+    assert run_here("expanding sum -t day,at --since 2031-02-02", data)["x_sum"] == [3, 7]

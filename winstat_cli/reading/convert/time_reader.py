@@ -94,8 +94,9 @@ class TimeReader:
             raise CellError(name, message, f"Of years, quarters and months, --bad-rows skip keeps the {finest}.", row)
         zone = "" if clock.numbers else f", {'with' if clock.aware else 'without'} a zone"
         message = f"cannot read {quoted(cell)} as a time like the earlier ones ({clock.description}{zone})"
-        flags = "--time-unit" if clock.numbers in PER_SECOND else "--time-format, --dayfirst or --monthfirst"
-        advice = "Fix the cell" if clock.numbers in ("serial", "compact", "count") else f"Check {flags}; fix the cell"
+        advice = "Fix the cell" if clock.numbers else "Check --time-format, --dayfirst or --monthfirst; fix the cell"
+        if clock.numbers in PER_SECOND and cell.isdigit():
+            advice = f"Pass --time-unit {clock.numbers} only if it is in that unit too; else fix the cell"
         # A job that needs times can do nothing with a missing one.
         way_out = f". {SKIP_HINT}" if selection.needs_times else f"; or {TREAT_AS_MISSING}"
         self.faults.reject(loaded, bad, CellError(name, message, advice + way_out, row))

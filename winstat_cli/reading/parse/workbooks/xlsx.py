@@ -88,8 +88,8 @@ class Xlsx:
         """Survey a sheet. Most are cleared by a search of their bytes, which is many times faster than parsing."""
         sheet, survey = self._archive.read(self._names[self._parts[index]]), Survey()
         if styles := self._styles("percentage", "date", "time"):
-            cells = re.finditer(rf' r="([A-Z]+)\d+"(?: t="\w+")? s="({styles})"[^>/]*>'.encode(), sheet)
-            for letters, style in {cell.groups() for cell in cells}:
+            cells = re.findall(rf' r="([A-Z]+)\d+"(?: t="\w+")? s="({styles})"[^>/]*>'.encode(), sheet)
+            for letters, style in set(cells):
                 survey.formats[_column(letters.decode())].add(self._codes[style.decode()])
         for table in map(self._tree, self._links(self._parts[index], "/table").values()):
             if int(table.get("totalsRowCount", 0)):
