@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.running import run_process
+from tests.running import run_process, start
 from winstat_cli.reading.parse.json import document
 
 ROWS = [{"t": f"2024-01-0{day}", "x": x, "tags": [{"n": 9}]} for day, x in enumerate([1, 2, 4], 1)]
@@ -31,6 +31,8 @@ def through_hint(said):
         {"data": ROWS},
         {"count": 3, "made": "2024-02-01", "errors": [], "a b": {"rows": ROWS}},
         [{"page": 1}, ROWS],
+        {str(1704067200 + 86400 * day): {"x": 2**day} for day in range(3)},
+        {row["t"]: {"x": row["x"], "time": "noon"} for row in ROWS},
         {"latitude": 52.5, "daily": {"t": TIMES, "x": [1, 2, 4]}},
         {"amount": 1, "rates": {row["t"]: {"x": row["x"]} for row in ROWS}},
     ],
@@ -55,6 +57,13 @@ def test_layouts(run_here, text):
 
 def test_a_compressed_pipe():
     assert run_process("expanding sum", gzip.compress(json.dumps({"data": ROWS}).encode()))["x_sum"] == [1, 3, 7]
+
+
+def test_a_live_pipe_of_indented_objects_says_why_it_waits():
+    with start("expanding sum", text=True, **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)) as process:
+        print(json.dumps(ROWS[0], indent=2), file=process.stdin, flush=True)
+        assert "jq -c" in process.stderr.readline()
+        assert process.communicate(json.dumps(ROWS[1], indent=2), timeout=60)[0].endswith(",3\n")
 
 
 def test_one_line_may_be_longer_than_a_row_may(run_here):

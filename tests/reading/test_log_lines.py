@@ -52,6 +52,7 @@ def test_pairs_are_read_as_they_were_written(rows):
         "k=a v=b;1\nk=a v=c;2\n",
         "k=a v=b\t1\nk=a v=c\t2\n",
         "k=a v=b 1\nk=a v=c 2\n",
+        "a=1 b=2\rx\r1\r2\r",
         "tags,x\nk=a v=b,1\nk=a v=c,2\n",
         "site=5 unit=m\nrate=2 gain=1\nrun=7 by=me\nk,x\na,1\nb,2\n",
         "sep=;\nk;x\na;1\nb;2\n",
@@ -74,6 +75,11 @@ def test_a_bad_row_of_logfmt(run_here, before, bad):
     assert result["x_sum"] == [before + 3] and f"line {before + 1}" in result.err
 
 
+def test_logfmt_among_many_other_lines(run_here):
+    text = "x=1 k=a\n" + "it broke\nagain\n" * 2 + "x=2 k=a\n"
+    assert run_here("expanding sum --bad-rows skip", text)["x_sum"] == [1, 3]
+
+
 @pytest.mark.parametrize(("row", "late"), [("x=1 k=a\n", "x=1 n=7\n"), ('{"x": 1}\n', '{"x": 1, "n": 7}\n')])
 def test_the_hint_of_a_late_key_works(run_here, row, late):
     text = row * (SAMPLE_ROWS + 9) + late
@@ -90,6 +96,7 @@ def test_a_state_takes_each_row_once(run_here, form):
 
     noise = "noise\n" if form else ""
     tick(noise)
+    tick(noise + log(0, 1) + "t")
     tick(noise + log(0, 3)[:-9])
     tick(noise + log(0, 3) + noise)
     Path("app.log.1").write_text(noise + log(0, 3) + noise + log(3, 5))
@@ -164,6 +171,11 @@ def test_lines_are_counted_past_a_long_start_and_the_sample(run_here):
     result = run_here(job, text)
     assert result["x_sum"] == [6000] and "skipped 96,000 lines" in result.err
     assert 'line 102001, column "x"' in run_here(job, text + "x=q\n", status=1).err
+
+
+@pytest.mark.parametrize("end", ["\r", "\r\n"])
+def test_other_line_ends(run_here, end):
+    assert run_here(r"expanding sum --last 1 --pattern '^x=(?P<x>\d)$'", f"x=1{end}" * 6000)["x_sum"] == [6000]
 
 
 @pytest.mark.parametrize("stray", [b"\xff\x81\x90\xfe", b"\0\0", b"\xe9"])

@@ -24,8 +24,8 @@ _OBJECT_LINE = re.compile(rb'^\{ *"[^"\n]+" *:.*\}\r?$', re.MULTILINE)
 # An array of plain values must be all there is, or long, since a line of text may start with [1] too.
 _PLAIN_VALUE = rb'(?:[-+.\de,\s]|null|"[^"]*")'
 _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*([{\[]|%b*\]\s*\Z|%b{1000}))' % (_PLAIN_VALUE, _PLAIN_VALUE))
-_QUOTED = re.compile(rb'"(?:[^"\\]|\\.)*"')
-_PAIRS = re.compile(rb"[A-Za-z_@\x80-\xff][^\s=,;|]*=\S*(?:\s+(?:[^\s=]+=\S*|[A-Za-z_@][\w.@/-]*))*\s*")
+_QUOTED = re.compile(rb'(?<==)"(?:[^"\\]|\\.)*"')
+_PAIRS = re.compile(rb"[A-Za-z_@\x80-\xff][^\s=,;|]*=\S*(?:[ \t]+(?:[^\s=]+=\S*|[A-Za-z_@][\w.@/-]*))*\s*")
 _CELL_WITHOUT_KEY = re.compile(rb"[,;|\t][^=,;|\t]*(?:[,;|\t]|$)")
 _LINES_EXAMINED = 100
 _MATCHES = "lines that match a pattern"
@@ -64,14 +64,18 @@ def _past_hole(stream: Stream, messages: Messages) -> bytes:
 
 def _is_logfmt(head: bytes, options: ReadOptions) -> bool:
     """Return whether most lines are pairs that repeat a key, and are not the first cells of delimited text."""
-    lines = head.splitlines()[options.skip_rows or 0 :] if b"=" in head and not options.delimiter else []
+    if b"=" not in head or options.delimiter:
+        return False
+    lines = (head[: head.rfind(b"\n") + 1] or head).split(b"\n")[options.skip_rows or 0 :]
     # Indented lines, such as those of a stack trace, say nothing.
     lines = [_QUOTED.sub(b"", line) for line in lines[:_LINES_EXAMINED] if line[:1].strip()]
     rows = list(filter(_PAIRS.fullmatch, lines))
     if all(map(_CELL_WITHOUT_KEY.search, rows)) or (re.fullmatch(rb"\w+", lines[0]) and not options.skips_bad_rows):
         return False
     keys = Counter(key for row in rows for key in {word.partition(b"=")[0] for word in row.split() if b"=" in word})
-    return keys.total() > 1 and 2 * max(keys.values()) > len(lines)
+    others = b"\n".join(line for line in lines if line not in rows)
+    lines_for_each = 10 if options.skips_bad_rows and not shows_a_row(others, options) else 2
+    return keys.total() > 1 and lines_for_each * max(keys.values()) > len(lines)
 
 
 def _is_json_lines(head: bytes, options: ReadOptions) -> bool:

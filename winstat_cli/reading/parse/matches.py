@@ -41,6 +41,11 @@ def _checked_regex(pattern: str) -> str:
     return regex
 
 
+def _with_line_feeds(data: bytes) -> bytes:
+    """A carriage return ends a line only where no line feed does, so that lines are numbered as grep numbers them."""
+    return data if b"\n" in data else data.replace(b"\r", b"\n")
+
+
 class Matches(RowPerLine, Text):
     def __init__(self, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages) -> None:
         self.name, self._regex, self._messages = stream.name, _checked_regex(options.pattern or ""), messages
@@ -52,7 +57,7 @@ class Matches(RowPerLine, Text):
                 f"{self.name}: no line matches --pattern", "Check the pattern, or pass --encoding if this is not UTF-8."
             )
         self.is_all_sampled = stream.ended and rows <= SAMPLE_ROWS
-        head = b"".join(piece.content for piece in self._ahead)
+        head = _with_line_feeds(b"".join(piece.content for piece in self._ahead))
         if rows > SAMPLE_ROWS:
             head = head[: -len(head.split(b"\n", self._matching(head)[1][SAMPLE_ROWS])[-1])]
         self._head = head
@@ -78,7 +83,7 @@ class Matches(RowPerLine, Text):
 
     def _matching(self, data: bytes) -> tuple[pa.Array, Integers]:
         """Return the lines without their ends, and which match. Testing a line is much faster than cutting it up."""
-        lines = pc.ascii_rtrim(text_lines_of(data if b"\n" in data else data.replace(b"\r", b"\n")), "\r\n")
+        lines = pc.ascii_rtrim(text_lines_of(_with_line_feeds(data)), "\r\n")
         return lines, np.flatnonzero(arrow.matches(lines, self._regex))
 
     def sample_piece(self) -> Piece:

@@ -15,6 +15,7 @@ from winstat_cli.spec.reading import ReadOptions
 
 _MOST_TABLES_LISTED = 10
 _ROWS_EXAMINED = 100
+_YEAR_OR_EPOCH = re.compile(r"(19|20)\d\d|1\d{9}(\d{3})?")
 
 
 class Table(NamedTuple):
@@ -38,8 +39,10 @@ def _parts(value: Any, path: str = ".") -> Iterator[tuple[str, Any, set[type]]]:
 
 def _reshaped(part: dict[str, Any], kinds: set[type], options: ReadOptions) -> list[Any]:
     """Return the rows of an object that is keyed by times, or that has an array for each column."""
-    if not options.melt and all(cell_kind(key, options) == "time" for key in part):
-        return [{"time": key} | (each if isinstance(each, dict) else {"value": each}) for key, each in part.items()]
+    if not options.melt and all(_YEAR_OR_EPOCH.fullmatch(key) or cell_kind(key, options) == "time" for key in part):
+        rows = [each if isinstance(each, dict) else {"value": each} for each in part.values()]
+        name = "date_key" if any("time" in row for row in rows) else "time"
+        return [{name: key} | row for key, row in zip(part, rows, strict=True)]
     columns = {key: each for key, each in part.items() if isinstance(each, list)}
     if len(columns) < 2 or len(set(map(len, columns.values()))) > 1 or kinds & {int, float}:
         return []
@@ -85,10 +88,11 @@ def _arrays_of_arrays(document: Any) -> list[Table]:
 
 
 def chosen_table(name: str, document: Any, tables: list[Table], options: ReadOptions, jq: str) -> Table:
-    """`jq` is the command that reads the file as this one document."""
+    """Return the table that has the rows. `jq` is the command that reads the file as this one document."""
     filled, number = [table for table in tables if table.rows], options.table_number
-    if filled and all(table.path.startswith(f"{filled[0].path}[0]") for table in filled[1:]) and not number:
-        filled = filled if filled[1:] and is_wrapper(filled[0].rows[0], filled[1:], options) else filled[:1]
+    is_lone_row = len(filled) > 1 and all(table.path.startswith(f"{filled[0].path}[0]") for table in filled[1:])
+    if is_lone_row and not number and not is_wrapper(filled[0].rows[0], filled[1:], options):
+        filled = filled[:1]
     if not filled and (nested := _arrays_of_arrays(document)):
         path = max(nested, key=lambda table: len(table.rows)).path
         raise DataError(
@@ -97,7 +101,7 @@ def chosen_table(name: str, document: Any, tables: list[Table], options: ReadOpt
     if not tables and isinstance(document, list):
         raise DataError(f"{name}: it is a JSON array with no objects", f"Put each value on a line: {jq} '.[]'")
     if not tables:
-        return Table(".", [document])
+        tables = filled = [Table(".", [document])]
     if filled and (number > len(tables) if number else len(filled) > 1):
         shown = [f"{at} is {path} ({counted(len(rows), 'row')})" for at, (path, rows) in enumerate(tables, 1) if rows]
         raise DataError(
