@@ -1,15 +1,22 @@
 """s3://, against a moto server on loopback."""
 
 import gc
+import glob
 import io
+import itertools
 import os
+import random
 import signal
 import subprocess
 import threading
+from collections import Counter
 from pathlib import Path
 from unittest.mock import Mock
+from urllib.parse import parse_qsl
 
 import boto3
+import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from moto.server import ThreadedMotoServer
@@ -20,6 +27,8 @@ from tests.running import start, without_seals
 from winstat_cli.core import remote
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
+from winstat_cli.reading.parse.columnar import parquet_reader
+from winstat_cli.reading.source.globs import expand
 from winstat_cli.reading.table import Table
 from winstat_cli.writing import destinations, folders
 from winstat_cli.writing.parts import part_path
@@ -38,10 +47,16 @@ def bucket(monkeypatch, tmp_path):
     bucket = boto3.session.Session().resource("s3").create_bucket(Bucket=f"b{os.urandom(4).hex()}")
     bucket.put_object(Key="in/k=a/1.csv", Body=b"x\n1\n2\n")
     bucket.put_object(Key="in/k=b/1.csv", Body=b"x\n4\n")
-    # Tests see each request, and may refuse it.
-    bucket.refuses, serve = lambda method, path, request: False, server._server.app
+    # Tests see each request. They may refuse it, or make the server too busy for it.
+    bucket.refuses, bucket.is_busy, serve = lambda method, path, request: False, lambda: False, server._server.app
+    bucket.requests = []
 
     def guard(request, respond):
+        query = dict(parse_qsl(request["QUERY_STRING"]))
+        bucket.requests.append(("LIST" if "list-type" in query else request["REQUEST_METHOD"], query))
+        if bucket.is_busy():
+            respond("503 Service Unavailable", [("Content-Type", "application/xml")])
+            return [b"<Error><Code>SlowDown</Code><Message>Reduce your request rate</Message></Error>"]
         if not bucket.refuses(request["REQUEST_METHOD"], request["PATH_INFO"], request):
             return serve(request, respond)
         request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
@@ -57,9 +72,123 @@ def keys_in(bucket):
     return sorted(each.key for each in bucket.objects.all() if each.size and not each.key.startswith("in/"))
 
 
-@pytest.mark.parametrize("path", ["in", "in/", "in/*/*.csv", "in/**/*.csv"])
+@pytest.mark.parametrize("path", ["in", "in/", "in/*/*.csv", "in/**/*.csv", "in//k=?/1.csv"])
 def test_folders_and_globs(run_here, bucket, path):
     assert run_here(f"expanding sum -g k s3://{bucket.name}/{path}").out == "k,x_sum\na,1\na,3\nb,4\n"
+
+
+def picked(root, pattern):
+    try:
+        files = expand(root + pattern, Messages.silent())
+    except DataError:
+        return []
+    return sorted(path.removeprefix(root) for path, listed in files.items() if listed)
+
+
+def test_a_glob_picks_the_same_files_as_on_a_disk(bucket, folder, effort):
+    chance = random.Random(0)
+    folders = ["year=2023", "year=2024", "year=1999", "a", "a b", "_temporary", ".git", "d[1]"]
+    names = ["sales.csv", "presales.csv", "sales.csv.1", "a.log", "_b.csv", "s[1].csv", "README"]
+    keys = {"/".join(["g", *chance.choices(folders, k=chance.randrange(4)), chance.choice(names)]) for _ in range(200)}
+    for key in keys:
+        Path(key).parent.mkdir(parents=True, exist_ok=True)
+        Path(key).write_text("x\n1\n")
+        bucket.put_object(Key=key, Body=b"x\n1\n")
+    above = ["*", "**", "year=202*", "year=202[34]", "year=[!2]*", "?", "a", "_t*", "d[1]"]
+    last = [*above, "sales.csv", "*.csv", "*sales*", "*.log", "s[1].csv", "*/", "a/"]
+    patterns = [
+        "/".join([*chance.choices(above, k=chance.randrange(3)), chance.choice(last)]) for _ in range(70 * effort)
+    ]
+    found = {pattern: picked(f"s3://{bucket.name}/g/", pattern) for pattern in [*patterns, "**/sales.csv", "year=202*"]}
+    assert found == {pattern: picked("g/", pattern) for pattern in found}
+    assert sum(map(bool, found.values())) > len(found) / 2 and found["year=202*"]
+    sales = glob.glob("**/sales.csv", root_dir="g", recursive=True)
+    assert found["**/sales.csv"] == sorted(path for path in sales if "_temporary" not in path)
+
+
+def test_a_glob_of_fixed_depth_lists_only_the_folders_that_match(run_here, bucket):
+    bucket.put_object(Key="other/k=a/1.csv", Body=b"x\n9\n")
+    assert run_here(f"expanding sum s3://{bucket.name}/i*/k=[b]/*.csv")["x_sum"] == [4]
+    listings = [query for method, query in bucket.requests if method == "LIST"]
+    assert [(each.get("prefix", ""), each["delimiter"]) for each in listings] == [
+        ("", "/"),
+        ("in/", "/"),
+        ("in/k=b/", "/"),
+    ]
+
+
+def test_keys_that_a_disk_cannot_have(run_here, bucket):
+    for key, body in {"in/": b"", "in/k=b": b"", "in//2.csv": b"x\n8\n", "in/empty/": b""}.items():
+        bucket.put_object(Key=key, Body=body)
+    assert run_here(f"expanding sum -c x --last 1 s3://{bucket.name}/in/k*")["x_sum"] == [7]
+    assert "in//" in run_here(f"expanding sum -c x s3://{bucket.name}/in", status=1).err
+
+
+@pytest.mark.parametrize("path", ["in", "in/k=a", "in/*/*.csv", "*"])
+def test_a_table_with_a_log_is_refused(run_here, bucket, path):
+    bucket.put_object(Key="in/_delta_log/0.json", Body=b"{}")
+    assert "/in is a Delta table" in run_here(f"expanding sum s3://{bucket.name}/{path}", status=1).err
+
+
+def put_parquet(bucket, key, columns, **options):
+    pq.write_table(pa.table(columns), stored := io.BytesIO(), **options)
+    bucket.put_object(Key=key, Body=stored.getvalue())
+    bucket.requests.clear()
+
+
+@pytest.mark.parametrize("labels", [0, 30])
+def test_the_columns_of_a_row_group_come_by_one_request(run_here, bucket, labels):
+    numbers = {f"x{place}": np.arange(20_000.0) for place in range(100)}
+    texts = {f"k{place}": [f"key {row % 500}" for row in range(20_000)] for place in range(labels)}
+    put_parquet(bucket, "wide", numbers | texts, row_group_size=2000)
+    assert run_here(f"expanding max --last 1 s3://{bucket.name}/wide")["x99_max"] == [19_999]
+    assert len(bucket.requests) <= (30 if labels else 13)
+
+
+def test_a_large_row_group_comes_in_bounded_pieces(run_here, bucket, monkeypatch):
+    monkeypatch.setattr(parquet_reader, "_MOST_BYTES_FETCHED", 1 << 20)
+    put_parquet(bucket, "long", {"x": np.arange(600_000.0)}, compression="none", use_dictionary=False)
+    ranges = []
+    bucket.refuses = lambda method, path, request: ranges.append(request.get("HTTP_RANGE", "bytes=0-0"))
+    assert run_here(f"expanding max --last 1 s3://{bucket.name}/long")["x_max"] == [599_999]
+    assert max(int(last) - int(first) for first, last in (each[6:].split("-") for each in ranges)) < 1 << 20
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "arrow"])
+def test_a_small_object_is_opened_downloaded_and_checked_once(run_here, bucket, kind):
+    for number in range(20):
+        bucket.put_object(Key=f"many/{number}.{kind}", Body=content(kind, rows=3))
+    bucket.requests.clear()
+    assert run_here(f"expanding sum --last 1 s3://{bucket.name}/many")["x_sum"] == [60]
+    counts = Counter(method for method, _ in bucket.requests)
+    assert counts["GET"] <= 22 and counts["HEAD"] <= 2 * counts["GET"] + 1 and counts["LIST"] <= 2
+
+
+@pytest.mark.parametrize("key", ["many/2.csv", "many/4.csv"])
+def test_a_small_object_that_is_replaced_just_before_its_download(run_here, bucket, key):
+    for number in range(5):
+        bucket.put_object(Key=f"many/{number}.csv", Body=b"x\n1\n")
+
+    def replace(method, path, request):
+        if method == "GET" and path.endswith(key):
+            bucket.put_object(Key=key, Body=b"x\n2\n3\n")
+
+    bucket.refuses = replace
+    assert f"{key}: it was rewritten" in run_here(f"expanding sum s3://{bucket.name}/many", status=1).err
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_busy_server_is_asked_again(run_here, bucket, kind):
+    bucket.put_object(Key="busy/1", Body=content(kind, rows=100))
+    answers = itertools.cycle([True] * 3 + [False])
+    bucket.is_busy = lambda: next(answers)
+    assert run_here(f"expanding sum --last 1 s3://{bucket.name}/bus?/1")["x_sum"] == [100]
+
+
+def test_a_server_that_stays_busy_ends_the_job(run_here, bucket, monkeypatch):
+    monkeypatch.setattr(remote, "_ATTEMPTS", 2)
+    bucket.is_busy = lambda: True
+    assert "1.csv: " in run_here(f"expanding sum s3://{bucket.name}/in/k=a/1.csv", status=1).err
 
 
 def test_files_and_parts_out(run_here, bucket):

@@ -1,5 +1,6 @@
 """Damage is an error that names the file, and what only looks like damage is read."""
 
+import base64
 import bz2
 import gzip
 import lzma
@@ -11,7 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow.parquet import encryption
 
+from tests.running import run_process
 from winstat_cli.reading.table import Table
 
 if sys.version_info >= (3, 14):
@@ -179,3 +182,35 @@ def test_zstd_with_a_long_window(run_here):
     # The frame's header now asks for a window of 2**31 bytes, as that of `zstd --long=31` does.
     packed[5] = (31 - 10) << 3
     assert run_here("expanding sum", bytes(packed))["x_sum"] == [1, 3]
+
+
+class Vault(encryption.KmsClient):
+    def wrap_key(self, key, name):
+        return base64.b64encode(key)
+
+
+def write_encrypted(path, columns, plaintext_footer):
+    settings = encryption.EncryptionConfiguration("a", column_keys={"b": columns}, plaintext_footer=plaintext_footer)
+    factory = encryption.CryptoFactory(lambda connection: Vault())
+    properties = factory.file_encryption_properties(encryption.KmsConnectionConfig(), settings)
+    pq.write_table(pa.table({"k": ["a"], "x": [1], "y": [2]}), path, encryption_properties=properties)
+
+
+@pytest.mark.parametrize("plaintext_footer", [False, True])
+@pytest.mark.parametrize("column", ["k", "x"])
+def test_an_encrypted_file_is_not_called_damaged(run_here, plaintext_footer, column):
+    write_encrypted("f", [column], plaintext_footer)
+    error = run_here("expanding sum f", status=1).err
+    assert "f: it is an encrypted Parquet file" in error and "damaged" not in error
+
+
+def test_the_plain_columns_of_an_encrypted_file(run_here):
+    write_encrypted("f", ["y"], plaintext_footer=True)
+    assert run_here("expanding sum -c x f")["x_sum"] == [1]
+
+
+def test_an_encrypted_file_among_small_ones(folder):
+    for name in "abd":
+        pq.write_table(pa.table({"k": ["a"], "x": [1], "y": [2]}), name)
+    write_encrypted("c", ["k"], plaintext_footer=True)
+    assert "c: it is an encrypted Parquet file" in run_process("expanding sum a b c d", status=1).err

@@ -202,7 +202,15 @@ def test_a_file_that_links_reach_twice(run_here, paths):
 def test_a_table_with_a_log_is_refused(run_here, marker, name, path):
     save({f"lake/t/{marker}": "{}", "lake/t/data/y=1/0.csv": rows_of(1), "lake/t/data/y=1/1.csv": rows_of(2)})
     assert f"lake/t is a{'n' * (name == 'Iceberg')} {name} table" in run_here(f"expanding last {path}", status=1).err
-    assert name in run_here("expanding last lake/t/data/y=1/0.csv lake/t/data/y=1/1.csv").err
+
+
+def test_the_files_of_a_table_with_a_log_that_are_named_one_by_one(run_here):
+    save({"t/_delta_log/0.json": "{}", **{f"t/{number}.csv": rows_of(number) for number in range(3)}})
+    live = run_here("expanding last t/0.csv t/2.csv")
+    assert order_read(live) == [0, 2] and "warning: t is a Delta table" in live.err
+    for pattern in ("t/*.csv", "t/*"):
+        assert "pass --file-order given" in run_here(f"expanding last {expanded(pattern)}", status=1).err
+        assert order_read(run_here(f"expanding last --file-order given {expanded(pattern)}")) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("typed", [False, True])
@@ -216,3 +224,42 @@ def test_columns_that_come_and_go(winstat, typed):
     assert "--union-by-name" in winstat("expanding sum p1 p3", status=1).err
     assert winstat("cov -c x p1 p3").out == "column,x\nx,4.5\n"
     assert winstat("expanding sum --union-by-name p1 p2 p3").out == "k,zone,x_sum,y_sum\na,,1,\nb,eu,3,5\n,,7,5\n"
+
+
+def test_a_glob_that_spells_an_ending_takes_what_was_skipped(run_here):
+    save({"d/a.csv": rows_of(1), "d/b.out": rows_of(2)})
+    assert "d/b.out; a glob that spells its ending" in run_here("expanding last 'd/*'").err
+    assert order_read(run_here("expanding last 'd/*' 'd/*.out'")) == [1, 2]
+
+
+def test_brackets_in_a_name_that_exists(run_here):
+    save({"d[1]/a.csv": rows_of(1), "d[1]/a.csv.1": rows_of(2), "d1/a.csv": rows_of(3)})
+    assert "the glob 'd[1]/*' takes" in run_here("expanding last d[1]").err
+    assert order_read(run_here("expanding last d[1]/*")) == [1, 2]
+    assert order_read(run_here("expanding last d[12]/*")) == [3]
+
+
+@pytest.mark.parametrize("flags", ["", "--union-by-name"])
+def test_names_that_differ_in_case(run_here, flags):
+    save({"a.csv": "id,x\nr,1\n", "b.csv": "id,X\nr,2\n"})
+    assert "as --column-names does" in run_here(f"expanding sum {flags} a.csv b.csv", status=0 if flags else 1).err
+    assert run_here(f"expanding sum {flags} --column-names id,x a.csv b.csv")["x_sum"] == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("flags", "hint", "followed"),
+    [
+        ("--file-order time", "Pass --file-order given", "--file-order given a.csv {pipe}"),
+        ("--scheduler local", "Save it to a file", "--scheduler local a.csv b.csv"),
+    ],
+)
+def test_what_a_pipe_cannot_do(run_here, cluster_here, flags, hint, followed):
+    def pipe():
+        reader, writer = os.pipe()
+        os.write(writer, rows_of(2).encode())
+        os.close(writer)
+        return f"/dev/fd/{reader}"
+
+    save({"a.csv": rows_of(1), "b.csv": rows_of(2)})
+    assert hint in run_here(f"expanding sum {flags} a.csv {pipe()}", status=2).err
+    assert run_here(f"expanding sum {followed.format(pipe=pipe())}")["x_sum"] == [1, 3]

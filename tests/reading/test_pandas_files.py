@@ -1,6 +1,8 @@
-"""Indexes and periods, as pandas writes them."""
+"""Indexes, periods and zones, as pandas writes them."""
 
+import fastparquet
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -76,3 +78,36 @@ def test_a_state_keeps_the_role_of_its_first_column(run_here):
     for header, state, last in (("c1,x", "computed", "2,6"), (",x", "label", "1,6")):
         run_here(f"expanding sum --state {state}", f"{header}\n1,2\n")
         assert run_here(f"expanding sum --state {state}", ",x\n1,2\n1,4\n").out.splitlines()[-1] == last
+
+
+def hours(zone, day=1):
+    return pd.DataFrame({"t": pd.date_range(f"2024-03-{day:02}", periods=48, freq="h", tz=zone, unit="ns"), "x": 1.0})
+
+
+@pytest.mark.filterwarnings("ignore:Series.values")
+@pytest.mark.parametrize("zone", ["America/New_York", "+05:30", "UTC", None])
+@pytest.mark.parametrize("options", [{}, {"times": "int96"}])
+@pytest.mark.parametrize("is_index", [False, True])
+def test_bins_follow_the_zone_of_fastparquet(run_here, zone, options, is_index):
+    for day in (3, 6, 9, 12):
+        frame = hours(zone, day).set_index("t") if is_index else hours(zone, day)
+        fastparquet.write(f"fast{day}", frame, **options)
+        frame.to_parquet(f"arrow{day}")
+    for line in ("resample 1d sum", "expanding sum"):
+        assert run_here(f"{line} 'fast*'") == run_here(f"{line} 'arrow*'")
+    assert run_here("resample 1d sum fast3")["x_sum"] == [24, 24]
+
+
+def test_a_zone_that_another_tool_has_changed_since(run_here):
+    table = pa.Table.from_pandas(hours("Asia/Tokyo"))
+    pq.write_table(table.set_column(0, "t", table["t"].cast(pa.timestamp("ns", "UTC"))), "f")
+    assert run_here("resample 1d sum f")["x_sum"] == [9, 24, 15]
+
+
+def test_files_in_different_zones(run_here):
+    hours("Asia/Tokyo").to_parquet("a")
+    hours("UTC", 3).to_parquet("b")
+    result = run_here("resample 1d sum a b")
+    assert result["x_sum"] == [24, 24, 15, 24, 9] and "b: its zone is UTC, but bins follow" in result.err
+    result = run_here("resample 1d sum --tz UTC a b")
+    assert result["x_sum"] == [9, 24, 15, 24, 24] and result.err == ""

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from winstat_cli.reading.combine import small_files, walk
+from winstat_cli.reading.combine import small_files
 from winstat_cli.reading.table import Table
 
 FILES, ODD = 9, 4
@@ -48,7 +48,7 @@ def compare(run_here, monkeypatch):
             before()
             quick = run_here(line, status=None)
         with monkeypatch.context() as patch:
-            patch.setattr(walk.Walk, "_model", lambda self: None)
+            patch.setattr(small_files.SmallFiles, "like", lambda *model: None)
             before()
             full = run_here(line, status=None)
         assert opened, quick.err
@@ -187,8 +187,10 @@ def test_saved_state(compare, run_here, mode, flaw):
 
 def test_a_file_that_changes_after_it_is_listed(run_here, monkeypatch):
     write(map(text_of, range(FILES)))
-    make_model = walk.Walk._model
-    monkeypatch.setattr(walk.Walk, "_model", lambda self: Path("d/4.csv").write_text("t,k\n") and make_model(self))
+    like = small_files.SmallFiles.like
+    monkeypatch.setattr(
+        small_files.SmallFiles, "like", lambda *model: Path("d/4.csv").write_text("t,k\n") and like(*model)
+    )
     assert "d/4.csv: it was cut, rotated or rewritten" in run_here("pct-change d", status=1).err
 
 

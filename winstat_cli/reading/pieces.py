@@ -129,6 +129,10 @@ class Format(ABC):
     is_all_sampled = False
     # Once all pieces are cut, this holds a last row that was held back because it has no line end.
     unfinished_line = b""
+    # These columns of Parquet are timestamps that have no unit of their own.
+    int96_columns: Sequence[str] = ()
+    # Later files need these types, which are wider than this one's own.
+    widened: Mapping[str, pa.DataType] = {}
 
     @property
     def unit(self) -> str:

@@ -1,29 +1,47 @@
 """One file among several, or a part of one, read so that it agrees with the first."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 
 import pyarrow as pa
 
-from winstat_cli.core.arrow import converted
+from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import folded
-from winstat_cli.reading.combine.cell_types import refuse_long_integers, stored_type
-from winstat_cli.reading.combine.key_search import examples_in, with_examples
-from winstat_cli.reading.model import Column, EmptyInput, Selection
+from winstat_cli.reading.combine.cell_types import exactly_as, has_zone, wider_type
+from winstat_cli.reading.model import CellError, Column, EmptyInput, Selection
 from winstat_cli.reading.parse.columnar.pandas_files import UNNAMED_INDEX
 from winstat_cli.reading.source.files import Location
 from winstat_cli.reading.table import Table
 from winstat_cli.spec.reading import ReadOptions
 
 
+def with_late_keys(options: ReadOptions, keys: Sequence[str], locations: Iterable[Location]) -> ReadOptions:
+    """Search for keys that the sample lacks. Return options with examples from the first file that has each."""
+    examples: dict[str, list[str]] = {}
+    for location in locations:
+        if sought := [key for key in keys if key not in examples]:
+            # A fault is reported when its file is read in earnest.
+            with suppress(DataError):
+                examples |= Table(location, options, Messages.silent()).format.examples_of(sought)
+    return replace(options, late_examples=(*options.late_examples, *chain(*examples.values())))
+
+
 def note_empty_file(error: EmptyInput, options: ReadOptions, messages: Messages) -> None:
     """A job with a state meets one after each rotation."""
     if not options.has_state:
         messages.note(f"{error.message}, and is skipped", "empty file")
+
+
+def _column_of(table: Table, name: str) -> Column | None:
+    return next((column for column in table.columns if column.name == name), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +55,10 @@ class Partition:
     is_text: bool
     decimal: str | None
 
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
     def open(self, messages: Messages) -> Table | None:
         # Fields that are columns in the first file are columns in all.
         options = self.options.naming(column.name for column in self.columns)
@@ -46,8 +68,7 @@ class Partition:
             named = set(map(folded, options.named_keys))
             lacking = table.format.unknown_keys(each.name for each in self.columns if folded(each.name) in named)
             if lacking and table.can_reopen:
-                examples = examples_in([self.location], options, lacking)
-                table = Table(self.location, with_examples(options, examples), messages, self.decimal)
+                table = Table(self.location, with_late_keys(options, lacking, [self.location]), messages, self.decimal)
         except EmptyInput as error:
             note_empty_file(error, options, messages)
             return None
@@ -59,7 +80,7 @@ class Partition:
         return table
 
     def _match_columns(self, table: Table, selection: Selection, messages: Messages) -> None:
-        ours, theirs = {column.name: column for column in self.columns}, {each.name: each for each in table.columns}
+        ours, theirs = self._by_name, {each.name: each for each in table.columns}
         lacking = [ours[name] for name in selection.columns if name not in theirs]
         needed = [each.name for each in lacking if not (table.format.implies(each) or each.name in selection.optional)]
         self._check_lacking(needed, table, messages)
@@ -72,16 +93,25 @@ class Partition:
         numbers = set(selection.numbers)
         for name in filter(theirs.__contains__, selection.columns):
             own, column = ours[name], theirs[name]
-            zones = {bool(getattr(each.cell_type, "tz", None)) for each in (own, column)}
-            differs = (
-                own.kind != column.kind
-                and "empty" not in (own.kind, column.kind)
-                and stored_type(own) != stored_type(column)
-            )
-            if differs or len(zones) > 1:
-                raise self._type_clash(table, own, column.cell_type)
+            self._compare_types(own, column, table, selection, messages)
             if name in numbers and own.kind == column.kind == "number":
                 _compare_units(own, column, table.name, messages)
+
+    def _compare_types(
+        self, own: Column, later: Column, table: Table, selection: Selection, messages: Messages
+    ) -> None:
+        kinds = [arrow.value_type(each.cell_type) for each in (own, later)]
+        if kinds[0] == kinds[1] or "empty" in (own.kind, later.kind):
+            return
+        if own.kind != later.kind or has_zone(kinds[0]) != has_zone(kinds[1]):
+            raise self._type_clash(table, own, later)
+        is_binned = selection.follows_offset and selection.clock and own.name in selection.clock.columns
+        if is_binned and has_zone(kinds[0]) and kinds[0].tz != kinds[1].tz:
+            messages.note(
+                f"{table.name}: its zone is {kinds[1].tz}, but bins follow the first file's, {kinds[0].tz} "
+                "(--tz names a zone to follow)",
+                "zone changes",
+            )
 
     def _check_lacking(self, names: Sequence[str], table: Table, messages: Messages) -> None:
         by_folded = {folded(column.name): column.name for column in table.columns} if names else {}
@@ -106,8 +136,16 @@ class Partition:
         if not (table := table or self.open(messages)):
             return
         self._match_columns(table, selection, messages)
-        for batch in table.batches(selection, threads, bad_rows):
-            yield self.in_first_types(batch, table, selection)
+        try:
+            for batch in table.batches(selection, threads, bad_rows):
+                yield self.in_first_types(batch, table, selection)
+        except DataError as error:
+            name = error.__cause__.column if isinstance(error.__cause__, CellError) else ""
+            own, later = self._by_name.get(name), _column_of(table, name)
+            # A timestamp is a bad cell where it does not fit the unit of the first file's.
+            if own and later and own.cell_type != later.cell_type and pa.types.is_timestamp(later.cell_type):
+                raise self._type_clash(table, own, later) from error
+            raise
         for name, count in table.dropped_cells:
             bad_rows.cells[name] += count
 
@@ -118,30 +156,37 @@ class Partition:
 
     def in_first_types(self, batch: Batch, table: Table, selection: Selection) -> Batch:
         """Return the batch with the cells of `table` in the types that the first file's sample has."""
-        wanted = {column.name: column for column in self.columns}
+        is_json = table.format.has_lines
         for name in selection.cells:
-            cells = batch.labels[name]
+            cells, own = batch.labels[name], self._by_name[name]
             # A column that is computed as well may have turned from whole numbers to fractions.
-            has_turned = name in batch.numbers and table.format.has_lines and cells.type == pa.float64()
-            kind = pa.float64() if has_turned else wanted[name].cell_type
-            if cells.type != kind and table.format.has_lines:
-                refuse_long_integers(batch, name, kind)
-            try:
-                batch.labels[name] = converted(cells, kind)
-            except pa.ArrowException:
-                raise self._type_clash(table, wanted[name], cells.type) from None
+            if is_json and name in batch.numbers and cells.type == pa.float64():
+                continue
+            if (same := exactly_as(cells, own.cell_type, is_json)) is None:
+                raise self._misfit(batch, table, own)
+            batch.labels[name] = same
         return batch
 
-    def _type_clash(self, table: Table, own: Column, other: pa.DataType) -> DataError:
-        if table.name == self.first_name:
-            return DataError(
-                f"{table.name}, column {quoted(own.name)}: later rows are not of type {own.cell_type}, "
-                "as the first are",
-                "Compute on it with -c, or leave it out.",
-            )
+    def _misfit(self, batch: Batch, table: Table, own: Column) -> DataError:
+        later = _column_of(table, own.name) or own
+        if later.cell_type != own.cell_type:
+            return self._type_clash(table, own, later)
+        cells, kind = batch.labels[own.name], own.cell_type
+        row = bisect_left(range(batch.rows), True, key=lambda last: exactly_as(cells[: last + 1], kind, True) is None)
+        return DataError(
+            f"{batch.place(row)}, column {quoted(own.name)}: {quoted(str(cells[row]))} does not fit {kind}, "
+            "the type of the first rows",
+            "Write all of the column's values as strings.",
+        )
+
+    def _type_clash(self, table: Table, own: Column, later: Column) -> DataError:
+        can_widen = own.kind in (later.kind, "empty") and wider_type(own.cell_type, later.cell_type) != own.cell_type
         return DataError(
             f"{self.first_name} and {table.name} disagree: "
-            f"column {quoted(own.name)} is {own.cell_type} in one and {other} in the other"
+            f"column {quoted(own.name)} is {own.cell_type} in one and {later.cell_type} in the other",
+            "--union-by-name takes a type that holds both."
+            if can_widen and not self.options.union_by_name
+            else "Write the column with one type in both, or read them apart.",
         )
 
 

@@ -6,12 +6,11 @@ as a time out of order, holds back the rows of its whole run, as it does those o
 """
 
 import io
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from itertools import chain, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +18,7 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats, Integers
-from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.combine.partition import Partition
@@ -33,7 +32,7 @@ from winstat_cli.reading.source.transcoding import in_utf8
 from winstat_cli.reading.table import Table
 
 # Each of these comes again, with its place, when the file is read on its own.
-_FAULTS = (DataError, RowError, OSError, UnicodeError, pa.ArrowException)
+_FAULTS = (DataError, OSError, UnicodeError, pa.ArrowException)
 _LARGEST_FILE = BLOCK_BYTES
 _BYTES_IN_A_RUN = BLOCK_BYTES
 # Runs are planned from sizes on disk. This bounds them where files unpack to more than the first did.
@@ -65,10 +64,8 @@ class Run:
             yield replace(self.batch[start:stop], opens_file=True)
 
 
-class _Attempt(NamedTuple):
-    files: list[_File]
-    # This is None if the files cannot be read together.
-    run: Run | None
+# These are files, and their run if they can be read together.
+_Attempt = tuple[list[_File], Run | None]
 
 
 def _place(files: Sequence[Location], unit: str, first: int, starts: Integers, lines: Integers | None, row: int) -> str:
@@ -86,45 +83,51 @@ def _repeats_an_extreme(values: Floats, starts: Integers, counts: Integers) -> I
     return np.flatnonzero(found)
 
 
+@dataclass(eq=False)
 class SmallFiles:
-    def __init__(self, partition: Partition, table: Table, selection: Selection, messages: Messages) -> None:
-        """`table` belongs to `partition`. It serves as the model, and has been read already."""
-        self._partition, self._table, self._selection, self._messages = partition, table, selection, messages
-        self._options = replace(partition.options, bad_values_missing=False, skips_bad_rows=False)
-        self._folders = [name for name, _ in partition.location.keys]
-        self._encoding = "utf-8"
-        try:
-            self._pattern = table.pattern(selection, partition.decimal, self._head_of_model)
-        except _FAULTS:
-            self._pattern = None
+    """Reads files that are like a model. The model is `_table`, which belongs to `_partition`."""
 
-    @property
-    def key(self) -> object:
-        """Return a key for the files that the model suits, or None if it suits no other."""
-        return self._pattern and (self._pattern.key, self._encoding, self._folders)
+    _partition: Partition
+    _table: Table
+    _selection: Selection
+    _messages: Messages
+    _pattern: Pattern
+    _encoding: str
 
-    def _head_of_model(self) -> bytes:
-        stream = open_stream(self._partition.location.path, self._partition.location.listed)
-        stream, _ = decompressed(stream, stream.peek(SAMPLE_BYTES))
-        stream, self._encoding = in_utf8(stream, stream.peek(SAMPLE_BYTES), self._options.encoding)
-        return stream.read(SAMPLE_BYTES)
+    def __post_init__(self) -> None:
+        self._options = replace(self._partition.options, bad_values_missing=False, skips_bad_rows=False)
+        self._folders = [name for name, _ in self._partition.location.keys]
+        # Models with equal keys take the same files.
+        self.key = self._pattern.key, self._encoding, self._folders
 
-    def read(self, locations: Sequence[Location], threads: int) -> Generator[Run | Location, None, None]:
+    @classmethod
+    def like(cls, partition: Partition, table: Table, selection: Selection, messages: Messages) -> "SmallFiles | None":
+        """Return None if the file cannot serve as a model."""
+        encoding = "utf-8"
+
+        def head() -> bytes:
+            nonlocal encoding
+            stream = open_stream(partition.location.path, partition.location.listed)
+            stream, _ = decompressed(stream, stream.peek(SAMPLE_BYTES))
+            stream, encoding = in_utf8(stream, stream.peek(SAMPLE_BYTES), partition.options.encoding)
+            return stream.read(SAMPLE_BYTES)
+
+        with suppress(*_FAULTS):
+            has_rows = table.format.expected_rows or table.sample(Selection(cells=tuple(selection.columns)[:1])).rows
+            if has_rows and (pattern := table.pattern(selection, partition.decimal, head)):
+                return cls(partition, table, selection, messages, pattern, encoding)
+        return None
+
+    def read(self, locations: Sequence[Location], threads: int) -> Iterator[Run | Location]:
         """Yield runs, and the files that must be read on their own, in order."""
-        if not (pattern := self._pattern):
-            yield from locations
-            return
-        with closing(
-            ordered_map(partial(self._read_group, pattern), self._groups(pattern, locations), threads)
-        ) as work:
-            for outcomes in work:
-                for outcome in outcomes:
-                    yield from [outcome] if isinstance(outcome, Location) else self._split_at_faults(pattern, *outcome)
+        with closing(ordered_map(self._read_group, self._groups(locations), threads)) as work:
+            for outcome in chain.from_iterable(work):
+                yield from [outcome] if isinstance(outcome, Location) else self._split_at_faults(*outcome)
 
-    def _groups(self, pattern: Pattern, locations: Sequence[Location]) -> Iterator[list[Location]]:
+    def _groups(self, locations: Sequence[Location]) -> Iterator[list[Location]]:
         """Yield groups of files. Each makes about a batch, if its files unpack as the first does."""
         first = locations[0]
-        part = self._part_of(pattern, first)
+        part = self._part_of(first)
         growth = max(part.size / first.listed.size, 1) if part and first.listed else 1
         group, size = list[Location](), 0.0
         for location in locations:
@@ -135,22 +138,21 @@ class SmallFiles:
                 group, size = [], 0
         yield group
 
-    def _read_group(self, pattern: Pattern, group: list[Location]) -> list[Location | _Attempt]:
-        parts, held = list[Part | None](), 0
+    def _read_group(self, group: list[Location]) -> list[Location | _Attempt]:
+        """Return an attempt for each stretch of files that fit the pattern, and between them those that do not."""
+        stretches, held = list[Location | list[_File]](), 0
         for location in group:
-            part = self._part_of(pattern, location) if held < _MOST_BYTES_HELD else None
-            parts.append(part)
-            held += part.size if part else 0
-        outcomes: list[Location | _Attempt] = []
-        for _, pairs in groupby(zip(group, parts, strict=True), lambda pair: pair[1] is None):
-            alike = list(pairs)
-            files = [(location, part) for location, part in alike if part]
-            outcomes += (
-                [_Attempt(files, self._run_of(pattern, files))] if files else [location for location, _ in alike]
-            )
-        return outcomes
+            if held >= _MOST_BYTES_HELD or not (part := self._part_of(location)):
+                stretches.append(location)
+                continue
+            held += part.size
+            if stretches and isinstance(last := stretches[-1], list):
+                last.append((location, part))
+            else:
+                stretches.append([(location, part)])
+        return [each if isinstance(each, Location) else (each, self._run_of(each)) for each in stretches]
 
-    def _split_at_faults(self, pattern: Pattern, files: list[_File], run: Run | None) -> Iterator[Run | Location]:
+    def _split_at_faults(self, files: list[_File], run: Run | None) -> Iterator[Run | Location]:
         """Halve a run until the files at fault stand alone."""
         if run and run.topics <= self._messages.said.keys():
             yield run
@@ -158,19 +160,16 @@ class SmallFiles:
             yield files[0][0]
         else:
             for half in (files[: len(files) // 2], files[len(files) // 2 :]):
-                yield from self._split_at_faults(pattern, half, self._run_of(pattern, half))
+                yield from self._split_at_faults(half, self._run_of(half))
 
-    def _part_of(self, pattern: Pattern, location: Location) -> Part | None:
+    def _part_of(self, location: Location) -> Part | None:
         listed = location.listed
         if not listed or not 0 < listed.size <= _LARGEST_FILE or [name for name, _ in location.keys] != self._folders:
             return None
         try:
-            if listed.identity:
-                data = listed.read_unchanged(location.path)
-            else:
-                data = open_stream(location.path, listed).read(listed.size + 1)
+            data = listed.read_unchanged(location.path)
             data = data and self._unpacked(data)
-            part = pattern.part(data) if data else None
+            part = self._pattern.part(data) if data else None
         except _FAULTS:
             return None
         may_grow = self._options.hold_unfinished_line or location.may_grow
@@ -186,12 +185,11 @@ class SmallFiles:
         stream, encoding = in_utf8(Stream("", io.BytesIO(data).read), data[:SAMPLE_BYTES], self._options.encoding)
         return stream.as_file().read(4 * len(data)) if encoding in ("utf-8", self._encoding) else None
 
-    def _run_of(self, pattern: Pattern, files: list[_File]) -> Run | None:
-        try:
-            joined = pattern.load([part for _, part in files])
-            return self._converted(joined, files) if joined else None
-        except _FAULTS:
-            return None
+    def _run_of(self, files: list[_File]) -> Run | None:
+        with suppress(*_FAULTS):
+            if joined := self._pattern.load([part for _, part in files]):
+                return self._converted(joined, files)
+        return None
 
     def _converted(self, joined: Joined, files: list[_File]) -> Run:
         table, selection, loaded = self._table, self._selection, joined.loaded

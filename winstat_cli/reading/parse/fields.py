@@ -35,6 +35,17 @@ def field_of(cells: pa.Array, keys: Path) -> pa.Array:
     return cells
 
 
+def leaves(cells: pa.Array, above: Path = ()) -> Iterator[tuple[Path, pa.Array]]:
+    """Yield the arrays inside a column, at any depth, each with the keys that lead to it."""
+    if pa.types.is_struct(cells.type):
+        for field, part in zip(cells.type, cells.flatten(), strict=True):
+            yield from leaves(part, (*above, field.name))
+    elif pa.types.is_nested(cells.type) and not pa.types.is_union(cells.type):
+        yield from leaves(cells.values, above)
+    else:
+        yield above, cells
+
+
 def named_fields(words: Iterable[str], columns: Iterable[str], fields: Collection[str]) -> set[str]:
     """Return the fields that the words name: exactly, or else in any case. A column of that name comes first."""
     taken, found = set(map(folded, columns)), set()

@@ -20,6 +20,7 @@ from winstat_cli.reading.convert.shapes import PADDING
 from winstat_cli.reading.model import Column, Kind, Selection
 from winstat_cli.reading.parse.fields import Path, field_of, named_fields
 from winstat_cli.reading.pieces import Format, Loaded, Piece
+from winstat_cli.reading.source.transcoding import encrypted_parquet
 from winstat_cli.spec.reading import ReadOptions
 
 _VALUES_IN_A_BATCH = 1 << 20
@@ -147,6 +148,9 @@ class Typed(Format):
         except (OSError, pa.ArrowException, UnicodeError) as error:
             if isinstance(error, MemoryError):
                 raise
+            # pyarrow has no other sign of it.
+            if "decrypt" in str(error):
+                raise encrypted_parquet(self.name) from error
             with suppress(OSError):
                 self.check_unchanged(True)
             raise DataError(
@@ -154,7 +158,11 @@ class Typed(Format):
             ) from error
 
     def sample_cells(self, name: str) -> pa.Array:
-        return arrow.decoded(self.head([name])[name])
+        cells = arrow.decoded(self.head([name])[name])
+        # Only a time's type bears on how later cells are read.
+        return (
+            cells.cast(kind, safe=False) if pa.types.is_temporal(kind := self.widened.get(name, pa.null())) else cells
+        )
 
     def reads_text_as_numbers(self, selection: Selection) -> bool:
         """Return whether some text is read as numbers. How it is read depends on this file's own sample."""

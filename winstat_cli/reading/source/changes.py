@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from winstat_cli.core.errors import DataError
+from winstat_cli.core.remote import file_system
 
 _EXCERPT_BYTES = 4096
 _APPEND_SECONDS = 0.2
@@ -67,7 +68,12 @@ class Listed:
         return cls(info.size or 0, info.mtime_ns or 0)
 
     def read_unchanged(self, path: str) -> bytes | None:
-        """Return the whole of a local file, or None if it has changed in any way."""
+        """Return the whole file, or None if it has changed in any way."""
+        if not self.identity:
+            # One request gives one version of an object, and the next shows whether that was the listed one.
+            system, key = file_system(path)
+            data = system.open_input_file(key).read(self.size)
+            return data if self.matches_object(system.get_file_info(key)) else None
         # A pipe may have taken its place.
         if not os.path.isfile(path):
             return None
@@ -84,11 +90,10 @@ class Listed:
         if status.st_size < self.size or is_edited or _excerpts(file, self.size, 1) != self.ends:
             raise changed(name, "cut, rotated or rewritten", "after the run began")
 
-    def check_remote(self, name: str, info: Any) -> None:
+    def matches_object(self, info: Any) -> bool:
         now = Listed.remote(info)
         # A listing may give finer times than a request for one object does.
-        if now.size != self.size or abs(now.written_ns - self.written_ns) >= 10**9:
-            raise changed(name, when="after the run began")
+        return now.size == self.size and abs(now.written_ns - self.written_ns) < 10**9
 
 
 def _settled_status(descriptor: int, size: int, written_ns: int) -> os.stat_result:
@@ -131,20 +136,4 @@ class FileWatch:
         if ended_early or status.st_size == self._size or _excerpts(self._file, self._size, 32) != self._excerpts:
             raise changed(self._name)
         if is_last and any(_word_sum(_read_at(self._file, start, size)) != was for start, size, was in self._reads):
-            raise changed(self._name)
-
-
-class ObjectWatch:
-    """Watches a remote object for changes. Each read is a request of its own, which a newer object would answer."""
-
-    def __init__(self, name: str, system: Any, path: str, opened: Any) -> None:
-        self._name, self._system, self._path, self._version = name, system, path, self._version_of(opened)
-
-    @staticmethod
-    def _version_of(opened: Any) -> tuple[object, ...]:
-        facts = opened.metadata()
-        return opened.size(), *(facts.get(name) for name in ("ETag", "generation"))
-
-    def check(self, is_last: bool) -> None:
-        if is_last and self._version_of(self._system.open_input_file(self._path)) != self._version:
             raise changed(self._name)

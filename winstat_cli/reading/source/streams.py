@@ -5,7 +5,7 @@ import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from io import FileIO, RawIOBase
+from io import BytesIO, FileIO, RawIOBase
 from typing import Any, BinaryIO
 from weakref import WeakSet
 
@@ -13,11 +13,13 @@ import pyarrow as pa
 
 from winstat_cli.core.errors import DataError, cause_of
 from winstat_cli.core.remote import file_system, is_remote
-from winstat_cli.reading.source.changes import FileWatch, Listed, ObjectWatch
+from winstat_cli.reading.source.changes import FileWatch, Listed, changed
 from winstat_cli.reading.source.pipes import Pipe
 
 # A pipe may take this long over one piece before the rows so far are passed on.
 PATIENCE_SECONDS = 0.2
+# An object of up to this size is downloaded whole.
+_SMALL_OBJECT_BYTES = 1 << 20
 
 _open_files: WeakSet[Any] = WeakSet()
 
@@ -133,25 +135,41 @@ class _Blocking(RawIOBase):
         return filled
 
 
-def _open_remote(address: str, listed: Listed | None) -> Stream:
+def _version_of(opened: Any) -> tuple[object, ...]:
+    facts = opened.metadata()
+    return opened.size(), facts.get("ETag"), facts.get("generation")
+
+
+def _open_small_object(address: str, listed: Listed) -> Stream:
+    if (data := listed.read_unchanged(address)) is None:
+        raise changed(address, when="after the run began")
+    stream = Stream(address, BytesIO(data).read)
+    stream.size, stream.open_seekable = len(data), lambda: pa.BufferReader(data)
+    return stream
+
+
+def _open_object(address: str, listed: Listed | None) -> Stream:
+    """Each read is a request of its own, which a newer object would answer. So the version is checked at the end."""
     system, path = file_system(address)
     remote = system.open_input_file(path)
-    watch = ObjectWatch(address, system, path, remote)
-    if listed:
-        listed.check_remote(address, system.get_file_info(path))
+    if listed and not listed.matches_object(system.get_file_info(path)):
+        raise changed(address, when="after the run began")
+
+    def check(is_last: bool) -> None:
+        if is_last and _version_of(system.open_input_file(path)) != _version_of(remote):
+            raise changed(address)
 
     def read_some(size: int) -> bytes:
         try:
             data: bytes = remote.read(size)
         except OSError:
-            watch.check(is_last=True)
+            check(is_last=True)
             raise
-        watch.check(is_last=bool(data) and stream.taken + len(data) == stream.size)
+        check(is_last=bool(data) and stream.taken + len(data) == stream.size)
         return data
 
     stream = Stream(address, read_some)
-    stream.size, stream.check_unchanged = remote.size(), watch.check
-    stream.open_seekable = lambda: system.open_input_file(path)
+    stream.size, stream.check_unchanged, stream.open_seekable = remote.size(), check, lambda: remote
     return stream
 
 
@@ -188,11 +206,13 @@ def open_stream(path: str, listed: Listed | None = None) -> Stream:
     name = "standard input" if path == "-" else path
     try:
         if is_remote(path):
-            return _open_remote(path, listed)
+            if listed and listed.size <= _SMALL_OBJECT_BYTES:
+                return _open_small_object(path, listed)
+            return _open_object(path, listed)
         file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
         if listed:
             listed.check_local(name, file)
-    except OSError as error:
+    except (OSError, pa.ArrowInvalid) as error:
         raise DataError(f"{name}: {cause_of(error)}") from error
     if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
         return _open_file(name, file, can_reopen=path != "-")

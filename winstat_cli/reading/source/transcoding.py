@@ -1,6 +1,7 @@
 """Converts text in any encoding to UTF-8."""
 
 import codecs
+import re
 
 from winstat_cli.core.encodings import ENCODING_HINT, encoding_of
 from winstat_cli.core.errors import DataError
@@ -8,7 +9,14 @@ from winstat_cli.reading.model import SAMPLE_BYTES
 from winstat_cli.reading.source.streams import Stream
 
 
+def encrypted_parquet(name: str) -> DataError:
+    return DataError(f"{name}: it is an encrypted Parquet file", "Decrypt it with a tool that has its keys.")
+
+
 def _detected(stream: Stream, sample: bytes) -> str:
+    # An encrypted page starts with its length, where a plain one has its header.
+    if re.match(rb"(?s)PAR[1E]...\0", sample):
+        raise encrypted_parquet(stream.name)
     encoding = encoding_of(sample, len(sample) < SAMPLE_BYTES and not stream.idle)
     if b"\0" in sample and encoding in (None, "utf-8"):
         line = sample.count(b"\n", 0, sample.index(0)) + 1

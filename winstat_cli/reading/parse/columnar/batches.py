@@ -26,8 +26,10 @@ class Columnar(Typed):
     # True if small batches are joined into full ones.
     _joins_batches = False
 
-    def describe_schema(self, schema: pa.Schema, options: ReadOptions, count_rows: Callable[[], int]) -> None:
-        self._pandas = PandasFile(schema, count_rows)
+    def describe_schema(
+        self, schema: pa.Schema, options: ReadOptions, count_rows: Callable[[], int], without_zone: Sequence[str] = ()
+    ) -> None:
+        self._pandas = PandasFile(schema, count_rows, without_zone)
         self.describe(list(struct_fields(self._pandas.schema)), options, index=self._pandas.index)
 
     def implies(self, column: Column) -> bool:

@@ -1,4 +1,4 @@
-"""Reads what the metadata of Parquet and Arrow files adds: pandas' index, ranges and periods, and winstat's offsets."""
+"""Reads what the metadata of Parquet and Arrow files adds: pandas' index, periods and zones, and winstat's offsets."""
 
 import json
 import re
@@ -64,16 +64,24 @@ def _period_of(field: pa.Field) -> Period | None:
     return None
 
 
-def _type_with_offset(field: pa.Field) -> pa.DataType | None:
-    offset = (field.metadata or {}).get(arrow.OFFSET_KEY)
-    is_utc = pa.types.is_timestamp(field.type) and field.type.tz == "UTC"
-    return pa.timestamp(field.type.unit, offset.decode(errors="replace")) if offset and is_utc else None
+def _zones(schema: pa.Schema, without_zone: Collection[str]) -> dict[str, pa.DataType]:
+    """Return the types of the timestamps whose zone only the metadata has, as in the files of fastparquet."""
+    zones = {}
+    with suppress(ValueError, TypeError, KeyError):
+        for column in schema.pandas_metadata["columns"] if without_zone else ():
+            if column["field_name"] in without_zone and "timezone" in (column["metadata"] or {}):
+                zones[column["field_name"]] = str(column["metadata"]["timezone"])
+    stamps = [field for field in schema if pa.types.is_timestamp(field.type)]
+    for field in stamps:
+        if field.type.tz == "UTC" and (offset := (field.metadata or {}).get(arrow.OFFSET_KEY)):
+            zones[field.name] = offset.decode(errors="replace")
+    return {field.name: pa.timestamp(field.type.unit, zones[field.name]) for field in stamps if field.name in zones}
 
 
 class PandasFile:
-    """Restores a file's batches: a range becomes a column, a period its start, and times get their offset back."""
+    """Restores a file's batches: a range becomes a column, a period its start, and times get their zone back."""
 
-    def __init__(self, schema: pa.Schema, count_rows: Callable[[], int]) -> None:
+    def __init__(self, schema: pa.Schema, count_rows: Callable[[], int], without_zone: Collection[str]) -> None:
         self.index: set[str] = set()
         self.ranges: dict[str, range] = {}
         with suppress(ValueError, TypeError, KeyError):
@@ -84,7 +92,7 @@ class PandasFile:
                     self.ranges[name] = range(entry["start"], entry["stop"], entry["step"])
         self._count_rows = count_rows
         self._periods = {field.name: period for field in schema if (period := _period_of(field))}
-        self._zoned = {field.name: kind for field in schema if (kind := _type_with_offset(field))}
+        self._zoned = _zones(schema, without_zone)
         types = self._zoned | {name: kind for name, (kind, _) in self._periods.items()}
         fields = [field.with_type(types.get(field.name, field.type)) for field in schema]
         shown = [name for name in self.ranges if name != UNNAMED_INDEX and self.has_range(name)]

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import accumulate, chain
 
 import numpy as np
@@ -12,20 +12,16 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.parallel import ordered_map
+from winstat_cli.core.remote import is_remote
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.reading.parse.columnar.batches import Columnar, empty_batch, seekable
-from winstat_cli.reading.parse.columnar.parquet_dictionaries import (
-    leaves,
-    safe_rows,
-    stored_bytes,
-    text_places,
-    with_few_texts,
-)
+from winstat_cli.reading.parse.columnar.parquet_dictionaries import safe_rows, stored_bytes, with_few_texts
 from winstat_cli.reading.parse.columnar.parquet_pattern import SameSchema
-from winstat_cli.reading.parse.columnar.parquet_reader import ColumnPlaces, open_reader
+from winstat_cli.reading.parse.columnar.parquet_reader import ParquetFile
 from winstat_cli.reading.parse.columnar.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
+from winstat_cli.reading.parse.fields import leaves
 from winstat_cli.reading.parse.typed import batch_rows
-from winstat_cli.reading.pieces import Loaded, Pattern, Piece
+from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
 
@@ -39,7 +35,7 @@ _MANY_COLUMNS = 64
 
 def _ticks(cells: pa.Array) -> Iterator[Integers]:
     """Yield the ticks of the timestamps in a column, at any depth."""
-    return (arrow.to_numpy(part, np.int64) for part in leaves(cells) if pa.types.is_timestamp(part.type))
+    return (arrow.to_numpy(part, np.int64) for _, part in leaves(cells) if pa.types.is_timestamp(part.type))
 
 
 def _has_dictionary(kind: pa.DataType) -> bool:
@@ -65,36 +61,32 @@ class Parquet(Columnar):
     def __init__(self, stream: Stream, options: ReadOptions, row_groups: range | None, int96_unit: str | None) -> None:
         self.name, self.check_unchanged = stream.name, stream.check_unchanged
         with self.guarded():
-            source = seekable(stream)
-            # Without a buffer, each column of a row group would be read whole.
-            self._open = partial(open_reader, source, buffer_size=1 << 18)
-            self._file = self._open()
-            self._places = ColumnPlaces(self._file.column_paths)
-            self._sizes = [
-                self._file.metadata.row_group(number).num_rows for number in range(self._file.num_row_groups)
-            ]
-            self._groups = list(range(len(self._sizes)) if row_groups is None else row_groups)
-            self._int96 = [column.path for column in self._file.metadata.schema if column.physical_type == "INT96"]
-            self.int96_unit = (int96_unit or unit_for_int96([self])) if self._int96 else None
-            if self.int96_unit == "us":
-                self._file = self._open(coerce_int96_timestamp_unit="us")
-            schema = self._file.schema_arrow
+            self._file = file = ParquetFile(seekable(stream), is_remote=is_remote(self.name))
+            self._sizes = [file.metadata.row_group(number).num_rows for number in range(file.metadata.num_row_groups)]
+            self._groups = range(len(self._sizes)) if row_groups is None else row_groups
+            stored = zip(file.reader.column_paths, file.metadata.schema, strict=True)
+            self.int96_columns = list({path[0]: None for path, column in stored if column.physical_type == "INT96"})
+            if self.int96_columns:
+                file.read_int96_as(int96_unit or unit_for_int96([self]))
+            self._schema = file.reader.schema_arrow
+        starts = list(accumulate(self._sizes, initial=0))
+        self._sampled_groups = [number for number, start in enumerate(starts[:-1]) if start < SAMPLE_ROWS]
         self._last_head: tuple[set[str], pa.RecordBatch] | None = None
-        self.first = 1 + sum(self._sizes[: row_groups.start if row_groups else 0])
-        self.expected_rows = sum(self._sizes[number] for number in self._groups)
-        self.describe_schema(schema, options, lambda: sum(self._sizes))
+        self.first = 1 + starts[self._groups.start]
+        self.expected_rows = starts[self._groups.stop] - starts[self._groups.start]
+        self.describe_schema(self._schema, options, lambda: starts[-1], self._without_zone())
 
-    @property
-    def int96_columns(self) -> list[str]:
-        return [
-            each.name for each in self.columns if any(f"{path}.".startswith(f"{each.name}.") for path in self._int96)
-        ]
+    def _without_zone(self) -> list[str]:
+        """Return the columns that may have lost their zone. Parquet has none, and only Arrow's schema adds one."""
+        has_zones = b"ARROW:schema" in (self._file.metadata.metadata or {})
+        in_utc = [field.name for field in self._schema if getattr(field.type, "tz", None) and not has_zones]
+        return [*in_utc, *self.int96_columns]
 
     @cached_property
     def needs_and_exceeds_ns(self) -> tuple[bool, bool]:
         """Return whether the timestamps need nanoseconds, and whether some lie beyond the range of nanoseconds."""
-        if not self._int96:
-            return any(getattr(field.type, "unit", "") == "ns" for field in self._file.schema_arrow), False
+        if not self.int96_columns:
+            return any(getattr(field.type, "unit", "") == "ns" for field in self._schema), False
         with self.guarded():
             # Times that wrap around show as stray digits too.
             if any((each % 1000).any() for each in self._int96_ticks("ns")):
@@ -102,9 +94,10 @@ class Parquet(Columnar):
         return False, False
 
     def _int96_ticks(self, unit: str) -> Iterator[Integers]:
-        reader = self._open(coerce_int96_timestamp_unit=unit)
-        for batch in reader.iter_batches(batch_rows(1), range(len(self._sizes)), self._places.of(self._int96)):
-            yield from chain.from_iterable(map(_ticks, batch.columns))
+        places = self._file.places_of(self.int96_columns)
+        for run in self._runs(range(len(self._sizes)), rows := batch_rows(len(places))):
+            for batch in self._file.batches(rows, run, places, coerce_int96_timestamp_unit=unit):
+                yield from chain.from_iterable(map(_ticks, batch.columns))
 
     def first_batch(self, names: Sequence[str]) -> pa.RecordBatch:
         # A few rows cost a whole page of each column, and the plan asks for them several times.
@@ -115,24 +108,24 @@ class Parquet(Columnar):
 
     def _head(self, rows: int, names: Sequence[str]) -> pa.RecordBatch:
         with self.guarded():
-            groups, places = range(len(self._sizes)), self._places.of(names)
-            batches = self._file.iter_batches(rows, groups, places, use_threads=False) if groups else iter(())
-            return next(batches, None) or empty_batch(self._file.schema_arrow)
+            groups, places = self._sampled_groups, self._file.places_of(names)
+            return (groups and self._file.head(rows, groups, places)) or empty_batch(self._schema)
 
     def _read_for(self, names: Iterable[str]) -> list[str]:
         """Return the stored columns to read. There is always one, so that the rows can be counted."""
-        return [name for name in names if name not in self._pandas.ranges] or self._file.schema_arrow.names[:1]
+        return [name for name in names if name not in self._pandas.ranges] or self._schema.names[:1]
 
     @cached_property
     def _sample_rows(self) -> int:
         texts = [name for name, (_, kind) in self.fields.items() if arrow.is_text(arrow.value_type(kind))]
         if not texts:
             return SAMPLE_ROWS
-        starts = accumulate(self._sizes, initial=0)
-        groups = [number for number, start in zip(range(len(self._sizes)), starts, strict=False) if start < SAMPLE_ROWS]
         with self.guarded():
-            places, rows = text_places(self._file, texts), min(self._rows_at_once(texts), SAMPLE_ROWS)
-            return safe_rows(self._open, self._file.metadata, groups, places, rows)
+            rows = min(self._rows_at_once(texts), SAMPLE_ROWS)
+            return safe_rows(self._file, self._sampled_groups, self._text_places(texts), rows)
+
+    def _text_places(self, names: Iterable[str]) -> list[int]:
+        return self._file.text_places(self._stored(names))
 
     def _rows_at_once(self, names: Sequence[str]) -> int:
         """Return how many rows of those columns to decode in one go.
@@ -140,17 +133,14 @@ class Parquet(Columnar):
         The file states their size only as encoded, and a dictionary hides it, so the first rows are measured too.
         """
         with self.guarded():
-            head = self._head(_ROWS_MEASURED, names)
+            head = self._head(_ROWS_MEASURED, self._stored(names))
             longest = int(row_bytes(head.columns, head.num_rows).max(initial=1))
-            groups = map(self._file.metadata.row_group, self._groups)
-            # Most files are narrow, which spares a look at each column of each row group.
-            large = [
-                each for each in groups if each.total_byte_size * _MOST_TEXT_ROWS > each.num_rows * BYTES_IN_A_BATCH
-            ]
-            places = self._places.of(self._stored(names))
-            for group in large:
-                size = stored_bytes(group, places)
-                longest = max(longest, size // max(group.num_rows, 1))
+            places = self._file.places_of(self._stored(names))
+            for number in self._groups:
+                size, rows = self._file.metadata.row_group(number).total_byte_size, max(self._sizes[number], 1)
+                # Most files are narrow, which spares a look at each column of each row group.
+                if size * _MOST_TEXT_ROWS > rows * BYTES_IN_A_BATCH:
+                    longest = max(longest, stored_bytes(self._file, number, places) // rows)
         return min(max(BYTES_IN_A_BATCH // longest, _ROWS_MEASURED), _MOST_TEXT_ROWS)
 
     def _unsized(self, selection: Selection) -> list[str]:
@@ -176,34 +166,32 @@ class Parquet(Columnar):
         kinds = (self.fields[name][1] for name in names if name in self.fields)
         size = batch_rows(len(selection.columns))
         self._joins_batches = step < size and not any(map(_has_dictionary, kinds))
-        runs, texts = self._runs(size), text_places(self._file, self._unsized(selection))
-        places = self._places.of(names)
+        file, places, texts = self._file, self._file.places_of(names), self._text_places(self._unsized(selection))
         if len(self._groups) > 1:
             with self.guarded():
-                texts = with_few_texts(self._open, self._file.metadata, self._groups[0], texts)
+                texts = with_few_texts(file, self._groups[0], texts)
 
         def start(run: list[int]) -> Iterator[pa.RecordBatch]:
             rows = max(sum(self._sizes[number] for number in run), 1)
-            even_step = math.ceil(rows / math.ceil(rows / safe_rows(self._open, self._file.metadata, run, texts, step)))
-            reader = self._open(metadata=self._file.metadata, coerce_int96_timestamp_unit=self.int96_unit)
-            read: Callable[..., Iterator[pa.RecordBatch]] = partial(reader.iter_batches, even_step, run, places)
-            if rows <= 4 * size and len(places) < _MANY_COLUMNS:
-                return _prefetch(read(use_threads=False))
+            even_step = math.ceil(rows / math.ceil(rows / safe_rows(file, run, texts, step)))
+            if rows <= 4 * size and len(places) < _MANY_COLUMNS and file.bytes_to_fetch(run) <= _BYTES_AHEAD:
+                return _prefetch(file.batches(even_step, run, places))
             # A long or wide run holds many pages, so it waits for its turn. Arrow's threads share its columns out.
-            return read(use_threads=threads > 1)
+            return file.batches(even_step, run, places, use_threads=threads > 1)
 
-        return self._cut(chain.from_iterable(ordered_map(start, runs, min(threads, _MOST_DECODERS))), selection)
+        runs = ordered_map(start, self._runs(self._groups, size), min(threads, _MOST_DECODERS))
+        return self._cut(chain.from_iterable(runs), selection)
 
-    def _runs(self, size: int) -> Iterator[list[int]]:
+    def _runs(self, groups: range, size: int) -> Iterator[list[int]]:
         """Yield runs of row groups that together fill most of a batch of `size` rows, or more."""
         run, rows = [], 0
-        for number in self._groups:
+        for number in groups:
             run.append(number)
-            if (rows := rows + self._sizes[number]) >= 0.75 * size or number == self._groups[-1]:
+            if (rows := rows + self._sizes[number]) >= 0.75 * size or number == groups[-1]:
                 yield run
                 run, rows = [], 0
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Pattern | None:
         # A range is numbered anew in each file.
         if self.reads_text_as_numbers(selection) or not self._pandas.ranges.keys().isdisjoint(selection.columns):
             return None
@@ -211,16 +199,15 @@ class Parquet(Columnar):
         def load(batches: list[pa.RecordBatch]) -> Loaded:
             return self.load([self._pandas.restored(arrow.concatenate_batches(batches), 0, ())], selection)
 
-        places = self._places.of(self._read_for(selection.columns))
-        texts = text_places(self._file, self._unsized(selection))
-        return SameSchema(self._file, self.int96_unit, places, texts, self._step(selection), load)
+        places = self._file.places_of(self._read_for(selection.columns))
+        return SameSchema(self._file, places, self._text_places(self._unsized(selection)), self._step(selection), load)
 
 
-def unit_for_int96(files: Iterable[Parquet]) -> str:
+def unit_for_int96(files: Iterable[Format]) -> str:
     """Return the unit to read INT96 timestamps in.
 
     pyarrow reads them as nanoseconds, which Spark cannot read back, and which wrap around outside the years 1678 to
     2261. So nanoseconds are used only if some file has such digits, and all files lie within those years.
     """
-    needs = {file.needs_and_exceeds_ns for file in files}
+    needs = {file.needs_and_exceeds_ns for file in files if isinstance(file, Parquet)}
     return "ns" if any(is_fine for is_fine, _ in needs) and not any(is_far for _, is_far in needs) else "us"
