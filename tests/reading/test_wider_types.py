@@ -98,8 +98,9 @@ def test_a_time_that_only_measures_is_not_narrowed_either(run_here):
     write(1, pa.timestamp("ns"), [10**9])
     assert run_here("resample 1s sum d")["x_sum"] == [1, 1]
     write(1, pa.timestamp("ns"), [10**9 - 1])
-    assert "--union-by-name" in run_here("resample 1s sum d", status=1).err
-    assert run_here("resample 1s sum d --union-by-name")["x_sum"] == [2]
+    for line in ("resample 1s sum d", "resample 1s sum d --file-order time"):
+        assert "--union-by-name" in run_here(line, status=1).err
+        assert run_here(f"{line} --union-by-name")["x_sum"] == [2]
 
 
 def write_json(number, values):

@@ -175,8 +175,8 @@ class Format(ABC):
         """Return the piece's lines, if the format has any."""
         return b""
 
-    def row_groups(self) -> Sequence[int]:
-        """Return the sizes of the parts that can be read on their own."""
+    def row_groups(self, enough_rows: float) -> Sequence[range]:
+        """Return runs of row groups that can be read on their own. All but the last have `enough_rows`."""
         return ()
 
 

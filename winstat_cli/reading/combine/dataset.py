@@ -141,10 +141,9 @@ class Dataset:
 
     def sample(self, selection: Selection) -> Batch:
         """Return the first rows of the first file."""
-        rows, first = self._first.sample(selection), self._first
-        return (
-            self._partition(self.locations[0]).in_first_types(rows, first, selection) if first.format.widened else rows
-        )
+        if self._first.format.widened:
+            return self._partition(self.locations[0]).sample(self._first, selection)
+        return self._first.sample(selection)
 
     def start_with_rows(self) -> None:
         """Put a file with rows first. A log that was just rotated has only its header, which shows no time column."""
@@ -155,6 +154,7 @@ class Dataset:
             self._open_first()
 
     def sort_files(self, selection: Selection, times_of: Callable[[Batch], Integers]) -> None:
+        """Put the files in the order of their first times."""
         self._awaits_sorting = True
         samples = self._samples(self.locations, selection)
         self.locations = in_time_order(self.locations, ((location, times_of(rows)) for location, rows in samples))
@@ -248,12 +248,7 @@ class Dataset:
         partitions = []
         for whole in map(self._partition, self.locations):
             table = None if self.is_text else whole.open(self.messages)
-            sizes = table.format.row_groups() if table else ()
-            start, rows, runs = 0, 0, []
-            for stop, size in enumerate(sizes, 1):
-                if (rows := rows + size) >= 0.9 * ROWS_IN_A_PARTITION or stop == len(sizes):
-                    runs.append(range(start, stop))
-                    start, rows = stop, 0
+            runs = table.format.row_groups(0.9 * ROWS_IN_A_PARTITION) if table else []
             partitions += [replace(whole, location=replace(whole.location, row_groups=run)) for run in runs] or [whole]
         return partitions
 
@@ -296,7 +291,8 @@ class Dataset:
                 if isinstance(each, Run):
                     yield time_cells(each.batch.labels, clock.columns)
                 else:
-                    batches = each.partition.batches(selection, silent, BadRows(silent), table=each.table)
+                    each.table.fill_in(self.columns)
+                    batches = each.table.batches(selection, 1, BadRows(silent))
                     yield from (time_cells(batch.labels, clock.columns) for batch in batches)
 
     def day_first(self, clock: Clock) -> bool | None:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -136,23 +136,29 @@ class Partition:
         if not (table := table or self.open(messages)):
             return
         self._match_columns(table, selection, messages)
-        try:
+        with self._blaming_types(table):
             for batch in table.batches(selection, threads, bad_rows):
                 yield self.in_first_types(batch, table, selection)
-        except DataError as error:
-            name = error.__cause__.column if isinstance(error.__cause__, CellError) else ""
-            own, later = self._by_name.get(name), _column_of(table, name)
-            # A timestamp is a bad cell where it does not fit the unit of the first file's.
-            if own and later and own.cell_type != later.cell_type and pa.types.is_timestamp(later.cell_type):
-                raise self._type_clash(table, own, later) from error
-            raise
         for name, count in table.dropped_cells:
             bad_rows.cells[name] += count
 
     def sample(self, table: Table, selection: Selection) -> Batch:
         """Return the first rows of its open table, as `batches` will give them."""
         self._match_columns(table, selection, Messages.silent())
-        return self.in_first_types(table.sample(selection), table, selection)
+        with self._blaming_types(table):
+            return self.in_first_types(table.sample(selection), table, selection)
+
+    @contextmanager
+    def _blaming_types(self, table: Table) -> Iterator[None]:
+        """A timestamp is a bad cell where it does not fit the unit of the first file's. Report that as the cause."""
+        try:
+            yield
+        except DataError as error:
+            name = error.__cause__.column if isinstance(error.__cause__, CellError) else ""
+            own, later = self._by_name.get(name), _column_of(table, name)
+            if own and later and own.cell_type != later.cell_type and pa.types.is_timestamp(later.cell_type):
+                raise self._type_clash(table, own, later) from error
+            raise
 
     def in_first_types(self, batch: Batch, table: Table, selection: Selection) -> Batch:
         """Return the batch with the cells of `table` in the types that the first file's sample has."""

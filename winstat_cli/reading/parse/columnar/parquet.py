@@ -63,12 +63,14 @@ class Parquet(Columnar):
         with self.guarded():
             self._file = file = ParquetFile(seekable(stream), is_remote=is_remote(self.name))
             self._sizes = [file.metadata.row_group(number).num_rows for number in range(file.metadata.num_row_groups)]
-            self._groups = range(len(self._sizes)) if row_groups is None else row_groups
+            self._groups = range(len(self._sizes))
             stored = zip(file.reader.column_paths, file.metadata.schema, strict=True)
             self.int96_columns = list({path[0]: None for path, column in stored if column.physical_type == "INT96"})
             if self.int96_columns:
                 file.read_int96_as(int96_unit or unit_for_int96([self]))
             self._schema = file.reader.schema_arrow
+        # The unit of INT96 rests on the whole file, and all else on the chosen row groups.
+        self._groups = row_groups or self._groups
         starts = list(accumulate(self._sizes, initial=0))
         self._sampled_groups = [number for number, start in enumerate(starts[:-1]) if start < SAMPLE_ROWS]
         self._last_head: tuple[set[str], pa.RecordBatch] | None = None
@@ -95,7 +97,7 @@ class Parquet(Columnar):
 
     def _int96_ticks(self, unit: str) -> Iterator[Integers]:
         places = self._file.places_of(self.int96_columns)
-        for run in self._runs(range(len(self._sizes)), rows := batch_rows(len(places))):
+        for run in self.row_groups(rows := batch_rows(len(places))):
             for batch in self._file.batches(rows, run, places, coerce_int96_timestamp_unit=unit):
                 yield from chain.from_iterable(map(_ticks, batch.columns))
 
@@ -155,8 +157,13 @@ class Parquet(Columnar):
         size, names = batch_rows(len(selection.columns)), self._unsized(selection)
         return min(size, self._rows_at_once(names)) if names else size
 
-    def row_groups(self) -> Sequence[int]:
-        return self._sizes
+    def row_groups(self, enough_rows: float) -> Sequence[range]:
+        runs, start, rows = [], self._groups.start, 0
+        for number in self._groups:
+            if (rows := rows + self._sizes[number]) >= enough_rows or number == self._groups[-1]:
+                runs.append(range(start, number + 1))
+                start, rows = number + 1, 0
+        return runs
 
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
         if not self._groups:
@@ -171,7 +178,7 @@ class Parquet(Columnar):
             with self.guarded():
                 texts = with_few_texts(file, self._groups[0], texts)
 
-        def start(run: list[int]) -> Iterator[pa.RecordBatch]:
+        def start(run: range) -> Iterator[pa.RecordBatch]:
             rows = max(sum(self._sizes[number] for number in run), 1)
             even_step = math.ceil(rows / math.ceil(rows / safe_rows(file, run, texts, step)))
             if rows <= 4 * size and len(places) < _MANY_COLUMNS and file.bytes_to_fetch(run) <= _BYTES_AHEAD:
@@ -179,17 +186,8 @@ class Parquet(Columnar):
             # A long or wide run holds many pages, so it waits for its turn. Arrow's threads share its columns out.
             return file.batches(even_step, run, places, use_threads=threads > 1)
 
-        runs = ordered_map(start, self._runs(self._groups, size), min(threads, _MOST_DECODERS))
+        runs = ordered_map(start, self.row_groups(0.75 * size), min(threads, _MOST_DECODERS))
         return self._cut(chain.from_iterable(runs), selection)
-
-    def _runs(self, groups: range, size: int) -> Iterator[list[int]]:
-        """Yield runs of row groups that together fill most of a batch of `size` rows, or more."""
-        run, rows = [], 0
-        for number in groups:
-            run.append(number)
-            if (rows := rows + self._sizes[number]) >= 0.75 * size or number == groups[-1]:
-                yield run
-                run, rows = [], 0
 
     def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Pattern | None:
         # A range is numbered anew in each file.
