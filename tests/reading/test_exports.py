@@ -179,7 +179,7 @@ def test_a_torn_row_does_not_end_a_chosen_table(run_here):
 
 
 @pytest.mark.parametrize(
-    ("names", "warned"),
+    ("names", "is_refused"),
     [
         ("3/13/21,3/14/21,3/15/21", True),
         ("2019,2020,2021", True),
@@ -187,10 +187,12 @@ def test_a_torn_row_does_not_end_a_chosen_table(run_here):
         ("x1,x2,x3", False),
     ],
 )
-def test_dates_as_names(run_here, names, warned):
-    result = run_here("rolling -w 2 sum", table(f"land,{names}", [("a", 1.5, 2, 3), ("b", 4, 5, 6)]))
-    assert ("lie along a row" in result.err) == warned and len(result.rows) == 3
-    assert "warning" not in run_here("corr in.csv").err
+def test_dates_as_names(run_here, names, is_refused):
+    result = run_here("rolling -w 2 sum", table(f"land,{names}", [("a", 1.5, 2, 3), ("b", 4, 5, 6)]), int(is_refused))
+    assert ("--melt" in result.err and "--order file" in result.err) == is_refused
+    assert run_here("rolling -w 2 sum --order file in.csv").floats()[1] == ["b", 5.5, 7, 9]
+    assert not is_refused or run_here("rolling -w 2 sum --melt -g land in.csv")["value_sum"][1:3] == [3.5, 5]
+    assert run_here("corr in.csv").err == "" and "land" in run_here("inspect in.csv").out
 
 
 def test_files_of_one_logger_go_together(run_here):
@@ -228,9 +230,10 @@ def test_a_wrapped_comment_gives_no_names(run_here):
     assert "no header" in run_here("expanding sum", "#  decimal\n#  date\n2022 5.5\n2023 6.5\n").err
 
 
-@pytest.mark.parametrize("first", ["a,#DIV/0!,#VALUE!", "b,timeout,refused"])
-def test_a_first_row_that_failed(run_here, first):
-    assert "line 2" in run_here("expanding sum", f"k,x,y\n{first}\nb,1,2\nc,2,3\nd,3,4\n", status=1).err
+def test_a_first_row_that_failed(run_here):
+    data = "k,x,y\n{}\nb,1,2\nc,2,3\nd,3,4\n"
+    assert "line 2" in run_here("expanding sum", data.format("b,timeout,refused"), status=1).err
+    assert run_here("expanding sum", data.format("a,#DIV/0!,#VALUE!"))["x_sum"] == [None, 1, 3, 6]
 
 
 def test_seconds_with_exponents(run_here):

@@ -78,7 +78,7 @@ def test_bytes_and_billions(winstat):
     beside = winstat("expanding last", "sent,x\n512 B,1\n")
     assert beside.out == "sent,x_last\n512 B,1\n" and "has a unit" in beside.err
     assert winstat("expanding last -c sent in.csv")["sent_last"] == [512]
-    assert "means bytes" in winstat("expanding last", "k,x\na,900 M\nb,1.5 B\n", status=1).err
+    assert "after a blank is a unit" in winstat("expanding last", "k,x\na,900 M\nb,1.5 B\n", status=1).err
 
 
 @pytest.mark.parametrize(
@@ -322,11 +322,11 @@ def test_assumed_thousands_get_a_note_wherever_they_stand(winstat, rows):
 @pytest.mark.parametrize(
     ("first", "later", "status", "said"),
     [
-        ("$5", "€5", 0, "has € here, and $ in"),
+        ("$5", "€5", 1, "one series has both $ and €"),
         ("5%", "0.05", 0, "has no unit here, and % in"),
         ("5", "5K", 0, "has K, M or B here"),
-        ("5 B", "5K", 1, "means bytes"),
-        ("5M", "5 B", 1, "means bytes"),
+        ("5 B", "5K", 1, "after a blank is a unit"),
+        ("5M", "5 B", 1, "after a blank is a unit"),
     ],
 )
 def test_a_unit_that_changes_between_files(run_here, first, later, status, said):

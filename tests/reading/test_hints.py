@@ -53,7 +53,7 @@ FAULTS = {
         {"--bad-values missing": [1, 3, 3, 7], "--table-number 1": [1, 3], "--table-number 2": [4]},
     ),
     "a marker": (CLEAN + "2024-03-07,MM\n", ROLLING, {"--na=MM": [*SUMS, 7], "--bad-values missing": [*SUMS, 7]}),
-    "a marker with signs": (CLEAN + "2024-03-07,#DIV/0!\n", ROLLING, {"--na='#DIV/0!'": [*SUMS, 7]}),
+    "a marker with signs": (CLEAN + "2024-03-07,#lost!\n", ROLLING, {"--na='#lost!'": [*SUMS, 7]}),
     "a flag": (CLEAN + "2024-03-07,8*\n", ROLLING, {"-c x": [*SUMS, 15], "--bad-values missing": [*SUMS, 7]}),
     "another unit": ("k,x\na,1 kg\nb,2 kg\nc,4 lb\n", "expanding sum", {"--bad-values missing": [1, 3, 3]}),
     "a mark that is unclear": (
@@ -165,7 +165,7 @@ def test_every_flag_that_the_reader_of_text_names_is_tried_here():
     tried = set(
         re.findall(r"--[a-z][-a-z]+", " ".join(advice for *_, outcomes in FAULTS.values() for advice in outcomes))
     )
-    tried |= {"--encoding", "--times"}
+    tried |= {"--encoding", "--times", "--no-na-codes"}
     # No error gives these as advice.
     assert named - tried <= {"--header", "--no-header", "--tz", "--along"}
 

@@ -44,7 +44,7 @@ def test_spellings(winstat, delimiter, flags, cells, wanted):
     ("delimiter", "cells", "cause"),
     [
         (",", ["1", "12..5", "3"], 'line 3, column "x": cannot read "12..5"'),
-        (",", ["1", "#DIV/0!", "3"], "--bad-values missing"),
+        (",", ["1", "#oops", "3"], "--bad-values missing"),
         (",", ["1.5", "2,25", "3.5"], "--decimal"),
         ("\t", ["1,234", "5,678"], "decimals or thousands"),
         (",", ["1.5"] * 6000 + ["50%"], "line 6002"),
@@ -71,17 +71,9 @@ def test_a_column_may_change_late(winstat):
     assert (result["x_last"], result["y_last"]) == ([0.5, None, 0.1234567890123456], [7, 100, 3])
 
 
-@pytest.mark.parametrize(
-    ("cells", "warning"),
-    [
-        ([20.5, -999, 21, 19, -999, 22], "--na=-999"),
-        ([1, 2**53 + 1], "2^53"),
-        (["$5", "€6"], "not converted"),
-    ],
-)
-def test_warnings(winstat, cells, warning):
-    error = winstat("expanding sum --quiet", column(cells)).err
-    assert warning in error and error.count("\n") == 1
+def test_a_long_integer_gets_a_warning(winstat):
+    error = winstat("expanding sum --quiet", column([1, 2**53 + 1])).err
+    assert "2^53" in error and error.count("\n") == 1
 
 
 def test_ordinary_extremes_get_no_warning(winstat):

@@ -89,7 +89,7 @@ def test_round_trip(
         csv.writer(one := io.StringIO(), delimiter=delimiter, quoting=quoting).writerow(line)
         text.write(one.getvalue().removesuffix("\r\n") + line_end)
     content = text.getvalue().replace("−", "-") if encoding == "cp1252" else text.getvalue()
-    job, data = "resample 1h last -c a,b -g who --drop-empty -o out.parquet", content.encode(encoding)
+    job, data = "resample 1h last -c a,b -g who --drop-empty --no-na-codes -o out.parquet", content.encode(encoding)
     if footer is TAIL:
         job += " " + re.search(r"--table-number \d", winstat(job, data, status=1).err)[0]
     winstat(job, data)
@@ -115,7 +115,9 @@ def test_lined_up_round_trip(winstat, rows, units, title, flag, width):
         f"{2024:6}{month:4}{a / 100:{width}.2f}{b / 100:{width}.2f}{flag * (month % 2)}  {remark}\n"
         for month, (a, b, remark) in enumerate(rows, 1)
     ]
-    result = winstat("rolling -w 1mo last -c a,b", f"{title}  yyyy  mm    a    b\n{units}{''.join(lines)}")
+    result = winstat(
+        "rolling -w 1mo last -c a,b --no-na-codes", f"{title}  yyyy  mm    a    b\n{units}{''.join(lines)}"
+    )
     assert result.floats() == [[2024, month, a / 100, b / 100] for month, (a, b, _) in enumerate(rows, 1)]
 
 

@@ -4,6 +4,8 @@ import json
 from fractions import Fraction
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.running import table
@@ -100,5 +102,55 @@ def test_full_width_dates_and_ids(winstat):
     assert result.names == ["day", "id", "x_sum"] and result["x_sum"] == [1, 3, 4]
 
 
-def test_a_column_that_may_be_in_kelvin(run_here):
-    assert 'in "293.1 K", K is taken as thousands' in run_here("expanding last", column("293.1 K", "294 K")).err
+@pytest.mark.parametrize("letter", "KMkT")
+def test_a_letter_after_a_blank_is_a_unit(winstat, letter):
+    assert winstat("expanding mean", f"k,x\na,293 {letter}\nb,295 {letter}\n")["x_mean"] == [293, 294]
+
+
+AMOUNTS = "k,x,rate\na,$10,1\nb,€20,2\na,30 USD,1\nb,40,2\n"
+
+
+@pytest.mark.parametrize("job", ["expanding sum -c x", "calc x.cumsum()", "corr", "rank", "expanding sum -g rate,k"])
+def test_currencies_are_not_mixed_in_a_series(run_here, job):
+    data = AMOUNTS + "a,€5,1\n"
+    assert "one series has both $ and €" in run_here(job, data, status=1).err
+
+
+def test_the_ways_out_of_mixed_currencies(run_here):
+    assert run_here("expanding sum -c x -g k", AMOUNTS)["x_sum"] == [10, 20, 40, 60]
+    assert run_here("""expanding sum -c x --where 'k == "b"'""", AMOUNTS)["x_sum"] == [20, 60]
+    assert run_here("expanding sum -c usd --let 'usd = x * rate'", AMOUNTS)["usd_sum"] == [10, 50, 80, 160]
+    assert run_here("expanding sum -c rate -k x", AMOUNTS).err == ""
+
+
+@pytest.mark.usefixtures("cluster_here")
+@pytest.mark.parametrize("where", ["", "--scheduler local"])
+def test_currencies_that_differ_between_files(run_here, where):
+    for name, sign in zip("abcde", "$$$€$", strict=True):
+        Path(f"{name}.csv").write_text(f"k,x\na,{sign}1\na,{sign}2\n")
+    assert "d.csv, line 2" in run_here(f"expanding sum {where} *.csv", status=1).err
+    assert run_here(f"expanding sum -g filename {where} *.csv")["x_sum"] == [1, 3] * 5
+
+
+WALKS = "date,km,took\n2031-04-01,3,00:30:00\n2031-04-02,5,00:45:30.5\n2031-04-03,6,{}\n"
+
+
+@pytest.mark.parametrize(("last", "seconds"), [("01:05:00", 3900), ("130:00:01", 468_001), ("-0:00:05", -5)])
+@pytest.mark.parametrize("job", ["rolling -w 1h sum -c took", "resample 1d took:sum", "calc 's = took * 1'"])
+def test_durations_are_seconds_where_they_are_computed_on(winstat, job, last, seconds):
+    assert [row[-1] for row in winstat(job, WALKS.format(last)).floats()] == [1800, 2730.5, seconds]
+
+
+@pytest.mark.parametrize("last", ["05:30", "1:75:00", "12"])
+def test_what_is_no_duration(run_here, last):
+    assert "line 4" in run_here("expanding sum -c took", WALKS.format(last), status=1).err
+
+
+def test_durations_are_labels_elsewhere(run_here):
+    assert run_here("expanding sum", WALKS.format("01:05:00")).texts("took")[-1] == "01:05:00"
+
+
+@pytest.mark.parametrize("kind", [pa.duration("ms"), pa.time32("ms")])
+def test_typed_durations(run_here, kind):
+    pq.write_table(pa.table({"took": pa.array([1500, None, 2000], kind)}), "in.parquet")
+    assert run_here("expanding sum -c took in.parquet")["took_sum"] == [1.5, 1.5, 3.5]

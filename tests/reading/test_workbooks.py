@@ -249,11 +249,13 @@ def test_percentages_are_read_as_stored(run_here, make):
 
 
 @pytest.mark.parametrize("make", [xlsx, xls, ods])
-def test_an_error_cell_is_a_bad_value_in_the_sheets_own_row(run_here, make):
+def test_an_error_cell_is_missing_and_counted(run_here, make):
     rows = [[], ["key", "x"], ["a\nb\nc", 1], ["d", Error("#N/A")], ["e", 2], ["f", 4], ["g", Error("#DIV/0!")]]
     data = make(Data=[[None, *row] for row in rows])
-    assert 'sheet "Data", row 7, column "x": cannot read "#DIV/0!"' in run_here("expanding sum", data, status=1).err
-    assert run_here("expanding sum --bad-values missing", data)["x_sum"] == [1, 1, 3, 7, 7]
+    result = run_here("expanding sum", data)
+    assert result["x_sum"] == [1, 1, 3, 7, 7] and '"#DIV/0!" is' in result.err and '1 in "x"' in result.err
+    data = make(Data=[[None, *row] for row in [*rows, ["h", "oops"]]])
+    assert 'sheet "Data", row 8, column "x": cannot read "oops"' in run_here("expanding sum", data, status=1).err
 
 
 @pytest.mark.parametrize(
@@ -265,7 +267,8 @@ def test_an_error_cell_is_a_bad_value_in_the_sheets_own_row(run_here, make):
 )
 def test_an_error_in_ods_hides_behind_no_date_or_comment(run_here, old, new):
     data = edited(ods(Data=[["x"], [1], [Error("#REF!")], [2]]), "content.xml", old, new)
-    assert 'row 3, column "x": cannot read "#REF!"' in run_here("expanding sum", data, status=1).err
+    result = run_here("rolling -w 1 last", data)
+    assert result["x_last"] == [1, None, 2] and '"#REF!" is' in result.err
 
 
 @pytest.mark.parametrize(("make", "cell"), [(xls, Formula("=1+1")), (ods, Formula("=1+1"))])
@@ -304,7 +307,8 @@ def test_cells_need_not_give_their_places(run_here):
     data = xlsx(Data=[["k", "x"], ["a", 1], ["b", Error("#REF!")], ["c", 2]])
     for place in (b' r="3"', b' r="A3"', b' r="B3"'):
         data = edited(data, SHEET_PART, place, b"")
-    assert 'row 3, column "x": cannot read "#REF!"' in run_here("expanding sum", data, status=1).err
+    result = run_here("rolling -w 1 last", data)
+    assert result["x_last"] == [1, None, 2] and '"#REF!" is' in result.err
 
 
 def test_merged_cells(run_here):

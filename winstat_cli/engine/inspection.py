@@ -15,6 +15,7 @@ from winstat_cli.core.schema import Schema
 from winstat_cli.core.text import format_float
 from winstat_cli.engine.planning import open_dataset, open_source
 from winstat_cli.reading.combine.dataset import Dataset
+from winstat_cli.reading.convert.na_codes import NaCodes
 from winstat_cli.reading.model import SAMPLE_ROWS, Column, Guess, Selection, measures_of
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.columns import choose_columns
@@ -124,7 +125,8 @@ def inspect(job: Job, messages: Messages) -> int:
     guesses, rows, fault = [Guess("input", dataset.name, ""), *dataset.guesses], 0, None
     try:
         guesses += _time_guesses(dataset, schema, selection)
-        for batch in dataset.batches(selection, job.threads):
+        codes = NaCodes(source.may_have_codes(computed), messages)
+        for batch in map(codes.cleared, dataset.batches(selection, job.threads)):
             rows += batch.rows
             _count(batch, selection, tallies)
     except DataError as error:

@@ -34,6 +34,7 @@ class Loader(NamedTuple):
     as_floats: frozenset[str]
     as_times: str | None
     gives_times: bool
+    may_have_codes: tuple[str, ...]
 
     def convert(self, batch: Batch) -> Batch:
         texts = {name: texts_of(batch.labels[name]) for name in (*self.texts, *self.fingerprints)}

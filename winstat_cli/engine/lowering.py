@@ -7,11 +7,12 @@ from typing import NamedTuple
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.lookup import find_column, known_columns
-from winstat_cli.reading.convert.numbers import NumberStyle
+from winstat_cli.reading.convert.numbers import NumberStyle, currencies_in
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.along import Along
 from winstat_cli.stages.columns import Keep
 from winstat_cli.stages.commands import command_stages
+from winstat_cli.stages.currencies import OneCurrency
 from winstat_cli.stages.filters import Filter, Last, Stride
 from winstat_cli.stages.formulas.stages import Let, Test
 from winstat_cli.stages.future import RefuseFuture
@@ -41,6 +42,8 @@ class Facts(NamedTuple):
     files: Files = Files()
     # A chart reads the numbers of kept columns for itself, in these styles.
     number_styles: Mapping[str, NumberStyle] = {}
+    # These columns may have several currencies. Each comes with those of its sample.
+    currencies: Mapping[str, frozenset[str]] = {}
     open_other: OpenOther | None = None
     is_pipe: bool = False
     is_resumed: bool = False
@@ -101,7 +104,11 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
     if options.pivot:
         yield from (*early, *_pivot_stages(job, facts, options.pivot, late))
     else:
-        yield from (*_grouping_stages(job, facts, early), *_ordering_stages(job, facts, late))
+        yield from (
+            *_grouping_stages(job, facts, early),
+            *_currency_stages(job, facts),
+            *_ordering_stages(job, facts, late),
+        )
     if request.has("let"):
         yield Let(formulas, computes_all=bool(options.state))
 
@@ -117,6 +124,15 @@ def _grouping_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> list[Sta
     if waits and (request.has("where") or options.max_age):
         return [*group, MarkTime(options.max_age, facts.saved_newest), *where, *future]
     return [*where, *future, *group]
+
+
+def _currency_stages(job: Job, facts: Facts) -> Iterator[Stage]:
+    if facts.currencies:
+        # A cluster's worker sees only its own file, so it is told the first file's currency where all must have that.
+        are_one = not (job.options.group_by or job.options.pivot or job.request.has("where"))
+        first = {name: min(units) if are_one and len(units) == 1 else "" for name, units in facts.currencies.items()}
+        in_formulas = known_columns(job.request.formulas.names_in(("let", "calc")), facts.titles)
+        yield OneCurrency(first, currencies_in, in_formulas)
 
 
 def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator[Stage]:
@@ -145,6 +161,7 @@ def _pivot_stages(job: Job, facts: Facts, typed: str, where: Sequence[Stage]) ->
     request, options = job.request, job.options
     pivot = find_column(typed, facts.titles, "--pivot")
     yield Group([*(key for key in known_columns(options.group_by, facts.titles) if key != pivot), pivot])
+    yield from _currency_stages(job, facts)
     if where or options.tz:
         yield Ordering(OrderRules("time"))
     yield from where

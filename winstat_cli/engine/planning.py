@@ -15,7 +15,7 @@ from winstat_cli.core.schema import Schema
 from winstat_cli.engine.clocks import find_clock, require_clock
 from winstat_cli.engine.lowering import Facts, input_stages, lower
 from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.schema import describe, with_long_integers_as_labels
+from winstat_cli.engine.schema import describe, with_durations_as_numbers, with_long_integers_as_labels
 from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
 from winstat_cli.numeric.distances import as_ticks
@@ -78,6 +78,8 @@ def open_source(
     saved = resumer.saved if resumer else None
     if job.request.tells_values_apart and not (saved or job.options.pivot):
         dataset.columns = with_long_integers_as_labels(dataset)
+    if any(column.has_durations for column in dataset.columns):
+        dataset.columns = with_durations_as_numbers(dataset.columns, job)
     use, times = _uses(job, dataset)
     schema = describe(
         dataset, use, times, messages, *((saved.clock, saved.moved_as_numbers) if saved else (None, None))
@@ -146,6 +148,7 @@ def _files(job: Job, dataset: Dataset) -> Files:
 
 def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None") -> Facts:
     saved = resumer.saved if resumer else None
+    is_alone = len(dataset.locations) == 1
     return Facts(
         titles=tuple(column.name for column in dataset.columns),
         expected_rows=dataset.expected_rows,
@@ -155,6 +158,7 @@ def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | N
         saved_newest=int(saved.max_age_times.max(initial=NO_TIME)) if saved and saved.clock else NO_TIME,
         saved_latest=saved.last_input.newest if saved else NO_TIME,
         has_old_bins=bool(resumer and resumer.has_old_bins),
+        currencies={each.name: each.units for each in dataset.columns if len(each.units) > is_alone},
         number_styles=dataset.styles,
         open_other=partial(_open_other, job, messages) if job.options.with_file else None,
         saved_clock=saved.clock if saved else None,

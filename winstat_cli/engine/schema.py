@@ -3,21 +3,24 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
 from winstat_cli.core.clock import Clock
+from winstat_cli.core.errors import DataError
+from winstat_cli.core.lookup import known_columns
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import folded
 from winstat_cli.core.schema import Column, Kind, Schema
 from winstat_cli.core.text import texts_of
 from winstat_cli.engine.clocks import columns_refining, find_clock
-from winstat_cli.engine.uses import ClockUse, ColumnUse
+from winstat_cli.engine.uses import ClockUse, ColumnUse, column_use
 from winstat_cli.reading import model
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.convert.clocks import is_year
-from winstat_cli.reading.convert.kinds import cell_kind
+from winstat_cli.reading.convert.clocks import has_time_name, is_named_time_of_day
 from winstat_cli.reading.convert.shapes import MISSING_MARKERS
+from winstat_cli.spec.job import Job
 
 
 def with_long_integers_as_labels(dataset: Dataset) -> list[model.Column]:
@@ -31,6 +34,18 @@ def with_long_integers_as_labels(dataset: Dataset) -> list[model.Column]:
     long = {name for name in names if any(map(is_long, texts_of(cells[name]).to_pylist()))}
     doubt = "its integers are too long for a float"
     return [replace(column, kind="label", doubt=doubt) if column.name in long else column for column in dataset.columns]
+
+
+def with_durations_as_numbers(columns: Sequence[model.Column], job: Job) -> list[model.Column]:
+    """Cells such as 01:05:00 are seconds where the job computes on them, and are then no part of the time."""
+    names = [column.name for column in columns if column.has_durations]
+    drafts = job.request.formulas.drafts.values()
+    in_formulas = known_columns([str(name) for draft in drafts for name in draft.details("column")], names)
+    # A formula may also take the time itself, as in time.diff().
+    taken = {name for name in in_formulas if not (has_time_name(name) or is_named_time_of_day(name))}
+    taken = taken.union(column_use(job, names).numeric) - {*known_columns([job.options.times or ""], names)}
+    as_seconds = partial(replace, kind="label", description="durations", was_numbers=True, is_time_of_day=False)
+    return [as_seconds(column) if column.name in taken else column for column in columns]
 
 
 def _series_in(columns: Sequence[model.Column], made: Collection[str]) -> list[model.Column]:
@@ -76,6 +91,7 @@ def describe(
         name, is_text, is_clock = column.name, column.kind in ("label", "time"), _is_clock(column, clock)
         kind: Kind = "time" if name in times else "number" if name in numbers else "label"
         is_measure = column.has_unit or column.has_flags or name in use.numeric
+        holds_numbers = column.kind == "number" or (column.kind == "empty" and column.has_markers)
         return Column(
             name,
             kind,
@@ -92,7 +108,7 @@ def describe(
             refines_time=name in refining,
             is_float32=column.cell_type == pa.float32(),
             missing_markers=markers if column.kind == "empty" and not column.was_numbers else None,
-            is_shown=name in special or (name not in use.values and (column.kind != "number" or name in demoted)),
+            is_shown=name in special or (name not in use.values and (not holds_numbers or name in demoted)),
         )
 
     if use.takes_defaults:
@@ -100,9 +116,8 @@ def describe(
         _explain_choice(others, special | {*use.values}, numbers, None if clock_use.named else clock, messages)
         for name in filter(lambda name: name not in use.made, demoted):
             messages.note(f"column {quoted(name)} is taken as a label, since {demoted[name]}; -c would compute on it")
-    if not clock and clock_use.is_wanted and clock_use.follows_time:
-        computed = numbers if use.takes_defaults else use.values
-        _point_out_dates_as_names([each.name for each in dataset.columns if each.name in computed], dataset, messages)
+    if not clock and clock_use.is_wanted and clock_use.sorts_rows and use.takes_defaults and not use.values:
+        _refuse_series_along_rows([each.name for each in dataset.columns if each.name in numbers], dataset)
     return Schema(tuple(map(described, dataset.columns)), dataset.name, clock, clock_use.zone)
 
 
@@ -127,13 +142,15 @@ def _explain_choice(
             )
 
 
-def _point_out_dates_as_names(computed: Sequence[str], dataset: Dataset, messages: Messages) -> None:
+def _refuse_series_along_rows(computed: Sequence[str], dataset: Dataset) -> None:
+    fewest = max(3, len(computed) / 2)
     numbered = [name for name in computed if name[:1].isdigit() or name[-2:].isdigit()]
-    if len(numbered) < max(3, len(computed) / 2):
+    if len(numbered) < fewest:
         return
-    dates = [name for name in numbered if is_year(name) or cell_kind(name, dataset.options) == "time"]
-    if len(dates) >= max(3, len(computed) / 2):
-        messages.warn(
-            f"columns such as {quoted(dates[0])} are named by dates, so each series seems to lie along a row, while "
-            "windows run down the columns; transpose the table first"
+    from winstat_cli.reading.parse.melted import time_names
+
+    if len(dates := time_names(numbered, dataset.options)) >= fewest:
+        raise DataError(
+            f"{dataset.name}: columns such as {quoted(dates[0])} are named by times, so each series lies along a row",
+            "Pass --melt, and -g with the column that names the series. To run down the columns, pass --order file.",
         )

@@ -1,6 +1,6 @@
 """A job's files as the source of its stages."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +26,7 @@ from winstat_cli.engine.loader import Loader
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.numeric.calendar import calendar_of
 from winstat_cli.reading.combine.dataset import Dataset
+from winstat_cli.reading.convert.na_codes import NaCodes
 from winstat_cli.reading.model import Selection, measures_of
 
 _FORMATS_WITH_TYPES = ("parquet", "arrow", "xlsx", "jsonl")
@@ -55,6 +56,11 @@ class FileSource:
         """Return the columns that the job computes on, though no option names them."""
         defaults = (each.title for each in self.schema.columns if each.kind == "number" and self.use.takes_defaults)
         return frozenset(defaults).difference(self.use.values)
+
+    def may_have_codes(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Return those of the columns in which -9999 may mean missing. Beside a currency sign it is an amount."""
+        amounts = {each.name for each in self.dataset.columns if each.units - {"%"}}
+        return () if self.dataset.options.no_na_codes else tuple(name for name in names if name not in amounts)
 
     def _needed(self, needs: Names, form: Callable[[str], Name]) -> tuple[str, ...]:
         return tuple(name for name in self._kinds if form(name) in needs)
@@ -97,7 +103,16 @@ class FileSource:
         )
         calendar = calendar_of(clock, use.zone)
         return Loader(
-            selection, calendar, numbers, cells, texts, fingerprints, frozenset(as_floats), as_times, TIMES in needs
+            selection,
+            calendar,
+            numbers,
+            cells,
+            texts,
+            fingerprints,
+            frozenset(as_floats),
+            as_times,
+            TIMES in needs,
+            self.may_have_codes(numbers),
         )
 
     def sample(self, needs: Names) -> Batch:
@@ -118,4 +133,5 @@ class FileSource:
 
     def batches(self, needs: Names) -> Iterator[Batch]:
         loader = self.loader(needs)
-        return map(loader.convert, self._track(self.dataset.batches(loader.selection, self._threads)))
+        batches = self._track(self.dataset.batches(loader.selection, self._threads))
+        return map(loader.convert, map(NaCodes(loader.may_have_codes, self.dataset.messages).cleared, batches))

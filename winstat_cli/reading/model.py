@@ -36,9 +36,13 @@ class Column:
     measure: str = ""
     # True if it is mostly numbers, some of which have a flag, as 8.1* does.
     has_flags: bool = False
-    # True if a saved state says that its first run read this label as numbers.
+    # True if the job, or the first run of its saved state, reads this label as numbers.
     was_numbers: bool = False
     is_time_of_day: bool = False
+    # True if its cells, such as 01:05:00, can be read as seconds.
+    has_durations: bool = False
+    # True if it is "empty" and says so with NaN or the like, as a column of numbers would.
+    has_markers: bool = False
     # True if it names the rows, as the index of pandas does. Such numbers are a label, or the time.
     is_index: bool = False
     # `units` has the currencies and other units of its numbers. `has_scales` is true if some have a K, M or B.

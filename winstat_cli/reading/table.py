@@ -12,12 +12,11 @@ from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.core.errors import DataError, RowError
-from winstat_cli.core.extents import extents
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.names import FILENAME, LINES, Name, folded
 from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.convert.kinds import TextSample
-from winstat_cli.reading.convert.reader import ValueReader, code_like_extremes
+from winstat_cli.reading.convert.reader import ValueReader
 from winstat_cli.reading.line_marks import row_lines
 from winstat_cli.reading.model import SAMPLE_ROWS, CellError, Column, Selection
 from winstat_cli.reading.opening import open_format
@@ -38,8 +37,6 @@ class Converted(NamedTuple):
     skipped: Skipped | None
     # This holds the first row whose offset from UTC differs from the clock's, and that offset.
     other_offset: tuple[int, str] | None
-    # These columns have an extreme such as -999.
-    may_have_codes: tuple[str, ...] = ()
 
     @property
     def ends_in_row(self) -> bool:
@@ -97,6 +94,8 @@ class Table:
     def _with_traits(self, column: Column) -> Column:
         if (style := self.format.styles.get(column.name)) and column.kind == "number" and not style.is_plain:
             column = replace(column, units=style.units, has_scales=style.has_scales)
+        if (style and style.has_durations) or pa.types.is_time(kind := column.cell_type) or pa.types.is_duration(kind):
+            column = replace(column, has_durations=True)
         return replace(column, is_index=True) if is_index_name(column.name) else column
 
     def fill_in(self, columns: Iterable[Column]) -> None:
@@ -161,8 +160,6 @@ class Table:
                     skipped = each.skipped or Skipped(0, 0, "")
                     bad_rows.add(skipped.count, f"{prefix} {first + skipped.line}", skipped.reason)
                     self._ends_in_row = each.ends_in_row
-                    for name in each.may_have_codes:
-                        self._values.point_out_codes(name, batch.numbers[name])
                 if each.other_offset and selection.clock:
                     row, offset = each.other_offset
                     self._values.times.point_out_offset(batch.place(row), offset, selection.clock)
@@ -182,11 +179,7 @@ class Table:
         loaded = self.format.load(piece.content, self._own(selection))
         text = self.format.text_of(piece) if selection.marks_lines else b""
         converted = self.convert(loaded, text, selection, self._values)
-        batch = replace(converted.batch, live=piece.live, progress=piece.progress)
-        coded = tuple(
-            name for name, each in extents(batch.numbers, selection.numbers).items() if code_like_extremes(each)
-        )
-        return converted._replace(batch=batch, may_have_codes=coded)
+        return converted._replace(batch=replace(converted.batch, live=piece.live, progress=piece.progress))
 
     def convert(self, loaded: Loaded, text: bytes, selection: Selection, values: ValueReader) -> Converted:
         """Convert a loaded piece. `text` has its lines, and only a selection that marks them needs it."""

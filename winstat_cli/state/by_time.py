@@ -15,6 +15,7 @@ from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import counted
 from winstat_cli.core.names import Derived
 from winstat_cli.numeric.calendar import LATEST, plus
+from winstat_cli.reading.convert import na_codes
 from winstat_cli.stages.groups.tables import RowCounter
 from winstat_cli.state.audit import Audit, Findings
 from winstat_cli.state.hashes import row_hashes
@@ -213,6 +214,8 @@ class ByTime(Sieve):
         cause = f"{place}: rows that {self._state} has seen have been revised or removed"
         if not (self._run.options.state_input or self._replay.gives_saved_state(np.flatnonzero(self._old_counts))):
             keeping = "or pass --state-input overlap to go on from the rows as they were"
+            if any(topic.startswith(na_codes.TOPIC) for topic in self._run.messages.said):
+                keeping += ". If the state took a code such as -9999 as a number, --no-na-codes goes on with that"
             raise DataError(cause, f"To count the revision, {self._run.how_to_rebuild}; {keeping}.")
         self._run.messages.warn(f"{cause}, and the revision is left out")
 

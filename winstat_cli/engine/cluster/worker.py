@@ -17,6 +17,7 @@ from winstat_cli.engine.execution import Execution
 from winstat_cli.engine.loader import Loader
 from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.reading.combine.partition import Partition
+from winstat_cli.reading.convert.na_codes import NaCodes
 from winstat_cli.reading.source.changes import changed
 from winstat_cli.spec.writing import WriteOptions
 from winstat_cli.stages.groups.keys import Key, Keys
@@ -92,7 +93,8 @@ class _Worker:
         self.pipeline = self.execution.tail.split()[0]
 
     def _read(self) -> Iterator[Batch]:
-        return self.partition.batches(self.loader.selection, self.messages, self.bad_rows)
+        batches = self.partition.batches(self.loader.selection, self.messages, self.bad_rows)
+        return map(NaCodes(self.loader.may_have_codes, self.messages).cleared, batches)
 
     def _passed(self, batch: Batch) -> Batch:
         """Run the steps that work on each row alone, and note what they give."""

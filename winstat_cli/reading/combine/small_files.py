@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from winstat_cli.core import arrow
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.parallel import ordered_map
@@ -72,15 +72,6 @@ def _place(files: Sequence[Location], unit: str, first: int, starts: Integers, l
     line = row if lines is None else lines[row]
     file = int(np.searchsorted(starts, line, "right")) - 1
     return f"{files[file].path}, {unit} {first + line - starts[file]}"
-
-
-def _repeats_an_extreme(values: Floats, starts: Integers, counts: Integers) -> Integers:
-    """Return the files in which the least or greatest value occurs more than once, as a code such as -999 would."""
-    found = np.zeros(len(starts), bool)
-    for extreme in (np.fmin, np.fmax):
-        rows = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), counts))
-        found |= np.diff(np.searchsorted(rows, starts), append=len(rows)) > 1
-    return np.flatnonzero(found)
 
 
 @dataclass(eq=False)
@@ -210,10 +201,8 @@ class SmallFiles:
         converted = table.convert(loaded, joined.text, selection, values)
         if converted.other_offset and selection.clock:
             values.times.point_out_offset("", converted.other_offset[1], selection.clock)
-        for name in selection.numbers:
-            numbers = converted.batch.numbers[name]
-            for file in _repeats_an_extreme(numbers, starts, counts):
-                values.point_out_codes(name, numbers[starts[file] :][: counts[file]])
+        if values.faults.dropped:
+            raise DataError("these cells must be counted, by reading each file on its own")
         locations = [location for location, _ in files]
         place = partial(_place, locations, table.format.unit, table.format.first, joined.starts, loaded.lines)
         batch = self._partition.in_first_types(replace(converted.batch, place=place), table, selection)

@@ -22,8 +22,12 @@ class BadCells:
         raise_explained(loaded, np.flatnonzero(bad)[: BAD_ROWS_EXAMINED if self.options.bad_values_missing else 1])
         if not self.options.bad_values_missing:
             raise error
-        self.messages.note(f"{self.source}, {error.message}, so such cells count as missing", f"bad {error.column}")
-        self.dropped.append((error.column, int(bad.sum())))
+        self.count(error.column, error.message, bad)
+
+    def count(self, column: str, cause: str, cells: Mask) -> None:
+        """Count those cells as missing."""
+        self.messages.note(f"{self.source}, {cause}, so such cells count as missing", f"bad {column}")
+        self.dropped.append((column, int(cells.sum())))
 
 
 def raise_explained(loaded: Loaded, rows: Integers) -> None:

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from winstat_cli.core.messages import quoted
 from winstat_cli.reading.convert.clocks import worded_clock
-from winstat_cli.reading.convert.numbers import NumberStyle, Spelling, measure_of, spelling_of
-from winstat_cli.reading.convert.shapes import count_shapes, is_marker, narrowed, shape_of
+from winstat_cli.reading.convert.numbers import NumberStyle, Spelling, is_duration, measure_of, spelling_of
+from winstat_cli.reading.convert.shapes import count_shapes, is_error_value, is_marker, narrowed, shape_of
 from winstat_cli.reading.convert.time_grammar import time_spelling
 from winstat_cli.reading.convert.units import counts_bytes, is_unit, ratio
 from winstat_cli.reading.model import Column
@@ -92,8 +92,12 @@ class TextSample:
         ) -> Column:
             return Column(self.name, kind, pa.string(), description, doubt)
 
+        if self.markers == {"ND"} and not self.filled:
+            return of("label", "text", "it has only ND, which may be a state")
         if not self.filled:
-            return of("label" if numbers_are_labels else "empty", "no value in the sample")
+            empty = of("label" if numbers_are_labels else "empty", "no value in the sample")
+            # NA may as well be North America.
+            return replace(empty, has_markers=bool(self.markers - {"", "NA"}))
         may_be_time = self.numbers < self.filled or self.options.time_format
         if may_be_time and (clock := worded_clock((self.name,), self.values, self.options)):
             return replace(of("time", clock.description), is_time_of_day=not clock.has_dates)
@@ -167,6 +171,7 @@ class TextSample:
         fitting = [spelling for spelling in self.spellings.values() if decimal in spelling.groupings]
         groups = any(spelling.groupings[decimal] for spelling in fitting)
         has_clear_groups = any(spelling.groupings[decimal] and not spelling.is_ambiguous for spelling in fitting)
+        has_durations = 2 * sum(count for shape, count in self._counts.items() if is_duration(shape)) > self.filled
         style = NumberStyle(
             decimal,
             options.thousands,
@@ -176,13 +181,13 @@ class TextSample:
             doubts_points=doubts_points,
             units=frozenset(spelling.unit for spelling in fitting) - {""},
             has_scales=any(spelling.power for spelling in fitting),
-            is_plain=not groups and all(spelling.is_plain for spelling in fitting),
-            markers=self.markers,
+            has_durations=has_durations,
+            is_plain=not (groups or has_durations) and all(spelling.is_plain for spelling in fitting),
+            # Error values are counted, which pyarrow would not do.
+            markers=frozenset(marker for marker in self.markers if not is_error_value(marker.encode())),
             doubt=doubt,
             ambiguity=ambiguity,
         )
-        if fitting and all(shape.endswith(b" K") for shape in self.spellings) and not doubt:
-            return replace(style, doubt=f"in {self.example(next(iter(self.spellings)))}, K is taken as thousands")
         if groups and not told and not has_clear_groups and not doubt and (delimiter, decimal) != (",", "."):
             # 1,5 beside 2.125 may be a slip of the pen rather than two thousand.
             shape = next(shape for shape, spelling in unclear.items() if spelling.groupings[decimal])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,10 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from winstat_cli.core import arrow
-from winstat_cli.core.dtypes import Floats, Mask
+from winstat_cli.core.dtypes import Floats, Integers, Mask
 from winstat_cli.core.extents import extents
 from winstat_cli.core.long_integers import EXACT_INTEGERS
-from winstat_cli.reading.convert.shapes import Bytes, by_shape, is_marker, narrowed, shape_of
+from winstat_cli.reading.convert.shapes import (
+    Bytes,
+    by_shape,
+    integers_at,
+    is_error_value,
+    is_marker,
+    narrowed,
+    shape_of,
+    trimmed,
+)
 from winstat_cli.reading.convert.units import BYTES, counts_bytes, ratio
 
 _SPACE = "(?: |\u00a0|\u202f|\u2009)"
@@ -33,6 +42,8 @@ _WITH_UNIT_OR_FLAG = (
     r"(?P<mark> ?[*#†‡]{1,3}| ?[(\[][a-zA-Z][)\]])?"
 )
 _INFINITY = rf"(?i)(?:({_MINUS})|\+)?(?:inf|infinity|∞)".encode()
+_DURATION = re.compile(rb"(-?)(9{1,9}):(99):(99(?:[.,]9+)?)")
+_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "kr.": "kr"}
 _BILLIONS = b"e9"
 _POWERS = {b"k": b"e3", b"K": b"e3", b"M": b"e6", b"B": _BILLIONS, b"T": b"e12"}
 _BODIES = {
@@ -131,9 +142,9 @@ def _bare_spelling(shape: bytes) -> Spelling | None:
     groupings = {decimal: (body["group"] or body["lakh"] or b"").decode() for decimal, body in readings.items()}
     is_plain = bool(re.fullmatch(rb"[-+]?[9.,]+(?:[eE][-+]?9+)?", shape))
     unit, power = (found["before"] or found["after"] or b"").decode(), _POWERS.get(found["scale"], b"")
-    # After a blank and with no currency, B is bytes. A dash and a blank may start an item of a list.
-    is_bytes = found["scale"] == b"B" and found.start("scale") > found.end("body")
-    if not unit and (is_bytes or found["gap"]):
+    unit = _SIGNS.get(unit, unit)
+    # With no currency, a letter after a blank is a unit, as in 293 K. A dash and a blank may start an item of a list.
+    if not unit and (found.start("scale") > found.end("body") or found["gap"]):
         return None
     return (
         Spelling(groupings, bool(signs), found.span("body"), found.span("exponent"), power, unit, is_plain)
@@ -158,6 +169,8 @@ class NumberStyle:
     doubts_points: bool = False
     units: frozenset[str] = frozenset()
     has_scales: bool = False
+    # True if the cells are written as 1:05:00, and are read as seconds.
+    has_durations: bool = False
     # The numbers are given in this unit of measure. `takes_flags` is true if they may be flagged.
     measure: str = ""
     takes_flags: bool = False
@@ -194,8 +207,8 @@ class NumberStyle:
         return None
 
     def _objection_to_measure(self, spelling: Spelling) -> str | None:
-        if (spelling.measure == BYTES and not self.measure) or (spelling.power and self.measure == BYTES):
-            return "B after a blank means bytes, which do not mix with K, M or B. Write billions with no blank, as 1.5B"
+        if (spelling.measure in tuple("kKMBT") and not self.measure) or (spelling.power and self.measure):
+            return "A letter after a blank is a unit, which does not mix with K, M or B. Write 1.5B for billions"
         if not self.measure:
             return "The column's other numbers have no unit. Fix the cell" if spelling.measure else None
         if not self.ratio_for(spelling):
@@ -238,24 +251,51 @@ def _converted(text: Bytes, shape: bytes, spelling: Spelling, style: NumberStyle
     return digits * float(sizes[0] // common) / float(sizes[1] * 10**places // common)
 
 
+def is_duration(shape: bytes) -> bool:
+    return bool(_DURATION.fullmatch(shape))
+
+
+def _seconds(text: Bytes, shape: bytes) -> Floats:
+    """Read durations. One of another shape, or with 60 minutes or more, gives NaN."""
+    if not (found := _DURATION.fullmatch(shape)):
+        return np.full(len(text), np.nan)
+    hours, minutes = (integers_at(text, *found.span(part)) for part in (2, 3))
+    seconds = _floats(text, shape, Spelling({}, body=found.span(4)), "," if b"," in shape else ".")
+    total = np.where((minutes < 60) & (seconds < 60), 3600 * hours + 60 * minutes + seconds, np.nan)
+    return -total if found[1] else total
+
+
+def currencies_in(cells: pa.Array) -> Iterator[tuple[str, Integers]]:
+    """Yield a currency or a percent sign, and the rows that have it, for each shape with one."""
+    shapes = ((spelling_of(shape), rows) for shape, rows, _ in by_shape(trimmed(cells)))
+    return ((spelling.unit, rows) for spelling, rows in shapes if spelling and spelling.unit)
+
+
 class Numbers(NamedTuple):
     values: Floats
     bad: Mask
     flagged: Mask
+    # These cells are missing because they hold a spreadsheet's error.
+    errors: Mask
     # True if some integer was too long for a float.
     is_rounded: bool
 
 
 def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) -> Numbers:
     """Return the values of trimmed text. `markers` come from --na."""
-    values, (bad, flagged), rounded = np.full(len(cells), np.nan), np.zeros((2, len(cells)), bool), False
+    values, (bad, flagged, errors), rounded = np.full(len(cells), np.nan), np.zeros((3, len(cells)), bool), False
     for shape, rows, text in by_shape(cells):
-        if is_marker(shape):
-            continue
         for marker in markers:
             if len(formatted := narrowed(marker).encode()) == len(shape):
                 wanted = np.frombuffer(text.tobytes().lower(), f"S{len(shape)}") != formatted.lower()
                 rows, text = rows[wanted], text[wanted]
+        if is_marker(shape):
+            errors[rows] = is_error_value(shape)
+            continue
+        if style.has_durations:
+            values[rows] = _seconds(text, shape)
+            bad[rows] = np.isnan(values[rows])
+            continue
         spelling = style.spelling_of(shape)
         if style.measure and spelling and spelling.is_plain:
             # Only zero is the same in every unit.
@@ -271,7 +311,7 @@ def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) 
         if shape.count(b"9") > 15 and spelling.exponent[0] < 0 and style.decimal.encode() not in shape:
             rounded |= bool((found > EXACT_INTEGERS).any()) or b"9007199254740993" in text.tobytes()
     values[bad] = np.nan
-    return Numbers(values, bad, flagged, rounded)
+    return Numbers(values, bad, flagged, errors, rounded)
 
 
 def with_huge_values(floats: Mapping[str, pa.Array]) -> set[str]:

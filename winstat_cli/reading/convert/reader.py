@@ -11,7 +11,6 @@ import pyarrow as pa
 from winstat_cli.core import arrow, long_integers
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.core.errors import DataError
-from winstat_cli.core.extents import Extent, extent_of
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.reading.convert.bad_cells import TREAT_AS_MISSING, BadCells
 from winstat_cli.reading.convert.kinds import taken_to_mark
@@ -23,13 +22,12 @@ from winstat_cli.reading.convert.numbers import (
 )
 from winstat_cli.reading.convert.shapes import shape_of, trimmed
 from winstat_cli.reading.convert.time_reader import TimeReader
-from winstat_cli.reading.convert.times import as_text
+from winstat_cli.reading.convert.times import PER_SECOND, as_text
 from winstat_cli.reading.model import CellError, Selection
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.spec.reading import ReadOptions
 
 _FLOATS = pa.float64()
-_CODE = re.compile(r"-9{2,}(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
 
 
 class ValueReader:
@@ -47,8 +45,6 @@ class ValueReader:
                 raise DataError(f"{place}: {style.ambiguity}", "Say which with --decimal or --thousands.")
             if style.doubt:
                 self.messages.note(f"{place}: {style.doubt}", "decimal mark")
-            if len(style.units) > 1:
-                self.messages.warn(f"{place}: it mixes {' and '.join(sorted(style.units))}, which are not converted")
 
     def numbers(self, loaded: Loaded, name: str, selection: Selection) -> Floats:
         cells, measure = loaded.columns[name], selection.measure_of.get(name, "")
@@ -73,6 +69,9 @@ class ValueReader:
             values = arrow.to_numpy(cells, f"f{kind.bit_width // 8}", np.nan).astype(np.float64, copy=False)
         elif pa.types.is_boolean(kind) or pa.types.is_null(kind):
             values = arrow.to_numpy(arrow.cast(cells, pa.float64()), np.float64, np.nan)
+        elif pa.types.is_duration(kind) or pa.types.is_time(kind):
+            ticks = arrow.cast(cells.view(pa.int64() if kind.bit_width == 64 else pa.int32()), _FLOATS, safe=False)
+            values = arrow.to_numpy(ticks, np.float64, np.nan) / PER_SECOND[kind.unit]
         elif pa.types.is_decimal(kind):
             # Arrow's direct cast can be off in the last digit. Its text is rounded correctly.
             values = arrow.to_numpy(arrow.cast(arrow.cast(cells, pa.string()), pa.float64()), np.float64, np.nan)
@@ -107,13 +106,19 @@ class ValueReader:
             cell = quoted(cells[int(numbers.flagged.argmax())].as_py())
             text = f"{self.source}, column {quoted(name)}: {cell} and its like are read as numbers, without their flags"
             self.messages.warn(text, "flagged numbers")
+        if numbers.errors.any():
+            cell = quoted(cells[int(numbers.errors.argmax())].as_py())
+            self.faults.count(name, f"column {quoted(name)}: {cell} is a spreadsheet's error value", numbers.errors)
         if style.assumes_groups and (grouped := arrow.matches(cells, ",") & ~np.isnan(values)).any():
             doubt = taken_to_mark(quoted(cells[int(grouped.argmax())].as_py()), ",", "thousands")
             self.messages.note(f"{self.source}, column {quoted(name)}: {doubt}", "decimal mark")
         if bad.any():
             cell = cells[int(bad.argmax())].as_py()
             spelling = style.spelling_of(shape_of(cell))
-            advice = (spelling and style.objection(spelling)) or (
+            advice = style.objection(spelling) if spelling else ""
+            if style.has_durations or re.fullmatch(r"\d+:\d\d", cell):
+                advice = "A duration is read only as H:MM:SS, in a column of such cells. Fix the cell"
+            advice = advice or (
                 f"Fix the cell, leave the column out with -c, make it a marker with {_marker_flag(cell)}"
             )
             self.faults.reject(
@@ -138,28 +143,6 @@ class ValueReader:
                 f"kept {name}",
             )
         return cells
-
-    def point_out_codes(self, name: str, values: Floats) -> None:
-        """Warn of a frequent extreme, such as -999, that lies far from the other values."""
-        for formatted, code in code_like_extremes(extent_of(values)).items():
-            if f"code {formatted}" in self.messages.said:
-                continue
-            rest = values[(values != code) & np.isfinite(values)]
-            count = int((values == code).sum())
-            if len(rest) < 2 or count < max(2, len(values) / 1000):
-                continue
-            nearest, quarter, farthest = np.quantile(np.abs(rest - code), [0, 0.25, 1])
-            alone_below_zero = code < 0 <= rest.min() and nearest > 2 * (quarter - nearest)
-            if alone_below_zero or nearest > 2 * (farthest - nearest) > 0:
-                text = (
-                    f"{formatted} is frequent and far from the other values; if it means missing, pass --na={formatted}"
-                )
-                self.messages.warn(f"{self.source}, column {quoted(name)}: {text}", f"code {formatted}")
-
-
-def code_like_extremes(extent: Extent) -> dict[str, float]:
-    """Return the least and the greatest value if they look like a code for a gap, keyed by their formatted text."""
-    return {formatted: code for code in (extent.least, extent.greatest) if _CODE.fullmatch(formatted := f"{code:.6g}")}
 
 
 def _marker_flag(cell: str) -> str:

@@ -1,6 +1,7 @@
 """A cell's shape is its text with every digit turned to 9. A column has few shapes, so a grammar in Python can judge
 each shape once, and NumPy can then read all cells of that shape at once."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -15,31 +16,10 @@ from winstat_cli.core.dtypes import Integers
 Bytes = npt.NDArray[np.uint8]
 
 PADDING = " \t\u00a0\u202f\u3000"
-MISSING_MARKERS = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "#na",
-        "n.a.",
-        "<na>",
-        "nan",
-        "-nan",
-        "nat",
-        "null",
-        "none",
-        "\\n",
-        ".",
-        "..",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "***",
-    ]
-)
+_MARKERS = "na n/a #n/a #na n.a. <na> nan -nan nat nd null none \\n . .. ... … - -- --- – — ***"
+MISSING_MARKERS = frozenset(["", *_MARKERS.split()])
+# A spreadsheet writes its errors in the user's language. A formula with no saved value is no error but a fault.
+_ERROR_VALUE = re.compile(r"#(?!UNCALCULATED)[¡¿]?[A-ZÀ-Þ][A-ZÀ-Þ/_9]*[!?]|#N[/.]?[BDV]|Err:999")
 
 TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 # East Asian text has a full-width twin of each ASCII character. In UTF-8 they all start with this byte.
@@ -74,8 +54,13 @@ def count_shapes(cells: Sequence[str]) -> Counter[bytes]:
     return Counter(shape_of("\0".join(cells)).split(b"\0") if cells else ())
 
 
+def is_error_value(shape: bytes) -> bool:
+    """Return whether the shape is a spreadsheet's error, such as #DIV/0! or #NAME?."""
+    return shape[:1] in b"#E" and bool(_ERROR_VALUE.fullmatch(shape.decode("utf-8", "replace")))
+
+
 def is_marker(shape: bytes) -> bool:
-    return shape.decode("utf-8", "replace").lower() in MISSING_MARKERS or not shape.strip(b"*")
+    return shape.decode("utf-8", "replace").lower() in MISSING_MARKERS or not shape.strip(b"*") or is_error_value(shape)
 
 
 def trimmed(cells: pa.Array) -> pa.Array:

@@ -8,7 +8,7 @@ from winstat_cli.reading.convert.clocks import YEAR_WORDS, has_time_name, is_nam
 from winstat_cli.reading.convert.kinds import CellKind, is_quantity
 from winstat_cli.reading.convert.shapes import shape_of
 from winstat_cli.reading.convert.units import is_unit
-from winstat_cli.reading.sniff.lines import Record, is_error_cell
+from winstat_cli.reading.sniff.lines import Record
 
 # This matches a first cell that says what the other cells of its line are.
 _CAPTION = r"(?i)(ticker|symbol|units?|einheit|currency|multiplier|decimals|width|depth|height|type|format|code)s?:?"
@@ -107,11 +107,10 @@ class NameFinder:
         return could_be_names and (self._is_failed_row(line) or not (is_title or has_text_as_time or has_no_value))
 
     def _is_failed_row(self, line: Record) -> bool:
-        """Return whether the line has spreadsheet errors for numbers, or a later row's label but for its digits."""
+        """Return whether the line has a later row's label but for its digits."""
         labels = [(place, shape_of(line.fields[place])) for place in self._labels if line.kind_at(place) == "text"]
         rows = (row for row in self._rows if row is not line)
-        recurs = any(shape_of(row.field_at(place)) == label for row in rows for place, label in labels)
-        return recurs or any(map(is_error_cell, self._cells(line, self._numeric)))
+        return any(shape_of(row.field_at(place)) == label for row in rows for place, label in labels)
 
     def is_no_row(self, line: Record, lies_in_header: bool) -> bool:
         """Return whether a line below the names belongs to the header.

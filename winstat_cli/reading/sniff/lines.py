@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from winstat_cli.reading.convert.kinds import CellKind, cell_kind, is_quantity
-from winstat_cli.reading.convert.shapes import PADDING
+from winstat_cli.reading.convert.shapes import PADDING, is_marker, shape_of
 from winstat_cli.reading.convert.units import is_unit
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.spec.reading import ReadOptions
@@ -44,11 +44,6 @@ def is_rule(fields: Sequence[str]) -> bool:
         return False
     text = ",".join(fields)
     return "---" in text or "===" in text or "-+-" in text
-
-
-def is_error_cell(cell: str) -> bool:
-    """Return whether the cell is a spreadsheet's error, such as #DIV/0! or #NAME?."""
-    return cell.startswith("#") and cell.isupper() and cell.endswith(("!", "?"))
 
 
 def without_remark(fields: list[str], width: int, options: ReadOptions) -> list[str]:
@@ -106,8 +101,9 @@ class Record:
         first = self.fields[0]
         if (self.starts_quoted or (len(first) > 2 and not first.strip("#"))) and self.has_value:
             return False
-        is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", first, re.IGNORECASE if "/" in first else 0)
-        return (may_be_comment(first) and not is_error) or is_rule(self.fields)
+        if may_be_comment(first):
+            return not (is_marker(shape_of(first)) or re.fullmatch(r"#[A-Z]+!?", first))
+        return is_rule(self.fields)
 
     def continues_comment(self, above: "Record") -> bool:
         """Return whether the record goes on with a comment like it. Alone, #YYYY could be a spreadsheet's error."""

@@ -288,6 +288,8 @@ class Windows(Step):
         return ()
 
     def _summarise_pending(self) -> None:
+        if self._last_rows:
+            self._last_rows.begin(range(self._done, self._done + self._pending_rows))
         (rows,) = self._take_pending()
         for operator in self._operators.values():
             operator.summarise(rows.select(operator.columns, operator.timed))
