@@ -154,3 +154,9 @@ def test_durations_are_labels_elsewhere(run_here):
 def test_typed_durations(run_here, kind):
     pq.write_table(pa.table({"took": pa.array([1500, None, 2000], kind)}), "in.parquet")
     assert run_here("expanding sum -c took in.parquet")["took_sum"] == [1.5, 1.5, 3.5]
+
+
+def test_a_column_called_time_is_a_duration_only_where_a_time_makes_no_sense(run_here):
+    data = "runner,time\na,01:00:00\nb,00:30:00\n"
+    assert run_here("calc 'minutes = time / 60'", data)["minutes"] == [60, 30]
+    assert run_here("calc 'hour = time.dt.hour'", data)["hour"] == [1, 0]

@@ -99,3 +99,14 @@ def test_a_state_keeps_the_meaning_of_a_name(run_here):
     line = "rolling -w 2h sum --tz Asia/Shanghai --state s"
     run_here(line, "t,x\n2024-07-01 12:00 CST,1\n")
     assert run_here(line, "t,x\n2024-07-01 13:00 CST,2\n")["x_sum"] == [3]
+
+
+def test_a_second_file_reads_a_name_as_the_first_does(run_here):
+    Path("other.csv").write_text("t,x\n2024-07-01 12:00 CST,2\n2024-07-01 13:00 CST,6\n")
+    data = "t,x\n2024-07-01 12:00 CST,1\n2024-07-01 13:00 CST,3\n"
+    assert run_here("expanding cov --with-file other.csv --tz Asia/Shanghai", data).floats()[-1][-1] == 4
+
+
+def test_a_sunrise_as_a_time_of_day_does_not_stop_a_job_in_hours(run_here):
+    data = "date,x,sunrise\n2031-02-01,1,07:40\n2031-02-02,2,07:38\n2031-02-03,4,07:37\n"
+    assert run_here("rolling -w 48h sum", data)["x_sum"] == [1, 3, 6]

@@ -22,11 +22,11 @@ def find_clock(
         return None, []
     if saved:
         dayfirst = dataset.day_first(saved) if saved.dayfirst is None else saved.dayfirst
-        return _for_job(replace(saved, dayfirst=dayfirst), use), []
+        return replace(saved, dayfirst=dayfirst, tz=use.zone), []
     kinds = {column.name: column.kind for column in dataset.columns}
     named = find_columns(use.named, kinds, "--times")
     refuse(len(named) > 6, "--times takes at most six columns: year, month, day, hour, minute and second")
-    skipped = {*_never_times(dataset, columns), *(name for name in columns.values if kinds[name] != "time")}
+    skipped = {*columns.keys, *(name for name in columns.values if kinds[name] != "time")}
     clock, candidates = dataset.find_clock(named, skipped, use.for_finding)
     if clock and use.sorts_rows and not named and (finer := dataset.finer_clock(clock, skipped, use.for_finding)):
         finer_clock, reorders_rows = finer
@@ -44,24 +44,12 @@ def find_clock(
     if clock and (name := clock.unclear_zone_name) and hours_in_zone(name, use.zone) is None:
         usual = offset_name(int(60 * ZONE_HOURS[name][0]))
         messages.note(f"{name.upper()} is taken as {usual} (--tz with a zone that goes by that name overrides)")
-    return clock and _for_job(clock, use), candidates
-
-
-def _for_job(clock: Clock, use: ClockUse) -> Clock:
-    return replace(clock, tz=use.zone)
-
-
-def _never_times(dataset: Dataset, columns: ColumnUse) -> set[str]:
-    """Return the keys, and the columns of cells such as 01:05:00 that the job computes on, which are durations."""
-    return {
-        *columns.keys,
-        *(each.name for each in dataset.columns if each.is_time_of_day and columns.computes_on(each.name)),
-    }
+    return clock and replace(clock, tz=use.zone), candidates
 
 
 def columns_refining(clock: Clock | None, dataset: Dataset, use: ClockUse, columns: ColumnUse) -> Sequence[str]:
     """Return the columns that tell the rows of one date apart. They are no keys of series."""
-    finer = clock and use.sorts_rows and dataset.finer_clock(clock, _never_times(dataset, columns), use.for_finding)
+    finer = clock and use.sorts_rows and dataset.finer_clock(clock, columns.keys, use.for_finding)
     return [name for name in finer[0].columns if name not in clock.columns] if clock and finer else []
 
 

@@ -13,9 +13,10 @@ from winstat_cli.core.lookup import find_column, known_columns, unknown_names
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.schema import Schema
 from winstat_cli.engine.clocks import find_clock, require_clock
+from winstat_cli.engine.durations import with_durations_as_numbers
 from winstat_cli.engine.lowering import Facts, input_stages, lower
 from winstat_cli.engine.progress import Progress
-from winstat_cli.engine.schema import describe, with_durations_as_numbers, with_long_integers_as_labels
+from winstat_cli.engine.schema import describe, with_long_integers_as_labels
 from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
 from winstat_cli.numeric.distances import as_ticks
@@ -127,6 +128,7 @@ def _open_other(job: Job, messages: Messages, main: Schema, own_keys: Sequence[s
     times = ClockUse(
         named=main.time_columns if job.options.times and has_axis else (),
         is_wanted=not job.options.along,
+        zone=job.request.tz,
         for_finding=TimeUse(tuple(keys), measures=len(main.time_columns) > 1, within_days=has_hours),
     )
     source = FileSource(dataset, describe(dataset, use, times, Messages.silent()), use, times, job.threads)

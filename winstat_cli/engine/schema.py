@@ -3,24 +3,21 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import partial
 
 import pyarrow as pa
 
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.errors import DataError
-from winstat_cli.core.lookup import known_columns
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import folded
 from winstat_cli.core.schema import Column, Kind, Schema
 from winstat_cli.core.text import texts_of
 from winstat_cli.engine.clocks import columns_refining, find_clock
-from winstat_cli.engine.uses import ClockUse, ColumnUse, column_use
+from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.reading import model
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.convert.clocks import has_time_name, is_named_time_of_day
+from winstat_cli.reading.convert.clocks import is_named_event
 from winstat_cli.reading.convert.shapes import MISSING_MARKERS
-from winstat_cli.spec.job import Job
 
 
 def with_long_integers_as_labels(dataset: Dataset) -> list[model.Column]:
@@ -34,18 +31,6 @@ def with_long_integers_as_labels(dataset: Dataset) -> list[model.Column]:
     long = {name for name in names if any(map(is_long, texts_of(cells[name]).to_pylist()))}
     doubt = "its integers are too long for a float"
     return [replace(column, kind="label", doubt=doubt) if column.name in long else column for column in dataset.columns]
-
-
-def with_durations_as_numbers(columns: Sequence[model.Column], job: Job) -> list[model.Column]:
-    """Cells such as 01:05:00 are seconds where the job computes on them, and are then no part of the time."""
-    names = [column.name for column in columns if column.has_durations]
-    drafts = job.request.formulas.drafts.values()
-    in_formulas = known_columns([str(name) for draft in drafts for name in draft.details("column")], names)
-    # A formula may also take the time itself, as in time.diff().
-    taken = {name for name in in_formulas if not (has_time_name(name) or is_named_time_of_day(name))}
-    taken = taken.union(column_use(job, names).numeric) - {*known_columns([job.options.times or ""], names)}
-    as_seconds = partial(replace, kind="label", description="durations", was_numbers=True, is_time_of_day=False)
-    return [as_seconds(column) if column.name in taken else column for column in columns]
 
 
 def _series_in(columns: Sequence[model.Column], made: Collection[str]) -> list[model.Column]:
@@ -104,7 +89,7 @@ def describe(
             is_text=is_text,
             moves_as_numbers=is_text and (is_measure if moved_as_numbers is None else name in moved_as_numbers),
             holds_times=column.kind == "time",
-            is_time_of_day=column.is_time_of_day,
+            is_time_of_day=column.is_time_of_day and not is_named_event(name),
             refines_time=name in refining,
             is_float32=column.cell_type == pa.float32(),
             missing_markers=markers if column.kind == "empty" and not column.was_numbers else None,

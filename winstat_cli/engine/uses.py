@@ -3,14 +3,9 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from winstat_cli.core.errors import UsageError
 from winstat_cli.core.lookup import known_columns
 from winstat_cli.core.names import folded
-from winstat_cli.core.schema import Column
 from winstat_cli.reading.model import TimeUse
-from winstat_cli.spec.formulas.programs import Formulas
-from winstat_cli.spec.formulas.scope import AnyColumn
-from winstat_cli.spec.formulas.text import Span
 from winstat_cli.spec.job import Job
 
 
@@ -29,31 +24,6 @@ class ColumnUse(NamedTuple):
     # The job computes on all the numbers, or keeps all the columns.
     takes_defaults: bool = False
     keeps_all: bool = False
-    formulas: Formulas | None = None
-
-    def computes_on(self, name: str) -> bool:
-        """Return whether the job needs a column of times as numbers. A formula does if times make no sense in it."""
-        if name in self.numeric or not self.formulas:
-            return name in self.numeric
-        try:
-            for role in self.formulas.texts:
-                self.formulas.program(role, _WithTimes(name))
-        except UsageError:
-            return True
-        return False
-
-
-class _WithTimes(AnyColumn):
-    """Stands in for an input of which only the time column is known."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__()
-        self._name = folded(name)
-
-    def find(self, name: str, span: Span) -> Column:
-        if folded(name) != self._name:
-            return super().find(name, span)
-        return Column(name, "time", has_cells=True, has_text=True, is_clock=True, is_text=True, holds_times=True)
 
 
 class ClockUse(NamedTuple):
@@ -104,7 +74,6 @@ def column_use(job: Job, names: Collection[str]) -> ColumnUse:
         set(map(folded, request.formulas.text_names)),
         takes_defaults=not chosen if options.pivot else request.has_untied_statistics and not options.columns,
         keeps_all=options.keep_all,
-        formulas=request.formulas,
     )
 
 
