@@ -174,3 +174,9 @@ def test_the_advice_for_a_time_that_the_job_cannot_use(run_here):
     data = with_x("day,at", DAYS, EARLIER_EACH_DAY)
     assert "-t DATE,TIME" in run_here("expanding sum -t at --since 2031-02-02", data, status=2).err
     assert run_here("expanding sum -t day,at --since 2031-02-02", data)["x_sum"] == [3, 7]
+
+
+def test_bins_of_dates_with_no_year(run_here):
+    data, job = "t,x\nDec 30 10:00:01,1\nDec 31 10:00:01,2\n", "resample 1h sum --drop-empty --time-format '{}%b %d %T'"
+    assert "has no year" in run_here(job.format(""), data, status=2).err
+    assert run_here(job.format("%Y "), data.replace("Dec", "2024 Dec"))["x_sum"] == [1, 2]

@@ -1,5 +1,6 @@
 """Finds the column that a job's times come from, and refuses one that the job cannot use."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -75,6 +76,12 @@ def require_clock(clock: Clock | None, use: ClockUse, source: str) -> None:
         raise UsageError(
             f"{use.measured_by}: the unit of column {column} is unknown",
             "Pass --time-unit s, ms, us or ns, or measure along its numbers with --along in place of -t.",
+        )
+    lacks_year = not clock.has_dates and re.search("%-?[dej]", clock.format or "")
+    if lacks_year and use.follows_wall_clock and use.for_finding.in_hours:
+        raise UsageError(
+            f"bins need whole dates, and column {column} has no year",
+            "Put one into each line, as sed 's/^/2024 /' does, and add %Y to --time-format.",
         )
     if not clock.has_dates and use.dated_by:
         raise UsageError(

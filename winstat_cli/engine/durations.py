@@ -9,7 +9,7 @@ from winstat_cli.core.names import folded
 from winstat_cli.core.schema import Column
 from winstat_cli.engine.uses import column_use
 from winstat_cli.reading import model
-from winstat_cli.reading.convert.clocks import has_time_name, is_named_time_of_day
+from winstat_cli.reading.convert.clocks import is_named_duration
 from winstat_cli.spec.formulas.programs import Formulas
 from winstat_cli.spec.formulas.scope import AnyColumn
 from winstat_cli.spec.formulas.text import Span
@@ -30,19 +30,20 @@ class _WithTimes(AnyColumn):
 
 
 def _may_be_the_time(name: str, formulas: Formulas) -> bool:
-    """Return whether the column is named as the time is, and the formulas make sense with that, as time.diff() does."""
+    """Return whether the formulas make sense if the column is the time, as start.diff() does."""
     try:
         for role in formulas.texts:
             formulas.program(role, _WithTimes(name))
     except UsageError:
         return False
-    return has_time_name(name) or is_named_time_of_day(name)
+    return not is_named_duration(name)
 
 
 def with_durations_as_numbers(columns: Sequence[model.Column], job: Job) -> list[model.Column]:
     names, formulas = [column.name for column in columns if column.has_durations], job.request.formulas
-    mentioned = [str(name) for draft in formulas.drafts.values() for name in draft.details("column")]
-    taken = {name for name in known_columns(mentioned, names) if not _may_be_the_time(name, formulas)}
+    taken = {
+        name for name in known_columns(formulas.names_in(formulas.texts), names) if not _may_be_the_time(name, formulas)
+    }
     taken = taken.union(column_use(job, names).numeric).difference(known_columns([job.options.times or ""], names))
     return [
         replace(each, kind="label", description="durations", was_numbers=True, is_time_of_day=False)

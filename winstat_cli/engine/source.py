@@ -83,11 +83,12 @@ class FileSource:
         is_dated = clock and clock.has_dates and clock.holds_times
         is_exact = bool(use.is_exact or DATES in needs or as_times or (use.is_exact_if_dated and is_dated))
         raw = dict.fromkeys([*(name for name in cells if name not in as_floats), *texts, *fingerprints])
+        reads_times = clock and (is_exact or READINGS in needs)
         selection = Selection(
             numbers=tuple(dict.fromkeys([*numbers, *as_floats])),
             # Rows can be counted only if some column is read.
-            cells=tuple(raw if raw or numbers or as_floats else list(kinds)[:1]),
-            clock=clock if is_exact or READINGS in needs else None,
+            cells=tuple(raw if raw or numbers or as_floats or reads_times else list(kinds)[:1]),
+            clock=clock if reads_times else None,
             exact_times=is_exact,
             follows_offset=(use.follows_wall_clock or WALL_CLOCK in needs) and not use.zone,
             needs_times=use.places_rows,

@@ -20,6 +20,8 @@ from winstat_cli.spec.reading import ReadOptions
 _BYTES_EXAMINED = 1 << 16
 # Text in UTF-16 or UTF-32 may start with up to three zeros.
 _HOLE = bytes(4)
+# An encrypted page starts with its length, where a plain one has its header.
+_PARQUET = rb"(?s)PAR[1E]([\x00-\x1f]|...\0)|PAR1$"
 _OBJECT_LINE = re.compile(rb'^\{ *"[^"\n]+" *:.*\}\r?$', re.MULTILINE)
 # An array of plain values must be all there is, or long, since a line of text may start with [1] too.
 _PLAIN_VALUE = rb'(?:[-+.\de,\s]|null|"[^"]*")'
@@ -130,7 +132,7 @@ def _open(location: Location, stream: Stream, options: ReadOptions, decimal: str
             raise DataError(f"{stream.name}: it is {what}, which winstat does not read", hint)
     guesses = [Guess("compression", compression, "")] if compression else []
     opened: Format
-    if re.match(rb"PAR[1E][\x00-\x1f]|PAR1$", head):
+    if re.match(_PARQUET, head):
         from winstat_cli.reading.parse.columnar.parquet import Parquet
 
         name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)

@@ -30,7 +30,19 @@ YEAR_WORDS = _YEAR_WORDS | {"yy", "anno", "jaar", "年"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
 _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
-_DURATION_WORDS = {"lap", "split", "pace", "duration", "elapsed", "length", "runtime", "uptime", "dauer", "durée"}
+_DURATION_WORDS = {
+    "lap",
+    "took",
+    "split",
+    "pace",
+    "duration",
+    "elapsed",
+    "length",
+    "runtime",
+    "uptime",
+    "dauer",
+    "durée",
+}
 _EVENT_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento", "peak"}
 _EVENT_WORDS |= {"sunrise", "sunset", "dawn", "dusk", "moonrise", "moonset", "sonnenaufgang", "sonnenuntergang"}
 _PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "datetime", "ts", "t", "utc", "local"}

@@ -20,7 +20,6 @@ from winstat_cli.reading.convert.shapes import PADDING
 from winstat_cli.reading.model import Column, Kind, Selection
 from winstat_cli.reading.parse.fields import Path, field_of, named_fields
 from winstat_cli.reading.pieces import Format, Loaded, Piece
-from winstat_cli.reading.source.transcoding import encrypted_parquet
 from winstat_cli.spec.reading import ReadOptions
 
 _VALUES_IN_A_BATCH = 1 << 20
@@ -150,7 +149,8 @@ class Typed(Format):
                 raise
             # pyarrow has no other sign of it.
             if "decrypt" in str(error):
-                raise encrypted_parquet(self.name) from error
+                hint = "Decrypt it with a tool that has its keys."
+                raise DataError(f"{self.name}: it is an encrypted Parquet file", hint) from error
             with suppress(OSError):
                 self.check_unchanged(True)
             raise DataError(

@@ -1,7 +1,6 @@
 """Converts text in any encoding to UTF-8."""
 
 import codecs
-import re
 
 from winstat_cli.core.encodings import ENCODING_HINT, encoding_of
 from winstat_cli.core.errors import DataError
@@ -9,20 +8,13 @@ from winstat_cli.reading.model import SAMPLE_BYTES
 from winstat_cli.reading.source.streams import Stream
 
 
-def encrypted_parquet(name: str) -> DataError:
-    return DataError(f"{name}: it is an encrypted Parquet file", "Decrypt it with a tool that has its keys.")
-
-
 def _detected(stream: Stream, sample: bytes) -> str:
-    # An encrypted page starts with its length, where a plain one has its header.
-    if re.match(rb"(?s)PAR[1E]...\0", sample):
-        raise encrypted_parquet(stream.name)
     encoding = encoding_of(sample, len(sample) < SAMPLE_BYTES and not stream.idle)
     if b"\0" in sample and encoding in (None, "utf-8"):
         line = sample.count(b"\n", 0, sample.index(0)) + 1
         raise DataError(
             f"{stream.name}, line {line}: a zero byte, so this is damaged or is not text",
-            "winstat reads CSV, TSV, JSON Lines, Parquet, Arrow and workbooks. For UTF-16, pass --encoding utf-16-le.",
+            "winstat reads text, Parquet, Arrow and workbooks. For UTF-16, pass --encoding utf-16-le.",
         )
     if not encoding:
         raise DataError(f"{stream.name}: its encoding is not clearly UTF-8, UTF-16 or Windows-1252", ENCODING_HINT)
