@@ -78,7 +78,7 @@ def test_bytes_and_billions(winstat):
     beside = winstat("expanding last", "sent,x\n512 B,1\n")
     assert beside.out == "sent,x_last\n512 B,1\n" and "has a unit" in beside.err
     assert winstat("expanding last -c sent in.csv")["sent_last"] == [512]
-    assert "Earlier rows are in M" in winstat("expanding last -c x", "k,x\na,900 M\nb,1.5 B\n", status=1).err
+    assert "Earlier rows are in M" in winstat("expanding sum -c x", "k,x\na,900 M\nb,1.5 B\n", status=1).err
 
 
 @pytest.mark.parametrize(

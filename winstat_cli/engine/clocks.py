@@ -27,7 +27,7 @@ def find_clock(
     kinds = {column.name: column.kind for column in dataset.columns}
     named = find_columns(use.named, kinds, "--times")
     refuse(len(named) > 6, "--times takes at most six columns: year, month, day, hour, minute and second")
-    skipped = {*columns.keys, *(name for name in columns.values if kinds[name] != "time")}
+    skipped = {*_never_times(dataset, columns), *(name for name in columns.values if kinds[name] != "time")}
     clock, candidates = dataset.find_clock(named, skipped, use.for_finding)
     if clock and use.sorts_rows and not named and (finer := dataset.finer_clock(clock, skipped, use.for_finding)):
         finer_clock, reorders_rows = finer
@@ -48,9 +48,14 @@ def find_clock(
     return clock and replace(clock, tz=use.zone), candidates
 
 
+def _never_times(dataset: Dataset, columns: ColumnUse) -> set[str]:
+    """Return the keys, and the durations that the job computes on."""
+    return {*columns.keys, *(each.name for each in dataset.columns if each.has_durations and each.was_numbers)}
+
+
 def columns_refining(clock: Clock | None, dataset: Dataset, use: ClockUse, columns: ColumnUse) -> Sequence[str]:
     """Return the columns that tell the rows of one date apart. They are no keys of series."""
-    finer = clock and use.sorts_rows and dataset.finer_clock(clock, columns.keys, use.for_finding)
+    finer = clock and use.sorts_rows and dataset.finer_clock(clock, _never_times(dataset, columns), use.for_finding)
     return [name for name in finer[0].columns if name not in clock.columns] if clock and finer else []
 
 

@@ -41,9 +41,8 @@ def _may_be_the_time(name: str, formulas: Formulas) -> bool:
 
 def with_durations_as_numbers(columns: Sequence[model.Column], job: Job) -> list[model.Column]:
     names, formulas = [column.name for column in columns if column.has_durations], job.request.formulas
-    taken = {
-        name for name in known_columns(formulas.names_in(formulas.texts), names) if not _may_be_the_time(name, formulas)
-    }
+    mentioned = known_columns(formulas.names_in(formulas.texts), names)
+    taken = {name for name in mentioned if not _may_be_the_time(name, formulas)}
     taken = taken.union(column_use(job, names).numeric).difference(known_columns([job.options.times or ""], names))
     return [
         replace(each, kind="label", description="durations", was_numbers=True, is_time_of_day=False)

@@ -363,7 +363,7 @@ class Reading(Panel):
     )
     table_number = value("--table-number", "N", _whole(1), ALL, "Read the Nth table of a file or a JSON document.")
     pattern = value(
-        "--pattern", "REGEX", parse_text, ALL, "Read the lines that match this RE2 pattern. Its named groups are columns.",
+        "--pattern", "REGEX", parse_text, ALL, "Read the lines that match, in RE2. Named groups are the columns.",
     )
     melt = switch("--melt", ALL, "Turn columns that are named by times into rows, with the columns time and value.")
     na = values(
