@@ -11,14 +11,17 @@ from benchmarks.report import fastest, heading, row
 from winstat_cli.core.memory import keep_freed_memory
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.model import Selection
+from winstat_cli.reading.model import Selection, TimeUse
 from winstat_cli.spec.reading import ReadOptions
 
 
 def read(path):
     """As a job reads: every guess, then all numbers and times. Gives the last column."""
     dataset = Dataset([str(path)], ReadOptions(), Messages(quiet=True))
-    numbers, clock = tuple(each.name for each in dataset.columns if each.kind == "number"), dataset.find_clock(())[0]
+    numbers, clock = (
+        tuple(each.name for each in dataset.columns if each.kind == "number"),
+        dataset.clock_finder().find((), (), TimeUse())[0],
+    )
     selection = Selection(numbers, clock.columns if clock else (), clock)
     dataset.sample(selection)
     return [batch.numbers[numbers[-1]] for batch in dataset.batches(selection, threads=1)]

@@ -93,6 +93,32 @@ def test_imports_run_one_way():
     assert upward == []
 
 
+# A part of the reader imports only those before it.
+READER = [
+    "model",
+    "unfinished",
+    "cells",
+    "source",
+    "pieces",
+    "line_marks",
+    "sniff",
+    "parse",
+    "opening",
+    "convert",
+    "table",
+    "combine",
+]
+
+
+def test_the_parts_of_the_reader_import_one_way():
+    def level(name):
+        return READER.index(name.split(".")[2])
+
+    inside = [module for module in MODULES if part_of(module) == "reading" and not module.endswith("reading.__init__")]
+    pairs = [(module, name) for module in inside for name in own_imports(module) if part_of(name) == "reading"]
+    assert pairs and [(module, name) for module, name in pairs if level(name) > level(module)] == []
+
+
 def test_no_modules_import_each_other():
     graph = {module: set(filter(None, map(module_of, own_imports(module)))) for module in MODULES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)

@@ -10,7 +10,7 @@ from winstat_cli.core import arrow
 from winstat_cli.core.backend import compiled
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME
-from winstat_cli.reading.convert.times import read_formatted, read_iso
+from winstat_cli.reading.cells.times import read_formatted, read_iso
 from winstat_cli.reading.parse.csv.records import Records
 
 EPOCH = datetime(1970, 1, 1)

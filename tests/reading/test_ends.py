@@ -130,3 +130,26 @@ def test_blocks_whose_headers_start_with_the_time(run_here, half, processes):
     if processes > 200:
         line += " " + re.search(r"--table-number \d", run_here(line, data, status=1).err)[0]
     assert run_here(line, data)["usr_sum"] == [7] * processes
+
+
+def test_a_last_row_of_which_one_number_happens_to_be_a_sum(run_here):
+    assert run_here("expanding sum", "k,a,b\nx,1,10\ny,1,20\n,2,25\n")["b_sum"] == [10, 30, 55]
+    assert run_here("expanding sum", "k,a,b\nx,1,10\ny,1,20\n,2,15\n")["b_sum"] == [10, 30]
+    assert run_here("expanding sum --last 1", "k,b\n" + "x,1\n" * 6000 + ",25\n")["b_sum"] == [6025]
+
+
+@pytest.mark.parametrize("gap", ["", "\n", "\nLater\n"])
+@pytest.mark.parametrize("years", ["2022,2023,2024", "2022,2023"])
+@pytest.mark.parametrize("flags", ["", "--bad-rows skip"])
+def test_stacked_tables_whose_names_are_times(run_here, gap, years, flags):
+    data = f"land,2019,2020,2021\na,1,2,4\nb,1,2,4\n{gap}land,{years}\na{',8' * (years.count(',') + 1)}\n"
+    job = f"expanding max --melt -g land --last 1 {flags}"
+    assert "--table-number 2" in run_here(job, data, status=1).err
+    assert run_here(f"{job} --table-number 1 in.csv").floats() == [["a", 2021, 4], ["b", 2021, 4]]
+    assert run_here(f"{job} --table-number 2 in.csv").floats() == [["a", int(years[-4:]), 8]]
+
+
+@pytest.mark.parametrize("names", ["202411,202412,202501", "1750,1751,1752"])
+def test_times_in_digits_are_names(run_here, names):
+    assert "--melt" in run_here("expanding sum", f"land,{names}\na,1,2,4\nb,1,2,4\n", status=1).err
+    assert run_here("expanding sum --melt -g land in.csv")["value_sum"] == [1, 3, 7] * 2

@@ -158,7 +158,7 @@ def test_files_that_disagree(run_here):
 def test_every_flag_that_the_reader_of_text_names_is_tried_here():
     sources = [
         path
-        for folder in ("sniff", "parse/csv", "convert")
+        for folder in ("sniff", "parse/csv", "convert", "cells")
         for path in (PROJECT / "winstat_cli/reading" / folder).glob("*.py")
     ]
     named = {flag for path in sources for flag in re.findall(r"(?<![-\w])--[a-z][-a-z]+", path.read_text())}

@@ -160,3 +160,10 @@ def test_a_column_called_time_is_a_duration_only_where_a_time_makes_no_sense(run
     data = "runner,time\na,01:00:00\nb,00:30:00\n"
     assert run_here("calc 'minutes = time / 60'", data)["minutes"] == [60, 30]
     assert run_here("calc 'hour = time.dt.hour'", data)["hour"] == [1, 0]
+
+
+def test_currencies_that_differ_after_a_file_with_none(run_here):
+    for name, sign in zip("abc", ["", "$", "€"], strict=True):
+        Path(f"{name}.csv").write_text(f"k,x\na,{sign}1\n")
+    assert run_here("expanding sum a.csv b.csv")["x_sum"] == [1, 2]
+    assert "both $ and €" in run_here("expanding sum a.csv b.csv c.csv", status=1).err

@@ -8,7 +8,7 @@ import pytest
 
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.model import Selection
+from winstat_cli.reading.model import Selection, TimeUse
 from winstat_cli.spec.reading import ReadOptions
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 def read(follows_offset=True):
     said = []
     dataset = Dataset(["f"], ReadOptions(), Messages(show=said.append))
-    clock = dataset.find_clock(())[0]
+    clock = dataset.clock_finder().find((), (), TimeUse())[0]
     list(dataset.batches(Selection(clock=clock, follows_offset=follows_offset), 2))
     return clock.zone, said
 

@@ -1,4 +1,4 @@
-// Fast paths for reading/convert/times.py: columns in which every cell is empty or a good time, in ISO 8601 or in
+// Fast paths for reading/cells/times.py: columns in which every cell is empty or a good time, in ISO 8601 or in
 // shapes whose fields the caller has located.
 #include "binding.hpp"
 

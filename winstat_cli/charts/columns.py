@@ -22,11 +22,11 @@ from winstat_cli.core.schema import Column
 from winstat_cli.core.text import is_numeric
 from winstat_cli.core.zones import DAY_SECONDS
 from winstat_cli.numeric.calendar import Calendar, find_zone
-from winstat_cli.reading.convert.clocks import out_of_range
-from winstat_cli.reading.convert.numbers import NumberStyle, marker_values, read_numbers
-from winstat_cli.reading.convert.shapes import trimmed
+from winstat_cli.reading.cells.clocks import out_of_range
+from winstat_cli.reading.cells.numbers import NumberStyle, marker_values, read_numbers
+from winstat_cli.reading.cells.shapes import trimmed
+from winstat_cli.reading.cells.times import as_text, read_iso, read_times
 from winstat_cli.reading.convert.time_reader import may_start_with_day, time_cells
-from winstat_cli.reading.convert.times import as_text, read_iso, read_times
 from winstat_cli.stages.step import Context, Step
 from winstat_cli.writing.fitting import legible
 from winstat_cli.writing.output import format_of

@@ -8,7 +8,7 @@ from winstat_cli.charts.report_rows import NewestRows, PickedRows, ReportRows
 from winstat_cli.charts.subject import Subject
 from winstat_cli.core.names import Names
 from winstat_cli.core.schema import Schema
-from winstat_cli.reading.convert.numbers import NumberStyle
+from winstat_cli.reading.cells.numbers import NumberStyle
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.step import Step

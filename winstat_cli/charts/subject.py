@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from winstat_cli.core.names import Name
 from winstat_cli.core.schema import Schema
-from winstat_cli.reading.convert.numbers import NumberStyle
+from winstat_cli.reading.cells.numbers import NumberStyle
 from winstat_cli.spec.formulas.graph import Program
 from winstat_cli.spec.job import Job
 from winstat_cli.writing.layout import Layout

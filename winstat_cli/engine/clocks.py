@@ -9,9 +9,9 @@ from winstat_cli.core.errors import UsageError
 from winstat_cli.core.lookup import find_columns
 from winstat_cli.core.messages import Messages, listed, quoted
 from winstat_cli.engine.uses import ClockUse, ColumnUse
+from winstat_cli.reading.cells.time_grammar import ZONE_HOURS, hours_in_zone
+from winstat_cli.reading.cells.times import offset_name
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.convert.time_grammar import ZONE_HOURS, hours_in_zone
-from winstat_cli.reading.convert.times import offset_name
 from winstat_cli.spec.checks import refuse
 
 
@@ -21,15 +21,15 @@ def find_clock(
     """Return the clock, and those that it was chosen from. A saved state keeps its first run's."""
     if not use.is_wanted:
         return None, []
+    finder = dataset.clock_finder()
     if saved:
-        dayfirst = dataset.day_first(saved) if saved.dayfirst is None else saved.dayfirst
-        return replace(saved, dayfirst=dayfirst, tz=use.zone), []
+        return replace(finder.with_day_order(saved), tz=use.zone), []
     kinds = {column.name: column.kind for column in dataset.columns}
     named = find_columns(use.named, kinds, "--times")
     refuse(len(named) > 6, "--times takes at most six columns: year, month, day, hour, minute and second")
     skipped = {*_never_times(dataset, columns), *(name for name in columns.values if kinds[name] != "time")}
-    clock, candidates = dataset.find_clock(named, skipped, use.for_finding)
-    if clock and use.sorts_rows and not named and (finer := dataset.finer_clock(clock, skipped, use.for_finding)):
+    clock, candidates = finder.find(named, skipped, use.for_finding)
+    if clock and use.sorts_rows and not named and (finer := finder.finer(clock, skipped, use.for_finding)):
         finer_clock, reorders_rows = finer
         clock = finer_clock if reorders_rows else clock
     if clock and not named and (len(candidates) > 1 or len(clock.columns) > 1):
@@ -55,7 +55,11 @@ def _never_times(dataset: Dataset, columns: ColumnUse) -> set[str]:
 
 def columns_refining(clock: Clock | None, dataset: Dataset, use: ClockUse, columns: ColumnUse) -> Sequence[str]:
     """Return the columns that tell the rows of one date apart. They are no keys of series."""
-    finer = clock and use.sorts_rows and dataset.finer_clock(clock, _never_times(dataset, columns), use.for_finding)
+    finer = (
+        clock
+        and use.sorts_rows
+        and dataset.clock_finder().finer(clock, _never_times(dataset, columns), use.for_finding)
+    )
     return [name for name in finer[0].columns if name not in clock.columns] if clock and finer else []
 
 

@@ -9,7 +9,7 @@ from winstat_cli.core.names import folded
 from winstat_cli.core.schema import Column
 from winstat_cli.engine.uses import column_use
 from winstat_cli.reading import model
-from winstat_cli.reading.convert.clocks import is_named_duration
+from winstat_cli.reading.cells.clocks import is_named_duration
 from winstat_cli.spec.formulas.programs import Formulas
 from winstat_cli.spec.formulas.scope import AnyColumn
 from winstat_cli.spec.formulas.text import Span

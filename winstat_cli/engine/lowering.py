@@ -7,7 +7,7 @@ from typing import NamedTuple
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.lookup import find_column, known_columns
-from winstat_cli.reading.convert.numbers import NumberStyle, currencies_in
+from winstat_cli.reading.cells.numbers import NumberStyle, currencies_in
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.along import Along
 from winstat_cli.stages.columns import Keep

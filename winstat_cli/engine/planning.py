@@ -150,7 +150,8 @@ def _files(job: Job, dataset: Dataset) -> Files:
 
 def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None") -> Facts:
     saved = resumer.saved if resumer else None
-    is_alone = len(dataset.locations) == 1
+    # A later file may bring a second currency.
+    fewest_to_mix = 2 if len(dataset.locations) == 1 else 1
     return Facts(
         titles=tuple(column.name for column in dataset.columns),
         expected_rows=dataset.expected_rows,
@@ -160,7 +161,7 @@ def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | N
         saved_newest=int(saved.max_age_times.max(initial=NO_TIME)) if saved and saved.clock else NO_TIME,
         saved_latest=saved.last_input.newest if saved else NO_TIME,
         has_old_bins=bool(resumer and resumer.has_old_bins),
-        currencies={each.name: each.units for each in dataset.columns if len(each.units) > is_alone},
+        currencies={each.name: each.units for each in dataset.columns if len(each.units) >= fewest_to_mix},
         number_styles=dataset.styles,
         open_other=partial(_open_other, job, messages) if job.options.with_file else None,
         saved_clock=saved.clock if saved else None,

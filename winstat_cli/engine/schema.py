@@ -15,9 +15,10 @@ from winstat_cli.core.text import texts_of
 from winstat_cli.engine.clocks import columns_refining, find_clock
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.reading import model
+from winstat_cli.reading.cells.clocks import is_named_event
+from winstat_cli.reading.cells.kinds import is_time_as_name
+from winstat_cli.reading.cells.shapes import MISSING_MARKERS
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.convert.clocks import is_named_event
-from winstat_cli.reading.convert.shapes import MISSING_MARKERS
 
 
 def with_long_integers_as_labels(dataset: Dataset) -> list[model.Column]:
@@ -128,13 +129,8 @@ def _explain_choice(
 
 
 def _refuse_series_along_rows(computed: Sequence[str], dataset: Dataset) -> None:
-    fewest = max(3, len(computed) / 2)
-    numbered = [name for name in computed if name[:1].isdigit() or name[-2:].isdigit()]
-    if len(numbered) < fewest:
-        return
-    from winstat_cli.reading.parse.melted import time_names
-
-    if len(dates := time_names(numbered, dataset.options)) >= fewest:
+    numbered = (name for name in computed if name[:1].isdigit() or name[-2:].isdigit())
+    if len(dates := [name for name in numbered if is_time_as_name(name, dataset.options)]) >= max(3, len(computed) / 2):
         raise DataError(
             f"{dataset.name}: columns such as {quoted(dates[0])} are named by times, so each series lies along a row",
             "Pass --melt, and -g with the column that names the series. To run down the columns, pass --order file.",

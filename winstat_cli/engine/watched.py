@@ -10,7 +10,7 @@ from winstat_cli.core.dtypes import Mask
 from winstat_cli.core.names import Name, folded, text_of
 from winstat_cli.numeric.arithmetic import is_true
 from winstat_cli.numeric.calendar import Calendar
-from winstat_cli.reading.convert.numbers import NumberStyle, read_numbers
+from winstat_cli.reading.cells.numbers import NumberStyle, read_numbers
 from winstat_cli.spec.formulas.graph import Program
 from winstat_cli.stages.formulas.arithmetic import evaluator
 from winstat_cli.stages.groups.keys import Key

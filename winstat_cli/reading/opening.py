@@ -108,7 +108,7 @@ def _open_text(text: Stream, options: ReadOptions, decimal: str | None, messages
     return "delimited text", Delimited(text, options, decimal, messages)
 
 
-def _refuse_idle_flags(opened: Format, name: str, options: ReadOptions) -> None:
+def _refuse_inapplicable_flags(opened: Format, name: str, options: ReadOptions) -> None:
     """Refuse the flags that would change the rows or the names of delimited text, and do nothing here."""
     given = {
         "--pattern": options.pattern is not None and name != _MATCHES,
@@ -160,7 +160,7 @@ def _open(location: Location, stream: Stream, options: ReadOptions, decimal: str
             name, opened = _open_text(text, options, decimal, messages)
         if options.hold_unfinished_line and not opened.columns:
             raise EmptyInput(f"{stream.name}: its only line has no line end yet")
-    _refuse_idle_flags(opened, name, options)
+    _refuse_inapplicable_flags(opened, name, options)
     opened.guesses = [Guess("format", name, ""), *guesses, *opened.guesses]
     return opened
 

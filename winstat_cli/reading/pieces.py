@@ -11,7 +11,7 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers, Mask
 from winstat_cli.core.errors import DataError, RowError
-from winstat_cli.reading.convert.numbers import NumberStyle
+from winstat_cli.reading.cells.numbers import NumberStyle
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
 from winstat_cli.reading.source.streams import Stream
 
@@ -87,13 +87,13 @@ def starts_of(lengths: Sequence[int]) -> Integers:
     return np.cumsum([0, *lengths[:-1]])
 
 
-class Pattern(ABC):
+class Template(ABC):
     """Says what a later file must be like, to be read by the guesses that were made for an earlier one.
 
     Its methods run on any thread. In any doubt they give None or raise, and the file is then judged on its own.
     """
 
-    # Patterns with equal keys take the same files.
+    # Templates with equal keys take the same files.
     key: object
 
     @abstractmethod
@@ -116,6 +116,8 @@ class Format(ABC):
     styles: dict[str, NumberStyle]
     # The decimal mark is set where the sample shows one.
     decimal: str | None = None
+    # What parts the cells bears on the meaning of 1,234.
+    delimiter = ","
     is_text = False
     has_header = True
     # True for delimited text and JSON Lines.
@@ -135,6 +137,11 @@ class Format(ABC):
     widened: Mapping[str, pa.DataType] = {}
 
     @property
+    def is_json(self) -> bool:
+        """Return whether it is JSON or logfmt, whose keys may come and go and whose types rest on the sample."""
+        return self.has_lines and not self.is_text
+
+    @property
     def unit(self) -> str:
         """Return the word for a place in the file."""
         return "line" if self.has_lines else "row"
@@ -152,8 +159,8 @@ class Format(ABC):
     @abstractmethod
     def load(self, content: Any, selection: Selection) -> Loaded: ...
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Pattern | None:
-        """Return a pattern for later files.
+    def template(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Template | None:
+        """Return a template for later files.
 
         They inherit `decimal`, and `head` reads the start of this file's text again.
         """

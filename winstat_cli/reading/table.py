@@ -15,13 +15,13 @@ from winstat_cli.core.errors import DataError, RowError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.names import FILENAME, LINES, Name, folded
 from winstat_cli.core.parallel import ordered_map
-from winstat_cli.reading.convert.kinds import TextSample
+from winstat_cli.reading.cells.kinds import TextSample
 from winstat_cli.reading.convert.reader import ValueReader
 from winstat_cli.reading.line_marks import row_lines
 from winstat_cli.reading.model import SAMPLE_ROWS, CellError, Column, Selection
 from winstat_cli.reading.opening import open_format
 from winstat_cli.reading.parse.columnar.pandas_files import is_index_name
-from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece, Skipped
+from winstat_cli.reading.pieces import Format, Loaded, Piece, Skipped, Template
 from winstat_cli.reading.source.files import Location
 from winstat_cli.reading.source.streams import open_stream
 from winstat_cli.reading.unfinished import UnfinishedLines
@@ -169,11 +169,11 @@ class Table:
             joint = "," if isinstance(error, CellError) else ":"
             raise DataError(f"{prefix} {first + error.row}{joint} {error.message}", error.hint) from error
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+    def template(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Template | None:
         # Whether true and false count as numbers rests on each file's sample.
         if not self.can_reopen or not self._booleans.isdisjoint(selection.numbers):
             return None
-        return self.format.pattern(self._own(selection), decimal, head)
+        return self.format.template(self._own(selection), decimal, head)
 
     def _load(self, piece: Piece, selection: Selection) -> Converted:
         loaded = self.format.load(piece.content, self._own(selection))

@@ -1,6 +1,6 @@
 """Any number of files as one table. Its columns and its clock are those of the first file's sample."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -8,7 +8,6 @@ from itertools import takewhile
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.clock import Clock
@@ -16,16 +15,15 @@ from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import FILES, folded
+from winstat_cli.reading.cells.numbers import NumberStyle
 from winstat_cli.reading.combine.partition import Partition, note_empty_file, with_late_keys
 from winstat_cli.reading.combine.small_files import Run
 from winstat_cli.reading.combine.surveys import all_columns, in_time_order, shared_int96_unit
 from winstat_cli.reading.combine.walk import Opened, walk
-from winstat_cli.reading.convert.clocks import day_order
-from winstat_cli.reading.convert.numbers import NumberStyle
 from winstat_cli.reading.convert.time_column import ClockFinder
-from winstat_cli.reading.convert.time_reader import may_start_with_day, time_cells
-from winstat_cli.reading.convert.times import as_text
-from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Selection, TimeUse
+from winstat_cli.reading.convert.time_reader import time_cells
+from winstat_cli.reading.convert.time_sample import TimeSample
+from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput, Selection
 from winstat_cli.reading.pieces import Format
 from winstat_cli.reading.source.files import Location, find_files
 from winstat_cli.reading.table import Table
@@ -50,10 +48,10 @@ class Dataset:
         if_empty: Format | None = None,
         arrange: Callable[[list[Location]], list[Location]] = list,
     ) -> None:
-        """The last three are for a saved state.
+        """A saved state gives the other arguments.
 
-        They give the mark to assume where the sample shows none, what stands in if all files are empty, and the files
-        to read in place of those that were named.
+        `decimal` is the mark to assume where the sample shows none, `if_empty` stands in if all files are empty, and
+        `arrange` returns the files to read in place of those that were named.
         """
         self.options, self.messages = options.checked(), messages
         self.locations = arrange(find_files(paths, options, messages))
@@ -122,8 +120,7 @@ class Dataset:
         self.name = first.name if files == 1 else f"{first.name} and {files - 1:,} more"
         self.columns, self.guesses, self.decimal = self._first.columns, first.guesses, first.decimal
         self.is_text, self.has_header, self.styles = first.is_text, first.has_header, first.styles
-        # The keys of JSON Lines may come and go, unlike the columns of any other format.
-        self.has_optional_fields = first.has_lines and not first.is_text
+        self.has_optional_fields = first.is_json
         self.expected_rows = first.expected_rows if files == 1 else None
         self.own_names = [column.name for column in first.columns]
         # Files that are open and not yet read are kept by their paths, since a pipe cannot be opened again.
@@ -252,37 +249,13 @@ class Dataset:
             partitions += [replace(whole, location=replace(whole.location, row_groups=run)) for run in runs] or [whole]
         return partitions
 
-    def find_clock(
-        self, named: Sequence[str], skip: Collection[str] = (), use: TimeUse | None = None
-    ) -> tuple[Clock | None, list[Clock]]:
-        """Return the clock of the columns `named`, or else the best outside `skip`, and the candidates."""
-        finder = ClockFinder(self._first, self.columns, self.options)
-        clock, candidates = finder.find(named, skip, use or TimeUse(), self._never_changes)
-        if clock and clock.dayfirst is None:
-            clock = replace(clock, dayfirst=self.day_first(clock))
-        return clock and finder.with_zone(clock), candidates
-
-    def finer_clock(self, clock: Clock, skip: Collection[str], use: TimeUse) -> tuple[Clock, bool] | None:
-        """Return a clock that tells the rows of one date apart, if they need that, and whether it reorders them."""
-        finder = ClockFinder(self._first, self.columns, self.options)
-        if not (found := finder.finer(clock, skip, use, self._never_changes)):
-            return None
-        finer, reorders_rows = found
-        dayfirst = clock.dayfirst if finer.dayfirst is None else finer.dayfirst
-        return finder.with_zone(replace(finer, dayfirst=dayfirst)), reorders_rows
-
-    def _never_changes(self, clock: Clock) -> bool:
-        """Read on, and return whether a time that is constant in the sample stays so. A pipe's time may yet change."""
+    def clock_finder(self) -> ClockFinder:
+        sample = TimeSample(self._first, self.columns, self.options)
         if len(self.locations) == 1 and self._first.format.is_all_sampled:
-            return True
-        seen = set()
-        for cells in self._time_cells_ahead(clock):
-            seen |= set(as_text(cells.unique()).to_pylist()) - {""}
-            if len(seen) > 1:
-                return False
-        return not self.has_pipe
+            return ClockFinder(sample, lambda clock: iter(()), can_see_all=True)
+        return ClockFinder(sample, self._time_cells, can_see_all=not self.has_pipe)
 
-    def _time_cells_ahead(self, clock: Clock) -> Iterator[pa.Array]:
+    def _time_cells(self, clock: Clock) -> Iterator[pa.Array]:
         """Yield the time cells of all rows up to the first pipe. A fault is reported when it is read in earnest."""
         files = list(takewhile(lambda each: not each.is_pipe, self.locations)) if self._first.can_reopen else []
         selection, silent = Selection(cells=clock.columns), Messages.silent()
@@ -294,15 +267,3 @@ class Dataset:
                     each.table.fill_in(self.columns)
                     batches = each.table.batches(selection, 1, BadRows(silent))
                     yield from (time_cells(batch.labels, clock.columns) for batch in batches)
-
-    def day_first(self, clock: Clock) -> bool | None:
-        """Read on until a date shows whether the day comes first, if the sample leaves that open."""
-        kinds = (arrow.value_type(each.cell_type) for each in self.columns if each.name in clock.columns)
-        if clock.numbers or clock.format or not any(map(arrow.is_text, kinds)):
-            return None
-        cells = ClockFinder(self._first, self.columns, self.options).sample_cells(clock.columns)
-        dayfirst, is_open = day_order(cells, clock) if may_start_with_day(cells) else (None, False)
-        if dayfirst is not None or not is_open:
-            return dayfirst
-        orders = (day_order(cells, clock)[0] for cells in self._time_cells_ahead(clock))
-        return next((order for order in orders if order is not None), None)

@@ -13,7 +13,7 @@ from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.errors import DataError
-from winstat_cli.core.messages import Messages, quoted
+from winstat_cli.core.messages import Messages, listed, quoted
 from winstat_cli.core.names import folded
 from winstat_cli.reading.combine.cell_types import exactly_as, has_zone, wider_type
 from winstat_cli.reading.model import CellError, Column, EmptyInput, Selection
@@ -35,7 +35,7 @@ def with_late_keys(options: ReadOptions, keys: Sequence[str], locations: Iterabl
 
 
 def note_empty_file(error: EmptyInput, options: ReadOptions, messages: Messages) -> None:
-    """A job with a state meets one after each rotation."""
+    """Note an empty file, unless a state is kept, since each rotation of a log leaves one."""
     if not options.has_state:
         messages.note(f"{error.message}, and is skipped", "empty file")
 
@@ -162,7 +162,7 @@ class Partition:
 
     def in_first_types(self, batch: Batch, table: Table, selection: Selection) -> Batch:
         """Return the batch with the cells of `table` in the types that the first file's sample has."""
-        is_json = table.format.has_lines
+        is_json = table.format.is_json
         for name in selection.cells:
             cells, own = batch.labels[name], self._by_name[name]
             # A column that is computed as well may have turned from whole numbers to fractions.
@@ -197,10 +197,19 @@ class Partition:
 
 
 def _compare_units(own: Column, later: Column, source: str, messages: Messages) -> None:
-    place = f"{source}, column {quoted(own.name)}"
-    if own.units != later.units or later.has_scales > own.has_scales:
-        here, before = (
-            " and ".join([*sorted(each.units), *["K, M or B"] * each.has_scales]) or "no unit" for each in (later, own)
+    """Warn of other units. If the first file has a currency, a stage refuses another one within a series."""
+    place, topic = f"{source}, column {quoted(own.name)}", f"units {own.name}: "
+    if own.units == later.units and later.has_scales <= own.has_scales:
+        return
+    here, before = (
+        " and ".join([*sorted(each.units), *["K, M or B"] * each.has_scales]) or "no unit" for each in (later, own)
+    )
+    currencies = {*later.units, *(each.removeprefix(topic) for each in messages.said if each.startswith(topic))} - {""}
+    if not own.units and len(currencies) > 1:
+        raise DataError(
+            f"{place}: the files have both {listed(sorted(currencies))}, which are not converted",
+            "Read the files of each currency apart.",
         )
-        outcome = "Units are not converted" if own.units != later.units else "They are read as powers of 1,000"
-        messages.warn(f"{place}: it has {here} here, and {before} in an earlier file. {outcome}", f"units {own.name}")
+    outcome = "Units are not converted" if own.units != later.units else "They are read as powers of 1,000"
+    text = f"{place}: it has {here} here, and {before} in an earlier file. {outcome}"
+    messages.warn(text, topic + ("" if own.units else min(later.units, default="")))

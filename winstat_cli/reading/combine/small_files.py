@@ -1,7 +1,7 @@
 """Reads runs of small files as single batches, by the guesses that were made for an earlier file.
 
 Guessing takes far longer than reading a small file. This way never reports anything: a file that departs from the
-pattern, or that deserves a message, is handed back to be read on its own. A fault that a later step finds, such
+template, or that deserves a message, is handed back to be read on its own. A fault that a later step finds, such
 as a time out of order, holds back the rows of its whole run, as it does those of any batch.
 """
 
@@ -24,7 +24,7 @@ from winstat_cli.core.parallel import ordered_map
 from winstat_cli.reading.combine.partition import Partition
 from winstat_cli.reading.convert.reader import ValueReader
 from winstat_cli.reading.model import SAMPLE_BYTES, Selection
-from winstat_cli.reading.pieces import BLOCK_BYTES, Joined, Part, Pattern
+from winstat_cli.reading.pieces import BLOCK_BYTES, Joined, Part, Template
 from winstat_cli.reading.source.compression import compression_of, decompressed
 from winstat_cli.reading.source.files import Location
 from winstat_cli.reading.source.streams import Stream, open_stream
@@ -82,14 +82,14 @@ class SmallFiles:
     _table: Table
     _selection: Selection
     _messages: Messages
-    _pattern: Pattern
+    _template: Template
     _encoding: str
 
     def __post_init__(self) -> None:
         self._options = replace(self._partition.options, bad_values_missing=False, skips_bad_rows=False)
         self._folders = [name for name, _ in self._partition.location.keys]
         # Models with equal keys take the same files.
-        self.key = self._pattern.key, self._encoding, self._folders
+        self.key = self._template.key, self._encoding, self._folders
 
     @classmethod
     def like(cls, partition: Partition, table: Table, selection: Selection, messages: Messages) -> "SmallFiles | None":
@@ -105,8 +105,8 @@ class SmallFiles:
 
         with suppress(*_FAULTS):
             has_rows = table.format.expected_rows or table.sample(Selection(cells=tuple(selection.columns)[:1])).rows
-            if has_rows and (pattern := table.pattern(selection, partition.decimal, head)):
-                return cls(partition, table, selection, messages, pattern, encoding)
+            if has_rows and (template := table.template(selection, partition.decimal, head)):
+                return cls(partition, table, selection, messages, template, encoding)
         return None
 
     def read(self, locations: Sequence[Location], threads: int) -> Iterator[Run | Location]:
@@ -130,7 +130,7 @@ class SmallFiles:
         yield group
 
     def _read_group(self, group: list[Location]) -> list[Location | _Attempt]:
-        """Return an attempt for each stretch of files that fit the pattern, and between them those that do not."""
+        """Return an attempt for each stretch of files that fit the template, and between them those that do not."""
         stretches, held = list[Location | list[_File]](), 0
         for location in group:
             if held >= _MOST_BYTES_HELD or not (part := self._part_of(location)):
@@ -160,7 +160,7 @@ class SmallFiles:
         try:
             data = listed.read_unchanged(location.path)
             data = data and self._unpacked(data)
-            part = self._pattern.part(data) if data else None
+            part = self._template.part(data) if data else None
         except _FAULTS:
             return None
         may_grow = self._options.hold_unfinished_line or location.may_grow
@@ -178,7 +178,7 @@ class SmallFiles:
 
     def _run_of(self, files: list[_File]) -> Run | None:
         with suppress(*_FAULTS):
-            if joined := self._pattern.load([part for _, part in files]):
+            if joined := self._template.load([part for _, part in files]):
                 return self._converted(joined, files)
         return None
 

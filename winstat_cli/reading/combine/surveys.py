@@ -47,7 +47,7 @@ def all_columns(first: Table, later: Sequence[Partition], messages: Messages) ->
 
     def may_change(table: Table) -> list[str]:
         """Files of JSON Lines that are alike may still differ in whether their numbers are whole."""
-        whole = (each.name for each in table.columns if table.format.has_lines and each.cell_type == pa.int64())
+        whole = (each.name for each in table.columns if table.format.is_json and each.cell_type == pa.int64())
         return [*whole, *(each.name for each in table.columns if columns.get(each.name, each).kind == "empty")]
 
     def fills_empty(name: str, cells: pa.Array) -> bool:

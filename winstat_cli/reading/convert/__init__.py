@@ -1,1 +1,1 @@
-"""Decides what cells mean in any format: numbers, times and labels."""
+"""Turns parsed cells into numbers and times, and picks the time column."""

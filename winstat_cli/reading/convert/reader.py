@@ -12,17 +12,17 @@ from winstat_cli.core import arrow, long_integers
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages, quoted
-from winstat_cli.reading.convert.bad_cells import TREAT_AS_MISSING, BadCells
-from winstat_cli.reading.convert.kinds import taken_to_mark
-from winstat_cli.reading.convert.numbers import (
+from winstat_cli.reading.cells.kinds import taken_to_mark
+from winstat_cli.reading.cells.numbers import (
     NumberStyle,
     marker_values,
     read_numbers,
     reformatted,
 )
-from winstat_cli.reading.convert.shapes import shape_of, trimmed
+from winstat_cli.reading.cells.shapes import shape_of, trimmed
+from winstat_cli.reading.cells.times import PER_SECOND, as_text
+from winstat_cli.reading.convert.bad_cells import TREAT_AS_MISSING, BadCells
 from winstat_cli.reading.convert.time_reader import TimeReader
-from winstat_cli.reading.convert.times import PER_SECOND, as_text
 from winstat_cli.reading.model import CellError, Selection
 from winstat_cli.reading.pieces import Loaded
 from winstat_cli.spec.reading import ReadOptions

@@ -1,7 +1,7 @@
 """Finds a table's time column from its sample."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -14,14 +14,13 @@ from winstat_cli.core import arrow
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.errors import DataError
-from winstat_cli.reading.convert.clocks import has_time_name
+from winstat_cli.reading.cells.clocks import day_order, has_time_name
+from winstat_cli.reading.cells.times import PER_SECOND, as_text, offset_name, read_times, utc_offsets
 from winstat_cli.reading.convert.time_parts import PartFinder
+from winstat_cli.reading.convert.time_reader import may_start_with_day
 from winstat_cli.reading.convert.time_rules import best_of
 from winstat_cli.reading.convert.time_sample import TimeSample, advances, runs_one_way
-from winstat_cli.reading.convert.times import PER_SECOND, offset_name, read_times, utc_offsets
-from winstat_cli.reading.model import Column, TimeUse
-from winstat_cli.reading.table import Table
-from winstat_cli.spec.reading import ReadOptions
+from winstat_cli.reading.model import TimeUse
 
 _MOST_CANDIDATES = 8
 _NO_NAME = re.compile(r"c1|index|Unnamed: 0|__index_level_0__")
@@ -29,21 +28,23 @@ _NAMES_OF_UTC = ("UTC", "Etc/UTC", "+00:00")
 
 
 class ClockFinder:
-    def __init__(self, table: Table, columns: Sequence[Column], options: ReadOptions) -> None:
-        self._sample = TimeSample(table, columns, options)
+    def __init__(
+        self, sample: TimeSample, later_cells: Callable[[Clock], Iterator[pa.Array]], can_see_all: bool
+    ) -> None:
+        """`later_cells` reads a clock's cells past the sample. Unless it `can_see_all`, a pipe holds more."""
+        self._sample, self._later_cells, self._can_see_all = sample, later_cells, can_see_all
 
-    def sample_cells(self, names: Sequence[str]) -> pa.Array:
-        return self._sample.cells(names)
-
-    def find(
-        self, named: Sequence[str], skip: Collection[str], use: TimeUse, never_changes: Callable[[Clock], bool]
-    ) -> tuple[Clock | None, list[Clock]]:
+    def find(self, named: Sequence[str], skip: Collection[str], use: TimeUse) -> tuple[Clock | None, list[Clock]]:
         """Return the clock of the columns `named`, or else the best outside `skip`, and the candidates."""
+        clock, candidates = self._choose(named, skip, use)
+        return clock and self._with_zone(self.with_day_order(clock)), candidates
+
+    def _choose(self, named: Sequence[str], skip: Collection[str], use: TimeUse) -> tuple[Clock | None, list[Clock]]:
         sample = self._sample
         if named:
             return PartFinder(sample, named).of_all() or sample.clock_of(named, True, use.is_needed), []
         candidates = self._candidates(skip)
-        clock = best_of(candidates, sample, use, cache(never_changes)) if candidates else None
+        clock = best_of(candidates, sample, use, cache(self._never_changes)) if candidates else None
         # A key may be a part as well, as the month is in: -g month -w 3y.
         free = [name for name in sample.columns if name not in skip or (use.measures and name in use.groups)]
         parts = PartFinder(sample, free)
@@ -56,17 +57,16 @@ class ClockFinder:
             clock = next((each for each in last_resorts if each.holds_times), None) or parts.by_cells() or clock
         return clock, candidates
 
-    def finer(
-        self, date: Clock, skip: Collection[str], use: TimeUse, never_changes: Callable[[Clock], bool]
-    ) -> tuple[Clock, bool] | None:
+    def finer(self, date: Clock, skip: Collection[str], use: TimeUse) -> tuple[Clock, bool] | None:
         """Where dates repeat, find a clock with hours. Say too whether the rows need it to be put in order."""
         with suppress(DataError):
             if not date.dates_only or np.diff(np.sort(self._sample.times(date))).all():
                 return None
             in_hours = use._replace(measures=True, within_days=True, in_hours=True, is_needed=False)
-            clock = self.find((), skip, in_hours, never_changes)[0]
+            clock = self._choose((), skip, in_hours)[0]
             if clock and clock.has_dates and not clock.dates_only:
                 by_date, by_hour = (self._sample.steps(each, use.groups) for each in (date, clock))
+                clock = self._with_zone(replace(clock, dayfirst=date.dayfirst) if clock.dayfirst is None else clock)
                 return clock, not runs_one_way(by_hour) or bool((by_hour < 0).any() and not by_date.any())
         return None
 
@@ -95,11 +95,32 @@ class ClockFinder:
                     )
         return None
 
-    def with_zone(self, clock: Clock) -> Clock:
+    def _never_changes(self, clock: Clock) -> bool:
+        """Read on, and return whether a time that is constant in the sample stays so."""
+        seen = set()
+        for cells in self._later_cells(clock):
+            seen |= set(as_text(cells.unique()).to_pylist()) - {""}
+            if len(seen) > 1:
+                return False
+        return self._can_see_all
+
+    def with_day_order(self, clock: Clock) -> Clock:
+        """Read on until a date shows whether the day comes first, if the sample leaves that open."""
+        kinds = (arrow.value_type(self._sample.columns[name].cell_type) for name in clock.columns)
+        if clock.dayfirst is not None or clock.numbers or clock.format or not any(map(arrow.is_text, kinds)):
+            return clock
+        cells = self._sample.cells(clock.columns)
+        dayfirst, is_open = day_order(cells, clock) if may_start_with_day(cells) else (None, False)
+        if dayfirst is None and is_open:
+            orders = (day_order(cells, clock)[0] for cells in self._later_cells(clock))
+            dayfirst = next((order for order in orders if order is not None), None)
+        return replace(clock, dayfirst=dayfirst)
+
+    def _with_zone(self, clock: Clock) -> Clock:
         """Return the clock with its zone. Text takes the offset of its first time."""
         if not clock.aware or clock.numbers:
             return clock
-        cells = self.sample_cells(clock.columns)
+        cells = self._sample.cells(clock.columns)
         if pa.types.is_timestamp(cells.type):
             return replace(clock, zone=None if cells.type.tz in _NAMES_OF_UTC else cells.type.tz)
         first = np.flatnonzero(read_times(cells, clock)[0] != NO_TIME)[:1]

@@ -14,7 +14,7 @@ from itertools import chain
 from winstat_cli.core import arrow
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.errors import DataError
-from winstat_cli.reading.convert.clocks import (
+from winstat_cli.reading.cells.clocks import (
     YEAR_WORDS,
     is_named_duration,
     is_named_event,
@@ -23,10 +23,10 @@ from winstat_cli.reading.convert.clocks import (
     worded_clock,
     words_of,
 )
-from winstat_cli.reading.convert.shapes import is_marker, narrowed, shape_of
-from winstat_cli.reading.convert.time_grammar import is_offset
+from winstat_cli.reading.cells.shapes import is_marker, narrowed, shape_of
+from winstat_cli.reading.cells.time_grammar import is_offset
+from winstat_cli.reading.cells.times import read_times
 from winstat_cli.reading.convert.time_sample import TimeSample, advances, mostly_stands, runs_one_way
-from winstat_cli.reading.convert.times import read_times
 from winstat_cli.reading.model import TimeUse
 
 # This maps each column to the part that it holds, from the largest part to the smallest.

@@ -13,11 +13,11 @@ from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.clock import DAY_ORDER_HINT, Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.core.messages import quoted
+from winstat_cli.reading.cells.clocks import out_of_range
+from winstat_cli.reading.cells.shapes import shape_of, trimmed
+from winstat_cli.reading.cells.time_grammar import ONLY_MONTHS, ONLY_QUARTERS, period_of
+from winstat_cli.reading.cells.times import PER_SECOND, as_text, offset_name, read_iso, read_times, utc_offsets
 from winstat_cli.reading.convert.bad_cells import BAD_ROWS_EXAMINED, TREAT_AS_MISSING, BadCells, raise_explained
-from winstat_cli.reading.convert.clocks import out_of_range
-from winstat_cli.reading.convert.shapes import shape_of, trimmed
-from winstat_cli.reading.convert.time_grammar import ONLY_MONTHS, ONLY_QUARTERS, period_of
-from winstat_cli.reading.convert.times import PER_SECOND, as_text, offset_name, read_iso, read_times, utc_offsets
 from winstat_cli.reading.model import CellError, Selection
 from winstat_cli.reading.pieces import Loaded
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME
-from winstat_cli.reading.convert.clocks import has_time_name, is_named_event, is_named_plainly
+from winstat_cli.reading.cells.clocks import has_time_name, is_named_event, is_named_plainly
 from winstat_cli.reading.convert.time_sample import TimeSample, advances, mostly_stands
 from winstat_cli.reading.model import TimeUse
 

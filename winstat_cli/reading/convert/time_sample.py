@@ -2,27 +2,38 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from winstat_cli.core import arrow
 from winstat_cli.core.arrow import value_type
+from winstat_cli.core.batch import Batch
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import quoted
-from winstat_cli.reading.convert.clocks import for_finest_period, month_clock, numeric_clock, typed_clock, worded_clock
-from winstat_cli.reading.convert.shapes import trimmed
+from winstat_cli.reading.cells.clocks import for_finest_period, month_clock, numeric_clock, typed_clock, worded_clock
+from winstat_cli.reading.cells.shapes import trimmed
+from winstat_cli.reading.cells.times import as_text, read_times
 from winstat_cli.reading.convert.time_reader import time_cells
-from winstat_cli.reading.convert.times import as_text, read_times
 from winstat_cli.reading.model import Column, Selection
-from winstat_cli.reading.table import Table
 from winstat_cli.spec.reading import ReadOptions
 
 
+class Sampled(Protocol):
+    """An open file, whose first rows can be read again."""
+
+    name: str
+
+    def sample_cells(self, name: str) -> pa.Array: ...
+
+    def sample(self, selection: Selection) -> Batch: ...
+
+
 class TimeSample:
-    def __init__(self, table: Table, columns: Sequence[Column], options: ReadOptions) -> None:
+    def __init__(self, table: Sampled, columns: Sequence[Column], options: ReadOptions) -> None:
         self._table, self.columns, self.options = table, {column.name: column for column in columns}, options
 
     def cells(self, names: Sequence[str]) -> pa.Array:

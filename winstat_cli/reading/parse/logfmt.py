@@ -88,7 +88,7 @@ class Logfmt(JsonLines):
                 break
         return examples
 
-    def pattern(self, *arguments: Any) -> None:
+    def template(self, *arguments: Any) -> None:
         return None
 
     def load(self, content: Any, selection: Selection) -> Loaded:

@@ -12,7 +12,7 @@ from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.errors import DataError, UsageError, cause_of
 from winstat_cli.core.messages import Messages, counted
-from winstat_cli.reading.convert.shapes import trimmed
+from winstat_cli.reading.cells.shapes import trimmed
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, EmptyInput, LineError, Selection
 from winstat_cli.reading.parse.lines import RowPerLine, text_lines_of
 from winstat_cli.reading.parse.text import Text

@@ -1,6 +1,5 @@
 """Turns a table whose columns are named by times into one with a row for each cell of those columns."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,27 +10,17 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.errors import DataError, RowError
 from winstat_cli.core.messages import Messages, counted, quoted
-from winstat_cli.reading.convert.kinds import cell_kind
-from winstat_cli.reading.convert.shapes import shape_of
-from winstat_cli.reading.convert.time_grammar import time_spelling
-from winstat_cli.reading.convert.times import as_text
+from winstat_cli.reading.cells.kinds import is_time_as_name
+from winstat_cli.reading.cells.shapes import shape_of
+from winstat_cli.reading.cells.times import as_text
 from winstat_cli.reading.model import SAMPLE_ROWS, Column, Guess, Selection
 from winstat_cli.reading.parse.text import Text
 from winstat_cli.reading.pieces import Format, Loaded, Piece
 from winstat_cli.spec.reading import ReadOptions
 
-_YEAR_OR_DATE = re.compile(r"(1[6-9]|2[01])\d\d((0[1-9]|1[0-2])[0-3]\d)?")
 _ROWS_IN_A_PIECE = 1 << 17
 # The checks of the order need to see more than one series.
 _FEWEST_SERIES_SAMPLED = 3
-_DELIMITERS = {"comma": ",", "semicolon": ";"}
-
-
-def time_names(names: Iterable[str], options: ReadOptions) -> list[str]:
-    """Return the names that are times, such as 3/13/21, 2019, Jan 2024 and 2020Q1."""
-    if options.time_format:
-        return [name for name in names if time_spelling(shape_of(name), options.time_format)]
-    return [name for name in names if _YEAR_OR_DATE.fullmatch(name) or cell_kind(name, options) == "time"]
 
 
 def wide_options(options: ReadOptions) -> ReadOptions:
@@ -55,7 +44,7 @@ class Melted(Text):
 
     def __init__(self, wide: Format, options: ReadOptions, decimal: str | None, messages: Messages) -> None:
         self._wide, self.name, self.first, self.is_text = wide, wide.name, wide.first, wide.is_text
-        self._times = time_names((column.name for column in wide.columns), options)
+        self._times = [column.name for column in wide.columns if is_time_as_name(column.name, options)]
         others = self._other_columns()
         # Each label has its name here as the key, and its name in the wide table as the value.
         self._labels = {f"{each.name}.1" if each.name in ("time", "value") else each.name: each.name for each in others}
@@ -68,11 +57,8 @@ class Melted(Text):
         self._sample = next(self._melted(head, max(SAMPLE_ROWS // len(self._times), _FEWEST_SERIES_SAMPLED)))
         self.is_all_sampled = wide.is_all_sampled and self._sample.rows == head.rows * len(self._times)
         values = self._sample.columns["value"]
-        delimiter = next(
-            (_DELIMITERS.get(each.value, " ") for each in wide.guesses if each.subject == "delimiter"), ","
-        )
         texts = as_text(values).to_pylist() if values.type == pa.string() else []
-        self.describe({"time": self._times, "value": texts}, options, wide.decimal or decimal, delimiter)
+        self.describe({"time": self._times, "value": texts}, options, wide.decimal or decimal, wide.delimiter)
         time, value = self.columns
         if not (texts or self.is_text):
             value = Column("value", "number", values.type, str(values.type))

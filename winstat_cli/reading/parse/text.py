@@ -6,8 +6,8 @@ from dataclasses import replace
 import pyarrow as pa
 
 from winstat_cli.core import arrow
-from winstat_cli.reading.convert.kinds import TextSample, describe, shared_decimal
-from winstat_cli.reading.convert.shapes import PADDING
+from winstat_cli.reading.cells.kinds import TextSample, describe, shared_decimal
+from winstat_cli.reading.cells.shapes import PADDING
 from winstat_cli.reading.model import Guess
 from winstat_cli.reading.pieces import Format
 from winstat_cli.spec.reading import ReadOptions
@@ -23,6 +23,7 @@ class Text(Format):
         self._samples = {
             name: TextSample(name, [cell.strip(PADDING) for cell in cells], options) for name, cells in sample.items()
         }
+        self.delimiter = delimiter
         self.decimal = options.decimal or shared_decimal(self._samples) or inherited_decimal
         self.styles = {name: each.style(self.decimal, delimiter) for name, each in self._samples.items()}
         columns = (each.column(numbers_are_labels=False) for each in self._samples.values())

@@ -14,9 +14,9 @@ from winstat_cli.core.arrow import value_type
 from winstat_cli.core.errors import DataError, cause_of
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.schema import MOST_COLUMNS
-from winstat_cli.reading.convert.clocks import has_time_name, numeric_clock
-from winstat_cli.reading.convert.kinds import TextSample, shared_decimal
-from winstat_cli.reading.convert.shapes import PADDING
+from winstat_cli.reading.cells.clocks import has_time_name, numeric_clock
+from winstat_cli.reading.cells.kinds import TextSample, shared_decimal
+from winstat_cli.reading.cells.shapes import PADDING
 from winstat_cli.reading.model import Column, Kind, Selection
 from winstat_cli.reading.parse.fields import Path, field_of, named_fields
 from winstat_cli.reading.pieces import Format, Loaded, Piece

@@ -10,8 +10,8 @@ from functools import cached_property
 from itertools import chain, dropwhile, islice, pairwise, takewhile
 from typing import Literal, NamedTuple
 
-from winstat_cli.reading.convert.clocks import has_time_name
-from winstat_cli.reading.convert.kinds import CellKind
+from winstat_cli.reading.cells.clocks import has_time_name
+from winstat_cli.reading.cells.kinds import CellKind
 from winstat_cli.reading.sniff.delimiters import DELIMITERS
 from winstat_cli.reading.sniff.lines import Record, is_plain_comment, record_of, without_remark
 from winstat_cli.reading.sniff.repeats import Repeats
@@ -80,6 +80,8 @@ class Classifier:
             return "blank"
         if self.repeats.has(line.fields):
             return "header"
+        if self.repeats.has_other_times(line):
+            return "bad"
         if line.is_comment and not self._has_label_like_comment(line):
             return "comment"
         if self.takes_remarks and len(line.fields) > self.width:
@@ -111,6 +113,7 @@ class Classifier:
         if self._summary_in(line) is not None or self.lacks_key(line):
             return False
         if self._time is not None and (line.field_at(self._time) or self._time == 0):
+            # A time makes a row, whatever its other cells hold.
             return line.kind_at(self._time) != "text" and bool(line.field_at(self._time))
         if line.kinds[0] == "text" != self.kinds[0]:
             # Among numbers, B12 is one more id, while Count starts a footer.
@@ -138,6 +141,8 @@ class Classifier:
         """Return how the table ends, if it does so right above `lines`. They follow a row, and are read on demand."""
         ahead, between, below = islice(lines, LINES_AHEAD), list[Record](), None
         for line in ahead:
+            if self.repeats.has_other_times(line):
+                return End("table")
             if line.has_value and not self.repeats.is_header(line.fields):
                 below = line
                 break
@@ -175,7 +180,7 @@ class Classifier:
                 # A word above a number may be two torn rows.
                 is_apart = below.reach > 1 or not all(each.filled for each in between)
                 return End("table") if is_apart else None
-            if line.values_named(self.kinds) > (not is_after_gap):
+            if line.values_named(self.kinds) >= (1 if is_after_gap else 2):
                 names_time = self._time is not None and line.kind_at(self._time) == "text"
                 is_sure = names_time or self.repeats.shares_name(line.fields) or (is_after_gap and self.width > 1)
                 return End("table", "" if is_sure else "bad cells")
@@ -194,6 +199,7 @@ class Classifier:
         if not (first := next(matter, None)):
             return None
         reach = max((place for place, kind in enumerate(self.kinds, 1) if kind != "missing"), default=0)
+        # A torn row starts with a value as the rows do, or has as many cells. Other matter has another width or words.
         may_be_damaged = first.kinds[0] == self.kinds[0] != "text" or (first.has_value and first.reach == reach)
         is_words = not first.has_value and (first.values_named(self.kinds) or first.reach == 1 < reach)
         if may_be_damaged or (self.has_width(first) and not is_words):
@@ -218,7 +224,7 @@ class Classifier:
             has_numbers = any("number" in each.kinds for each in takewhile(lambda each: each.filled, rest))
             is_strange = "text" in line.kinds and _without_digits(line.fields[0]) not in self._first_labels
             if (is_after_gap and is_strange) or not (has_numbers or self.is_likely_row(line) or is_cut_short):
-                has_table = any(
+                has_table = any(map(self.repeats.has_other_times, rest)) or any(
                     not upper.has_value
                     and upper.filled > 1
                     and "number" in lower.kinds

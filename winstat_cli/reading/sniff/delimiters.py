@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from winstat_cli.reading.convert.kinds import cell_kind, is_number_or_missing, is_quantity
+from winstat_cli.reading.cells.kinds import cell_kind, is_number_or_missing, is_quantity
 from winstat_cli.reading.sniff.lines import is_plain_comment, may_be_comment, without_remark
 from winstat_cli.spec.reading import ReadOptions
 

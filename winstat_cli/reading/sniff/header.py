@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from winstat_cli.reading.convert.clocks import has_time_name
-from winstat_cli.reading.convert.kinds import CellKind
+from winstat_cli.reading.cells.clocks import has_time_name
+from winstat_cli.reading.cells.kinds import CellKind
 from winstat_cli.reading.sniff.header_names import NameFinder
 from winstat_cli.reading.sniff.lines import Record
 from winstat_cli.reading.sniff.table_start import Start, first_row_without_header

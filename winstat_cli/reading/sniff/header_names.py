@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from winstat_cli.reading.convert.clocks import YEAR_WORDS, has_time_name, is_named_plainly
-from winstat_cli.reading.convert.kinds import CellKind, is_quantity
-from winstat_cli.reading.convert.shapes import shape_of
-from winstat_cli.reading.convert.units import is_unit
+from winstat_cli.reading.cells.clocks import YEAR_WORDS, has_time_name, is_named_plainly
+from winstat_cli.reading.cells.kinds import CellKind, is_quantity
+from winstat_cli.reading.cells.shapes import shape_of
+from winstat_cli.reading.cells.units import is_unit
 from winstat_cli.reading.sniff.lines import Record
 
 # This matches a first cell that says what the other cells of its line are.

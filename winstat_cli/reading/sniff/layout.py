@@ -7,8 +7,8 @@ from functools import partial
 from typing import NamedTuple
 
 from winstat_cli.core.errors import DataError, UsageError
-from winstat_cli.reading.convert.kinds import CellKind
-from winstat_cli.reading.convert.shapes import PADDING
+from winstat_cli.reading.cells.kinds import CellKind
+from winstat_cli.reading.cells.shapes import PADDING
 from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS
 from winstat_cli.reading.sniff.classifier import Classifier, End
 from winstat_cli.reading.sniff.delimiters import RECORDS_EXAMINED, parse_lines
@@ -49,15 +49,15 @@ class Layout:
     # `body_line` is the first after the header. Both count from 0 in the sample.
     top_line: int
     body_line: int
-    # It has the delimiter, the width and the sample.
+    # The classifier holds the delimiter, the width and the sampled rows.
     classifier: Classifier
     # This many columns at the left have no name in a header that names the rest, as pandas and R write an index.
     index_width: int
     # Each pair is a name that the header repeats, and what the later column is called.
     renamed: Sequence[tuple[str, str]]
-    titles: Sequence[Record]
-    # No row of the sample reaches these columns.
-    unreached: Sequence[str]
+    title: Record | None
+    # This is the first column that no row of the sample reaches, if there is one.
+    unreached: str
     # Tables are numbered as --table-number counts them. What was taken for a preamble may count as a table there.
     number: int = 1
 
@@ -109,11 +109,17 @@ class _Sample:
                 continue
             is_filled = bool(fields[0].strip() or "".join(fields).strip())
             is_plain = is_filled and classifier.fewest <= len(fields) <= classifier.width
-            is_odd = not is_plain or may_be_comment(fields[0]) or classifier.repeats.has(fields)
+            is_odd = (
+                not is_plain
+                or fields[0] == classifier.repeats.first_name
+                or may_be_comment(fields[0])
+                or classifier.repeats.has(fields)
+            )
             if is_odd and follows_row and classifier.end(records(place)) in (End("table"), End("tail")):
                 break
             follows_row = not is_odd or classifier.kind(next(records(place))) in ("row", "unsure", "bad")
-            places += [place] * follows_row
+            if follows_row:
+                places.append(place)
         last = (classifier.kind(next(records(place))) for place in reversed(places[-_LONGEST_UNSURE_TAIL:]))
         unsure = next((back for back, kind in enumerate(last) if kind == "row"), 0)
         return [self.parsed[place][1] for place in places[: len(places) - unsure]]
@@ -168,8 +174,8 @@ def find_layout(
         classifier(width, fewest, rows[:SAMPLE_ROWS]),
         _index_width(names, width),
         [(name, unique[place]) for place, name in names.items() if name and name != unique[place]],
-        [each for each in above if each.line < top_line],
-        unique[longest : max(names) + 1],
+        above[0] if above and above[0].line < top_line else None,
+        unique[longest] if longest <= max(names) else "",
     )
 
 

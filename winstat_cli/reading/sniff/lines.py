@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from winstat_cli.reading.convert.kinds import CellKind, cell_kind, is_quantity
-from winstat_cli.reading.convert.shapes import PADDING, is_marker, shape_of
-from winstat_cli.reading.convert.units import is_unit
+from winstat_cli.reading.cells.kinds import CellKind, cell_kind, is_quantity, is_time_as_name
+from winstat_cli.reading.cells.shapes import PADDING, is_marker, shape_of
+from winstat_cli.reading.cells.units import is_unit
 from winstat_cli.reading.model import LONGEST_LINE
 from winstat_cli.spec.reading import ReadOptions
 
@@ -26,6 +26,10 @@ def split_fields(record: bytes, delimiter: str) -> list[str]:
     except csv.Error:
         fields = None
     return [field.strip(PADDING) for field in fields or text.split(delimiter)]
+
+
+def as_quoted(cell: bytes) -> bytes:
+    return b'"' + cell.replace(b'"', b'""') + b'"'
 
 
 def may_be_comment(text: str) -> bool:
@@ -124,6 +128,16 @@ class Record:
     def could_name(self, row: "Record") -> bool:
         """Return whether the record could be that row's header. Names leave no gap, except perhaps over an index."""
         return self.kinds.count("text") >= min(2, row.reach) and "missing" not in self.kinds[1 : self.reach]
+
+    @property
+    def names_times(self) -> bool:
+        """Return whether the record looks like country,2019,2020."""
+        values = [field for field, kind in zip(self.fields, self.kinds, strict=True) if kind in _VALUES]
+        return (
+            self.kinds[0] not in _VALUES
+            and len(values) > 1
+            and all(is_time_as_name(each, self.options) for each in values)
+        )
 
     def is_above(self, other: "Record") -> bool:
         """Return whether the record lies right above `other`, with no line between them."""

@@ -48,12 +48,13 @@ class Report:
 
     def doubtful_guesses(self) -> None:
         layout, options, header = self._layout, self._classifier.options, self._layout.header
-        for name, later in layout.renamed[:1]:
+        if layout.renamed:
+            name, later = layout.renamed[0]
             self._note(f"the name {quoted(name)} is repeated, so the later column is {quoted(later)}", "repeated names")
-        for title in layout.titles[:1]:
-            place = self._origin.place(layout.top_line)
+        if layout.title:
+            place, title = self._origin.place(layout.top_line), layout.title
             self._note(f"the table starts on {place}, below {self._quoted(title)} (--skip-rows overrides)", "titles")
-        for name in layout.unreached[:1]:
+        if name := layout.unreached:
             self._note(f"the first rows all end before column {quoted(name)} (--column-names names the columns anew)")
         if header and header.last.line > layout.top_line:
             self._note(f"the header is {self._header_lines()} (--skip-rows with --header overrides)", "units")

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from winstat_cli.reading.convert.clocks import has_time_name, is_named_time_of_day
-from winstat_cli.reading.convert.kinds import cell_kind, is_number_or_missing
-from winstat_cli.reading.convert.shapes import shape_of
-from winstat_cli.reading.convert.time_grammar import is_offset, time_spelling
-from winstat_cli.reading.parse.csv.quotes import as_quoted
+from winstat_cli.reading.cells.clocks import has_time_name, is_named_time_of_day
+from winstat_cli.reading.cells.kinds import cell_kind, is_number_or_missing
+from winstat_cli.reading.cells.shapes import shape_of
+from winstat_cli.reading.cells.time_grammar import is_offset, time_spelling
 from winstat_cli.reading.sniff.delimiters import undelimited_lines
+from winstat_cli.reading.sniff.lines import as_quoted
 from winstat_cli.spec.reading import ReadOptions
 
 _FIELD = r'"[^"]*"(?!\S)|\S+'

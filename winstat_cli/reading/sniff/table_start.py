@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from winstat_cli.reading.convert.clocks import is_year
-from winstat_cli.reading.convert.kinds import CellKind
+from winstat_cli.reading.cells.kinds import CellKind, is_time_as_name
 from winstat_cli.reading.sniff.lines import Record, usual_kinds
 
 # A run of this many rows is the table, whatever follows.
@@ -26,15 +25,16 @@ class Start(NamedTuple):
 def _is_numbered_header(record: Record, rows: Sequence[Record], kinds: Sequence[CellKind]) -> bool:
     """Return whether the record has names such as 2019, 2020 or 0, 1, 2, over values that are nothing like them."""
     names = [field for field, kind in zip(record.fields, record.kinds, strict=True) if kind == "number"]
-    if len(names) < 2 or not rows or not all(re.fullmatch(r"\d{1,4}", name, re.ASCII) for name in names):
+    if len(names) < 2 or not rows or not all(re.fullmatch(r"\d{1,8}", name, re.ASCII) for name in names):
         return False
-    numbers, below = (
-        list(map(int, names)),
-        [field for field, kind in zip(rows[0].fields, kinds, strict=False) if kind == "number"],
-    )
-    if all(map(is_year, names)) and len({b - a for a, b in pairwise(numbers)} - {0}) == 1:
-        return not all(map(is_year, below))
-    unnamed_index = not record.fields[0] and all(row.fields[0] for row in rows)
+    numbers = list(map(int, names))
+    below = [field for field, kind in zip(rows[0].fields, kinds, strict=False) if kind == "number"]
+    steps = {b - a for a, b in pairwise(numbers)} - {0}
+    # Years come at even steps. Months and days in digits need only rise.
+    is_series = len(steps) == 1 or (len(names[0]) > 4 and min(steps, default=0) > 0)
+    if is_series and all(is_time_as_name(name, record.options) for name in names):
+        return not all(is_time_as_name(field, record.options) for field in below)
+    unnamed_index = not record.fields[0] and all(row.fields[0] for row in rows) and max(numbers) < 10_000
     return unnamed_index or (numbers == list(range(len(numbers))) and all("." in field for field in below))
 
 

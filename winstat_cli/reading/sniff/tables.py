@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, islice, tee
 
-from winstat_cli.reading.convert.shapes import TO_NINES
+from winstat_cli.reading.cells.shapes import TO_NINES
 from winstat_cli.reading.sniff.classifier import LINES_AHEAD, Classifier, End
 from winstat_cli.reading.sniff.lines import record_of, usual_kinds
 from winstat_cli.reading.sniff.repeats import Repeats
@@ -45,7 +45,7 @@ class Stack:
 
     def _classifier_of(self, header: bytes, *first_rows: bytes) -> Classifier:
         names, *rows = (record_of(line, self._delimiter, self._options) for line in (header, *first_rows))
-        kinds = usual_kinds(rows)
+        kinds = usual_kinds(rows[1:] if first_rows[0] == header and rows[1:] else rows)
         repeats = Repeats(names if names.filled else None, (), len(kinds), self._delimiter)
         return Classifier(self._delimiter, kinds, len(kinds), repeats, (), self._options)
 
@@ -65,7 +65,8 @@ class Stack:
             if not self._has_value(line.translate(TO_NINES)):
                 held.append(line)
                 continue
-            if held and rows and (end := self._end(header, rows, held, [line])):
+            may_be_header = rows[:1] == [header] and line.startswith(header.partition(self._delimiter.encode())[0])
+            if rows and (held or may_be_header) and (end := self._end(header, rows, held, [line])):
                 if self.count == number:
                     self.end = end
                     return
@@ -73,7 +74,10 @@ class Stack:
                     self.count, rows = self.count + 1, []
             if not rows:
                 header = next((each for each in reversed(held) if re.search(rb"\w", each)), b"")
-            rows += [line] * (len(rows) < _ROWS_EXAMINED)
+                if record_of(line, self._delimiter, self._options).names_times:
+                    header = line
+            if len(rows) < _ROWS_EXAMINED:
+                rows.append(line)
             yield from [*held, line] if self.count == number else [None] * len(b"".join([*held, line]).splitlines())
             held = []
         if self.count == number:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.core import arrow
-from winstat_cli.reading.convert.kinds import TextSample
-from winstat_cli.reading.convert.numbers import read_numbers
+from winstat_cli.reading.cells.kinds import TextSample
+from winstat_cli.reading.cells.numbers import read_numbers
 from winstat_cli.reading.sniff.lines import Record
 
 _TOTAL = r"(?i)((grand |sub)?totals?|sum|summe|gesamt(summe|ergebnis)?):?"
@@ -29,10 +29,12 @@ def is_summary(label: str) -> bool:
 def holds_totals(
     line: Record, rows: Sequence[Sequence[str]], are_all: bool, delimiter: str, or_means: bool = False
 ) -> bool:
-    """Return whether some number of the line is the sum of its column.
+    """Return whether some number of the line is its column's sum, and each other one could at least be a mean.
 
-    Unless the `rows` are all that there are, the sum is unknown. It is then a number over twice as large as any there.
+    Unless the `rows` are all that there are, the sum is unknown. Any number counts that is at least their sum, or in a
+    column of both signs, twice the size of any there.
     """
+    has_total = False
     for place in (place for place, kind in enumerate(line.kinds) if kind == "number"):
         cells = [*(row[place].strip() for row in rows if place < len(row)), line.fields[place]]
         sample = TextSample("", cells, line.options)
@@ -41,8 +43,13 @@ def holds_totals(
         values, total = values[:-1][np.isfinite(values[:-1])], values[-1]
         if len(values) < 2 or not total:
             continue
-        if not are_all and abs(total) > 2 * np.abs(values).max():
-            return True
-        if are_all and np.isclose([values.sum(), *[values.mean()] * or_means], total, _TOLERANCE, 0).any():
-            return True
-    return False
+        if are_all:
+            is_sum = np.isclose([values.sum(), *[values.mean()] * or_means], total, _TOLERANCE, 0).any()
+        elif values.min() < 0 < values.max():
+            is_sum = abs(total) > 2 * np.abs(values).max()
+        else:
+            is_sum = abs(total) >= abs(values.sum()) > 0
+        if not is_sum and are_all and not values.min() <= total <= values.max():
+            return False
+        has_total |= bool(is_sum)
+    return has_total

@@ -16,12 +16,12 @@ from winstat_cli.core.remote import is_remote
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.reading.parse.columnar.batches import Columnar, empty_batch, seekable
 from winstat_cli.reading.parse.columnar.parquet_dictionaries import safe_rows, stored_bytes, with_few_texts
-from winstat_cli.reading.parse.columnar.parquet_pattern import SameSchema
 from winstat_cli.reading.parse.columnar.parquet_reader import ParquetFile
+from winstat_cli.reading.parse.columnar.parquet_template import SameSchema
 from winstat_cli.reading.parse.columnar.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.parse.fields import leaves
 from winstat_cli.reading.parse.typed import batch_rows
-from winstat_cli.reading.pieces import Format, Loaded, Pattern, Piece
+from winstat_cli.reading.pieces import Format, Loaded, Piece, Template
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
 
@@ -189,7 +189,7 @@ class Parquet(Columnar):
         runs = ordered_map(start, self.row_groups(0.75 * size), min(threads, _MOST_DECODERS))
         return self._cut(chain.from_iterable(runs), selection)
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Pattern | None:
+    def template(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Template | None:
         # A range is numbered anew in each file.
         if self.reads_text_as_numbers(selection) or not self._pandas.ranges.keys().isdisjoint(selection.columns):
             return None

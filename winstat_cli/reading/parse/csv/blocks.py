@@ -115,10 +115,10 @@ class Cutter:
         while kept and classifier.kind(lines[kept - 1]) in ("blank", "comment"):
             kept -= 1
         if announce:
-            for line in lines[footer:][:1]:
-                self._report.footer(line)
-            for line in lines[:kept][-1:]:
-                self._report.last_row(line)
+            if footer < len(lines):
+                self._report.footer(lines[footer])
+            if kept:
+                self._report.last_row(lines[kept - 1])
             for line in lines[kept:]:
                 self._report.comment(line)
         cut = [*starts, end][kept]

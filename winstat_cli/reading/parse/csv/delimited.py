@@ -6,14 +6,14 @@ from itertools import zip_longest
 from typing import Any
 
 from winstat_cli.core.messages import Messages
-from winstat_cli.reading.convert.kinds import CellKind
+from winstat_cli.reading.cells.kinds import CellKind
 from winstat_cli.reading.model import SAMPLE_ROWS, Selection
 from winstat_cli.reading.parse.csv.blocks import Cutter
 from winstat_cli.reading.parse.csv.opening import Opening
 from winstat_cli.reading.parse.csv.parsing import BlockParser
-from winstat_cli.reading.parse.csv.pattern import pattern_of
+from winstat_cli.reading.parse.csv.template import template_of
 from winstat_cli.reading.parse.text import Text
-from winstat_cli.reading.pieces import Loaded, Pattern, Piece
+from winstat_cli.reading.pieces import Loaded, Piece, Template
 from winstat_cli.reading.sniff.report import Report
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
@@ -77,8 +77,8 @@ class Delimited(Text):
             yield piece
         self.unfinished_line = self._cutter.unfinished_line
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
-        return None if self._is_rewritten else pattern_of(self._parser, selection, decimal, self.first, head)
+    def template(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Template | None:
+        return None if self._is_rewritten else template_of(self._parser, selection, decimal, self.first, head)
 
     def text_of(self, piece: Piece) -> bytes:
         return bytes(piece.content.data)

@@ -12,7 +12,7 @@ from winstat_cli.core.encodings import ENCODING_HINT
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.schema import MOST_COLUMNS
-from winstat_cli.reading.convert.kinds import is_quantity
+from winstat_cli.reading.cells.kinds import is_quantity
 from winstat_cli.reading.model import SAMPLE_ROWS, EmptyInput
 from winstat_cli.reading.parse.csv.quotes import Quoting
 from winstat_cli.reading.parse.csv.rewriting import lines_of, single_spaced, with_quotes_as_text, with_whole_stamps

@@ -14,8 +14,8 @@ from winstat_cli.core.dtypes import Integers, Mask
 from winstat_cli.core.encodings import ENCODING_HINT
 from winstat_cli.core.errors import cause_of
 from winstat_cli.core.messages import quoted
-from winstat_cli.reading.convert.numbers import NumberStyle, with_huge_values
-from winstat_cli.reading.convert.shapes import trimmed
+from winstat_cli.reading.cells.numbers import NumberStyle, with_huge_values
+from winstat_cli.reading.cells.shapes import trimmed
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.parse.csv.quotes import Quoting
 from winstat_cli.reading.parse.csv.records import Records

@@ -5,19 +5,16 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice, takewhile
 
-from winstat_cli.reading.convert.kinds import CellKind, cell_kind
-from winstat_cli.reading.convert.shapes import PADDING
+from winstat_cli.reading.cells.kinds import CellKind, cell_kind
+from winstat_cli.reading.cells.shapes import PADDING
 from winstat_cli.reading.parse.csv.records import Records
+from winstat_cli.reading.sniff.lines import as_quoted
 from winstat_cli.spec.reading import ReadOptions
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
 _QUOTED = b'"(?:[^"]++|"")*+"?'
 _LINES_EXAMINED = 50
 _VALUES = ("number", "time")
-
-
-def as_quoted(cell: bytes) -> bytes:
-    return b'"' + cell.replace(b'"', b'""') + b'"'
 
 
 class Quoting:

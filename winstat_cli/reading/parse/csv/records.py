@@ -11,7 +11,7 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.backend import compiled
 from winstat_cli.core.dtypes import Integers, Mask
-from winstat_cli.reading.convert.shapes import TO_NINES
+from winstat_cli.reading.cells.shapes import TO_NINES
 
 QUOTE, LF, CR = b'"\n\r'
 

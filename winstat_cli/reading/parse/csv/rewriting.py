@@ -5,8 +5,8 @@ from collections.abc import Callable, Generator
 
 from winstat_cli.core.errors import DataError
 from winstat_cli.reading.model import LONGEST_LINE
-from winstat_cli.reading.parse.csv.quotes import as_quoted
 from winstat_cli.reading.pieces import BLOCK_BYTES, too_long
+from winstat_cli.reading.sniff.lines import as_quoted
 from winstat_cli.reading.sniff.stamps import Stamp
 from winstat_cli.reading.source.streams import Stream
 

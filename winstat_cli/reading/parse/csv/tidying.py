@@ -37,6 +37,9 @@ class Tidier:
         firsts, places = distinct(texts, numbers)
         return list(map(self._record, firsts)), places
 
+    def _may_be_header(self, line: Record) -> bool:
+        return (not line.has_value and line.filled > 1) or self._classifier.repeats.has_other_times(line)
+
     def _kinds(self) -> tuple[np.ndarray, Mask]:
         """Return the code of each record's kind, and which are words that could be a header."""
         records, classifier = self._records, self._classifier
@@ -48,7 +51,7 @@ class Tidier:
         examples, places = self._examples(odd := np.flatnonzero(is_odd & (kinds == _ROW)))
         codes, are_words = [_CODES[classifier.kind(line)] for line in examples], np.zeros(len(kinds), bool)
         kinds[odd] = np.array(codes, int)[places]
-        are_words[odd] = np.array([not line.has_value and line.filled > 1 for line in examples], bool)[places]
+        are_words[odd] = np.array(list(map(self._may_be_header, examples)), bool)[places]
         for line, code in zip(examples, codes, strict=True):
             if code == _COMMENT:
                 self._report.comment(line)

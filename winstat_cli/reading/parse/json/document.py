@@ -12,7 +12,7 @@ from winstat_cli.core.messages import Messages
 from winstat_cli.reading.model import SAMPLE_BYTES, Guess
 from winstat_cli.reading.parse.json.lines import JsonLines
 from winstat_cli.reading.parse.json.parsing import object_on
-from winstat_cli.reading.parse.json.tables import Table, chosen_table, is_wrapper, tables_in
+from winstat_cli.reading.parse.json.tables import RowArray, chosen_table, is_wrapper, tables_in
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
 
@@ -28,7 +28,7 @@ _DECODER, _ENCODER = json.JSONDecoder(), json.JSONEncoder(ensure_ascii=False)
 class Document(JsonLines):
     """Its lines are made up, so a place in it is the number of a row in its table."""
 
-    def __init__(self, name: str, table: Table, options: ReadOptions, messages: Messages) -> None:
+    def __init__(self, name: str, table: RowArray, options: ReadOptions, messages: Messages) -> None:
         self._path = table.path
         lines = (f"{_ENCODER.encode(row)}\n".encode(errors="backslashreplace") for row in table.rows)
         super().__init__(Stream(name, lambda size: b"".join(islice(lines, _ROWS_AT_A_TIME))), options, messages)
@@ -40,7 +40,7 @@ class Document(JsonLines):
     def unit(self) -> str:
         return "row" if self._path == "." else f"{self._path} row"
 
-    def pattern(self, *arguments: Any) -> None:
+    def template(self, *arguments: Any) -> None:
         return None
 
 
@@ -77,7 +77,7 @@ def _values_in(stream: Stream) -> list[Any]:
     return values
 
 
-def _table_of(stream: Stream, options: ReadOptions, messages: Messages) -> Table | None:
+def _table_of(stream: Stream, options: ReadOptions, messages: Messages) -> RowArray | None:
     """Return the table of a document, or None if the stream is JSON Lines."""
     line, line_end, rest = _peek(stream, lambda data: b"\n" in data.lstrip()).lstrip().partition(b"\n")
     if isinstance(outer := object_on(line), str):

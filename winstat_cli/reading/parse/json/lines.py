@@ -16,10 +16,10 @@ from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS, LineError, Sele
 from winstat_cli.reading.parse.fields import Path
 from winstat_cli.reading.parse.json.late_keys import late_examples
 from winstat_cli.reading.parse.json.parsing import BlockParser, Row, column_of, objects_in, type_of
-from winstat_cli.reading.parse.json.pattern import Refusing, SameKeys
+from winstat_cli.reading.parse.json.template import Refusing, SameKeys
 from winstat_cli.reading.parse.lines import RowPerLine
 from winstat_cli.reading.parse.typed import Typed
-from winstat_cli.reading.pieces import Loaded, Pattern, Piece, count_byte, peek_lines
+from winstat_cli.reading.pieces import Loaded, Piece, Template, count_byte, peek_lines
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
 
@@ -156,7 +156,7 @@ class JsonLines(RowPerLine, Typed):
         for block in self.blocks(self._stream, self._options.hold_unfinished_line):
             yield from (block._replace(content=lines) for lines in _in_runs(block.content, most_lines))
 
-    def pattern(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> "Pattern | None":
+    def template(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Template | None:
         # A key that is new inside an object would go unnoticed.
         if selection.takes_all and any(len(self.fields[column.name][0]) > 1 for column in self.columns):
             return None

@@ -15,7 +15,7 @@ import pyarrow.json
 from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.dtypes import Mask
-from winstat_cli.reading.convert.numbers import with_huge_values
+from winstat_cli.reading.cells.numbers import with_huge_values
 from winstat_cli.reading.model import LineError, Selection
 from winstat_cli.reading.parse.fields import Path, field_of, schema_of
 from winstat_cli.reading.parse.json.members import Members

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import counted, listed
 from winstat_cli.core.names import folded
-from winstat_cli.reading.convert.clocks import has_time_name
-from winstat_cli.reading.convert.kinds import cell_kind
+from winstat_cli.reading.cells.clocks import has_time_name
+from winstat_cli.reading.cells.kinds import cell_kind
 from winstat_cli.reading.model import EmptyInput
 from winstat_cli.spec.reading import ReadOptions
 
@@ -18,7 +18,7 @@ _ROWS_EXAMINED = 100
 _YEAR_OR_EPOCH = re.compile(r"(19|20)\d\d|1\d{9}(\d{3})?")
 
 
-class Table(NamedTuple):
+class RowArray(NamedTuple):
     # The path is written as for jq.
     path: str
     rows: list[Any]
@@ -44,20 +44,23 @@ def _reshaped(part: dict[str, Any], kinds: set[type], options: ReadOptions) -> l
         name = "date_key" if any("time" in row for row in rows) else "time"
         return [{name: key} | row for key, row in zip(part, rows, strict=True)]
     columns = {key: each for key, each in part.items() if isinstance(each, list)}
-    if len(columns) < 2 or len(set(map(len, columns.values()))) > 1 or kinds & {int, float}:
+    if len(columns) < 2 or len(set(map(len, columns.values()))) > 1:
+        return []
+    # Beside a number, arrays may be just fields of one row.
+    if kinds & {int, float} and not any(map(has_time_name, columns)):
         return []
     rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
     return [] if rows and list in map(type, rows[0].values()) else rows
 
 
-def tables_in(document: Any, options: ReadOptions) -> list[Table]:
+def tables_in(document: Any, options: ReadOptions) -> list[RowArray]:
     """Return the arrays of objects, or else other tables. Empty arrays count, so that the rest keep their numbers."""
     parts = list(_parts(document))
-    arrays = [Table(path, part) for path, part, kinds in parts if part == [] or _has_objects(part, kinds)]
+    arrays = [RowArray(path, part) for path, part, kinds in parts if part == [] or _has_objects(part, kinds)]
     if any(table.rows for table in arrays):
         # What lies inside a lone row comes last, for the same reason.
         return sorted(arrays, key=lambda table: table.path.count("[0]"))
-    others = (Table(path, _reshaped(part, kinds, options)) for path, part, kinds in parts if isinstance(part, dict))
+    others = (RowArray(path, _reshaped(part, kinds, options)) for path, part, kinds in parts if isinstance(part, dict))
     return [table for table in others if table.rows] or arrays
 
 
@@ -74,7 +77,7 @@ def _traits(rows: list[Any], options: ReadOptions) -> tuple[int, bool, bool]:
     return len(named & {folded(key) for key, _ in cells}), "number" in kinds, "time" in kinds
 
 
-def is_wrapper(outer: dict[str, Any], tables: list[Table], options: ReadOptions) -> bool:
+def is_wrapper(outer: dict[str, Any], tables: list[RowArray], options: ReadOptions) -> bool:
     """Return whether the object is less like a row than those inside it. In a tie, several rows win over one."""
     own = _traits([outer], options)
     if filled := [table.rows for table in tables if table.rows]:
@@ -83,11 +86,13 @@ def is_wrapper(outer: dict[str, Any], tables: list[Table], options: ReadOptions)
     return is_no_row and bool(tables or _arrays_of_arrays(outer))
 
 
-def _arrays_of_arrays(document: Any) -> list[Table]:
-    return [Table(path, part) for path, part, kinds in _parts(document) if isinstance(part, list) and kinds == {list}]
+def _arrays_of_arrays(document: Any) -> list[RowArray]:
+    return [
+        RowArray(path, part) for path, part, kinds in _parts(document) if isinstance(part, list) and kinds == {list}
+    ]
 
 
-def chosen_table(name: str, document: Any, tables: list[Table], options: ReadOptions, jq: str) -> Table:
+def chosen_table(name: str, document: Any, tables: list[RowArray], options: ReadOptions, jq: str) -> RowArray:
     """Return the table that has the rows. `jq` is the command that reads the file as this one document."""
     filled, number = [table for table in tables if table.rows], options.table_number
     is_lone_row = len(filled) > 1 and all(table.path.startswith(f"{filled[0].path}[0]") for table in filled[1:])
@@ -101,7 +106,7 @@ def chosen_table(name: str, document: Any, tables: list[Table], options: ReadOpt
     if not tables and isinstance(document, list):
         raise DataError(f"{name}: it is a JSON array with no objects", f"Put each value on a line: {jq} '.[]'")
     if not tables:
-        tables = filled = [Table(".", [document])]
+        tables = filled = [RowArray(".", [document])]
     if filled and (number > len(tables) if number else len(filled) > 1):
         shown = [f"{at} is {path} ({counted(len(rows), 'row')})" for at, (path, rows) in enumerate(tables, 1) if rows]
         raise DataError(

@@ -10,7 +10,7 @@ from typing import Any
 from winstat_cli.core import arrow
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages, quoted
-from winstat_cli.reading.convert.kinds import taken_to_mark
+from winstat_cli.reading.cells.kinds import taken_to_mark
 from winstat_cli.reading.model import SAMPLE_BYTES, EmptyInput, Guess, Selection
 from winstat_cli.reading.parse.csv.delimited import Delimited
 from winstat_cli.reading.parse.workbooks.isolation import isolated_book

@@ -14,7 +14,7 @@ from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Floats, Integers, Mask
 from winstat_cli.core.extents import extents
 from winstat_cli.core.long_integers import EXACT_INTEGERS
-from winstat_cli.reading.convert.shapes import (
+from winstat_cli.reading.cells.shapes import (
     Bytes,
     by_shape,
     integers_at,
@@ -24,7 +24,7 @@ from winstat_cli.reading.convert.shapes import (
     shape_of,
     trimmed,
 )
-from winstat_cli.reading.convert.units import BYTES, counts_bytes, ratio
+from winstat_cli.reading.cells.units import BYTES, counts_bytes, ratio
 
 _SPACE = "(?: |\u00a0|\u202f|\u2009)"
 _MINUS = "-|−|–"

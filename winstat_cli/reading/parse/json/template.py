@@ -11,7 +11,7 @@ from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.model import Selection
 from winstat_cli.reading.parse.fields import Path
-from winstat_cli.reading.pieces import Format, Joined, Part, Pattern, starts_of
+from winstat_cli.reading.pieces import Format, Joined, Part, Template, starts_of
 
 _ABSENT = object()
 
@@ -23,7 +23,7 @@ class Refusing(Messages):
         raise DataError(text)
 
 
-class SameKeys(Pattern):
+class SameKeys(Template):
     def __init__(self, model: Format, fields: Mapping[str, tuple[Path, pa.DataType]], selection: Selection) -> None:
         self._model, self._selection = model, selection
         self._fields = {name: fields[name] for name in selection.columns}

@@ -9,11 +9,11 @@ from typing import Literal
 import pyarrow as pa
 
 from winstat_cli.core.messages import quoted
-from winstat_cli.reading.convert.clocks import worded_clock
-from winstat_cli.reading.convert.numbers import NumberStyle, Spelling, is_duration, measure_of, spelling_of
-from winstat_cli.reading.convert.shapes import count_shapes, is_error_value, is_marker, narrowed, shape_of
-from winstat_cli.reading.convert.time_grammar import time_spelling
-from winstat_cli.reading.convert.units import counts_bytes, is_unit, ratio
+from winstat_cli.reading.cells.clocks import worded_clock
+from winstat_cli.reading.cells.numbers import NumberStyle, Spelling, is_duration, measure_of, spelling_of
+from winstat_cli.reading.cells.shapes import count_shapes, is_error_value, is_marker, narrowed, shape_of
+from winstat_cli.reading.cells.time_grammar import time_spelling
+from winstat_cli.reading.cells.units import counts_bytes, is_unit, ratio
 from winstat_cli.reading.model import Column
 from winstat_cli.spec.reading import ReadOptions
 
@@ -22,6 +22,7 @@ CellKind = Literal["missing", "number", "time", "text"]
 _LEADING_ZERO = re.compile(r"\x000\d+\x00")
 _ZERO = re.compile(r"\x000(?:[.,]0+)?(?=\x00)")
 _ZERO_THEN_MARK = re.compile(r"\x00[^\d\x00]*0([.,])\d")
+_TIME_IN_DIGITS = r"(1[6-9]|2[01])\d\d((0[1-9]|1[0-2])([0-3]\d)?)?"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -43,6 +44,13 @@ def _kind_of_shape(shape: bytes, time_format: str | None) -> CellKind:
 def cell_kind(cell: str, options: ReadOptions) -> CellKind:
     kind = _kind_of_shape(shape_of(cell), options.time_format)
     return "missing" if kind == "text" and any(cell.lower() == marker.lower() for marker in options.na) else kind
+
+
+def is_time_as_name(name: str, options: ReadOptions) -> bool:
+    """Return whether a column's name is a time, as 3/13/21, 2019, 202401, Jan 2024 and 2020Q1 are."""
+    if options.time_format:
+        return bool(time_spelling(shape_of(name), options.time_format))
+    return bool(re.fullmatch(_TIME_IN_DIGITS, name)) or cell_kind(name, options) == "time"
 
 
 def is_number_or_missing(cell: str, options: ReadOptions) -> bool:
@@ -69,7 +77,7 @@ class TextSample:
     """The trimmed sample of one column."""
 
     def __init__(self, name: str, cells: Sequence[str], options: ReadOptions) -> None:
-        self.name, self.cells, self.options = name, cells, options
+        self.name, self.options = name, options
         own_markers = {marker.lower() for marker in options.na if not _is_bare(marker)}
         self.values = [cell for cell in cells if cell.lower() not in own_markers] if own_markers else cells
         shapes = count_shapes(self.values)

@@ -9,9 +9,9 @@ from winstat_cli.core import arrow
 from winstat_cli.core.backend import compiled
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask, first_day_of
-from winstat_cli.reading.convert.numbers import NumberStyle, read_numbers, spelling_of
-from winstat_cli.reading.convert.shapes import Bytes, by_shape, integers_at, is_marker
-from winstat_cli.reading.convert.time_grammar import MONTH_NUMBERS, TimeSpelling, time_spelling
+from winstat_cli.reading.cells.numbers import NumberStyle, read_numbers, spelling_of
+from winstat_cli.reading.cells.shapes import Bytes, by_shape, integers_at, is_marker
+from winstat_cli.reading.cells.time_grammar import MONTH_NUMBERS, TimeSpelling, time_spelling
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # These are the formats of day numbers, and their units in milliseconds.

@@ -9,7 +9,7 @@ from winstat_cli.reading.parse.columnar.parquet_dictionaries import rows_across_
 from winstat_cli.reading.parse.columnar.parquet_reader import ParquetFile
 from winstat_cli.reading.parse.columnar.row_sizes import BYTES_IN_A_BATCH, has_fixed_size, row_bytes
 from winstat_cli.reading.parse.typed import batch_rows
-from winstat_cli.reading.pieces import Joined, Loaded, Part, Pattern, starts_of
+from winstat_cli.reading.pieces import Joined, Loaded, Part, Template, starts_of
 
 # This matches what pandas notes of a file's own rows. A range with a name is a column, and its numbers must stay.
 _COUNTS = re.compile(rb'(?<="name": null, )"start": -?\d+, (?:"step": -?\d+, )?"stop": -?\d+|"num_categories": \d+')
@@ -21,7 +21,7 @@ def _pandas_notes(schema: pa.Schema) -> bytes:
     return _COUNTS.sub(b"", (schema.metadata or {}).get(b"pandas", b""))
 
 
-class SameSchema(Pattern):
+class SameSchema(Template):
     def __init__(
         self, model: ParquetFile, places: list[int], texts: list[int], step: int, load: Callable[[Batches], Loaded]
     ) -> None:

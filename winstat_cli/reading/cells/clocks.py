@@ -12,8 +12,8 @@ from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import quoted
-from winstat_cli.reading.convert.shapes import count_shapes, is_marker
-from winstat_cli.reading.convert.time_grammar import (
+from winstat_cli.reading.cells.shapes import count_shapes, is_marker
+from winstat_cli.reading.cells.time_grammar import (
     MONTHS_AS_NUMBERS,
     ONLY_MONTHS,
     ONLY_QUARTERS,
@@ -21,7 +21,7 @@ from winstat_cli.reading.convert.time_grammar import (
     period_of,
     time_spelling,
 )
-from winstat_cli.reading.convert.times import DAY_NUMBER_UNITS, PER_SECOND, as_text, read_times
+from winstat_cli.reading.cells.times import DAY_NUMBER_UNITS, PER_SECOND, as_text, read_times
 from winstat_cli.spec.reading import ReadOptions
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano"}

@@ -9,18 +9,19 @@ import pyarrow as pa
 
 from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers
-from winstat_cli.reading.convert.numbers import NumberStyle, Spelling, spelling_of
-from winstat_cli.reading.convert.shapes import TO_NINES, by_shape, shape_of
+from winstat_cli.reading.cells.numbers import NumberStyle, Spelling, spelling_of
+from winstat_cli.reading.cells.shapes import TO_NINES, by_shape, shape_of
 from winstat_cli.reading.model import Selection
 from winstat_cli.reading.parse.csv.parsing import BlockParser
 from winstat_cli.reading.parse.csv.records import Records
-from winstat_cli.reading.pieces import Joined, Part, Pattern, starts_of
+from winstat_cli.reading.pieces import Joined, Part, Template, starts_of
+from winstat_cli.reading.sniff.classifier import Classifier
 
 
-def pattern_of(
+def template_of(
     parser: BlockParser, selection: Selection, inherited: str | None, first_line: int, head: Callable[[], bytes]
-) -> Pattern | None:
-    """Return the pattern that later files must fit, if there is one.
+) -> Template | None:
+    """Return the template that later files must fit, if there is one.
 
     `inherited` is the decimal mark of a file that shows none, and the rows of `head` start on `first_line`.
     """
@@ -32,14 +33,27 @@ def pattern_of(
         return None
     if any(style.ambiguity or len(style.units) > 1 for name, style in styles.items() if name in selection.columns):
         return None
+    if not _is_default_mark(list(styles.values()), inherited, parser.classifier):
+        return None
     above = head().splitlines(keepends=True)[: first_line - 1]
     if len(above) < first_line - 1:
         return None
     titles = len(above) - (layout.body_line - layout.top_line)
-    return _Alike(parser, selection, styles, inherited, b"".join(above[:titles]), b"".join(above[titles:]))
+    return _Alike(parser, selection, styles, b"".join(above[:titles]), b"".join(above[titles:]))
 
 
-class _Alike(Pattern):
+def _is_mark_given(classifier: Classifier) -> bool:
+    return bool(classifier.options.decimal) or classifier.options.thousands in (".", ",")
+
+
+def _is_default_mark(styles: Sequence[NumberStyle], inherited: str | None, classifier: Classifier) -> bool:
+    """Return whether a file that shows no decimal mark would get that of the styles."""
+    if _is_mark_given(classifier) or all(style.doubts_points for style in styles):
+        return True
+    return styles[0].decimal == (inherited or ".") and bool(inherited or classifier.delimiter != ";")
+
+
+class _Alike(Template):
     """Fits files that have the same header and then only rows, with numbers written alike.
 
     The titles above the header may differ only in digits.
@@ -50,7 +64,6 @@ class _Alike(Pattern):
         parser: BlockParser,
         selection: Selection,
         styles: Mapping[str, NumberStyle],
-        inherited: str | None,
         titles: bytes,
         header: bytes,
     ) -> None:
@@ -62,9 +75,7 @@ class _Alike(Pattern):
         self._selection = replace(selection, numbers=tuple(dict.fromkeys((*selection.numbers, *styles))))
         self._units = {name: styles[name].units for name in selection.numbers if name in styles and styles[name].units}
         self._decimal = next((style.decimal for style in styles.values()), ".")
-        self._is_mark_given = bool(classifier.options.decimal or classifier.options.thousands in (".", ","))
-        self._is_mark_known = self._holds_without_evidence(inherited)
-        is_sure = self._is_mark_given or (classifier.delimiter, self._decimal) == (",", ".")
+        is_sure = _is_mark_given(classifier) or (classifier.delimiter, self._decimal) == (",", ".")
         # In these columns a mark for thousands may deserve a note.
         self._grouped = [
             name for name in selection.numbers if not is_sure and name in styles and styles[name].has_groups
@@ -73,34 +84,21 @@ class _Alike(Pattern):
         spelling = [(style.units, style.has_scales, style.has_groups, style.doubts_points) for style in styles.values()]
         self.key = self._titles, header, classifier.delimiter, classifier.width, self._decimal, spelling
 
-    def _holds_without_evidence(self, inherited: str | None) -> bool:
-        """Return whether a file that shows no decimal mark gets this one too, and no note of its own."""
-        styles = self._styles.values()
-        if self._is_mark_given or all(style.doubts_points for style in styles):
-            return True
-        if inherited:
-            return inherited == self._decimal
-        has_groups = any(style.has_groups for style in styles)
-        return self._decimal == "." and self._classifier.delimiter != ";" and not has_groups
-
     def _is_row(self, shape: bytes) -> bool:
         """Return whether the line is a row whatever labels the file has, so that it starts no footer."""
         record = self._classifier.record(shape)
         return self._classifier.kind(record) == "row" and record.has_value and not record.is_comment
 
     def _can_open(self, shape: bytes) -> bool:
-        """Return whether the line is a row that cannot pass for a header, and shows the marks and units in doubt."""
+        """Return whether the line is a row that cannot pass for a header, and shows the units that the columns have."""
         if not self._is_row(shape):
             return False
         record = self._classifier.record(shape)
         # Small whole numbers may be names, such as years.
         if not self._header and "time" not in record.kinds and self._decimal not in "".join(record.fields):
-            return self._classifier.options.header is False and self._is_mark_known and not self._units
-        found = {name: spelling_of(shape_of(record.field_at(self._parser.places[name]))) for name in self._styles}
-        shown = {name: spelling for name, spelling in found.items() if spelling}
-        shows_mark = any(list(spelling.groupings) == [self._decimal] for spelling in shown.values())
-        shows_units = all(name in shown and shown[name].unit in units for name, units in self._units.items())
-        return (self._is_mark_known or shows_mark) and shows_units
+            return self._classifier.options.header is False and not self._units
+        found = {name: spelling_of(shape_of(record.field_at(self._parser.places[name]))) for name in self._units}
+        return all(spelling and spelling.unit in self._units[name] for name, spelling in found.items())
 
     def part(self, data: bytes) -> Part | None:
         top = len(self._titles)
