@@ -153,3 +153,41 @@ def test_stacked_tables_whose_names_are_times(run_here, gap, years, flags):
 def test_times_in_digits_are_names(run_here, names):
     assert "--melt" in run_here("expanding sum", f"land,{names}\na,1,2,4\nb,1,2,4\n", status=1).err
     assert run_here("expanding sum --melt -g land in.csv")["value_sum"] == [1, 3, 7] * 2
+
+
+def test_a_cell_that_is_blank_between_blanks_shifts_nothing(run_here):
+    data = "day  debit  credit\n1    10     0\n2    20\n3           500\n4    20\n"
+    assert run_here("expanding sum", data, status=1).out == ""
+
+
+@pytest.mark.parametrize(("last", "total"), [(",,6000", 6000), (",Rent,900", 6900)])
+def test_a_last_row_with_no_time_below_many_of_both_signs(run_here, last, total):
+    data = "date,k,x\n" + "2024-01-01,a,3\n2024-01-01,a,-1\n" * 3000 + last + "\n"
+    assert run_here("expanding sum --last 1 --order file", data)["x_sum"] == [total]
+
+
+def test_a_ticker_called_sum(run_here):
+    assert run_here("rank", "k,x\nA,30\nB,13\nSUM,6\n")["x_rank"] == [3, 2, 1]
+
+
+def test_subtotals_get_a_warning_whose_advice_works(run_here):
+    data = "k,x\na,1\nb,2\nNorth Total,3\nc,4\nd,5\nSouth Total,9\nGrand Total,12\n"
+    assert '"North Total" sums up' in run_here("expanding sum", data).err
+    result = run_here("""expanding sum --where 'not k.str.contains("Total")' in.csv""")
+    assert result["x_sum"] == [1, 3, 7, 12] and "warning" not in result.err
+
+
+def test_totals_of_files_that_were_joined_are_not_to_be_counted(run_here):
+    error = run_here("expanding sum -c x", "date,x\n2024-01-01,1\n2024-01-02,2\nTotal,3\n2024-01-03,4\n", status=1).err
+    assert "--bad-rows skip" in error and "--bad-values" not in error
+    assert run_here("expanding sum --bad-rows skip in.csv")["x_sum"] == [1, 3, 7]
+
+
+def test_a_time_of_day_keeps_its_half_of_the_day(run_here):
+    data = "11:40:00 AM  CPU  user\n11:50:00 AM  all  1\n12:30:00 PM  all  2\n01:10:00 PM  all  4\n"
+    assert run_here("resample 1h user:sum", data).floats() == [["11:00:00", 1], ["12:00:00", 2], ["13:00:00", 4]]
+
+
+def test_decimal_commas_between_blanks(run_here):
+    data = "CPU   user   idle\nall   0,25   99,75\nall   1,50   98,50\n"
+    assert run_here("expanding sum", data).floats()[-1] == ["all", 1.75, 198.25]

@@ -165,7 +165,7 @@ def test_every_flag_that_the_reader_of_text_names_is_tried_here():
     tried = set(
         re.findall(r"--[a-z][-a-z]+", " ".join(advice for *_, outcomes in FAULTS.values() for advice in outcomes))
     )
-    tried |= {"--encoding", "--times", "--no-na-codes"}
+    tried |= {"--encoding", "--times", "--no-na-codes", "--where"}
     # No error gives these as advice.
     assert named - tried <= {"--header", "--no-header", "--tz", "--along"}
 

@@ -121,3 +121,35 @@ def test_a_column_of_nothing_but_nd_is_a_label(run_here):
 
 def test_a_column_of_gaps_is_printed_only_if_it_may_hold_text(run_here):
     assert run_here("expanding sum -c x", "k,x,y,remark\na,1,NaN,\nb,2,NaN,\n").names == ["k", "remark", "x_sum"]
+
+
+def test_nines_among_amounts_may_be_a_refund(run_here):
+    assert "--no-na-codes" in run_here("expanding sum", "amount\n12\n30\n-999.00\n25\n", status=1).err
+
+
+def test_a_second_code_does_not_hide_the_first(run_here):
+    assert "--na=-7999" in run_here("expanding sum", column([1, -9999, 2, -7999, 4]), status=1).err
+    assert run_here("expanding sum --na=-7999 --last 1 in.csv")["x_sum"] == [7]
+
+
+def test_a_code_among_returns_of_which_half_are_negative(run_here):
+    assert run_here("expanding min --last 1", column([*[1, -1] * 60, -2, -99.99, -99.99]))["x_min"] == [-2]
+
+
+@pytest.mark.parametrize(("code", "test"), [(-200, "x > 0"), (-200, "x != -200"), (-9999, "x != -9999")])
+def test_a_job_may_drop_the_codes_itself(run_here, code, test):
+    assert run_here(f"rolling -w 2 sum --where '{test}'", column([1, code, 2, code, 4]))["x_sum"] == [None, 3, 6]
+
+
+@pytest.mark.parametrize("code", [-99.9, -200])
+def test_a_state_takes_the_advice_for_a_code_that_turns_up_later(run_here, code):
+    values = [10, 11, 12, code, *[code] * (code == -200), 13]
+    rows = [(f"2024-01-0{day}", x) for day, x in enumerate(values, 1)]
+    run_here("expanding sum --state s", table("date,x", rows[:3]))
+    assert f"--na={code}" in run_here("expanding sum --state s", table("date,x", rows), status=1).err
+    assert run_here(f"expanding sum --state s --na={code} in.csv")["x_sum"][-1] == 46
+
+
+@pytest.mark.usefixtures("small_batches")
+def test_a_code_is_counted_over_batches(run_here):
+    assert "--na=-200" in run_here("expanding sum", column([1, 2, 3, *[-200, *[2.25] * 900] * 9]), status=1).err

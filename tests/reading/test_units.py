@@ -167,3 +167,19 @@ def test_currencies_that_differ_after_a_file_with_none(run_here):
         Path(f"{name}.csv").write_text(f"k,x\na,{sign}1\n")
     assert run_here("expanding sum a.csv b.csv")["x_sum"] == [1, 2]
     assert "both $ and €" in run_here("expanding sum a.csv b.csv c.csv", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("cells", "wanted"), [(["850ms", "2m30s", "1h0m0.5s"], [850, 150_000, 3_600_500]), (["15m0s", "2m30s"], [900, 150])]
+)
+def test_durations_as_go_writes_them(winstat, cells, wanted):
+    assert winstat("rolling -w 1 last", "".join(f"k=a took={cell}\n" for cell in cells))["took_last"] == wanted
+
+
+def test_a_state_takes_the_first_unit_that_comes(run_here):
+    job, lines = (
+        "expanding sum -c v --state s",
+        [f"t=2024-01-0{day} v={v}\n" for day, v in enumerate(["", "1s", "500ms"], 1)],
+    )
+    assert [run_here(job, "".join(lines[:count]))["v_sum"] for count in (1, 2)] == [[None], [1]]
+    assert run_here(job, lines[2])["v_sum"] == [1.5]

@@ -125,7 +125,7 @@ def inspect(job: Job, messages: Messages) -> int:
     guesses, rows, fault = [Guess("input", dataset.name, ""), *dataset.guesses], 0, None
     try:
         guesses += _time_guesses(dataset, schema, selection)
-        codes = NaCodes(source.may_have_codes(computed), messages)
+        codes = NaCodes(source.code_search(computed), messages)
         for batch in map(codes.cleared, dataset.batches(selection, job.threads)):
             rows += batch.rows
             _count(batch, selection, tallies)

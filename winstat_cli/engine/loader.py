@@ -16,6 +16,7 @@ from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import FILES, LINES, Name, fingerprint_of, text_of
 from winstat_cli.core.text import texts_of
 from winstat_cli.numeric.calendar import Calendar
+from winstat_cli.reading.convert.na_codes import CodeSearch
 from winstat_cli.reading.model import Selection
 from winstat_cli.writing.time_cells import typed_times
 
@@ -34,7 +35,7 @@ class Loader(NamedTuple):
     as_floats: frozenset[str]
     as_times: str | None
     gives_times: bool
-    may_have_codes: tuple[str, ...]
+    code_search: CodeSearch
 
     def convert(self, batch: Batch) -> Batch:
         texts = {name: texts_of(batch.labels[name]) for name in (*self.texts, *self.fingerprints)}

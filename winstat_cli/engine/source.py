@@ -26,7 +26,7 @@ from winstat_cli.engine.loader import Loader
 from winstat_cli.engine.uses import ClockUse, ColumnUse
 from winstat_cli.numeric.calendar import calendar_of
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.convert.na_codes import NaCodes
+from winstat_cli.reading.convert.na_codes import CodeSearch, NaCodes
 from winstat_cli.reading.model import Selection, measures_of
 
 _FORMATS_WITH_TYPES = ("parquet", "arrow", "xlsx", "jsonl")
@@ -57,10 +57,11 @@ class FileSource:
         defaults = (each.title for each in self.schema.columns if each.kind == "number" and self.use.takes_defaults)
         return frozenset(defaults).difference(self.use.values)
 
-    def may_have_codes(self, names: Iterable[str]) -> tuple[str, ...]:
-        """Return those of the columns in which -9999 may mean missing. Beside a currency sign it is an amount."""
+    def code_search(self, names: Iterable[str]) -> CodeSearch:
+        """Say in which of the columns -9999 may mean missing. Beside a currency sign it is an amount."""
         amounts = {each.name for each in self.dataset.columns if each.units - {"%"}}
-        return () if self.dataset.options.no_na_codes else tuple(name for name in names if name not in amounts)
+        columns = () if self.dataset.options.no_na_codes else tuple(name for name in names if name not in amounts)
+        return CodeSearch(columns, self.use.filtered, self.use.compared_values, self.dataset.options.has_state)
 
     def _needed(self, needs: Names, form: Callable[[str], Name]) -> tuple[str, ...]:
         return tuple(name for name in self._kinds if form(name) in needs)
@@ -77,7 +78,7 @@ class FileSource:
             name: self.schema.by_title[name].missing_markers or () for name in self._needed(needs, fingerprint_of)
         }
         # Only cells that were read as text need a type, or another decimal mark.
-        output = self.output_format if self.dataset.is_text else None
+        output = self.output_format if self.dataset.is_untyped else None
         as_floats = [name for name in kept if output in _FORMATS_WITH_TYPES and kinds[name] in ("number", "empty")]
         as_times = self._typed_time(cells) if output in _FORMATS_WITH_TYPES and output != "jsonl" else None
         is_dated = clock and clock.has_dates and clock.holds_times
@@ -113,7 +114,7 @@ class FileSource:
             frozenset(as_floats),
             as_times,
             TIMES in needs,
-            self.may_have_codes(numbers),
+            self.code_search(numbers),
         )
 
     def sample(self, needs: Names) -> Batch:
@@ -135,4 +136,4 @@ class FileSource:
     def batches(self, needs: Names) -> Iterator[Batch]:
         loader = self.loader(needs)
         batches = self._track(self.dataset.batches(loader.selection, self._threads))
-        return map(loader.convert, map(NaCodes(loader.may_have_codes, self.dataset.messages).cleared, batches))
+        return map(loader.convert, map(NaCodes(loader.code_search, self.dataset.messages).cleared, batches))

@@ -1,5 +1,6 @@
 """What a job's options say of its input's columns. The reader needs that before any stage can be bound."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -24,6 +25,9 @@ class ColumnUse(NamedTuple):
     # The job computes on all the numbers, or keeps all the columns.
     takes_defaults: bool = False
     keeps_all: bool = False
+    # --where tests these columns, and some formula tests for equality with these numbers.
+    filtered: Collection[str] = ()
+    compared_values: Collection[float] = ()
 
 
 class ClockUse(NamedTuple):
@@ -66,6 +70,7 @@ def column_use(job: Job, names: Collection[str]) -> ColumnUse:
         own = [] if statistic.of_rows else chosen if title is None else known_columns([title], names)
         values += own
         numeric += () if statistic.takes_labels else own
+    texts = (each.text for formulas in request.formulas.texts.values() for each in formulas)
     return ColumnUse(
         known_columns([*options.group_by, *_optional(options.pivot), *_optional(options.along)], names),
         set(values),
@@ -74,6 +79,8 @@ def column_use(job: Job, names: Collection[str]) -> ColumnUse:
         set(map(folded, request.formulas.text_names)),
         takes_defaults=not chosen if options.pivot else request.has_untied_statistics and not options.columns,
         keeps_all=options.keep_all,
+        filtered=known_columns(request.formulas.names_in(("where",)), names),
+        compared_values=[float(number) for text in texts for number in re.findall(r"[=!]=\s*(-?\d+\.?\d*)", text)],
     )
 
 

@@ -146,7 +146,8 @@ def _open(location: Location, stream: Stream, options: ReadOptions, decimal: str
         head = _past_hole(stream, messages) if head.startswith(_HOLE) else head
         # A log's stray bytes say nothing of the encoding of the lines that match.
         is_log = options.pattern is not None and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text, encoding = in_utf8(stream, head, options.encoding or ("utf-8" if is_log else None))
+        named = options.encoding or ("utf-8" if is_log else None)
+        text, encoding = in_utf8(stream, head, named, options.hold_unfinished_line)
         guesses.append(Guess("encoding", encoding, "--encoding"))
         if encoding == "cp1252" and not options.encoding:
             messages.note(

@@ -119,6 +119,10 @@ class Format(ABC):
     # What parts the cells bears on the meaning of 1,234.
     delimiter = ","
     is_text = False
+    # True if the file has no types, so that typed output gets those that were guessed.
+    is_untyped = False
+    # The rows of a JSON document lie at this path.
+    json_path: str | None = None
     has_header = True
     # True for delimited text and JSON Lines.
     has_lines = False

@@ -35,6 +35,8 @@ class ReadOptions:
     named_keys: tuple[str, ...] = ()
     # That search found these objects, written in JSON. They count as part of each file's sample.
     late_examples: tuple[str, ...] = ()
+    # Later JSON documents have their rows where the first has them.
+    json_path: str | None = None
     time_format: str | None = None
     dayfirst: bool | None = None
     time_unit: str | None = None

@@ -100,5 +100,5 @@ def require_numbers(computed: Sequence[Column], schema: Schema) -> None:
             f"{schema.source}: there is no column of numbers to compute on, "
             f"only {listed}{' and more' if len(schema.columns) > 4 else ''}",
             "winstat inspect shows how the file is read; -c names columns, "
-            "and --delimiter or --skip-rows change the layout.",
+            "and --delimiter or --skip-rows change the layout. --pattern takes fields from any line.",
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from winstat_cli.core.errors import UsageError, WinstatError
+from winstat_cli.reading.convert.na_codes import may_be_code
 from winstat_cli.spec.job import Job
 from winstat_cli.spec.options import OPTIONS
 from winstat_cli.state.saved import Saved, decode_request, encode_options
@@ -35,6 +36,9 @@ def _meaning(options: Mapping[str, Any], job: Job, saved: Saved, chosen_columns:
 
 def refuse_changed_options(job: Job, saved: Saved, chosen_columns: ChosenColumns) -> None:
     before, now = saved.options, encode_options(job)
+    # A code may first turn up on any run, and its error asks for --na. If seen rows have it, they count as revised.
+    markers = [each for each in now.pop("na", ()) if each in before.get("na", ()) or not may_be_code(each)]
+    now |= {"na": markers} if markers else {}
     if now == before or _meaning(now, job, saved, chosen_columns) == (
         meant := _meaning(before, job, saved, chosen_columns)
     ):

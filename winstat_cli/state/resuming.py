@@ -106,7 +106,7 @@ class Resumer:
                 kind=kind,
                 doubt="",
                 has_unit=name in self.saved.measures,
-                measure=self.saved.measures.get(name, ""),
+                measure=self.saved.measures.get(name, now[name].measure if kind == "empty" else ""),
                 was_numbers=name in self.saved.numeric_labels,
                 is_index=now[name].is_index and kind != "number",
             )

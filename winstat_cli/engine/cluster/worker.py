@@ -94,7 +94,7 @@ class _Worker:
 
     def _read(self) -> Iterator[Batch]:
         batches = self.partition.batches(self.loader.selection, self.messages, self.bad_rows)
-        return map(NaCodes(self.loader.may_have_codes, self.messages).cleared, batches)
+        return map(NaCodes(self.loader.code_search, self.messages).cleared, batches)
 
     def _passed(self, batch: Batch) -> Batch:
         """Run the steps that work on each row alone, and note what they give."""

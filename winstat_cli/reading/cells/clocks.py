@@ -30,21 +30,11 @@ YEAR_WORDS = _YEAR_WORDS | {"yy", "anno", "jaar", "年"}
 _DATE_WORDS = {"date", "datum", "day", "month", "period", "yyyymm", "yyyymmdd", "yearmonth", "dt"}
 _STAMP_WORDS = {"timestamp", "datetime", "epoch", "unixtime", "unix", "ts", "time", "at", "t"}
 _TIME_OF_DAY_WORDS = {"time", "zeit", "uhrzeit", "hour", "heure", "hora"}
-_DURATION_WORDS = {
-    "lap",
-    "took",
-    "split",
-    "pace",
-    "duration",
-    "elapsed",
-    "length",
-    "runtime",
-    "uptime",
-    "dauer",
-    "durée",
-}
+_DURATION_WORDS = {"lap", "split", "pace", "duration", "elapsed", "length", "runtime", "uptime", "dauer", "durée"}
+_DURATION_WORDS |= {"took", "latency"}
 _EVENT_WORDS = {"dob", "birth", "birthdate", "birthday", "born", "geburtsdatum", "naissance", "nacimiento", "peak"}
 _EVENT_WORDS |= {"sunrise", "sunset", "dawn", "dusk", "moonrise", "moonset", "sonnenaufgang", "sonnenuntergang"}
+_EVENT_WORDS |= {"expiry", "expiration", "maturity", "since"}
 _PLAIN_WORDS = {"date", "datum", "day", "dt", "time", "timestamp", "stamp", "datetime", "ts", "t", "utc", "local"}
 # These ranges are in seconds since 1970: from May 1970 to 2255, and from about 1590 to 2255.
 # Another unit lands far outside.

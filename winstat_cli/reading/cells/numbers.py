@@ -43,6 +43,8 @@ _WITH_UNIT_OR_FLAG = (
 )
 _INFINITY = rf"(?i)(?:({_MINUS})|\+)?(?:inf|infinity|∞)".encode()
 _DURATION = re.compile(rb"(-?)(9{1,9}):(99):(99(?:[.,]9+)?)")
+# Go writes a minute or more as in 1h2m3.5s.
+_SPAN = rb"(-?)(?:(9{1,9})h)?(9{1,2})m(9{1,2}(?:\.9+)?)s"
 _SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "kr.": "kr"}
 _BILLIONS = b"e9"
 _POWERS = {b"k": b"e3", b"K": b"e3", b"M": b"e6", b"B": _BILLIONS, b"T": b"e12"}
@@ -72,6 +74,8 @@ class Spelling:
     measure: str = ""
     # True if it has a mark such as < or *, which says that it is a bound or an estimate.
     is_flagged: bool = False
+    # True if it has minutes before its seconds.
+    is_span: bool = False
 
     @property
     def is_bare(self) -> bool:
@@ -96,6 +100,8 @@ class Spelling:
 def spelling_of(shape: bytes) -> Spelling | None:
     if spelling := _bare_spelling(shape):
         return spelling
+    if shape.endswith(b"9s") and re.fullmatch(_SPAN, shape):
+        return Spelling({".": ""}, body=(0, len(shape)), is_plain=False, measure="s", is_span=True)
     # Words, dates and times are ruled out without the pattern.
     if shape[:1].isalpha() or b":" in shape or (shape[:1] == b"9" and shape[-2:] == b"99") or len(shape) > 60:
         return None
@@ -243,6 +249,8 @@ def _floats(text: Bytes, shape: bytes, spelling: Spelling, decimal: str) -> Floa
 def _converted(text: Bytes, shape: bytes, spelling: Spelling, style: NumberStyle) -> Floats:
     """Convert to the style's unit. The digits are scaled as integers and divided once, so 1.1 min is exactly 66 s."""
     sizes = style.ratio_for(spelling)
+    if sizes and spelling.is_span:
+        return _seconds(text, shape) * sizes[0] / sizes[1]
     if not sizes or sizes[0] == sizes[1]:
         return _floats(text, shape, spelling, style.decimal)
     places = len(shape[slice(*spelling.body)].partition(style.decimal.encode())[2])
@@ -257,7 +265,7 @@ def is_duration(shape: bytes) -> bool:
 
 def _seconds(text: Bytes, shape: bytes) -> Floats:
     """Read durations. One of another shape, or with 60 minutes or more, gives NaN."""
-    if not (found := _DURATION.fullmatch(shape)):
+    if not (found := _DURATION.fullmatch(shape) or re.fullmatch(_SPAN, shape)):
         return np.full(len(text), np.nan)
     hours, minutes = (integers_at(text, *found.span(part)) for part in (2, 3))
     seconds = _floats(text, shape, Spelling({}, body=found.span(4)), "," if b"," in shape else ".")
@@ -306,7 +314,9 @@ def read_numbers(cells: pa.Array, style: NumberStyle, markers: Collection[str]) 
             continue
         found = np.array([np.inf]) if spelling.is_infinity else _converted(text, shape, spelling, style)
         values[rows], flagged[rows] = -found if spelling.negative else found, spelling.is_flagged
-        if spelling.groupings[style.decimal]:
+        if spelling.is_span:
+            bad[rows] = np.isnan(found)
+        elif spelling.groupings[style.decimal]:
             bad[rows] = text[:, spelling.body[0]] == ord("0")
         if shape.count(b"9") > 15 and spelling.exponent[0] < 0 and style.decimal.encode() not in shape:
             rounded |= bool((found > EXACT_INTEGERS).any()) or b"9007199254740993" in text.tobytes()

@@ -120,7 +120,8 @@ class Dataset:
         self.name = first.name if files == 1 else f"{first.name} and {files - 1:,} more"
         self.columns, self.guesses, self.decimal = self._first.columns, first.guesses, first.decimal
         self.is_text, self.has_header, self.styles = first.is_text, first.has_header, first.styles
-        self.has_optional_fields = first.is_json
+        self.has_optional_fields, self.is_untyped = first.is_json, first.is_text or first.is_untyped
+        self.options = replace(self.options, json_path=first.json_path)
         self.expected_rows = first.expected_rows if files == 1 else None
         self.own_names = [column.name for column in first.columns]
         # Files that are open and not yet read are kept by their paths, since a pipe cannot be opened again.

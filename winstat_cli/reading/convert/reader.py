@@ -113,24 +113,9 @@ class ValueReader:
             doubt = taken_to_mark(quoted(cells[int(grouped.argmax())].as_py()), ",", "thousands")
             self.messages.note(f"{self.source}, column {quoted(name)}: {doubt}", "decimal mark")
         if bad.any():
-            cell = cells[int(bad.argmax())].as_py()
-            spelling = style.spelling_of(shape_of(cell))
-            advice = style.objection(spelling) if spelling else ""
-            if style.has_durations or re.fullmatch(r"\d+:\d\d", cell):
-                advice = "A duration is read only as H:MM:SS, in a column of such cells. Fix the cell"
-            advice = advice or (
-                f"Fix the cell, leave the column out with -c, make it a marker with {_marker_flag(cell)}"
-            )
-            self.faults.reject(
-                loaded,
-                bad,
-                CellError(
-                    name,
-                    f"cannot read {quoted(cell)} as a number",
-                    f"{advice}, or {TREAT_AS_MISSING}",
-                    int(bad.argmax()),
-                ),
-            )
+            cell = cells[row := int(bad.argmax())].as_py()
+            error = CellError(name, f"cannot read {quoted(cell)} as a number", _advice(cell, style), row)
+            self.faults.reject(loaded, bad, error)
         return values, numbers.is_rounded
 
     def kept(self, cells: pa.Array, name: str, delimiter: str) -> pa.Array:
@@ -143,6 +128,18 @@ class ValueReader:
                 f"kept {name}",
             )
         return cells
+
+
+def _advice(cell: str, style: NumberStyle) -> str:
+    spelling = style.spelling_of(shape_of(cell))
+    # To count such amounts as missing would give a wrong sum.
+    if spelling and spelling.unit not in ("", "%", *style.units) and (style.units or style.measure):
+        return "Earlier rows have another currency. Read the rows of each apart, for example through grep."
+    if style.has_durations or re.fullmatch(r"\d+:\d\d", cell):
+        advice = "A duration is read only as H:MM:SS, in a column of such cells. Fix the cell"
+    elif not (advice := (spelling and style.objection(spelling)) or ""):
+        advice = f"Fix the cell, leave the column out with -c, make it a marker with {_marker_flag(cell)}"
+    return f"{advice}, or {TREAT_AS_MISSING}"
 
 
 def _marker_flag(cell: str) -> str:

@@ -52,6 +52,8 @@ class ClockFinder:
             clock = parts.from_year(use) or self._unnamed_epochs(skip, use) or clock
         elif clock.dates_only:
             clock = parts.with_hours(clock, [each.columns[0] for each in candidates if not each.has_dates], use)
+        if clock and not clock.has_dates:
+            clock = parts.with_suffix(clock)
         if use.is_needed and not (clock and clock.holds_times):
             last_resorts = self._candidates(skip, is_needed=True)
             clock = next((each for each in last_resorts if each.holds_times), None) or parts.by_cells() or clock

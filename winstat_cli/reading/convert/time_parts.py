@@ -103,6 +103,11 @@ class PartFinder:
         joined = self._first_clock(self._by_names(date.columns[0]), use.is_needed) if use.measures else None
         return joined if joined and self._belongs(date, joined, use) else date
 
+    def with_suffix(self, time: Clock) -> Clock:
+        """Join a time of day with the AM and PM, or the offset, in the next column."""
+        names = [*time.columns, *self._suffix_of(time.columns[0])]
+        return (len(names) > 1 and self._sample.clock_of(names, is_named=False)) or time
+
     def _belongs(self, date: Clock, joined: Clock, use: TimeUse) -> bool:
         """Return whether the column that gives a date its hours is part of the row's time.
 

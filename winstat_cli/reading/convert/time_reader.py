@@ -20,6 +20,7 @@ from winstat_cli.reading.cells.times import PER_SECOND, as_text, offset_name, re
 from winstat_cli.reading.convert.bad_cells import BAD_ROWS_EXAMINED, TREAT_AS_MISSING, BadCells, raise_explained
 from winstat_cli.reading.model import CellError, Selection
 from winstat_cli.reading.pieces import Loaded
+from winstat_cli.reading.sniff.totals import is_summary
 
 _OFFSET_TOPIC = "offset changes"
 _SECONDS_A_YEAR = 365.2425 * 86_400
@@ -97,8 +98,8 @@ class TimeReader:
         advice = "Fix the cell" if clock.numbers else "Check --time-format, --dayfirst or --monthfirst; fix the cell"
         if clock.numbers in PER_SECOND and cell.isdigit():
             advice = f"Pass --time-unit {clock.numbers} only if it is in that unit too; else fix the cell"
-        # A job that needs times can do nothing with a missing one.
-        way_out = f". {SKIP_HINT}" if selection.needs_times else f"; or {TREAT_AS_MISSING}"
+        # A job that needs times can do nothing with a missing one, and a row of totals must not count at all.
+        way_out = f". {SKIP_HINT}" if selection.needs_times or is_summary(cell) else f"; or {TREAT_AS_MISSING}"
         self.faults.reject(loaded, bad, CellError(name, message, advice + way_out, row))
 
     def other_offset(self, loaded: Loaded, clock: Clock, times: Integers) -> tuple[int, str] | None:

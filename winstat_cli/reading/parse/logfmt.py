@@ -69,6 +69,8 @@ class _Pairs(Members):
 
 
 class Logfmt(JsonLines):
+    is_untyped = True
+
     def _objects_in(self, data: bytes) -> Iterator[tuple[int, Row]]:
         pairs = _Pairs(data, self._options.skips_bad_rows)
         return zip(pairs.lines.tolist(), pairs.objects(), strict=True)

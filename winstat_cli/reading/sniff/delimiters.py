@@ -1,6 +1,7 @@
 """Guesses the delimiter from the first lines."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
@@ -58,9 +59,15 @@ def _shows_table(lines: Sequence[str], delimiter: str, options: ReadOptions) -> 
 def undelimited_lines(lines: Sequence[str], options: ReadOptions) -> list[str]:
     """Return the first lines that are not comments, or none if a delimiter is common among them or gives a table."""
     lines = [line.strip() for line in lines[:RECORDS_EXAMINED] if line.strip() and not may_be_comment(line)]
-    if any(2 * sum(mark in line for line in lines) >= len(lines) for mark in DELIMITERS):
+    bare = [line.replace(",", ".") if _has_only_decimal_commas(line) else line for line in lines]
+    if any(2 * sum(mark in line for line in bare) >= len(bare) for mark in DELIMITERS):
         return []
-    return [] if any(_shows_table(lines, mark, options) for mark in DELIMITERS) else lines
+    return [] if any(_shows_table(bare, mark, options) for mark in DELIMITERS) else lines
+
+
+def _has_only_decimal_commas(line: str) -> bool:
+    """Return whether the commas all lie in numbers that blanks set apart, as in `all  0,15  99,85`."""
+    return "  " in line and len(re.findall(r"(?<= )-?\d+,\d+(?!\S)", line)) == line.count(",") > 1
 
 
 def is_lined_up(lines: Sequence[str], options: ReadOptions) -> bool:

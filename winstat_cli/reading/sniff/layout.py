@@ -158,10 +158,10 @@ def find_layout(
         rows = [without_remark(fields, len(header.names), options) for fields in rows]
     width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.names if header else [])
     names = _column_names(header, rows, width, origin, top_line, options)
-    width, fewest = (
-        max(width, max(names) + 1),
-        _fewest_fields(rows, max(names) + 1, 1 if start.kinds[:1] == ["time"] else 2),
-    )
+    width, fewest = max(width, max(names) + 1), max(names) + 1
+    # Between blanks, the cell that a short row lacks may be any.
+    if delimiter != " ":
+        fewest = _fewest_fields(rows, fewest, 1 if start.kinds[:1] == ["time"] else 2)
     longest = max(map(len, rows), default=width)
     rows = [fields for fields in rows if len(fields) >= fewest and not "".join(fields[width:]).strip()]
     unique = _unique_names([names.get(place, "") for place in range(width)])
@@ -220,9 +220,13 @@ def _column_names(
     used = next((place + 1 for place in reversed(range(width)) if is_used(place)), 0)
     if not given:
         return dict.fromkeys(range(max(used, width - 1, 1)), "")
-    # Names that no row has a cell for may be one name with blanks in it, or the line may be a title.
-    is_doubtful = options.column_names or (header and (options.delimiter == " " or header.record.has_value))
-    lacks_cells = is_doubtful and len(usual) > (not options.column_names) and named > max(map(len, rows))
+    # Last cells may be left out, but not between blanks, and not under what may be a title.
+    is_strict = options.column_names or (header and (options.delimiter == " " or header.record.has_value))
+    lacks_cells = (
+        is_strict
+        and len(usual) > (0 if options.column_names else 1)
+        and named > (width if options.delimiter == " " else max(map(len, rows)))
+    )
     if len(given) < used or lacks_cells:
         if options.column_names:
             raise UsageError(f"--column-names has {named} names, but the rows of {origin.source} have {used} fields")

@@ -2,11 +2,13 @@
 
 from winstat_cli.core.bad_rows import SKIP_HINT
 from winstat_cli.core.messages import Messages, listed, quoted
+from winstat_cli.core.names import folded
 from winstat_cli.reading.model import Guess, LineError
 from winstat_cli.reading.sniff.classifier import End
 from winstat_cli.reading.sniff.delimiters import DELIMITERS, NO_DELIMITER
 from winstat_cli.reading.sniff.layout import Layout
 from winstat_cli.reading.sniff.lines import Record, may_be_comment
+from winstat_cli.reading.sniff.totals import subtotal_in
 
 _ROW_AS_COMMENT = "row as comment"
 
@@ -69,6 +71,18 @@ class Report:
             self._note("it has no header, so the columns are c1, c2... (--header overrides)", "no header")
         if self._classifier.delimiter == NO_DELIMITER and not (options.decimal or options.thousands):
             self._note("it is read as one column, whose commas belong to the numbers (--delimiter overrides)")
+
+    def subtotals(self) -> None:
+        """Warn of rows among the others that sum those up, unless the job names their label, as -g and --where do."""
+        classifier, named = self._classifier, set(map(folded, self._classifier.options.named_keys))
+        labels = [place for place, kind in enumerate(classifier.kinds) if kind == "text"][:2]
+        for place in labels if named.isdisjoint(folded(self._layout.names.get(each, "")) for each in labels) else ():
+            if label := subtotal_in(classifier.sample, place, classifier.options, classifier.delimiter):
+                self._messages.warn(
+                    f"{self._origin.source}: the row {quoted(label)} sums up those above it, and counts as data; "
+                    f"--where on column {quoted(self._layout.names[place])} leaves such rows out",
+                    "subtotals",
+                )
 
     def comment(self, line: Record) -> None:
         """Warn if the comment may be data. A row that was commented out looks like one whose first cell has a #."""

@@ -78,8 +78,10 @@ def _data_files(argument: str, patterns: Sequence[str], paths: list[str], messag
 
     # In a folder, data.csv.1 is as likely a second download of data.csv.
     files = [path for path in paths if is_data(path) or (patterns and is_rotated(path))]
-    if patterns and not files:
-        files = paths
+    if not files:
+        files = (
+            paths if patterns else [path for path in paths if re.search(rf"\.log({_ROTATION}|{COMPRESSION}$)", path)]
+        )
     if skipped := set(paths) - set(files):
         rotated = min(filter(is_rotated, skipped), default=None)
         text = f"{argument}: skipped what does not look like data, such as {rotated or min(skipped)}"

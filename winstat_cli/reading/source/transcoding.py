@@ -8,8 +8,8 @@ from winstat_cli.reading.model import SAMPLE_BYTES
 from winstat_cli.reading.source.streams import Stream
 
 
-def _detected(stream: Stream, sample: bytes) -> str:
-    encoding = encoding_of(sample, len(sample) < SAMPLE_BYTES and not stream.idle)
+def _detected(stream: Stream, sample: bytes, may_grow: bool) -> str:
+    encoding = encoding_of(sample, len(sample) < SAMPLE_BYTES and not (stream.idle or may_grow))
     if b"\0" in sample and encoding in (None, "utf-8"):
         line = sample.count(b"\n", 0, sample.index(0)) + 1
         raise DataError(
@@ -42,9 +42,9 @@ def _transcoded(stream: Stream, encoding: str) -> Stream:
     return Stream(stream.name, read_some, stream)
 
 
-def in_utf8(stream: Stream, sample: bytes, named: str | None) -> tuple[Stream, str]:
+def in_utf8(stream: Stream, sample: bytes, named: str | None, may_grow: bool = False) -> tuple[Stream, str]:
     """Return the text without its byte-order mark, and the encoding that it came in."""
-    encoding = codecs.lookup(named).name.removesuffix("-sig") if named else _detected(stream, sample)
+    encoding = codecs.lookup(named).name.removesuffix("-sig") if named else _detected(stream, sample, may_grow)
     text = stream if encoding == "utf-8" else _transcoded(stream, encoding)
     if sample.startswith(mark := "\ufeff".encode(encoding, "ignore")) and mark:
         text.read(len(codecs.BOM_UTF8))

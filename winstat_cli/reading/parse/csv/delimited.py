@@ -54,6 +54,7 @@ class Delimited(Text):
         has_labels = any(each.kind not in ("number", "empty") for each in self.columns)
         report = Report(layout, messages)
         report.doubtful_guesses()
+        report.subtotals()
         for line in () if layout.header else opening.top.splitlines():
             report.comment(classifier.record(line))
         self._cutter = Cutter(classifier, report, self._quoting, has_labels)

@@ -29,7 +29,7 @@ class Document(JsonLines):
     """Its lines are made up, so a place in it is the number of a row in its table."""
 
     def __init__(self, name: str, table: RowArray, options: ReadOptions, messages: Messages) -> None:
-        self._path = table.path
+        self.json_path = table.path
         lines = (f"{_ENCODER.encode(row)}\n".encode(errors="backslashreplace") for row in table.rows)
         super().__init__(Stream(name, lambda size: b"".join(islice(lines, _ROWS_AT_A_TIME))), options, messages)
         self.guesses.append(Guess("table", table.path, "--table-number"))
@@ -38,7 +38,7 @@ class Document(JsonLines):
 
     @property
     def unit(self) -> str:
-        return "row" if self._path == "." else f"{self._path} row"
+        return "row" if self.json_path == "." else f"{self.json_path} row"
 
     def template(self, *arguments: Any) -> None:
         return None

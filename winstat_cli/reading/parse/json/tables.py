@@ -9,13 +9,14 @@ from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import counted, listed
 from winstat_cli.core.names import folded
 from winstat_cli.reading.cells.clocks import has_time_name
-from winstat_cli.reading.cells.kinds import cell_kind
+from winstat_cli.reading.cells.kinds import cell_kind, is_time_as_name
 from winstat_cli.reading.model import EmptyInput
 from winstat_cli.spec.reading import ReadOptions
 
 _MOST_TABLES_LISTED = 10
 _ROWS_EXAMINED = 100
-_YEAR_OR_EPOCH = re.compile(r"(19|20)\d\d|1\d{9}(\d{3})?")
+_EPOCH = r"1\d{9}(\d{3})?"
+_PATHS_OF_ROWS = {".data", ".results", ".result", ".items", ".rows", ".records", ".values"}
 
 
 class RowArray(NamedTuple):
@@ -37,9 +38,13 @@ def _parts(value: Any, path: str = ".") -> Iterator[tuple[str, Any, set[type]]]:
             yield from _parts(each, f"{path}[{place}]")
 
 
+def _is_time(key: str, options: ReadOptions) -> bool:
+    return bool(re.fullmatch(_EPOCH, key)) or is_time_as_name(key, options)
+
+
 def _reshaped(part: dict[str, Any], kinds: set[type], options: ReadOptions) -> list[Any]:
     """Return the rows of an object that is keyed by times, or that has an array for each column."""
-    if not options.melt and all(_YEAR_OR_EPOCH.fullmatch(key) or cell_kind(key, options) == "time" for key in part):
+    if not options.melt and all(_is_time(key, options) for key in part):
         rows = [each if isinstance(each, dict) else {"value": each} for each in part.values()]
         name = "date_key" if any("time" in row for row in rows) else "time"
         return [{name: key} | row for key, row in zip(part, rows, strict=True)]
@@ -53,13 +58,28 @@ def _reshaped(part: dict[str, Any], kinds: set[type], options: ReadOptions) -> l
     return [] if rows and list in map(type, rows[0].values()) else rows
 
 
+def _of_pandas(document: Any, options: ReadOptions) -> list[Any]:
+    """Return the rows of what pandas writes by default: an object for each column, keyed by the index."""
+    columns = list(document.values()) if isinstance(document, dict) else []
+    if not columns or not all(isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns):
+        return []
+    keys = list(columns[0])
+    is_timed = all(_is_time(key, options) for key in keys) and not options.melt
+    if len(keys) < 2 or not (is_timed or keys == list(map(str, range(len(keys))))):
+        return []
+    return [({"time": key} if is_timed else {}) | {name: each[key] for name, each in document.items()} for key in keys]
+
+
 def tables_in(document: Any, options: ReadOptions) -> list[RowArray]:
     """Return the arrays of objects, or else other tables. Empty arrays count, so that the rest keep their numbers."""
     parts = list(_parts(document))
     arrays = [RowArray(path, part) for path, part, kinds in parts if part == [] or _has_objects(part, kinds)]
     if any(table.rows for table in arrays):
         # What lies inside a lone row comes last, for the same reason.
-        return sorted(arrays, key=lambda table: table.path.count("[0]"))
+        lone_rows = tuple(f"{table.path}[0]" for table in arrays if len(table.rows) == 1)
+        return sorted(arrays, key=lambda table: table.path.startswith(lone_rows))
+    if rows := _of_pandas(document, options):
+        return [RowArray(".", rows)]
     others = (RowArray(path, _reshaped(part, kinds, options)) for path, part, kinds in parts if isinstance(part, dict))
     return [table for table in others if table.rows] or arrays
 
@@ -83,6 +103,8 @@ def is_wrapper(outer: dict[str, Any], tables: list[RowArray], options: ReadOptio
     if filled := [table.rows for table in tables if table.rows]:
         return any((_traits(rows, options), len(rows)) > (own, 1) for rows in filled)
     is_no_row = not own[0] if options.saved_columns else not any(own)
+    # A reply with no rows may still have numbers, such as their count.
+    is_no_row |= not (own[0] or own[2]) and any(table.path in _PATHS_OF_ROWS for table in tables)
     return is_no_row and bool(tables or _arrays_of_arrays(outer))
 
 
@@ -95,6 +117,8 @@ def _arrays_of_arrays(document: Any) -> list[RowArray]:
 def chosen_table(name: str, document: Any, tables: list[RowArray], options: ReadOptions, jq: str) -> RowArray:
     """Return the table that has the rows. `jq` is the command that reads the file as this one document."""
     filled, number = [table for table in tables if table.rows], options.table_number
+    if same := [table for table in tables if table.path == options.json_path]:
+        filled, tables, number = [], same, None
     is_lone_row = len(filled) > 1 and all(table.path.startswith(f"{filled[0].path}[0]") for table in filled[1:])
     if is_lone_row and not number and not is_wrapper(filled[0].rows[0], filled[1:], options):
         filled = filled[:1]
