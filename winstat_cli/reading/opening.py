@@ -7,7 +7,6 @@ from collections import Counter
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.model import SAMPLE_BYTES, EmptyInput, Guess
-from winstat_cli.reading.parse.columnar.batches import ArrowIpc
 from winstat_cli.reading.parse.csv.delimited import Delimited
 from winstat_cli.reading.parse.csv.opening import shows_a_row
 from winstat_cli.reading.pieces import Format, peek_lines
@@ -137,6 +136,8 @@ def _open(location: Location, stream: Stream, options: ReadOptions, decimal: str
 
         name, opened = "Parquet", Parquet(stream, options, location.row_groups, location.int96_unit)
     elif head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
+        from winstat_cli.reading.parse.columnar.batches import ArrowIpc
+
         name, opened = "Arrow IPC", ArrowIpc(stream, options, is_file=head.startswith(b"ARROW1"))
     elif head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from winstat_cli.reading.parse.workbooks.sheets import open_sheet
