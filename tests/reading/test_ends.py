@@ -191,3 +191,23 @@ def test_a_time_of_day_keeps_its_half_of_the_day(run_here):
 def test_decimal_commas_between_blanks(run_here):
     data = "CPU   user   idle\nall   0,25   99,75\nall   1,50   98,50\n"
     assert run_here("expanding sum", data).floats()[-1] == ["all", 1.75, 198.25]
+
+
+def test_blocks_of_one_table_can_be_read_as_one(run_here):
+    data = "disk  tps\nsda  1\nsdb  2\n\n" * 3
+    assert "remove the blank lines" in run_here("expanding sum -g disk", data, status=1).err
+    assert run_here("expanding sum -g disk --last 1", data.replace("\n\n", "\n"))["tps_sum"] == [3, 6]
+
+
+@LENGTHS
+@pytest.mark.parametrize("first", ["a", "2024-01-01"])
+@pytest.mark.parametrize("last", ["Source: made up, 2024\n", "Rows,40\n", "{},15"])
+def test_a_lone_short_line_that_is_no_whole_row(run_here, count, first, last):
+    data = "k,x,remark\n" + f"{first},1,\n" * count
+    assert f"line {count + 2}: the row has 2" in run_here("expanding sum", data + last.format(first), status=1).err
+    assert run_here("expanding sum --last 1", f"{data}{first},15\n")["x_sum"] == [count + 15]
+
+
+def test_a_firm_called_total(run_here):
+    data = "date,firm,x\n2024-01-01,Alpha,40\n2024-01-08,Beta,35\n2024-01-15,Total,38\n"
+    assert run_here("expanding sum", data)["x_sum"] == [40, 75, 113]

@@ -153,3 +153,8 @@ def test_a_state_takes_the_advice_for_a_code_that_turns_up_later(run_here, code)
 @pytest.mark.usefixtures("small_batches")
 def test_a_code_is_counted_over_batches(run_here):
     assert "--na=-200" in run_here("expanding sum", column([1, 2, 3, *[-200, *[2.25] * 900] * 9]), status=1).err
+
+
+def test_amounts_that_mirror_usual_ones(run_here):
+    assert "--no-na-codes" in run_here("expanding sum", column([999, 499, 999, -999, 999]), status=1).err
+    assert run_here("expanding sum --last 1", column([100, -100, 100, -100, 100]))["x_sum"] == [100]

@@ -183,3 +183,14 @@ def test_a_state_takes_the_first_unit_that_comes(run_here):
     )
     assert [run_here(job, "".join(lines[:count]))["v_sum"] for count in (1, 2)] == [[None], [1]]
     assert run_here(job, lines[2])["v_sum"] == [1.5]
+
+
+def test_a_state_keeps_its_currency(run_here):
+    run_here("expanding sum --state s", "date,x\n2024-01-01,$1\n")
+    assert run_here("expanding sum --state s", "date,x\n2024-01-02,2\n")["x_sum"] == [3]
+    assert "saved rows have $" in run_here("expanding sum --state s", "date,x\n2024-01-03,€4\n", status=1).err
+
+
+def test_thousands_beside_millions(run_here):
+    result = run_here("expanding sum", "k,x\na,9.8 K\nb,14.2 M\n")
+    assert result["x_sum"] == [9.8, 14209.8] and "numbers in K" in result.err

@@ -565,3 +565,10 @@ def test_a_sheet_keeps_its_name_in_messages(run_here):
     assert (
         'sheet "line 2": the table starts on row 2, below "Output of line 3"' in run_here("expanding sum in.xlsx").err
     )
+
+
+def test_a_merged_number_that_is_a_key_belongs_to_each_row(run_here):
+    book = open_book(Data=[["Store", "x"], [101, 1], [None, 2], [102, 4], [None, 8]])
+    for cells in ("A2:A3", "A4:A5"):
+        book["Data"].merge_cells(cells)
+    assert run_here("expanding sum -g store --last 1", saved(book)).floats() == [[101, 3], [102, 12]]

@@ -31,6 +31,8 @@ class ReadOptions:
     skips_bad_rows: bool = False
     # These words of the command line may name a field inside an object or a struct, as http.ms does.
     named_fields: tuple[str, ...] = ()
+    # These are the comma lists of -g. In a workbook, a merged key belongs to each of its rows.
+    group_by: tuple[str, ...] = ()
     # These words can only name columns of the input. JSON Lines is searched for the ones that its sample lacks.
     named_keys: tuple[str, ...] = ()
     # That search found these objects, written in JSON. They count as part of each file's sample.

@@ -98,6 +98,12 @@ class Resumer:
         now = {column.name: column for column in dataset.columns}
         self.absent = frozenset(self.saved.columns.keys() - now.keys())
         self._require(self.saved.clock.columns if self.saved.clock else ())
+        for name, currency in self.saved.currencies.items():
+            if name in now and (others := now[name].units - {currency}):
+                raise DataError(
+                    f"{dataset.name}, column {quoted(name)}: it has {min(others)}, and the saved rows have {currency}",
+                    "Give each currency a state of its own.",
+                )
         now |= {name: model.Column(name, "empty", pa.string(), "absent") for name in self.absent}
         # An index that served as a label was saved as one.
         dataset.columns = [
@@ -217,6 +223,7 @@ class Resumer:
             numeric_labels=before.numeric_labels if before else numeric_labels,
             moved_as_numbers=[name for name in moved if name in inputs],
             measures={name: unit for name, unit in model.measures_of(dataset.columns) if name in inputs},
+            currencies=self._currencies() | (before.currencies if before else {}),
             counts_dropped_rows=self.counts_dropped_rows,
             clock=schema.clock,
             decimal=dataset.decimal,
@@ -231,6 +238,13 @@ class Resumer:
             seen=self._intake.recorder.seen(groups),
             steps=pipeline.save(np.arange(groups)),
         )
+
+    def _currencies(self) -> dict[str, str]:
+        """Return the currency of each computed column, if all rows are one series and so must have it."""
+        if self._plan.schema.keys or self.job.request.has("where"):
+            return {}
+        computed = (each for each in self._dataset.columns if each.name in self._plan.schema.computed)
+        return {each.name: min(each.units) for each in computed if len(each.units) == 1}
 
     def _field_of(self, column: model.Column) -> pa.Field:
         """In JSON Lines, the cells of a column that is computed on are floats."""

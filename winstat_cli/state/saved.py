@@ -41,6 +41,7 @@ class Saved:
     numeric_labels: list[str]
     moved_as_numbers: list[str]
     measures: dict[str, str]
+    currencies: dict[str, str]
     clock: Clock | None
     decimal: str | None
     keys: list[Key]
@@ -103,6 +104,7 @@ def _decode_saved(facts: Mapping[str, Any], arrays: State) -> Saved:
         numeric_labels=facts["numeric_labels"],
         moved_as_numbers=facts["moved_as_numbers"],
         measures=facts.get("measures", {}),
+        currencies=facts.get("currencies", {}),
         clock=Clock(**clock | {"columns": tuple(clock["columns"])}, drops_finer_digits=True) if clock else None,
         decimal=facts["decimal"],
         keys=list(map(tuple, facts["keys"])),
@@ -139,8 +141,9 @@ def _encode_saved(saved: Saved) -> tuple[dict[str, Any], State]:
         "columns": saved.columns,
         "numeric_labels": saved.numeric_labels,
         "moved_as_numbers": saved.moved_as_numbers,
-        # This is left out if no computed column has a unit.
+        # These are left out if they are empty.
         **({"measures": saved.measures} if saved.measures else {}),
+        **({"currencies": saved.currencies} if saved.currencies else {}),
         "clock": {name: getattr(saved.clock, name) for name in _CLOCK_FIELDS} if saved.clock else None,
         "decimal": saved.decimal,
         "keys": saved.keys,

@@ -23,7 +23,7 @@ _SIZES = {
 }
 _SIZE_OF = {
     unit: (family, size)
-    for family, sizes in (("time", _TIMES), ("bytes", _SIZES))
+    for family, sizes in (("time", _TIMES), ("bytes", _SIZES), ("count", {"k K": 1, "M": 1000}))
     for units, size in sizes.items()
     for unit in units.split()
 }

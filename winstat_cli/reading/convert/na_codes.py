@@ -21,7 +21,7 @@ TOPIC = "codes for missing"
 # These are missing if they are far off, the short ones only if they also repeat.
 _NINES, _SHORT_NINES = re.compile(r"-9{3,}(\.9+)?"), re.compile(r"-99\.99?")
 # These may as well be a price, a limit or a timeout. Where they are far off and frequent, the user must say.
-_OTHER_CODES = re.compile(r"-99(\.9+)?|-9\.9+|9{3,}(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
+_OTHER_CODES = re.compile(r"-99(\.9+)?|-9\.9+|9{3,}(\.9+)?|-(99|[1-9])00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")
 # Loggers use these beside -9999, for other reasons why a value is missing.
 _SECOND_CODES = re.compile(r"-[678]999+|-7{4,}|-8{4,}|-999\.25")
 _NAMES_OF_MONEY = {"amount", "debit", "credit", "balance", "betrag", "saldo", "montant", "importe"}
@@ -123,7 +123,8 @@ class NaCodes:
                 if not is_far or (is_short and is_among_debits) or (is_lone and not self._search.has_state):
                     past.kept[code] += int(is_code.sum())
                     continue
-                is_money = not _NAMES_OF_MONEY.isdisjoint(words_of(name))
+                # A refund has the size of a usual price.
+                is_money = 10 * np.count_nonzero(others == -code) > len(others) or _NAMES_OF_MONEY & {*words_of(name)}
                 may_be_value = is_among_debits or is_money or is_lone or not _is_nines(text)
                 if may_be_value or past.kept[code] or least < code / 2:
                     raise _undecided(batch, name, code, "is far from the other values", int(is_code.argmax()))
@@ -145,8 +146,10 @@ class NaCodes:
             is_code = values == code
             rest = extent_of(others := values[~is_code & np.isfinite(values)])
             least, greatest = min(past.least, rest.least), max(past.greatest, rest.greatest)
-            # Two levels, such as 0 and 999, are no reading and its code.
-            is_reading = past.rows - past.kept[code] - is_code.sum() > 1 and (least < greatest or code < 0 <= least)
+            # Two levels, such as 0 and 999 or 100 and -100, are no reading and its code.
+            is_reading = past.rows - past.kept[code] - is_code.sum() > 1 and (
+                least < greatest or code < 0 <= least != -code
+            )
             if not is_reading or not _is_far(code, others, least, greatest, takes_less=False):
                 continue
             extent = extent._replace(least=rest.least) if code < least else extent._replace(greatest=rest.greatest)

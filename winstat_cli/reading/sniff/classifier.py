@@ -26,15 +26,16 @@ LineKind = Literal["blank", "comment", "header", "row", "unsure", "bad"]
 LINES_AHEAD = 200
 LINES_OF_A_HEADER = 6
 _PROSE = r"(?i)(sources?|notes?|copyright|quelle|generated|end of)\b.*|[*©(].*|.*: .*|(\S+ ){3,}.*\."
-_CAPTION = r"(?i)count|rows?|records?|lines?|n|min|max|median|page"
+_CAPTION = r"(?i)count|rows?|records?|lines?|n|min|max|median|page|trailer"
 
 
 class End(NamedTuple):
     """The table ends in its own header again, in another table, or in a tail of other matter."""
 
     kind: Literal["repeat", "table", "tail"]
-    # What follows may instead be a row whose cells are all bad, or a stray line above the repeated header.
-    may_be: Literal["", "bad cells", "bad row"] = ""
+    # What follows may instead be a row whose cells are all bad, a stray line above the repeated header, or more of the
+    # same table below a gap.
+    may_be: Literal["", "bad cells", "bad row", "more rows"] = ""
 
 
 def _without_digits(label: str) -> str:
@@ -44,8 +45,10 @@ def _without_digits(label: str) -> str:
 @dataclass(frozen=True, eq=False)
 class Classifier:
     delimiter: str
-    # Each field of a row has a kind, which is "missing" where the sample shows none. A row may stop after `fewest`.
+    # Each field of a row has a kind, which is "missing" where the sample shows none.
     kinds: Sequence[CellKind]
+    # Fields past the `columns` come from trailing delimiters. A row may stop after `fewest`.
+    columns: int
     fewest: int
     repeats: Repeats
     sample: Sequence[Sequence[str]]
@@ -86,7 +89,7 @@ class Classifier:
             return "comment"
         if self.takes_remarks and len(line.fields) > self.width:
             line = replace(line, fields=without_remark(line.fields, self.width, self.options))
-        if not self.has_width(line) or (self._is_shorter_than_rows(line) and re.fullmatch(_CAPTION, line.fields[0])):
+        if not self.has_width(line) or self._is_short_caption(line):
             return "bad"
         return "row" if self._is_surely_row(line) else "unsure"
 
@@ -100,9 +103,20 @@ class Classifier:
         """Return whether the line is as wide as a row. Trailing delimiters may come and go."""
         return len(line.fields) >= self.fewest and line.reach <= self.width
 
+    @cached_property
+    def usual_fewest(self) -> int:
+        """Return the fewest fields that two rows of the sample have. A lone shorter line may well be no row."""
+        lengths = sorted(map(len, self.sample)) if self.fewest < self.columns else []
+        return max(min(lengths[1], self.columns), self.fewest) if len(lengths) > 1 else self.columns
+
     def _is_shorter_than_rows(self, line: Record) -> bool:
-        """Return whether the line leaves out more cells than any row of the sample does."""
-        return len(line.fields) < self.width and all(len(row) > len(line.fields) for row in self.sample)
+        return len(line.fields) < self.usual_fewest
+
+    def _is_short_caption(self, line: Record) -> bool:
+        """Return whether an unusually short line starts as a count or a source does, or has words for its time."""
+        has_words_as_time = self._time is not None and line.kind_at(self._time) == "text"
+        is_caption = has_words_as_time or any(re.fullmatch(each, line.fields[0]) for each in (_CAPTION, _PROSE))
+        return is_caption and self._is_shorter_than_rows(line)
 
     def has_number(self, line: Record) -> bool:
         """Return whether the line has a number in a column of numbers."""
@@ -166,7 +180,7 @@ class Classifier:
             # Among numbers alone, a line of empty cells is a row.
             is_row = set(self.kinds) <= {"number", "missing"} and len(gap.fields) == self.width > 1
             if not gap.filled and not is_row:
-                return End("table")
+                return End("table", "" if titles else "more rows")
         is_titled = any(not self.has_width(line) or not self.is_likely_row(line) for line in titles)
         return End("table", "bad row") if is_titled else End("repeat")
 
@@ -250,8 +264,10 @@ class Classifier:
         if column is None:
             return self.lacks_key(line) and holds_totals(line, rows, self.is_all_sampled, self.delimiter)
         label = line.fields[column]
+        # With a time of its own, Total may be a firm or a kind of eclipse.
+        is_plain = is_total(label) and (self._time is None or line.kind_at(self._time) != "time")
         return sum(each.field_at(column) == label for each in lines) == 1 and (
-            is_total(label) or holds_totals(line, rows, self.is_all_sampled, self.delimiter, or_means=True)
+            is_plain or holds_totals(line, rows, self.is_all_sampled, self.delimiter, or_means=True)
         )
 
     def _summary_in(self, line: Record) -> int | None:

@@ -26,6 +26,7 @@ from winstat_cli.reading.sniff.table_start import find_table
 from winstat_cli.spec.reading import ReadOptions
 
 _LONGEST_UNSURE_TAIL = 50
+_SURE_ENDS = (End("table"), End("table", "more rows"), End("tail"))
 
 
 class Origin(NamedTuple):
@@ -115,7 +116,7 @@ class _Sample:
                 or may_be_comment(fields[0])
                 or classifier.repeats.has(fields)
             )
-            if is_odd and follows_row and classifier.end(records(place)) in (End("table"), End("tail")):
+            if is_odd and follows_row and classifier.end(records(place)) in _SURE_ENDS:
                 break
             follows_row = not is_odd or classifier.kind(next(records(place))) in ("row", "unsure", "bad")
             if follows_row:
@@ -145,15 +146,15 @@ def find_layout(
     above = [each for each in records if each.line < body_line]
     titles = _titles_that_may_repeat(header, above, skipped, records[-1])
 
-    def classifier(width: int, fewest: int, rows: Sequence[Sequence[str]]) -> Classifier:
+    def classifier(width: int, columns: int, fewest: int, rows: Sequence[Sequence[str]]) -> Classifier:
         other: CellKind = "missing" if start.kinds else "text"
         kinds = [*start.kinds, *[other] * width][:width]
         is_all_sampled = is_whole and sample.is_short and len(rows) < SAMPLE_ROWS
         repeats = Repeats(header.record if header else None, titles, fewest, delimiter)
-        return Classifier(delimiter, kinds, fewest, repeats, rows, options, is_all_sampled, delimiter == " ")
+        return Classifier(delimiter, kinds, columns, fewest, repeats, rows, options, is_all_sampled, delimiter == " ")
 
     widths = [len(each) for each in (start.kinds, header and header.names, options.column_names) if each] or [1]
-    rows = sample.rows(body_line, classifier(max(widths), min(widths), ()))
+    rows = sample.rows(body_line, classifier(max(widths), min(widths), min(widths), ()))
     if delimiter == " " and header and any(len(fields) == len(header.names) for fields in rows):
         rows = [without_remark(fields, len(header.names), options) for fields in rows]
     width = Counter(map(len, rows[:100])).most_common(1)[0][0] if rows else len(header.names if header else [])
@@ -171,7 +172,7 @@ def find_layout(
         {place: unique[place] for place in names},
         top_line,
         body_line,
-        classifier(width, fewest, rows[:SAMPLE_ROWS]),
+        classifier(width, max(names) + 1, fewest, rows[:SAMPLE_ROWS]),
         _index_width(names, width),
         [(name, unique[place]) for place, name in names.items() if name and name != unique[place]],
         above[0] if above and above[0].line < top_line else None,

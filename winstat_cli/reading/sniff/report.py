@@ -128,6 +128,8 @@ class Report:
             if options.bad_values_missing:
                 return None
             hint += " If it is a row with bad cells, pass --bad-values missing."
+        elif end.may_be == "more rows":
+            hint += " To read them as one, remove the blank lines, as grep . does."
         elif end.may_be == "bad row":
             hint += " If the rows are all of one series, pass --bad-rows skip."
         return LineError("a second table starts here", hint, line)

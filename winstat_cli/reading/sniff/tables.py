@@ -47,7 +47,7 @@ class Stack:
         names, *rows = (record_of(line, self._delimiter, self._options) for line in (header, *first_rows))
         kinds = usual_kinds(rows[1:] if first_rows[0] == header and rows[1:] else rows)
         repeats = Repeats(names if names.filled else None, (), len(kinds), self._delimiter)
-        return Classifier(self._delimiter, kinds, len(kinds), repeats, (), self._options)
+        return Classifier(self._delimiter, kinds, len(kinds), len(kinds), repeats, (), self._options)
 
     def _end(self, header: bytes, rows: Sequence[bytes], held: list[bytes], below: list[bytes]) -> End | None:
         """Return how the table ends after its last row so far, if it does. This uses up no line."""

@@ -44,7 +44,7 @@ class Tidier:
         """Return the code of each record's kind, and which are words that could be a header."""
         records, classifier = self._records, self._classifier
         kinds, widths = np.where(records.blank(), _BLANK, _ROW), records.widths
-        is_odd = (widths < classifier.fewest) | (widths > classifier.width) | records.start_with(COMMENT.encode())
+        is_odd = (widths < classifier.usual_fewest) | (widths > classifier.width) | records.start_with(COMMENT.encode())
         is_odd[np.searchsorted(self._edges, list(classifier.repeats.suspects(records.data)), "right") - 1] = True
         # A comment that is too narrow for a row needs no look at its words, which may differ on every line.
         kinds[records.start_with(PLAIN_COMMENT.encode()) & (widths < classifier.fewest)] = _COMMENT
@@ -52,6 +52,10 @@ class Tidier:
         codes, are_words = [_CODES[classifier.kind(line)] for line in examples], np.zeros(len(kinds), bool)
         kinds[odd] = np.array(codes, int)[places]
         are_words[odd] = np.array(list(map(self._may_be_header, examples)), bool)[places]
+        # An unusually short last row with no line end may lack more than empty cells.
+        is_cut_short = widths[-1] < classifier.usual_fewest and not records.data.endswith((b"\n", b"\r"))
+        if is_cut_short and kinds[-1] in (_ROW, _UNSURE):
+            kinds[-1] = _BAD
         for line, code in zip(examples, codes, strict=True):
             if code == _COMMENT:
                 self._report.comment(line)

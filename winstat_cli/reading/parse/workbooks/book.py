@@ -105,7 +105,7 @@ class Book:
             return True
         return self._book.get_sheet_by_index(index, load_merged_cells=False).height > 0
 
-    def text(self, index: int, decimal: str) -> SheetText:
+    def text(self, index: int, decimal: str, keys: list[str]) -> SheetText:
         survey = self._xlsx.survey(index) if self._format == _XLSX else Survey()
         # calamine cannot tell which cells of an .ods file are merged.
         sheet = self._book.get_sheet_by_index(index, load_merged_cells=self._format != _ODS)
@@ -114,7 +114,7 @@ class Book:
             survey = survey_xls(self._data, sum(each.is_worksheet for each in self._sheets[:index]), rows)
         elif self._format == _ODS:
             survey = survey_ods(ZipFile(io.BytesIO(self._data)), rows)
-        mend(rows, () if self._format == _ODS else sheet.merged_cell_ranges, survey)
+        mend(rows, () if self._format == _ODS else sheet.merged_cell_ranges, survey, keys)
         return sheet_text(rows, survey, decimal)
 
 

@@ -7,6 +7,7 @@ from functools import cache
 from itertools import groupby, pairwise
 from typing import Any
 
+from winstat_cli.core.names import folded
 from winstat_cli.reading.parse.workbooks.model import NO_SAVED_VALUE, CellAddress, Rows, Survey
 from winstat_cli.reading.parse.workbooks.number_formats import PERCENT_AS_TEXT, bare, meaning_of
 
@@ -18,7 +19,7 @@ _MILLISECOND, _SECOND, _MINUTE = timedelta(milliseconds=1), timedelta(seconds=1)
 _STEP_OF_4, _STEP_OF_5, _STEP_OF_6 = (timedelta(days=1) / 10**decimals for decimals in (4, 5, 6))
 
 
-def mend(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: Survey) -> None:
+def mend(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: Survey, keys: Collection[str]) -> None:
     """Change the rows in place, and add to the survey's notes. The rows start at A1."""
     _put(rows, survey.times | dict.fromkeys(survey.uncalculated, NO_SAVED_VALUE) | dict.fromkeys(survey.totals, ""))
     for row in {row for row, _ in survey.totals}:
@@ -29,7 +30,7 @@ def mend(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], survey: 
     # Above the first value, a line break only fits a name or a title to its cell.
     for names in rows[:top]:
         names[:] = [_LINE_BREAK.sub(" ", cell) if isinstance(cell, str) else cell for cell in names]
-    _fill_merged_labels(rows, merged)
+    _fill_merged_labels(rows, merged, set(map(folded, keys)))
     for column, codes in survey.formats.items():
         if not rows or column >= len(rows[0]):
             continue
@@ -56,13 +57,15 @@ def _put(rows: Rows, cells: dict[CellAddress, object]) -> None:
         rows[row][column] = cell
 
 
-def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]]) -> None:
-    """Copy a label, a date or a year that is merged down over rows into each of them. An amount counts only once."""
+def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddress]], keys: set[str]) -> None:
+    """Copy a label, a date, a year or a key of -g that is merged down into each row. An amount counts only once."""
 
     @cache
-    def holds_years(column: int) -> bool:
+    def holds_labels(column: int) -> bool:
         """Amounts may look like years. So the column must be called years, or its years must follow one another."""
         cells = [row[column] for row in rows]
+        if any(folded(cell) in keys for cell in cells if isinstance(cell, str)):
+            return True
         years = sorted({cell for cell in cells if isinstance(cell, int | float)})
         is_named = any(_NAME_OF_YEARS.search(cell) for cell in cells if isinstance(cell, str))
         return all(year in _YEARS for year in years) and (is_named or 0 < years[-1] - years[0] < len(years))
@@ -70,7 +73,7 @@ def _fill_merged_labels(rows: Rows, merged: Iterable[tuple[CellAddress, CellAddr
     for (top, column), (bottom, _) in merged:
         if top >= len(rows) or column >= len(rows[top]) or not _has_value(rows[top]):
             continue
-        if not isinstance(label := rows[top][column], int | float) or holds_years(column):
+        if not isinstance(label := rows[top][column], int | float) or holds_labels(column):
             for row in filter(_has_value, rows[top + 1 : bottom + 1]):
                 row[column] = label
 

@@ -140,7 +140,8 @@ def open_sheet(stream: Stream, options: ReadOptions, messages: Messages) -> tupl
 
         @cache
         def text_of(index: int) -> SheetText:
-            text: SheetText = book.call(names[index], "text", index, _decimal_of(options))
+            keys = [key for each in options.group_by for key in (each, *each.split(","))]
+            text: SheetText = book.call(names[index], "text", index, _decimal_of(options), keys)
             return text
 
         if options.sheet is not None:
