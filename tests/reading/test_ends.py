@@ -211,3 +211,9 @@ def test_a_lone_short_line_that_is_no_whole_row(run_here, count, first, last):
 def test_a_firm_called_total(run_here):
     data = "date,firm,x\n2024-01-01,Alpha,40\n2024-01-08,Beta,35\n2024-01-15,Total,38\n"
     assert run_here("expanding sum", data)["x_sum"] == [40, 75, 113]
+
+
+def test_the_hint_where_the_first_row_spans_lines(run_here):
+    data = 'LOG5,Hill,123\nday,k,x,y\n2024-01-01,"a\nb",1,1\n2024-01-02,c,2,1\n\nk,v\na,5\n'
+    flag = re.search(r"--table-number \d", run_here("expanding sum", data, status=1).err)[0]
+    assert run_here(f"expanding sum {flag} in.csv")["x_sum"] == [1, 3]

@@ -85,8 +85,9 @@ class Stack:
             yield from () if self.end else held
 
 
-def count_tables(lines: Sequence[bytes], delimiter: str, options: ReadOptions) -> int:
+def table_number_at(line: int, lines: Sequence[bytes], delimiter: str, options: ReadOptions) -> int:
+    """Return the number of the table that has a row on that line, from 0."""
     stack = Stack(lines, delimiter, options)
-    for _ in stack.lines_of(0):
+    for _ in islice(stack.lines_of(0), line + 1):
         pass
     return stack.count

@@ -27,7 +27,7 @@ from winstat_cli.reading.sniff.delimiters import (
 from winstat_cli.reading.sniff.layout import Origin, find_layout
 from winstat_cli.reading.sniff.lines import Record, may_be_comment, split_fields
 from winstat_cli.reading.sniff.stamps import find_stamp
-from winstat_cli.reading.sniff.tables import Stack, count_tables
+from winstat_cli.reading.sniff.tables import Stack, table_number_at
 from winstat_cli.reading.source.streams import Stream
 from winstat_cli.spec.reading import ReadOptions
 
@@ -91,7 +91,7 @@ class Opening:
         above = [Record(0, _fields_of(line, delimiter), options) for line in skipped]
         layout = find_layout(lines, self.is_whole, above, delimiter, Origin(self.name, unit, self.first), options)
         if options.table_number or layout.top_line:
-            number = options.table_number or count_tables(raw_lines[: layout.body_line + 1], delimiter, options)
+            number = options.table_number or table_number_at(layout.body_line, raw_lines, delimiter, options)
             layout = replace(layout, number=number)
         self.layout = layout
         body = sum(map(len, raw_lines[: layout.body_line]))
