@@ -20,8 +20,8 @@ from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import LABELS, TIMES, Derived, Name, fingerprint_of
 from winstat_cli.core.schema import Column
 from winstat_cli.core.text import is_numeric
-from winstat_cli.core.zones import DAY_SECONDS
-from winstat_cli.numeric.calendar import Calendar, find_zone
+from winstat_cli.core.zones import DAY_SECONDS, find_zone
+from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.reading.cells.clocks import out_of_range
 from winstat_cli.reading.cells.numbers import NumberStyle, marker_values, read_numbers
 from winstat_cli.reading.cells.shapes import trimmed

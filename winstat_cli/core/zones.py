@@ -1,16 +1,26 @@
-"""A time zone's offsets from UTC, for whole arrays of instants."""
+"""Finds a time zone, and gives its offsets from UTC for whole arrays of instants."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from winstat_cli.core.dtypes import Integers
+from winstat_cli.core.errors import UsageError
 
 DAY_SECONDS = 86_400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # `datetime` can tell an offset only between these days.
 _KNOWN_DAYS = (-719_159, 2_932_893)
+
+
+def find_zone(name: str) -> tzinfo:
+    """Return the zone for a name, or for an offset such as +05:30."""
+    try:
+        return (name[:1] in "+-" and datetime.strptime(name, "%z").tzinfo) or ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise UsageError(f'--tz: no time zone is called "{name}"', "Use a name such as Europe/Berlin or UTC.") from None
 
 
 class Zone:

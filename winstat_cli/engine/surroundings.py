@@ -4,7 +4,7 @@ import os
 from importlib.util import find_spec
 
 from winstat_cli.core.errors import DataError, UsageError, missing_extra
-from winstat_cli.numeric.calendar import find_zone
+from winstat_cli.core.zones import find_zone
 from winstat_cli.numeric.functions import compile_function
 from winstat_cli.spec.job import Job
 

@@ -1,8 +1,6 @@
 """Arithmetic on times, held as ticks since 1970: months, business days, time zones and bins."""
 
-from datetime import datetime, tzinfo
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,19 +9,11 @@ from winstat_cli.core.dtypes import Integers, first_day_of
 from winstat_cli.core.durations import SECOND, Duration
 from winstat_cli.core.errors import UsageError
 from winstat_cli.core.instants import Instant
-from winstat_cli.core.zones import DAY_SECONDS, Zone
+from winstat_cli.core.zones import DAY_SECONDS, Zone, find_zone
 
 LATEST = 2**63 - 2
 # Searching for a bin's edge takes about as long as working out the bins of this many rows.
 _ROWS_A_SEARCH = 12
-
-
-def find_zone(name: str) -> tzinfo:
-    """Return the zone for a name, or for an offset such as +05:30."""
-    try:
-        return (name[:1] in "+-" and datetime.strptime(name, "%z").tzinfo) or ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise UsageError(f'--tz: no time zone is called "{name}"', "Use a name such as Europe/Berlin or UTC.") from None
 
 
 def plus(times: Integers, ticks: int) -> Integers:

@@ -12,7 +12,7 @@ from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers, Mask
 from winstat_cli.core.errors import DataError, RowError
 from winstat_cli.reading.cells.numbers import NumberStyle
-from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, Column, Guess, LineError, Selection
+from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_BYTES, CellError, Column, Guess, LineError, Selection
 from winstat_cli.reading.source.streams import Stream
 
 # Arrow's CSV parser would set up its own handling of Ctrl-C around each piece.
@@ -149,6 +149,11 @@ class Format(ABC):
     def unit(self) -> str:
         """Return the word for a place in the file."""
         return "line" if self.has_lines else "row"
+
+    def placed(self, error: RowError, first: int) -> DataError:
+        """Return the error with its place in the file. It is in a piece that starts at the line or row `first`."""
+        joint = "," if isinstance(error, CellError) else ":"
+        return DataError(f"{self.name}, {self.unit} {first + error.row}{joint} {error.message}", error.hint)
 
     @abstractmethod
     def sample_cells(self, name: str) -> pa.Array: ...

@@ -11,7 +11,7 @@ from winstat_cli.core import arrow
 from winstat_cli.core.bad_rows import BadRows
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats, Integers
-from winstat_cli.core.errors import DataError, RowError
+from winstat_cli.core.errors import RowError
 from winstat_cli.core.messages import Messages
 from winstat_cli.core.names import FILENAME, LINES, Name, folded
 from winstat_cli.core.parallel import ordered_map
@@ -166,8 +166,7 @@ class Table:
                 yield batch
                 first += each.span
         except RowError as error:
-            joint = "," if isinstance(error, CellError) else ":"
-            raise DataError(f"{prefix} {first + error.row}{joint} {error.message}", error.hint) from error
+            raise self.format.placed(error, first) from error
 
     def template(self, selection: Selection, decimal: str | None, head: Callable[[], bytes]) -> Template | None:
         # Whether true and false count as numbers rests on each file's sample.

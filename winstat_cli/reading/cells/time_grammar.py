@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache, lru_cache
-from zoneinfo import ZoneInfo
 
 from winstat_cli.core.errors import UsageError
+from winstat_cli.core.zones import find_zone
 
 _MONTHS = [
     "january jan januar jän janv janvier ene enero",
@@ -169,8 +169,7 @@ def hours_in_zone(name: str, tz: str | None) -> float | None:
     """Return the offset that a name such as CST has in the zone of --tz, if that zone goes by it."""
     if not tz:
         return None
-    zone = datetime.strptime(tz, "%z").tzinfo if tz[0] in "+-" else ZoneInfo(tz)
-    for moment in (datetime(2024, month, 1, tzinfo=zone) for month in (1, 7)):
+    for moment in (datetime(2024, month, 1, tzinfo=find_zone(tz)) for month in (1, 7)):
         hours = (moment.utcoffset() or timedelta()) / timedelta(hours=1)
         if hours in ZONE_HOURS[name] and (tz[0] in "+-" or moment.tzname() == name.upper()):
             return hours

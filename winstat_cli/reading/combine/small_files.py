@@ -182,7 +182,7 @@ class SmallFiles:
                 return self._converted(joined, files)
         return None
 
-    def _converted(self, joined: Joined, files: list[_File]) -> Run:
+    def _converted(self, joined: Joined, files: list[_File]) -> Run | None:
         table, selection, loaded = self._table, self._selection, joined.loaded
         starts = joined.starts if loaded.lines is None else np.searchsorted(loaded.lines, joined.starts)
         counts = np.diff(starts, append=loaded.rows)
@@ -201,8 +201,9 @@ class SmallFiles:
         converted = table.convert(loaded, joined.text, selection, values)
         if converted.other_offset and selection.clock:
             values.times.point_out_offset("", converted.other_offset[1], selection.clock)
+        # Such cells are counted only when each file is read on its own.
         if values.faults.dropped:
-            raise DataError("these cells must be counted, by reading each file on its own")
+            return None
         locations = [location for location, _ in files]
         place = partial(_place, locations, table.format.unit, table.format.first, joined.starts, loaded.lines)
         batch = self._partition.in_first_types(replace(converted.batch, place=place), table, selection)

@@ -15,7 +15,7 @@ BAD_ROWS_EXAMINED = 100
 class BadCells:
     def __init__(self, source: str, options: ReadOptions, messages: Messages) -> None:
         self.source, self.options, self.messages = source, options, messages
-        # Under --bad-values missing, each entry is a column and its bad cells in one piece. Any thread may append.
+        # Each entry is a column, and how many of its cells in one piece count as missing. Any thread may append.
         self.dropped: list[tuple[str, int]] = []
 
     def reject(self, loaded: Loaded, bad: Mask, error: CellError) -> None:

@@ -46,6 +46,11 @@ def may_be_code(text: str) -> bool:
     return _is_nines(text) or _is_other_code(text)
 
 
+def _may_end_in_code(extent: Extent) -> bool:
+    is_wide = extent.least < -9 or extent.greatest >= 999
+    return is_wide and (may_be_code(_text_of(extent.least)) or _is_other_code(_text_of(extent.greatest)))
+
+
 def _is_far(code: float, others: Floats, least: float, greatest: float, takes_less: bool) -> bool:
     """Return whether the code lies far outside the others, whose extremes over all rows so far are given.
 
@@ -93,11 +98,9 @@ class NaCodes:
         for name, extent in extents(batch.numbers, self._columns).items():
             past = self._columns[name]
             past.rows += batch.rows - extent.gaps
-            if extent.least < -9 or extent.greatest >= 999:
-                texts = _text_of(extent.least), _text_of(extent.greatest)
-                if _is_nines(texts[0]) or any(map(_is_other_code, texts)):
-                    batch, extent = self._without_nines(batch, name, extent)
-                    extent = self._check_other_codes(batch, name, extent)
+            if _may_end_in_code(extent):
+                batch, extent = self._without_nines(batch, name, extent)
+                extent = self._check_other_codes(batch, name, extent)
             past.least, past.greatest = min(past.least, extent.least), max(past.greatest, extent.greatest)
             if past.missing and past.least < (code := max(past.missing)) / 2:
                 cause = f"was taken as missing, but {_text_of(past.least)} is not far from it"

@@ -26,13 +26,17 @@ _OFFSET_TOPIC = "offset changes"
 _SECONDS_A_YEAR = 365.2425 * 86_400
 
 
+def date_part(cells: pa.Array) -> pa.Array:
+    """Return timestamps as dates, which a time of day can follow. Other cells stay as they are."""
+    return arrow.cast(cells, pa.date32(), safe=False) if pa.types.is_timestamp(cells.type) else cells
+
+
 def time_cells(columns: Mapping[Any, pa.Array], names: Sequence[str]) -> pa.Array:
     """Return the cells of the time. Several columns are joined as text."""
     parts = [arrow.decoded(columns[name]) for name in names]
     if len(parts) == 1:
         return trimmed(as_text(parts[0])) if arrow.is_text(parts[0].type) else parts[0]
-    if pa.types.is_timestamp(parts[0].type):
-        parts[0] = arrow.cast(parts[0], pa.date32(), safe=False)
+    parts[0] = date_part(parts[0])
     return trimmed(arrow.joined(" ", *map(as_text, parts)))
 
 

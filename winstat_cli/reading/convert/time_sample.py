@@ -17,7 +17,7 @@ from winstat_cli.core.messages import quoted
 from winstat_cli.reading.cells.clocks import for_finest_period, month_clock, numeric_clock, typed_clock, worded_clock
 from winstat_cli.reading.cells.shapes import trimmed
 from winstat_cli.reading.cells.times import as_text, read_times
-from winstat_cli.reading.convert.time_reader import time_cells
+from winstat_cli.reading.convert.time_reader import date_part, time_cells
 from winstat_cli.reading.model import Column, Selection
 from winstat_cli.spec.reading import ReadOptions
 
@@ -35,6 +35,7 @@ class Sampled(Protocol):
 class TimeSample:
     def __init__(self, table: Sampled, columns: Sequence[Column], options: ReadOptions) -> None:
         self._table, self.columns, self.options = table, {column.name: column for column in columns}, options
+        self._codes: dict[tuple[str, ...], Integers | None] = {}
 
     def cells(self, names: Sequence[str]) -> pa.Array:
         if len(names) == 1:
@@ -46,8 +47,7 @@ class TimeSample:
         cells = arrow.decoded(self._table.sample(Selection(cells=(name,), has_labels=True)).labels[name])
         if pa.types.is_nested(cells.type):
             return []
-        cells = arrow.cast(cells, pa.date32(), safe=False) if pa.types.is_timestamp(cells.type) else cells
-        return list(trimmed(as_text(cells)).to_pylist())
+        return list(trimmed(as_text(date_part(cells))).to_pylist())
 
     def clock_of(self, names: Sequence[str], is_named: bool, is_needed: bool = False) -> Clock | None:
         column, options = self.columns[names[0]], self.options
@@ -80,17 +80,19 @@ class TimeSample:
 
     def steps(self, clock: Clock, groups: Sequence[str] = ()) -> Integers:
         """Return the sign of each step from one time to the next, within the groups."""
-        times, codes = self.times(clock), self._group_codes(groups)
+        if (groups := tuple(groups)) not in self._codes:
+            self._codes[groups] = self._group_codes(groups)
+        times, codes = self.times(clock), self._codes[groups]
         known = times != NO_TIME
         if codes is None or len(codes) != len(times):
             return np.asarray(np.sign(np.diff(times[known])))
         order = np.flatnonzero(known)[np.argsort(codes[known], kind="stable")]
         return np.asarray(np.sign(np.diff(times[order]))[np.diff(codes[order]) == 0])
 
-    def _group_codes(self, groups: Sequence[str]) -> Integers | None:
+    def _group_codes(self, groups: tuple[str, ...]) -> Integers | None:
         with suppress(DataError, pa.ArrowException):
             if groups:
-                labels = self._table.sample(Selection(cells=tuple(groups), has_labels=True)).labels
+                labels = self._table.sample(Selection(cells=groups, has_labels=True)).labels
                 keys = arrow.compute().dictionary_encode(arrow.joined("\0", *map(as_text, labels.values())))
                 return arrow.to_numpy(keys.indices, np.int32).astype(np.int64)
         return None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from winstat_cli.core import arrow
 from winstat_cli.core.dtypes import Integers
-from winstat_cli.core.errors import DataError, UsageError, cause_of
+from winstat_cli.core.errors import UsageError, cause_of
 from winstat_cli.core.messages import Messages, counted
 from winstat_cli.reading.cells.shapes import trimmed
 from winstat_cli.reading.model import LONGEST_LINE, SAMPLE_ROWS, EmptyInput, LineError, Selection
@@ -46,10 +46,18 @@ def _with_line_feeds(data: bytes) -> bytes:
     return data if b"\n" in data else data.replace(b"\r", b"\n")
 
 
+class _Block(NamedTuple):
+    data: bytes
+    # These are its lines without their ends, and the numbers of those that match.
+    lines: pa.Array
+    matching: Integers
+
+
 class Matches(RowPerLine, Text):
     def __init__(self, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages) -> None:
         self.name, self._regex, self._messages = stream.name, _checked_regex(options.pattern or ""), messages
-        self._blocks = self.blocks(stream, options.hold_unfinished_line)
+        blocks = self.blocks(stream, options.hold_unfinished_line)
+        self._blocks = (piece._replace(content=self._tested(piece.content)) for piece in blocks)
         self._ahead: list[Piece] = []
         rows = self._read_ahead()
         if not rows:
@@ -57,11 +65,11 @@ class Matches(RowPerLine, Text):
                 f"{self.name}: no line matches --pattern", "Check the pattern, or pass --encoding if this is not UTF-8."
             )
         self.is_all_sampled = stream.ended and rows <= SAMPLE_ROWS
-        head = _with_line_feeds(b"".join(piece.content for piece in self._ahead))
+        head = _with_line_feeds(b"".join(map(self.text_of, self._ahead)))
         if rows > SAMPLE_ROWS:
-            head = head[: -len(head.split(b"\n", self._matching(head)[1][SAMPLE_ROWS])[-1])]
-        self._head = head
-        sample = self.load(head, Selection()).columns
+            head = head[: -len(head.split(b"\n", self._tested(head).matching[SAMPLE_ROWS])[-1])]
+        self._head = self._tested(head)
+        sample = self.load(self._head, Selection()).columns
         self.describe({name: cells.to_pylist() for name, cells in sample.items()}, options, decimal, delimiter=" ")
 
     def _read_ahead(self) -> int:
@@ -69,22 +77,25 @@ class Matches(RowPerLine, Text):
         rows = lines_read = size = 0
         try:
             for piece in self._blocks:
-                lines, matching = self._matching(piece.content)
+                data, lines, matching = piece.content
                 rows, lines_read = rows + len(matching), lines_read + len(lines)
                 if not rows:
                     self.first = lines_read + 1
                     continue
                 self._ahead.append(piece)
-                if rows >= SAMPLE_ROWS or (size := size + len(piece.content)) > LONGEST_LINE or piece.live:
+                if rows >= SAMPLE_ROWS or (size := size + len(data)) > LONGEST_LINE or piece.live:
                     break
         except LineError as error:
-            raise DataError(f"{self.name}, line {lines_read + 1}: {error.message}", error.hint) from None
+            raise self.placed(error, lines_read + 1) from None
         return rows
 
-    def _matching(self, data: bytes) -> tuple[pa.Array, Integers]:
-        """Return the lines without their ends, and which match. Testing a line is much faster than cutting it up."""
+    def _tested(self, data: bytes) -> _Block:
+        """Find the lines that match. Testing a line is much faster than cutting it up."""
         lines = pc.ascii_rtrim(text_lines_of(_with_line_feeds(data)), "\r\n")
-        return lines, np.flatnonzero(arrow.matches(lines, self._regex))
+        return _Block(data, lines, np.flatnonzero(arrow.matches(lines, self._regex)))
+
+    def text_of(self, piece: Piece) -> bytes:
+        return bytes(piece.content.data)
 
     def sample_piece(self) -> Piece:
         return Piece(self._head)
@@ -92,14 +103,13 @@ class Matches(RowPerLine, Text):
     def pieces(self, selection: Selection, threads: int) -> Iterator[Piece]:
         others = self.first - 1
         while piece := self._ahead.pop(0) if self._ahead else next(self._blocks, None):
-            lines, matching = self._matching(piece.content)
-            others += len(lines) - len(matching)
+            others += len(piece.content.lines) - len(piece.content.matching)
             yield piece
         if others:
             self._messages.note(f"{self.name}: skipped {counted(others, 'line')} that --pattern does not match")
 
-    def load(self, content: Any, selection: Selection) -> Loaded:
-        lines, matching = self._matching(content)
+    def load(self, content: _Block, selection: Selection) -> Loaded:
+        _, lines, matching = content
         groups = pc.extract_regex(arrow.take(lines, matching), self._regex)
         columns = {name: trimmed(groups.field(name)) for name in groups.type.names}
         return Loaded(columns, len(matching), len(lines), matching)

@@ -53,7 +53,7 @@ class Melted(Text):
         try:
             head = wide.load(wide.sample_piece().content, self._of_wide(self._labels))
         except RowError as error:
-            raise DataError(f"{self.name}, {self.unit} {self.first + error.row}: {error.message}", error.hint) from None
+            raise self.placed(error, self.first) from None
         self._sample = next(self._melted(head, max(SAMPLE_ROWS // len(self._times), _FEWEST_SERIES_SAMPLED)))
         self.is_all_sampled = wide.is_all_sampled and self._sample.rows == head.rows * len(self._times)
         values = self._sample.columns["value"]

@@ -4,7 +4,7 @@ The sample, the parser, the footer and --table-number all ask here, so a line me
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, dropwhile, islice, pairwise, takewhile
@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from winstat_cli.reading.cells.clocks import has_time_name
 from winstat_cli.reading.cells.kinds import CellKind
 from winstat_cli.reading.sniff.delimiters import DELIMITERS
-from winstat_cli.reading.sniff.lines import Record, is_plain_comment, record_of, without_remark
+from winstat_cli.reading.sniff.lines import Record, cells_at, is_plain_comment, record_of, without_remark
 from winstat_cli.reading.sniff.repeats import Repeats
 from winstat_cli.reading.sniff.totals import holds_totals, is_summary, is_total
 from winstat_cli.spec.reading import ReadOptions
@@ -276,7 +276,7 @@ class Classifier:
             return None
         label = line.fields[place := line.kinds.index("text")]
         is_label = place == 0 or self.kinds[place] in ("text", "time")
-        if is_label and is_summary(label) and label not in self._cells(place):
+        if is_label and is_summary(label) and label not in cells_at(place, self.sample):
             return place
         return None
 
@@ -284,10 +284,7 @@ class Classifier:
         """Return whether the line has no time, or else no first label, though every row of the sample has one."""
         place = self._time or 0
         is_key = self.kinds[place] != "number" or has_time_name(self.repeats.first_name)
-        return is_key and not line.field_at(place) and "" not in self._cells(place)
-
-    def _cells(self, place: int) -> Iterator[str]:
-        return (row[place].strip() if place < len(row) else "" for row in self.sample)
+        return is_key and not line.field_at(place) and "" not in cells_at(place, self.sample)
 
     def _is_damaged_row(self, line: Record) -> bool:
         """Return whether it has a row's numbers, but a bad time, a field too few or many, or another delimiter."""

@@ -15,6 +15,7 @@ from winstat_cli.reading.sniff.delimiters import RECORDS_EXAMINED, parse_lines
 from winstat_cli.reading.sniff.header import Header, Top, find_top
 from winstat_cli.reading.sniff.lines import (
     Record,
+    cells_at,
     is_plain_comment,
     is_rule,
     may_be_comment,
@@ -197,9 +198,8 @@ def _fewest_fields(rows: Sequence[Sequence[str]], columns: int, least: int) -> i
     """Return the fields that a row must have. It may leave out last cells that most rows have nothing in."""
 
     def is_mostly_empty(place: int) -> bool:
-        is_filled = (place < len(fields) and bool(fields[place].strip()) for fields in rows)
         # Most tables show within half their rows that they have no such column.
-        return not any(2 * count >= len(rows) for count, _ in enumerate(filter(None, is_filled), 1))
+        return not any(2 * count >= len(rows) for count, _ in enumerate(filter(None, cells_at(place, rows)), 1))
 
     while rows and columns > least and is_mostly_empty(columns - 1):
         columns -= 1

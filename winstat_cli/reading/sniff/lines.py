@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,6 +26,11 @@ def split_fields(record: bytes, delimiter: str) -> list[str]:
     except csv.Error:
         fields = None
     return [field.strip(PADDING) for field in fields or text.split(delimiter)]
+
+
+def cells_at(place: int, rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    """Yield each row's trimmed cell at that place, which is empty where the row ends before it."""
+    return (row[place].strip() if place < len(row) else "" for row in rows)
 
 
 def as_quoted(cell: bytes) -> bytes:

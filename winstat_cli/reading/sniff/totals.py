@@ -9,7 +9,7 @@ import numpy as np
 from winstat_cli.core import arrow
 from winstat_cli.reading.cells.kinds import TextSample
 from winstat_cli.reading.cells.numbers import read_numbers
-from winstat_cli.reading.sniff.lines import Record
+from winstat_cli.reading.sniff.lines import Record, cells_at
 from winstat_cli.spec.reading import ReadOptions
 
 _TOTAL = r"(?i)((grand |sub)?totals?|summe|gesamt(summe|ergebnis)?):?"
@@ -59,7 +59,7 @@ def holds_totals(
 
 def subtotal_in(rows: Sequence[Sequence[str]], column: int, options: ReadOptions, delimiter: str) -> str | None:
     """Return the first label in that column that is a summary's, if its row holds the sums of those above it."""
-    labels = [row[column].strip() if column < len(row) else "" for row in rows[:_ROWS_SEARCHED]]
+    labels = list(cells_at(column, rows[:_ROWS_SEARCHED]))
     if not (label := next(filter(is_summary, dict.fromkeys(labels)), None)):
         return None
     place = labels.index(label)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from winstat_cli.core.errors import DataError
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import folded
 from winstat_cli.reading.model import SAMPLE_BYTES, SAMPLE_ROWS, LineError, Selection
@@ -91,7 +90,7 @@ class JsonLines(RowPerLine, Typed):
             objects = islice(self._objects_in(head), SAMPLE_ROWS)
             rows = {line: _abridged(row) if len(head) > SAMPLE_BYTES else row for line, row in objects}
         except LineError as error:
-            raise DataError(f"{self.name}, {self.unit} {error.row + 1}: {error.message}", error.hint) from None
+            raise self.placed(error, self.first) from None
         self._rows, self._head = list(rows.values()), b"\n".join(head.split(b"\n")[: max(rows, default=-1) + 1])
         self.is_all_sampled = is_whole and len(rows) < SAMPLE_ROWS
         self._rows += map(json.loads, options.late_examples)
