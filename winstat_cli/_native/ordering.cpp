@@ -1,6 +1,7 @@
-// Twins of the loops in quantiles.py, deviations.py, ranks.py and searching.py of numeric.
+// Twins of the loops in quantiles.py, deviations.py, tails.py, ranks.py and searching.py of numeric.
 #include "positions.hpp"
 #include "rank_sets.hpp"
+#include "tails.hpp"
 
 namespace winstat {
 namespace {
@@ -114,6 +115,60 @@ Index deviations(Span<const double> x, Span<const Index> order, Index length, In
     });
 }
 
+// A set of ranks under a binary tree of its values' sums. A node is always added afresh from its two children, so a
+// value that has left leaves no trace.
+class SummedSet : public RankSet {
+  public:
+    explicit SummedSet(Index size) : RankSet(size) {
+        while (leaves_ < size) leaves_ *= 2;
+        tree_.resize(2 * leaves_);
+    }
+
+    void clear() {
+        RankSet::clear();
+        std::fill(tree_.begin(), tree_.end(), TailSum{});
+        changed_.clear();
+    }
+
+    void update(Index member, int change) {
+        RankSet::update(member, change);
+        changed_.push_back(member);
+    }
+
+    // The sum of the members' values up to rank `last`, once the tree has caught up with the updates.
+    TailSum sum_through(Index last, const double* sorted) {
+        for (const Index member : changed_) {
+            Index node = leaves_ + member;
+            TailSum sum = tree_[node] = term(has(member) ? sorted[member] : 0);
+            for (; node > 1; node >>= 1) tree_[node >> 1] = sum += tree_[node ^ 1];
+        }
+        changed_.clear();
+        // A right child adds its sibling. A left one adds node 0, which stays empty, and that spares a branch.
+        TailSum sum = tree_[leaves_ + last];
+        for (Index node = leaves_ + last; node > 1; node >>= 1) sum += tree_[(node - 1) & -(node & 1)];
+        return sum;
+    }
+
+  private:
+    Index leaves_ = 1;
+    std::vector<TailSum> tree_;
+    std::vector<Index> changed_;
+};
+
+// The mean of each window's values up to the cutoff, and of all that tie with it.
+Index tail_means(Span<const double> x, Span<const Index> order, Index length, Index stride, Span<const Index> start,
+                 Span<const Index> end, Index min_periods, double level, Index interpolation, Span<double> results) {
+    return slide_ranks<SummedSet>(x, order, length, stride, start, end, [&](Index window, SummedSet& members, Block block) {
+        results[window] = missing;
+        if (members.size() < min_periods) return;
+        const Index n = below_cutoff(members.size(), level, interpolation), rank = members.nth(n, 0);
+        const double *sorted = block.sorted, lowest = sorted[members.nth(0, 1)], cutoff = sorted[rank];
+        const Index past = first_near(rank + 1, length, [&](Index other) { return sorted[other] > cutoff; });
+        const Index count = past == rank + 1 ? n + 1 : members.count_below(past);
+        results[window] = tail_mean(members.sum_through(past - 1, sorted), count, lowest, cutoff);
+    });
+}
+
 #define LANES_CODE "ordering_lanes.hpp"
 #include "each_width.hpp"
 
@@ -187,4 +242,5 @@ void locate(Span<const Index> times, Span<const Index> edges, Span<const Index> 
 }  // namespace winstat
 
 WINSTAT_MODULE(ordering, WINSTAT_EXPORT(quantiles), WINSTAT_EXPORT(count_around), WINSTAT_EXPORT(count_inversions),
-               WINSTAT_EXPORT(short_quantiles), WINSTAT_EXPORT(deviations), WINSTAT_EXPORT(locate))
+               WINSTAT_EXPORT(short_quantiles), WINSTAT_EXPORT(deviations), WINSTAT_EXPORT(tail_means),
+               WINSTAT_EXPORT(locate))

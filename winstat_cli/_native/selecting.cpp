@@ -1,7 +1,8 @@
-// Twins of quantiles.py and deviations.py in numeric, for windows that hardly overlap, as bins and whole groups
-// do. Each window is taken by itself, in time proportional to its length.
+// Twins of quantiles.py, deviations.py and tails.py in numeric, for windows that hardly overlap, as bins and whole
+// groups do. Each window is taken by itself, in time proportional to its length.
 // Each function returns false if its arrays do not fit each other.
 #include "positions.hpp"
+#include "tails.hpp"
 
 namespace winstat {
 namespace {
@@ -102,6 +103,30 @@ Index deviations(Span<const double> x, Span<const Index> start, Span<const Index
     return true;
 }
 
+// Adds by halves, so that the rounding error grows only as the logarithm of the count.
+TailSum pairwise_sum(const double* values, Index count) {
+    if (count > 32) return pairwise_sum(values, count / 2) + pairwise_sum(values + count / 2, count - count / 2);
+    TailSum sum{};
+    for (Index i = 0; i < count; ++i) sum += term(values[i]);
+    return sum;
+}
+
+// The mean of each window's values up to the cutoff, and of all that tie with it.
+Index tail_means(Span<const double> x, Span<const Index> start, Span<const Index> end, Index min_periods, double level,
+                 Index interpolation, Span<double> results) {
+    if (!fit(x, start, end, {results})) return false;
+    each_window(x, start, end, [&](Index window, Span<double> values) {
+        results[window] = missing;
+        if (values.size < std::max<Index>(min_periods, 1)) return;
+        const Index n = below_cutoff(values.size, level, interpolation);
+        const double cutoff = select(values, n, false).first;
+        double* past = partition(&values[n], values.end(), [cutoff](double value) { return value == cutoff; });
+        const Index count = past - values.data;
+        results[window] = tail_mean(pairwise_sum(values.data, count), count, *std::min_element(values.data, past), cutoff);
+    });
+    return true;
+}
+
 // For each window: its valid values, and how many of them are below, and not above, its probe.
 Index count_around(Span<const double> x, Span<const Index> start, Span<const Index> end, Span<const double> probes,
                    Span<double> valid, Span<double> below, Span<double> not_above) {
@@ -121,4 +146,5 @@ Index count_around(Span<const double> x, Span<const Index> start, Span<const Ind
 }  // namespace
 }  // namespace winstat
 
-WINSTAT_MODULE(selecting, WINSTAT_EXPORT(quantiles), WINSTAT_EXPORT(deviations), WINSTAT_EXPORT(count_around))
+WINSTAT_MODULE(selecting, WINSTAT_EXPORT(quantiles), WINSTAT_EXPORT(deviations), WINSTAT_EXPORT(tail_means),
+               WINSTAT_EXPORT(count_around))

@@ -48,6 +48,17 @@ class Blocks:
         return self.x, self.order, self.length, self.stride, self.start, self.end
 
 
+def wavelet_levels(numbers: Array, largest: int) -> Iterator[tuple[int, Integers, Array]]:
+    """Yield each bit, from the top bit of `largest` down, with how many numbers before each place lack it.
+
+    Those numbers then move to the front, and the new order is yielded too.
+    """
+    for bit in reversed(range(largest.bit_length())):
+        is_zero = numbers & (1 << bit) == 0
+        numbers = np.concatenate([numbers.compress(is_zero), numbers.compress(~is_zero)])
+        yield bit, edges_of(is_zero), numbers
+
+
 class Wavelet:
     """Selects and counts within the windows of some blocks, in one pass for each bit of a rank."""
 
@@ -65,12 +76,7 @@ class Wavelet:
         self._kept: list[tuple[int, Array]] = []
 
     def _levels(self, largest: int) -> Iterator[tuple[int, Integers]]:
-        """Yield each bit, from the top bit of `largest` down, with how many ranks before each place lack it."""
-        ranks = self.ranks
-        for bit in reversed(range(largest.bit_length())):
-            is_zero = ranks & (1 << bit) == 0
-            yield bit, edges_of(is_zero)
-            ranks = np.concatenate([ranks.compress(is_zero), ranks.compress(~is_zero)])
+        return ((bit, zeros) for bit, zeros, _ in wavelet_levels(self.ranks, largest))
 
     def keep_levels(self) -> None:
         """Build the levels once and keep them in memory, for a caller that selects many times."""
@@ -104,14 +110,20 @@ class Wavelet:
         return self.sorted.take(self.base[windows] + self.descend(below, True, windows), mode="clip")
 
     def quantile(self, level: float, interpolation: str, hidden: int, hidden_below: int) -> Floats:
-        position = level * np.maximum(self.valid + hidden - 1, 0)
-        if interpolation in ("lower", "higher", "nearest"):
-            position = {"lower": np.floor, "higher": np.ceil, "nearest": np.rint}[interpolation](position)
+        position = quantile_position(self.valid + hidden, level, interpolation)
         below = position.astype(np.int64)
         fraction = position - below
         wanted = np.stack([below, below + (fraction > 0)]) if fraction.any() else below[None]
         values = self.select(wanted - hidden_below)
         return _between(values[0], values[-1], fraction if interpolation == "linear" else np.array(0.5))
+
+
+def quantile_position(count: Integers, level: float, interpolation: str) -> Floats:
+    """Return where the quantile lies among that many sorted values, counted from 0."""
+    position: Floats = level * np.maximum(count - 1, 0)
+    if interpolation in ("lower", "higher", "nearest"):
+        position = {"lower": np.floor, "higher": np.ceil, "nearest": np.rint}[interpolation](position)
+    return position
 
 
 def _between(low: Floats, high: Floats, fraction: Floats) -> Floats:
@@ -137,11 +149,15 @@ def sorted_blocks(x: Floats, bounds: Bounds) -> Iterator[tuple[slice, Blocks]]:
         yield windows, Blocks(x, start[windows], end[windows], longest)
 
 
-def selector_for(bounds: Bounds, most_overlap: int = 2) -> ModuleType | None:
-    """Return the compiled code that takes each window alone, if the mean row is in at most `most_overlap` windows."""
+def hardly_overlap(bounds: Bounds, most_overlap: int = 2) -> bool:
+    """Return whether there are windows, and the mean row is in at most `most_overlap` of them."""
     start, end = bounds.start, bounds.end
-    is_quicker = len(bounds) and end.sum() - start.sum() <= most_overlap * (end.max() - start.min())
-    return backend.compiled("selecting") if is_quicker else None
+    return bool(len(bounds) and end.sum() - start.sum() <= most_overlap * (end.max() - start.min()))
+
+
+def selector_for(bounds: Bounds, most_overlap: int = 2) -> ModuleType | None:
+    """Return the compiled code that takes each window alone, if the windows hardly overlap."""
+    return backend.compiled("selecting") if hardly_overlap(bounds, most_overlap) else None
 
 
 def window_quantiles(x: Floats, bounds: Bounds, wanted: Sequence[Quantile], min_periods: int) -> list[Floats]:
