@@ -2,13 +2,14 @@
 
 Each observation splits the total weight into `keep` for the past and `share` for itself, so every moment is a linear
 recurrence. The mean is held as an offset from the newest value, so that a large common level costs no digits.
-An infinity counts as missing. `_native/decaying.cpp` has the same state and results in the same order.
+An infinity counts as missing. `_native/decaying.cpp` has the same state and results in the same order, and
+`_native/regression.cpp` those of a fit.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,16 @@ from winstat_cli.core.dtypes import Floats, Integers, Mask
 from winstat_cli.numeric.arrays import edges_of, kept_edges, spread
 from winstat_cli.numeric.overflow import MOST_IN_LEVEL, MOST_IN_SPREAD, SHRINK, largest_size, unshrunk_mean
 from winstat_cli.numeric.recurrence import solve_segments
-from winstat_cli.numeric.summaries import Fields, correlation, finite
+from winstat_cli.numeric.regression import pairs_of, solve_fit
+from winstat_cli.numeric.summaries import MOST_FIELD_VALUES, Fields, correlation, finite, rounding_of
+from winstat_cli.spec.regression import fit_results, regressors_of
 
 # A state is a row of floats that starts with these fields. TOTAL is the weight at the last observation, and PENDING is
 # the decay since then (PENDING_LOSS is 1 minus that). SURVIVAL, if it starts at 1, is what is left of earlier weight.
 COUNT, TOTAL, PENDING, PENDING_LOSS, SURVIVAL = range(5)
 # A level's state continues with MEAN and SUM. The others continue with the normalised weights' sum of SQUARES, 1 minus
 # that (PAIRS), an anchor and an offset for each series from CENTRES on, and then the biased second moments.
+# A fit's state ends with what each of those has lost in rounding.
 MEAN, SUM = 5, 6
 SQUARES, PAIRS, CENTRES = 5, 6, 7
 
@@ -33,11 +37,14 @@ _ROWS_AT_ONCE = 1 << 15
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    native_kind: int
+    # _native/decaying.cpp knows the moments by this number. Those of a fit have none.
+    native_kind: int | None
     results: tuple[str, ...]
     width: int
     # The second moments of these pairs of series are kept.
     products: tuple[tuple[int, int], ...] = ()
+    # If this is not 0, the results are those of a least-squares fit of the first series on that many others.
+    regressors: int = 0
 
     @cached_property
     def empty(self) -> tuple[float, ...]:
@@ -48,6 +55,31 @@ LEVEL = Moments(0, ("mean", "sum"), 7)
 SPREAD = Moments(1, ("var", "std", "anchor", "offset"), 10, ((0, 0),))
 PAIR = Moments(2, ("cov", "corr", "beta"), 14, ((0, 0), (1, 1), (0, 1)))
 MOMENTS_OF = {name: moments for moments in (LEVEL, SPREAD, PAIR) for name in moments.results}
+
+
+@cache
+def _fit_moments(regressors: int) -> Moments:
+    products = pairs_of(regressors + 1)
+    width = CENTRES + 2 * (regressors + 1) + 2 * len(products)
+    return Moments(None, fit_results(regressors).in_order, width, products, regressors)
+
+
+def has_moments(name: str) -> bool:
+    return name in MOMENTS_OF or regressors_of(name) is not None
+
+
+def moments_of(name: str) -> Moments:
+    """Return the moments that have this result. Those of a fit are made when they are first wanted."""
+    regressors = regressors_of(name)
+    return _fit_moments(regressors) if regressors else MOMENTS_OF[name]
+
+
+def is_observation(series: Fields) -> Mask:
+    """Return the rows in which every series is finite."""
+    valid = np.isfinite(series[0])
+    for x in series[1:]:
+        valid &= np.isfinite(x)
+    return valid
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,18 +137,20 @@ def scan(
     """
     results = {name: np.empty(len(series[0])) for name in names}
     min_periods = max(min_periods, 1)
-    if native := backend.compiled("decaying"):
+    if native := backend.compiled("regression" if moments.regressors else "decaying"):
         timed = elapsed is not None
         steps = np.array([[decay.factor], [decay.alpha]]) if elapsed is None else elapsed.steps
-        rules = (timed, decay.adjust, decay.ignore_na and not timed, bias, min_periods)
-        outputs = list(map(results.get, moments.results))
-        native.scan(
-            moments.native_kind, series[0], series[-1], *steps, *rules, outputs, edges, states, backend.MOST_LANES
-        )
+        rules = (*steps, timed, decay.adjust, decay.ignore_na and not timed)
+        rest = (min_periods, list(map(results.get, moments.results)), edges, states, backend.MOST_LANES)
+        if moments.regressors:
+            native.scan(list(series), *rules, *rest)
+        else:
+            native.scan(moments.native_kind, series[0], series[-1], *rules, bias, *rest)
         return results
     series, blank = _screened(moments, series, edges, states)
-    for start in range(0, edges[-1], _ROWS_AT_ONCE):
-        rows = slice(start, min(start + _ROWS_AT_ONCE, edges[-1]))
+    at_once = min(_ROWS_AT_ONCE, MOST_FIELD_VALUES // moments.width)
+    for start in range(0, edges[-1], at_once):
+        rows = slice(start, min(start + at_once, edges[-1]))
         first, stop = np.searchsorted(edges, rows.start, "right") - 1, np.searchsorted(edges, rows.stop)
         piece = _Piece(tuple(x[rows] for x in series), np.clip(edges[first : stop + 1], start, rows.stop) - start)
         with np.errstate(all="ignore"):
@@ -154,7 +188,11 @@ def scan_any_size(
 
 
 def _first_moment(moments: Moments) -> int:
-    return MEAN if moments is LEVEL else moments.width - len(moments.products)
+    return MEAN if moments is LEVEL else _end_of_moments(moments) - len(moments.products)
+
+
+def _end_of_moments(moments: Moments) -> int:
+    return moments.width - len(moments.products) if moments.regressors else moments.width
 
 
 def _screened(moments: Moments, series: Fields, edges: Integers, states: Floats) -> tuple[Fields, Mask | None]:
@@ -166,6 +204,16 @@ def _screened(moments: Moments, series: Fields, edges: Integers, states: Floats)
     beyond = np.asarray(np.isfinite(series).all(axis=0) & (np.abs(series) > most).any(axis=0))
     seen = edges_of(beyond)
     return tuple(np.where(beyond, 0, x) for x in series), seen[1:] > spread(seen[edges[:-1]] - lost, edges)
+
+
+def _results(moments: Moments, names: Sequence[str], fields: dict[int, Floats], bias: bool) -> dict[str, Floats]:
+    """Return the named results, and the count."""
+    count = fields[COUNT]
+    if not moments.regressors:
+        return {name: _result(name, fields, bias) for name in names} | {"count": count}
+    own = [fields[at] for at in range(CENTRES, _end_of_moments(moments))]
+    fit = solve_fit(moments.regressors, own, count, weight=1)
+    return {name: fit[name] for name in names} | {"count": count}
 
 
 def _result(name: str, fields: dict[int, Floats], bias: bool) -> Floats:
@@ -184,7 +232,7 @@ class _Piece:
     """The NumPy scan of a few thousand rows. It works on the observations alone, and then fills in the gaps."""
 
     def __init__(self, series: Fields, edges: Integers) -> None:
-        self.valid = np.isfinite(series[0]) & np.isfinite(series[-1])
+        self.valid = is_observation(series)
         self.complete = bool(self.valid.all())
         self.edges = edges
         self.rows = np.flatnonzero(self.valid)
@@ -205,14 +253,14 @@ class _Piece:
         saved = dict(enumerate(states.T.copy()))
         distances = seen_at - self._before(seen_at, started_at[self.segments])
         fields = self._observe(moments, states, decay, distances, "sum" in names)
-        found = {name: _result(name, fields, bias) for name in names} | {"count": fields[COUNT]}
+        found = _results(moments, names, fields, bias)
         if self.complete:
             return found
         # A missing row repeats the last observation's result, or that of its segment's saved state.
         latest = np.cumsum(self.valid) - 1
         unseen = latest < spread(self.observed[:-1], self.edges)
         latest = np.where(unseen, len(self.rows) + spread(np.arange(len(states)), self.edges), latest)
-        before = {name: _result(name, saved, bias) for name in names} | {"count": saved[COUNT]}
+        before = _results(moments, names, saved, bias)
         found = {name: np.concatenate([values, before[name]])[latest] for name, values in found.items()}
         waited = clock[1:] - np.concatenate([seen_at, started_at])[latest]
         if "sum" in found:
@@ -225,6 +273,35 @@ class _Piece:
         earlier[1:] = values[:-1]
         earlier[self.firsts] = seeds
         return earlier
+
+    def _weighty(self, has_weight: Mask, anchors: Floats, lengths: Integers) -> Fields:
+        """Return the series with the anchor so far in rows of no weight, whose rounding would pass for a spread."""
+        latest = np.maximum.accumulate(np.where(has_weight, np.arange(len(has_weight)), -1))
+        is_here = latest >= np.repeat(self.firsts, lengths)
+        pairs = zip(self.series, anchors, strict=False)
+        return tuple(np.where(is_here, x[latest], np.repeat(anchor, lengths)) for x, anchor in pairs)
+
+    def _compensated(
+        self, moments: Moments, states: Floats, keep: Floats, share: Floats, terms: Iterable[Floats]
+    ) -> dict[int, Floats]:
+        """Return a fit's second moments at every observation, and put what the last ones lost in rounding in `states`.
+
+        Similar batches all round the same way, so over many of them collinear regressors would seem to drift apart.
+        """
+        zeros, lengths = np.zeros(len(self.firsts)), self.lasts - self.firsts + 1
+        left = solve_segments(keep, np.zeros(len(keep)), self.firsts, zeros + 1)
+        replaced = solve_segments(keep, share, self.firsts, zeros)[self.lasts]
+        # Rounding cannot pile up where little is kept.
+        lingers, fields = replaced < 0.5, {}
+        for at, term in enumerate(terms, _first_moment(moments)):
+            lost_at = at + len(moments.products)
+            seed, lost = states[self.segments, at], states[self.segments, lost_at]
+            fresh = solve_segments(keep, term, self.firsts, zeros)
+            gain = (fresh[self.lasts] - replaced * seed) + left[self.lasts] * lost
+            values = fields[at] = fresh + left * np.repeat(seed, lengths)
+            values[self.lasts] = last = np.where(lingers, seed + gain, values[self.lasts])
+            states[self.segments, lost_at] = np.where(lingers, rounding_of(seed, gain, last), 0)
+        return fields
 
     def _observe(
         self, moments: Moments, states: Floats, decay: Decay, distances: Integers, with_sum: bool
@@ -266,14 +343,19 @@ class _Piece:
             fields[PAIRS] = 1 - squares
             if (squares >= 0.5).any():
                 fields[PAIRS] = np.where(squares < 0.5, 1 - squares, solve(PAIRS, keep * keep, 2 * keep * share))
-            distance = []
-            for at, x in zip((CENTRES, CENTRES + 2), self.series, strict=False):
+            distance, series = [], self.series
+            if moments.regressors and not share.all():
+                series = self._weighty(share > 0, seeds[CENTRES::2], lengths)
+            for at, x in zip(range(CENTRES, _first_moment(moments), 2), series, strict=True):
                 step = x - self._before(x, seeds[at])
                 fields[at], fields[at + 1] = x, solve(at + 1, keep, -keep * step)
                 distance.append(step - self._before(fields[at + 1], seeds[at + 1]))
             weight = keep * share
-            for at, (a, b) in enumerate(moments.products, CENTRES + 2 * len(self.series)):
-                fields[at] = solve(at, keep, weight * distance[a] * distance[b])
+            terms = (weight * distance[a] * distance[b] for a, b in moments.products)
+            if moments.regressors:
+                fields |= self._compensated(moments, states, keep, share, terms)
+            else:
+                fields |= {at: solve(at, keep, term) for at, term in enumerate(terms, _first_moment(moments))}
         for field, values in fields.items():
             states[self.segments, field] = values[self.lasts]
         states[self.segments, PENDING], states[self.segments, PENDING_LOSS] = 1, 0
@@ -314,4 +396,5 @@ def merge_states(moments: Moments, early: Floats, late: Floats) -> Floats:
         merged[share == 0, at : at + 2] = early[share == 0, at : at + 2]
     for at, (a, b) in enumerate(moments.products, first_product):
         merged[:, at] = keep * early[:, at] + share * late[:, at] + keep * share * distance[a] * distance[b]
+    merged[:, _end_of_moments(moments) :] = 0
     return merged

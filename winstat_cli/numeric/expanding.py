@@ -8,7 +8,7 @@ from winstat_cli.core.backend import compiled
 from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.numeric.arrays import CACHED_VALUES, padded_segments
 from winstat_cli.numeric.overflow import RangeWatch
-from winstat_cli.numeric.summaries import SUMMARY_OF, Fields, Summary, finish
+from winstat_cli.numeric.summaries import SUMMARY_OF, Fields, Summary, finish, finish_each
 
 
 def accumulate(
@@ -51,18 +51,16 @@ def _in_blocks(
     summary: Summary, names: Sequence[str], series: Fields, edges: Integers, states: Floats, min_periods: int, ddof: int
 ) -> dict[str, Floats]:
     results = {name: np.empty(len(series[0])) for name in names}
-    native = compiled("sliding")
-    if native and summary.native_kind is not None:
-        other = series[1] if len(series) > 1 else None
-        outputs = list(map(results.get, summary.results))
-        native.accumulate(summary.native_kind, series[0], other, min_periods, ddof, outputs, edges, states)
+    if call := summary.compiled_call(series, results, min_periods, ddof):
+        native, request = call
+        native.accumulate(*request, edges, states)
         return results
-    for segments, rows, real in padded_segments(edges, CACHED_VALUES, CACHED_VALUES):
+    for segments, rows, real in padded_segments(edges, summary.rows_at_once, summary.rows_at_once):
         recent = summary.scan(tuple(np.where(real, x[rows], np.nan) for x in series), backward=False)
         fields = summary.merge(tuple(states[segments].T), recent)
         # Padding repeats a segment's last row, and its result too.
-        for name, result in results.items():
-            result[rows] = finish(summary, name, fields, min_periods, ddof)
+        for name, found in zip(names, finish_each(summary, names, fields, min_periods, ddof), strict=True):
+            results[name][rows] = found
         states[segments] = np.stack([field[-1] for field in fields], axis=1)
     return results
 

@@ -7,17 +7,28 @@ Callers silence floating-point warnings. `_native/summaries.hpp` has the same fi
 
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property, reduce
+from types import ModuleType
 
 import numpy as np
 import numpy.typing as npt
 
+from winstat_cli.core import backend
 from winstat_cli.core.dtypes import Floats, Mask
-from winstat_cli.numeric.arrays import Item
+from winstat_cli.numeric.arrays import CACHED_VALUES, Item
 from winstat_cli.numeric.overflow import within
+from winstat_cli.numeric.regression import pairs_of, solve_fit
+from winstat_cli.spec.regression import fit_results, regressors_of
 from winstat_cli.spec.statistics import MOST_M2, MOST_M2_FOR_KURT, MOST_M2_FOR_SKEW
 
 # The first field is always the count of valid values. Fields may be broadcast against each other.
 Fields = tuple[Floats, ...]
+# A compiled module, and the arguments that each of its functions takes first.
+Call = tuple[ModuleType, tuple[object, ...]]
+
+# All the fields of the rows that NumPy works on at once hold no more than about this many values.
+MOST_FIELD_VALUES = 1 << 20
 
 
 def running(operation: np.ufunc, matrix: npt.NDArray[Item]) -> npt.NDArray[Item]:
@@ -50,7 +61,7 @@ def gaps_filled(x: Floats, gaps: Mask, value: float) -> Floats:
     return filled
 
 
-def _rounding(first: Floats, second: Floats, total: Floats) -> Floats:
+def rounding_of(first: Floats, second: Floats, total: Floats) -> Floats:
     """Return what first + second lost in becoming total (Knuth's TwoSum)."""
     taken = total - first
     lost = first - (total - taken)
@@ -105,6 +116,10 @@ class Summary(ABC):
     saved_as: str
     # _native/summaries.hpp knows the summary by this number, if it has a twin there.
     native_kind: int | None = None
+    # True if it has too many fields to keep them for each row of a long window.
+    is_wide = False
+    # NumPy summarises about this many rows at once.
+    rows_at_once = CACHED_VALUES
 
     @abstractmethod
     def scan(self, series: Fields, backward: bool) -> Fields:
@@ -115,6 +130,23 @@ class Summary(ABC):
 
     @abstractmethod
     def result(self, name: str, fields: Fields, ddof: int) -> Floats: ...
+
+    @cached_property
+    def lasting(self) -> "Summary":
+        """Return the form for a history, which one batch after another is merged into."""
+        return self
+
+    def several_results(self, names: Sequence[str], fields: Fields, ddof: int) -> Iterator[Floats]:
+        """Yield each named result. A summary whose results share their work does that work once."""
+        return (self.result(name, fields, ddof) for name in names)
+
+    def compiled_call(self, series: Fields, results: Mapping[str, Floats], min_periods: int, ddof: int) -> Call | None:
+        """Return the compiled code that fills in these results, or None where NumPy is to do so."""
+        native = backend.compiled("sliding")
+        if not native or self.native_kind is None:
+            return None
+        other = series[1] if len(series) > 1 else None
+        return native, (self.native_kind, series[0], other, min_periods, ddof, list(map(results.get, self.results)))
 
 
 class Total(Summary):
@@ -128,13 +160,13 @@ class Total(Summary):
         gaps = np.isnan(series[0])
         terms = gaps_filled(series[0], gaps, 0)
         high = running(np.add, terms.copy())
-        terms[1:] = _rounding(high[:-1], terms[1:], high[1:])
+        terms[1:] = rounding_of(high[:-1], terms[1:], high[1:])
         terms[0] = 0
         return running_count(gaps), high, running(np.add, terms)
 
     def merge(self, early: Fields, late: Fields) -> Fields:
         high = early[1] + late[1]
-        return early[0] + late[0], high, _rounding(early[1], late[1], high) + (early[2] + late[2])
+        return early[0] + late[0], high, rounding_of(early[1], late[1], high) + (early[2] + late[2])
 
     def result(self, name: str, fields: Fields, ddof: int) -> Floats:
         count, estimate, correction = fields
@@ -259,6 +291,81 @@ class Pair(Summary):
         return correlation(xy, xx, yy) if name == "corr" else finite(xy / yy)
 
 
+class CoMoments(Summary):
+    """Holds the count, and the centres and co-moments of y and its regressors, over the rows where all are valid.
+
+    It is a `Pair` for any number of series, and its results are those of a least-squares fit. For k regressors, an
+    update or a merge costs O(k²). Its twin is in `_native/regression.cpp`.
+    """
+
+    saved_as, is_wide = "comoments", True
+
+    def __init__(self, regressors: int) -> None:
+        self._regressors, self._pairs = regressors, pairs_of(regressors + 1)
+        self._first_product = 1 + 2 * (regressors + 1)
+        self.results = fit_results(regressors).in_order
+        self.empty = (0.0,) * (self._first_product + len(self._pairs))
+        self.rows_at_once = min(CACHED_VALUES, MOST_FIELD_VALUES // len(self.empty))
+
+    @cached_property
+    def lasting(self) -> Summary:
+        return CompensatedCoMoments(self._regressors)
+
+    def scan(self, series: Fields, backward: bool) -> Fields:
+        gaps = reduce(np.logical_or, map(np.isnan, series))
+        count = running_count(gaps)
+        share = 1 / np.maximum(count, 1)
+        centres, weight = [running_centre(x, gaps, share) for x in series], 1 - share
+        distances = [distance for _, _, distance in centres]
+        weighted = [distance * weight for distance in distances]
+        sums = (running(np.add, weighted[a] * distances[b]) for a, b in self._pairs)
+        return count, *(field for centre in centres for field in centre[:2]), *sums
+
+    def merge(self, early: Fields, late: Fields) -> Fields:
+        count = early[0] + late[0]
+        share = early[0] / np.maximum(count, 1)
+        centres = [join_centres(early, late, at, share) for at in range(1, self._first_product, 2)]
+        distances, weight = [distance for _, _, distance in centres], share * late[0]
+        weighted = [distance * weight for distance in distances]
+        places = enumerate(self._pairs, self._first_product)
+        sums = (early[at] + late[at] + weighted[a] * distances[b] for at, (a, b) in places)
+        return count, *(field for centre in centres for field in centre[:2]), *sums
+
+    def result(self, name: str, fields: Fields, ddof: int) -> Floats:
+        return next(self.several_results([name], fields, ddof))
+
+    def several_results(self, names: Sequence[str], fields: Fields, ddof: int) -> Iterator[Floats]:
+        count = fields[0]
+        return map(solve_fit(self._regressors, fields[1:], count, weight=count).__getitem__, names)
+
+    def compiled_call(self, series: Fields, results: Mapping[str, Floats], min_periods: int, ddof: int) -> Call | None:
+        native, outputs = backend.compiled("regression"), list(map(results.get, self.results))
+        return (native, (list(series), min_periods, outputs, backend.MOST_LANES)) if native else None
+
+
+class CompensatedCoMoments(CoMoments):
+    """Also holds what each co-moment has lost in rounding.
+
+    Similar batches all round the same way, so over many of them collinear regressors would seem to drift apart.
+    """
+
+    def __init__(self, regressors: int) -> None:
+        super().__init__(regressors)
+        self._first_lost = len(self.empty)
+        self.empty += (0.0,) * len(self._pairs)
+
+    def scan(self, series: Fields, backward: bool) -> Fields:
+        return *super().scan(series, backward), *[np.zeros((1, 1))] * len(self._pairs)
+
+    def merge(self, early: Fields, late: Fields) -> Fields:
+        first, stop = self._first_product, self._first_lost
+        # With the losses in place of the early co-moments, a plain merge gives what those gain.
+        merged = super().merge((*early[:first], *map(np.add, early[stop:], late[stop:])), late)
+        before, gains = early[first:stop], merged[first:]
+        sums = tuple(map(np.add, before, gains))
+        return *merged[:first], *sums, *map(rounding_of, before, gains, sums)
+
+
 class Fold(Summary):
     """Holds the count, and the valid values joined by one associative operation."""
 
@@ -337,8 +444,26 @@ SUMMARIES = (
     Ends(),
 )
 SUMMARY_OF = {name: summary for summary in SUMMARIES for name in summary.results}
+_co_moments = cache(CoMoments)
+
+
+def has_summary(name: str) -> bool:
+    return name in SUMMARY_OF or regressors_of(name) is not None
+
+
+def summary_of(name: str) -> Summary:
+    """Return the summary that has this result. That of a fit is made when it is first wanted."""
+    regressors = regressors_of(name)
+    return _co_moments(regressors) if regressors else SUMMARY_OF[name]
 
 
 def finish(summary: Summary, name: str, fields: Fields, min_periods: int, ddof: int) -> Floats:
-    result, too_few = summary.result(name, fields, ddof), fields[0] < min_periods
-    return np.where(too_few, np.nan, result) if too_few.any() else result
+    return next(finish_each(summary, [name], fields, min_periods, ddof))
+
+
+def finish_each(
+    summary: Summary, names: Sequence[str], fields: Fields, min_periods: int, ddof: int
+) -> Iterator[Floats]:
+    """Yield each named result, blank where it has too few values."""
+    results, too_few = summary.several_results(names, fields, ddof), fields[0] < min_periods
+    return (np.where(too_few, np.nan, result) for result in results) if too_few.any() else results

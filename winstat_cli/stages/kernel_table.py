@@ -1,6 +1,6 @@
 """The kernels that the catalogue names, for any windows that have bounds: rolling ones, and bins."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,15 @@ from winstat_cli.numeric.functions import apply_to_windows
 from winstat_cli.numeric.paths import PATH_OF, Path, slide_path
 from winstat_cli.numeric.quantiles import window_quantiles, window_rank
 from winstat_cli.numeric.rolling import window_moments
-from winstat_cli.numeric.summaries import SUMMARY_OF, Fields, finite
+from winstat_cli.numeric.summaries import Fields, finite, has_summary
 from winstat_cli.numeric.weights import weighted_moments
+from winstat_cli.spec.regression import current_name
 from winstat_cli.spec.statistics import Parameters, Statistic
 from winstat_cli.spec.tasks import Task
 
 
 class Windowed(NamedTuple):
-    """One series, two or none, and the windows over them."""
+    """Any number of series, and the windows over them."""
 
     series: Fields
     bounds: Bounds
@@ -37,6 +38,11 @@ class Windowed(NamedTuple):
 
 def needs_of(statistics: Sequence[Statistic]) -> list[str]:
     return list(dict.fromkeys(name for statistic in statistics for name in statistic.summary_results))
+
+
+def current_values(series: Iterable[Floats]) -> dict[str, Floats]:
+    """Return the rows' own values of each input, by the names that a statistic's `combine` knows."""
+    return {current_name(number): x for number, x in enumerate(series)}
 
 
 def from_summaries(statistic: Statistic, found: Mapping[str, Floats]) -> Floats:
@@ -66,7 +72,7 @@ def _summaries(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
     found, bounds = summary_results(statistics, data), data.bounds
     if any("current" in statistic.needs for statistic in statistics):
         own_rows = slice(bounds.first, bounds.stop) if isinstance(bounds, FixedBounds) else bounds.current
-        found["current"] = data.series[0][own_rows]
+        found |= current_values(x[own_rows] for x in data.series)
     return [from_summaries(statistic, found) for statistic in statistics]
 
 
@@ -145,7 +151,7 @@ def has_kernel(statistic: Statistic) -> bool:
     if statistic.kernel == "path":
         return bool(statistic.needs) and set(statistic.needs) <= PATH_OF.keys()
     if statistic.kernel == "summary":
-        return bool(statistic.needs) and set(statistic.summary_results) <= SUMMARY_OF.keys()
+        return bool(statistic.needs) and all(map(has_summary, statistic.summary_results))
     return statistic.kernel in KERNELS
 
 

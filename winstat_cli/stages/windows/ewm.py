@@ -16,6 +16,7 @@ from winstat_cli.spec.windows import DecayWindow
 from winstat_cli.stages.backlog import Finished
 from winstat_cli.stages.groups.rows import Rows
 from winstat_cli.stages.groups.tables import GroupTables
+from winstat_cli.stages.kernel_table import current_values
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Context
 from winstat_cli.stages.windows.scanning import Scan, Scanning, missing_rows, one_row_later
@@ -44,7 +45,7 @@ class Ewm(Scanning):
                 for product in sorted({product for name in names for product in _ABOUT_ZERO.get(name, [])}):
                     self.add_scan(own_inputs, product, ["mean"], ewm.LEVEL.empty, _PRODUCTS[product])
                 names = [name for name in names if name in ewm.LEVEL.results]
-            for moments in dict.fromkeys(ewm.MOMENTS_OF[name] for name in names):
+            for moments in dict.fromkeys(map(ewm.moments_of, names)):
                 self.add_scan(
                     own_inputs, moments.results[0], [name for name in names if name in moments.results], moments.empty
                 )
@@ -58,7 +59,7 @@ class Ewm(Scanning):
 
     @staticmethod
     def can_compute(task: Task) -> bool:
-        return bool(task.statistic.needs) and {*task.statistic.summary_results} <= ewm.MOMENTS_OF.keys()
+        return bool(task.statistic.needs) and all(map(ewm.has_moments, task.statistic.summary_results))
 
     def _elapsed_in(self, rows: Rows) -> ewm.Elapsed | None:
         if not self.timed:
@@ -76,7 +77,7 @@ class Ewm(Scanning):
         elapsed: ewm.Elapsed | None,
         decay: ewm.Decay | None = None,
     ) -> dict[str, Floats]:
-        moments, least, bias = ewm.MOMENTS_OF[scan.names[0]], self.window.min_periods, self.parameters.bias
+        moments, least, bias = ewm.moments_of(scan.names[0]), self.window.min_periods, self.parameters.bias
         # A product may have been clipped, so one past the limit has no mean.
         run = ewm.scan if scan.product else ewm.scan_any_size
         return run(moments, scan.names, series, edges, states, decay or self.decay, elapsed, least, bias)
@@ -101,7 +102,9 @@ class Ewm(Scanning):
             found |= {scan.key[:2]: scanned["mean"]} if scan.product else scanned
         if self.parameters.zero_mean:
             found |= _from_products(found)
-        return (found | {"current": finite(rows.columns[inputs[0]])}) if "anchor" in found else found
+        if any("current" in task.statistic.needs for task in self.tasks[inputs]):
+            found |= current_values(finite(rows.columns[name]) for name in inputs)
+        return found
 
     def _before_equal_times(
         self, scan: Scan, shifted: dict[str, Floats], is_new: Mask, rows: Rows
@@ -131,14 +134,14 @@ class Ewm(Scanning):
                 self._firsts.get(scan.key + ".at", groups),
             )
             waiting = np.isnan(values[:, 0])
-            observed = np.append(np.flatnonzero(np.isfinite(series[0]) & np.isfinite(series[-1])), len(rows))
+            observed = np.append(np.flatnonzero(ewm.is_observation(series)), len(rows))
             first = np.minimum(observed[np.searchsorted(observed, rows.starts)], rows.stops)
             begins = waiting & (first < rows.stops)
             at[waiting] = (rows.clock[np.minimum(first, rows.stops - 1)] if self.timed else at + first - rows.starts)[
                 waiting
             ]
             values[begins] = np.stack([x[first[begins]] for x in series], axis=1)
-            states[begins] = ewm.weightless(ewm.MOMENTS_OF[scan.names[0]], int(begins.sum()))
+            states[begins] = ewm.weightless(ewm.moments_of(scan.names[0]), int(begins.sum()))
             start = np.where(waiting, np.minimum(first + 1, rows.stops), rows.starts)
             rest, busy = ranges(start, rows.stops - start), start < rows.stops
             moved, edges = states[busy], np.append(0, np.cumsum((rows.stops - start)[busy]))
@@ -171,7 +174,7 @@ class Ewm(Scanning):
             no_time = ewm.Elapsed(np.zeros(count, np.int64), self.decay) if self.timed else None
             self._run(scan, firsts, np.arange(count + 1), moved, no_time)
             with np.errstate(all="ignore"):
-                states[seen] = ewm.merge_states(ewm.MOMENTS_OF[scan.names[0]], moved, summary[scan.key][seen])
+                states[seen] = ewm.merge_states(ewm.moments_of(scan.names[0]), moved, summary[scan.key][seen])
             self.tables.put(scan.key, groups, states)
         if self.timed:
             has_rows = summary["time"] != NO_TIME

@@ -10,7 +10,7 @@ from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.core.names import Name
 from winstat_cli.numeric.arrays import ranges
 from winstat_cli.numeric.expanding import accumulate, merge_states
-from winstat_cli.numeric.summaries import SUMMARY_OF, Fields
+from winstat_cli.numeric.summaries import SUMMARY_OF, Fields, Summary, summary_of
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import ExpandingWindow
 from winstat_cli.stages.backlog import Finished
@@ -19,6 +19,10 @@ from winstat_cli.stages.kernel_table import has_kernel
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Context
 from winstat_cli.stages.windows.scanning import Scan, Scanning, missing_rows, one_row_later
+
+
+def _summary_of(name: str) -> Summary:
+    return summary_of(name).lasting
 
 
 class Expanding(Scanning):
@@ -33,7 +37,7 @@ class Expanding(Scanning):
             if "count" in needs:
                 self.add_scan(own_inputs, "count", ["count"], SUMMARY_OF["count"].empty)
             names = [name for name in needs if name != "count"]
-            for summary in dict.fromkeys(SUMMARY_OF[name] for name in names):
+            for summary in dict.fromkeys(map(_summary_of, names)):
                 own = [name for name in names if name in summary.results]
                 self.add_scan(own_inputs, f"{summary.saved_as}_{own[0]}", own, summary.empty)
 
@@ -43,7 +47,7 @@ class Expanding(Scanning):
 
     def _run(self, scan: Scan, series: Fields, edges: Integers, states: Floats) -> dict[str, Floats]:
         least = 0 if scan.names == ("count",) else self.window.min_periods
-        return accumulate(SUMMARY_OF[scan.names[0]], scan.names, series, edges, states, least, self.parameters.ddof)
+        return accumulate(_summary_of(scan.names[0]), scan.names, series, edges, states, least, self.parameters.ddof)
 
     def scanner(self, rows: Rows) -> Callable[[tuple[Name, ...]], dict[str, Floats]]:
         return partial(self._results, rows)
@@ -74,4 +78,4 @@ class Expanding(Scanning):
         self.tables.put("rows", groups, self.tables.get("rows", groups) + summary["rows"])
         for scan in self.all_scans:
             early, late = self.tables.get(scan.key, groups), summary[scan.key]
-            self.tables.put(scan.key, groups, merge_states(SUMMARY_OF[scan.names[0]], early, late))
+            self.tables.put(scan.key, groups, merge_states(_summary_of(scan.names[0]), early, late))

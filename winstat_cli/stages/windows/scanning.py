@@ -15,13 +15,13 @@ from winstat_cli.spec.tasks import Task
 from winstat_cli.stages.backlog import Finished
 from winstat_cli.stages.groups.rows import Rows
 from winstat_cli.stages.groups.tables import GroupTables, KeepsTables
-from winstat_cli.stages.kernel_table import from_summaries, needs_of
+from winstat_cli.stages.kernel_table import current_values, from_summaries, needs_of
 from winstat_cli.stages.step import Context
 from winstat_cli.stages.windows.operator import Operator
 
 
 class Scan(NamedTuple):
-    """One pass over one column or two, which gives the results `names`. Its state is the table `key`."""
+    """One pass over some columns, which gives the results `names`. Its state is the table `key`."""
 
     key: str
     inputs: tuple[Name, ...]
@@ -73,7 +73,7 @@ class Scanning(KeepsTables, Operator):
         scanned = self.scanner(rows)
 
         def of_inputs(inputs: tuple[Name, ...]) -> list[tuple[Name, Floats]]:
-            found = {"current": rows.columns[inputs[0]]} | scanned(inputs)
+            found = current_values(rows.columns[name] for name in inputs) | scanned(inputs)
             return [
                 column
                 for task in self.tasks[inputs]
