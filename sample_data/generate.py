@@ -4,6 +4,8 @@ import json
 import math
 import random
 from datetime import date, datetime, timedelta
+from itertools import accumulate
+from operator import mul
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
@@ -32,6 +34,28 @@ def markets(chance):
             index_rows.append((day, f"{level:.2f}"))
     write("prices.csv", "date,open,high,low,close,volume", share_rows)
     write("index.csv", "date,close", index_rows)
+
+
+def rates_and_factors(chance):
+    """Dollars for a euro, published on four days of the week, and two factors' daily returns."""
+    days = [day for offset in range(243) if (day := date(2024, 1, 1) + timedelta(offset)).weekday() < 5]
+    rates = accumulate((math.exp(chance.gauss(0, 0.004)) for _ in days), mul, initial=1.1)
+    write(
+        "rates.csv",
+        "date,usd",
+        [(day, f"{usd:.4f}") for day, usd in zip(days, rates, strict=False) if day.weekday() < 4],
+    )
+    write("factors.csv", "date,size,value", [(day, *(f"{chance.gauss(0, 0.005):.4f}" for _ in "ab")) for day in days])
+
+
+def meter(chance):
+    """A week of readings at odd times. The meter is replaced once, and so restarts from 0."""
+    rows, time, total = [], datetime(2024, 6, 1), 5200.0
+    while time < datetime(2024, 6, 8):
+        rows.append((time, f"{total:.1f}"))
+        hours = chance.randint(2, 14)
+        time, total = time + timedelta(hours=hours), total * (len(rows) != 15) + hours * chance.uniform(0.3, 0.5)
+    write("meter.csv", "time,kwh", rows)
 
 
 def cases(chance):
@@ -104,5 +128,5 @@ def pings(chance):
 
 
 if __name__ == "__main__":
-    for make in (markets, cases, latency, requests, web_log, system_logs, pings):
+    for make in (markets, rates_and_factors, meter, cases, latency, requests, web_log, system_logs, pings):
         make(random.Random(7))

@@ -42,7 +42,7 @@ DATA = "date,name,Close,volume\n2024-01-01,a,1,2\n2024-01-02,a,3,5\n"
         ("rolling --weights 1,x mean", "--weights"),
         ("rolling --weights 1,-1 mean", "add up to 0"),
         ("rolling -w 2d mean --tz Mars/Olympus", "Mars/Olympus"),
-        ("rolling -w 2 mean --with x", "need cov, corr or beta"),
+        ("rolling -w 2 mean --with x", "need cov, corr, beta or ols"),
         ("rolling -w 2 mean --name-format {0.x}", "{column}"),
         ("rolling -w 2 mean --alert x=3", "--alert"),
         ("rolling -w 2 mean -o out.xls", ".xls"),

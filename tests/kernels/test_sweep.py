@@ -18,8 +18,10 @@ from winstat_cli.spec.statistics import STATISTICS, find_statistic
 
 pytestmark = pytest.mark.usefixtures("backend")
 
-NAMES = [name for name in STATISTICS if name not in ("quantile", "apply", "windows")] + ["p30"]
-EWM_NAMES = [name for name, statistic in STATISTICS.items() if statistic.in_ewm]
+# The others need an option or more than their window's rows. They have tests of their own.
+NEED_MORE = ("quantile", "apply", "windows", "tailmean", "ols", "increase", "integral", "twmean")
+NAMES = [name for name in STATISTICS if name not in NEED_MORE] + ["p30"]
+EWM_NAMES = [name for name in NAMES if find_statistic(name).in_ewm]
 
 
 def inputs_of(statistic):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from winstat_cli.core.durations import parse_duration
-from winstat_cli.numeric.calendar import BinGrid, Calendar
+from winstat_cli.numeric.calendar import Calendar
+from winstat_cli.numeric.grid import BinGrid
 
 
 @pytest.mark.parametrize("zone", [None, "America/Havana"])

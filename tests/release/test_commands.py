@@ -33,9 +33,9 @@ FLAGS = {
 }
 # Those that version 1.0 lacked.
 READING = "--quotes --no-quotes --bad-rows= --file-order= --union-by-name --sheet= --pattern= --melt --no-na-codes"
-FORMULAS = f"{READING} --where= --let= --pivot= --order= --tz= --title="
-PRINTED = f"{FORMULAS} --only= --since= --max-age="
-SERIAL = f"{PRINTED} --reset= --lateness="
+FORMULAS = f"{READING} --where= --let= --pivot= --order= --tz= --title= --join= --asof="
+PRINTED = f"{FORMULAS} --only= --since= --max-age= --origin="
+SERIAL = f"{PRINTED} --reset= --lateness= --fill= --fill-limit="
 ADDED = {
     "rolling": f"{SERIAL} --along= --per=",
     "expanding": f"{SERIAL} --along= --per=",
@@ -46,10 +46,10 @@ ADDED = {
     "cov": FORMULAS,
     "inspect": READING,
     "calc": f"{COMPUTING.replace('--columns= -c= ', '')} {SERIAL} --along= --keep= -k= --keep-all -a --last= --alert= "
-    "--step= --state= --state-input=",
+    "--step= --state= --state-input= --freq= --how=",
     "resample": f"{COMPUTING} {PRINTED} {PAIRS} --along= --per= --lateness= --drop-empty --name-format= --last= "
     "--alert= --step= --state= --state-input= --annualize= --ddof= --quantile= --interpolation= --ties= "
-    "--descending --pct --func= --engine= --engine-option=",
+    "--descending --pct --func= --engine= --engine-option= --closed= --fill= --fill-limit=",
 }
 STATISTICS = {
     "rolling -w 3": "count sum mean var std sem skew kurt min max first last prod median p99.9 rank zscore drawdown",
@@ -90,6 +90,9 @@ def test_no_statistic_is_lost(run_here, line):
         ("rolling -w 2 size,nunique,argmax,argmin -c a", "id size a_nunique a_argmax a_argmin"),
         ("expanding mad,slope,maxdrawdown -c a", "id a_mad a_slope a_maxdrawdown"),
         ("resample 2 ohlc,idxmax,idxmin --along a", "a b_open b_high b_low b_close b_idxmax b_idxmin"),
+        ("rolling -w 2 ols -c a --with b", "id a_b_coef a_intercept a_r2 a_resid"),
+        ("expanding increase,tailmean --quantile 0.1 -c a", "id a_increase a_tailmean"),
+        ("resample 2 integral,twmean --along a", "a b_integral b_twmean"),
         ("calc a+b", "id value"),
         ("corr", "column a b"),
         ("corr --with b", "column corr"),

@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 from tests.exact import assert_close
+from tests.kernels.test_sweep import NAMES
 from winstat_cli import kernels
 from winstat_cli.core.errors import UsageError
 from winstat_cli.spec.formulas import graph, syntax, text
 from winstat_cli.spec.formulas.catalogue import CATALOGUE
 from winstat_cli.spec.formulas.programs import Formulas
-from winstat_cli.spec.statistics import STATISTICS
+from winstat_cli.spec.statistics import STATISTICS, find_statistic
 
 NAN, INF = math.nan, math.inf
 TIMES = np.array(["2023-12-31T23:30", "2024-01-01T09:00", "2024-01-01T09:00:10", "2024-02-29T12:05"], "M8[ns]")
@@ -104,11 +105,11 @@ def test_results_are_not_the_callers_arrays():
 
 
 @pytest.mark.usefixtures("backend")
-@pytest.mark.parametrize("name", [name for name in STATISTICS if name not in ("apply", "windows", "quantile")])
+@pytest.mark.parametrize("name", [*NAMES, "increase"])
 def test_a_window_gives_the_bits_of_its_command(name):
     x, y = 1e9 + np.random.default_rng(0).normal(size=(2, 300))
     times = np.datetime64("2024-01-01", "us") + np.arange(300) * 10**6
-    other = {"other": y} if STATISTICS[name].of_pair else {}
+    other = {"other": y} if find_statistic(name).of_pair else {}
     found = kernels.calc(f"x.rolling(20).{name}({'y' * len(other)})", {"x": x, "y": y}, times=times)["value"]
     assert found.tobytes() == kernels.rolling(x, name, window=20, times=times, **other).tobytes()
 
@@ -129,8 +130,19 @@ def test_equal_parts_are_one_node():
         ("adj_close + 1", "adj_close", "Did you mean `Adj Close`?"),
         ("Adj Close", "Close", "backticks"),
         ("x ^ 2", "^", "**"),
-        ("x.interpolate()", "interpolate", "part of pandas or NumPy that formulas lack"),
-        ("x.groupby(y).mean()", "groupby", "-g KEY"),
+        ("x.autocorr()", "autocorr", "part of pandas or NumPy that formulas lack"),
+        ("x.groupby(y).transform('mean')", "transform", "x.groupby(key).mean()"),
+        ("x.groupby(y) + 1", "x.groupby(y)", "lacks what follows"),
+        ("x.groupby(y).abs()", "abs", "goes before a window"),
+        ("x.groupby('y').mean()", "'y'", "no quotes"),
+        ("x.groupby().mean()", "x.groupby()", "needs a key"),
+        ("x.interpolate('cubic')", "'cubic'", '"time"'),
+        ("x.rolling(5).ols(y)", "ols", ".beta(a, b)"),
+        ("x.rolling(5).r2()", "x.rolling(5).r2()", "1 to 32 series"),
+        ("x.rolling(5).tailmean()", "x.rolling(5).tailmean()", ".tailmean(0.05)"),
+        ("x.rolling(5).twmean()", "x.rolling(5).twmean()", "needs bins of time"),
+        ('t.diff() > "1mo"', '"1mo"', "no fixed length"),
+        ('x > "30min"', 'x > "30min"', "only a difference of times"),
         ("max(x, y)", "max", "maximum(a, b)"),
         ("x.rolling(2) + 1", "x.rolling(2)", "lacks its statistic"),
         ("x.rolling(2).mean", "mean", "needs brackets"),

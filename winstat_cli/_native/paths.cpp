@@ -71,6 +71,33 @@ struct Fall {
     double result(int) const { return count > 0 && trough > 0 ? worst - 1 : missing; }
 };
 
+enum Amount { rises, held_area, linear_area };
+
+template <Amount amount>
+struct Stretches {
+    double count = 0, total = 0;
+    Point first{}, last{};
+
+    static Stretches of(Point point) {
+        if (amount == rises) point.place = 0;
+        return {1, 0, point, point};
+    }
+
+    static double between(Point early, Point late) {
+        if (amount == rises) return late.x < early.x ? late.x : late.x - early.x;
+        const double ticks = (late.place - early.place) + (late.remainder - early.remainder);
+        return ticks == 0 ? 0 : (amount == held_area ? early.x : early.x / 2 + late.x / 2) * ticks;
+    }
+
+    Stretches merged(const Stretches& late) const {
+        if (count == 0) return late;
+        if (late.count == 0) return *this;
+        return {count + late.count, total + between(last, late.first) + late.total, first, late.last};
+    }
+
+    double result(int) const { return total; }
+};
+
 // Numbered as `twin` in paths.py.
 template <class Work>
 void with_path(Index twin, Work work) {
@@ -81,6 +108,9 @@ void with_path(Index twin, Work work) {
         case 3: return work(TimeOfExtreme<-1>{});
         case 4: return work(Trend{});
         case 5: return work(Fall{});
+        case 6: return work(Stretches<rises>{});
+        case 7: return work(Stretches<held_area>{});
+        case 8: return work(Stretches<linear_area>{});
     }
 }
 

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 
 from winstat_cli.charts.subject import Subject
+from winstat_cli.core.durations import Duration
 from winstat_cli.core.messages import counted, listed
 from winstat_cli.core.names import Name
 from winstat_cli.spec.formulas.graph import COMMAND
@@ -77,7 +78,7 @@ def title_of(subject: Subject) -> str:
             words += f" of {columns}"
         words = words[:1].upper() + words[1:]
         if request.resamples and request.bins:
-            words += f" per {request.bins.every}"
+            words += f" per {request.bins.describe('row')}"
     return f"{words} by {_named_briefly(list(subject.schema.keys))}" if subject.schema.keys else words
 
 
@@ -89,7 +90,7 @@ def qualifiers(job: Job) -> Iterator[str]:
     if request.freq:
         yield f"{request.how.name} per {request.freq}" if request.how else f"bins of {request.freq}"
     if reset := request.options.reset:
-        yield f"reset every {reset}"
+        yield f"reset every {reset}" if isinstance(reset, Duration) else f"reset at {_tests(job, 'episodes', 'or')}"
     if request.parameters.annualize != 1:
         yield f"annualized ({request.parameters.annualize:g})"
 

@@ -19,7 +19,7 @@ from winstat_cli.stages.bins.freq import unbinned
 # All input columns count as one base unit, since a file does not tell theirs.
 _OF_INPUT: Unit = frozenset({("input", 1)})
 # These operations return one of their operands, or nearly so.
-SELECTING = ("where", "at least", "at most", "minimum", "maximum", "round", "floor", "ceil")
+SELECTING = ("where", "fill", "at least", "at most", "minimum", "maximum", "round", "floor", "ceil")
 TESTS = ("<", "<=", ">", ">=", "==", "!=", "in", "not in", "and", "or", "not", "isna")
 
 

@@ -63,6 +63,7 @@ COMMANDS = {
             "winstat resample 1h size,ms:p95 latency.csv",
             "winstat resample 1mo close:ohlc,volume:sum prices.csv",
             "winstat resample 1w sum -g region cases.csv",
+            "winstat resample 1d increase --fill linear meter.csv",
         ),
     ),
     "calc": Intro(
@@ -70,6 +71,7 @@ COMMANDS = {
         (
             "winstat calc 'gap = close - close.rolling(20).mean()' prices.csv",
             "winstat calc 'r = close.pct_change(); v = r.ewm(span=20).std()' prices.csv",
+            "winstat calc 'close / usd' --join rates.csv --asof 4d prices.csv",
             "winstat calc 'r = close / open - 1' --only 'abs(r) > 0.03' prices.csv",
             "winstat calc 'week = cases.rolling(\"7d\").sum()' -g region cases.csv",
         ),

@@ -84,6 +84,11 @@ def _part(whole: str, decimals: str, spelling: str, flag: str) -> Duration:
     return Duration(scaled // scale, unit)
 
 
+def is_unit(word: str) -> bool:
+    """Return whether the word is a unit of time, or may be meant as one."""
+    return word.lower().removesuffix("s") in _UNITS or word.lower() in (*_UNITS, "m", "me")
+
+
 def parse_duration(text: str, flag: str) -> Duration:
     written = "1" + text if text.isalpha() else text
     if not re.fullmatch(f"(?:{_PART})+", written):

@@ -69,7 +69,7 @@ def fingerprint_of(column: Name) -> Derived:
     return Derived(column, "fingerprint")
 
 
-def joined_name(column: Name) -> Derived:
+def partner_name(column: Name) -> Derived:
     return Derived(column, "--with-file")
 
 

@@ -48,6 +48,10 @@ class Column(NamedTuple):
     # It tells apart the rows of one date, as an hour does, though it is no part of the time column.
     refines_time: bool = False
     holds_bin_starts: bool = False
+    # Its times are midnights, which are printed as dates.
+    holds_dates: bool = False
+    # Its numbers are lengths of time, in seconds.
+    holds_seconds: bool = False
     is_float32: bool = False
     # Where the first rows are all missing, it may hold anything. These texts then mean missing.
     missing_markers: tuple[str, ...] | None = None
@@ -63,13 +67,23 @@ class Column(NamedTuple):
     # It is printed by default, or because -k or -a asks for it.
     is_shown: bool = False
     is_kept: bool = False
-    # Its name starts with _, so nothing takes it unless it is named.
+    # Its name starts with _, or --join has added it, so nothing takes it unless it is named.
     is_helper: bool = False
+    # If --join has added it, this is its title in its own file.
+    joined_from: str = ""
 
     @property
     def title(self) -> str:
         """Return what users call it."""
         return str(self.name)
+
+
+class BinLabels(NamedTuple):
+    """What the times of regular bins mean."""
+
+    size: Duration
+    are_ends: bool
+    are_dates: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +99,15 @@ class Schema:
     earliest: int | None = None
     # The columns whose values number the groups. Those that --let makes are listed before they exist.
     keys: tuple[str, ...] = ()
-    # If the rows are bins, this is their length.
-    bin_size: Duration | None = None
-    # The columns of a second file, and what messages call that file.
-    joined: tuple[Column, ...] = ()
-    joined_source: str = ""
+    # Time runs forward within each group. Windows across groups must "sort" their rows, or can only "check" them.
+    across_groups: Literal["sort", "check"] | None = None
+    # This is set if the rows are regular bins.
+    bins: BinLabels | None = None
+    # The columns of --with-file, and what messages call that file.
+    partners: tuple[Column, ...] = ()
+    partners_source: str = ""
+    # The titles of the joined columns that are the same for all rows of one time and group.
+    shared_by_keys: tuple[str, ...] = ()
     # The titles of the columns that --pivot has spread over others.
     pivoted: tuple[str, ...] = ()
     # The numbers that the command rests on, in the order in which the user named them.

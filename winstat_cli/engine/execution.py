@@ -21,7 +21,7 @@ class Execution:
         self.tail, needs = steps_of(self._tail_stages, wanted)
         self.between, self._wanted = in_order(needs, also_between), wanted
         self.head, self.needs = steps_of(head_stages, self.between)
-        assert not any(step.saved_as or step.needs_history for step in self.head.steps)
+        assert not any(step.needs_history for step in self.head.steps)
 
     def open(self, template: Batch, context: Context, arrange: Callable[[Batch], Batch] | None = None) -> None:
         """Open the steps on the source's template. `arrange` may change the one between the two parts."""

@@ -14,10 +14,9 @@ from winstat_cli.stages.columns import Keep
 from winstat_cli.stages.commands import command_stages
 from winstat_cli.stages.currencies import OneCurrency
 from winstat_cli.stages.filters import Filter, Last, Stride
-from winstat_cli.stages.formulas.stages import Let, Test
+from winstat_cli.stages.formulas.stages import Let, NumberEpisodes, Test
 from winstat_cli.stages.future import RefuseFuture
 from winstat_cli.stages.groups.stage import Group
-from winstat_cli.stages.joining import Join, OpenOther
 from winstat_cli.stages.matrices import Pairwise
 from winstat_cli.stages.order.lateness import Lateness
 from winstat_cli.stages.order.rules import Files, OrderRules, rules_for
@@ -31,7 +30,7 @@ from winstat_cli.stages.tasks import work_for
 from winstat_cli.stages.watermarks import MarkTime
 from winstat_cli.stages.windows.listing import ListWindows, NumberWindows
 
-_AFTER_PIVOT = ("let", "calc", "only", "alert")
+_AFTER_PIVOT = ("episodes", "let", "calc", "only", "alert")
 
 
 class Facts(NamedTuple):
@@ -44,7 +43,8 @@ class Facts(NamedTuple):
     number_styles: Mapping[str, NumberStyle] = {}
     # These columns may have several currencies. Each comes with those of its sample.
     currencies: Mapping[str, frozenset[str]] = {}
-    open_other: OpenOther | None = None
+    # These are the stages of --join and --with-file, whose files are open.
+    joins: Sequence[Stage] = ()
     is_pipe: bool = False
     is_resumed: bool = False
     # These are the times of the newest row that earlier runs have seen, without and with those from the future.
@@ -99,8 +99,7 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
         # The formulas of --let are about the wide table, which comes too late.
         let, is_required = None if options.pivot else formulas, bool(job.places_rows or options.pivot)
         yield Along(options.along, request.distances, let, is_required, saved=facts.saved_clock)
-    if facts.open_other:
-        yield Join(facts.open_other, options.group_by, keeps_state=bool(options.state))
+    yield from facts.joins
     if options.pivot:
         yield from (*early, *_pivot_stages(job, facts, options.pivot, late))
     else:
@@ -109,6 +108,8 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
             *_currency_stages(job, facts),
             *_ordering_stages(job, facts, late),
         )
+    if request.has("episodes"):
+        yield NumberEpisodes(formulas)
     if request.has("let"):
         yield Let(formulas, computes_all=bool(options.state))
 
@@ -131,7 +132,7 @@ def _currency_stages(job: Job, facts: Facts) -> Iterator[Stage]:
         # A cluster's worker sees only its own file, so it is told the first file's currency where all must have that.
         are_one = not (job.options.group_by or job.options.pivot or job.request.has("where"))
         first = {name: min(units) if are_one and len(units) == 1 else "" for name, units in facts.currencies.items()}
-        in_formulas = known_columns(job.request.formulas.names_in(("let", "calc")), facts.titles)
+        in_formulas = known_columns(job.request.formulas.names_in(("episodes", "let", "calc")), facts.titles)
         yield OneCurrency(first, currencies_in, in_formulas)
 
 

@@ -1,7 +1,6 @@
 """Opens a job's input, and binds its stages to that."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -21,11 +20,10 @@ from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
 from winstat_cli.numeric.distances import as_ticks
 from winstat_cli.reading.combine.dataset import Dataset
-from winstat_cli.reading.model import EmptyInput, Selection, TimeUse
+from winstat_cli.reading.model import EmptyInput, Selection
 from winstat_cli.reading.source.files import is_pipe, parting_label
 from winstat_cli.spec.checks import refuse
-from winstat_cli.spec.job import Job
-from winstat_cli.stages.along import Along
+from winstat_cli.spec.job import Job, input_names
 from winstat_cli.stages.columns import choose_columns, default_columns, require_numbers
 from winstat_cli.stages.formulas.stages import Test
 from winstat_cli.stages.order.files import FilesOutOfOrder
@@ -34,6 +32,7 @@ from winstat_cli.stages.plan import Plan
 from winstat_cli.writing.output import format_of
 
 if TYPE_CHECKING:
+    from winstat_cli.engine.joins import Joins
     from winstat_cli.state.resuming import Resumer
 
 # Files are put in order by their first distances, which need not be told apart more finely than this.
@@ -102,39 +101,6 @@ def open_source(
     return FileSource(dataset, schema, use, times, job.threads, format_of(job.write, dataset.is_text), absent, track)
 
 
-def _open_other(job: Job, messages: Messages, main: Schema, own_keys: Sequence[str]) -> Plan:
-    """Open the file of --with-file. The flags for the layout describe the main input alone."""
-    assert job.options.with_file
-    layout = (
-        "delimiter",
-        "encoding",
-        "skip_rows",
-        "header",
-        "quotes",
-        "file_order",
-        "sheet",
-        "table_number",
-        "pattern",
-        "melt",
-        "time_format",
-    )
-    options = replace(job.read, column_names=(), named_keys=(), **dict.fromkeys(layout))  # type: ignore[arg-type]
-    dataset = Dataset([job.options.with_file], options, messages)
-    names = {column.name for column in dataset.columns}
-    keys, has_axis = own_keys if names >= {*own_keys} else [], names >= {*main.time_columns}
-    along = main.time_columns if job.options.along and has_axis else ()
-    values = known_columns(job.options.with_ or job.options.columns, names)
-    use, has_hours = ColumnUse([*keys, *along], values, values), bool(main.clock and not main.clock.dates_only)
-    times = ClockUse(
-        named=main.time_columns if job.options.times and has_axis else (),
-        is_wanted=not job.options.along,
-        zone=job.request.tz,
-        for_finding=TimeUse(tuple(keys), measures=len(main.time_columns) > 1, within_days=has_hours),
-    )
-    source = FileSource(dataset, describe(dataset, use, times, Messages.silent()), use, times, job.threads)
-    return Plan(source, messages).add(*(Along(title, (), saved=main.clock) for title in along))
-
-
 def _files(job: Job, dataset: Dataset) -> Files:
     if len(dataset.locations) == 1:
         return Files()
@@ -148,12 +114,12 @@ def _files(job: Job, dataset: Dataset) -> Files:
     return Files(not (job.read.file_order or is_made), "pass --file-order time", label)
 
 
-def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | None") -> Facts:
+def _facts(job: Job, dataset: Dataset, joins: "Joins | None", resumer: "Resumer | None") -> Facts:
     saved = resumer.saved if resumer else None
     # A later file may bring a second currency.
     fewest_to_mix = 2 if len(dataset.locations) == 1 else 1
     return Facts(
-        titles=tuple(column.name for column in dataset.columns),
+        titles=(*(column.name for column in dataset.columns), *(joins.titles if joins else ())),
         expected_rows=dataset.expected_rows,
         files=_files(job, dataset),
         is_pipe=dataset.has_pipe,
@@ -163,7 +129,7 @@ def _facts(job: Job, dataset: Dataset, messages: Messages, resumer: "Resumer | N
         has_old_bins=bool(resumer and resumer.has_old_bins),
         currencies={each.name: each.units for each in dataset.columns if len(each.units) >= fewest_to_mix},
         number_styles=dataset.styles,
-        open_other=partial(_open_other, job, messages) if job.options.with_file else None,
+        joins=joins.stages if joins else (),
         saved_clock=saved.clock if saved else None,
         counts_dropped_rows=resumer.counts_dropped_rows if resumer else bool(job.options.lateness),
         choose_work=resumer.covered_work if resumer else None,
@@ -179,18 +145,31 @@ def _chosen_columns(dataset: Dataset, job: Job) -> Hashable:
     return plan.schema.time_columns, plan.schema.keys, *names
 
 
+def _open_joins(job: Job, dataset: Dataset, messages: Messages, is_resumed: bool) -> "Joins | None":
+    if not (job.options.join or job.options.with_file):
+        return None
+    from winstat_cli.engine.joins import Joins
+
+    titles = [column.name for column in dataset.columns]
+    joins = Joins(job, titles, messages, format_of(job.write, dataset.is_text), is_resumed)
+    if job.options.join:
+        dataset.look_for(unknown_names(input_names(job.request), joins.titles))
+    return joins
+
+
 def make_plan(
     job: Job, messages: Messages, progress: Progress | None = None, resumer: "Resumer | None" = None
 ) -> tuple[FileSource, Plan]:
     """Return the job's files, and its plan. After --pivot, the plan has another source."""
     dataset = open_dataset(job, messages, resumer)
+    joins = _open_joins(job, dataset, messages, bool(resumer and resumer.saved))
     may_search = not (job.request.bins or job.options.with_file or job.options.pivot)
     while True:
         if resumer:
             resumer.check_input(dataset, partial(_chosen_columns, dataset))
         source = open_source(job, dataset, messages, resumer, progress)
         plan = Plan(source, messages, dataset.bad_rows if job.read.skips_bad_rows else None)
-        for stage in lower(job, _facts(job, dataset, messages, resumer)):
+        for stage in lower(job, _facts(job, dataset, joins, resumer)):
             try:
                 plan.add(stage)
             except FilesOutOfOrder:

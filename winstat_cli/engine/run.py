@@ -65,10 +65,10 @@ def run(job: Job, messages: Messages) -> int:
             len(keys),
             Context(plan.calendar, messages, job.threads, bool(resumer), plan.bad_rows, keys),
         )
-        if cluster:
-            cluster.take(source, plan, layout, keys)
         execution = Execution(plan.stages, layout.wanted, resumer.needs(plan) if resumer else frozenset())
         refuse_what_cannot_run(job, execution.tail)
+        if cluster:
+            cluster.take(source, plan, layout, keys, execution.head)
         execution.open(plan.source.template(execution.needs), context, resumer.view.arranged if resumer else None)
 
         if cluster and job.write.is_folder and not execution.tail.reduces:

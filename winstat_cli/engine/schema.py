@@ -90,6 +90,7 @@ def describe(
             is_text=is_text,
             moves_as_numbers=is_text and (is_measure if moved_as_numbers is None else name in moved_as_numbers),
             holds_times=column.kind == "time",
+            holds_seconds=column.has_durations and column.was_numbers,
             is_time_of_day=column.is_time_of_day and not is_named_event(name),
             refines_time=name in refining,
             is_float32=column.cell_type == pa.float32(),

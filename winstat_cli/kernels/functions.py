@@ -21,8 +21,9 @@ from winstat_cli.kernels.keywords import in_python_terms, request_from
 from winstat_cli.kernels.running import Outcome, Shape, in_shape
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.formulas.text import FormulaText
+from winstat_cli.spec.regression import check_regressors, fit_parts
 from winstat_cli.spec.request import Request
-from winstat_cli.spec.statistics import Statistic
+from winstat_cli.spec.statistics import OLS, Statistic
 from winstat_cli.spec.tasks import Pairing, Task, Work
 from winstat_cli.stages.statistics import output_names
 from winstat_cli.stages.windows.listing import FindWindows
@@ -58,30 +59,58 @@ def _paired(x: ArrayLike, other: ArrayLike | None, pairwise: bool) -> tuple[dict
     return own | others, Pairing(left, tuple(others), "alike" if len(others) == len(left) else "across"), shape
 
 
-def _moving(request: Request, x: ArrayLike, keywords: Mapping[str, Any]) -> tuple[dict[str, Array], Outcome]:
-    """Return an array for each statistic and window."""
-    statistics, other = [statistic for _, statistic in request.statistics], keywords.get("other")
+# These are the parts that a statistic gives, by name. Each has a statistic and inputs for each result, and their shape.
+_Parts = dict[str, tuple[list[tuple[Statistic, tuple[Name, ...]]], Shape]]
+
+
+def _parts_of_fit(own: Sequence[Name], regressors: Sequence[Name], shape: Shape, other_shape: Shape) -> _Parts:
+    check_regressors(len(regressors))
+    fit, inputs = fit_parts(len(regressors)), [(name, *regressors) for name in own]
+    parts = {"coef": ([(part, each) for each in inputs for part in fit.coefficients], shape + other_shape)}
+    return parts | {
+        part.name: ([(part, each) for each in inputs], shape) for part in (fit.intercept, fit.r2, fit.resid)
+    }
+
+
+def _series_and_parts(request: Request, x: ArrayLike, other: ArrayLike | None) -> tuple[dict[str, Array], list[_Parts]]:
+    statistics, shape = [statistic for _, statistic in request.statistics], np.shape(x)[1:]
     if any(statistic.of_pair for statistic in statistics):
         series, pairing, pair_shape = _paired(x, other, request.pairwise)
         own, pairs = pairing.left, [(a, b) for a in pairing.left for b in pairing.right]
         pairs = list(zip(pairing.left, pairing.right, strict=True)) if pairing.kind == "alike" else pairs
     else:
-        refuse(other is not None, "other needs cov, corr or beta")
+        refuse(other is not None and OLS not in statistics, "other needs cov, corr, beta or ols")
         own = tuple(series := _series(x, statistics))
+    parts: list[_Parts] = []
+    for statistic in statistics:
+        if statistic.is_fit:
+            refuse(other is None, "ols needs other, with a series to fit on in each column")
+            series |= (regressors := columns_of(_numbers(np.asarray(other)), "other", np.shape(x)[0]))
+            parts.append(_parts_of_fit(own, list(regressors), shape, np.shape(np.asarray(other))[1:]))
+        elif statistic.of_pair:
+            parts.append({statistic.name: ([(statistic, pair) for pair in pairs], pair_shape)})
+        elif statistic.of_rows:
+            parts.append({statistic.name: ([(statistic, ())], ())})
+        else:
+            parts.append({statistic.name: ([(statistic, (name,)) for name in own], shape)})
+    return series, parts
+
+
+def _moving(request: Request, x: ArrayLike, keywords: Mapping[str, Any]) -> tuple[dict[str, Array], Outcome]:
+    """Return an array for each statistic and window."""
+    series, parts = _series_and_parts(request, x, keywords.get("other"))
     tasks: list[Task] = []
     arrays: dict[str, tuple[Sequence[Name], Shape]] = {}
-    for statistic in statistics:
-        inputs: Sequence[tuple[Name, ...]] = [(name,) for name in own]
-        shape = np.shape(x)[1:]
-        if statistic.of_pair:
-            inputs, shape = pairs, pair_shape
-        elif statistic.of_rows:
-            inputs, shape = [()], ()
+    for name, (results, shape) in (item for each in parts for item in each.items()):
+        outputs = results[0][0].outputs
         for window in request.windows:
-            key = f"{statistic.name}_{window.label}" if request.has_window_list else statistic.name
-            new = [Task(statistic, request.parameters, each, window, result_name(f"{key}{each}")) for each in inputs]
-            for output, names in zip(statistic.outputs, zip(*map(output_names, new), strict=True), strict=True):
-                title = f"{key}_{output.name}" if len(statistic.outputs) > 1 else key
+            key = f"{name}_{window.label}" if request.has_window_list else name
+            new = [
+                Task(statistic, request.parameters, inputs, window, result_name(f"{key}[{number}]"))
+                for number, (statistic, inputs) in enumerate(results)
+            ]
+            for output, names in zip(outputs, zip(*map(output_names, new), strict=True), strict=True):
+                title = f"{key}_{output.name}" if len(outputs) > 1 else key
                 refuse(title in arrays, f'two results would be called "{title}"')
                 arrays[title] = names, shape
             tasks += new
@@ -120,9 +149,9 @@ def rolling(x: ArrayLike, stats: str | list[str], **keywords: Any) -> Any:
 
 
 @overload
-def expanding(x: ArrayLike, stats: str, **keywords: Any) -> Array: ...
-@overload
 def expanding(x: ArrayLike, stats: list[str], **keywords: Any) -> dict[str, Array]: ...
+@overload
+def expanding(x: ArrayLike, stats: str, **keywords: Any) -> Any: ...
 @in_python_terms
 def expanding(x: ArrayLike, stats: str | list[str], **keywords: Any) -> Any:
     """A statistic of all rows so far: `expanding(x, "median")`. A list of statistics gives a dict."""
@@ -155,9 +184,9 @@ def resample(x: ArrayLike, stats: str | list[str], **keywords: Any) -> tuple[Any
     request = _request_for("resample", stats, keywords)
     found, outcome = _moving(request, x, keywords)
     bins = outcome.batch
-    assert bins.times is not None
+    starts = None if bins.times is None else from_ticks(bins.times, outcome.calendar)
     keys = [] if bins.codes is None else [keys_of(keywords["group_by"])[0][bins.codes]]
-    return from_ticks(bins.times, outcome.calendar), *keys, _one_or_all(found, request, stats)
+    return starts, *keys, _one_or_all(found, request, stats)
 
 
 @in_python_terms

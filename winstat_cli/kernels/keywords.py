@@ -11,8 +11,12 @@ import numpy as np
 from winstat_cli.core.durations import DAY, SECOND
 from winstat_cli.core.errors import WinstatError
 from winstat_cli.spec.declaring import Option
+from winstat_cli.spec.formulas.text import FormulaText
 from winstat_cli.spec.options import OPTIONS, parse_options, with_keywords
 from winstat_cli.spec.request import Request, parse_request
+
+# An array that is given as `every` or `reset` becomes a column of this name.
+STARTS = "_starts_episode"
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -47,16 +51,24 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, list | tuple | range) else value
 
 
+def tests_among(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords that hold an array of booleans, which says for each row if it starts an episode."""
+    arrays = {name: np.asarray(keywords.get(name)) for name in ("every", "reset")}
+    return {name: values for name, values in arrays.items() if values.ndim and values.dtype == bool}
+
+
 def request_from(command: str, keywords: Mapping[str, Any], stats: Iterable[str] = (), **more: object) -> Request:
     """Where an option names columns, its keyword has the arrays, and the request only learns that it was given."""
     options = keywords_of(command)
     if unknown := keywords.keys() - options.keys():
         raise TypeError(f"unexpected keyword {min(unknown)!r}")
+    tests = tests_among(keywords)
     given = {
         options[keyword].name: keyword if options[keyword].names_columns else _plain(value)
         for keyword, value in keywords.items()
-        if value is not None
+        if value is not None and keyword not in tests
     }
+    given |= {keyword: FormulaText(STARTS, keyword) for keyword in tests}
     return parse_request(command, parse_options(given | more), [(None, name) for name in stats])
 
 

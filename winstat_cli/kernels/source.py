@@ -10,7 +10,7 @@ from winstat_cli.core.dtypes import Array, Floats
 from winstat_cli.core.long_integers import digits_needed, require_digits
 from winstat_cli.core.names import Name, Names, cells_of, fingerprint_of, text_of
 from winstat_cli.core.schema import Column, Schema
-from winstat_cli.kernels.inputs import as_floats, axes_of, has_labels, has_long_integers, without_zone
+from winstat_cli.kernels.inputs import Axes, as_floats, axes_of, has_labels, has_long_integers, without_zone
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.request import Request
 
@@ -18,7 +18,9 @@ from winstat_cli.spec.request import Request
 class ArraySource:
     """It gives all its rows as one batch."""
 
-    def __init__(self, columns: Mapping[str, Any], request: Request, keywords: Mapping[str, Any]) -> None:
+    def __init__(
+        self, columns: Mapping[str, Any], request: Request, keywords: Mapping[str, Any], joined_as: str | None = None
+    ) -> None:
         """Unless the keywords say otherwise, a lone column of datetime64 is the time."""
         refuse(not hasattr(columns, "keys"), "columns must be a dict of arrays, by name")
         self._given = {str(name): columns[name] for name in columns.keys()}  # noqa: SIM118
@@ -31,9 +33,14 @@ class ArraySource:
         if self._times is None and len(dated) == 1 and keywords.get("along") is None:
             self._times = dated[0]
         described = tuple(map(self._described, self._arrays))
-        reads_times = any(column.is_clock for column in described)
-        self._axes = axes_of(self._rows, request, {**keywords, "times": self._times}, reads_times)
-        self.schema = Schema(described, "the input", clock=self._axes.clock, zone=request.tz)
+        reads_times = any(column.is_clock for column in described) or bool(
+            request.options.join and self._times is not None
+        )
+        if joined_as and self._times is None and not keywords:
+            self._axes = Axes(None, None, None)
+        else:
+            self._axes = axes_of(self._rows, request, {**keywords, "times": self._times}, reads_times)
+        self.schema = Schema(described, joined_as or "the input", clock=self._axes.clock, zone=request.tz)
         self.has_no_zone = not (request.tz or getattr(getattr(self._times, "dtype", None), "tz", None))
 
     def _described(self, name: str) -> Column:
@@ -51,6 +58,10 @@ class ArraySource:
             is_text=is_text,
             is_float32=values.dtype == np.float32,
         )
+
+    def titles_of(self, values: Any) -> list[str]:
+        """Return the name of the column that holds just these values, if there is one."""
+        return [name for name, own in self._arrays.items() if np.array_equal(own, without_zone(values))][:1]
 
     def _numbers(self, name: str) -> Floats:
         """A length of time is in seconds, as a difference of times is."""
@@ -87,5 +98,7 @@ def _as_texts(values: Array) -> list[str]:
     """Anything but text, such as None, NaN or NaT, is a missing label."""
     if values.dtype.kind == "M":
         values = np.where(np.isnat(values), "", values.astype(str))
+    if values.dtype.kind == "f":
+        return ["" if x != x else repr(x).removesuffix(".0") for x in values.tolist()]
     cells = (values.astype(str) if values.dtype.kind in "Siu" else values).tolist()
     return [cell if isinstance(cell, str) else "" for cell in cells]

@@ -27,6 +27,11 @@ def rounded(values: Floats, places: int) -> Floats:
         return np.where(np.abs(values) < 2.0**52 / 10.0**places, np.round(values, places) + 0.0, values)
 
 
+def _between(start: Floats, end: Floats, passed: Floats, whole: Floats) -> Floats:
+    """Return the point on the line from `start` to `end` at which `passed` of the `whole` way lies behind."""
+    return np.where((whole == 0) | ((start == end) & (passed <= whole)), start, start + (end - start) * passed / whole)
+
+
 # Each operation takes its operands, and then its node's detail if the node has one.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -53,10 +58,16 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "at least": lambda x, bound: np.where(x < bound, bound, x),
     "at most": lambda x, bound: np.where(x > bound, bound, x),
     "round": rounded,
+    "fill": lambda x, other: np.where(np.isnan(x), other, x),
+    "between": _between,
+    # A counter that falls has restarted from 0.
+    "rise": lambda before, x: np.where(x < before, x, x - before),
+    # Equal keys get equal bits.
+    "key": lambda x: np.where(np.isnan(x), np.nan, x + 0.0),
     # This marks integers that may be rounded.
     "float": np.positive,
     **{name: getattr(np, name) for name in ("negative", "abs", "sqrt", "exp", "expm1", "log", "log10", "log1p")},
-    **{name: getattr(np, name) for name in ("floor", "ceil", "sign", "minimum", "maximum")},
+    **{name: getattr(np, name) for name in ("floor", "ceil", "sign", "minimum", "maximum", "sin", "cos")},
 }
 
 
@@ -81,6 +92,17 @@ def _day_of_month(days: Integers) -> Any:
     return (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1
 
 
+def _day_of_year(days: Integers) -> Any:
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[Y]")).astype(np.int64) + 1
+
+
+def _midnight(calendar: Calendar, ticks: Floats, remainder: Floats, part: int) -> Floats:
+    """Return the start of each time's day, in the parts of `split_times`."""
+    walls = calendar.to_wall(np.where(np.isnan(ticks), 0, join_ticks(ticks, remainder)))
+    return np.where(np.isnan(ticks), np.nan, split_ticks(calendar.to_first_instant(walls - walls % calendar.day))[part])
+
+
 def _since(calendar: Calendar, ticks: Floats, remainder: Floats, instant: Instant) -> Floats:
     whole, fraction = calendar.ticks_at(instant)
     return (ticks - float(whole)) + (remainder - (whole - int(float(whole))) - fraction)
@@ -94,6 +116,9 @@ TIME_OPERATIONS: dict[str, Callable[..., Floats]] = {
     "year": _of_wall_time(lambda days, ticks, calendar: month_of(days) // 12 + 1970),
     "month": _of_wall_time(lambda days, ticks, calendar: month_of(days) % 12 + 1),
     "day": _of_wall_time(lambda days, ticks, calendar: _day_of_month(days)),
+    "quarter": _of_wall_time(lambda days, ticks, calendar: month_of(days) % 12 // 3 + 1),
+    "dayofyear": _of_wall_time(lambda days, ticks, calendar: _day_of_year(days)),
+    "midnight": _midnight,
     "dayofweek": _of_wall_time(lambda days, ticks, calendar: (days + 3) % 7),
     "hour": _of_wall_time(lambda days, ticks, calendar: ticks // (3600 * calendar.ticks_per_second)),
     "minute": _of_wall_time(lambda days, ticks, calendar: ticks // (60 * calendar.ticks_per_second) % 60),

@@ -1,4 +1,4 @@
-"""Arithmetic on times, held as ticks since 1970: months, business days, time zones and bins."""
+"""Arithmetic on times, held as ticks since 1970: months, business days and time zones."""
 
 from functools import cached_property
 
@@ -7,13 +7,10 @@ import numpy as np
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import Integers, first_day_of
 from winstat_cli.core.durations import SECOND, Duration
-from winstat_cli.core.errors import UsageError
 from winstat_cli.core.instants import Instant
 from winstat_cli.core.zones import DAY_SECONDS, Zone, find_zone
 
 LATEST = 2**63 - 2
-# Searching for a bin's edge takes about as long as working out the bins of this many rows.
-_ROWS_A_SEARCH = 12
 
 
 def plus(times: Integers, ticks: int) -> Integers:
@@ -128,90 +125,6 @@ class Calendar:
 def calendar_of(clock: Clock | None, zone: str | None) -> Calendar:
     """Return the calendar for a time column, and for the zone of --tz."""
     return Calendar(clock.ticks_per_second, zone, clock.zone, clock.is_distance) if clock else Calendar(1)
-
-
-class BinGrid:
-    """Regular bins. They count from an origin: the start of the first time's day, week, month, quarter or year.
-
-    Bins that divide a day keep to the wall clock. Where a change of the clocks would move them, they count its ticks.
-    """
-
-    def __init__(self, size: Duration, calendar: Calendar, flag: str) -> None:
-        self.size, self.calendar = size, calendar
-        self.step, above = calendar.ticks(size) if size.unit == "nanosecond" else (size.count, size.count)
-        if self.step != above or self.step >= 2**63:
-            raise UsageError(f"{flag} {size} does not fit the unit of the time column")
-        divides_day = size.unit == "nanosecond" and calendar.day % self.step == 0
-        self.counts_wall_ticks = bool(divides_day and calendar.zone and calendar.zone.unit_of_changes % self.step)
-
-    def _units(self, times: Integers) -> Integers:
-        """Convert times to the ticks, days, business days or months that bins are made of."""
-        if self.counts_wall_ticks:
-            return self.calendar.to_steady_wall(times)
-        if self.size.unit == "nanosecond":
-            return times
-        days = self.calendar.to_wall(times) // self.calendar.day
-        if self.size.unit == "business day":
-            weeks, weekday = np.divmod(days + 3, 7)
-            return np.asarray(weeks * 5 + np.minimum(weekday, 4))
-        return month_of(days) if self.size.unit == "month" else days
-
-    @property
-    def is_aligned(self) -> bool:
-        """True if every origin gives the same bins."""
-        if self.size.unit == "nanosecond":
-            return self.calendar.is_distance or self.calendar.day % self.step == 0
-        return 12 % self.step == 0 if self.size.unit == "month" else self.step == (7 if self.size.is_weeks else 1)
-
-    def origins(self, first_times: Integers) -> Integers:
-        calendar, units = self.calendar, self._units(first_times)
-        if calendar.is_distance or self.counts_wall_ticks:
-            return np.zeros_like(units)
-        if self.size.unit == "nanosecond":
-            return calendar.to_first_instant(calendar.to_wall(units) // calendar.day * calendar.day)
-        if self.size.unit == "month":
-            return np.asarray(units - units % np.gcd(self.step, 12))
-        return units - (units + 3) % 7 if self.size.is_weeks else units
-
-    def periods(self, times: Integers) -> Integers:
-        """Return numbers that are equal within one period of the wall clock.
-
-        They count from 1970, whatever the data.
-        """
-        if self.size.unit != "nanosecond":
-            return (self._units(times) + 3 * (self.size.unit == "day")) // self.step
-        walls = self.calendar.to_wall(times)
-        # An hour that the clocks repeat is a period of its own.
-        return times - walls % self.step if self.step <= self.calendar.day // 24 else walls // self.step
-
-    def floors(self, times: Integers, origins: Integers) -> Integers:
-        """Return the first unit of each time's bin."""
-        floors = self._units(times) - origins
-        floors //= self.step
-        floors *= self.step
-        floors += origins
-        return floors
-
-    def search_bins(self, times: Integers, origin: Integers) -> tuple[Integers, Integers] | None:
-        """Return the edges and floors of the bins that rising times fall into, or None if a search is not cheap."""
-        # Where the clocks go back over midnight, a day can start twice.
-        if self.calendar.zone and self.size.unit != "nanosecond":
-            return None
-        first, last = self.floors(times[[0, -1]], origin).tolist()
-        if (count := (last - first) // self.step + 1) * _ROWS_A_SEARCH > len(times) or last - first > LATEST:
-            return None
-        floors = first + self.step * np.arange(count)
-        edges = np.concatenate([[0], times.searchsorted(self.starts(floors[1:])), [len(times)]])
-        has_rows = edges[1:] > edges[:-1]
-        return np.append(0, edges[1:][has_rows]), floors[has_rows]
-
-    def starts(self, units: Integers) -> Integers:
-        if self.size.unit == "nanosecond":
-            return self.calendar.to_first_instant(units) if self.counts_wall_ticks else units
-        if self.size.unit == "business day":
-            units = units // 5 * 7 + units % 5 - 3
-        days = first_day_of(units) if self.size.unit == "month" else units
-        return self.calendar.to_first_instant(days * self.calendar.day)
 
 
 def month_of(days: Integers) -> Integers:

@@ -59,7 +59,7 @@ def _deviations(select: Select, valid: Integers, min_periods: int) -> Floats:
     return result
 
 
-def _sorted_apart(x: Floats, start: Integers, end: Integers) -> tuple[Select, Integers]:
+def sorted_apart(x: Floats, start: Integers, end: Integers) -> tuple[Select, Integers]:
     """Sort each window by itself, which is quicker where windows hardly overlap."""
     values = x[ranges(start, end - start)]
     is_valid = ~np.isnan(values)
@@ -86,7 +86,7 @@ def _fill(result: Floats, x: Floats, bounds: Bounds, min_periods: int) -> None:
     if selector and selector.deviations(x, bounds.start, bounds.end, min_periods, result):
         return
     if not native and len(bounds) and (bounds.end - bounds.start).sum() <= 2 * len(x):
-        result[:] = _deviations(*_sorted_apart(x, bounds.start, bounds.end), min_periods)
+        result[:] = _deviations(*sorted_apart(x, bounds.start, bounds.end), min_periods)
         return
     for windows, blocks in sorted_blocks(x, bounds):
         if not (native and native.deviations(*blocks.for_native, min_periods, result[windows])):

@@ -1,10 +1,11 @@
-"""Mergeable summaries that depend on the order of the values, or on where they lie: extremes, trends and falls.
+"""Mergeable summaries that depend on the order of the values, or on where they lie: extremes, trends, falls, areas.
 
 Where a value lies is an input like the value itself, since kernels pad runs with missing rows. It is one series of row
 numbers, or two for times: see `split_ticks`. Windows cost what they do in `rolling.py` and `expanding.py`, O(1) a row.
 `_native/paths.cpp` has the same fields and results in the same order.
 """
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -142,6 +143,44 @@ class Fall(Path):
         return np.where((fields[0] > 0) & (fields[2] > 0), fields[3] - 1, np.nan)
 
 
+class Stretches(Path):
+    """Holds the count, a total over the stretches from each valid value to the next, and the first and last points.
+
+    A point is a value, its time and that time's remainder. `amount` gets the values at a stretch's ends and its ticks.
+    """
+
+    results = ("total",)
+    empty = (0.0,) * 8
+
+    def __init__(
+        self, saved_as: str, amount: Callable[[Floats, Floats, Floats], Floats], is_timed: bool, twin: int
+    ) -> None:
+        self.saved_as, self.axis, self.twin, self._amount = saved_as, "times" if is_timed else None, twin, amount
+
+    def _between(self, early: Fields, late: Fields) -> Floats:
+        return self._amount(early[0], late[0], (late[1] - early[1]) + (late[2] - early[2]))
+
+    def scan(self, series: Fields, backward: bool) -> Fields:
+        gaps = np.isnan(series[0])
+        points, count = (*series, np.zeros_like(series[0]), np.zeros_like(series[0]))[:3], running_count(gaps)
+        newest = running(np.maximum, np.arange(gaps.size).reshape(gaps.shape) * ~gaps)
+        far = tuple(np.where(count > 0, part.take(newest), 0) for part in points)
+        near = tuple(np.where(count > 0, np.take_along_axis(part, gaps.argmin(axis=0)[None], 0), 0) for part in points)
+        before = tuple(np.roll(part, 1, axis=0) for part in far)
+        amounts = self._between(points, before) if backward else self._between(before, points)
+        total = running(np.add, np.where(gaps | (count < 2), 0, amounts))
+        return (count, total, *far, *near) if backward else (count, total, *near, *far)
+
+    def merge(self, early: Fields, late: Fields) -> Fields:
+        across = np.where(early[0] * late[0] > 0, self._between(early[5:], late[2:5]), 0)
+        first = (np.where(early[0] > 0, a, b) for a, b in zip(early[2:5], late[2:5], strict=True))
+        last = (np.where(late[0] > 0, b, a) for a, b in zip(early[5:], late[5:], strict=True))
+        return early[0] + late[0], early[1] + across + late[1], *first, *last
+
+    def result(self, name: str, fields: Fields, ddof: int) -> Floats:
+        return fields[1]
+
+
 PATH_OF = {
     path.saved_as: path
     for path in (
@@ -152,6 +191,9 @@ PATH_OF = {
         Trend("rows"),
         Trend("times"),
         Fall(),
+        Stretches("rises", lambda a, b, ticks: np.where(b < a, b, b - a), is_timed=False, twin=6),
+        Stretches("held_area", lambda a, b, ticks: np.where(ticks == 0, 0, a * ticks), is_timed=True, twin=7),
+        Stretches("linear_area", lambda a, b, ticks: np.where(ticks == 0, 0, (a / 2 + b / 2) * ticks), True, twin=8),
     )
 }
 

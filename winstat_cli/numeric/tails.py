@@ -13,7 +13,7 @@ from winstat_cli.core.backend import compiled
 from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.numeric.arrays import edges_of, ranges, segment_sums
 from winstat_cli.numeric.bounds import Bounds
-from winstat_cli.numeric.deviations import Select, _sorted_apart
+from winstat_cli.numeric.deviations import Select, sorted_apart
 from winstat_cli.numeric.overflow import SHRINK
 from winstat_cli.numeric.quantiles import (
     Blocks,
@@ -59,7 +59,7 @@ def _fill(result: Floats, x: Floats, bounds: Bounds, level: float, interpolation
     if selector and selector.tail_means(x, start, end, *request, result):
         return
     if hardly_overlap(bounds):
-        result[:] = means(*_sorted_apart(x, start, end), partial(_add_up_apart, x, start, end - start))
+        result[:] = means(*sorted_apart(x, start, end), partial(_add_up_apart, x, start, end - start))
         return
     for windows, blocks in sorted_blocks(x, bounds):
         if not (native and native.tail_means(*blocks.for_native, *request, result[windows])):

@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from winstat_cli.core.durations import Duration
+from winstat_cli.core.origins import Origin
+from winstat_cli.spec.formulas.text import FormulaText
 from winstat_cli.spec.parsers import Parser, Sizes, parse_boolean, parse_one_choice, parse_sizes
 
 Value = TypeVar("Value")
@@ -43,6 +45,8 @@ def as_json(value: Any) -> Any:
     """Return an option's value as a state file holds it."""
     if isinstance(value, Sizes):
         return ",".join(value.by_label) if value.is_list else as_json(*value.by_label.values())
+    if isinstance(value, FormulaText | Origin):
+        return value.text
     return [value.count, value.unit] if isinstance(value, Duration) else value
 
 

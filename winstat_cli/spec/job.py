@@ -117,10 +117,11 @@ class Job:
         )
         refuse(options.state == "", "--state needs a file's name, and got an empty one")
         refuse(options.state_input and not options.state, "--state-input needs --state")
-        refuse(options.with_file == "-" and from_stdin, "only one of the two tables can come from standard input")
+        others = [options.with_file, *(text.rpartition("=")[2] for text in options.join)]
+        refuse(others.count("-") + from_stdin > 1, "only one table can come from standard input")
+        refuse(options.asof and not (options.join or options.with_file), "--asof needs --join")
         if options.scheduler:
             refuse(options.state, "--state and --scheduler cannot be used together", "Give one of them.")
-            refuse(options.with_file, "--scheduler cannot go with --with-file, which every worker would have to hold")
             refuse(from_stdin, "--scheduler needs files that workers can open, not standard input")
         self._check_name_format()
         self._check_pairs()
@@ -163,9 +164,11 @@ class Job:
     def _check_pairs(self) -> None:
         request, options = self.request, self.options
         paired = [statistic.of_pair for _, statistic in request.statistics] or [bool(request.matrix)]
+        has_fit = any(statistic.is_fit for _, statistic in request.statistics)
+        refuse(has_fit and not options.with_, "ols needs the columns to fit on", "Name them with --with A,B.")
         refuse(
-            not any(paired) and (options.with_ or options.with_file or request.pairwise),
-            "--with, --with-file and --pairwise need cov, corr or beta",
+            not (any(paired) or has_fit) and (options.with_ or options.with_file or request.pairwise),
+            "--with, --with-file and --pairwise need cov, corr, beta or ols",
         )
         if request.pairwise:
             refuse(
@@ -184,18 +187,18 @@ class Job:
             refuse(self.draws, "--axis 1 gives no matrix to draw")
 
 
-def named_columns(request: Request, roles: Container[str] = FORMULA_ROLES, but: str = "") -> list[str]:
-    """Return the names of columns in the options, and in the formulas of those roles. `but` leaves an option out."""
-    given = (value for name, value in request.options.items() if OPTIONS[name].names_columns and name != but)
+def named_columns(request: Request, roles: Container[str] = FORMULA_ROLES, but: Container[str] = ()) -> list[str]:
+    """Return the names of columns in the options, and in the formulas of those roles. `but` leaves options out."""
+    given = (value for name, value in request.options.items() if OPTIONS[name].names_columns and name not in but)
     lists = (text for value in given for text in ([value] if isinstance(value, str) else value))
     names = [*(name for text in lists for name in text.split(",")), *(column for column, _ in request.statistics)]
     return list(dict.fromkeys(name.strip() for name in (*names, *request.formulas.names_in(roles)) if name))
 
 
-def _input_names(request: Request) -> tuple[str, ...]:
-    """Return the names that no other file, formula or result can account for. --pivot names columns by values."""
+def input_names(request: Request) -> tuple[str, ...]:
+    """Return the names that no formula or result can account for. --pivot names columns by values."""
     made = set(map(folded, request.formulas.let_names))
-    names = named_columns(request, ("where", "let", "calc"), "with_" if request.options.with_file else "")
+    names = named_columns(request, ("where", "episodes", "let", "calc"), ["with_"] if request.options.with_file else [])
     return () if request.options.pivot else tuple(name for name in names if folded(name) not in made)
 
 
@@ -216,7 +219,8 @@ def make_job(
         bad_values_missing=options.bad_values == "missing",
         skips_bad_rows=options.bad_rows == "skip",
         named_fields=tuple(name for name in named_columns(request) if "." in name),
-        named_keys=_input_names(request),
+        # The files of --join may account for some names.
+        named_keys=() if options.join else input_names(request),
         labels_files=FILENAME in map(folded, named_columns(request)),
         # Where every row is new, no line comes a second time.
         hold_unfinished_line=bool(options.state) and options.state_input != "new",

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from winstat_cli.core.origins import parse_distance_origin, parse_origin
 from winstat_cli.spec import parsers
 from winstat_cli.spec.checks import MOST_ROWS
 from winstat_cli.spec.declaring import COMPUTES, Flag, Option, Panel, as_json, choice, switch, value, values, windows
@@ -43,8 +44,9 @@ class Arguments(Panel):
     """These have no flag, and stand before STATS or FILE."""
 
     every = value(
-        "EVERY", "EVERY", as_duration, ("resample",), "The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y.",
-        along=as_distance, **COMPUTES,
+        "EVERY", "EVERY", partial(parsers.parse_length_or_test, as_duration), ("resample",),
+        "The length of a bin: 30s, 5min, 1h, 1d, 1w, 1mo, 1q or 1y. Or a test, which each bin's first row passes.",
+        along=partial(parsers.parse_length_or_test, as_distance), **COMPUTES,
     )
     calc = value(
         "calc", "FORMULAS", parse_formulas, ("calc",), "NAME = EXPRESSION, with ; or line breaks between. Or @FILE.",
@@ -114,8 +116,13 @@ class WindowShape(Panel):
     panel = "Window"
 
     reset = value(
-        "--reset", "DURATION", as_duration, BY_INPUT_ROW,
-        "Start every window afresh in each calendar period: 1d, 1mo, 1y.", formula="--reset", **COMPUTES,
+        "--reset", "PERIOD", partial(parsers.parse_length_or_test, as_duration), BY_INPUT_ROW,
+        "Start every window afresh in each calendar period (1d, 1mo, 1y), or at each row that passes a test.",
+        formula="--reset", **COMPUTES,
+    )
+    origin = value(
+        "--origin", "TIME", parse_origin, BY_ROW, "Where bins and --reset count from: 2023-10-01, 09:30 or sunday.",
+        along=parse_distance_origin, formula="--origin", **COMPUTES,
     )
     along = value(
         "--along", "COL", parse_text, (*WITH_STATS, "calc"),
@@ -129,6 +136,9 @@ class WindowShape(Panel):
         "Which ends of the window belong to it. Default: right. left leaves out the current row.", **COMPUTES,
     ).also(
         ("expanding", "ewm"), "left leaves out the current row.", choices=("right", "left"),
+    ).also(
+        ("resample",), "right takes each bin's end and not its start, and labels it by that. Default: left.",
+        choices=("left", "right"),
     )
     skip_missing = switch(
         "--skip-missing", _ROLLING, "The window holds the last N valid values.", **COMPUTES,
@@ -172,7 +182,7 @@ class OfStatistics(Panel):
         "Scale mean, var and cov by N, and std by its root.", **COMPUTES,
     )
     quantile = value(
-        "--quantile", "Q", parsers.parse_quantile_level, WINDOWED, "The level of quantile, from 0 to 1.",
+        "--quantile", "Q", parsers.parse_quantile_level, WINDOWED, "The level of quantile and tailmean, from 0 to 1.",
         formula="q", **COMPUTES,
     )
     interpolation = choice(
@@ -195,10 +205,11 @@ class OfStatistics(Panel):
         "--axis", "0|1", partial(parsers.parse_one_choice, choices=(0, 1)), ("rank",), "1 ranks across each row.",
         **COMPUTES,
     ).also(
-        MATRIX, "1 compares each row with its match in --with-file.", panel="Two series",
+        MATRIX, "1 compares each row with its match in --with-file.", panel="Several series",
     )
     per = value(
-        "--per", "DURATION", as_duration, WINDOWED, "Give slope per this much time, such as 1h, instead of per row.",
+        "--per", "DURATION", as_duration, WINDOWED,
+        "The unit of time of slope and integral, such as 1h. Default: a row for slope, and 1s for integral.",
         along=as_distance, **COMPUTES,
     )
     func = values(
@@ -214,21 +225,35 @@ class OfStatistics(Panel):
         "An option for numba.jit, such as fastmath=true.", python=True,
     )
     abs_base = switch("--abs-base", _CHANGE, "Divide by the earlier value's absolute value.", **COMPUTES)
-    fill = choice(
-        "--fill", ("pad", "backfill"), _CHANGE, "Fill gaps first, with the value before or after.",
-        parse=parsers.parse_fill_method, **COMPUTES,
+    fill = value(
+        "--fill", "HOW", parsers.parse_fill, ("rolling", "expanding", "ewm", "calc"),
+        "Fill the blank bins of --freq: pad, backfill, linear or a number.", choices=parsers.FILL_METHODS, **COMPUTES,
+    ).also(
+        ("resample",), "Fill blank results: pad, backfill, linear or a number. linear also joins values by lines for "
+        "increase, integral and twmean.",
+    ).also(
+        _CHANGE, "Fill gaps first: pad or backfill, and with --freq also linear or a number.",
     )
     fill_limit = value(
-        "--fill-limit", "N", _whole(1), _CHANGE, "Fill at most N rows of a gap.", formula="limit", **COMPUTES,
+        "--fill-limit", "N", _whole(1), ORDERED, "Fill at most N rows or bins of a gap.", formula="limit", **COMPUTES,
     )
     complete = switch("--complete", MATRIX, "Use only rows that have no missing value.", **COMPUTES)
 
 
-class TwoSeries(Panel):
-    panel = "Two series"
+class SeveralSeries(Panel):
+    panel = "Several series"
 
+    join = values(
+        "--join", "[NAME=]FILE", parse_texts, COMPUTING,
+        "Add this file's columns, as NAME.column, matching rows by time and by the keys of -g.", python=True,
+    )
+    asof = value(
+        "--asof", "DURATION", as_duration, COMPUTING, "Join the last row at or before each time, if at most this old.",
+        along=as_distance, **COMPUTES,
+    )
     with_ = values(
-        "--with", "COL", parse_texts, (*WITH_STATS, *MATRIX), "Pair each column with this one. Default: every pair.",
+        "--with", "COL", parse_texts, (*WITH_STATS, *MATRIX),
+        "Pair each column with this one, or fit it on these with ols. Default: every pair.",
         names_columns=True, python="other", saved=as_json,
     )
     with_file = value(
@@ -263,13 +288,13 @@ class Time(Panel):
         "The zone whose calendar days and longer units follow, such as Europe/Paris.", formula="--tz", **COMPUTES,
     )
     freq = value(
-        "--freq", "DURATION", as_duration, SERIAL, "Resample to bins of this length first.",
+        "--freq", "DURATION", as_duration, (*SERIAL, "calc"), "Resample to bins of this length first.",
         formula="--freq", **COMPUTES,
     )
     how = value(
-        "--how", "STAT", parse_text, SERIAL,
+        "--how", "STAT", parse_text, (*SERIAL, "calc"),
         "The statistic that sums up a bin of --freq. Default: each bin's min for min, and so too for max, median, "
-        "first and last; its last for pct-change; else its mean.",
+        "first and last; its last for pct-change and increase; else its mean.",
         choices=[name for name, statistic in STATISTICS.items() if statistic.sums_up_a_bin], **COMPUTES,
     )
     time_format = value(
@@ -399,7 +424,9 @@ class Running(Panel):
 # fmt: on
 
 
-class Options(Arguments, Common, Filters, WindowShape, OfStatistics, TwoSeries, Time, Output, Cron, Reading, Running):
+class Options(
+    Arguments, Common, Filters, WindowShape, OfStatistics, SeveralSeries, Time, Output, Cron, Reading, Running
+):
     """The values of a job's options. Only those that were given are keys, but all are attributes."""
 
 

@@ -2,20 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple, TypeVar
 
-from winstat_cli.core.durations import Duration, parse_distance, parse_duration
+from winstat_cli.core.durations import Duration, is_unit, parse_distance, parse_duration
 from winstat_cli.core.errors import UsageError
 from winstat_cli.core.instants import Instant, parse_instant
 from winstat_cli.core.messages import quoted
 from winstat_cli.spec.checks import MOST_ROWS, one_of, refuse, within
 from winstat_cli.spec.formulas.text import FormulaText
 from winstat_cli.spec.functions import NumbaOptions, UserFunction
+from winstat_cli.spec.statistics import find_statistic
 
 MOST_WINDOWS = 1_000
+FILL_METHODS = ("pad", "backfill", "linear")
 _INTEGER = r"\s*[-+]?\d{1,30}\s*"
 Value = TypeVar("Value")
 # A parser takes a value, and the flag to name in an error.
@@ -80,8 +82,13 @@ def parse_one_choice(value: Any, flag: str, choices: Sequence[object]) -> Any:
     return value
 
 
-def parse_fill_method(value: Any, flag: str) -> Any:
-    return parse_one_choice({"ffill": "pad", "bfill": "backfill"}.get(str(value), value), flag, ("pad", "backfill"))
+def parse_fill(value: Any, flag: str) -> str | float:
+    if (method := {"ffill": "pad", "bfill": "backfill"}.get(str(value), value)) in FILL_METHODS:
+        return str(method)
+    with suppress(ValueError, TypeError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise UsageError(f'{flag} must be one of {", ".join(FILL_METHODS)} or a number, not "{value}"')
 
 
 def _float(value: Any, flag: str) -> float:
@@ -120,6 +127,15 @@ def as_duration(value: Any, flag: str) -> Duration:
 
 def as_distance(value: Any, flag: str) -> Duration:
     return value if isinstance(value, Duration) else parse_distance(str(value), flag)
+
+
+def parse_length_or_test(parse: Parser[Duration], value: Any, flag: str) -> Duration | FormulaText:
+    """A lone word is a column to test, unless it is a unit or a statistic that has slipped into its place."""
+    if isinstance(value, FormulaText):
+        return value
+    text = value.strip() if isinstance(value, str) else ""
+    is_length = re.fullmatch(r"[-+]?[\d.][\w. ,+-]*|", text) or is_unit(text) or find_statistic(text.split(",")[0])
+    return parse(value, flag) if is_length else FormulaText.read(value, flag)
 
 
 def parse_rows_or_duration(value: Any, flag: str, low: int) -> int | Duration:
@@ -219,6 +235,7 @@ def parse_ddof(value: Any, flag: str) -> float:
 
 
 def parse_texts(value: Any, flag: str) -> tuple[str, ...]:
+    refuse(not isinstance(value, Iterable), f"{flag} cannot be {value!r}")
     return (value,) if isinstance(value, str) else tuple(value)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
+from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.statistics import MOST_M2, Input, Statistic
 
 MOST_REGRESSORS = 32
@@ -70,11 +71,13 @@ class _Residual:
         return residual
 
 
+def check_regressors(count: int) -> None:
+    refuse(count > MOST_REGRESSORS, f"ols has {count:,} columns to fit on, and the limit is {MOST_REGRESSORS}")
+
+
 @cache
 def fit_parts(count: int) -> Fit:
     """Return the statistics of a fit on `count` regressors. Each takes y, and then the regressors."""
-    if not 1 <= count <= MOST_REGRESSORS:
-        raise ValueError(f"a fit takes 1 to {MOST_REGRESSORS} regressors, not {count}")
     names = fit_results(count)
     inputs = (Input("y"), *(Input(f"x{number}") for number in range(1, count + 1)))
 

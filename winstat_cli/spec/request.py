@@ -6,17 +6,21 @@ from functools import cached_property
 from typing import NamedTuple
 
 from winstat_cli.core.durations import SECOND, Duration
+from winstat_cli.core.origins import MIDNIGHT, Origin
 from winstat_cli.spec.checks import at_most_one, refuse
 from winstat_cli.spec.computation import Stats, has_window_list, parse_computation
+from winstat_cli.spec.formulas.graph import Node, Program
 from winstat_cli.spec.formulas.programs import Formulas
+from winstat_cli.spec.formulas.text import FormulaText
 from winstat_cli.spec.functions import UserFunction
 from winstat_cli.spec.options import Options
 from winstat_cli.spec.statistic_options import Asked
 from winstat_cli.spec.statistics import LISTING, MEAN, STATISTICS, Parameters, Statistic, find_statistic
-from winstat_cli.spec.windows import Bin, WholeColumn, Window
+from winstat_cli.spec.window_options import origin_for, parse_fill
+from winstat_cli.spec.windows import Bin, Fill, WholeColumn, Window
 
-# These options take formulas, and run in this order.
-FORMULA_ROLES = ("where", "let", "calc", "only", "alert")
+# These options take formulas, and run in this order. "episodes" is the test of resample or --reset.
+FORMULA_ROLES = ("where", "episodes", "let", "calc", "only", "alert")
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,13 @@ class Use(NamedTuple):
     statistic: Statistic
     parameters: Parameters
     window: Window
+    # A .groupby() by some column says which rows belong together, so winstat need not doubt that.
+    names_own_keys: bool = False
+
+    @classmethod
+    def of(cls, node: Node, program: Program) -> "Use":
+        call = node.detail
+        return cls(call.statistic, call.parameters, call.window, bool(program.columns_behind(program.keys_of(node))))
 
     @property
     def follows_time(self) -> bool:
@@ -51,9 +62,17 @@ class Use(NamedTuple):
     @property
     def needs_one_series(self) -> bool:
         """Return whether it goes from row to row. A stretch of time may pool the rows of several series."""
+        if self.names_own_keys:
+            return False
         if isinstance(self.window, WholeColumn):
             return self.statistic.follows_time
-        return self.follows_time and not self.window.pools_series
+        return self.follows_time and (bool(self.statistic.stretches) or not self.window.pools_series)
+
+    @property
+    def needs_time_of_day(self) -> bool:
+        """Return whether a row's time of day bears on it, even if its window is made of whole days."""
+        is_closed_right = isinstance(self.window, Bin) and self.window.is_closed_right
+        return bool(self.window.origin.nanoseconds) or is_closed_right or self.statistic.takes_area
 
     @property
     def needs_steady_time(self) -> bool:
@@ -61,7 +80,7 @@ class Use(NamedTuple):
         by_date = ("--reset", self.window.flag if isinstance(self.window, Bin) else "")
         spans = self.window.durations.items()
         measures = any(flag not in by_date or span.unit == "nanosecond" for flag, span in spans)
-        return measures or self.statistic.gives_time or bool(self.parameters.per)
+        return measures or self.statistic.gives_time or self.statistic.takes_area or bool(self.parameters.per)
 
 
 @dataclass(frozen=True)
@@ -77,6 +96,10 @@ class Request:
     # Bins of length `freq` replace the rows first, and `how` sums up each bin.
     freq: Duration | None
     how: Statistic | None
+    # Those bins count from here. `fill` fills the blank ones, or the blank results of resample.
+    origin: Origin
+    fill: Fill | None
+    as_of: Duration | None
     tz: str | None
     step: int
     options: Options = field(compare=False)
@@ -93,7 +116,7 @@ class Request:
 
     def uses_in(self, *roles: str) -> list[Use]:
         drafts = (draft for role, draft in self.formulas.drafts.items() if role in roles)
-        return [Use(task.statistic, task.parameters, task.window) for draft in drafts for task in draft.tasks]
+        return [Use.of(node, draft) for draft in drafts for node in draft.nodes.values() if node.operation == "window"]
 
     @cached_property
     def _uses(self) -> list[Use]:
@@ -106,7 +129,7 @@ class Request:
         uses = self._uses
         if self.bins:
             own = [Use(self.how or MEAN, Parameters(), self.bins)] if self.freq else self._own_uses
-            uses = self.uses_in("where", "let") + own
+            uses = self.uses_in("where", "episodes", "let") + own
         return [use for use in uses if use.follows_time]
 
     @property
@@ -133,7 +156,7 @@ class Request:
     def bins(self) -> Bin | None:
         """Return the bins that replace the rows, either before the windows or as the windows."""
         own = next((window for window in self.windows if isinstance(window, Bin)), None)
-        return Bin(self.freq, flag="--freq") if self.freq else own
+        return Bin(self.freq, flag="--freq", origin=self.origin) if self.freq else own
 
     @property
     def lists_windows(self) -> bool:
@@ -154,7 +177,7 @@ class Request:
     @cached_property
     def durations(self) -> list[tuple[str, Duration]]:
         """Return the durations that windows measure, with their flags."""
-        return list(dict.fromkeys(each for _, _, window in self._uses for each in window.durations.items()))
+        return list(dict.fromkeys(each for use in self._uses for each in use.window.durations.items()))
 
     @property
     def distances(self) -> list[float]:
@@ -164,28 +187,31 @@ class Request:
     @cached_property
     def timed_flag(self) -> str | None:
         """Return the first option that measures time, if any does."""
-        spans = [("--freq", self.freq), *self.durations, *(("--per", each.per) for _, each, _ in self._uses)]
-        needing = (statistic.name for statistic, _, _ in self._uses if statistic.gives_time)
+        spans = [("--freq", self.freq), *self.durations, *(("--per", use.parameters.per) for use in self._uses)]
+        needing = (use.statistic.name for use in self._uses if use.statistic.gives_time)
         return next((f"{flag} {span}" for flag, span in spans if span), None) or next(needing, None)
 
     @property
     def tells_values_apart(self) -> bool:
-        return any(statistic.kernel == "distinct" for statistic, _, _ in self._uses)
+        return any(use.statistic.kernel == "distinct" for use in self._uses)
 
     @property
     def has_periods(self) -> bool:
         """True if results depend on where the calendar's days and hours begin."""
-        return bool(self.bins or any(window.reset for _, _, window in self._uses))
+        has_grid = self.bins and isinstance(self.bins.every, Duration)
+        return bool(has_grid or any(isinstance(use.window.reset, Duration) for use in self._uses))
 
     @property
     def measures_within_days(self) -> bool:
-        return any(span and span.unit == "nanosecond" for span in (self.freq, *(span for _, span in self.durations)))
+        spans = (self.freq, *(span for _, span in self.durations))
+        needs_hours = self.origin.nanoseconds or any(use.needs_time_of_day for use in self._uses)
+        return bool(needs_hours) or any(span and span.unit == "nanosecond" for span in spans)
 
     @property
     def needs_calendar(self) -> bool:
         """True if the dates themselves affect the results, and not only the time between rows."""
         units = {span.unit for _, span in self.durations}
-        gives_times = any(statistic.gives_time for statistic, _, _ in self._uses)
+        gives_times = any(use.statistic.gives_time for use in self._uses)
         return bool(self.has_periods or gives_times or units - {"nanosecond", "day"} or (units and self.tz))
 
 
@@ -214,7 +240,14 @@ def _how(options: Options) -> Statistic | None:
 def parse_request(command: str, options: Options, stats: Stats = ()) -> Request:
     statistics, windows, parameters = parse_computation(command, options, stats)
     texts = {role: options[role] for role in FORMULA_ROLES if options.get(role)}
-    formulas = Formulas(texts, {name: options[name] for name in ("reset", "along") if name in options})
+    periods = [each for each in (options.every, options.reset, options.freq) if each]
+    if tests := [each for each in periods if isinstance(each, FormulaText)]:
+        texts["episodes"] = tests
+    refuse(
+        options.origin and not any(isinstance(each, Duration) for each in periods),
+        "--origin needs a duration to count: that of resample, --freq or --reset",
+    )
+    formulas = Formulas(texts, {name: options[name] for name in ("reset", "origin", "along") if name in options})
     return Request(
         command,
         windows,
@@ -224,6 +257,9 @@ def parse_request(command: str, options: Options, stats: Stats = ()) -> Request:
         options.pairwise,
         options.freq,
         _how(options),
+        origin_for(options.freq, options) if options.freq else MIDNIGHT,
+        parse_fill(command, options),
+        options.asof,
         options.tz,
         options.step or 1,
         options,

@@ -23,6 +23,10 @@ _SYNONYMS = {
     "size": "len length",
     "nunique": "distinct countdistinct",
     "maxdrawdown": "mdd maxdd",
+    "tailmean": "es expectedshortfall",
+    "ols": "regress regression",
+    "twmean": "twa twap",
+    "integral": "area auc",
 }
 # Neighbouring letters here stand side by side on a keyboard.
 _KEYS = "qwertyuiop asdfghjkl zxcvbnm"

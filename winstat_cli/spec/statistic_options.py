@@ -15,6 +15,7 @@ from winstat_cli.spec.statistics import (
     CHANGES,
     LISTING,
     OHLC,
+    OLS,
     RANK,
     STATISTICS,
     TIES,
@@ -23,7 +24,7 @@ from winstat_cli.spec.statistics import (
     find_statistic,
     statistics_of,
 )
-from winstat_cli.spec.windows import DecayWindow, RowWindow, Window
+from winstat_cli.spec.windows import Bin, DecayWindow, RowWindow, Window
 
 # This pairs the column that a statistic is tied to, if any, with the statistic.
 Asked = tuple[str | None, Statistic]
@@ -88,13 +89,7 @@ def parse_statistics(command: str, stats: str | Sequence[tuple[str | None, str]]
     asked = dict.fromkeys((column, each) for column, name in names for each in _named(name, command, functions))
     if asked:
         _check_options([statistic for _, statistic in asked], options)
-    return [
-        (column, replace(each, level=options["quantile"]) if _lacks_level(each) else each) for column, each in asked
-    ]
-
-
-def _lacks_level(statistic: Statistic) -> bool:
-    return statistic.kernel == "quantile" and statistic.level is None
+    return [(column, replace(each, level=options["quantile"]) if each.lacks_level else each) for column, each in asked]
 
 
 def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
@@ -107,9 +102,12 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
             "windows lists the input's rows, so --skip-missing and --freq do not apply",
         )
         refuse("window" in options and options["window"].is_list, "windows lists the rows of one --window, not several")
-    needs_level = any(map(_lacks_level, statistics))
-    refuse(needs_level and "quantile" not in options, "quantile needs a level", "Pass --quantile 0.95, or write p95.")
-    refuse("quantile" in options and not needs_level, "--quantile needs the statistic quantile")
+    leveled = [statistic for statistic in statistics if statistic.lacks_level]
+    if leveled and "quantile" not in options:
+        hint = "Pass --quantile 0.95, or write p95." if leveled[0].kernel == "quantile" else "Pass --quantile 0.05."
+        raise UsageError(f"{leveled[0].name} needs a level", hint)
+    refuse("quantile" in options and not leveled, "--quantile needs the statistic quantile or tailmean")
+    refuse(OLS in statistics and options.zero_mean, "ols has an intercept, so --zero-mean does not apply")
     refuse(
         RANK not in statistics and any(options.get(name) for name in ("ties", "descending", "pct")),
         "--ties, --descending and --pct need the statistic rank",
@@ -121,11 +119,15 @@ def _check_options(statistics: Sequence[Statistic], options: Options) -> None:
     scalable = any(statistic.annual_power for statistic in statistics)
     refuse("annualize" in options and not scalable, "--annualize scales only mean, var, std and cov")
     if "along" not in options:
-        _check_rates([statistic for statistic in statistics if statistic.is_rate], options)
+        _check_rates(statistics, options)
 
 
-def _check_rates(rates: Sequence[Statistic], options: Options) -> None:
-    refuse("per" in options and not rates, "--per needs the statistic slope")
+def _check_rates(statistics: Sequence[Statistic], options: Options) -> None:
+    rates, has_area = (
+        [each for each in statistics if each.is_rate],
+        any(each.stretches == "area" for each in statistics),
+    )
+    refuse("per" in options and not (rates or has_area), "--per needs the statistic slope or integral")
     sizes = [options.every, *(options["window"].by_label.values() if "window" in options else ())]
     if rates and "per" not in options and any(isinstance(size, Duration) for size in sizes):
         raise UsageError(f"{rates[0].name} over a duration needs --per", "Pass --per 1h for the change in an hour.")
@@ -133,6 +135,11 @@ def _check_rates(rates: Sequence[Statistic], options: Options) -> None:
 
 def check_fit(statistic: Statistic, window: Window) -> None:
     name, needs = statistic.name, set(statistic.summary_results)
+    refuse(
+        statistic.takes_area and not (isinstance(window, Bin) and window.durations),
+        f"{name} needs bins of time",
+        f"Write, say, resample 1h {name}.",
+    )
     if isinstance(window, DecayWindow):
         refuse(not statistic.in_ewm, f"ewm has no {name}", "It is a statistic of rolling and expanding.")
         refuse(

@@ -38,13 +38,14 @@ class Statistic:
     name: str
     help: str = ""
     # The kernel computes the statistic. It is a key of KERNELS in stages/kernel_table.py, or of CHANGE_KERNELS.
+    # A "fit" stands for its parts in spec/regression.py, which depend on the number of regressors.
     kernel: str = ""
     # The kernel "summary" needs these results of summaries, where "current" is the row's own value. The kernel "path"
     # needs the name of its summary, followed for a rate by that of the summary against time.
     needs: tuple[str, ...] = ()
     # This turns those results into the statistic. By default the statistic is the one result.
     combine: Callable[[Mapping[str, Any]], Any] | None = None
-    # The kernel "quantile" uses these. Where they are None, --quantile and --interpolation give them.
+    # The kernels "quantile" and "tail" use these. Where they are None, --quantile and --interpolation give them.
     level: float | None = None
     interpolation: str | None = None
     # The kernel "function" calls this.
@@ -70,6 +71,8 @@ class Statistic:
     is_rate: bool = False
     # True if its result is how far one of the rows lies before the window's own row.
     gives_rows_back: bool = False
+    # It takes this of the stretch from each valid value to the next. A mean "height" is the area over its time.
+    stretches: Literal["", "rise", "area", "height"] = ""
     # Finite values can overflow it in these ways. Their "sum", "product" or "ratio" makes it infinite. It is blank
     # where the sum of their "squares" about the mean, or the "size" of one, is past `overflow_limit`.
     overflows_by: Literal["", "sum", "product", "ratio", "squares", "size"] = ""
@@ -86,6 +89,14 @@ class Statistic:
     @property
     def of_pair(self) -> bool:
         return len(self.inputs) == 2
+
+    @property
+    def is_fit(self) -> bool:
+        return self.kernel == "fit"
+
+    @property
+    def lacks_level(self) -> bool:
+        return self.kernel in ("quantile", "tail") and self.level is None
 
     @property
     def takes_labels(self) -> bool:
@@ -117,20 +128,25 @@ class Statistic:
     @property
     def follows_time(self) -> bool:
         """True if the order of a window's rows affects it."""
-        return self.kernel == "path" or bool({"first", "last"} & {*self.needs})
+        return self.kernel == "path" or bool(self.stretches or {"first", "last"} & {*self.needs})
+
+    @property
+    def takes_area(self) -> bool:
+        """True if it weighs values by the time for which they hold, and so needs the edges of regular bins."""
+        return self.stretches in ("area", "height")
 
     @property
     def sums_up_a_bin(self) -> bool:
         """True if it is a function of one column's values in a window, and of nothing else."""
-        needs_places = self.of_rows or self.gives_time or self.gives_rows_back or self.is_rate
+        needs_places = self.of_rows or self.gives_time or self.gives_rows_back or self.is_rate or self.stretches
         is_complete = self.is_mergeable or self.level is not None or self.kernel == "deviation"
-        is_single = len(self.inputs) == len(self.outputs) == 1
+        is_single = len(self.inputs) == len(self.outputs) == 1 and not self.is_fit
         return is_complete and is_single and not (needs_places or "current" in self.needs)
 
     @property
     def is_mergeable(self) -> bool:
         """True if summaries give it. Otherwise it needs the values, so an expanding window must hold all rows."""
-        return self.kernel in ("summary", "path", "size", "distinct")
+        return self.kernel in ("summary", "path", "size", "distinct", "fit")
 
 
 @dataclass(frozen=True)
@@ -205,6 +221,7 @@ STATISTICS = {
             "quantile",
             on_input_scale=True,
         ),
+        Statistic("tailmean", "mean of the values at or beyond --quantile", "tail", on_input_scale=True),
         Statistic("mad", "median distance from the median, unscaled", "deviation"),
         Statistic("rank", "rank of the current value in the window", "rank"),
         _summary(
@@ -212,6 +229,7 @@ STATISTICS = {
         ),
         _summary("corr", "correlation of two columns", in_ewm=True, inputs=_PAIR, symmetric=True, **_SQUARES),
         _summary("beta", "cov(x, y) / var(y), where y is the column of --with", in_ewm=True, inputs=_PAIR, **_SQUARES),
+        Statistic("ols", "least squares on the columns of --with: coef, intercept, r2 and resid", "fit", in_ewm=True),
         _path(
             "slope",
             "least-squares trend per row, or per the time in --per",
@@ -236,11 +254,22 @@ STATISTICS = {
             "drawdown", "current value / max - 1", "summary", ("current", "max"), _drawdown, overflows_by="ratio"
         ),
         _path("maxdrawdown", "worst fall from an earlier peak, as a fraction", "fall"),
+        Statistic(
+            "increase",
+            "sum of a counter's rises, where a fall is a restart from 0",
+            "summary",
+            ("sum",),
+            how="last",
+            adds_up=True,
+            stretches="rise",
+        ),
+        Statistic("integral", "area under the series, in units of --per", stretches="area"),
+        Statistic("twmean", "mean, weighed by how long each value holds", stretches="height", on_input_scale=True),
         Statistic("apply", "your function, from --func", "function"),
         Statistic("windows", "lists the rows of each window", "listing"),
     )
 }
-MEAN, RANK, APPLY, LISTING = (STATISTICS[name] for name in ("mean", "rank", "apply", "windows"))
+MEAN, RANK, OLS, APPLY, LISTING = (STATISTICS[name] for name in ("mean", "rank", "ols", "apply", "windows"))
 # The statistics of pct-change are keyed by the option that asks for each.
 CHANGES = {
     None: Statistic("pct_change", kernel="fraction", overflows_by="ratio", how="last"),
@@ -255,6 +284,8 @@ OHLC = {
 }
 # A shift gives the value of a Lag's base row itself.
 SHIFT = Statistic("shift", kernel="base", inputs=_ANY, outputs=_VALUE)
+# A regular bin's edges are known without its rows.
+EDGES = Statistic("edges", kernel="edges", inputs=(), outputs=(Output("start", "time"), Output("end", "time")))
 
 
 def find_statistic(name: str) -> Statistic | None:
@@ -265,4 +296,6 @@ def find_statistic(name: str) -> Statistic | None:
 
 def statistics_of(command: str) -> list[str]:
     names = [name for name, statistic in STATISTICS.items() if statistic.in_ewm or command != "ewm"]
-    return [*(name for name in names if name != LISTING.name), "ohlc"] if command == "resample" else names
+    if command == "resample":
+        return [*(name for name in names if name != LISTING.name), "ohlc"]
+    return [name for name in names if not STATISTICS[name].takes_area]

@@ -18,6 +18,8 @@ class Task:
     window: Window
     # This names its first output. The names of any others derive from it.
     output: Name
+    # If there are any, these columns part the rows in place of -g.
+    keys: tuple[Name, ...] = ()
 
     @property
     def outputs(self) -> list[Name]:

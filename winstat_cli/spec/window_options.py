@@ -7,14 +7,17 @@ from typing import Any
 
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import UsageError
+from winstat_cli.core.origins import MIDNIGHT, Origin
 from winstat_cli.spec.checks import at_most_one, flag_of, refuse
 from winstat_cli.spec.options import Options
 from winstat_cli.spec.parsers import parse_shape
 from winstat_cli.spec.windows import (
     Bin,
+    ByTest,
     CustomWindow,
     DecayWindow,
     ExpandingWindow,
+    Fill,
     Lag,
     Placement,
     RowWindow,
@@ -136,18 +139,54 @@ def _ewm(options: Options) -> Iterator[Window]:
             yield replace(window, label=label, alpha=alpha, factor=factor, ignore_na=options.ignore_na)
 
 
-def _lags(options: Options) -> Iterator[Window]:
+def _fill_of_lags(options: Options) -> tuple[str, int | None] | None:
+    """pct-change carries values into gaps by itself, with or without bins."""
+    return (str(options.fill), options.fill_limit) if options.fill in ("pad", "backfill") else None
+
+
+def parse_fill(command: str, options: Options) -> Fill | None:
+    """Return how the blank bins of resample or --freq are filled."""
     refuse("fill_limit" in options and "fill" not in options, "--fill-limit needs --fill")
+    if options.fill is None or (command == "pct-change" and _fill_of_lags(options)):
+        return None
+    refuse(
+        "every" not in options and "freq" not in options,
+        "--fill needs --freq" + (", unless it is pad or backfill" if command == "pct-change" else ""),
+        "To fill the gaps of the rows themselves, use .ffill(), .interpolate() or .fillna() in --let.",
+    )
+    at_most_one(options, "fill", "drop_empty")
+    return Fill(options.fill, options.fill_limit)
+
+
+def origin_for(length: Duration, options: Options) -> Origin:
+    origin = options.origin or MIDNIGHT
+    refuse(
+        origin.weekday is not None and length.unit == "month",
+        f"--origin {origin} is a weekday, and {length} counts months",
+        "Give a date, such as 2023-10-01.",
+    )
+    return origin
+
+
+def _lags(options: Options) -> Iterator[Window]:
     at_most_one(options, "fill", "skip_missing")
-    skips = options.skip_missing
+    skips, (fill, limit) = options.skip_missing, _fill_of_lags(options) or (None, None)
     for label, periods in (options["periods"].by_label if "periods" in options else {"1": 1}).items():
-        yield Lag(periods, options.fill, options.fill_limit, label=label, skip_missing=skips)
+        yield Lag(periods, fill, limit, label=label, skip_missing=skips)
 
 
 def _bins(options: Options) -> Iterator[Window]:
     least = options.get("min_periods", 0)
     refuse(isinstance(least, Duration), f"--min-periods of resample is a number of values, not {least}")
-    yield Bin(options["every"], not options.drop_empty, min_periods=least)
+    every, closed = options["every"], options.get("closed", "left")
+    refuse(closed not in ("left", "right"), f"--closed of resample is left or right, not {closed}")
+    if isinstance(every, Duration):
+        yield Bin(
+            every, not options.drop_empty, closed == "right", min_periods=least, origin=origin_for(every, options)
+        )
+    else:
+        refuse(closed == "right", "--closed right needs a duration, since a row that passes the test starts its bin")
+        yield Bin(ByTest(), keeps_empty=False, min_periods=least)
 
 
 def _ranked(options: Options) -> Iterator[Window]:
@@ -166,7 +205,15 @@ _WINDOWS_OF: dict[str, Callable[[Options], Iterator[Window]]] = {
 
 
 def parse_windows(command: str, options: Options) -> tuple[Window, ...]:
-    for name in ("freq", "reset", "tz"):
+    reset = options.reset
+    for name in ("freq", "tz", *(["reset"] if isinstance(reset, Duration) else [])):
         at_most_one(options, "along", name)
     windows = tuple(_WINDOWS_OF[command](options)) if command in _WINDOWS_OF else ()
-    return tuple(replace(each, reset=options["reset"]) for each in windows) if "reset" in options else windows
+    if isinstance(reset, Duration):
+        return tuple(replace(each, reset=reset, origin=origin_for(reset, options)) for each in windows)
+    refuse(
+        reset and "freq" in options,
+        "--reset tests the input's rows, and --freq replaces those with bins",
+        "Make the bins with resample, and pipe them into a second command.",
+    )
+    return tuple(replace(each, reset=ByTest()) for each in windows) if reset else windows

@@ -2,16 +2,31 @@
 
 import re
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.messages import counted
 from winstat_cli.core.names import Derived, Name
+from winstat_cli.core.origins import MIDNIGHT, Origin
 from winstat_cli.spec.functions import UserFunction
 
 Placement = Literal["trailing", "center", "forward"]
 # These columns hold the values of --bounds.
 START, END = Derived("start", "bounds"), Derived("end", "bounds")
+# This column numbers each group's episodes.
+EPISODE = Derived("episode", "test")
+
+
+@dataclass(frozen=True)
+class ByTest:
+    """Stands in place of a duration where each row that passes a test starts a new bin or period."""
+
+
+class Fill(NamedTuple):
+    """How blank bins are filled: by "pad", "backfill" or "linear", or with a number."""
+
+    method: str | float
+    limit: int | None
 
 
 @dataclass(frozen=True)
@@ -22,15 +37,18 @@ class Window:
     min_periods: int = 1
     # Rows stay blank until their group is this old.
     min_history: Duration | None = None
-    # The window restarts in each calendar period of this length.
-    reset: Duration | None = None
+    # The window restarts in each calendar period of this length, or in each episode.
+    reset: Duration | ByTest | None = None
+    # Those periods count from here, and so do bins.
+    origin: Origin = MIDNIGHT
     # True if the window passes over rows whose value is missing, as if they were not there.
     skip_missing: bool = False
 
     @property
     def durations(self) -> dict[str, Duration]:
         """Return the window's sizes that measure time, by their flags."""
-        return {flag: span for flag, span in (("--min-periods", self.min_history), ("--reset", self.reset)) if span}
+        spans = {"--min-periods": self.min_history, "--reset": self.reset}
+        return {flag: span for flag, span in spans.items() if isinstance(span, Duration)}
 
     @property
     def follows_time(self) -> bool:
@@ -45,7 +63,7 @@ class Window:
     @property
     def columns(self) -> tuple[Name, ...]:
         """Return the columns that say where the window lies."""
-        return ()
+        return (EPISODE,) if isinstance(self.reset, ByTest) else ()
 
     @property
     def looks_ahead(self) -> str | None:
@@ -190,23 +208,29 @@ class Lag(Window):
 
 @dataclass(frozen=True)
 class Bin(Window):
-    """All the rows of a group in one regular stretch of time or distance. It gives one row."""
+    """All the rows of a group in one regular stretch of time or distance, or in one episode. It gives one row."""
 
-    every: Duration
+    every: Duration | ByTest
     keeps_empty: bool = True
+    # True if it holds its end and not its start.
+    is_closed_right: bool = False
     # Messages call the bin's length by this name.
     flag: str = field(default="resample", compare=False)
 
     @property
     def pools_series(self) -> bool:
-        return True
+        return isinstance(self.every, Duration)
 
     @property
     def durations(self) -> dict[str, Duration]:
-        return {self.flag: self.every}
+        return {self.flag: self.every} if isinstance(self.every, Duration) else {}
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return (EPISODE,) if isinstance(self.every, ByTest) else ()
 
     def describe(self, row: str) -> str:
-        return str(self.every)
+        return str(self.every) if isinstance(self.every, Duration) else "episode"
 
 
 class WholeColumn(Window):

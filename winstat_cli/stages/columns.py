@@ -62,33 +62,34 @@ def choose_columns(request: Request, schema: Schema) -> Choice:
     computed = list(dict.fromkeys([*untied, *tied]))
     partners = [] if options.with_file else schema.find_all(options.with_, "--with")
     for column in (*chosen, *tied, *partners):
-        takes_any = [statistic.takes_labels for own, statistic in asked if own in (None, column)]
+        owners = (None, column) if column in untied or column in partners else (column,)
+        takes_any = [statistic.takes_labels for own, statistic in asked if own in owners and not statistic.of_rows]
         is_time = column.holds_times or (column.is_clock and not column.has_numbers)
         refuse(
             is_time and not (takes_any and all(takes_any)), f"column {quoted(column.title)} holds times, not numbers"
         )
-    if schema.joined:
+    if schema.partners:
         partners = _in_other_file(request, computed, schema)
     return Choice(chosen, asked, untied, computed, partners, bounds)
 
 
 def _in_other_file(request: Request, computed: Iterable[Column], schema: Schema) -> list[Column]:
-    theirs = {column.title: column for column in schema.joined}
-    titles = find_columns(request.options.with_, theirs, f"--with, in {schema.joined_source}")
+    theirs = {column.title: column for column in schema.partners}
+    titles = find_columns(request.options.with_, theirs, f"--with, in {schema.partners_source}")
     if not titles and request.pairwise:
         titles = [title for title, column in theirs.items() if column.kind == "number"]
     elif not titles:
         titles = [column.title for column in computed if column.title in theirs]
     refuse(
         not titles,
-        f"{schema.joined_source} has no column of numbers named like one of {schema.source}",
+        f"{schema.partners_source} has no column of numbers named like one of {schema.source}",
         "Name one of its columns with --with.",
     )
     for column in computed:
         if column.is_replacement and column.title in titles:
             raise UsageError(
                 f"--let changes {quoted(column.title)} of {schema.source}, but not its partner in --with-file",
-                "Compute the column for each file in a run of its own, with calc. Then pair the two outputs.",
+                "Pass --join NAME=FILE instead, so that --let can make both sides, and pair them with --with.",
             )
     return [theirs[title] for title in titles]
 

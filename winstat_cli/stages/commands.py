@@ -15,15 +15,17 @@ def command_stages(
     request: Request, choose: ChooseWork, is_resumed: bool = False, has_old_bins: bool = False
 ) -> list[Stage]:
     """`has_old_bins` says that the job goes on from a state of format 1 or 2."""
+    if request.bins and request.freq:
+        statistics = [statistic for _, statistic in request.statistics]
+        freq = Freq(request.bins, request.how, request.fill, statistics, has_old_bins)
+        command = Calc(request.formulas, is_resumed) if request.has("calc") else Statistics(choose, freq.operand)
+        return [freq, command, RestoreOrder(freq)]
     if request.has("calc"):
         return [Calc(request.formulas, computes_all=is_resumed)]
     if request.matrix:
         return [Correlate(choose, request.matrix)]
     if request.lists_windows:
         return [NumberWindows(choose, request.windows[0])]
-    if request.bins and request.freq:
-        freq = Freq(request.bins, request.how, [statistic for _, statistic in request.statistics], has_old_bins)
-        return [freq, Statistics(choose, freq.operand), RestoreOrder(freq)]
     if request.bins:
-        return [Resample(choose, request.bins, has_old_bins)]
+        return [Resample(choose, request.bins, request.fill, has_old_bins)]
     return [RowRanks(choose) if isinstance(request.windows[0], WholeRow) else Statistics(choose)]

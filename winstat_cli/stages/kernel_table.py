@@ -15,6 +15,7 @@ from winstat_cli.numeric.paths import PATH_OF, Path, slide_path
 from winstat_cli.numeric.quantiles import window_quantiles, window_rank
 from winstat_cli.numeric.rolling import window_moments
 from winstat_cli.numeric.summaries import Fields, finite, has_summary
+from winstat_cli.numeric.tails import window_tail_mean
 from winstat_cli.numeric.weights import weighted_moments
 from winstat_cli.spec.regression import current_name
 from winstat_cli.spec.statistics import Parameters, Statistic
@@ -120,6 +121,11 @@ def _quantiles(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
     return list(on_fast_path(solve, data.bounds).values())
 
 
+def _tail_means(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    x, interpolation = data.series[0], data.parameters.interpolation
+    return [window_tail_mean(x, data.bounds, each.level or 0, interpolation, data.min_periods) for each in statistics]
+
+
 def _ranks(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
     given = data.parameters
     ranks = window_rank(data.series[0], data.bounds, given.ties, given.descending, given.pct, data.min_periods)
@@ -142,6 +148,7 @@ KERNELS: dict[str, Callable[[Sequence[Statistic], Windowed], list[Floats]]] = {
     "distinct": _distinct,
     "deviation": _deviations,
     "quantile": _quantiles,
+    "tail": _tail_means,
     "rank": _ranks,
     "function": _functions,
 }

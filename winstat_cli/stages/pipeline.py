@@ -7,6 +7,8 @@ from itertools import chain, pairwise
 from typing import TypeVar
 
 from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import Integers
+from winstat_cli.stages.stateful import State, nested, part_of
 from winstat_cli.stages.step import Step
 
 Kind = TypeVar("Kind", bound=Step)
@@ -69,6 +71,9 @@ class Pipeline(Step):
         """Cut it where a step's input depends on the history of an earlier one. Each part takes a cluster a round."""
         ends = [number + 1 for number, step in enumerate(self.steps) if step.needs_history or step.reduces]
         return [Pipeline(self.steps[first:stop]) for first, stop in pairwise([0, *ends[:-1], len(self.steps)])]
+
+    def state_before(self, summary: State, groups: Integers) -> State:
+        return nested({name: part.state_before(part_of(name, summary), groups) for name, part in self.parts.items()})
 
     def summarise(self, batch: Batch) -> Iterable[Batch]:
         """The work is done before it returns, since callers want only the summary."""

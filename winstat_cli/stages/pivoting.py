@@ -12,7 +12,7 @@ from winstat_cli.core.errors import DataError
 from winstat_cli.core.lookup import known_columns
 from winstat_cli.core.memory import MemoryGuard
 from winstat_cli.core.messages import quoted
-from winstat_cli.core.names import DATES, TIMES, Name, Names, cells_of, fingerprint_of, in_order, text_of
+from winstat_cli.core.names import DATES, TIMES, Name, Names, cells_of, fingerprint_of, in_order, remainder_of, text_of
 from winstat_cli.core.schema import MOST_COLUMNS, Column, Schema
 from winstat_cli.core.text import texts_of
 from winstat_cli.numeric.arrays import segment_of_rows
@@ -43,9 +43,12 @@ class Pivot(Barrier):
         named = known_columns(self._named, schema.by_title)
         # These go on in every form that may be asked for, since the rows are read before anything can ask.
         self._carried = [
-            each._replace(has_numbers=each.has_numbers and each.title in named, has_text=each.title in named)
+            each._replace(
+                has_numbers=each.has_numbers and each.title in named, has_text=each.has_text and each.title in named
+            )
             for each in schema.columns
             if each.name in (*schema.time_columns, *schema.keys[:-1])
+            or (each.name in schema.shared_by_keys and each.title in named and each not in self._values)
         ]
         return schema
 
@@ -55,7 +58,8 @@ class Pivot(Barrier):
             [TIMES, DATES, cells_of(plan.schema.keys[-1]), *(each.name for each in self._values)],
         )
         for column in self._carried:
-            wanted += [cells_of(column.name), *([column.name] if column.has_numbers else ())]
+            wanted += [cells_of(column.name)] if column.has_cells else []
+            wanted += [column.name] if column.has_numbers or column.has_ticks else []
             wanted += [text_of(column.name), fingerprint_of(column.name)] if column.has_text else []
         guard, held = MemoryGuard("--pivot", 16 * len(self._values) + 200, self._expected_rows), []
         for batch in plan.batches(in_order(wanted)):
@@ -134,7 +138,9 @@ class _WideTable:
             wide[name][wide_rows[own]] = long.numbers[source][own]
             if self._is_rounded and (np.abs(wide[name]) >= long_integers.EXACT_INTEGERS).any():
                 long_integers.require_digits(name, wide[name], needs)
-        forms = {form for name in self._carried for form in (name, text_of(name), fingerprint_of(name))}
+        forms = {
+            form for name in self._carried for form in (name, remainder_of(name), text_of(name), fingerprint_of(name))
+        }
         numbers = {name: values for name, values in leaders.numbers.items() if name in forms} | wide
         labels = {name: cells for name, cells in leaders.labels.items() if name in forms}
         labels |= {name: arrow.from_floats(wide[name]) for name in names if cells_of(name) in needs}

@@ -72,7 +72,8 @@ class Since(Stage):
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         assert schema.clock
-        self._start, self._bin_size = start_of(self._since, schema.clock, plan.calendar), schema.bin_size
+        self._start = start_of(self._since, schema.clock, plan.calendar)
+        self._bin_size = schema.bins.size if schema.bins and not schema.bins.are_ends else None
         return schema
 
     def steps(self, wanted: Names) -> Sequence[Step]:

@@ -24,6 +24,10 @@ class Stateful:
         """Return what `absorb` needs to know of a partition whose rows have been summarised."""
         return nested({name: part.summary(groups) for name, part in self.parts.items()})
 
+    def state_before(self, summary: State, groups: Integers) -> State:
+        """Return what the summarised partition must `load`. It is asked before it absorbs that summary."""
+        return self.save(groups)
+
     def absorb(self, summary: State, groups: Integers) -> None:
         """Move on past the summarised partition, as if its rows had come."""
         for name, part in self.parts.items():

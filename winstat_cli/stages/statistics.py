@@ -8,6 +8,7 @@ from winstat_cli.core.names import Derived, Name, Names, fingerprint_of
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.formulas.graph import COMMAND, Graph, OverWindow, Program
 from winstat_cli.spec.formulas.programs import program_for
+from winstat_cli.spec.formulas.scope import Scope
 from winstat_cli.spec.formulas.terms import Builder, Term
 from winstat_cli.spec.formulas.text import FormulaText, Span
 from winstat_cli.spec.formulas.windows import over_rows
@@ -26,13 +27,13 @@ ChooseWork = Callable[[Schema, Messages], Work]
 Operand = Callable[[Column, Statistic], Column]
 
 
-def _span_of(name: Name) -> Span:
+def span_of(name: Name) -> Span:
     """An error about a column points at its name."""
     return Span(FormulaText(str(name), "STATS"), 0, len(str(name)))
 
 
 def new_builder(schema: Schema) -> Builder:
-    return Builder(Graph(COMMAND), _span_of(""), {}, schema.has_zone)
+    return Builder(Graph(COMMAND), span_of(""), {}, Scope(schema))
 
 
 def bounds_steps(work: Work) -> list[Step]:
@@ -66,24 +67,27 @@ class Statistics(Stage):
         self._choose, self._operand = choose, operand
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
-        self.work, self._order, self._are_bins = (
-            self._choose(schema, plan.messages),
-            schema.order,
-            bool(schema.bin_size),
-        )
-        columns, builder = {column.name: column for column in (*schema.columns, *schema.joined)}, new_builder(schema)
+        self.work, self._input = self._choose(schema, plan.messages), schema
+        columns, builder = {column.name: column for column in (*schema.columns, *schema.partners)}, new_builder(schema)
         terms: list[tuple[Name, Term]] = []
         for task in self.work.tasks:
-            operands = [Term(self._operand(columns[name], task.statistic), _span_of(name)) for name in task.inputs]
-            values = over_rows(builder, OverWindow(task.statistic, task.parameters, task.window), operands, task.output)
-            terms += zip(output_names(task), (Term(each, builder.span) for each in values), strict=True)
-        self.program = program_for(builder, terms)
+            operands = [Term(self._operand(columns[name], task.statistic), span_of(name)) for name in task.inputs]
+            terms += zip(output_names(task), self._lowered(builder, task, operands), strict=True)
+        self.program = program_for(builder, [*terms, *self._helpers(builder)])
         schema = replace(consuming(schema, self.work), computed=self._computed(columns))
         results = (
-            each._replace(is_result=True, is_shown=True, holds_bin_starts=self._are_bins and each.has_ticks)
-            for each in self.program.columns
+            each._replace(is_result=True, is_shown=True, holds_bin_starts=bool(schema.bins) and each.has_ticks)
+            for each in self.program.columns[: len(terms)]
         )
         return self._rows(schema).adding(results)
+
+    def _lowered(self, builder: Builder, task: Task, operands: Sequence[Term]) -> list[Term]:
+        call = OverWindow(task.statistic, task.parameters, task.window)
+        return [Term(each, builder.span) for each in over_rows(builder, call, operands, task.output)]
+
+    def _helpers(self, builder: Builder) -> list[tuple[Name, Term]]:
+        """Return the columns that its steps need beside the results."""
+        return []
 
     def _computed(self, columns: dict[Name, Column]) -> tuple[Name, ...]:
         read, inputs = set(self.program.details("column")), self.work.inputs
@@ -96,18 +100,18 @@ class Statistics(Stage):
         """Return the schema of the rows that the results stand beside."""
         return schema
 
-    def _windows(self, tasks: Sequence[Task]) -> list[Step]:
+    def _windows(self, tasks: Sequence[Task], level: int) -> list[Step]:
         # Under --freq the gaps are empty bins, and no fault of the input.
-        return [Windows(tasks, warns_of_gaps=not self._are_bins)]
+        return [Windows(tasks, not self._input.bins, "windows" if level == 1 else f"windows{level}")]
 
     def steps(self, wanted: Names) -> Sequence[Step]:
-        return [*bounds_steps(self.work), *program_steps(self.program, self._order, self._windows)]
+        return [*bounds_steps(self.work), *program_steps(self.program, self._input, self._windows)]
 
 
 class RowRanks(Statistics):
     """This is rank --axis 1."""
 
-    def _windows(self, tasks: Sequence[Task]) -> list[Step]:
+    def _windows(self, tasks: Sequence[Task], level: int) -> list[Step]:
         return [RankAcross(tasks)]
 
 

@@ -7,8 +7,9 @@ from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import Derived, Name, result_name
 from winstat_cli.core.schema import Schema
 from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.regression import check_regressors, fit_parts
 from winstat_cli.spec.request import Request
-from winstat_cli.spec.statistics import Statistic
+from winstat_cli.spec.statistics import OLS, Statistic
 from winstat_cli.spec.tasks import Pairing, Task, Work
 from winstat_cli.spec.windows import Window
 from winstat_cli.stages.columns import Choice, choose_columns, require_numbers
@@ -107,7 +108,18 @@ def _partners(column: Name, statistic: Statistic, wanted: StatisticsByColumn, pa
     ]
 
 
-def _column_tasks(request: Request, wanted: StatisticsByColumn, pairing: Pairing | None) -> Iterator[Task]:
+def _fit_of(column: Name, is_tied: bool, partners: Sequence[Name]) -> Iterator[tuple[str, Statistic, list[Name]]]:
+    """Yield each part of a column's fit, with its label and its inputs. A regressor is fitted only if it is tied."""
+    regressors = [name for name in partners if name != column]
+    if regressors and (is_tied or column not in partners):
+        fit, inputs = fit_parts(len(regressors)), [column, *regressors]
+        yield from ((f"{column}_{name}", part, inputs) for name, part in zip(regressors, fit.coefficients, strict=True))
+        yield from ((str(column), part, inputs) for part in (fit.intercept, fit.r2, fit.resid))
+
+
+def _column_tasks(
+    request: Request, wanted: StatisticsByColumn, pairing: Pairing | None, partners: Sequence[Name]
+) -> Iterator[Task]:
     """By column. A column's own statistics come before those of its pairs, and each statistic goes by window."""
 
     def for_each_window(label: str, statistic: Statistic, *inputs: Name) -> Iterator[Task]:
@@ -116,26 +128,36 @@ def _column_tasks(request: Request, wanted: StatisticsByColumn, pairing: Pairing
 
     for column, statistics in wanted.items():
         by_partner: dict[Name, list[Statistic]] = {}
-        for statistic in statistics:
-            if not (pairing and statistic.of_pair):
+        for statistic, is_tied in statistics.items():
+            if statistic.is_fit:
+                for label, part, inputs in _fit_of(column, is_tied, partners):
+                    yield from for_each_window(label, part, *inputs)
+            elif pairing and statistic.of_pair:
+                for partner in _partners(column, statistic, wanted, pairing):
+                    by_partner.setdefault(partner, []).append(statistic)
+            else:
                 yield from for_each_window(str(column), statistic, column)
-                continue
-            for partner in _partners(column, statistic, wanted, pairing):
-                by_partner.setdefault(partner, []).append(statistic)
         for partner in filter(by_partner.__contains__, pairing.right if pairing and by_partner else ()):
             label = str(column) if pairing and pairing.kind == "alike" else f"{column}_{partner}"
             for statistic in by_partner[partner]:
                 yield from for_each_window(label, statistic, column, partner)
 
 
-def _tasks(request: Request, wanted: StatisticsByColumn, pairing: Pairing | None) -> list[Task]:
+def _tasks(request: Request, choice: Choice, pairing: Pairing | None) -> list[Task]:
     """A statistic of the rows comes once, at its place in STATS. Among several columns that is first, or last."""
-    tasks = list(_column_tasks(request, wanted, pairing))
     asked = list(dict.fromkeys(statistic for _, statistic in request.statistics))
+    if OLS in asked:
+        check_regressors(len(choice.partners))
+    tasks = list(_column_tasks(request, _wanted(choice), pairing, [column.name for column in choice.partners]))
+    refuse(
+        OLS in asked and all(task.statistic in asked for task in tasks),
+        "ols has no column to fit, beside those of --with",
+        "Name it with -c.",
+    )
     for number, statistic in enumerate(asked):
         if not statistic.of_rows:
             continue
-        place = sum(task.statistic in asked[:number] for task in tasks)
+        place = sum((task.statistic if task.statistic in asked else OLS) in asked[:number] for task in tasks)
         if place and len({task.inputs for task in tasks}) > 1:
             place = len(tasks)
         names = (
@@ -161,7 +183,7 @@ def _point_out_unpaired(choice: Choice, tasks: Sequence[Task], pairing: Pairing,
 
 
 def _paired_work(request: Request, choice: Choice, schema: Schema, messages: Messages) -> Work:
-    pairing = _pairing(request, choice, bool(schema.joined))
+    pairing = _pairing(request, choice, bool(schema.partners))
     _limit_pairs(request, pairing)
     if request.matrix and schema.keys and len({*pairing.left, *pairing.right}) == 1:
         messages.note(
@@ -174,7 +196,7 @@ def _paired_work(request: Request, choice: Choice, schema: Schema, messages: Mes
         if request.matrix:
             return Work((), pairing, _matrix_columns(request, pairing))
         return Work(tuple(_pairwise_tasks(request, pairing)), pairing)
-    tasks = tuple(_tasks(request, _wanted(choice), pairing))
+    tasks = tuple(_tasks(request, choice, pairing))
     if not any(task.statistic.of_pair for task in tasks) and (not tasks or not pairing.left or not choice.partners):
         raise _too_few_columns(choice)
     _point_out_unpaired(choice, tasks, pairing, messages)
@@ -193,6 +215,6 @@ def work_for(request: Request, schema: Schema, messages: Messages) -> Work:
     if request.matrix or any(statistic.of_pair for _, statistic in request.statistics):
         work = _paired_work(request, choice, schema, messages)
     else:
-        work = Work(() if request.lists_windows else tuple(_tasks(request, _wanted(choice), None)))
+        work = Work(() if request.lists_windows else tuple(_tasks(request, choice, None)))
     inputs = tuple(dict.fromkeys(column.name for column in (*choice.computed, *choice.partners)))
     return work._replace(inputs=inputs, bounds=tuple(column.name for column in choice.bounds))

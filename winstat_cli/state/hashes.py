@@ -52,7 +52,7 @@ class HashedView:
         def is_read(name: Name, role: str) -> bool:
             """Return whether the name stands for a column of the input there."""
             is_made = name in made or fingerprint_of(name) in made
-            return isinstance(name, str) and (role in ("where", "let") or not is_made)
+            return isinstance(name, str) and (role in ("where", "episodes", "let") or not is_made)
 
         def numbers(by_role: Mapping[str, Program]) -> Names:
             named = (name for role, each in by_role.items() for name in each.details("column") if is_read(name, role))

@@ -145,7 +145,8 @@ class Resumer:
         self.view = HashedView(plan.schema.computed, plan.programs, early_roles)
         tested = [name for program in plan.programs.values() for name in program.tested_labels]
         # Any label may be what the rows of two files are matched by.
-        matched = [column.name for column in plan.source.schema.columns if column.is_shown and plan.schema.joined]
+        has_join = self.job.options.join or self.job.options.with_file
+        matched = [column.name for column in plan.source.schema.columns if column.is_shown and has_join]
         self._require(map(str, (*self.view.numbers, *tested, *plan.schema.keys, *matched)))
         return in_order(self.view.numbers, [LINES] if self._goes_by_time else [])
 
@@ -215,7 +216,7 @@ class Resumer:
     def _saved_of(self, pipeline: Pipeline) -> Saved:
         schema, keys, dataset, before = self._plan.schema, self._keys, self._dataset, self.saved
         groups, kinds, inputs = len(keys) if schema.keys else 1, self._kinds(), self.view.numbers
-        numeric_labels = [str(name) for name in inputs if isinstance(name, str) and kinds[name] == "label"]
+        numeric_labels = [str(name) for name in inputs if isinstance(name, str) and kinds.get(name) == "label"]
         moved = [column.title for column in self._plan.source.schema.columns if column.moves_as_numbers]
         return Saved(
             options=encode_options(self.job),

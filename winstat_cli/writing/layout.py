@@ -15,7 +15,7 @@ from winstat_cli.numeric.arithmetic import rounded
 from winstat_cli.numeric.calendar import calendar_of
 from winstat_cli.numeric.ticks import join_ticks
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.time_cells import bin_starts, time_results
+from winstat_cli.writing.time_cells import time_labels, time_results
 
 
 class Layout:
@@ -80,8 +80,10 @@ class Layout:
         else:
             values = batch.numbers[column.name]
             return values if self._places is None else rounded(values, self._places)
-        clock, bin_size = self._schema.clock, self._schema.bin_size
+        clock, bins = self._schema.clock, self._schema.bins
         assert clock
-        if column.holds_bin_starts and bin_size:
-            return bin_starts(ticks, clock, self._calendar.local, bin_size)
+        if column.holds_dates:
+            return time_labels(ticks, clock, self._calendar.local, are_dates=True)
+        if column.holds_bin_starts and bins:
+            return time_labels(ticks, clock, self._calendar.local, bins.are_dates)
         return time_results(ticks, clock, self._calendar.local)

@@ -6,7 +6,6 @@ import pyarrow as pa
 from winstat_cli.core import arrow
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Integers
-from winstat_cli.core.durations import Duration
 from winstat_cli.core.text import texts_of
 from winstat_cli.numeric.calendar import Calendar
 
@@ -30,9 +29,9 @@ def _cells(ticks: Integers, clock: Clock, calendar: Calendar, as_dates: bool) ->
     return typed_times(ticks, clock, as_dates, calendar.zone_name or "UTC")
 
 
-def bin_starts(starts: Integers, clock: Clock, calendar: Calendar, size: Duration) -> pa.Array:
-    """Return the cells that label bins by their starts. Bins of a day or longer are labelled by their dates."""
-    return _cells(starts, clock, calendar, size.unit != "nanosecond")
+def time_labels(times: Integers, clock: Clock, calendar: Calendar, are_dates: bool) -> pa.Array:
+    """Return the cells for times whose form is known, as that of the labels of bins is."""
+    return _cells(times, clock, calendar, are_dates)
 
 
 def time_results(ticks: Integers, clock: Clock, calendar: Calendar) -> pa.Array:

@@ -74,18 +74,18 @@ class Cluster(ExitStack):
         self.callback(logging.disable, logging.NOTSET)
         return self
 
-    def take(self, source: FileSource, plan: Plan, layout: Layout, keys: Keys) -> None:
-        """Take the job, before its stages have made any step. `keys` gets those of all partitions."""
-        self._source, self._layout, self._calendar = source, layout, plan.calendar
+    def take(self, source: FileSource, plan: Plan, layout: Layout, keys: Keys, head: Pipeline) -> None:
+        """Take the job, before its steps are opened. `keys` gets those of all partitions, and `head` their counts."""
+        self._source, self._layout, self._calendar, self._head = source, layout, plan.calendar, head
         self._stages, self._keys = pickle.dumps(plan.stages), keys if plan.schema.keys else Keys()
 
     def _connect(self) -> Any:
         import dask
 
         address: Any = self._address
-        self.enter_context(
-            dask.config.set({"distributed.worker.profile.enabled": False, "logging.distributed": "critical"})
-        )
+        settings = {"distributed.worker.profile.enabled": False, "logging.distributed": "critical"}
+        # Each task brings the tables of --join along.
+        self.enter_context(dask.config.set(settings | {"distributed.admin.large-graph-warning-threshold": "1PB"}))
         try:
             if address == "local":
                 address = self.enter_context(
@@ -196,7 +196,9 @@ class Cluster(ExitStack):
         for report in self._map(title, task, calls, are_large):
             if is_first:
                 self._source.dataset.bad_rows.absorb(report.dropped)
+                self._head.absorb(report.counts, np.arange(0))
             yield report
+        deque(self._head.close(), 0)
         self._source.dataset.bad_rows.report_all(self._source.dataset.name)
 
     def _assignments(self, execution: Execution) -> list[Call]:
@@ -223,7 +225,7 @@ class Cluster(ExitStack):
         for steps in rounds:
             starts, summaries = [], []
             for summary, groups, reading in self._summaries(calls):
-                starts.append((steps.save(groups), groups, reading))
+                starts.append((steps.state_before(summary, groups), groups, reading))
                 steps.absorb(summary, groups)
                 summaries.append((summary, groups))
             aheads = [steps.absorb_ahead(*each) for each in reversed(summaries)][::-1]

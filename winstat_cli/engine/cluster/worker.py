@@ -31,7 +31,7 @@ Content = TypeVar("Content")
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    # These are the job's bound stages, pickled before any of them has made a step.
+    # These are the job's bound stages, pickled.
     stages: bytes
     loader: Loader
     template: Batch
@@ -79,6 +79,8 @@ class Report(Generic[Content]):
     # Its notes and warnings, by topic.
     said: dict[str, tuple[str, str]]
     dropped: Tally
+    # The steps that work on each row alone have counted this, such as the rows that a join has matched.
+    counts: State
 
 
 class _Worker:
@@ -124,7 +126,8 @@ class _Worker:
         return batches
 
     def report(self, content: Content, keys: Sequence[Key] = ()) -> Report[Content]:
-        return Report(content, self.reading, list(keys), self.messages.said, self.bad_rows.tally)
+        counts = self.execution.head.summary(np.arange(0))
+        return Report(content, self.reading, list(keys), self.messages.said, self.bad_rows.tally, counts)
 
 
 def summarise(assignment: Assignment, start: Start) -> Report[State]:

@@ -121,7 +121,7 @@ def _once_each(paths: list[str], listed: Mapping[str, Listed | None], messages: 
     return list(dict.fromkeys(filter(kept.__contains__, paths)))
 
 
-def _file_name(path: str) -> str:
+def file_name(path: str) -> str:
     return re.sub(_ENDINGS, "", posixpath.basename(path))
 
 
@@ -129,7 +129,7 @@ def parting_label(locations: Sequence[Location], own_names: Iterable[str]) -> st
     """Return the label from their paths that tells the most files apart, if any does. A file's own column hides it."""
     values: dict[str, set[str]] = {}
     for location in locations:
-        for name, value in (*location.keys, (FILENAME, _file_name(location.path))):
+        for name, value in (*location.keys, (FILENAME, file_name(location.path))):
             values.setdefault(name, set()).add(value)
     hidden = set(map(folded, own_names))
     return max(
@@ -150,7 +150,7 @@ def find_files(arguments: Sequence[str], options: ReadOptions, messages: Message
 
     def keys_of(path: str) -> tuple[tuple[str, str], ...]:
         folders = () if arguments == [path] else _hive_keys(path)
-        return ((FILENAME, _file_name(path)), *folders) if options.labels_files else folders
+        return ((FILENAME, file_name(path)), *folders) if options.labels_files else folders
 
     return [Location(path, keys_of(path), listed=listed) for path, listed in files.items()]
 

@@ -7,18 +7,18 @@ import inspect
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from winstat_cli.core.durations import Duration
 from winstat_cli.core.schema import Column
+from winstat_cli.spec.formulas.gaps import interpolated, lagged
+from winstat_cli.spec.formulas.graph import PARTS_OF_TIME
 from winstat_cli.spec.formulas.moving import Values, is_given, moved
 from winstat_cli.spec.formulas.operators import calculate, compare
-from winstat_cli.spec.formulas.terms import Builder, Labels, Numbers, OpenWindow, Term
-from winstat_cli.spec.formulas.windows import options_from, over_rows, over_window
-from winstat_cli.spec.statistics import APPLY, LISTING, SHIFT, STATISTICS, Statistic, find_statistic
-from winstat_cli.spec.windows import Lag
+from winstat_cli.spec.formulas.terms import Builder, Grouped, Labels, Numbers, OpenWindow, Term, Times
+from winstat_cli.spec.formulas.windows import FIT_METHODS, options_from, over_window
+from winstat_cli.spec.statistics import APPLY, LISTING, OLS, Statistic, find_statistic, statistics_of
 
 Lowering = TypeVar("Lowering", bound=Callable[..., Any])
 FUNCTIONS, EACH_ROW, OTHER_ROWS = "functions, with or without np.", "each row", "other rows"
@@ -41,8 +41,12 @@ class Entry:
         return list(inspect.signature(self.lower).parameters.values())[1 if self.topic == FUNCTIONS else 2 :]
 
     @property
+    def takes_many(self) -> bool:
+        return any(each.kind == each.VAR_POSITIONAL for each in self.parameters)
+
+    @property
     def usage(self) -> str:
-        names = ", ".join(each.name.rstrip("_") for each in self.parameters)
+        names = ", ".join("key, ..." if self.takes_many else each.name.rstrip("_") for each in self.parameters)
         return self.name if self.is_property else f"{self.name}({names})"
 
 
@@ -65,7 +69,7 @@ def _of_two(operation: str, builder: Builder, a: Term, b: Term) -> Numbers:
     return builder.apply(operation, a, b)
 
 
-for _name in ("abs", "sqrt", "exp", "expm1", "log", "log10", "log1p", "floor", "ceil", "sign"):
+for _name in ("abs", "sqrt", "exp", "expm1", "log", "log10", "log1p", "sin", "cos", "floor", "ceil", "sign"):
     _entry(_name, FUNCTIONS)(partial(_of_one, _name))
 for _name in ("minimum", "maximum"):
     _entry(_name, FUNCTIONS)(partial(_of_two, _name))
@@ -140,17 +144,10 @@ def _isin(builder: Builder, x: Term, values: Term) -> Numbers:
     return compare(builder, "in", x, values)
 
 
-def _lagged(builder: Builder, x: Term, options: dict[str, Any], is_exact: bool = False) -> Values:
-    lag = over_window(builder, "pct-change", options)._replace(statistic=SHIFT)
-    assert isinstance(lag.window, Lag)
-    window = replace(lag.window, is_exact=is_exact and isinstance(lag.window.periods, Duration))
-    return over_rows(builder, lag._replace(window=window), [x])[0]
-
-
 @_entry(".shift", OTHER_ROWS)
 def _shift(builder: Builder, x: Term, periods: Term | None = None, freq: Term | None = None) -> Values:
     if not freq:
-        return _lagged(builder, x, options_from(builder, {"periods": periods}), is_exact=True)
+        return lagged(builder, x, options_from(builder, {"periods": periods}), is_exact=True)
     step, count = builder.text(freq), builder.plain(periods) if periods else 1
     if not (found := re.fullmatch(r"\s*(\d*)\s*([A-Za-z]+)\s*", step)) and count != 1:
         raise freq.span.error(
@@ -159,14 +156,14 @@ def _shift(builder: Builder, x: Term, periods: Term | None = None, freq: Term | 
     if periods and not (isinstance(count, int | float) and count == int(count) and count > 0):
         raise periods.span.error("with freq, periods must be a whole number above 0")
     lag = f"{int(count) * int(found[1] or 1)}{found[2]}" if found else step
-    return _lagged(builder, x, {"periods": lag}, is_exact=True)
+    return lagged(builder, x, {"periods": lag}, is_exact=True)
 
 
 @_entry(".diff", OTHER_ROWS)
 def _diff(builder: Builder, x: Term, periods: Term | None = None) -> Numbers:
     if x.is_time:
         return calculate(
-            builder, "-", x, Term(_lagged(builder, x, options_from(builder, {"periods": periods})), builder.span)
+            builder, "-", x, Term(lagged(builder, x, options_from(builder, {"periods": periods})), builder.span)
         )
     options = options_from(builder, {"periods": periods}) | {"diff": True}
     return builder.apply("window", x, detail=over_window(builder, "pct-change", options))
@@ -178,9 +175,20 @@ def _pct_change(builder: Builder, x: Term, periods: Term | None = None) -> Numbe
     return builder.apply("window", x, detail=over_window(builder, "pct-change", options))
 
 
-@_entry(".ffill", OTHER_ROWS)
-def _ffill(builder: Builder, x: Term, limit: Term | None = None) -> Values:
-    return _lagged(builder, x, {"periods": 0, "fill": "pad"} | options_from(builder, {"fill_limit": limit}))
+def _carried(fill: str, builder: Builder, x: Term, limit: Term | None = None) -> Values:
+    return lagged(builder, x, {"periods": 0, "fill": fill} | options_from(builder, {"fill_limit": limit}))
+
+
+_entry(".ffill", OTHER_ROWS)(partial(_carried, "pad"))
+_entry(".bfill", OTHER_ROWS)(partial(_carried, "backfill"))
+
+
+@_entry(".interpolate", OTHER_ROWS)
+def _interpolate(builder: Builder, x: Term, method: Term | None = None, *, limit: Term | None = None) -> Numbers:
+    if method and builder.text(method) not in ("linear", "time"):
+        raise method.span.error('the method is "linear", which goes by rows, or "time"')
+    by_time, numbers = bool(method and method.value == "time"), Term(Numbers(builder.numbers(x)), x.span)
+    return interpolated(builder, numbers, by_time, builder.plain(limit) if limit else None)
 
 
 def _cumulative(statistic: str, builder: Builder, x: Term) -> Numbers:
@@ -222,12 +230,14 @@ def _rolling(
 ) -> OpenWindow:
     given = {"window": window, "min_periods": min_periods, "center": center, "win_type": win_type, "closed": closed}
     given |= {"forward": forward, "skip_missing": skip_missing, "weights": weights}
-    return OpenWindow(x, "rolling", options_from(builder, given))
+    return OpenWindow(x, "rolling", options_from(builder, given), builder.keys)
 
 
 @_entry(".expanding", WINDOWS)
 def _expanding(builder: Builder, x: Term, min_periods: Term | None = None, *, closed: Term | None = None) -> OpenWindow:
-    return OpenWindow(x, "expanding", options_from(builder, {"min_periods": min_periods, "closed": closed}))
+    return OpenWindow(
+        x, "expanding", options_from(builder, {"min_periods": min_periods, "closed": closed}), builder.keys
+    )
 
 
 @_entry(".ewm", WINDOWS)
@@ -251,7 +261,19 @@ def _ewm(
             raise times.span.error("times needs a duration as halflife", 'Write, say, halflife="4d".')
     given = {"com": com, "span": span, "halflife": halflife, "alpha": alpha, "min_periods": min_periods}
     given |= {"adjust": adjust, "ignore_na": ignore_na, "closed": closed}
-    return OpenWindow(x, "ewm", options_from(builder, given))
+    return OpenWindow(x, "ewm", options_from(builder, given), builder.keys)
+
+
+@_entry(".groupby", WINDOWS)
+def _groupby(builder: Builder, x: Term, *keys: Term) -> Grouped:
+    nodes: list[int] = []
+    for key in (each for given in keys for each in (given.value if isinstance(given.value, list) else [given])):
+        if isinstance(key.value, str):
+            raise key.span.error("a key is a column or a formula, and takes no quotes")
+        nodes += builder.times(key)[:2] if key.is_time else [builder.distinguished(key)]
+    if not nodes:
+        raise builder.span.error("groupby needs a key", "Write, say, .groupby(date) or .groupby(sym, date.dt.year).")
+    return Grouped(x, tuple(builder.node("key", node) for node in dict.fromkeys(nodes)))
 
 
 @_entry(".astype", LABELS)
@@ -289,9 +311,16 @@ def _part_of_time(part: str, builder: Builder, x: Term) -> Numbers:
     return builder.apply(part, times.ticks, times.remainder)
 
 
-for _name in ("year", "month", "day", "hour", "minute", "dayofweek"):
+for _name in PARTS_OF_TIME:
     _entry(f".dt.{_name}", TIMES, is_property=True)(partial(_part_of_time, _name))
 _entry(".dt.day_of_week", TIMES, is_property=True)(partial(_part_of_time, "dayofweek"))
+_entry(".dt.day_of_year", TIMES, is_property=True)(partial(_part_of_time, "dayofyear"))
+
+
+@_entry(".dt.date", TIMES, is_property=True)
+def _date(builder: Builder, x: Term) -> Times:
+    ticks, remainder = (builder.node("midnight", *builder.times(x)[:2], detail=part) for part in (0, 1))
+    return Times(ticks, remainder, are_dates=True)
 
 
 @_entry(".dt.total_seconds", TIMES)
@@ -301,12 +330,16 @@ def _total_seconds(builder: Builder, x: Term) -> Numbers:
 
 
 def statistic_named(name: str) -> Statistic | None:
-    """Those of STATS that need no option of their own."""
-    return None if (found := find_statistic(name)) in (APPLY, LISTING) else found
+    """Those of STATS that need no option of their own. Each part of ols has its own name."""
+    found = find_statistic(name)
+    return None if found in (APPLY, LISTING, OLS) else found or (OLS if name in FIT_METHODS else None)
 
 
 def forms_by_topic() -> dict[str, list[str]]:
     topics = {"operators": _OPERATORS.split()}
     for entry in CATALOGUE.values():
         topics.setdefault(entry.topic, []).append(entry.usage)
-    return topics | {STATISTICS_TOPIC: [f".{name}()" for name in STATISTICS if statistic_named(name)]}
+    names = [name for name in statistics_of("rolling") if statistic_named(name) and name not in FIT_METHODS]
+    return topics | {
+        STATISTICS_TOPIC: [*(f".{name}()" for name in names), *(f".{name}(a, ...)" for name in FIT_METHODS)]
+    }

@@ -16,13 +16,18 @@ from winstat_cli.spec.windows import Window
 COMMAND = "command"
 MOST_LEVELS = 50
 MOST_WINDOWS = 1_000
-_OF_WALL_CLOCK = ("since", "days", "year", "month", "day", "dayofweek", "hour", "minute", "nanoseconds of day")
+PARTS_OF_TIME = ("year", "quarter", "month", "day", "hour", "minute", "dayofweek", "dayofyear")
+_OF_WALL_CLOCK = (*PARTS_OF_TIME, "since", "days", "midnight", "nanoseconds of day")
+# These operations give a length of time for one, as a mean or a sum does too.
+_KEEP_UNIT = ("+", "-", "negative", "abs", "where", "fill", "minimum", "maximum", "at least", "at most", "round")
 
 
 class OverWindow(NamedTuple):
     statistic: Statistic
     parameters: Parameters
     window: Window
+    # This many of the node's inputs, at their end, are the keys of a .groupby().
+    keys: int = 0
 
 
 class LabelUse(NamedTuple):
@@ -52,11 +57,17 @@ class Node(NamedTuple):
     level: int
     is_constant: bool
 
+    @property
+    def is_input(self) -> bool:
+        return self.operation in ("column", "label")
+
 
 class Graph:
     def __init__(self, role: str) -> None:
         self.role, self.nodes, self._windows = role, list[Node](), 0
         self._numbers: dict[Hashable, int] = {}
+        # These nodes hold lengths of time.
+        self.in_seconds: set[int] = set()
 
     @property
     def is_command(self) -> bool:
@@ -68,7 +79,17 @@ class Graph:
         key = operation, inputs, repr(detail) if operation == "constant" else detail, name
         if (number := self._numbers.setdefault(key, len(self.nodes))) == len(self.nodes):
             self.nodes.append(self._new_node(operation, inputs, detail, span, name))
+            if operation == "seconds" or (self._keeps_unit(operation, detail) and self.in_seconds.intersection(inputs)):
+                self.in_seconds.add(number)
         return number
+
+    @staticmethod
+    def _keeps_unit(operation: str, detail: Any) -> bool:
+        if operation != "window":
+            return operation in _KEEP_UNIT
+        statistic = detail.statistic
+        is_total = statistic.adds_up and not statistic.is_count
+        return bool(statistic.on_input_scale or statistic.gives_a_value or is_total)
 
     def _new_node(self, operation: str, inputs: tuple[int, ...], detail: Any, span: Span, name: Name | None) -> Node:
         sources, is_window = [self.nodes[number] for number in inputs], operation == "window"
@@ -144,8 +165,19 @@ class Program:
         return any(node.operation in _OF_WALL_CLOCK for node in self.nodes.values())
 
     def task_of(self, node: Node) -> Task:
-        inputs = tuple(self.nodes[number].name for number in node.inputs)
-        return Task(node.detail.statistic, node.detail.parameters, inputs, node.detail.window, node.name)
+        names, call = tuple(self.nodes[number].name for number in node.inputs), node.detail
+        operands = len(names) - call.keys
+        return Task(call.statistic, call.parameters, names[:operands], call.window, node.name, names[operands:])
+
+    @staticmethod
+    def keys_of(window: Node) -> tuple[int, ...]:
+        return window.inputs[len(window.inputs) - window.detail.keys :]
+
+    def columns_behind(self, wanted: Iterable[int]) -> set[str]:
+        """Return the titles of the columns that these nodes rest on."""
+        nodes = [self.nodes[number] for number in self.needed_for(wanted)]
+        names = (node.detail.column if node.operation == "label" else node.detail for node in nodes if node.is_input)
+        return set(map(str, names))
 
     @cached_property
     def tasks(self) -> list[Task]:

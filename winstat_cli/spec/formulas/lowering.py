@@ -6,7 +6,7 @@ from functools import reduce
 from itertools import takewhile
 from typing import Any
 
-from winstat_cli.spec.formulas.catalogue import CATALOGUE, FUNCTIONS, Entry, statistic_named
+from winstat_cli.spec.formulas.catalogue import CATALOGUE, FUNCTIONS, OTHER_ROWS, WINDOWS, Entry, statistic_named
 from winstat_cli.spec.formulas.graph import Graph
 from winstat_cli.spec.formulas.operators import calculate, compare
 from winstat_cli.spec.formulas.scope import Scope
@@ -22,10 +22,10 @@ from winstat_cli.spec.formulas.syntax import (
     Prefixed,
     Statement,
 )
-from winstat_cli.spec.formulas.terms import Accessor, Builder, Numbers, OpenWindow, Term
+from winstat_cli.spec.formulas.terms import Accessor, Builder, Grouped, Numbers, OpenWindow, Term
 from winstat_cli.spec.formulas.text import Span
-from winstat_cli.spec.formulas.windows import WHOLE_COLUMN, parameters_of, statistic_of
-from winstat_cli.spec.statistics import STATISTICS
+from winstat_cli.spec.formulas.windows import FIT_METHODS, WHOLE_COLUMN, fit_of, parameters_of, statistic_of
+from winstat_cli.spec.statistics import OLS, STATISTICS
 
 LONE_NAME = "value"
 _CONSTANTS = {"nan": math.nan, "inf": math.inf, "true": 1.0, "false": 0.0}
@@ -38,6 +38,12 @@ def _methods(prefix: str) -> list[str]:
     return [name[len(prefix) :] for name in CATALOGUE if name.startswith(prefix) and "." not in name[len(prefix) :]]
 
 
+def _many(stem: str, link: Link) -> list[str]:
+    """Return names for all the arguments of a call that are given by position."""
+    count = sum(not argument.keyword for argument in link.arguments or ())
+    return [stem, *(f"{stem}{number}" for number in range(2, count + 1))]
+
+
 class Lowering:
     def __init__(self, graph: Graph, scope: Scope, options: Mapping[str, Any]) -> None:
         """`options` apply to every window."""
@@ -46,7 +52,7 @@ class Lowering:
         self.defined: dict[str, Term] = {}
 
     def at(self, span: Span) -> Builder:
-        return Builder(self._graph, span, self._options, self._scope.has_zone)
+        return Builder(self._graph, span, self._options, self._scope)
 
     def define(self, statement: Statement) -> None:
         if statement.name is None and LONE_NAME in self.defined:
@@ -131,6 +137,8 @@ class Lowering:
         raise unknown_function(link.name.span, name, offered, f".{name}" in CATALOGUE or bool(statistic_named(name)))
 
     def _method(self, builder: Builder, subject: Term, link: Link) -> Any:
+        if isinstance(subject.value, Grouped):
+            return self._grouped_method(builder.grouped_by(subject.value.keys), subject.value.subject, link)
         name, value = link.name.value, subject.value
         prefix = f".{value.name}." if isinstance(value, Accessor) else "."
         entry = None if isinstance(value, OpenWindow) else CATALOGUE.get(prefix + name)
@@ -145,17 +153,36 @@ class Lowering:
             raise link.span.error(
                 f"{name} {'takes no' if is_property else 'needs'} brackets", f"Write {prefix}{written}."
             )
+        if entry and entry.takes_many:
+            return entry.lower(builder, subject, *self._arguments(link, _many("key", link), ()).values())
         if entry:
             subject = value.subject if isinstance(value, Accessor) else subject
             return entry.lower(builder, subject, **self._arguments_for(entry, link))
         assert statistic
         windowed = value if isinstance(value, OpenWindow) else OpenWindow(subject, WHOLE_COLUMN, {})
+        if statistic.is_fit or (name in FIT_METHODS and len(_many("other", link)) > 1):
+            return fit_of(builder, windowed, name, list(self._arguments(link, _many("other", link), ()).values()))
         return statistic_of(builder, windowed, statistic, self._arguments(link, *parameters_of(statistic, windowed)))
 
+    def _grouped_method(self, builder: Builder, subject: Term, link: Link) -> Any:
+        name = link.name.value
+        entry = CATALOGUE.get(f".{name}")
+        if name in _ACCESSORS or (entry and (entry.topic not in (OTHER_ROWS, WINDOWS) or entry.takes_many)):
+            raise link.name.span.error(
+                "groupby goes before a window, a statistic or a method over other rows",
+                f"Put .{name} before .groupby, or after what follows it.",
+            )
+        return self._method(builder, subject, link)
+
     def _unknown_method(self, link: Link, prefix: str, is_of_window: bool) -> Exception:
-        name, statistics = link.name.value, list(filter(statistic_named, STATISTICS)) if prefix == "." else []
+        name, statistics = (
+            link.name.value,
+            list(filter(statistic_named, (*STATISTICS, *FIT_METHODS))) if prefix == "." else [],
+        )
         elsewhere = next((f"Write {each.usage}." for each in CATALOGUE.values() if each.name.endswith(f".{name}")), "")
-        if is_of_window:
+        if name == OLS.name:
+            elsewhere = "Take one of its parts: .beta(a, b), .intercept(a, b), .r2(a, b) or .resid(a, b)."
+        elif is_of_window:
             elsewhere = elsewhere and "A window takes a statistic first, such as .mean()."
         elif prefix != ".":
             elsewhere = ""

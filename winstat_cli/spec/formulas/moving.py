@@ -34,7 +34,8 @@ def moved(builder: Builder, operands: Sequence[Term | None], pick: Callable[...,
     has_numbers = all(term.has_numbers for term in given)
     # Times that count from 1970 are plain numbers wherever they meet another operand.
     if given and all(term.is_time for term in given) and (len(operands) == 1 or not has_numbers):
-        return Times(picked(lambda term: builder.times(term).ticks), picked(lambda term: builder.times(term).remainder))
+        ticks, rest = picked(lambda term: builder.times(term).ticks), picked(lambda term: builder.times(term).remainder)
+        return Times(ticks, rest, all(builder.times(term).are_dates for term in given))
     if any(term.moves_as_text for term in given) and all(map(_may_be_text, given)):
         return Labels(picked(builder.distinguished), picked(builder.numbers) if has_numbers else None)
     return Numbers(picked(builder.numbers), any(term.is_unknown for term in given))

@@ -1,9 +1,11 @@
 """Lowers operators, whose meaning depends on whether their operands are numbers, labels or times."""
 
 import math
+import re
 import struct
 from functools import reduce
 
+from winstat_cli.core.durations import SECOND, parse_duration
 from winstat_cli.core.errors import UsageError
 from winstat_cli.core.instants import parse_instant
 from winstat_cli.core.schema import Column
@@ -12,7 +14,7 @@ from winstat_cli.spec.formulas.terms import Builder, Labels, Numbers, Term, Time
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
-def _ticks_between(builder: Builder, late: Times, early: Times) -> int:
+def ticks_between(builder: Builder, late: Times, early: Times) -> int:
     ticks, rest = builder.node("-", late.ticks, early.ticks), builder.node("-", late.remainder, early.remainder)
     return builder.node("+", ticks, rest)
 
@@ -23,7 +25,7 @@ def _are_times(left: Term, right: Term) -> bool:
 
 def calculate(builder: Builder, operator: str, left: Term, right: Term) -> Numbers:
     if operator == "-" and _are_times(left, right):
-        return builder.apply("seconds", _ticks_between(builder, builder.times(left), builder.times(right)))
+        return builder.apply("seconds", ticks_between(builder, builder.times(left), builder.times(right)))
     return builder.apply(operator, left, right)
 
 
@@ -35,7 +37,7 @@ def _against_time(builder: Builder, operator: str, left: Term, right: Term) -> N
         if left.is_unknown:
             return Numbers(times.ticks)
         raise right.span.error(error.message, error.hint) from None
-    if instant.has_zone and not builder.has_zone:
+    if instant.has_zone and not builder.scope.has_zone:
         raise right.span.error("this time has a zone, and the column's have none", "Pass --tz to say what they mean.")
     if not instant.has_date:
         of_day = builder.node("nanoseconds of day", times.ticks, times.remainder)
@@ -48,14 +50,35 @@ def _against_time(builder: Builder, operator: str, left: Term, right: Term) -> N
     )
 
 
+def _holds_seconds(builder: Builder, term: Term) -> bool:
+    """Until the columns are known, any number that a formula has made may be a difference of times."""
+    if isinstance(term.value, Numbers) and builder.scope.is_draft:
+        return not term.is_unknown
+    return term.has_numbers and not term.is_unknown and builder.numbers(term) in builder.graph.in_seconds
+
+
+def _seconds_in(term: Term) -> float:
+    try:
+        duration = parse_duration(str(term.value), "this text")
+    except UsageError as error:
+        raise term.span.error(
+            "a difference of times is compared with a duration, and this is none", error.hint
+        ) from None
+    if duration.unit in ("month", "business day"):
+        raise term.span.error(f"{duration} has no fixed length", 'Give it in days, such as "30d".')
+    return duration.typical_nanoseconds / SECOND
+
+
 def _against_text(builder: Builder, operator: str, left: Term, right: Term) -> Numbers:
+    if re.fullmatch(r"\d[\w. ]*[^\W\d]", str(right.value)) and _holds_seconds(builder, left):
+        return builder.apply(operator, left, builder.constant(_seconds_in(right)))
     if left.is_time or (left.is_unknown and operator not in ("==", "!=")):
         return _against_time(builder, operator, left, right)
     if operator in ("==", "!="):
         return _among(builder, left, [right], operator == "!=")
     if isinstance(left.value, Column) and left.value.holds_times:
         raise mismatch(left, "times")
-    hint = "A number takes no quotes, a column's name takes backticks, and a difference of times is in seconds."
+    hint = "A number takes no quotes, a column's name takes backticks, and only a difference of times takes a duration."
     hint = "Labels take ==, !=, .isin and .str.contains." if left.is_label else hint
     raise builder.span.error("only the time column can be before or after a text", hint)
 
@@ -107,7 +130,7 @@ def compare(builder: Builder, operator: str, left: Term, right: Term) -> Numbers
     if isinstance(right.value, str):
         return _against_text(builder, operator, left, right)
     if _are_times(left, right):
-        ticks = _ticks_between(builder, builder.times(left), builder.times(right))
+        ticks = ticks_between(builder, builder.times(left), builder.times(right))
         return builder.apply(operator, ticks, builder.constant(0))
     if operator in ("==", "!=") and left.is_label and right.is_label:
         return builder.apply(operator, builder.distinguished(left), builder.distinguished(right))

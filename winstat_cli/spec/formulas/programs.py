@@ -11,6 +11,8 @@ from winstat_cli.spec.formulas.scope import AnyColumn, Scope
 from winstat_cli.spec.formulas.syntax import Statement, parse
 from winstat_cli.spec.formulas.terms import Builder, Term, Times
 from winstat_cli.spec.formulas.text import FormulaText
+from winstat_cli.spec.formulas.windows import over_window
+from winstat_cli.spec.windows import EPISODE
 
 
 def program_for(builder: Builder, terms: Iterable[tuple[Name, Term]]) -> Program:
@@ -23,11 +25,12 @@ def program_for(builder: Builder, terms: Iterable[tuple[Name, Term]]) -> Program
         elif term.is_time and not term.has_numbers:
             times: Times = builder.times(term)
             column, nodes = (
-                Column(name, "time", "times", has_ticks=True, holds_times=True),
+                Column(name, "time", "times", has_ticks=True, holds_times=True, holds_dates=times.are_dates),
                 [times.ticks, times.remainder],
             )
         else:
-            column, nodes = Column(name, "number", "a formula", has_numbers=True), [builder.numbers(term)]
+            nodes = [builder.numbers(term)]
+            column = Column(name, "number", "a formula", True, holds_seconds=nodes[0] in builder.graph.in_seconds)
         results.update(zip(stored_as(column), nodes, strict=True))
         columns.append(column)
     return Program(builder.graph, results, tuple(columns))
@@ -53,7 +56,11 @@ class Formulas:
         """Those of columns, as they are typed."""
         drafts = [draft for role, draft in self.drafts.items() if role in roles]
         names = [str(name) for draft in drafts for name in draft.details("column")]
-        return [*names, *(str(name) for draft in drafts for name in draft.tested_labels)]
+        return [*names, *self.tested_names_in(roles)]
+
+    def tested_names_in(self, roles: Container[str]) -> list[str]:
+        """Return the names of the columns that are read as text."""
+        return [str(name) for role, draft in self.drafts.items() if role in roles for name in draft.tested_labels]
 
     @property
     def text_names(self) -> list[str]:
@@ -73,20 +80,40 @@ class Formulas:
 
     @property
     def remembered_texts(self) -> dict[str, list[str]]:
-        roles = [role for role, draft in self.drafts.items() if draft.remembered.results]
+        roles = [role for role, draft in self.drafts.items() if draft.remembered.results and role != "episodes"]
         return {role: [each.text for each in self.texts[role]] for role in roles}
 
     def program(self, role: str, scope: Scope, name_of: Callable[[str], Name] | None = None) -> Program:
         """Lower the formulas of a role. `name_of` says what a batch is to call the column of each title."""
         graph = Graph(role)
+        if role == "episodes":
+            return self._episodes(graph, scope)
         if role in ("calc", "let"):
             name_of = name_of or (result_name if role == "calc" else str)
             return self._definitions(role, Lowering(graph, scope, self._options), name_of)
-        tests = [_last_as_test(parse(text), Lowering(graph, scope, self._options)) for text in self.texts[role]]
+        options = self._options_before_episodes if role == "where" else self._options
+        tests = [_last_as_test(parse(text), Lowering(graph, scope, options)) for text in self.texts[role]]
         node = tests[0]
         for test in tests[1:]:
             node = graph.add("or" if role == "alert" else "and", (node, test), None, graph.nodes[test].span)
         return Program(graph, {column_of_test(role): node})
+
+    @property
+    def _options_before_episodes(self) -> Mapping[str, Any]:
+        """A window that comes before the test of --reset cannot start afresh by it."""
+        return {name: value for name, value in self._options.items() if not isinstance(value, FormulaText)}
+
+    def _episodes(self, graph: Graph, scope: Scope) -> Program:
+        """Number the episodes by counting the rows that pass. The test has its own copy of the formulas of --let."""
+        lowering = Lowering(graph, scope, self._options_before_episodes)
+        for statement in (statement for text in self.texts.get("let", ()) for statement in parse(text)):
+            lowering.define(statement)
+        test = _last_as_test(statements := parse(self.texts["episodes"][0]), lowering)
+        builder = lowering.at(statements[-1].span)
+        passes = builder.node("and", test, test)
+        return Program(
+            graph, {EPISODE: builder.node("window", passes, detail=over_window(builder, "expanding", {}, "sum"))}
+        )
 
     def _definitions(self, role: str, lowering: Lowering, name_of: Callable[[str], Name]) -> Program:
         statements = [statement for text in self.texts[role] for statement in parse(text)]

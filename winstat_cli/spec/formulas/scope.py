@@ -18,6 +18,7 @@ class Scope:
 
     def __init__(self, schema: Schema) -> None:
         self.names, self.has_zone, self.out_of_reach = schema.by_title, schema.has_zone, schema.out_of_reach
+        self.has_clock = self.is_draft or bool(schema.clock)
         self._by_folded: dict[str, list[str]] = {}
         for name in self.names:
             self._by_folded.setdefault(folded(name), []).append(name)

@@ -12,17 +12,18 @@ _SEE_HELP = "winstat calc --help lists what a formula may use."
 _OWN_FUNCTION = "For a function of your own, use the command rolling with --func."
 # Formulas lack these names of pandas and NumPy. Each is listed with what serves instead, if anything does.
 _ABSENT = """
-    align argsort asfreq asof at_time autocorr bfill combine describe dot drop drop_duplicates duplicated explode
-    factorize head interpolate items map mode nlargest nsmallest pipe reindex repeat replace reset_index sample
+    align argsort asfreq asof at_time autocorr combine describe dot drop drop_duplicates duplicated explode
+    factorize head items map mode nlargest nsmallest pipe reindex repeat replace reset_index sample
     searchsorted set_index squeeze tail to_frame to_numpy truncate tz_convert tz_localize unique unstack value_counts
-    values index len lower upper strip split slice extract match fullmatch date time second quarter dayofyear days
-    seconds normalize strftime isocalendar to_period sin cos tan tanh arctan arctan2 log2 hypot cbrt trunc isinf
+    values index len lower upper strip split slice extract match fullmatch time second days
+    seconds normalize strftime isocalendar to_period tan tanh arctan arctan2 log2 hypot cbrt trunc isinf
     isfinite select polyfit
 """
 _LACKING = {
     **dict.fromkeys(_ABSENT.split(), ""),
     **dict.fromkeys(("apply", "agg", "aggregate"), _OWN_FUNCTION),
-    **dict.fromkeys(("groupby", "transform"), "Pass -g KEY, which applies to every window and statistic."),
+    "transform": "Write x.groupby(key).mean(), whose results return to their rows.",
+    "cumcount": "Write .expanding().size() - 1.",
     **dict.fromkeys(("loc", "query", "dropna", "between_time"), "Choose rows with --where or --only."),
     **dict.fromkeys(("add", "sub", "mul", "div", "divide", "pow", "power", "square", "mod"), "Use + - * / % or **."),
     **dict.fromkeys(("eq", "ne", "lt", "le", "gt", "ge"), "Use == != < <= > or >=."),
@@ -30,7 +31,7 @@ _LACKING = {
     **dict.fromkeys(("sort_values", "sort_index"), "--order time sorts the rows by time."),
     "notnull": "Write .notna().",
     "iloc": "Use .first(), .last() or .shift().",
-    "resample": "Use the command resample.",
+    "resample": "Use the command resample, or --freq.",
     "weekday": "Write .dt.dayofweek.",
     "kurtosis": "Write .kurt().",
     "product": "Write .prod().",

@@ -10,7 +10,8 @@ from winstat_cli.core.errors import UsageError
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import Name, fingerprint_of
 from winstat_cli.core.schema import Column
-from winstat_cli.spec.formulas.graph import Graph, LabelUse
+from winstat_cli.spec.formulas.graph import Graph, LabelUse, OverWindow
+from winstat_cli.spec.formulas.scope import Scope
 from winstat_cli.spec.formulas.text import Span
 
 # Arguments such as alpha=1/14 are needed before any row is, and without NumPy.
@@ -36,6 +37,7 @@ class Times(NamedTuple):
 
     ticks: int
     remainder: int
+    are_dates: bool = False
 
 
 class Labels(NamedTuple):
@@ -52,6 +54,14 @@ class OpenWindow(NamedTuple):
     subject: "Term"
     command: str
     options: dict[str, Any]
+    keys: tuple[int, ...] = ()
+
+
+class Grouped(NamedTuple):
+    """As `x.groupby(key)`, which still lacks its window or statistic."""
+
+    subject: "Term"
+    keys: tuple[int, ...]
 
 
 class Accessor(NamedTuple):
@@ -62,7 +72,7 @@ class Accessor(NamedTuple):
 
 
 class Term(NamedTuple):
-    value: "Column | Numbers | Times | Labels | OpenWindow | Accessor | str | list[Term] | None"
+    value: "Column | Numbers | Times | Labels | OpenWindow | Grouped | Accessor | str | list[Term] | None"
     span: Span
 
     @property
@@ -96,11 +106,23 @@ class Term(NamedTuple):
 class Builder:
     """Adds nodes for the part of the formula at `span`."""
 
-    def __init__(self, graph: Graph, span: Span, options: Mapping[str, Any], has_zone: bool) -> None:
-        """`options` are those that apply to every window. `has_zone` says whether times are instants."""
-        self.graph, self.span, self.options, self.has_zone = graph, span, options, has_zone
+    def __init__(
+        self, graph: Graph, span: Span, options: Mapping[str, Any], scope: Scope, keys: tuple[int, ...] = ()
+    ) -> None:
+        """`options` are those that apply to every window, and `keys` part the rows of every window."""
+        self.graph, self.span, self.options, self.scope, self.keys = graph, span, options, scope, keys
+
+    def at(self, span: Span) -> "Builder":
+        return Builder(self.graph, span, self.options, self.scope, self.keys)
+
+    def grouped_by(self, keys: tuple[int, ...]) -> "Builder":
+        """The keys take the place of -g and --reset."""
+        options = {name: value for name, value in self.options.items() if name not in ("reset", "origin")}
+        return Builder(self.graph, self.span, options, self.scope, keys) if keys else self
 
     def node(self, operation: str, *inputs: int, detail: Hashable = None, name: Name | None = None) -> int:
+        if isinstance(detail, OverWindow) and self.keys:
+            inputs, detail = (*inputs, *self.keys), detail._replace(keys=len(self.keys))
         return self.graph.add(operation, inputs, detail, self.span, name)
 
     def constant(self, value: float) -> int:
@@ -116,7 +138,9 @@ class Builder:
         if isinstance(term.value, Labels) and term.value.numbers is not None:
             return term.value.numbers
         if isinstance(term.value, Column) and term.value.has_numbers:
-            return self.graph.add("column", (), term.value.name, term.span)
+            node = self.graph.add("column", (), term.value.name, term.span)
+            self.graph.in_seconds.update([node] if term.value.holds_seconds else ())
+            return node
         raise mismatch(term, "numbers")
 
     def times(self, term: Term) -> Times:
@@ -124,12 +148,19 @@ class Builder:
         if isinstance(value, Times):
             return value
         if isinstance(value, Column) and value.has_ticks:
-            return self.with_remainder(self.graph.add("column", (), value.name, term.span))
+            times = self.with_remainder(self.graph.add("column", (), value.name, term.span))
+            return times._replace(are_dates=value.holds_dates)
         if isinstance(value, Numbers) and value.is_unknown:
             return Times(value.node, value.node)
         if isinstance(value, Column) and (value.is_clock or value.is_unknown):
-            return Times(*(self.graph.add("time", (), part, term.span) for part in (0, 1)))
+            return self.at(term.span).clock()
         raise mismatch(term, "times")
+
+    def clock(self) -> Times:
+        """Return the rows' own times."""
+        if not self.scope.has_clock:
+            raise self.span.error("this needs a time column, and the input shows none", "Name it with -t.")
+        return Times(self.node("time", detail=0), self.node("time", detail=1))
 
     def with_remainder(self, ticks: int) -> Times:
         """For a column or a window that gives times, and so has their remainders beside it."""
@@ -196,6 +227,8 @@ def mismatch(term: Term, wanted: str) -> UsageError:
     value, name = term.value, quoted(str(term.span))
     if isinstance(value, OpenWindow):
         return term.span.error("this window lacks its statistic", "Add one, such as .mean() or .sum().")
+    if isinstance(value, Grouped):
+        return term.span.error("groupby lacks what follows it", "Add, say, .mean(), .rank() or .rolling(5).sum().")
     if isinstance(value, Accessor):
         return term.span.error(f".{value.name} lacks what follows it", "Write, say, .dt.hour or .str.contains(...).")
     if isinstance(value, str):

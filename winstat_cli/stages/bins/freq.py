@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,16 +14,22 @@ from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import Derived, Name, Names
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.checks import refuse
+from winstat_cli.spec.formulas.gaps import filled
+from winstat_cli.spec.formulas.programs import program_for
+from winstat_cli.spec.formulas.terms import Term
 from winstat_cli.spec.statistics import MEAN, STATISTICS, Parameters, Statistic
 from winstat_cli.spec.tasks import Task
-from winstat_cli.spec.windows import Bin
-from winstat_cli.stages.bins.origins import Origins, origins_for
-from winstat_cli.stages.bins.stages import around_bins, schema_of_bins
+from winstat_cli.spec.windows import Bin, Fill
+from winstat_cli.stages.bins.binning import Binning
+from winstat_cli.stages.bins.origins import binning_for
+from winstat_cli.stages.bins.stages import around_bins, schema_of_bins, steps_over_bins
 from winstat_cli.stages.bins.statistics import Binned
 from winstat_cli.stages.bins.step import Bins
+from winstat_cli.stages.formulas.steps import program_steps
 from winstat_cli.stages.order.sorting import Sort
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.stateful import State
+from winstat_cli.stages.statistics import new_builder, span_of
 from winstat_cli.stages.step import Step
 
 _NO_LABELS = "--freq sums up bins of numbers first, so it takes no labels"
@@ -37,8 +44,12 @@ def unbinned(name: Name) -> Name:
 class Freq(Stage):
     """Without --how, each statistic has its inputs summed up in its own way. `operand` names those columns."""
 
-    def __init__(self, window: Bin, how: Statistic | None, statistics: Sequence[Statistic], has_old_bins: bool) -> None:
-        self._window, self._how, self._statistics, self._has_old_bins = window, how, statistics, has_old_bins
+    def __init__(
+        self, window: Bin, how: Statistic | None, fill: Fill | None, statistics: Sequence[Statistic], has_old_bins: bool
+    ) -> None:
+        """`statistics` are the command's. calc has none."""
+        self._window, self._how, self._fill = window, how, fill
+        self._statistics, self._has_old_bins = statistics, has_old_bins
         # For each column that a statistic takes, this has its input and what sums that up.
         self._sources: dict[Name, tuple[Name, Statistic]] = {}
 
@@ -60,7 +71,7 @@ class Freq(Stage):
                     f"--freq leaves one value for each bin, so {statistic.name} would not count the rows' own",
                     "Leave out --freq and give the window as a duration, or say with --how what stands for a bin.",
                 )
-            elif statistic.adds_up:
+            elif statistic.adds_up and statistic.how == "mean":
                 messages.note(
                     "each bin is the mean of its rows; --how sum adds them up instead, and --how count counts them"
                 )
@@ -88,14 +99,31 @@ class Freq(Stage):
         return Column(name, "number", has_numbers=True)
 
     def steps(self, wanted: Names) -> Sequence[Step]:
-        blurred = (
-            None
-            if self._how
-            else next((each for each in self._statistics if each.kernel == "quantile" and each.how == "mean"), None)
+        binning, is_held = binning_for(self._window, self.input, self._has_old_bins), self.input.order == "reverse"
+        bins = _BinsAsRows(binning, self._how, self._sources, self._note_on_means, is_held)
+        return around_bins(self.input, [binning, bins, *self._filling(wanted)], wanted)
+
+    @property
+    def _note_on_means(self) -> str:
+        """Return what to say, if anything, once a bin proves to hold several rows."""
+        if self._how or not self._statistics:
+            return "" if self._how else "each bin is the mean of its rows; --how says what else stands for a bin"
+        quantiles = [each.name for each in self._statistics if each.kernel == "quantile" and each.how == "mean"]
+        return "".join(
+            f"{name} is taken of the means of bins, and not of the values; "
+            "--how says what stands for a bin, and resample takes a statistic of each bin's own rows"
+            for name in quantiles[:1]
         )
-        origins = origins_for(self._window, self.input, self._has_old_bins)
-        bins = _BinsAsRows(origins, self._how, self._sources, blurred, is_held=self.input.order == "reverse")
-        return around_bins(self.input, [bins.origins, bins], wanted)
+
+    def _filling(self, wanted: Names) -> list[Step]:
+        if not self._fill:
+            return []
+        plain = (each.name for each in self.input.columns if each.name in wanted and each.kind not in ("key", "time"))
+        builder, terms = new_builder(self.input), list[tuple[Name, Term]]()
+        for name in (*self._sources, *plain):
+            values = Term(Column(name, "number", has_numbers=True), span_of(name))
+            terms.append((name, filled(builder.at(values.span), values, self._fill)))
+        return program_steps(program_for(builder, terms), make=partial(steps_over_bins, "fill"))
 
 
 class RestoreOrder(Stage):
@@ -114,15 +142,14 @@ class RestoreOrder(Stage):
 class _BinsAsRows(Bins):
     def __init__(
         self,
-        origins: Origins,
+        binning: Binning,
         how: Statistic | None,
         sources: Mapping[Name, tuple[Name, Statistic]],
-        blurred: Statistic | None,
+        note_on_means: str,
         is_held: bool,
     ) -> None:
-        """`blurred` is a quantile that gets the means of bins."""
-        self._how, self._sources, self._blurred_statistic = how, dict(sources), blurred
-        super().__init__(origins, self._tasks_over(origins.window), is_held)
+        self._how, self._sources, self._note_on_means = how, dict(sources), note_on_means
+        super().__init__(binning, self._tasks_over(binning.window), is_held)
 
     def _tasks_over(self, window: Bin) -> list[Task]:
         return [
@@ -163,10 +190,6 @@ class _BinsAsRows(Bins):
         return hows.pop() if len(hows) == 1 else self._how or MEAN
 
     def _take_results(self, bins: Binned) -> None:
-        if self._blurred_statistic and self.context.is_news("means of bins") and np.diff(bins.rows.edges).max() > 1:
-            self.context.note(
-                f"{self._blurred_statistic.name} is taken of the means of bins, and not of the values; "
-                "--how says what stands for a bin, and resample takes a statistic of each bin's own rows",
-                "means of bins",
-            )
+        if self._note_on_means and self.context.is_news("means of bins") and np.diff(bins.rows.edges).max() > 1:
+            self.context.note(self._note_on_means, "means of bins")
         super()._take_results(bins)

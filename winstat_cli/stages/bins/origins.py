@@ -1,6 +1,7 @@
-"""Where bins count from."""
+"""Regular bins, and where they count from."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,21 +9,24 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import NO_TIME, Integers
 from winstat_cli.core.names import GROUPS, TIMES
 from winstat_cli.core.schema import Schema
-from winstat_cli.numeric.calendar import BinGrid
-from winstat_cli.spec.windows import Bin
+from winstat_cli.numeric.arrays import spread
+from winstat_cli.numeric.grid import BinGrid
+from winstat_cli.spec.windows import Bin, ByTest
+from winstat_cli.stages.bins.binning import Binning, Episodes
 from winstat_cli.stages.groups.rows import Rows
 from winstat_cli.stages.groups.tables import GroupTables
 from winstat_cli.stages.stateful import State
-from winstat_cli.stages.step import Step
+from winstat_cli.stages.windows.periods import split_by
 
 
-class Origins(Step):
-    """All groups share the origin of the sample's earliest time.
+class Origins(Binning):
+    """All groups share one origin. Unless --origin gives a date, it follows from the sample's earliest time.
 
     A cluster needs an extra round to find it, unless every origin gives the same bins.
     """
 
     saved_as, reads = "bin_origins", frozenset({GROUPS, TIMES})
+    grid: BinGrid
 
     def __init__(self, window: Bin, earliest: int | None) -> None:
         """If the earliest time is not known, it is that of the first rows that come."""
@@ -30,7 +34,8 @@ class Origins(Step):
         self._origin = np.zeros(0, np.int64)
 
     def prepare(self, template: Batch) -> Batch:
-        self.grid = BinGrid(self.window.every, self.context.calendar.local, self.window.flag)
+        window, calendar = self.window, self.context.calendar.local
+        self.grid = BinGrid(window.durations[window.flag], calendar, window.flag, window.origin, window.is_closed_right)
         self.needs_history = self._earliest is None and not self.grid.is_aligned
         return template
 
@@ -41,8 +46,14 @@ class Origins(Step):
             self._origin = self.grid.origins(np.array([earliest]))
         return self._origin
 
-    def push(self, batch: Batch) -> Iterable[Batch]:
-        return [batch]
+    def split(self, rows: Rows) -> tuple[Rows, Integers]:
+        origins = self.of(rows)
+        if len(rows.groups) == 1 and (found := self.grid.search_bins(rows.clock, origins)):
+            edges, floors = found
+            return replace(rows, edges=edges, groups=rows.groups.repeat(len(floors))), floors
+        floors = self.grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
+        bins = split_by(rows, floors)
+        return bins, floors[bins.starts]
 
     def summarise(self, batch: Batch) -> Iterable[Batch]:
         if self.needs_history and not len(self._origin):
@@ -87,5 +98,7 @@ class _OwnOrigins(Origins):
         self._tables.load(state, groups)
 
 
-def origins_for(window: Bin, schema: Schema, has_old_bins: bool) -> Origins:
+def binning_for(window: Bin, schema: Schema, has_old_bins: bool) -> Binning:
+    if isinstance(window.every, ByTest):
+        return Episodes(window)
     return (_OwnOrigins if has_old_bins else Origins)(window, schema.earliest)

@@ -1,4 +1,4 @@
-"""Replaces the rows with regular bins of time or distance."""
+"""Replaces the rows with bins: regular ones of time or distance, or episodes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -13,11 +13,14 @@ from winstat_cli.core.batch import Batch, Watermark
 from winstat_cli.core.dtypes import NO_TIME, Floats, Integers
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.memory import available_bytes
-from winstat_cli.core.names import GROUPS, TIMES, Name
+from winstat_cli.core.names import GROUPS, TIMES, Name, in_order
 from winstat_cli.numeric.arrays import edges_of, ends_run, spread
+from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.numeric.permutations import stable_order
+from winstat_cli.numeric.ticks import split_ticks
+from winstat_cli.spec.statistics import EDGES
 from winstat_cli.spec.tasks import Task
-from winstat_cli.stages.bins.origins import Origins
+from winstat_cli.stages.bins.binning import Binning
 from winstat_cli.stages.bins.statistics import Binned, BinStatistics, FromRows, FromSummaries
 from winstat_cli.stages.groups.rows import Carry, Rows
 from winstat_cli.stages.groups.tables import GroupTables
@@ -25,10 +28,9 @@ from winstat_cli.stages.kernel_table import has_kernel, no_kernel
 from winstat_cli.stages.overflows import OverflowWatch
 from winstat_cli.stages.stateful import State, nested, part_of
 from winstat_cli.stages.step import Step, rows_at_once, rows_to_gather
-from winstat_cli.stages.windows.periods import split_by
 
 MOST_BINS = 10**9
-_BINS_AT_ONCE = 1 << 16
+BINS_AT_ONCE = 1 << 16
 
 
 class _Closed(NamedTuple):
@@ -42,18 +44,26 @@ class _Closed(NamedTuple):
     ranks: Integers
 
 
+def place_of_bin(calendar: Calendar, words: str, times: Integers | None, row: int) -> str:
+    return "an episode" if times is None else f"{words} {calendar.local.format(int(times[row]))}"
+
+
 class Bins(Step):
-    """A bin's time is its start, and it has no label. A later row of its group closes it, or a watermark, or the end.
+    """A regular bin's time is the edge that it holds. A later row of its group closes it, or a watermark, or the end.
 
     A bin that a watermark has closed is still carried, so that the group's next row finds the empty bins between.
     """
 
     saved_as, needs_history = "bins", True
 
-    def __init__(self, origins: Origins, tasks: Sequence[Task], is_held: bool = False) -> None:
+    def __init__(self, binning: Binning, tasks: Sequence[Task], is_held: bool = False) -> None:
         """`is_held` says that a later step holds all the bins."""
-        self._window, self.origins, self.own_tasks, self._is_held = origins.window, origins, list(tasks), is_held
-        self.reads = {GROUPS, TIMES, *(name for task in tasks for name in task.inputs)}
+        self._window, self.binning, self._is_held = binning.window, binning, is_held
+        self.own_tasks = [task for task in tasks if task.statistic != EDGES]
+        self._edge_tasks = [task for task in tasks if task.statistic == EDGES]
+        self._is_timed = bool(self._window.durations) or any(task.needs_times for task in tasks)
+        self.reads = {GROUPS, *[TIMES] * self._is_timed, *self._window.columns}
+        self.reads |= {name for task in tasks for name in task.inputs}
         self._rows = self._groups = self._bins = self._carried_rows = self._pending_rows = self._closed_count = 0
         self._pending: list[Batch] = []
         self._closed: list[_Closed] = []
@@ -66,14 +76,14 @@ class Bins(Step):
         self._has_closed_early = False
 
     def prepare(self, template: Batch) -> Batch:
-        tasks, self._grid = self.own_tasks, self.origins.grid
+        tasks, self._grid = self.own_tasks, self.binning.grid
         if lacking := next((task for task in tasks if not has_kernel(task.statistic)), None):
             raise no_kernel(lacking.statistic)
-        self._inputs = list(dict.fromkeys(name for task in tasks for name in task.inputs))
+        self._inputs = list(in_order((name for task in tasks for name in task.inputs), self._window.columns))
         self._fewest_rows = rows_to_gather(len(tasks), rows_at_once(len(self._inputs)))
         is_mergeable = all(task.statistic.is_mergeable for task in tasks)
         self._statistics: BinStatistics = (FromSummaries if is_mergeable else FromRows)(tasks, self.context)
-        self._open, self._is_grouped = Carry(self._inputs, timed=True), template.codes is not None
+        self._open, self._is_grouped = Carry(self._inputs, self._is_timed), template.codes is not None
         self._overflows = OverflowWatch(self.context, tasks)
         self._when_empty: dict[Name, float] = {
             name: 0 if task.statistic.is_zero_when_empty and not task.window.min_periods else np.nan
@@ -82,14 +92,15 @@ class Bins(Step):
         }
         room = available_bytes() if self._is_held else None
         self._most_bins = min(MOST_BINS, room // (100 + 32 * len(self._when_empty))) if room else MOST_BINS
-        return Batch(0, {name: np.empty(0) for name in self._when_empty}, {}, template.times, template.codes)
+        names = [*self._when_empty, *(name for task in self._edge_tasks for name in task.outputs)]
+        return Batch(0, dict.fromkeys(names, np.empty(0)), {}, template.times if self._grid else None, template.codes)
 
     def _gather(self, batch: Batch) -> bool:
         """Queue the batch, and return whether it is time to work on the queue.
 
         It waits for as many new rows as are carried, so that a long bin's rows are not worked over again and again.
         """
-        self._pending.append(batch.select({*self._inputs, GROUPS, TIMES}))
+        self._pending.append(batch.select({*self._inputs, GROUPS, *[TIMES] * self._is_timed}))
         self._pending_rows += batch.rows
         return batch.live or self._pending_rows >= max(self._carried_rows, self._fewest_rows)
 
@@ -110,7 +121,7 @@ class Bins(Step):
             return ()
         self._bin_pending()
         # Groups close their bins at different times, so some wait to be put in the order of their first rows.
-        is_due = batch.live or not self._is_grouped or self._closed_count >= _BINS_AT_ONCE
+        is_due = batch.live or not self._is_grouped or self._closed_count >= BINS_AT_ONCE
         return self._release(batch.live) if is_due else ()
 
     def flush(self) -> Iterable[Batch]:
@@ -124,7 +135,8 @@ class Bins(Step):
         return chain(self._release(empty.live), [replace(empty, watermark=None)])
 
     def _close_before(self, mark: Watermark) -> None:
-        if not (bins := self._as_closed(np.arange(self._groups))):
+        """Only a later row can end an episode."""
+        if not (self._grid and (bins := self._as_closed(np.arange(self._groups)))):
             return
         groups, ends = bins.rows.groups, self._grid.starts(bins.floors + self._grid.step)
         is_due = (ends <= mark.of(groups)) & (ends > self._closed_early.get("until", groups))
@@ -156,14 +168,13 @@ class Bins(Step):
         """Return the open bins of these groups, marked as closed."""
         if not len(rows := self._open.of(groups).without_empty_groups()):
             return None
-        floors = self._grid.floors(rows.clock[rows.starts], self.origins.of(rows))
+        floors = self.binning.split(rows.between(rows.starts, rows.starts + 1))[1]
         return Binned(rows, floors, np.zeros(len(floors), bool))
 
     def _advance(self, new: Rows) -> Binned:
         """Put the carried rows before the new ones, and carry those of the bins that are open then."""
-        self._groups, origins = max(self._groups, int(new.groups.max()) + 1), self.origins.of(new)
-        rows = self._open.before(new)
-        bins, floors = self._split(rows, origins)
+        self._groups, rows = max(self._groups, int(new.groups.max()) + 1), self._open.before(new)
+        bins, floors = self.binning.split(rows)
         is_open = ends_run(bins.groups)
         carried = rows.between(self._statistics.carried_from(bins)[is_open], rows.stops)
         # An open bin keeps its place among the others, though its first row may not be carried.
@@ -171,18 +182,11 @@ class Bins(Step):
         self._carried_rows = len(carried)
         return Binned(bins, floors, is_open)
 
-    def _split(self, rows: Rows, origins: Integers) -> tuple[Rows, Integers]:
-        """Return the rows with a segment for each bin, and the floors of the bins."""
-        if len(rows.groups) == 1 and (found := self._grid.search_bins(rows.clock, origins)):
-            edges, floors = found
-            return replace(rows, edges=edges, groups=rows.groups.repeat(len(floors))), floors
-        floors = self._grid.floors(rows.clock, origins if len(origins) == 1 else spread(origins, rows.edges))
-        bins = split_by(rows, floors)
-        return bins, floors[bins.starts]
-
     def _take_results(self, bins: Binned) -> None:
         rows, closed = bins.rows, np.flatnonzero(~bins.is_open)
-        results = self._statistics.push(bins, partial(self._place, "the bin that holds", rows.clock))
+        results = self._statistics.push(
+            bins, partial(place_of_bin, self.context.calendar, "the bin that holds", rows.times)
+        )
         if not len(closed):
             return
         self._overflows.add_results(results.items())
@@ -192,7 +196,7 @@ class Bins(Step):
             is_new = rows.clock[rows.starts[closed]] >= self._closed_early.get("until", rows.groups[closed])
             values, closed = values[:, is_new], closed[is_new]
         self._add(_Closed(values, bins.floors[closed], np.ones_like(closed), rows.groups[closed], ranks[closed]))
-        if self._window.keeps_empty:
+        if self._grid and self._window.keeps_empty:
             counts = (np.diff(bins.floors) // self._grid.step - 1) * (np.diff(rows.groups) == 0)
             before = np.flatnonzero(counts > 0)
             values = np.repeat(np.reshape([*self._when_empty.values()], (-1, 1)), len(before), axis=1)
@@ -201,7 +205,7 @@ class Bins(Step):
 
     def _add(self, closed: _Closed) -> None:
         self._bins += int(closed.counts.sum(dtype=np.float64))
-        if self._window.keeps_empty and self._bins > self._most_bins:
+        if self._grid and self._window.keeps_empty and self._bins > self._most_bins:
             longest = [closed.counts.argmax()]
             start = self.context.calendar.local.format(int(self._grid.starts(closed.floors[longest])[0]))
             reason = "" if self._most_bins == MOST_BINS else ", which newest-first input would have to hold in memory"
@@ -222,30 +226,35 @@ class Bins(Step):
         order = stable_order(ranks) if ranks.max() < 1 << 31 else np.argsort(ranks, kind="stable")
         edges = edges_of(closed.counts.take(order))
 
-        for first in range(0, edges[-1], _BINS_AT_ONCE):
-            stop = min(first + _BINS_AT_ONCE, edges[-1])
+        for first in range(0, edges[-1], BINS_AT_ONCE):
+            stop = min(first + BINS_AT_ONCE, edges[-1])
             own = slice(np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, stop))
             entries, own_edges = order[own], edges[own.start : own.stop + 1]
             counts = np.diff(own_edges.clip(first, stop))
             steps = np.arange(first, stop) - np.repeat(own_edges[:-1], counts)
-            floors = np.repeat(closed.floors.take(entries), counts) + steps * self._grid.step
-            starts = self._grid.starts(floors)
-            entries = np.repeat(entries, counts)
-            if self._grid.counts_wall_ticks:
-                # The clocks may have skipped a whole bin.
-                exists = starts != self._grid.starts(floors + self._grid.step)
-                entries, starts = entries[exists], starts[exists]
-            yield Batch(
-                len(entries),
-                {name: x.take(entries) for name, x in zip(self._when_empty, closed.values, strict=True)},
-                times=starts,
-                codes=closed.groups.take(entries) if self._is_grouped else None,
-                place=partial(self._place, "the bin of", starts),
-                live=live,
-            )
+            yield self._as_batch(closed, np.repeat(entries, counts), steps, live)
 
-    def _place(self, words: str, times: Integers, row: int) -> str:
-        return f"{words} {self.context.calendar.local.format(int(times[row]))}"
+    def _as_batch(self, closed: _Closed, entries: Integers, steps: Integers, live: bool) -> Batch:
+        """Return a row for each of the entries. Within a run of empty bins, it is the bin that many `steps` on."""
+        grid, labels, edges = self._grid, None, dict[Name, Floats]()
+        if grid:
+            floors = closed.floors.take(entries) + steps * grid.step
+            if grid.counts_wall_ticks:
+                # The clocks may have skipped a whole bin.
+                exists = grid.edges(floors) != grid.edges(floors + grid.step)
+                entries, floors = entries[exists], floors[exists]
+            labels = grid.labels(floors)
+            for task in self._edge_tasks:
+                parts = (*split_ticks(grid.edges(floors)), *split_ticks(grid.edges(floors + grid.step)))
+                edges.update(zip(task.outputs, parts, strict=True))
+        return Batch(
+            len(entries),
+            {name: x.take(entries) for name, x in zip(self._when_empty, closed.values, strict=True)} | edges,
+            times=labels,
+            codes=closed.groups.take(entries) if self._is_grouped else None,
+            place=partial(place_of_bin, self.context.calendar, "the bin of", labels),
+            live=live,
+        )
 
     def save(self, groups: Integers) -> State:
         parts = {"open": self._open.of(groups).as_state(), "summaries": self._statistics.save(groups)}

@@ -7,7 +7,7 @@ from winstat_cli.core.long_integers import Digits, digits_needed, digits_of
 from winstat_cli.core.names import Names, in_order
 from winstat_cli.spec.formulas.graph import Node, Program
 
-_NEED_ALL = ("-", "%", "//", "==", "!=", "in", "not in")
+_NEED_ALL = ("-", "%", "//", "==", "!=", "in", "not in", "rise", "key")
 _NEED_NONE = ("float", "and", "or", "not", "isna", "sign")
 _COMPARISONS = ("<", "<=", ">", ">=")
 

@@ -109,6 +109,12 @@ class _KeepsTexts(Pipeline):
     def flush(self) -> Iterable[Batch]:
         return self._step.flush()
 
+    def pause(self, empty: Batch) -> Iterable[Batch]:
+        return self._step.pause(empty)
+
+    def state_before(self, summary: State, groups: Integers) -> State:
+        return self._dictionary.added_to(self._step.state_before(summary, groups))
+
     def save(self, groups: Integers) -> State:
         return self._dictionary.added_to(self._step.save(groups))
 

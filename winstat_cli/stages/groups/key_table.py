@@ -1,5 +1,6 @@
 """Numbers strings of bytes in the order in which they first come. `_native/grouping.cpp` has the hash table."""
 
+import math
 import os
 from itertools import islice
 from types import ModuleType
@@ -41,17 +42,18 @@ class KeyTable:
         return pa.Array.from_buffers(pa.large_string(), len(self) - first, buffers, offset=first)
 
     def words(self, first: int = 0) -> Integers:
-        return self._stored[8 * first : 8 * len(self)].view(np.int64)
+        return self._stored[self._edges[first] : self._edges[len(self)]].view(np.int64)
 
     def number_texts(self, texts: pa.Array, add: bool = True) -> Integers:
         """Return the code of each text. The texts must be of Arrow's type `string`, with no nulls."""
         return self._number(*arrow.text_buffers(texts), add)
 
     def number_words(self, words: Integers, add: bool = True) -> Integers:
-        if len(words) > _WORDS_AT_ONCE:
+        """Return the code of each word, or of each row of a matrix of words."""
+        if words.size > _WORDS_AT_ONCE:
             return np.concatenate([self.number_words(half, add) for half in np.array_split(words, 2)])
-        offsets = np.arange(0, 8 * len(words) + 1, 8, dtype=np.int32)
-        return self._number(offsets, np.ascontiguousarray(words).view(np.uint8), add)
+        offsets = np.arange(len(words) + 1, dtype=np.int32) * np.int32(8 * math.prod(words.shape[1:]))
+        return self._number(offsets, np.ascontiguousarray(words).ravel().view(np.uint8), add)
 
     def _number(self, offsets: Offsets, data: Bytes, add: bool) -> Integers:
         if add:

@@ -7,7 +7,7 @@ import numpy as np
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Integers
-from winstat_cli.core.names import GROUPS, LABELS, Name, fingerprint_of, text_of
+from winstat_cli.core.names import GROUPS, LABELS, Name, fingerprint_of, remainder_of, text_of
 from winstat_cli.stages.groups.tables import GroupTables
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step
@@ -28,7 +28,7 @@ class _RememberKeys(Step):
 
     def __init__(self, keys: Sequence[str]) -> None:
         self._titles = keys
-        self._names: list[Name] = [*keys, *map(text_of, keys), *map(fingerprint_of, keys)]
+        self._names: list[Name] = [*keys, *map(text_of, keys), *map(fingerprint_of, keys), *map(remainder_of, keys)]
         self._rows, self._count = GroupTables(), 0
         self._rows.add("row", -1)
 

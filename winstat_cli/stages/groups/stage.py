@@ -4,12 +4,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
 from winstat_cli.core import arrow
 from winstat_cli.core.batch import Batch
+from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.lookup import find_columns
 from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.core.names import LABELS, Name, Names, cells_of
 from winstat_cli.core.schema import Column, Schema
+from winstat_cli.numeric.ticks import join_ticks
 from winstat_cli.spec.formulas.graph import stored_as
 from winstat_cli.spec.formulas.programs import Formulas
 from winstat_cli.stages.formulas.stages import EarlyLet
@@ -52,15 +57,19 @@ class NumberGroups(Step):
         self._saved_keys, self._is_first = len(self._numbering), True
         return self._numbered(template)
 
+    def _cells(self, batch: Batch, column: Column) -> Any:
+        if column.is_text:
+            return batch.labels[column.name]
+        if not column.has_ticks:
+            # Adding 0 makes one key of 0 and -0.
+            return arrow.from_floats(batch.numbers[column.name] + 0.0)
+        calendar, times = self.context.calendar.local, join_ticks(*map(batch.numbers.__getitem__, stored_as(column)))
+        days = calendar.to_wall(np.where(times == NO_TIME, 0, times)) // calendar.day
+        return arrow.from_numpy(days.astype(np.int32), pa.date32(), times != NO_TIME)
+
     def _numbered(self, batch: Batch) -> Batch:
         if self._made:
-            cells: dict[Name, Any] = {
-                # Adding 0 makes one key of 0 and -0.
-                title: batch.labels[column.name]
-                if column.is_text
-                else arrow.from_floats(batch.numbers[column.name] + 0.0)
-                for title, column in self._made.items()
-            }
+            cells: dict[Name, Any] = {title: self._cells(batch, column) for title, column in self._made.items()}
             batch = replace(batch, labels={**batch.labels, **cells}).without(self._early_names)
         return replace(batch, codes=self._numbering.encode([batch.labels[title] for title in self._keys]))
 

@@ -30,7 +30,7 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 def key_candidates(schema: Schema) -> list[Column]:
     """Return the first few columns that might tell series apart, with the labels first."""
-    free = [each for each in schema.columns if each.kind in ("label", "number") and not each.refines_time]
+    free = [each for each in schema.columns if not (each.refines_time or each.is_helper)]
     labels, numbers = ([each for each in free if each.kind == kind] for kind in ("label", "number"))
     return labels[:_LABELS_TRIED] + numbers[:_NUMBERS_TRIED]
 

@@ -67,6 +67,14 @@ class Ordering(Stage):
             first = sample.readings[0].min(keepdims=True)
             earliest = int((first if clock.aware else plan.calendar.to_instant(first))[0])
         self._schema = replace(schema, order=order, earliest=earliest)
+        if (
+            schema.keys
+            and order not in BY_TIME
+            and rules.asked != "file"
+            and (clock.has_dates or not clock.holds_times)
+        ):
+            is_streamed = rules.streamed_by or sample.live
+            self._schema = replace(self._schema, across_groups="check" if is_streamed else "sort")
         return self._schema
 
     def steps(self, wanted: Names) -> Sequence[Step]:
@@ -116,7 +124,7 @@ class Ordering(Stage):
         rules, found = self._rules, self._follower.order_of(sample)
         self._check_series(sample, found, plan)
         is_mended = found == "file" or (rules.lateness and not _exceeds_lateness(sample, rules.lateness, plan.calendar))
-        if not is_mended and FILES in sample.labels and len(sample.readings) == 1:
+        if not (is_mended or rules.names_own_keys) and FILES in sample.labels and len(sample.readings) == 1:
             check_files(sample, self._schema, rules, plan.calendar)
         if found == "time" and rules.needs_one_series and not (rules.is_filtered_later or rules.lateness):
             self._refuse_stacked_series(sample)
@@ -147,7 +155,9 @@ class Ordering(Stage):
     def _check_series(self, sample: Batch, order: Order, plan: Plan) -> None:
         """Windows of rows need one series. Others may pool several, unless those lie one after another."""
         rules, schema, is_shuffled = self._rules, self._schema, order == "time" and self._rules.asked == "auto"
-        if rules.is_filtered_later or not (rules.needs_one_series or is_shuffled) or not series.key_candidates(schema):
+        if rules.is_filtered_later or rules.names_own_keys:
+            return
+        if not (rules.needs_one_series or is_shuffled) or not series.key_candidates(schema):
             return
         if not is_shuffled and not series.share_times(series.thinned(sample)):
             return

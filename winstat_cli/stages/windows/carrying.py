@@ -30,8 +30,8 @@ class Carrying(Operator):
         super().__init__(tasks, inputs, context, place)
         self.indexer = indexer = indexer_of(self.window, context.calendar)
         self.timed, self.waits_for_the_end = self.timed or indexer.timed, indexer.holds_all_rows and indexer.looks_ahead
-        self._periods = Periods(self.window.reset, context.calendar) if self.window.reset else None
-        self.timed |= bool(self._periods)
+        self._periods = Periods(self.window, context.calendar) if self.window.reset else None
+        self.timed |= bool(self._periods and self._periods.grid)
         self.wanted_rows = UNBOUNDED if indexer.holds_all_rows else 0
         self._tails, self._heads = Carry(self.columns, self.timed), Carry(self.columns, self.timed)
         # This many rows at the end of each group's tail still wait for their results.
@@ -45,7 +45,7 @@ class Carrying(Operator):
     def _usable(self, rows: Rows) -> Rows:
         if not (self.window.skip_missing and self.inputs):
             return rows
-        return rows.where(~(np.isnan(rows.columns[self.inputs[0]]) | np.isnan(rows.columns[self.inputs[-1]])))
+        return rows.where(~np.any([np.isnan(rows.columns[name]) for name in self.inputs], axis=0))
 
     def _prepared(self, rows: Rows) -> Rows:
         if not self._periods:

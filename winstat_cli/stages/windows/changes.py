@@ -35,8 +35,7 @@ class Changes(Carrying):
         bounds = self.indexer.bounds(rows, todo)
         for (name,), tasks in self.tasks.items():
             x = self.indexer.filled(rows.columns[name], rows)
-            current, base = x[todo.index], x.take(bounds.start)
-            np.putmask(base, bounds.start == bounds.end, np.nan)
+            current, base = x[todo.index], self.indexer.bases(x, rows, todo, bounds)
             for task in tasks:
                 divides = self.window.warns_of_base and CHANGE_KERNELS[task.statistic.kernel] is not np.subtract
                 if divides and self.context.is_news("base") and (doubtful := (base <= 0) & ~np.isnan(current)).any():

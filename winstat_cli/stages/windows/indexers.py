@@ -222,6 +222,13 @@ class LagIndexer(WindowIndexer):
         base *= exists
         return FreeBounds(base, base + exists, todo.rows)
 
+    def bases(self, x: Floats, rows: Rows, todo: Stretch, bounds: Bounds | None = None) -> Floats:
+        """Return the value of x in each row's base. `bounds` may spare working those out again."""
+        bounds = bounds or self.bounds(rows, todo)
+        base = x.take(bounds.start)
+        np.putmask(base, bounds.start == bounds.end, np.nan)
+        return base
+
     def complete_until(self, rows: Rows, first: Integers) -> Integers:
         filled_until = rows.stops
         if self.fill == "backfill":

@@ -1,4 +1,4 @@
-"""Handles --reset: each group's rows in one calendar period are a group of their own."""
+"""Handles --reset: each group's rows in one calendar period or episode are a group of their own."""
 
 from dataclasses import replace
 
@@ -7,7 +7,9 @@ import numpy as np
 from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.durations import Duration
 from winstat_cli.numeric.arrays import spread
-from winstat_cli.numeric.calendar import BinGrid, Calendar
+from winstat_cli.numeric.calendar import Calendar
+from winstat_cli.numeric.grid import BinGrid
+from winstat_cli.spec.windows import EPISODE, Window
 from winstat_cli.stages.groups.rows import Rows, Stretch
 
 
@@ -20,12 +22,18 @@ def split_by(rows: Rows, keys: Integers) -> Rows:
     return replace(rows, edges=edges, groups=spread(rows.groups, np.searchsorted(edges, rows.edges)))
 
 
-class Periods(BinGrid):
-    def __init__(self, length: Duration, calendar: Calendar) -> None:
-        super().__init__(length, calendar.local, "--reset")
+class Periods:
+    def __init__(self, window: Window, calendar: Calendar) -> None:
+        length = window.reset
+        # Episodes have no grid, since a column numbers them.
+        self.grid = BinGrid(length, calendar.local, "--reset", window.origin) if isinstance(length, Duration) else None
+
+    def of(self, rows: Rows) -> Integers:
+        """Return numbers that are equal within one period of a group."""
+        return self.grid.periods(rows.clock) if self.grid else rows.columns[EPISODE].astype(np.int64)
 
     def split(self, rows: Rows) -> Rows:
-        return split_by(rows, self.periods(rows.clock))
+        return split_by(rows, self.of(rows))
 
     def split_with(self, rows: Rows, todo: Stretch) -> tuple[Rows, Stretch]:
         parts = self.split(rows)

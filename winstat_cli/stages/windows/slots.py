@@ -79,16 +79,16 @@ class ResetEachPeriod(Operator):
 
     def __init__(self, make: Callable[[], Operator]) -> None:
         self._slots = Slots(make)
-        inner, self.parts, self.timed = self._slots.inner, {"slots": self._slots}, True
-        assert inner.window.reset
-        self.columns, self._periods = inner.columns, Periods(inner.window.reset, inner.context.calendar)
+        inner, self.parts = self._slots.inner, {"slots": self._slots}
+        self.columns, self._periods = inner.columns, Periods(inner.window, inner.context.calendar)
+        self.timed = inner.timed or bool(self._periods.grid)
 
     @staticmethod
     def can_compute(task: Task) -> bool:
         return True
 
     def _by_period(self, rows: Rows) -> tuple[Rows, Integers]:
-        parts = split_by(rows, periods := self._periods.periods(rows.clock))
+        parts = split_by(rows, periods := self._periods.of(rows))
         return parts, periods[parts.starts]
 
     def push(self, rows: Rows, final: bool) -> Finished | None:

@@ -94,10 +94,10 @@ class Windows(Step):
     A batch is sorted into its groups once. The tasks of one window then share an operator, and with it their state.
     """
 
-    saved_as, needs_history = "windows", True
+    needs_history = True
 
-    def __init__(self, tasks: Sequence[Task], warns_of_gaps: bool = True) -> None:
-        self._tasks, self._warns_of_gaps = tasks, warns_of_gaps
+    def __init__(self, tasks: Sequence[Task], warns_of_gaps: bool = True, saved_as: str = "windows") -> None:
+        self._tasks, self._warns_of_gaps, self.saved_as = tasks, warns_of_gaps, saved_as
         windows = dict.fromkeys(task.window for task in tasks)
         self.reads = in_order(
             (name for task in tasks for name in task.inputs),
@@ -146,8 +146,8 @@ class Windows(Step):
             if tasks[0].window.reset and not kind.heeds_reset:
                 make = partial(ResetEachPeriod, make)
             self._operators[f"operator{number}"] = make()
-        durations = {task.window.min_history for task in self._tasks if task.window.min_history}
-        self._history = History(durations, self._tasks[0].window.reset, self.context.calendar) if durations else None
+        with_history = [task.window for task in self._tasks if task.window.min_history]
+        self._history = History(with_history, self.context.calendar) if with_history else None
         self.parts = {"history": self._history, **self._operators} if self._history else self._operators
         self._last_rows = self._thinning()
         self._backlog = Backlog([] if self._last_rows else self._outputs)
