@@ -232,8 +232,7 @@ def test_the_parts_are_plain_data():
     assert [each.name for each in statistics_of(2)] == ["coef", "coef", "intercept", "r2", "resid"]
     assert {regressors_of(name) for name in fit_results(12).in_order} == {12}
     assert {regressors_of(name) for name in ("mean", "ols", "ols2_coef3", "ols33_r2", "2_r2")} == {None}
-    for count in (0, MOST_REGRESSORS + 1):
-    
+
 
 SHAPES = [
     ("rolling", {"window": 9, "min_periods": 1}),
