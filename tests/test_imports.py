@@ -32,6 +32,8 @@ MAY_IMPORT = {
 # A function may import these, or a module of ours that loads one, since most jobs or help can do without them.
 HEAVY = {"numpy", "pyarrow", "rich", "filelock", "psutil", "isal", "charset_normalizer", "backports", "compression"}
 HEAVY |= {"matplotlib", "plotext", "numba", "dask", "distributed", "python_calamine", "xlrd", "xlsxwriter", "resource"}
+# These modules of ours hold the parser of formulas, which most jobs can do without too.
+PARSER = {"winstat_cli.spec.formulas.roles", "winstat_cli.spec.formulas.catalogue"}
 MODULES = {
     ".".join(path.relative_to(PROJECT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in SOURCE.rglob("*.py")
@@ -129,7 +131,7 @@ def test_a_function_imports_only_what_is_heavy():
         module = module_of(name)
         if not module:
             return name.partition(".")[0] in HEAVY
-        return any(map(is_heavy, imports_in(MODULES[module], module.rpartition(".")[0])))
+        return module in PARSER or any(map(is_heavy, imports_in(MODULES[module], module.rpartition(".")[0])))
 
     functions = [
         (module, node)
@@ -168,7 +170,9 @@ UNUSED_BY_A_PLAIN_JOB = {
     *("python_calamine", "xlsxwriter", "isal", "charset_normalizer", "filelock", "psutil"),
     *("pyarrow.compute", "pyarrow.dataset", "pyarrow.json", "pyarrow.parquet", "pyarrow.fs"),
     *("numpy.ma", "numpy.random"),
-    *(f"winstat_cli.{name}" for name in ("state", "charts", "engine.cluster")),
+    *(f"winstat_cli.{name}" for name in ("state", "charts", "engine.cluster", "writing.markup", "writing.folders")),
+    *(f"winstat_cli.stages.{name}" for name in ("bins", "joins", "matrices", "pivoting", "order.lateness")),
+    *("winstat_cli.spec.formulas.syntax", "winstat_cli.numeric.quantiles"),
 }
 
 

@@ -87,7 +87,9 @@ def test_a_pause_is_compared_with_a_duration_wherever_it_goes(run_here):
     ("line", "words"),
     [
         ("resample daily sum", "neither a duration nor a column"),
-        ("resample 1ME sum", "ambiguous"),
+        ("resample 1ME sum", "Write 1mo"),
+        ("rolling 20 mean", "write -w 20"),
+        ("resample b sum --let 'b = x > 1'", "both a length of time and a column"),
         ("resample 'x > 1' sum --closed right", "needs a duration"),
         ("resample 'x > 1' twmean", "needs bins of time"),
         ("expanding sum --reset 'x > 1' --freq 1d", "pipe"),

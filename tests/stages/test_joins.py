@@ -166,3 +166,74 @@ def test_from_python():
         kernels.calc("bid", trades, join={"q": quotes})
     with pytest.raises(ValueError, match="calc"):
         kernels.rolling([1], "sum", window=1, join=tables)
+
+
+STORES = "date,store,sales\n2024-03-01,1,10\n2024-03-01,2,20\n"
+
+
+@pytest.mark.parametrize(
+    ("other", "flags"),
+    [
+        ("date,store,price\n2024-02-01,1,100\n2024-02-01,2,200\n", "--asof 60d"),
+        ("date,store,price\n2024-03-01,1,100\n2024-03-02,2,200\n", ""),
+    ],
+)
+def test_a_shared_key_of_whole_numbers_must_be_named(run_here, other, flags):
+    Path("p.csv").write_text(other)
+    assert "Pass -g store" in run_here(f"calc 'e = sales * price' --join p.csv {flags}", STORES, status=1).err
+    assert run_here(f"calc 'e = sales * price' --join p.csv {flags} -g store in.csv")["e"][0] == 1000
+
+
+def test_an_id_is_known_by_its_name_and_mere_counts_are_no_key(run_here):
+    rows = "t,{0},{1}\n2024-03-01 10:0{2},7,1\n2024-03-01 11:0{2},8,2\n"
+    for name, status in (("sensor_id", 1), ("errors", 0)):
+        Path("q.csv").write_text(rows.format(name, "bid", 0))
+        found = run_here("calc 'e = bid' --join q.csv --asof 1h", rows.format(name, "x", 5), status=status)
+        assert ("Pass -g sensor_id" in found.err) if status else found["e"] == [1, 2]
+
+
+def test_a_label_does_not_stand_in_for_a_finer_key_or_one_of_another_name(run_here):
+    Path("st.csv").write_text("region,store,area\nN,1,5\nS,2,6\n")
+    sales = "region,store,sales\nN,1,10\nS,2,20\nN,3,30\n"
+    assert "Pass -g region,store" in run_here("calc 'e = sales / area' --join st.csv", sales, status=1).err
+    Path("w.csv").write_text("t,ticker,w\n2024-01-02 09:00,A,1\n2024-01-02 09:30,B,2\n")
+    assert '"ticker" of w.csv' in run_here("calc 'e = w' -g sym --join w.csv --asof 1d", TRADES, status=1).err
+    assert run_here("calc 'e = w' -g ticker --join w.csv --asof 1d --column-names t,ticker,px in.csv")["e"] == [1, 2]
+    made = "calc 'e = w' --let 'ticker = sym' -g ticker --join w.csv --asof 1d in.csv"
+    assert "--let makes the key" in run_here(made, status=2).err
+
+
+def test_a_time_column_of_another_name_is_pointed_out(run_here):
+    Path("ref.csv").write_text("sym,expiry,mult\nA,2024-12-20,2\nB,2025-03-21,3\n")
+    assert 'If "expiry" is not the time' in run_here("calc 'e = mult' -g sym --join ref.csv", TRADES, status=1).err
+
+
+def test_options_that_would_do_nothing_or_clash(run_here):
+    Path("m.csv").write_text("sym,mult\nA,2\nB,3\n")
+    assert "--asof matches by time" in run_here("calc 'e = mult' --join m.csv --asof 1d", TRADES, status=2).err
+    Path("n.csv").write_text("sym,lot\nA,2\nB,3\n")
+    assert "two files are called" in run_here("calc 'e = mult' --join a=m.csv --join a=n.csv in.csv", status=2).err
+    summed = run_here("calc 'e = px / mult' -g sym --join m.csv --freq 1d --how sum in.csv")
+    assert 'adds up the joined column "mult"' in summed.err
+
+
+def test_a_formula_names_a_joined_column_that_is_spread(run_here):
+    Path("m.csv").write_text("sym,mult\nA,2\nB,3\n")
+    long = "date,sym,px\n2024-01-01,A,4\n2024-01-01,B,6\n"
+    assert run_here("calc 'r = A_px * B_mult' --pivot sym --join m.csv", long)["r"] == [12]
+
+
+AUTUMN = ["01:30", "02:10", "02:50", "02:10", "02:50", "03:30"]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_two_passes_through_a_repeated_hour_match_their_own_rows(run_here, way):
+    rows = [f"2024-10-27 {time},{number}\n" for number, time in enumerate(AUTUMN, 1)]
+    Path("local.csv").write_text("t,s\n" + "".join(rows[::way]))
+    Path("utc.csv").write_text("t,v\n2024-10-27T00:10:00Z,1\n2024-10-27T01:10:00Z,2\n")
+    zone = "--tz Europe/Paris"
+    assert run_here(f"calc 'e = v' --join utc.csv {zone} local.csv")["e"][::way] == [None, 1, None, 2, None, None]
+    assert run_here(f"calc 'e = s' --join local.csv {zone} utc.csv")["e"] == [2, 4]
+    found = run_here(f"calc 'd = t.diff() / 60; n = v.rolling(\"1h\").count()' --join utc.csv {zone} local.csv")
+    assert found["d"][::way] == run_here(f"calc 'd = t.diff() / 60' {zone} local.csv")["d"][::way]
+    assert found["d"][::way] == [None, 40, 40, 20, 40, 40]

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from winstat_cli.spec.declaring import Flag
-from winstat_cli.spec.formulas.catalogue import forms_by_topic
 from winstat_cli.spec.options import WITH_STATS, arguments_of
 from winstat_cli.spec.statistics import OHLC, STATISTICS, statistics_of
 
@@ -143,6 +142,8 @@ def _statistic_rows(command: str) -> Iterator[tuple[str, str]]:
 
 
 def _formula_rows() -> Iterator[tuple[str, str]]:
+    from winstat_cli.spec.formulas.catalogue import forms_by_topic
+
     yield "columns", "close  http.ms  `Adj Close`"
     yield "values", '1.5  nan  inf  True  False  "text"  [1, 2]'
     yield "names", "A formula may use those before it. One that starts with _ is not printed."

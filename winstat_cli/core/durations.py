@@ -33,6 +33,7 @@ _UNITS: dict[str, tuple[Unit, int]] = {
 }
 _TYPICAL_NANOSECONDS = {"nanosecond": 1, "day": DAY, "business day": DAY * 7 // 5, "month": DAY * 487 // 16}
 _PART = r"\s*(\d{1,24})(?:\.(\d{1,18}))?\s*([A-Za-zµ]+)\s*"
+_OF_PANDAS = {"ME": "mo", "QE": "q", "QS": "q", "YE": "y", "YS": "y", "T": "min"}
 _EXAMPLES = "Write it as 500ms, 30s, 5min, 2h, 7d, 2w, 1mo, 1q, 1y or 3B."
 
 
@@ -67,7 +68,9 @@ def parse_distance(text: str, flag: str) -> Duration:
 
 
 def _part(whole: str, decimals: str, spelling: str, flag: str) -> Duration:
-    if spelling in ("m", "M", "MS", "ME"):
+    if ours := _OF_PANDAS.get(spelling):
+        raise UsageError(f'{flag}: the unit "{spelling}" has another name here', f"Write {whole}{ours}.")
+    if spelling in ("m", "M", "MS"):
         raise UsageError(
             f'{flag}: the unit "{spelling}" is ambiguous',
             "Write min for minutes, mo for months or ms for milliseconds.",

@@ -24,6 +24,8 @@ Names = Set[Name]
 LABELS, GROUPS, TIMES = (Derived(name, "batch") for name in ("labels", "groups", "times"))
 # These ask the source to read the time column: as it stands, with day and month told apart, or on its own wall clock.
 READINGS, DATES, WALL_CLOCK = (Derived(name, "source") for name in ("readings", "dates", "wall clock"))
+# This asks that the two passes through an hour that the clocks repeat get different times.
+INSTANTS = Derived("instants", "order")
 # Steps add these labels. They say which column a line of a matrix is for, and which window a listed row is in.
 COLUMN, WINDOW = (Derived(name, "label") for name in ("column", "window"))
 # This label holds each row's line, where the input has lines. A state knows rows by it.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from winstat_cli.engine.watched import are_watched
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.filters import Alert
 from winstat_cli.stages.groups.keys import Keys
@@ -17,6 +16,8 @@ def is_silent(job: Job, plan: Plan, pipeline: Pipeline, keys: Keys) -> bool:
         return False
     is_watched = np.ones(max(len(keys), 1), bool)
     if keys.known and job.request.has("only"):
+        from winstat_cli.engine.watched import are_watched
+
         is_watched = are_watched(job.request.formulas.drafts["only"], plan.schema.keys, keys.known)
     for line in (lines := list(step.silences(job.options.max_age, keys.known, is_watched))):
         plan.messages.say("alert", line)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.lookup import known_columns
@@ -20,8 +21,9 @@ from winstat_cli.reading.model import EmptyInput, TimeUse
 from winstat_cli.reading.source.files import file_name
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.along import Along
-from winstat_cli.stages.joins.stage import Join, JoinPartners, Other, joined_titles
-from winstat_cli.stages.plan import Plan
+from winstat_cli.stages.joins.local_hours import LocalHours
+from winstat_cli.stages.joins.stage import Join, JoinedFile, JoinPartners, joined_titles
+from winstat_cli.stages.plan import Plan, Stage
 
 # These options describe the main input alone.
 _OF_LAYOUT = (
@@ -53,6 +55,11 @@ def _open_dataset(job: Job, messages: Messages, path: str, name: str = "") -> Da
     except EmptyInput as error:
         # A state or --max-age would take this for an input that has no new rows.
         raise DataError(error.message, error.hint) from error
+    except DataError as error:
+        if "--" not in (error.hint or ""):
+            raise
+        advice = "Such options describe the main input, so first convert this file with them, as with calc -a -o."
+        raise DataError(error.message, f"{error.hint} {advice}") from error
 
 
 def _plan_for(
@@ -73,7 +80,7 @@ def _plan_for(
     )
     schema = describe(dataset, use, times, Messages.silent())
     plan = Plan(FileSource(dataset, schema, use, times, job.threads, output_format), dataset.messages)
-    return plan.add(*(Along(title, (), saved=main.clock) for title in along))
+    return plan.add(*(Along(title, (), saved=main.clock) for title in along), LocalHours())
 
 
 def _use_of(job: Job, titles: Mapping[Name, str]) -> ColumnUse:
@@ -83,29 +90,31 @@ def _use_of(job: Job, titles: Mapping[Name, str]) -> ColumnUse:
     return ColumnUse(keys, values, numeric)
 
 
-class Joins:
-    """The files are opened once, since a pipe cannot be opened again."""
+class Joins(NamedTuple):
+    stages: list[Stage]
+    # These are all the names that the columns of --join go by.
+    titles: list[str]
 
-    def __init__(
-        self, job: Job, own_titles: Collection[str], messages: Messages, output_format: str, is_resumed: bool
-    ) -> None:
-        self.stages, self.datasets = list[Join](), list[Dataset]()
-        tables, keys = [], [*job.options.group_by, *filter(None, [job.options.pivot])]
-        for name, path in map(_name_and_path, job.options.join):
-            self.datasets.append(_open_dataset(job, messages, path, name))
-            tables.append((name, [column.name for column in self.datasets[-1].columns]))
-        names = joined_titles(own_titles, tables)
-        self.titles = [str(name) for titles in names for name in titles]
-        for number, ((name, _), titles, dataset) in enumerate(zip(tables, names, self.datasets, strict=True)):
-            later = [title for _, own in tables[number + 1 :] for title in own]
-            dataset.columns = with_durations_as_numbers(dataset.columns, job)
-            other = Other(name, titles, partial(_plan_for, job, dataset, _use_of(job, titles), output_format), later)
-            self.stages.append(Join(other, job.request, keys, is_resumed))
-        if job.options.with_file:
-            self.datasets.append(dataset := _open_dataset(job, messages, job.options.with_file))
-            partners: dict[Name, str] = {partner_name(column.name): column.name for column in dataset.columns}
-            values = known_columns(job.options.with_ or job.options.columns, partners.values())
-            other = Other(
-                "--with-file", partners, partial(_plan_for, job, dataset, ColumnUse((), values, values), "csv")
-            )
-            self.stages.append(JoinPartners(other, job.request, keys, is_resumed))
+
+def open_joins(
+    job: Job, own_titles: Collection[str], messages: Messages, output_format: str, is_resumed: bool
+) -> Joins:
+    """The files are opened once for all of a job's plans, since a pipe cannot be opened again."""
+    options, stages = job.options, list[Stage]([LocalHours()])
+    keys = [*options.group_by, *filter(None, [options.pivot])]
+    datasets = [(name, _open_dataset(job, messages, path, name)) for name, path in map(_name_and_path, options.join)]
+    tables = [(name, [column.name for column in dataset.columns]) for name, dataset in datasets]
+    names = joined_titles(own_titles, tables)
+    for number, ((name, dataset), titles) in enumerate(zip(datasets, names, strict=True)):
+        later = [title for _, own in tables[number + 1 :] for title in own]
+        dataset.columns = with_durations_as_numbers(dataset.columns, job)
+        rows = partial(_plan_for, job, dataset, _use_of(job, titles), output_format)
+        joined = JoinedFile(name, titles, rows, later, is_last=not (later or options.with_file))
+        stages.append(Join(joined, job.request, keys, is_resumed))
+    if options.with_file:
+        dataset = _open_dataset(job, messages, options.with_file)
+        partners: dict[Name, str] = {partner_name(column.name): column.name for column in dataset.columns}
+        values = known_columns(options.with_ or options.columns, partners.values())
+        rows = partial(_plan_for, job, dataset, ColumnUse((), values, values), "csv")
+        stages.append(JoinPartners(JoinedFile("--with-file", partners, rows), job.request, keys, is_resumed))
+    return Joins(stages, [str(name) for titles in names for name in titles])

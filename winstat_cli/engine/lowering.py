@@ -1,4 +1,4 @@
-"""Lowers a job's options to its list of stages."""
+"""Lowers a job's options to its list of stages. A stage that few jobs have is imported only for those."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -9,26 +9,18 @@ from winstat_cli.core.dtypes import NO_TIME
 from winstat_cli.core.lookup import find_column, known_columns
 from winstat_cli.reading.cells.numbers import NumberStyle, currencies_in
 from winstat_cli.spec.job import Job
-from winstat_cli.stages.along import Along
 from winstat_cli.stages.columns import Keep
 from winstat_cli.stages.commands import command_stages
-from winstat_cli.stages.currencies import OneCurrency
 from winstat_cli.stages.filters import Filter, Last, Stride
 from winstat_cli.stages.formulas.stages import Let, NumberEpisodes, Test
-from winstat_cli.stages.future import RefuseFuture
 from winstat_cli.stages.groups.stage import Group
-from winstat_cli.stages.matrices import Pairwise
-from winstat_cli.stages.order.lateness import Lateness
 from winstat_cli.stages.order.rules import Files, OrderRules, rules_for
 from winstat_cli.stages.order.series import OneSeries
 from winstat_cli.stages.order.stage import Ordering
-from winstat_cli.stages.pivoting import Pivot
 from winstat_cli.stages.plan import Stage
 from winstat_cli.stages.recency import Since, WatchAge
 from winstat_cli.stages.statistics import ChooseWork
 from winstat_cli.stages.tasks import work_for
-from winstat_cli.stages.watermarks import MarkTime
-from winstat_cli.stages.windows.listing import ListWindows, NumberWindows
 
 _AFTER_PIVOT = ("episodes", "let", "calc", "only", "alert")
 
@@ -73,19 +65,31 @@ def lower(job: Job, facts: Facts) -> list[Stage]:
     has_lines = request.pairwise and not request.matrix
     stages += [] if has_lines else tests
     stages += [Stride(request.step)] if request.step > 1 else []
-    lines = [Pairwise(), *tests] if has_lines else []
+    lines: list[Stage] = []
+    if has_lines:
+        from winstat_cli.stages.matrices import Pairwise
+
+        lines = [Pairwise(), *tests]
     if options.state and alert:
         # No later run tests these rows, so each is tested now.
-        picks = [*lines, *only, *alert, *([Since(options.since, keeps_one=True)] if options.since else []), *last]
+        picks = [*lines, *only, *alert, *_since_stages(job, keeps_one=True), *last]
     else:
-        stages += [Since(options.since)] if options.since else []
+        stages += _since_stages(job, keeps_one=False)
         picks = [*last, *lines, *only, *alert] if has_lines else [*only, *last, *alert]
-    picks += [ListWindows(stage) for stage in command if isinstance(stage, NumberWindows)]
+    if request.lists_windows:
+        from winstat_cli.stages.windows.listing import ListWindows, NumberWindows
+
+        picks += [ListWindows(stage) for stage in command if isinstance(stage, NumberWindows)]
     if job.draws:
         from winstat_cli.charts.stages import with_drawing
 
         picks = with_drawing(picks, job, facts.number_styles)
     return [*stages, *picks]
+
+
+def _since_stages(job: Job, keeps_one: bool) -> Iterator[Stage]:
+    if job.options.since:
+        yield Since(job.options.since, keeps_one)
 
 
 def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
@@ -96,6 +100,8 @@ def input_stages(job: Job, facts: Facts) -> Iterator[Stage]:
     has_windows = formulas.has_windows("where")
     early, late = ([], where) if has_windows or facts.counts_dropped_rows else (where, [])
     if options.along:
+        from winstat_cli.stages.along import Along
+
         # The formulas of --let are about the wide table, which comes too late.
         let, is_required = None if options.pivot else formulas, bool(job.places_rows or options.pivot)
         yield Along(options.along, request.distances, let, is_required, saved=facts.saved_clock)
@@ -118,17 +124,25 @@ def _grouping_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> list[Sta
     request, options = job.request, job.options
     allows_forecasts = not (options.lateness or options.max_age)
     takes_any_time = not options.state or (allows_forecasts and options.state_input == "all")
-    future = [] if takes_any_time else [RefuseFuture(allows_forecasts, facts.saved_latest)]
+    future: list[Stage] = []
+    if not takes_any_time:
+        from winstat_cli.stages.future import RefuseFuture
+
+        future = [RefuseFuture(allows_forecasts, facts.saved_latest)]
     group = [Group(options.group_by, request.formulas)] if options.group_by else []
     # Bins and late rows wait for later rows. Where the input has no end, dropped rows and silence must end that wait.
     waits = (request.bins or options.lateness) and (options.state or facts.is_pipe)
     if waits and (request.has("where") or options.max_age):
+        from winstat_cli.stages.watermarks import MarkTime
+
         return [*group, MarkTime(options.max_age, facts.saved_newest), *where, *future]
     return [*where, *future, *group]
 
 
 def _currency_stages(job: Job, facts: Facts) -> Iterator[Stage]:
     if facts.currencies:
+        from winstat_cli.stages.currencies import OneCurrency
+
         # A cluster's worker sees only its own file, so it is told the first file's currency where all must have that.
         are_one = not (job.options.group_by or job.options.pivot or job.request.has("where"))
         first = {name: min(units) if are_one and len(units) == 1 else "" for name, units in facts.currencies.items()}
@@ -149,6 +163,8 @@ def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator
     if watches_age and not has_windows:
         yield WatchAge(formulas if where else None)
     if options.lateness:
+        from winstat_cli.stages.order.lateness import Lateness
+
         yield Lateness(options.lateness)
     yield from where
     if is_filtered_later:
@@ -159,6 +175,8 @@ def _ordering_stages(job: Job, facts: Facts, where: Sequence[Stage]) -> Iterator
 
 def _pivot_stages(job: Job, facts: Facts, typed: str, where: Sequence[Stage]) -> Iterator[Stage]:
     """The long rows are grouped by the column to spread as well. The wide ones come oldest first."""
+    from winstat_cli.stages.pivoting import Pivot
+
     request, options = job.request, job.options
     pivot = find_column(typed, facts.titles, "--pivot")
     yield Group([*(key for key in known_columns(options.group_by, facts.titles) if key != pivot), pivot])

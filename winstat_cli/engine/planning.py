@@ -18,7 +18,6 @@ from winstat_cli.engine.progress import Progress
 from winstat_cli.engine.schema import describe, with_long_integers_as_labels
 from winstat_cli.engine.source import FileSource
 from winstat_cli.engine.uses import ClockUse, ColumnUse, clock_use, column_use
-from winstat_cli.numeric.distances import as_ticks
 from winstat_cli.reading.combine.dataset import Dataset
 from winstat_cli.reading.model import EmptyInput, Selection
 from winstat_cli.reading.source.files import is_pipe, parting_label
@@ -60,6 +59,8 @@ def _sort_files(job: Job, dataset: Dataset, saved_clock: Clock | None) -> None:
     dataset.start_with_rows()
     has_several = len(dataset.locations) > 1
     if job.options.along:
+        from winstat_cli.numeric.distances import as_ticks
+
         name = find_column(job.options.along, [column.name for column in dataset.columns], "--along")
         if has_several:
             dataset.sort_files(Selection((name,)), lambda rows: as_ticks(rows.numbers[name], _DECIMALS_FOR_FILES)[0])
@@ -148,10 +149,10 @@ def _chosen_columns(dataset: Dataset, job: Job) -> Hashable:
 def _open_joins(job: Job, dataset: Dataset, messages: Messages, is_resumed: bool) -> "Joins | None":
     if not (job.options.join or job.options.with_file):
         return None
-    from winstat_cli.engine.joins import Joins
+    from winstat_cli.engine.joins import open_joins
 
     titles = [column.name for column in dataset.columns]
-    joins = Joins(job, titles, messages, format_of(job.write, dataset.is_text), is_resumed)
+    joins = open_joins(job, titles, messages, format_of(job.write, dataset.is_text), is_resumed)
     if job.options.join:
         dataset.look_for(unknown_names(input_names(job.request), joins.titles))
     return joins

@@ -5,7 +5,6 @@ from importlib.util import find_spec
 
 from winstat_cli.core.errors import DataError, UsageError, missing_extra
 from winstat_cli.core.zones import find_zone
-from winstat_cli.numeric.functions import compile_function
 from winstat_cli.spec.job import Job
 
 
@@ -16,6 +15,8 @@ def check_surroundings(job: Job) -> None:
     for function in request.functions:
         function.load()
     if request.parameters.numba is not None:
+        from winstat_cli.numeric.functions import compile_function
+
         for function in request.options.func:
             compile_function(function, request.parameters.numba)
     if plot_file and not find_spec("matplotlib"):

@@ -33,10 +33,10 @@ Shape = tuple[int, ...]
 
 def _joins(source: ArraySource, request: Request, keywords: Mapping[str, Any]) -> Iterator[Stage]:
     """Yield a stage for each table of `join`. The column that `group_by` holds is the key."""
-    refuse(request.as_of and not request.options.join, "--asof needs --join")
     if not request.options.join:
         return
-    from winstat_cli.stages.joins.stage import Join, Other, joined_titles
+    from winstat_cli.stages.joins.local_hours import LocalHours
+    from winstat_cli.stages.joins.stage import Join, JoinedFile, joined_titles
 
     refuse(request.command != "calc", "--join needs the named columns of calc")
     refuse(not isinstance(keywords["join"], Mapping), "--join must be a dict of tables, by name")
@@ -45,13 +45,14 @@ def _joins(source: ArraySource, request: Request, keywords: Mapping[str, Any]) -
 
     def rows_of(name: str, table: Mapping[str, Any], *_: object) -> Plan:
         axis = {"along": table[along[0]]} if along and along[0] in table else {}
-        return Plan(ArraySource(table, request, axis, name), Messages.silent())
+        return Plan(ArraySource(table, request, axis, name), Messages.silent()).add(LocalHours())
 
+    yield LocalHours()
     tables = keywords["join"]
     titles = joined_titles(source.schema.by_title, [(name, list(map(str, table))) for name, table in tables.items()])
     for number, (name, table) in enumerate(tables.items()):
         later = [title for own in titles[number + 1 :] for title in own.values()]
-        yield Join(Other(name, titles[number], partial(rows_of, name, table), later), request, keys)
+        yield Join(JoinedFile(name, titles[number], partial(rows_of, name, table), later, not later), request, keys)
 
 
 class Outcome:

@@ -7,8 +7,6 @@ from collections import Counter
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages
 from winstat_cli.reading.model import SAMPLE_BYTES, EmptyInput, Guess
-from winstat_cli.reading.parse.csv.delimited import Delimited
-from winstat_cli.reading.parse.csv.opening import shows_a_row
 from winstat_cli.reading.pieces import Format, peek_lines
 from winstat_cli.reading.source.compression import decompressed
 from winstat_cli.reading.source.files import Location
@@ -74,6 +72,8 @@ def _is_logfmt(head: bytes, options: ReadOptions) -> bool:
     if all(map(_CELL_WITHOUT_KEY.search, rows)) or (re.fullmatch(rb"\w+", lines[0]) and not options.skips_bad_rows):
         return False
     keys = Counter(key for row in rows for key in {word.partition(b"=")[0] for word in row.split() if b"=" in word})
+    from winstat_cli.reading.parse.csv.opening import shows_a_row
+
     others = b"\n".join(line for line in lines if line not in rows)
     lines_for_each = 10 if options.skips_bad_rows and not shows_a_row(others, options) else 2
     return keys.total() > 1 and lines_for_each * max(keys.values()) > len(lines)
@@ -86,6 +86,8 @@ def _is_json_lines(head: bytes, options: ReadOptions) -> bool:
 
 
 def _open_text(text: Stream, options: ReadOptions, decimal: str | None, messages: Messages) -> tuple[str, Format]:
+    from winstat_cli.reading.parse.csv.opening import shows_a_row
+
     def is_telling(lines: bytes) -> bool:
         return bool(_OBJECT_LINE.search(lines)) or _is_logfmt(lines, options) or shows_a_row(lines, options)
 
@@ -104,6 +106,8 @@ def _open_text(text: Stream, options: ReadOptions, decimal: str | None, messages
         from winstat_cli.reading.parse.logfmt import Logfmt
 
         return "logfmt", Logfmt(text, options, messages)
+    from winstat_cli.reading.parse.csv.delimited import Delimited
+
     return "delimited text", Delimited(text, options, decimal, messages)
 
 
@@ -116,7 +120,7 @@ def _refuse_inapplicable_flags(opened: Format, name: str, options: ReadOptions) 
         "--column-names": options.column_names,
         "--table-number": (options.table_number or 1) > 1 and name != "JSON",
     }
-    for flag in ["--pattern"] if isinstance(opened, Delimited) else given:
+    for flag in ["--pattern"] if opened.is_text and name != _MATCHES else given:
         if given[flag]:
             raise UsageError(f"{opened.name}: it is read as {name}, for which {flag} has no meaning", "Leave it out.")
 

@@ -119,7 +119,6 @@ class Job:
         refuse(options.state_input and not options.state, "--state-input needs --state")
         others = [options.with_file, *(text.rpartition("=")[2] for text in options.join)]
         refuse(others.count("-") + from_stdin > 1, "only one table can come from standard input")
-        refuse(options.asof and not (options.join or options.with_file), "--asof needs --join")
         if options.scheduler:
             refuse(options.state, "--state and --scheduler cannot be used together", "Give one of them.")
             refuse(from_stdin, "--scheduler needs files that workers can open, not standard input")

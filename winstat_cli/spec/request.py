@@ -48,12 +48,13 @@ class Use(NamedTuple):
     parameters: Parameters
     window: Window
     # A .groupby() by some column says which rows belong together, so winstat need not doubt that.
-    names_own_keys: bool = False
+    has_groupby: bool = False
 
     @classmethod
     def of(cls, node: Node, program: Program) -> "Use":
         call = node.detail
-        return cls(call.statistic, call.parameters, call.window, bool(program.columns_behind(program.keys_of(node))))
+        has_groupby = any(program.nodes[key].is_input for key in program.keys_of(node))
+        return cls(call.statistic, call.parameters, call.window, has_groupby)
 
     @property
     def follows_time(self) -> bool:
@@ -62,7 +63,7 @@ class Use(NamedTuple):
     @property
     def needs_one_series(self) -> bool:
         """Return whether it goes from row to row. A stretch of time may pool the rows of several series."""
-        if self.names_own_keys:
+        if self.has_groupby:
             return False
         if isinstance(self.window, WholeColumn):
             return self.statistic.follows_time
@@ -247,7 +248,14 @@ def parse_request(command: str, options: Options, stats: Stats = ()) -> Request:
         options.origin and not any(isinstance(each, Duration) for each in periods),
         "--origin needs a duration to count: that of resample, --freq or --reset",
     )
+    refuse(options.asof and not (options.join or options.with_file), "--asof needs --join")
     formulas = Formulas(texts, {name: options[name] for name in ("reset", "origin", "along") if name in options})
+    for period in periods:
+        refuse(
+            isinstance(period, Duration) and str(period) in formulas.let_names,
+            f'"{period}" is both a length of time and a column of --let',
+            f"Write 1{period} for the length, or give the column another name.",
+        )
     return Request(
         command,
         windows,

@@ -66,6 +66,8 @@ def _named(name: str, command: str, functions: Sequence[UserFunction]) -> list[S
     if name.lower() == "ohlc" or (command == "resample" and name in OHLC):
         refuse(command != "resample", "ohlc is a statistic of resample", "Here, write first,max,min,last.")
         return [OHLC[name]] if name in OHLC else list(OHLC.values())
+    if name[:1].isdigit() and (flag := {"rolling": "-w", "ewm": "--span"}.get(command)):
+        raise UsageError(f'no statistic is called "{name}"', f"If that is the window, write {flag} {name}.")
     offered = statistics_of(command)
     if near := likely_meant(name, [*offered, *(function.name for function in functions)]):
         hint = f"Did you mean {' or '.join(near)}?"

@@ -9,7 +9,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.names import GROUPS, TIMES, Name, Names
 from winstat_cli.core.schema import BY_TIME, Order, Schema
 from winstat_cli.numeric.arithmetic import is_true
-from winstat_cli.spec.formulas.programs import column_of_test
+from winstat_cli.spec.formulas.results import column_of_test
 from winstat_cli.stages.groups.tables import RowCounter
 from winstat_cli.stages.order.sorting import oldest_first
 from winstat_cli.stages.plan import Plan, Stage

@@ -1,4 +1,7 @@
-"""The kernels that the catalogue names, for any windows that have bounds: rolling ones, and bins."""
+"""The kernels that the catalogue names, for any windows that have bounds: rolling ones, and bins.
+
+Each is imported only where it is needed, to keep start-up short.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -8,15 +11,9 @@ import numpy as np
 from winstat_cli.core.dtypes import Floats, Integers
 from winstat_cli.core.errors import UsageError
 from winstat_cli.numeric.bounds import Bounds, FixedBounds, on_fast_path
-from winstat_cli.numeric.deviations import window_mad
-from winstat_cli.numeric.distinct import window_distinct
-from winstat_cli.numeric.functions import apply_to_windows
 from winstat_cli.numeric.paths import PATH_OF, Path, slide_path
-from winstat_cli.numeric.quantiles import window_quantiles, window_rank
 from winstat_cli.numeric.rolling import window_moments
 from winstat_cli.numeric.summaries import Fields, finite, has_summary
-from winstat_cli.numeric.tails import window_tail_mean
-from winstat_cli.numeric.weights import weighted_moments
 from winstat_cli.spec.regression import current_name
 from winstat_cli.spec.statistics import Parameters, Statistic
 from winstat_cli.spec.tasks import Task
@@ -64,6 +61,8 @@ def annualized(task: Task, values: Floats) -> Floats:
 def summary_results(statistics: Sequence[Statistic], data: Windowed) -> dict[str, Floats]:
     names, bounds, least, ddof = needs_of(statistics), data.bounds, data.min_periods, data.parameters.ddof
     if data.weights:
+        from winstat_cli.numeric.weights import weighted_moments
+
         weights, offset = data.weights
         return weighted_moments(names, data.series[0], weights, bounds, offset, least, ddof)
     return on_fast_path(lambda each: window_moments(names, data.series, each, least, ddof), bounds)
@@ -105,14 +104,20 @@ def _sizes(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
 
 
 def _distinct(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.numeric.distinct import window_distinct
+
     return [window_distinct(data.series[0], data.bounds, data.min_periods)] * len(statistics)
 
 
 def _deviations(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.numeric.deviations import window_mad
+
     return [window_mad(data.series[0], data.bounds, data.min_periods)] * len(statistics)
 
 
 def _quantiles(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.numeric.quantiles import window_quantiles
+
     wanted = [(each.level or 0, each.interpolation or data.parameters.interpolation) for each in statistics]
 
     def solve(bounds: Bounds) -> dict[int, Floats]:
@@ -122,17 +127,23 @@ def _quantiles(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
 
 
 def _tail_means(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.numeric.tails import window_tail_mean
+
     x, interpolation = data.series[0], data.parameters.interpolation
     return [window_tail_mean(x, data.bounds, each.level or 0, interpolation, data.min_periods) for each in statistics]
 
 
 def _ranks(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.numeric.quantiles import window_rank
+
     given = data.parameters
     ranks = window_rank(data.series[0], data.bounds, given.ties, given.descending, given.pct, data.min_periods)
     return [ranks] * len(statistics)
 
 
 def _functions(statistics: Sequence[Statistic], data: Windowed) -> list[Floats]:
+    from winstat_cli.numeric.functions import apply_to_windows
+
     functions = [statistic.function for statistic in statistics if statistic.function]
     return [
         apply_to_windows(function, data.series[0], data.bounds, data.min_periods, data.parameters.numba)

@@ -33,7 +33,9 @@ class Pivot(Barrier):
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         chosen = schema.find_all(known_columns(self._typed, schema.by_title), "--columns")
-        self._values = chosen or default_columns(schema)
+        joined = (each for each in schema.columns if each.joined_from and each.name not in schema.shared_by_keys)
+        spread = [each for each in joined if any(name.endswith(f"_{each.title}") for name in self._named)]
+        self._values = chosen or [*default_columns(schema), *spread]
         require_numbers(self._values, schema)
         refuse(
             not schema.clock,

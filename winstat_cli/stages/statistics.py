@@ -7,7 +7,7 @@ from winstat_cli.core.messages import Messages
 from winstat_cli.core.names import Derived, Name, Names, fingerprint_of
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.formulas.graph import COMMAND, Graph, OverWindow, Program
-from winstat_cli.spec.formulas.programs import program_for
+from winstat_cli.spec.formulas.results import program_for
 from winstat_cli.spec.formulas.scope import Scope
 from winstat_cli.spec.formulas.terms import Builder, Term
 from winstat_cli.spec.formulas.text import FormulaText, Span
@@ -17,7 +17,6 @@ from winstat_cli.spec.tasks import Task, Work
 from winstat_cli.spec.windows import END, START
 from winstat_cli.stages.formulas.steps import program_steps
 from winstat_cli.stages.plan import Plan, Stage
-from winstat_cli.stages.ranking import RankAcross
 from winstat_cli.stages.step import Step
 from winstat_cli.stages.windows.step import Windows
 
@@ -112,6 +111,8 @@ class RowRanks(Statistics):
     """This is rank --axis 1."""
 
     def _windows(self, tasks: Sequence[Task], level: int) -> list[Step]:
+        from winstat_cli.stages.ranking import RankAcross
+
         return [RankAcross(tasks)]
 
 

@@ -29,6 +29,7 @@ from winstat_cli.state.sieves import Sieve
 # This label marks the rows that are neither remembered nor known to be new, until they are settled.
 _IN_DOUBT = Derived("in doubt", "label")
 _UNKNOWN = -1
+_JOINED_LATE = "A row also changes if its match in a joined file has come late; --state-input overlap then goes on. "
 _SAY_WHICH = "Pass --state-input new if all its rows are further ones, or overlap if it repeats some."
 
 
@@ -166,7 +167,7 @@ class ByTime(Sieve):
 
     def _doubt(self, cause: str) -> None:
         if not self._run.options.state_input:
-            raise DataError(cause, _SAY_WHICH)
+            raise DataError(cause, _JOINED_LATE * bool(self._run.options.join) + _SAY_WHICH)
         self._run.messages.warn(f"{cause}; it is left out", "left out")
 
     def _refuse_late_rows(self, count: int, place: str, which: str) -> None:

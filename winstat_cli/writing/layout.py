@@ -83,7 +83,7 @@ class Layout:
         clock, bins = self._schema.clock, self._schema.bins
         assert clock
         if column.holds_dates:
-            return time_labels(ticks, clock, self._calendar.local, are_dates=True)
+            return time_labels(ticks, clock, self._calendar.local, as_dates=True)
         if column.holds_bin_starts and bins:
             return time_labels(ticks, clock, self._calendar.local, bins.are_dates)
         return time_results(ticks, clock, self._calendar.local)

@@ -7,14 +7,10 @@ from itertools import chain, count
 
 from winstat_cli.core.parallel import ordered_map
 from winstat_cli.spec.writing import WriteOptions
-from winstat_cli.writing.columnar import ArrowFile
 from winstat_cli.writing.delimited import Delimited
 from winstat_cli.writing.destinations import Destination, committed
 from winstat_cli.writing.encoder import Encoder, Write
-from winstat_cli.writing.folders import staged_folder
 from winstat_cli.writing.frame import Frame
-from winstat_cli.writing.markup import Html, JsonLines, Markdown
-from winstat_cli.writing.parts import part_path
 
 ROWS_IN_A_PART = 10_000_000
 
@@ -53,11 +49,15 @@ def _plain_encoder(options: WriteOptions, output_format: str, destination: Desti
 
         return Parquet(write, with_header)
     if output_format == "arrow":
+        from winstat_cli.writing.columnar import ArrowFile
+
         return ArrowFile(write, with_header)
     if output_format == "xlsx":
         from winstat_cli.writing.workbook import Workbook
 
         return Workbook(write, with_header)
+    from winstat_cli.writing.markup import Html, JsonLines, Markdown
+
     return (JsonLines if output_format == "jsonl" else Html if output_format == "html" else Markdown)(
         write, with_header
     )
@@ -68,6 +68,9 @@ def write_frames(
 ) -> None:
     """Write the frames. With `durable`, wait until even the rows on standard output are safe."""
     if options.path and options.is_folder:
+        from winstat_cli.writing.folders import staged_folder
+        from winstat_cli.writing.parts import part_path
+
         with staged_folder(options.path) as staging:
             for number, part in zip(count(), _parts(iter(frames))):
                 write_file(part, options, output_format, threads, part_path(staging, number, output_format))

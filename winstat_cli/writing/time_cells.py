@@ -17,7 +17,8 @@ def typed_times(times: Integers, clock: Clock, as_dates: bool, zone: str = "UTC"
     return arrow.from_numpy(times, pa.timestamp(clock.unit, zone if clock.aware else None), known)
 
 
-def _cells(ticks: Integers, clock: Clock, calendar: Calendar, as_dates: bool) -> pa.Array:
+def time_labels(ticks: Integers, clock: Clock, calendar: Calendar, as_dates: bool) -> pa.Array:
+    """Return the cells for times whose form is known, as that of the labels of bins is."""
     known = ticks != NO_TIME
     if clock.is_distance:
         return arrow.from_numpy(ticks / float(clock.ticks_per_second), valid=known)
@@ -29,19 +30,14 @@ def _cells(ticks: Integers, clock: Clock, calendar: Calendar, as_dates: bool) ->
     return typed_times(ticks, clock, as_dates, calendar.zone_name or "UTC")
 
 
-def time_labels(times: Integers, clock: Clock, calendar: Calendar, are_dates: bool) -> pa.Array:
-    """Return the cells for times whose form is known, as that of the labels of bins is."""
-    return _cells(times, clock, calendar, are_dates)
-
-
 def time_results(ticks: Integers, clock: Clock, calendar: Calendar) -> pa.Array:
     """Return results that are times as cells of the time column's type."""
-    cells = _cells(ticks, clock, calendar, as_dates := clock.dates_only)
+    cells = time_labels(ticks, clock, calendar, as_dates := clock.dates_only)
     if not as_dates:
         return cells
     walls = calendar.to_wall(known := np.where(ticks == NO_TIME, 0, ticks))
     if not (has_time := (ticks != NO_TIME) & (known != calendar.to_instant(walls - walls % calendar.day))).any():
         return cells
     # The first rows held dates alone. An output with types has refused this by now, and text can show it.
-    stamps = texts_of(_cells(ticks, clock, calendar, as_dates=False))
+    stamps = texts_of(time_labels(ticks, clock, calendar, as_dates=False))
     return arrow.compute().if_else(arrow.from_mask(has_time), stamps, texts_of(cells))

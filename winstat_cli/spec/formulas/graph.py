@@ -18,7 +18,7 @@ MOST_LEVELS = 50
 MOST_WINDOWS = 1_000
 PARTS_OF_TIME = ("year", "quarter", "month", "day", "hour", "minute", "dayofweek", "dayofyear")
 _OF_WALL_CLOCK = (*PARTS_OF_TIME, "since", "days", "midnight", "nanoseconds of day")
-# These operations give a length of time for one, as a mean or a sum does too.
+# If an input of one of these operations is a length of time, so is the result.
 _KEEP_UNIT = ("+", "-", "negative", "abs", "where", "fill", "minimum", "maximum", "at least", "at most", "round")
 
 
@@ -159,6 +159,11 @@ class Program:
     @property
     def reads_times(self) -> bool:
         return bool(self.details("time"))
+
+    @property
+    def subtracts_times(self) -> bool:
+        operands = (each for node in self.nodes.values() if node.operation == "-" for each in node.inputs)
+        return any(self.nodes[each].operation == "time" for each in operands)
 
     @property
     def reads_wall_clock(self) -> bool:

@@ -24,8 +24,8 @@ _MANY_WAITING = 10
 class Backfill(Step):
     """Holds a group's bins until their later values have come.
 
-    A window that looks ahead keeps all rows in their order, and so cannot be saved. Bins have no labels to keep, and
-    those of different groups may pass each other. So a state holds them, and a silent group delays no other.
+    The step for .bfill() on rows cannot be saved, since it holds their labels and keeps all groups in one order.
+    This one holds only numbers, and each group apart. So a state can keep it, and a silent group delays no other.
     """
 
     needs_history = True
@@ -125,15 +125,20 @@ class Backfill(Step):
 
     def summarise(self, batch: Batch) -> Iterable[Batch]:
         self._pending.append(batch)
-        self._keep_heads(self._heads.before(self._take_pending()))
+        self._pending_rows += batch.rows
+        if self._pending_rows >= self._held_rows:
+            self._keep_heads(self._heads.before(self._take_pending()))
         return ()
 
     def _keep_heads(self, rows: Rows) -> None:
         if len(rows):
             stop = np.max([indexer.needed_until(own) for indexer, own in self._by_task(rows)], axis=0)
-            self._heads.put(rows.between(rows.starts, stop))
+            self._heads.put(heads := rows.between(rows.starts, stop))
+            self._held_rows = len(heads)
 
     def summary(self, groups: Integers) -> State:
+        if self._pending:
+            self._keep_heads(self._heads.before(self._take_pending()))
         return self._heads.of(groups).as_state()
 
     def absorb_ahead(self, summary: State, groups: Integers) -> State:

@@ -15,7 +15,7 @@ from winstat_cli.core.names import Derived, Name, Names
 from winstat_cli.core.schema import Column, Schema
 from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.formulas.gaps import filled
-from winstat_cli.spec.formulas.programs import program_for
+from winstat_cli.spec.formulas.results import program_for
 from winstat_cli.spec.formulas.terms import Term
 from winstat_cli.spec.statistics import MEAN, STATISTICS, Parameters, Statistic
 from winstat_cli.spec.tasks import Task
@@ -80,6 +80,13 @@ class Freq(Stage):
         self.input = schema
         if not self._how:
             self._check_defaults(plan.messages)
+        elif self._how.adds_up and (
+            joined := [each for each in schema.columns if each.joined_from and each.has_numbers]
+        ):
+            plan.messages.warn(
+                f"--how {self._how.name} adds up the joined column {quoted(joined[0].title)} too; if it is a rate or "
+                "a constant, use it in --let, which comes before the bins"
+            )
         numbers = (
             Column(each.name, each.kind, each.description, True, is_float32=each.is_float32)._replace(
                 is_helper=each.is_helper, is_replacement=each.is_replacement, is_unknown=each.is_unknown
@@ -106,13 +113,14 @@ class Freq(Stage):
     @property
     def _note_on_means(self) -> str:
         """Return what to say, if anything, once a bin proves to hold several rows."""
-        if self._how or not self._statistics:
-            return "" if self._how else "each bin is the mean of its rows; --how says what else stands for a bin"
-        quantiles = [each.name for each in self._statistics if each.kernel == "quantile" and each.how == "mean"]
-        return "".join(
+        if self._how:
+            return ""
+        if not self._statistics:
+            return "each bin is the mean of its rows; --how says what else stands for a bin"
+        name = next((each.name for each in self._statistics if each.kernel == "quantile" and each.how == "mean"), "")
+        return name and (
             f"{name} is taken of the means of bins, and not of the values; "
             "--how says what stands for a bin, and resample takes a statistic of each bin's own rows"
-            for name in quantiles[:1]
         )
 
     def _filling(self, wanted: Names) -> list[Step]:

@@ -19,7 +19,7 @@ from winstat_cli.stages.stateful import State
 from winstat_cli.stages.windows.periods import split_by
 
 
-class Origins(Binning):
+class RegularBins(Binning):
     """All groups share one origin. Unless --origin gives a date, it follows from the sample's earliest time.
 
     A cluster needs an extra round to find it, unless every origin gives the same bins.
@@ -77,7 +77,7 @@ class Origins(Binning):
         return self.save(groups)
 
 
-class _OwnOrigins(Origins):
+class _OwnOrigins(RegularBins):
     """The grid of a state of format 1 or 2. Each group has its own origin, and short bins ignore the wall clock."""
 
     def prepare(self, template: Batch) -> Batch:
@@ -101,4 +101,4 @@ class _OwnOrigins(Origins):
 def binning_for(window: Bin, schema: Schema, has_old_bins: bool) -> Binning:
     if isinstance(window.every, ByTest):
         return Episodes(window)
-    return (_OwnOrigins if has_old_bins else Origins)(window, schema.earliest)
+    return (_OwnOrigins if has_old_bins else RegularBins)(window, schema.earliest)

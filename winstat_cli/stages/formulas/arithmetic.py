@@ -8,7 +8,7 @@ import numpy as np
 
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Floats
-from winstat_cli.core.names import DATES, LABELS, TIMES, WALL_CLOCK, Derived, Name, text_of
+from winstat_cli.core.names import DATES, INSTANTS, LABELS, TIMES, WALL_CLOCK, Derived, Name, text_of
 from winstat_cli.numeric.arithmetic import OPERATIONS, TIME_OPERATIONS, split_times
 from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.spec.formulas.graph import Node, Program
@@ -47,6 +47,7 @@ class Arithmetic(Step):
         self.reads = {*self._stored.values(), *self._texts, *([LABELS] if self._texts else ())}
         if any(node.operation == "time" for node in own):
             self.reads |= {TIMES, DATES, *([WALL_CLOCK] if program.reads_wall_clock else ())}
+            self.reads |= {INSTANTS} if program.subtracts_times else set()
         self.writes = outputs.keys()
 
     def prepare(self, template: Batch) -> Batch:

@@ -16,7 +16,7 @@ from winstat_cli.stages.groups.tables import GroupTables
 from winstat_cli.stages.stateful import State, nested, part_of
 from winstat_cli.stages.step import Step
 
-# While the windows run, this holds each row's code under -g. Where the row lacks a key, it holds -1 less that code.
+# The windows see other codes, so this keeps each row's code under -g. A row that lacks a key has it as -1 - code.
 _OWN_CODE = Derived("code", "groupby")
 
 

@@ -19,21 +19,28 @@ class Basis(NamedTuple):
     keys: tuple[Pair, ...]
     axis: Literal["time", "distance", "position"] | None
     # Both tables have these labels too. Several values of one would be several series, of which any might match.
-    unnamed: tuple[Pair, ...] = ()
+    unmatched_labels: tuple[Pair, ...] = ()
+    # This is the other table's time column, unless the input's has the same name.
+    other_time: str = ""
 
     @property
     def is_timed(self) -> bool:
         return self.axis in ("time", "distance")
 
     def __str__(self) -> str:
-        return listed([*filter(None, [self.axis]), *(quoted(own) for own, _ in self.keys)])
+        axis = f"{self.axis} ({quoted(self.other_time)})" if self.other_time else self.axis
+        return listed([*filter(None, [axis]), *(quoted(own) for own, _ in self.keys)])
 
-    def group_by(self, *more: str) -> str:
-        """Return the flag that names the keys and some more."""
-        return "-g " + shlex.quote(",".join([*(own for own, _ in self.keys), *more]))
+    def unmatched_key_error(self, source: str, title: str) -> DataError:
+        keys = shlex.quote(",".join([*(own for own, _ in self.keys), title]))
+        return DataError(
+            f"{source} has several values of {quoted(title)}, which the input has too, so a row could match "
+            "one of another series",
+            f"Pass -g {keys} to match by it. If it is no key, rename the input's column with --column-names.",
+        )
 
 
-def _in_both(own: Schema, titles: Iterable[str], others: Collection[str]) -> list[Pair]:
+def in_both(own: Schema, titles: Iterable[str], others: Collection[str]) -> list[Pair]:
     """Pair the input's columns with their namesakes. One from an earlier join goes by its title in its own file."""
     pairs: dict[str, str] = {}
     for title in titles:
@@ -42,7 +49,7 @@ def _in_both(own: Schema, titles: Iterable[str], others: Collection[str]) -> lis
     return [(title, other) for other, title in pairs.items()]
 
 
-def _labels(schema: Schema) -> list[str]:
+def labels_of(schema: Schema) -> list[str]:
     def is_label(column: Column) -> bool:
         return column.is_text and not (column.moves_as_numbers or column.is_time_of_day or column.holds_times)
 
@@ -62,8 +69,8 @@ def _by_time(own: Schema, other: Schema, keys: Sequence[Pair]) -> Basis | None:
 
 def join_basis(own: Schema, other: Schema, group_keys: Sequence[str]) -> Basis:
     """Match by time and by the keys that both have. With neither, take the first label that both have."""
-    keys, labels = _in_both(own, group_keys, other.by_title), _in_both(own, _labels(own), _labels(other))
-    shared = _in_both(own, own.by_title, other.by_title)
+    keys, labels = in_both(own, group_keys, other.by_title), in_both(own, labels_of(own), labels_of(other))
+    shared = in_both(own, own.by_title, other.by_title)
     # The only column that they share is the key, even if it holds numbers.
     guessed = labels[:1] or (shared if len(shared) == 1 else [])
     basis = _by_time(own, other, keys) or Basis(tuple(keys or guessed), None)
@@ -75,12 +82,16 @@ def join_basis(own: Schema, other: Schema, group_keys: Sequence[str]) -> Basis:
             f"Name the key with -g: {names}." if shared else "Give the key one name in both, as with --column-names.",
         )
     matched = [title for _, title in basis.keys]
-    return basis._replace(unnamed=tuple(pair for pair in labels if pair[1] not in matched))
+    is_namesake = not basis.axis or in_both(own, own.time_columns, other.time_columns)
+    return basis._replace(
+        unmatched_labels=tuple(pair for pair in labels if pair[1] not in matched),
+        other_time="" if is_namesake else ",".join(other.time_columns),
+    )
 
 
 def partner_basis(own: Schema, other: Schema, group_keys: Sequence[str]) -> Basis:
     """--with-file also matches first labels that have different names, and failing that goes by position."""
-    keys = _in_both(own, group_keys, other.by_title)
+    keys = in_both(own, group_keys, other.by_title)
 
     def labels(schema: Schema, keys: Collection[str]) -> list[str]:
         shown = (each.title for each in schema.columns if each.is_shown and each.kind != "number")

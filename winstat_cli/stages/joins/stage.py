@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from winstat_cli.core import long_integers
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import UsageError
-from winstat_cli.core.lookup import known_columns
+from winstat_cli.core.lookup import known_columns, unknown_names
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import Name, Names, cells_of, fingerprint_of, folded, in_order, kept_of, text_of
 from winstat_cli.core.schema import Column, Schema
@@ -16,13 +16,14 @@ from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import named_columns
 from winstat_cli.spec.request import FORMULA_ROLES, Request
 from winstat_cli.stages.joins.basis import Basis, join_basis, partner_basis
-from winstat_cli.stages.joins.step import Copies, Match, Matching
+from winstat_cli.stages.joins.missed_keys import refuse_missed_keys
+from winstat_cli.stages.joins.step import AddedColumns, Match, Matching
 from winstat_cli.stages.joins.table import Table
 from winstat_cli.stages.plan import Plan, Stage
 from winstat_cli.stages.step import Step
 
 
-class Other(NamedTuple):
+class JoinedFile(NamedTuple):
     """A table to join."""
 
     name: str
@@ -32,6 +33,7 @@ class Other(NamedTuple):
     open: Callable[[Schema, Sequence[str]], Plan]
     # The tables that are joined later have these titles, and so may be matched by such columns of this one.
     later_titles: Collection[str] = ()
+    is_last: bool = True
 
     @property
     def titles_as_text(self) -> list[str]:
@@ -42,6 +44,8 @@ def joined_titles(own: Collection[str], tables: Sequence[tuple[str, Collection[s
     """Name the columns of some named tables: as NAME.column, and plainly too if nothing else is called so."""
     uses = Counter(map(folded, (*own, *(title for _, titles in tables for title in titles))))
     found, taken = list[dict[Name, str]](), set(own)
+    for name, count in Counter(name for name, _ in tables).items():
+        refuse(count > 1, f"--join: two files are called {quoted(name)}", "Name one: --join NAME=FILE.")
     for name, titles in tables:
         in_full = {f"{name}.{title}": title for title in titles}
         if clash := taken.intersection(in_full):
@@ -57,7 +61,7 @@ def joined_titles(own: Collection[str], tables: Sequence[tuple[str, Collection[s
 class Join(Stage):
     """Adds the other table's columns as helpers, so that nothing takes them unless they are named."""
 
-    def __init__(self, other: Other, request: Request, keys: Sequence[str], is_resumed: bool = False) -> None:
+    def __init__(self, other: JoinedFile, request: Request, keys: Sequence[str], is_resumed: bool = False) -> None:
         """`keys` are those of -g and --pivot, as they were typed."""
         self._other, self._request, self._keys, self._is_resumed = other, request, keys, is_resumed
         self._table: Table | None = None
@@ -66,15 +70,37 @@ class Join(Stage):
         """A cluster's workers get the rows that are held, and not the file."""
         return vars(self) | {"_other": self._other._replace(open=None), "_rows": None, "_request": None}  # type: ignore[arg-type]
 
-    def _basis(self, schema: Schema, keys: Sequence[str]) -> Basis:
-        return join_basis(schema, self._rows.schema, keys)
+    def _basis(self, plan: Plan, keys: Sequence[str]) -> Basis:
+        theirs = self._rows.schema
+        for key in known_columns(unknown_names(self._keys, plan.schema.by_title), theirs.by_title):
+            refuse(
+                known_columns([key], self._request.formulas.let_names),
+                f"--let makes the key {quoted(key)} after the join, so the rows of {theirs.source} cannot match by it",
+                "Make it in a first command, with calc -a, and pipe that in.",
+            )
+        basis = join_basis(plan.schema, theirs, keys)
+        used = [self._other.titles[name] for name in self._named()]
+        refuse_missed_keys(plan, self._rows, basis, keys, used)
+        return basis
+
+    def _named(self, but: Collection[str] = ()) -> list[str]:
+        """Return the columns that the options name. After --pivot, a column is named by one of its wide ones."""
+        names, titles = named_columns(self._request, but=but), self._other.titles_as_text
+        if self._request.options.pivot:
+            names += [title for title in titles if any(name.endswith(f"_{title}") for name in names)]
+        return known_columns(names, titles)
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
         options, keys = self._request.options, known_columns(self._keys, schema.by_title)
         self._rows, self._clock = self._other.open(schema, keys), schema.clock
-        basis = self._basis(schema, keys)
+        basis = self._basis(plan, keys)
         self._matching = Matching(basis, options.asof if basis.is_timed else None, schema.source, self._is_resumed)
         self._columns = self._described(basis)
+        refuse(
+            options.asof and self._other.is_last and not any(each.as_of for each in (self, *_joins_in(plan))),
+            f"--asof matches by time, and {self._rows.schema.source} is matched by {basis} alone",
+            "Leave out --asof, or see with winstat inspect whether both files show a time column.",
+        )
         return self._added_to(schema, plan)
 
     @property
@@ -82,12 +108,11 @@ class Join(Stage):
         return self._matching.as_of
 
     def _described(self, basis: Basis) -> dict[Name, Column]:
-        """Give each column only the forms that the job may ask for. Those are read in one pass, as a pipe must be."""
+        """The file is read only once, so each column gets all the forms that the job may ask for, and no others."""
         request, options, titles = self._request, self._request.options, self._other.titles_as_text
-        named = known_columns(named_columns(request), titles)
+        named, computed = self._named(), self._named(but=("keep", "group_by", "pivot"))
         printed = known_columns([*options.keep, *self._keys], titles)
         tested = known_columns(request.formulas.tested_names_in(FORMULA_ROLES), titles)
-        computed = known_columns(named_columns(request, but=("keep", "group_by", "pivot")), titles)
 
         theirs = self._rows.schema.by_title
         passed_on = known_columns(self._other.later_titles, theirs)
@@ -114,7 +139,7 @@ class Join(Stage):
         return {name: described(str(name), theirs[title]) for name, title in self._other.titles.items()}
 
     def _added_to(self, schema: Schema, plan: Plan) -> Schema:
-        if not (self._other.later_titles or known_columns(named_columns(self._request), self._other.titles_as_text)):
+        if not (self._other.later_titles or self._named()):
             plan.messages.warn(
                 f"--join adds nothing, since no option or formula names a column of {self._rows.schema.source}; "
                 "-k prints one, and -c computes on one"
@@ -149,15 +174,19 @@ class Join(Stage):
             self._table = Table(self._rows, self._matching.basis, self._needs(wanted), self._clock, bool(self.as_of))
             self._is_rounded = long_integers.TOPIC in self._rows.messages.said
         rounded = tuple(name for name in numbers if self._is_rounded and name in self._columns)
-        copies = Copies(numbers, labels, tuple(times), rounded, wanted)
-        return [Match(self._table, self._matching, copies, f"join {self._other.name}")]
+        added = AddedColumns(numbers, labels, tuple(times), rounded, wanted)
+        return [Match(self._table, self._matching, added, f"join {self._other.name}")]
+
+
+def _joins_in(plan: Plan) -> list[Join]:
+    return [stage for stage in plan.stages if isinstance(stage, Join)]
 
 
 class JoinPartners(Join):
     """This is --with-file. Its columns have the titles of the input's, so they stand apart, for pairs alone to take."""
 
-    def _basis(self, schema: Schema, keys: Sequence[str]) -> Basis:
-        basis, options = partner_basis(schema, self._rows.schema, keys), self._request.options
+    def _basis(self, plan: Plan, keys: Sequence[str]) -> Basis:
+        basis, options = partner_basis(plan.schema, self._rows.schema, keys), self._request.options
         for flag, is_given in (("--state", options.state), ("--scheduler", options.scheduler)):
             refuse(
                 is_given and basis.axis == "position",

@@ -11,6 +11,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import NO_TIME, Integers
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import DataError
+from winstat_cli.core.messages import counted, quoted
 from winstat_cli.core.names import Name, Names, remainder_of, text_of
 from winstat_cli.numeric.arithmetic import split_times
 from winstat_cli.stages.joins.basis import Basis
@@ -29,7 +30,7 @@ class Matching(NamedTuple):
     is_resumed: bool
 
 
-class Copies(NamedTuple):
+class AddedColumns(NamedTuple):
     """The columns that a join adds, each with its name in the other table."""
 
     numbers: Mapping[Name, Name]
@@ -44,8 +45,8 @@ class Copies(NamedTuple):
 class Match(Step):
     """It remembers only how many rows matched, which a cluster adds up."""
 
-    def __init__(self, table: Table, matching: Matching, copies: Copies, saved_as: str) -> None:
-        self._table, self._matching, self._copies, self.saved_as = table, matching, copies, saved_as
+    def __init__(self, table: Table, matching: Matching, added: AddedColumns, saved_as: str) -> None:
+        self._table, self._matching, self._added, self.saved_as = table, matching, added, saved_as
         self._keys = [title for title, _ in matching.basis.keys]
         self.reads = matching_needs(matching.basis, self._keys)
         self._rows = self._matched = 0
@@ -54,14 +55,14 @@ class Match(Step):
         return self._with_columns(template, np.zeros(0, np.int64))
 
     def _with_columns(self, batch: Batch, rows: Integers) -> Batch:
-        table, copies = self._table, self._copies
-        numbers = {name: table.numbers[source].take(rows) for name, source in copies.numbers.items()}
-        for name in copies.times:
+        table, added = self._table, self._added
+        numbers = {name: table.numbers[source].take(rows) for name, source in added.numbers.items()}
+        for name in added.times:
             numbers[name], numbers[remainder_of(name)] = (split_times(table.times.take(rows), part) for part in (0, 1))
-        for name in copies.rounded:
+        for name in added.rounded:
             if (np.abs(numbers[name]) >= long_integers.EXACT_INTEGERS).any():
-                long_integers.require_digits(name, numbers[name], copies.digits)
-        labels = {name: arrow.take(table.labels[source], rows) for name, source in copies.labels.items()}
+                long_integers.require_digits(name, numbers[name], added.digits)
+        labels = {name: arrow.take(table.labels[source], rows) for name, source in added.labels.items()}
         batch = batch.without({text_of(title) for title in self._keys} - self.keep)
         return replace(batch, numbers=batch.numbers | numbers, labels=batch.labels | labels)
 
@@ -81,7 +82,7 @@ class Match(Step):
         table, (basis, as_of, source, is_resumed) = self._table, self._matching
         text = (
             f"{self._matched:,} of {self._rows:,} rows of {source} matched, by {basis}, "
-            f"one of the {table.size:,} of {table.name}"
+            f"in {table.name} ({counted(table.size, 'row')})"
         )
         if self._matched or not self._rows:
             self.context.note(text)
@@ -92,6 +93,8 @@ class Match(Step):
                 advice = f"A match is at most --asof {as_of} older than its row, and never later. "
             else:
                 advice = "To take the last row at or before each time, pass --asof DURATION. " * basis.is_timed
+            if basis.other_time:
+                advice += f"If {quoted(basis.other_time)} is not the time of its rows, leave it out of {table.name}. "
             raise DataError(text, f"{advice}winstat inspect shows how each file is read.")
         return ()
 

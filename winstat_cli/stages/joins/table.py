@@ -12,7 +12,7 @@ from winstat_cli.core.batch import Batch, RowLocator
 from winstat_cli.core.clock import Clock
 from winstat_cli.core.dtypes import NO_TIME, Floats, Integers, Mask
 from winstat_cli.core.errors import DataError
-from winstat_cli.core.messages import quoted
+from winstat_cli.core.memory import MemoryGuard
 from winstat_cli.core.names import DATES, LABELS, TIMES, Name, Names, in_order, text_of
 from winstat_cli.numeric.arrays import edges_of
 from winstat_cli.numeric.calendar import LATEST
@@ -88,29 +88,22 @@ class Table:
 
     def _read(self, plan: Plan, needs: Names) -> Batch:
         basis, titles = self._basis, [title for _, title in self._basis.keys]
-        unnamed = {pair: Keys() for pair in basis.unnamed}
-        wanted = in_order(needs, matching_needs(basis, [*titles, *(title for _, title in unnamed)]))
-        batches, size = list[Batch](), 0
+        unmatched = {pair: Keys() for pair in basis.unmatched_labels}
+        wanted = in_order(needs, matching_needs(basis, [*titles, *(title for _, title in unmatched)]))
+        batches, size, guard = list[Batch](), 0, MemoryGuard("--join", 24 * len(needs) + 64, None)
         for batch in plan.batches(wanted):
-            for (own, title), values in unnamed.items():
+            guard.add(batch.rows)
+            for (own, title), values in unmatched.items():
                 values.encode([batch.labels[text_of(title)]])
-                self._refuse_several(own, len(values) - (("",) in values.known[:2]))
+                if len(values) - (("",) in values.known[:2]) > 1:
+                    raise basis.unmatched_key_error(self.name, own)
             codes, times = self.codes_of(batch, titles, add=True), places_on_axis(batch, basis, size)
-            held = batch.without({text_of(title) for _, title in (*basis.keys, *unnamed)}.difference(needs))
+            held = batch.without({text_of(title) for _, title in (*basis.keys, *unmatched)}.difference(needs))
             batches.append(replace(held, times=times, codes=codes))
             size += batch.rows
         if batches:
             return Batch.drain(batches)
         return replace(plan.sample(wanted), times=np.zeros(0, np.int64), codes=np.zeros(0, np.int64))
-
-    def _refuse_several(self, label: str, count: int) -> None:
-        if count > 1:
-            raise DataError(
-                f"{self.name} has several values of {quoted(label)}, which the input has too, so a row could match "
-                "one of another series",
-                f"Pass {self._basis.group_by(label)} to match by it. If it is no key, rename the input's column with "
-                "--column-names.",
-            )
 
     def codes_of(self, batch: Batch, titles: Sequence[str], add: bool = False) -> Integers:
         """Return the code of each row's key, or -1 for one that the table lacks."""

@@ -12,6 +12,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import NO_TIME, Integers, Mask
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.names import GROUPS, READINGS, TIMES
+from winstat_cli.core.schema import Schema
 from winstat_cli.numeric.arrays import starts_run
 from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.stages.groups.tables import RowCounter
@@ -128,8 +129,20 @@ def repeated_hour_error(place: str, is_from_python: bool = False) -> DataError:
     return DataError(f"{place}: the clocks go back, so an hour repeats", f"{advice}, to tell its two passes apart.")
 
 
+def repeats_hours(schema: Schema) -> bool:
+    """Return whether the times are a wall clock's, and --tz says when that goes back."""
+    clock = schema.clock
+    return bool(schema.zone and clock and not clock.aware and clock.has_dates and not clock.dates_only)
+
+
+def mostly_falls(sample: Batch) -> bool:
+    """Return whether the rows run newest first, but for a few."""
+    steps = np.sign(np.diff(sample.readings[0][np.argsort(sample.codes_or_zeros, kind="stable")]))
+    return bool(np.count_nonzero(steps < 0) >= 3 * max(int(np.count_nonzero(steps > 0)), 1))
+
+
 class RepeatedHour(Step):
-    """Under --tz, moves the first pass through a repeated hour to the earlier one. Its times come as the later one.
+    """Under --tz, moves the first pass through a repeated hour to the earlier one.
 
     The second pass starts where the input's clock steps back. In hourly rows it starts where a group has had as many
     rows as in the hour before.
@@ -158,14 +171,15 @@ class RepeatedHour(Step):
         carried, hour = len(self._walls), HOUR_SECONDS * self.context.calendar.ticks_per_second
         walls = np.append(self._walls, batch.readings[0][rows])
         codes = np.append(self._codes, batch.codes_or_zeros[rows])
-        lengths = np.append(self._repeats(self._walls), self.context.calendar.repeats(batch.times[rows]))
+        later = self.context.calendar.to_instant(walls)
+        lengths = self.context.calendar.repeats(later)
         is_second = np.zeros(len(walls), bool)
         if lengths.any():
             self._refuse_strays(batch, rows, walls, lengths, hour)
             is_second = self._follows_step_back(walls, lengths)
             is_earlier = (is_second | self._is_second_hourly(walls, codes, lengths)) == (self._sign < 0)
             times = batch.times.copy()
-            times[rows] -= (lengths * is_earlier)[carried:]
+            times[rows] = (later - lengths * is_earlier)[carried:]
             batch = replace(batch, times=times)
         first = len(walls)
         if self._repeats(walls[-1] + np.array([0, self._sign * hour])).any():

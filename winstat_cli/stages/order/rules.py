@@ -30,7 +30,7 @@ class OrderRules(NamedTuple):
     # Some window goes from row to row, so several series cannot share it.
     needs_one_series: bool = False
     # Every window has a .groupby() that says which rows are one series.
-    names_own_keys: bool = False
+    has_groupby: bool = False
     # A later --where may still pick one series, so the sample cannot settle that.
     is_filtered_later: bool = False
     lateness: Duration | None = None
@@ -75,7 +75,7 @@ def rules_for(request: Request) -> OrderRules:
         in_hours=request.measures_within_days,
         needs_steady_time=any(use.needs_steady_time for use in request.order_uses),
         needs_one_series=request.needs_one_series,
-        names_own_keys=bool(windows) and all(use.names_own_keys for use in request.order_uses),
+        has_groupby=bool(windows) and all(use.has_groupby for use in request.order_uses),
         counts_file_rows=counts_file_rows,
         is_time_named=bool(options.times),
         prints_bins=request.resamples,

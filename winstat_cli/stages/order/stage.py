@@ -11,12 +11,18 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import DataError, UsageError
 from winstat_cli.core.messages import Messages
-from winstat_cli.core.names import FILES, READINGS, Names, cells_of
+from winstat_cli.core.names import FILES, INSTANTS, READINGS, Names, cells_of
 from winstat_cli.core.schema import BY_TIME, Order, Schema
 from winstat_cli.numeric.calendar import Calendar
 from winstat_cli.numeric.series import GroupTimes, factorize, lie_in_blocks
 from winstat_cli.stages.order import series
-from winstat_cli.stages.order.clock_changes import DoubledHour, RepeatedHour, repeated_hour_error
+from winstat_cli.stages.order.clock_changes import (
+    DoubledHour,
+    RepeatedHour,
+    mostly_falls,
+    repeated_hour_error,
+    repeats_hours,
+)
 from winstat_cli.stages.order.files import check_files
 from winstat_cli.stages.order.rules import OrderRules
 from winstat_cli.stages.order.steps_back import TimeFollower, with_times
@@ -26,12 +32,6 @@ from winstat_cli.stages.step import Step
 
 # Series that share no times are taken for such only if most have this many rows.
 _ROWS_OF_A_SERIES = 3
-
-
-def _mostly_falls(sample: Batch) -> bool:
-    """Return whether the rows run newest first, but for a few."""
-    steps = np.sign(np.diff(sample.readings[0][np.argsort(sample.codes_or_zeros, kind="stable")]))
-    return bool(np.count_nonzero(steps < 0) >= 3 * max(int(np.count_nonzero(steps > 0)), 1))
 
 
 def _exceeds_lateness(sample: Batch, lateness: Duration, calendar: Calendar) -> bool:
@@ -81,12 +81,11 @@ class Ordering(Stage):
         rules, schema = self._rules, self._schema
         if not self._watches:
             return []
-        is_sorted, clock = schema.order in BY_TIME, schema.clock
+        is_sorted = schema.order in BY_TIME
         follower = self._follower and self._follower._replace(newest_first=schema.order == "reverse")
         counts_hours = follower and follower.has_local_hours and rules.in_hours and rules.needs_steady_time
         doubled = [DoubledHour(rules.doubts_utc)] if counts_hours and not (is_sorted or rules.lateness) else []
-        is_local = schema.zone and clock and not clock.aware and clock.has_dates and not clock.dates_only
-        if not (is_local and (rules.needs_steady_time or is_sorted)):
+        if not (repeats_hours(schema) and (rules.needs_steady_time or INSTANTS in wanted or is_sorted)):
             return [OrderWatch(schema, rules, follower), *doubled]
         repeated_hour = RepeatedHour(
             is_newest_first=schema.order == "reverse" or (is_sorted and self._mostly_falls),
@@ -100,7 +99,7 @@ class Ordering(Stage):
         rules = self._rules
         if rules.asked == "file":
             return "file"
-        self._mostly_falls = _mostly_falls(sample)
+        self._mostly_falls = mostly_falls(sample)
         if rules.asked == "time":
             self._check_series(sample, "time", plan)
             return "time"
@@ -124,7 +123,7 @@ class Ordering(Stage):
         rules, found = self._rules, self._follower.order_of(sample)
         self._check_series(sample, found, plan)
         is_mended = found == "file" or (rules.lateness and not _exceeds_lateness(sample, rules.lateness, plan.calendar))
-        if not (is_mended or rules.names_own_keys) and FILES in sample.labels and len(sample.readings) == 1:
+        if not (is_mended or rules.has_groupby) and FILES in sample.labels and len(sample.readings) == 1:
             check_files(sample, self._schema, rules, plan.calendar)
         if found == "time" and rules.needs_one_series and not (rules.is_filtered_later or rules.lateness):
             self._refuse_stacked_series(sample)
@@ -155,7 +154,7 @@ class Ordering(Stage):
     def _check_series(self, sample: Batch, order: Order, plan: Plan) -> None:
         """Windows of rows need one series. Others may pool several, unless those lie one after another."""
         rules, schema, is_shuffled = self._rules, self._schema, order == "time" and self._rules.asked == "auto"
-        if rules.is_filtered_later or rules.names_own_keys:
+        if rules.is_filtered_later or rules.has_groupby:
             return
         if not (rules.needs_one_series or is_shuffled) or not series.key_candidates(schema):
             return

@@ -11,7 +11,6 @@ from winstat_cli.core.errors import RowError
 from winstat_cli.numeric.arrays import spread
 from winstat_cli.numeric.bounds import Bounds, FixedBounds, FreeBounds
 from winstat_cli.numeric.calendar import Calendar, plus
-from winstat_cli.numeric.functions import bounds_from
 from winstat_cli.numeric.searching import locate
 from winstat_cli.spec.windows import CustomWindow, ExpandingWindow, Lag, RowWindow, TimeWindow, WholeColumn, Window
 from winstat_cli.stages.groups.rows import Rows, Stretch
@@ -160,6 +159,8 @@ class CustomIndexer(RowIndexer):
         if window.function is None:
             start, end = (rows.columns[name] for name in window.columns)
         else:
+            from winstat_cli.numeric.functions import bounds_from
+
             found = [bounds_from(window.function, size, dict(window.arguments)) for size in sizes.tolist()]
             # Functions written for pandas count on their bounds being clipped.
             start, end = np.clip(np.concatenate(found, axis=1), 0, spread(sizes, rows.edges))

@@ -7,8 +7,6 @@ import numpy as np
 from winstat_cli.core.batch import RowLocator
 from winstat_cli.core.dtypes import Floats
 from winstat_cli.core.names import Name
-from winstat_cli.numeric.ranks import rank_segments
-from winstat_cli.numeric.weights import WEIGHTED_RESULTS, shape_weights
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import RowWindow
 from winstat_cli.stages.groups.rows import Rows, Stretch
@@ -25,6 +23,8 @@ class Rolling(Carrying):
         super().__init__(tasks, inputs, context, place)
         window, self._weights = self.window, None
         if isinstance(window, RowWindow) and window.is_weighted:
+            from winstat_cli.numeric.weights import shape_weights
+
             weights = shape_weights(*window.shape, window.size) if window.shape else np.array(window.weights, float)
             self._weights = weights, window.offsets[0]
         # A user's function may not be safe on threads, and a job that holds all rows has no memory to spare.
@@ -34,6 +34,8 @@ class Rolling(Carrying):
     @staticmethod
     def can_compute(task: Task) -> bool:
         if isinstance(task.window, RowWindow) and task.window.is_weighted:
+            from winstat_cli.numeric.weights import WEIGHTED_RESULTS
+
             return (
                 has_kernel(task.statistic)
                 and task.statistic.kernel == "summary"
@@ -66,6 +68,8 @@ class ColumnRanks(Carrying):
         return task.statistic.kernel == "rank"
 
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
+        from winstat_cli.numeric.ranks import rank_segments
+
         given = self.parameters
 
         def of_column(inputs: tuple[Name, ...]) -> Floats:

@@ -22,18 +22,10 @@ from winstat_cli.stages.overflows import OverflowWatch
 from winstat_cli.stages.pipeline import first_reason
 from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step, in_slices, rows_at_once, rows_to_gather, warn_of_infinity
-from winstat_cli.stages.windows.changes import Changes
-from winstat_cli.stages.windows.distinct import ExpandingDistinct
-from winstat_cli.stages.windows.ewm import Ewm
-from winstat_cli.stages.windows.expanding import Expanding
 from winstat_cli.stages.windows.gaps import GapTally
 from winstat_cli.stages.windows.history import History
 from winstat_cli.stages.windows.last_rows import LastRows
 from winstat_cli.stages.windows.operator import Operator
-from winstat_cli.stages.windows.paths import ExpandingPaths
-from winstat_cli.stages.windows.rolling import ColumnRanks, Rolling
-from winstat_cli.stages.windows.slots import ResetEachPeriod
-from winstat_cli.stages.windows.whole import WholeGroups
 
 # The columns of this many rows stay in the processor's cache while they are worked on.
 _ROWS_IN_A_BLOCK = 1 << 17
@@ -46,21 +38,35 @@ _RESULTS_A_HELD_VALUE = 8
 def _operator_for(task: Task) -> type[Operator]:
     """Return the task's class of operator. Each is imported only where it is needed, to keep start-up short."""
     if isinstance(task.window, DecayWindow):
+        from winstat_cli.stages.windows.ewm import Ewm
+
         return Ewm
     if isinstance(task.window, Lag):
+        from winstat_cli.stages.windows.changes import Changes
+
         return Changes
     if isinstance(task.window, ExpandingWindow) and task.statistic.is_mergeable:
         return expanding_operator(task.statistic.kernel)
     if isinstance(task.window, WholeColumn) and not _ranks_a_column(task):
+        from winstat_cli.stages.windows.whole import WholeGroups
+
         return WholeGroups
+    from winstat_cli.stages.windows.rolling import ColumnRanks, Rolling
+
     return ColumnRanks if isinstance(task.window, WholeColumn) else Rolling
 
 
 def expanding_operator(kernel: str) -> type[Operator]:
     if kernel == "summary":
+        from winstat_cli.stages.windows.expanding import Expanding
+
         return Expanding
     if kernel == "distinct":
+        from winstat_cli.stages.windows.distinct import ExpandingDistinct
+
         return ExpandingDistinct
+    from winstat_cli.stages.windows.paths import ExpandingPaths
+
     return ExpandingPaths
 
 
@@ -144,6 +150,8 @@ class Windows(Step):
             inputs = sorted({name for task in tasks for name in task.inputs}, key=order.__getitem__)
             make: Callable[[], Operator] = partial(kind, tasks, inputs, self.context, self._place)
             if tasks[0].window.reset and not kind.heeds_reset:
+                from winstat_cli.stages.windows.slots import ResetEachPeriod
+
                 make = partial(ResetEachPeriod, make)
             self._operators[f"operator{number}"] = make()
         with_history = [task.window for task in self._tasks if task.window.min_history]
