@@ -78,6 +78,10 @@ RESAMPLE |= {
     "group_by": (KEYS, {}),
     "tz": ("Europe/Berlin", {}),
     "drop_empty": (True, {"every": "30min"}),
+    "origin": ("02:00", {}),
+    "closed": ("right", {}),
+    "fill": ("pad", {"every": "30min", "stats": "mean"}),
+    "fill_limit": (1, {"every": "10min", "stats": "mean", "fill": "pad"}),
 }
 RESAMPLE |= {
     "times": (SHUFFLED, {"order": "time"}),

@@ -79,3 +79,8 @@ def test_with_a_state_the_rows_of_a_key_must_be_in_order(run_here):
 def test_from_python():
     found = kernels.calc("x.groupby(k).cumsum()", {"x": [1, 2, 4], "k": ["a", "b", "a"]}, group_by=[0, 0, 1])
     assert list(found["value"]) == [1, 2, 5]
+
+
+def test_a_key_that_is_only_a_part_of_the_time_does_not_excuse_several_series(run_here):
+    rows = "".join(f"2024-01-0{day},{sym},{day}\n" for day in range(1, 6) for sym in "AB")
+    assert "Pass -g sym" in run_here("calc 'x.groupby(date.dt.year).diff()'", "date,sym,x\n" + rows, status=1).err

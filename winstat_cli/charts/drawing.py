@@ -74,7 +74,10 @@ def _tasks_behind(node: Node, program: Program) -> list[Task]:
 
 
 def _series_of(subject: Subject) -> dict[Name, Series]:
-    """Return each result after its input, and then the other kept columns."""
+    """Return each result after its input, and then the other kept columns.
+
+    For calc, an input column is shown only if a result lies on its scale, or if -k keeps it.
+    """
     request, programs, scales = subject.job.request, subject.programs, Scales(subject)
     program = programs.get("calc") or programs[COMMAND]
     tasks = {name: _tasks_behind(program.nodes[number], program) for name, number in program.results.items()}

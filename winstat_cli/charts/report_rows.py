@@ -68,7 +68,7 @@ class PickedRows(ReportRows):
 
 
 class NewestRows(ReportRows):
-    """Holds the newest rows of each group."""
+    """Holds the newest rows of each group. --last sets their number, up to 100, and the groups then share 100 rows."""
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         count = min(self._subject.job.options.last or _ROWS_OF_A_GROUP, _MOST_ROWS)

@@ -4,14 +4,11 @@ import ctypes
 import os
 import warnings
 from contextlib import suppress
-from functools import cached_property
 
 from winstat_cli.core.cgroups import memory_left
 from winstat_cli.core.errors import DataError
 
 BYTES_PER_PAIR = 400
-# For fewer bytes than this, it is not worth the time to ask the system.
-_ALWAYS_FITS = 1 << 27
 
 
 def keep_freed_memory() -> None:
@@ -57,19 +54,15 @@ class MemoryGuard:
     """Fails as soon as the rows that are expected, or those that have come, cannot all be held."""
 
     def __init__(self, reason: str, row_bytes: int, expected_rows: int | None) -> None:
-        self._reason, self._row_bytes, self._rows = reason, row_bytes, 0
+        self._reason, self._row_bytes, self._available, self._rows = reason, row_bytes, available_bytes(), 0
         self._check(expected_rows or 0)
-
-    @cached_property
-    def _available(self) -> int:
-        return available_bytes()
 
     def add(self, rows: int) -> None:
         self._rows += rows
         self._check(self._rows)
 
     def _check(self, rows: int) -> None:
-        if (needed := rows * self._row_bytes) > _ALWAYS_FITS and needed > self._available:
+        if (needed := rows * self._row_bytes) > self._available:
             raise DataError(
                 f"{self._reason} must hold all rows: {rows:,} of them need about {needed >> 20:,} MiB of memory, "
                 f"and {self._available >> 20:,} MiB are free",
@@ -79,7 +72,7 @@ class MemoryGuard:
 
 def check_matrices(groups: int, pairs: int) -> None:
     needed = groups * pairs * BYTES_PER_PAIR
-    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+    if needed > 1 << 27 and needed > (available := available_bytes()):
         raise DataError(
             f"{pairs:,} pairs of columns in {groups:,} group{'s' * (groups > 1)} "
             f"need about {needed >> 20:,} MiB of memory, "

@@ -8,6 +8,7 @@ from typing import Any
 from winstat_cli.core.errors import UsageError
 
 # A busy S3 answers 503. The waits between so many attempts double, and add up to about 13 seconds.
+# pyarrow cannot repeat a download that is shorter than the server's error message, which has a few hundred bytes.
 _ATTEMPTS = 9
 
 
@@ -16,7 +17,10 @@ def is_remote(path: str) -> bool:
 
 
 def _region_of(bucket: str, configured: str | None) -> str | None:
-    """Ask S3 for the bucket's region, since Arrow follows no redirect to it."""
+    """Ask S3 for the bucket's region, since Arrow follows no redirect to it.
+
+    AWS_REGION is the fallback where S3 does not tell.
+    """
     from pyarrow import fs
 
     # These regions have buckets of their own, which the public S3 does not know.

@@ -97,7 +97,10 @@ def _series_and_parts(request: Request, x: ArrayLike, other: ArrayLike | None) -
 
 
 def _moving(request: Request, x: ArrayLike, keywords: Mapping[str, Any]) -> tuple[dict[str, Array], Outcome]:
-    """Return an array for each statistic and window."""
+    """Return an array for each statistic and window.
+
+    The statistic size gives one series, however many columns there are.
+    """
     series, parts = _series_and_parts(request, x, keywords.get("other"))
     tasks: list[Task] = []
     arrays: dict[str, tuple[Sequence[Name], Shape]] = {}

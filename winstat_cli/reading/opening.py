@@ -62,7 +62,10 @@ def _past_hole(stream: Stream, messages: Messages) -> bytes:
 
 
 def _is_logfmt(head: bytes, options: ReadOptions) -> bool:
-    """Return whether most lines are pairs that repeat a key, and are not the first cells of delimited text."""
+    """Return whether most lines are pairs that repeat a key, and are not the first cells of delimited text.
+
+    --delimiter has such lines read as CSV instead.
+    """
     if b"=" not in head or options.delimiter:
         return False
     lines = (head[: head.rfind(b"\n") + 1] or head).split(b"\n")[options.skip_rows or 0 :]

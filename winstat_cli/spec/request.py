@@ -47,14 +47,14 @@ class Use(NamedTuple):
     statistic: Statistic
     parameters: Parameters
     window: Window
-    # A .groupby() by some column says which rows belong together, so winstat need not doubt that.
+    # A .groupby() with a plain column for a key says which rows belong together, so winstat need not doubt that.
     has_groupby: bool = False
 
     @classmethod
     def of(cls, node: Node, program: Program) -> "Use":
         call = node.detail
-        has_groupby = any(program.nodes[key].is_input for key in program.keys_of(node))
-        return cls(call.statistic, call.parameters, call.window, has_groupby)
+        keys = (program.nodes[program.nodes[key].inputs[0]] for key in program.keys_of(node))
+        return cls(call.statistic, call.parameters, call.window, any(key.is_input for key in keys))
 
     @property
     def follows_time(self) -> bool:

@@ -32,6 +32,7 @@ class Pivot(Barrier):
         self._typed, self._named, self._expected_rows = columns, named, expected_rows
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:
+        """A joined column is spread like any other if it was matched by the pivot's key or by a label."""
         chosen = schema.find_all(known_columns(self._typed, schema.by_title), "--columns")
         joined = (each for each in schema.columns if each.joined_from and each.name not in schema.shared_by_keys)
         spread = [each for each in joined if any(name.endswith(f"_{each.title}") for name in self._named)]

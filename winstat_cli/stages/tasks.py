@@ -67,7 +67,10 @@ def _name(request: Request, column: str, statistic: Statistic, window: Window) -
 
 
 def _pairwise_tasks(request: Request, pairing: Pairing) -> Iterator[Task]:
-    """Line by line, and in each by column, statistic and window."""
+    """Line by line, and in each by column, statistic and window.
+
+    Several statistics or windows add their names to the matrix's columns, as in b_cov_20.
+    """
     has_one_result = len(request.statistics) == 1 and not request.has_window_list
     for left in pairing.left:
         for right in pairing.right:

@@ -34,6 +34,7 @@ def print_rows(columns: Sequence[Cells], delimiter: str) -> memoryview:
 
 
 def _as_excel_text(text: str) -> str:
+    """Put an apostrophe before text that starts like a formula, so that Excel keeps it as text."""
     return text if re.fullmatch(_PLAIN_NUMBER, text) else "'" + text
 
 

@@ -11,6 +11,7 @@ from winstat_cli.writing.delimited import Delimited
 from winstat_cli.writing.destinations import Destination, committed
 from winstat_cli.writing.encoder import Encoder, Write
 from winstat_cli.writing.frame import Frame
+from winstat_cli.writing.parts import part_path
 
 ROWS_IN_A_PART = 10_000_000
 
@@ -69,7 +70,6 @@ def write_frames(
     """Write the frames. With `durable`, wait until even the rows on standard output are safe."""
     if options.path and options.is_folder:
         from winstat_cli.writing.folders import staged_folder
-        from winstat_cli.writing.parts import part_path
 
         with staged_folder(options.path) as staging:
             for number, part in zip(count(), _parts(iter(frames))):

@@ -40,6 +40,9 @@ def _is_noise(cells: pa.ChunkedArray) -> bool:
 
 
 def _writer_options(table: pa.Table) -> dict[str, Any]:
+    """The file has statistics, page checksums and zstd, and keeps to encodings that pyarrow, polars, DuckDB and
+    fastparquet all read.
+    """
     columns = dict(zip(table.column_names, table.columns, strict=True))
     quick = [name for name, cells in columns.items() if pa.types.is_timestamp(cells.type) or _is_noise(cells)]
     return {

@@ -57,7 +57,11 @@ class _Part:
 
 
 def _mixed(cells: Cells, numbers: Floats, fits: Mask, **traits: Any) -> _Part:
-    """Return numbers where they fit. What a sheet cannot hold exactly becomes the text that CSV has."""
+    """Return numbers where they fit. What a sheet cannot hold exactly becomes the text that CSV has.
+
+    Such values are infinities, integers from 2^53, longer decimals, dates before March 1900, times finer than a
+    millisecond, and negative durations.
+    """
     return _Part(np.where(fits, numbers, np.nan), None if fits.all() else texts_of(cells), **traits)
 
 

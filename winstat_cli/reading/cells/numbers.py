@@ -188,7 +188,11 @@ class NumberStyle:
     ambiguity: str = ""
 
     def objection(self, spelling: Spelling) -> str | None:
-        """Return what to do about a number that does not fit this style, or None if it does."""
+        """Return what to do about a number that does not fit this style, or None if it does.
+
+        A currency, a percent sign or a K that first appears after the sample is an error, because it may mean another
+        unit.
+        """
         if spelling.is_flagged and not self.takes_flags:
             return "Name the column with -c to take such a cell as its number"
         if objection := self._objection_to_measure(spelling):

@@ -18,7 +18,8 @@ from winstat_cli.core.messages import Messages, quoted
 from winstat_cli.reading.cells.clocks import words_of
 
 TOPIC = "codes for missing"
-# These are missing if they are far off, the short ones only if they also repeat.
+# These are missing if they are far off, the short ones only if they also repeat. With a state, a lone short one is an
+# error, since it may come again. Among mostly negative values, it is a value.
 _NINES, _SHORT_NINES = re.compile(r"-9{3,}(\.9+)?"), re.compile(r"-99\.99?")
 # These may as well be a price, a limit or a timeout. Where they are far off and frequent, the user must say.
 _OTHER_CODES = re.compile(r"-99(\.9+)?|-9\.9+|9{3,}(\.9+)?|-(99|[1-9])00+|-?3276[78]|65535|-?(1|9\.9\d*)e\+[23]\d")

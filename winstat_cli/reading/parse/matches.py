@@ -54,6 +54,11 @@ class _Block(NamedTuple):
 
 
 class Matches(RowPerLine, Text):
+    """The text is taken as UTF-8, unless it has the mark of UTF-16 or --encoding names another.
+
+    The groups are read as CSV cells are.
+    """
+
     def __init__(self, stream: Stream, options: ReadOptions, decimal: str | None, messages: Messages) -> None:
         self.name, self._regex, self._messages = stream.name, _checked_regex(options.pattern or ""), messages
         blocks = self.blocks(stream, options.hold_unfinished_line)

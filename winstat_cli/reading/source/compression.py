@@ -24,7 +24,8 @@ def _members(file: BinaryIO, new_decompressor: Callable[[], Any], allows_holes: 
     """Yield what one member after another holds.
 
     `gzip.open` would pass over zeros that a crash left in the place of members, and `lzma.open` would end without a
-    word at padding or at a damaged later member. Both would lose rows unnoticed.
+    word at padding or at a damaged later member. Both would lose rows unnoticed. Zeros after a gzip or xz stream are
+    padding.
     """
     data = file.read(_BLOCK_BYTES)
     while data:

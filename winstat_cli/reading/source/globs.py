@@ -41,7 +41,11 @@ def _split(store: Store, argument: str) -> tuple[str, list[str]]:
 
 
 def _files(store: Store, folder: str, patterns: Sequence[str], whole_glob: Sequence[str]) -> Iterator[str]:
-    """Yield the files below the folder that match. Once the patterns are used up, all do."""
+    """Yield the files below the folder that match. Once the patterns are used up, all do.
+
+    A glob lists one folder at a time, and only those that match, which spares an object store requests. From ** on, or
+    from a folder that it matches, all below is listed at once.
+    """
     pattern, *rest = patterns or ["**"]
     if patterns and not pattern:
         yield from _files(store, folder, rest, whole_glob)
@@ -66,6 +70,7 @@ def _files(store: Store, folder: str, patterns: Sequence[str], whole_glob: Seque
 
 
 def _data_files(argument: str, patterns: Sequence[str], paths: list[str], messages: Messages) -> list[str]:
+    """A folder that holds no other data gives its .log files."""
     # A glob such as *.log says for itself what data is.
     named = patterns[-1] if patterns and patterns[-1].strip("*") else ""
 

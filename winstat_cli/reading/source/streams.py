@@ -141,6 +141,7 @@ def _version_of(opened: Any) -> tuple[object, ...]:
 
 
 def _open_small_object(address: str, listed: Listed) -> Stream:
+    """This costs one download, and a request before and after it. The second shows whether the object was replaced."""
     if (data := listed.read_unchanged(address)) is None:
         raise changed(address, when="after the run began")
     stream = Stream(address, BytesIO(data).read)

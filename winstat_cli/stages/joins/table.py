@@ -22,6 +22,9 @@ from winstat_cli.stages.groups.keys import Keys
 from winstat_cli.stages.joins.basis import Basis
 from winstat_cli.stages.plan import Plan
 
+# A smaller table is not worth asking the system for its free memory.
+_ROWS_THAT_FIT = 1 << 21
+
 
 def matching_needs(basis: Basis, titles: Sequence[str]) -> Names:
     """Return what one of the tables must give to be matched. `titles` are its own for the keys."""
@@ -90,9 +93,11 @@ class Table:
         basis, titles = self._basis, [title for _, title in self._basis.keys]
         unmatched = {pair: Keys() for pair in basis.unmatched_labels}
         wanted = in_order(needs, matching_needs(basis, [*titles, *(title for _, title in unmatched)]))
-        batches, size, guard = list[Batch](), 0, MemoryGuard("--join", 24 * len(needs) + 64, None)
+        batches, size, guard = list[Batch](), 0, None
         for batch in plan.batches(wanted):
-            guard.add(batch.rows)
+            if size > _ROWS_THAT_FIT:
+                guard = guard or MemoryGuard("--join", 24 * len(needs) + 64, None)
+                guard.add(batch.rows)
             for (own, title), values in unmatched.items():
                 values.encode([batch.labels[text_of(title)]])
                 if len(values) - (("",) in values.known[:2]) > 1:

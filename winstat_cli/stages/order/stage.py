@@ -40,7 +40,10 @@ def _exceeds_lateness(sample: Batch, lateness: Duration, calendar: Calendar) -> 
 
 
 class Ordering(Stage):
-    """It is the first stage that remembers earlier rows. Those before it work on each row alone."""
+    """It is the first stage that remembers earlier rows. Those before it work on each row alone.
+
+    The order does not bear on ranks, matrices, or formulas within a row.
+    """
 
     def __init__(self, rules: OrderRules) -> None:
         self._rules = rules

@@ -21,6 +21,7 @@ _ROWS_AT_A_TIME = 1000
 _NOT_BLANK = re.compile(r"[^ \t\r\n]")
 # Inside a document, a comma or a closing bracket would follow the object.
 _LINE_OF_ITS_OWN = re.compile(rb'^\{ *".*\}(?=\r?$)(?!\s*[,\]}])', re.MULTILINE)
+# A file of one line is JSON Lines if it has such a name.
 _NAME_OF_LINES = re.compile(r"\.(jsonl|ndjson|log)(?![a-z])[^/\\]*$", re.IGNORECASE)
 _DECODER, _ENCODER = json.JSONDecoder(), json.JSONEncoder(ensure_ascii=False)
 

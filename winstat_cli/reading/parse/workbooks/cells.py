@@ -21,7 +21,10 @@ def _quoted(text: str) -> str:
 
 
 def _format_span(span: timedelta) -> str:
-    """Format a duration as a sheet shows it, with hours that may pass 24."""
+    """Format a duration as a sheet shows it, with hours that may pass 24.
+
+    In an .ods file, a duration that is negative or a day or more stays the stored text, such as PT30H00M00S.
+    """
     seconds, fraction = divmod(abs(span), timedelta(seconds=1))
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if fraction:

@@ -132,7 +132,10 @@ def _first_with_a_table(
 
 
 def open_sheet(stream: Stream, options: ReadOptions, messages: Messages) -> tuple[str, Format]:
-    """Return the name of the workbook's format, and the sheet that `options` choose."""
+    """Return the name of the workbook's format, and the sheet that `options` choose.
+
+    --delimiter, --encoding and --quotes have no effect on a workbook, and --skip-rows counts the sheet's own rows.
+    """
     source = stream.name
     with isolated_book() as book:
         format_name, sheets = book.call(source, "open", _all_bytes(stream))
