@@ -9,8 +9,8 @@ from winstat_cli.numeric.overflow import RangeWatch
 def fraction(current: Floats, base: Floats) -> Floats:
     """Return the relative change. Subtracting first keeps the digits of a small change."""
     difference = current - base
-    result = difference / base + 0.0
-    overflowed = np.isinf(difference)
+    overflowed, result = np.isinf(difference), np.divide(difference, base, out=difference)
+    result += 0.0
     if overflowed.any():
         result[overflowed] = current[overflowed] / base[overflowed] - 1
     return result

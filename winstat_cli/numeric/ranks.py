@@ -1,5 +1,6 @@
 """Ranks within segments, and the correlations that rest on them."""
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from types import ModuleType
@@ -8,6 +9,7 @@ import numpy as np
 
 from winstat_cli.core.backend import compiled
 from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.parallel import ordered_map
 from winstat_cli.numeric.arrays import checked, edges_of, kept_edges, segment_of_rows, segment_sums, spread
 from winstat_cli.numeric.permutations import stable_order
 from winstat_cli.numeric.summaries import correlation
@@ -17,25 +19,30 @@ _NA_OPTIONS = ("keep", "top", "bottom")
 _ROWS_SORTED_AT_ONCE = 1 << 14
 
 
-def _sorted_parts(
-    native: ModuleType, x: Floats, edges: Integers, descending: bool
-) -> Iterator[tuple[slice, tuple[object, ...]]]:
-    """Yield the rows of one long segment, or of as many short ones as stay in the cache, with their sorted keys."""
-    long = np.searchsorted(edges, np.arange(0, len(x), _ROWS_SORTED_AT_ONCE), "right")
-    for first, stop in pairwise(sorted({*(long - 1).tolist(), *long.tolist(), len(edges) - 1})):
-        rows = slice(edges[first], edges[stop])
-        keys = np.empty(rows.stop - rows.start, np.int64)
-        part = (np.ascontiguousarray(x[rows]), edges[first : stop + 1], keys, descending)
-        if checked(native.pack(*part)):
-            keys.sort()
-        yield rows, part
+def _parts(edges: Integers) -> Iterator[tuple[int, int]]:
+    """Yield ranges of segments: one long segment, or as many short ones as stay in the cache."""
+    long = np.searchsorted(edges, np.arange(0, edges[-1], _ROWS_SORTED_AT_ONCE), "right")
+    return pairwise(sorted({*(long - 1).tolist(), *long.tolist(), len(edges) - 1}))
+
+
+def _sorted_part(
+    native: ModuleType, x: Floats, edges: Integers, descending: bool, first: int, stop: int
+) -> tuple[slice, tuple[object, ...]]:
+    """Return the rows of these segments, and the compiled code's arguments with their sorted keys."""
+    rows = slice(edges[first], edges[stop])
+    keys = np.empty(rows.stop - rows.start, np.int64)
+    part = (np.ascontiguousarray(x[rows]), edges[first : stop + 1], keys, descending)
+    if checked(native.pack(*part)):
+        keys.sort()
+    return rows, part
 
 
 def dense_codes(x: Floats, edges: Integers) -> Integers:
     """Number the distinct (segment, value) pairs in order, from 0. A missing value gets -1."""
     if native := compiled("ranking"):
         codes, used = np.empty(len(x), np.int64), 0
-        for own, part in _sorted_parts(native, x, edges, descending=False):
+        for first, stop in _parts(edges):
+            own, part = _sorted_part(native, x, edges, False, first, stop)
             used = checked(native.codes(*part, used, codes[own]))
         return codes
     rows = np.flatnonzero(~np.isnan(x))
@@ -80,11 +87,16 @@ def rank_segments(
     descending: bool = False,
     pct: bool = False,
     na_option: str = "keep",
+    threads: int = 1,
 ) -> Floats:
     if native := compiled("ranking"):
         result = np.empty(len(x))
-        for rows, part in _sorted_parts(native, x, edges, descending):
+
+        def rank(segments: tuple[int, int]) -> None:
+            rows, part = _sorted_part(native, x, edges, descending, *segments)
             checked(native.ranks(*part, _TIES.index(ties), pct, _NA_OPTIONS.index(na_option), result[rows]))
+
+        deque(ordered_map(rank, _parts(edges), threads), 0)
         return result
     codes = dense_codes(-x if descending else x, edges)
     if na_option != "keep":

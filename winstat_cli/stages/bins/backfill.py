@@ -104,7 +104,9 @@ class Backfill(Step):
         done = rows.between(rows.starts, stop)
         numbers = dict(done.columns)
         for task, (indexer, own) in zip(self._tasks, self._by_task(rows), strict=True):
-            numbers[task.output] = indexer.bases(indexer.filled(own.columns[task.inputs[0]], rows), rows, todo)
+            numbers[task.output] = indexer.bases(
+                indexer.filled(own.columns[task.inputs[0]], rows), indexer.bounds(rows, todo)
+            )
         batch = Batch(len(done), numbers, times=done.times, live=live)
         if self._is_grouped:
             codes = np.repeat(done.groups, np.diff(done.edges))

@@ -11,17 +11,23 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Array, Floats, Integers, Mask
 from winstat_cli.core.names import Name
 from winstat_cli.core.parallel import ordered_map
-from winstat_cli.numeric.arrays import edges_of, grown, kept_edges, one_segment, ranges, spread
+from winstat_cli.numeric.arrays import edges_of, grown, kept_edges, one_segment, ranges, spread, starts_run
 from winstat_cli.numeric.grouping import join_runs, sort_by_group
 from winstat_cli.numeric.permutations import inverse
 from winstat_cli.stages.stateful import State
 
-# A row's position is its number in the whole input. A range spares ungrouped data an array.
+# A row's position is its number in the whole input. A range spares an array, where no row had to move.
 Positions = Integers | range
 
 
 def as_array(positions: Positions) -> Integers:
     return np.arange(positions.start, positions.stop) if isinstance(positions, range) else positions
+
+
+def _are_sorted(parts: Sequence[Integers]) -> bool:
+    """Return whether the parts of a column of codes hold several groups, which come one after another."""
+    ends = [each for part in parts if len(part) for each in (part[0], part[-1])]
+    return len(set(ends)) > 1 and ends == sorted(ends) and not any((part[1:] < part[:-1]).any() for part in parts)
 
 
 def _without_repeats(edges: Integers) -> Integers:
@@ -41,13 +47,14 @@ class Rows:
 
     @classmethod
     def of(cls, batch: Batch, names: Sequence[Name], first_position: int = 0) -> "Rows":
-        if batch.codes is None:
-            columns, positions = (
-                {name: batch.numbers[name] for name in names},
-                range(first_position, first_position + batch.rows),
-            )
-            return cls(columns, batch.times, positions, one_segment(batch.rows), np.zeros(1, np.int64))
-        return cls._taken(batch, names, first_position, *sort_by_group(batch.codes))
+        edges, groups = one_segment(batch.rows), np.zeros(1, np.int64)
+        if batch.codes is not None:
+            if not _are_sorted([batch.codes]):
+                return cls._taken(batch, names, first_position, *sort_by_group(batch.codes))
+            edges = np.append(np.flatnonzero(starts_run(batch.codes)), batch.rows)
+            groups = batch.codes[edges[:-1]]
+        positions = range(first_position, first_position + batch.rows)
+        return cls({name: batch.numbers[name] for name in names}, batch.times, positions, edges, groups)
 
     @classmethod
     def drain(cls, batches: list[Batch], names: Sequence[Name], first_position: int = 0, threads: int = 1) -> "Rows":
@@ -55,7 +62,7 @@ class Rows:
 
         Each batch's values go straight to their places. Gathering a group's from a long column misses the cache.
         """
-        if len(batches) == 1 or batches[0].codes is None:
+        if len(batches) == 1 or batches[0].codes is None or _are_sorted([batch.codes_or_zeros for batch in batches]):
             return cls.of(Batch.drain(batches), names, first_position)
         order, edges, groups = sort_by_group(np.concatenate([batch.codes_or_zeros for batch in batches]))
         places = np.split(inverse(order), np.cumsum([batch.rows for batch in batches[:-1]]))
@@ -151,10 +158,10 @@ class Rows:
         def join(early: Array, late: Array) -> Array:
             return join_runs([(early, first, stop), (late, later.starts, later.stops)], np.empty(edges[-1], late.dtype))
 
-        if isinstance(later.positions, range):
+        if isinstance(later.positions, range) and len(later.groups) == 1:
             positions: Positions = range(later.positions.stop - int(edges[-1]), later.positions.stop)
         else:
-            positions = join(as_array(self.positions), later.positions)
+            positions = join(as_array(self.positions), as_array(later.positions))
         times = None if later.times is None else join(self.clock, later.times)
         columns = {name: join(x, later.columns[name]) for name, x in self.columns.items()}
         return Rows(columns, times, positions, edges, later.groups)
@@ -202,7 +209,8 @@ class Stretch:
     def of(self, positions: Positions) -> Positions:
         if not isinstance(positions, range):
             return self.pick(positions)
-        return positions[self.first[0] : self.stop[0]] if len(self.first) == 1 else positions.start + self.rows
+        is_one_run = len(self.first) and np.array_equal(self.first[1:], self.stop[:-1])
+        return positions[self.first[0] : self.stop[-1]] if is_one_run else positions.start + self.rows
 
     def spread(self, per_segment: Integers) -> Integers:
         """Return each segment's value in a form that broadcasts against `rows`."""

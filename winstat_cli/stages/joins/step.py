@@ -72,11 +72,11 @@ class Match(Step):
         rows = table.latest(table.codes_of(batch, self._keys), times)
         found = table.times.take(rows)
         is_match = (found != NO_TIME) & (found >= (self.context.calendar.shift(times, as_of, -1) if as_of else times))
-        rows[~is_match] = -1
+        rows[~is_match] = len(table.times) - 1
         if not as_of:
             table.refuse_repeats(rows, batch.place)
         self._rows, self._matched = self._rows + batch.rows, self._matched + int(np.count_nonzero(is_match))
-        return [self._with_columns(batch, rows % len(table.times))]
+        return [self._with_columns(batch, rows)]
 
     def close(self) -> Iterable[Batch]:
         table, (basis, as_of, source, is_resumed) = self._table, self._matching

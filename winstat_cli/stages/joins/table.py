@@ -14,9 +14,10 @@ from winstat_cli.core.dtypes import NO_TIME, Floats, Integers, Mask
 from winstat_cli.core.errors import DataError
 from winstat_cli.core.memory import MemoryGuard
 from winstat_cli.core.names import DATES, LABELS, TIMES, Name, Names, in_order, text_of
-from winstat_cli.numeric.arrays import edges_of
+from winstat_cli.numeric.arrays import edges_of, starts_run
 from winstat_cli.numeric.calendar import LATEST
 from winstat_cli.numeric.grouping import sort_by_group
+from winstat_cli.numeric.permutations import order_of_times
 from winstat_cli.numeric.searching import locate
 from winstat_cli.stages.groups.keys import Keys
 from winstat_cli.stages.joins.basis import Basis
@@ -45,20 +46,21 @@ def _in_ticks_of(clock: Clock, times: Integers, own: Clock, rounds_up: bool) -> 
         whole, rest = np.divmod(times, own.ticks_per_second // clock.ticks_per_second)
         return np.where((times != NO_TIME) & ((rest == 0) | rounds_up), whole + (rest > 0), NO_TIME)
     factor = clock.ticks_per_second // own.ticks_per_second
-    fits = (times != NO_TIME) & (np.abs(times) <= LATEST // factor)
-    return times if factor == 1 else np.where(fits, times * factor, NO_TIME)
+    if factor == 1:
+        return times
+    return np.where((times != NO_TIME) & (np.abs(times) <= LATEST // factor), times * factor, NO_TIME)
 
 
-def _oldest_first(times: Integers, codes: Integers) -> Integers:
+def _oldest_first(times: Integers, codes: Integers) -> Integers | slice:
     """Sort by key and then by time. In a table that runs mostly newest first, rows of one time count from its end."""
-    order = sort_by_group(codes)[0]
-    ordered, is_inside = times[order], np.diff(codes[order]) == 0
+    order = sort_by_group(codes)[0] if (codes[1:] < codes[:-1]).any() else np.s_[:]
+    ordered, is_inside = times[order], ~starts_run(codes[order])[1:]
     falls, rises = (np.count_nonzero(is_inside & step(ordered[1:], ordered[:-1])) for step in (np.less, np.greater))
     if not falls:
         return order
-    order = order[::-1] if falls >= 3 * rises else order
-    order = order[np.argsort(times[order], kind="stable")]
-    return order[sort_by_group(codes[order])[0]]
+    rows = np.arange(len(times))[order][:: -1 if falls >= 3 * rises else 1]
+    rows = rows[order_of_times(times[rows])]
+    return rows[sort_by_group(codes[rows])[0]]
 
 
 class Table:
@@ -68,13 +70,15 @@ class Table:
         """Hold the columns `needs` of the plan's rows. `clock` is the input's."""
         self.name, self._basis, self._keys = plan.schema.source, basis, Keys()
         rows = self._read(plan, needs)
-        assert rows.times is not None and rows.codes is not None
-        self.size, times, order = rows.rows, rows.times, _oldest_first(rows.times, rows.codes)
+        assert rows.times is not None
+        self.size, times, codes = rows.rows, rows.times, rows.codes_or_zeros
+        order = _oldest_first(times, codes)
         if basis.is_timed and clock and plan.schema.clock:
             times = _in_ticks_of(clock, times, plan.schema.clock, is_as_of)
-        order = order[times[order] != NO_TIME]
-        codes, times = rows.codes[order], times[order]
-        self._edges = edges_of(np.bincount(codes, minlength=max(len(self._keys), 1)))
+        if (times == NO_TIME).any():
+            order = np.arange(rows.rows)[order][times[order] != NO_TIME]
+        codes, times = codes[order], times[order]
+        self._edges = np.searchsorted(codes, np.arange(max(len(self._keys), 1) + 1))
         self.times = np.append(times, NO_TIME)
         self._repeats: Mask = np.concatenate([[False], (times[1:] == times[:-1]) & (codes[1:] == codes[:-1]), [False]])
         rows = replace(rows, times=None, codes=None)[order]
@@ -104,7 +108,7 @@ class Table:
                     raise basis.unmatched_key_error(self.name, own)
             codes, times = self.codes_of(batch, titles, add=True), places_on_axis(batch, basis, size)
             held = batch.without({text_of(title) for _, title in (*basis.keys, *unmatched)}.difference(needs))
-            batches.append(replace(held, times=times, codes=codes))
+            batches.append(replace(held, times=times, codes=codes if titles else None))
             size += batch.rows
         if batches:
             return Batch.drain(batches)
@@ -117,10 +121,11 @@ class Table:
 
     def latest(self, codes: Integers, times: Integers) -> Integers:
         """Return the last row of each key at or before each time, or the row of blanks."""
-        blank, known = len(self.times) - 1, np.flatnonzero(codes >= 0)
-        if len(self._edges) == 2 and len(known) == len(codes):
+        blank = len(self.times) - 1
+        if len(self._edges) == 2 and not codes.any():
             rows = locate(self.times[:-1], self._edges, times + 1, np.array([0, len(times)])) - 1
             return np.where(rows < 0, blank, rows)
+        known = np.flatnonzero(codes >= 0)
         known = known[sort_by_group(codes[known])[0]]
         codes, rows = codes[known], np.full(len(codes), blank)
         targets = edges_of(np.bincount(codes, minlength=len(self._edges) - 1))

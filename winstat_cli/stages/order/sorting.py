@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from winstat_cli.core.batch import Batch
-from winstat_cli.core.dtypes import Floats, Integers
+from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.names import GROUPS, LABELS, TIMES, Derived, Name
+from winstat_cli.core.parallel import ordered_map
 from winstat_cli.core.schema import BY_TIME, Order
+from winstat_cli.numeric.permutations import order_of_times
 from winstat_cli.stages.backlog import Backlog, Finished
 from winstat_cli.stages.step import Step
 
@@ -22,8 +24,8 @@ def oldest_first(batch: Batch, order: Order) -> Integers:
         return np.arange(batch.rows)[:: -1 if order == "reverse" else 1]
     assert batch.times is not None
     if order == "time":
-        return np.argsort(batch.times, kind="stable")
-    return batch.rows - 1 - np.argsort(batch.times[::-1], kind="stable")
+        return order_of_times(batch.times)
+    return batch.rows - 1 - order_of_times(batch.times[::-1])
 
 
 class Sort(Step):
@@ -35,6 +37,8 @@ class Sort(Step):
         self.order, self.reads = order, {TIMES} if order in BY_TIME else set()
         self.holds_all_rows = "--order time" if order == "time" else "newest-first input"
         self._held: list[Batch] = []
+        # If the rows are sorted by time, this has where each output row stood in the input.
+        self.sources = np.zeros(0, np.int64)
 
     def push(self, batch: Batch) -> Iterable[Batch]:
         self._held.append(batch.select(self.keep | self.reads))
@@ -46,21 +50,17 @@ class Sort(Step):
             yield replace(batch[np.arange(batch.rows - 1, -1, -1)], final=not self._held)
         if self._held:
             whole = Batch.drain(self._held)
-            self._sources = oldest_first(whole, self.order)
-            for first in range(0, whole.rows, _ROWS_AT_ONCE):
+            self.sources = oldest_first(whole, self.order)
+
+            def gathered(first: int) -> Batch:
                 stop = first + _ROWS_AT_ONCE
-                yield replace(whole[self._sources[first:stop]], final=stop >= whole.rows)
+                return replace(whole[self.sources[first:stop]], final=stop >= whole.rows)
+
+            yield from ordered_map(gathered, range(0, whole.rows, _ROWS_AT_ONCE), min(self.context.threads, 2))
 
     def input_rows(self, rows: Integers, count: int) -> Integers:
         """Return where these of the `count` output rows stood in the input."""
-        return count - 1 - rows if self.order == "reverse" else self._sources[rows]
-
-    def put_back(self, values: Floats, first: int, column: Floats) -> None:
-        """Put the values for the output rows from `first` on where those rows stood in the input."""
-        if self.order == "reverse":
-            column[::-1][first : first + len(values)] = values
-        else:
-            column[self._sources[first : first + len(values)]] = values
+        return count - 1 - rows if self.order == "reverse" else self.sources[rows]
 
 
 class InTimeOrder(Step):
@@ -118,8 +118,11 @@ class InTimeOrder(Step):
         if self._thins:
             return self._thinned()
         results, done = {name: np.empty(self._rows) for name in self._backlog.names}, 0
+        # Reversed results go straight to their places. Sorted ones are picked later, while earlier rows are written.
+        is_reversed = self._sort.order == "reverse"
         for batch in self._computed():
             for name, values in results.items():
-                self._sort.put_back(batch.numbers[name], done, values)
+                values[:: -1 if is_reversed else 1][done : done + batch.rows] = batch.numbers[name]
             done += batch.rows
-        return self._backlog.deliver(range(done), [Finished(range(done), results)], done)
+        positions = range(done) if is_reversed else self._sort.sources
+        return self._backlog.deliver(range(done), [Finished(positions, results)], done)

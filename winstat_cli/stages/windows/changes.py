@@ -32,10 +32,12 @@ class Changes(Carrying):
         return task.statistic.kernel in CHANGE_KERNELS
 
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
-        bounds = self.indexer.bounds(rows, todo)
+        # Where gaps are only filled, each row is its own base.
+        bounds = self.indexer.bounds(rows, todo) if self.window.periods else None
         for (name,), tasks in self.tasks.items():
             x = self.indexer.filled(rows.columns[name], rows)
-            current, base = x[todo.index], self.indexer.bases(x, rows, todo, bounds)
+            current = todo.pick(x)
+            base = self.indexer.bases(x, bounds) if bounds else current.copy()
             for task in tasks:
                 divides = self.window.warns_of_base and CHANGE_KERNELS[task.statistic.kernel] is not np.subtract
                 if divides and self.context.is_news("base") and (doubtful := (base <= 0) & ~np.isnan(current)).any():

@@ -179,7 +179,7 @@ class CustomIndexer(RowIndexer):
 
 
 def _last_valid(x: Floats) -> Integers:
-    return np.maximum.accumulate(np.where(np.isnan(x), -1, np.arange(len(x))))
+    return np.maximum.accumulate(np.arange(1, len(x) + 1) * (x == x)) - 1
 
 
 def _next_valid(x: Floats) -> Integers:
@@ -200,10 +200,12 @@ class LagIndexer(WindowIndexer):
         if not self.fill or not np.isnan(x).any():
             return x
         source = _last_valid(x) if self.fill == "pad" else _next_valid(x)
-        usable = (source >= spread(rows.starts, rows.edges)) & (source < spread(rows.stops, rows.edges))
-        return np.where(
-            usable & (np.abs(source - np.arange(len(x))) <= self.limit), x.take(source, mode="clip"), np.nan
-        )
+        lacks = (source < spread(rows.starts, rows.edges)) | (source >= spread(rows.stops, rows.edges))
+        if self.limit != UNBOUNDED:
+            lacks |= np.abs(source - np.arange(len(x))) > self.limit
+        found = x.take(source, mode="clip")
+        np.putmask(found, lacks, np.nan)
+        return found
 
     def prepared(self, rows: Rows) -> Rows:
         """Pad the carried rows themselves if padding has no limit, so that a long gap need not be carried."""
@@ -223,9 +225,9 @@ class LagIndexer(WindowIndexer):
         base *= exists
         return FreeBounds(base, base + exists, todo.rows)
 
-    def bases(self, x: Floats, rows: Rows, todo: Stretch, bounds: Bounds | None = None) -> Floats:
-        """Return the value of x in each row's base. `bounds` may spare working those out again."""
-        bounds = bounds or self.bounds(rows, todo)
+    @staticmethod
+    def bases(x: Floats, bounds: Bounds) -> Floats:
+        """Return the value of x in each row's base."""
         base = x.take(bounds.start)
         np.putmask(base, bounds.start == bounds.end, np.nan)
         return base

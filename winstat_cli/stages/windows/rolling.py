@@ -70,11 +70,12 @@ class ColumnRanks(Carrying):
     def compute(self, rows: Rows, todo: Stretch) -> Iterator[tuple[Name, Floats]]:
         from winstat_cli.numeric.ranks import rank_segments
 
-        given = self.parameters
+        # Threads that have no column of their own share the groups.
+        given, spare = self.parameters, self.threads // len(self.tasks)
 
         def of_column(inputs: tuple[Name, ...]) -> Floats:
             x = rows.columns[inputs[0]]
-            return rank_segments(x, rows.edges, given.ties, given.descending, given.pct, given.na_option)
+            return rank_segments(x, rows.edges, given.ties, given.descending, given.pct, given.na_option, spare)
 
         for tasks, ranks in zip(self.tasks.values(), self.map_inputs(of_column, len(rows)), strict=True):
             yield from ((task.output, ranks) for task in tasks)
