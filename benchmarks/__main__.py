@@ -16,7 +16,8 @@ os.environ["WINSTAT_BACKEND"] = "native"
 compileall.compile_dir(Path(__file__).parent.parent / "winstat_cli", quiet=1)
 print(
     ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "pyarrow", "polars", "pandas", "duckdb", "bottleneck", "scipy")
+        f"{name} {version(name)}"
+        for name in ("numpy", "pyarrow", "polars", "pandas", "duckdb", "bottleneck", "scipy", "statsmodels")
     )
 )
 for part in sys.argv[1:] or PARTS:

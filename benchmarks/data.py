@@ -74,6 +74,33 @@ def crowd_file(rows):
     return made(f"crowd-{rows}.parquet", write)
 
 
+def shuffled_file(rows):
+    def write(path):
+        _prices(rows).sample(fraction=1, shuffle=True, seed=1).write_parquet(path)
+
+    return made(f"shuffled-{rows}.parquet", write)
+
+
+def market_file(rows):
+    """A thousand keys, each with a row at every time."""
+
+    def write(path):
+        frame, numbers = _prices(rows), pl.Series(np.arange(rows))
+        frame = frame.with_columns(time=frame["time"].gather(numbers // 1000))
+        frame.insert_column(1, ("K" + (numbers % 1000).cast(pl.String)).alias("key")).write_parquet(path)
+
+    return made(f"market-{rows}.parquet", write)
+
+
+def quotes_file(rows):
+    """A bid at every third time."""
+
+    def write(path):
+        _prices(rows)[::3].select("time", bid="low").write_parquet(path)
+
+    return made(f"quotes-{rows}.parquet", write)
+
+
 def spelt_file(spelling, rows):
     """CSV with all "digits", "quoted" with a column of text, with "us" dates, or with "falling" times."""
 

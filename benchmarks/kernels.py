@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import scipy.stats
+from statsmodels.regression.rolling import RollingOLS
 
 from benchmarks.report import fastest, heading, row
 from winstat_cli import kernels
@@ -27,9 +28,10 @@ def numpy_backend():
     os.environ["WINSTAT_BACKEND"] = before
 
 
-def series(gaps, shape=ROWS, seed=0):
+def series(gaps, shape=ROWS, seed=0, is_walk=False):
     random = np.random.default_rng(seed)
-    return np.where(random.random(shape) < gaps, np.nan, random.normal(size=shape))
+    is_gap, noise = random.random(shape) < gaps, random.normal(size=shape)
+    return np.where(is_gap, np.nan, noise.cumsum() if is_walk else noise)
 
 
 def contenders(name, x, y, window):
@@ -68,11 +70,11 @@ def moving(names=STATISTICS):
         "of bottleneck's time",
         "NumPy back end, of pandas' time",
     )
-    heading("Kernels: windows of 20 and 1,000, with no gaps and with 5%", *columns)
+    heading("Kernels: noise and a walk, windows of 20 and 1,000, with no gaps and with 5%", *columns)
     for name in names:
         own, speedups, of_bottleneck, of_pandas = [], [], [], []
-        for gaps in (0, 0.05):
-            x, y = series(gaps), series(gaps, seed=1)
+        for gaps, is_walk in itertools.product((0, 0.05), (False, True)):
+            x, y = (series(gaps, seed=seed, is_walk=is_walk) for seed in (0, 1))
             for window in (20, 1000):
                 ours, pandas, polars, twin = contenders(name, x, y, window)
                 wanted = pandas().to_numpy()
@@ -124,7 +126,9 @@ def mean_of(window):
 def others():
     heading("Other kernels", "job", "winstat, ms", "peer", "times as fast")
     matrix, x, y = series(0.05, (20_000, 200)), series(0), series(0, seed=1)
-    rolling = pd.Series(x).rolling(10)
+    rolling, factors = pd.Series(x).rolling(10), series(0, (100_000, 5))
+    returns = factors @ np.arange(5.0) + y[:100_000]
+    with_intercept = np.column_stack([factors, np.ones(len(factors))])
     for job, ours, peer, theirs in [
         (
             "corr, 200 columns by 20,000 rows, 5% gaps",
@@ -143,6 +147,12 @@ def others():
             lambda: kernels.rolling(x, "apply", window=10, func=mean_of, engine="numba"),
             "pandas' Numba engine",
             lambda: rolling.apply(mean_of, raw=True, engine="numba"),
+        ),
+        (
+            "ols on five columns, window 250, 100,000 rows",
+            lambda: kernels.rolling(returns, "ols", window=250, other=factors)["coef"],
+            "statsmodels' RollingOLS, coefficients only",
+            lambda: RollingOLS(returns, with_intercept, 250).fit(params_only=True).params[:, :5],
         ),
     ]:
         np.testing.assert_allclose(ours(), theirs(), atol=1e-9)

@@ -36,6 +36,12 @@ STREAMING = [
     "calc 'close.diff().rolling(20).std().ewm(span=9).mean()'",
     "resample 1y close:ohlc",
     "resample 1h p95 -g key",
+    "rolling -w 100 close:ols --with open,high",
+    "rolling -w 100 tailmean --quantile 0.05",
+    "resample 1min twmean,increase --fill linear",
+    """resample 'time.diff() > "2s"' close:max""",
+    "calc 'close - close.groupby(time.dt.hour).expanding().mean()'",
+    "calc 'close - bid' --join QUOTES --asof 1d --quiet",
 ]
 HOLDING = [
     "rank",
@@ -44,11 +50,14 @@ HOLDING = [
     "corr --method kendall",
     "expanding median",
     "rolling -w 20 std --order time",
+    "calc 'close.groupby(time.dt.date).rank()'",
 ]
 
 
 def command(arguments, rows):
-    return [WINSTAT, *shlex.split(arguments), data.parquet_file(rows, keyed="-g" in arguments), "-o", TARGET]
+    if "QUOTES" in arguments:
+        arguments = arguments.replace("QUOTES", shlex.quote(str(data.quotes_file(rows))))
+    return [WINSTAT, *shlex.split(arguments), data.parquet_file(rows, keyed=" -g " in arguments), "-o", TARGET]
 
 
 def planned(arguments):

@@ -15,7 +15,7 @@ from benchmarks.processes import WINSTAT, race
 from benchmarks.report import heading, row
 
 SMALL, LARGE = 1_000_000, 10_000_000
-ROUNDS = {SMALL: 3, LARGE: 1}
+ROUNDS = 3
 ALL, CLOSE = f"pl.col({data.PRICES})", "pl.col('close')"
 
 
@@ -130,6 +130,27 @@ SHAPES = [
     ),
     Shape("MACD and bands", parquet, BANDS, bands()),
     Shape("the same, 5,000 keys", keys, f"{BANDS} -g key", bands(".over('key')")),
+    Shape("shuffled rows", data.shuffled_file, f"{STD[0]} --order time", each("rolling_std(20).over(order_by='time')")),
+    Shape(
+        "as-of join",
+        parquet,
+        "calc '(close - bid).rolling(20).mean()' --join QUOTES --asof 1d",
+        f"join_asof(pl.scan_parquet(QUOTES), on='time').select('time', ({CLOSE} - pl.col('bid')).rolling_mean(20))",
+    ),
+    Shape(
+        "ranks within each date",
+        data.market_file,
+        "calc 'close.pct_change(5).groupby(time).rank()' -g key",
+        # This form of the change has the same ties as winstat's.
+        f"select('time', 'key', ({CLOSE}.diff(5) / {CLOSE}.shift(5)).over('key'))"
+        f".with_columns({CLOSE}.rank().over('time'))",
+    ),
+    Shape(
+        "a filled grid",
+        parquet,
+        "resample 1s mean --fill pad -c close",
+        f"select('time', {CLOSE}).collect().upsample('time', every='1s').lazy().with_columns({CLOSE}.forward_fill())",
+    ),
 ]
 
 
@@ -142,13 +163,13 @@ def last_result(path):
 
 def compare(shape, rows):
     """Both costs, and the ratio of the outputs' sizes."""
-    source = shape.source(rows)
+    source, quotes = shape.source(rows), repr(str(data.quotes_file(rows)))
     ours, theirs = (data.FOLDER / f"{tool}.{shape.output}" for tool in ("winstat", "polars"))
     commands = [
-        [WINSTAT, *shlex.split(shape.arguments), source, "--quiet", "-o", ours],
-        peers.polars_query(source, theirs, shape.polars),
+        [WINSTAT, *shlex.split(shape.arguments.replace("QUOTES", quotes)), source, "--quiet", "-o", ours],
+        peers.polars_query(source, theirs, shape.polars.replace("QUOTES", quotes)),
     ]
-    costs = race(commands, ROUNDS[rows])
+    costs = race(commands, ROUNDS)
     found, wanted = last_result(ours), last_result(theirs)
     # polars gives a variance of 0 for one value, and loses some digits.
     known = ~np.isnan(found)
@@ -158,18 +179,15 @@ def compare(shape, rows):
 
 
 def main():
-    sizes = (f"{rows:,} rows: of polars' time" for rows in ROUNDS)
-    heading("Shapes of job", "job", *(name for size in sizes for name in (size, "winstat", "polars")))
-    ratios, file_sizes = {rows: {} for rows in ROUNDS}, {}
+    heading("Shapes of job", "job", f"{SMALL:,} rows", f"{LARGE:,} rows", "winstat there", "polars there")
+    ratios, file_sizes = {SMALL: {}, LARGE: {}}, {}
     for shape in SHAPES:
-        cells = []
-        for rows in ROUNDS:
+        for rows, found in ratios.items():
             ours, theirs, size = compare(shape, rows)
-            ratios[rows][shape.title] = ours.seconds / theirs.seconds
-            cells += [f"**{ours.seconds / theirs.seconds:.2f}**", ours, theirs]
+            found[shape.title] = ours.seconds / theirs.seconds
         if shape.output == "parquet":
             file_sizes[shape.title] = size
-        row(shape.title, *cells)
+        row(shape.title, *(f"{found[shape.title]:.2f}" for found in ratios.values()), ours, theirs)
     heading("In all", "measure", "geometric mean", "the worst")
     for title, found in (
         *((f"time, {rows:,} rows", each) for rows, each in ratios.items()),

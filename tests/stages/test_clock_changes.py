@@ -154,3 +154,9 @@ def test_shuffled_rows_with_a_repeated_hour_name_the_zone(run_here):
     data = on_the_night("05:00", "02:40", "02:10", "01:00", "06:00")
     assert "--tz" in run_here("resample 1d sum", data, status=1).err
     assert run_here("resample 1d sum --tz Europe/Paris", data)["x_sum"] == [31]
+
+
+@pytest.mark.parametrize(("line", "rises"), [("resample 1d", [6]), ("resample 1h", [0, 4, 1, 1])])
+def test_a_short_step_back_among_sparse_rows_is_the_change_of_clocks(run_here, line, rises):
+    rows = "t,x\n2024-10-27 01:20,100\n2024-10-27 02:57,104\n2024-10-27 02:53,105\n2024-10-27 03:51,106\n"
+    assert run_here(f"{line} increase --tz Europe/Berlin", rows)["x_increase"] == rises

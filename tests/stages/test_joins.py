@@ -185,11 +185,11 @@ def test_a_shared_key_of_whole_numbers_must_be_named(run_here, other, flags):
 
 
 def test_an_id_is_known_by_its_name_and_mere_counts_are_no_key(run_here):
-    rows = "t,{0},{1}\n2024-03-01 10:0{2},7,1\n2024-03-01 11:0{2},8,2\n"
+    rows = "t,{0},{1}\n2024-03-01 10:0{2},7,1\n2024-03-01 11:0{2},8,2\n2024-03-01 12:0{2},7,3\n"
     for name, status in (("sensor_id", 1), ("errors", 0)):
         Path("q.csv").write_text(rows.format(name, "bid", 0))
         found = run_here("calc 'e = bid' --join q.csv --asof 1h", rows.format(name, "x", 5), status=status)
-        assert ("Pass -g sensor_id" in found.err) if status else found["e"] == [1, 2]
+        assert ("Pass -g sensor_id" in found.err) if status else found["e"] == [1, 2, 3]
 
 
 def test_a_label_does_not_stand_in_for_a_finer_key_or_one_of_another_name(run_here):
@@ -237,3 +237,29 @@ def test_the_two_passes_through_a_repeated_hour_match_their_own_rows(run_here, w
     found = run_here(f"calc 'd = t.diff() / 60; n = v.rolling(\"1h\").count()' --join utc.csv {zone} local.csv")
     assert found["d"][::way] == run_here(f"calc 'd = t.diff() / 60' {zone} local.csv")["d"][::way]
     assert found["d"][::way] == [None, 40, 40, 20, 40, 40]
+
+
+def test_each_key_has_its_own_passes_and_a_piece_may_not_start_in_them(run_here):
+    hours = ["01:00"] * 2 + ["02:00"] * 4 + ["03:00"] * 2
+    rows = [f"2024-10-27 {hour},{key},1\n" for hour, key in zip(hours, "ABAABBAB", strict=True)]
+    Path("utc.csv").write_text("t,v\n2024-10-26T23:00Z,1\n2024-10-27T00:00Z,2\n2024-10-27T01:00Z,3\n")
+    line = "calc 'e = v' -g k --join utc.csv --tz Europe/Paris"
+    assert run_here(line, "t,k,x\n" + "".join(rows))["e"] == [1, 1, 2, 3, 2, 3, None, None]
+    run_here(f"{line} --state s", "t,k,x\n" + "".join(rows[:3]))
+    assert "cannot tell which pass" in run_here(f"{line} --state s", "t,k,x\n" + "".join(rows[3:]), status=1).err
+    assert run_here(f"{line} --state s", "t,k,x\n" + "".join(rows))["e"] == [3, 2, 3, None, None]
+
+
+def test_local_times_match_as_they_read_whichever_way_the_files_run(run_here):
+    rows = [f"2024-10-27 0{hour}:00,{hour}\n" for hour in (1, 2, 3)]
+    Path("down.csv").write_text("t,v\n" + "".join(rows[::-1]))
+    assert run_here("calc 'e = v' --join down.csv --tz Europe/Paris", "t,x\n" + "".join(rows))["e"] == [1, 2, 3]
+
+
+def test_shared_numbers_beside_a_named_key_or_in_one_series_are_no_key(run_here):
+    Path("st.csv").write_text("store_id,region_id,area\n1,7,5\n2,8,10\n")
+    sales = "store_id,region_id,sales\n1,7,10\n2,8,20\n1,7,30\n"
+    assert run_here("calc 'e = sales / area' -g store_id --join st.csv", sales)["e"] == [2, 2, 6]
+    days = "date,sky_id,{}\n" + "".join(f"2024-01-0{day},{day % 2},{day}\n" for day in range(1, 5))
+    Path("w.csv").write_text(days.format("rain"))
+    assert run_here("calc 'e = rain' --join w.csv", days.format("x"))["e"] == [1, 2, 3, 4]

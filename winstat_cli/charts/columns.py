@@ -67,7 +67,9 @@ def _kept_numbers(batch: Batch, column: Column, subject: Subject, context: Conte
 
 
 def _axis_of(subject: Subject, template: Batch, calendar: Calendar) -> Axis:
-    """Rows are counted if there is no time, if the dates could have the day or the month first, or if the times have no
+    """Return the axis of the times, or else one that counts rows.
+
+    Rows are counted if there is no time, if the dates could have the day or the month first, or if the times have no
     date and no window measures them.
     """
     clock, name = subject.schema.clock, legible(" ".join(subject.schema.time_columns), WIDEST_LABEL)

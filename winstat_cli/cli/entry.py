@@ -93,12 +93,9 @@ def _fill_closed_streams() -> None:
             os.open(os.devnull, mode)
 
 
-def _leave_early(status: int) -> None:
-    """Skip the teardown of the modules, which takes a twentieth of a small job, if the collector has left them alone.
-
-    Skip it too if a thread still waits on a pipe. Waking while Python shuts down, it could abort the process.
-    """
-    if gc.get_freeze_count() or not parallel.wait_until_idle(_SECONDS_FOR_THREADS):
+def _leave_if_blocked(status: int) -> None:
+    """Exit at once if a thread still waits on a pipe. Waking while Python shuts down, it could abort the process."""
+    if not parallel.wait_until_idle(_SECONDS_FOR_THREADS):
         with suppress(OSError, AttributeError, ValueError):
             sys.stderr.flush()
             sys.stdout.flush()
@@ -122,7 +119,7 @@ def main() -> NoReturn:
             signal.signal(ending, _end_by_signal)
     status = 1
     # The first handler to be registered runs last, after those of libraries and of users' functions.
-    atexit.register(lambda: _leave_early(status))
+    atexit.register(lambda: _leave_if_blocked(status))
     try:
         status = run(sys.argv[1:])
     except SystemExit as stop:

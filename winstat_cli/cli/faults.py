@@ -53,7 +53,9 @@ def _option_fault(option: str, command: str | None) -> UsageError:
         return _unknown_option(option, command, known)
     if option in flags and flags[option].metavar:
         return UsageError(f"{option} needs a value", f"{option} {flags[option].metavar}: {flags[option].full_help}")
-    return UsageError(f"{option} takes no value", f"Write {option} alone.")
+    opposite = option.replace("--no-", "--") if option.startswith("--no-") else option.replace("--", "--no-", 1)
+    other_way = f"write {opposite}" if opposite in known else "leave it out"
+    return UsageError(f"{option} takes no value", f"Write {option} alone. For the opposite, {other_way}.")
 
 
 def _unknown_command(word: str) -> UsageError:

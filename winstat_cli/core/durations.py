@@ -89,7 +89,7 @@ def _part(whole: str, decimals: str, spelling: str, flag: str) -> Duration:
 
 def is_unit(word: str) -> bool:
     """Return whether the word is a unit of time, or may be meant as one."""
-    return word.lower().removesuffix("s") in _UNITS or word.lower() in (*_UNITS, "m", "me")
+    return word.lower().removesuffix("s") in _UNITS or word.lower() in (*_UNITS, "m", "me", "qe", "ye")
 
 
 def parse_duration(text: str, flag: str) -> Duration:

@@ -21,7 +21,6 @@ from winstat_cli.reading.model import EmptyInput, TimeUse
 from winstat_cli.reading.source.files import file_name
 from winstat_cli.spec.job import Job
 from winstat_cli.stages.along import Along
-from winstat_cli.stages.joins.local_hours import LocalHours
 from winstat_cli.stages.joins.stage import Join, JoinedFile, JoinPartners, joined_titles
 from winstat_cli.stages.plan import Plan, Stage
 
@@ -80,7 +79,7 @@ def _plan_for(
     )
     schema = describe(dataset, use, times, Messages.silent())
     plan = Plan(FileSource(dataset, schema, use, times, job.threads, output_format), dataset.messages)
-    return plan.add(*(Along(title, (), saved=main.clock) for title in along), LocalHours())
+    return plan.add(*(Along(title, (), saved=main.clock) for title in along))
 
 
 def _use_of(job: Job, titles: Mapping[Name, str]) -> ColumnUse:
@@ -99,8 +98,8 @@ class Joins(NamedTuple):
 def open_joins(
     job: Job, own_titles: Collection[str], messages: Messages, output_format: str, is_resumed: bool
 ) -> Joins:
-    """The files are opened once for all of a job's plans, since a pipe cannot be opened again."""
-    options, stages = job.options, list[Stage]([LocalHours()])
+    """Open the files and make their stages. That is done once for all of a job's plans, as a pipe opens only once."""
+    options, stages = job.options, list[Stage]()
     keys = [*options.group_by, *filter(None, [options.pivot])]
     datasets = [(name, _open_dataset(job, messages, path, name)) for name, path in map(_name_and_path, options.join)]
     tables = [(name, [column.name for column in dataset.columns]) for name, dataset in datasets]

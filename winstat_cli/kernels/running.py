@@ -35,7 +35,6 @@ def _joins(source: ArraySource, request: Request, keywords: Mapping[str, Any]) -
     """Yield a stage for each table of `join`. The column that `group_by` holds is the key."""
     if not request.options.join:
         return
-    from winstat_cli.stages.joins.local_hours import LocalHours
     from winstat_cli.stages.joins.stage import Join, JoinedFile, joined_titles
 
     refuse(request.command != "calc", "--join needs the named columns of calc")
@@ -45,9 +44,8 @@ def _joins(source: ArraySource, request: Request, keywords: Mapping[str, Any]) -
 
     def rows_of(name: str, table: Mapping[str, Any], *_: object) -> Plan:
         axis = {"along": table[along[0]]} if along and along[0] in table else {}
-        return Plan(ArraySource(table, request, axis, name), Messages.silent()).add(LocalHours())
+        return Plan(ArraySource(table, request, axis, name), Messages.silent())
 
-    yield LocalHours()
     tables = keywords["join"]
     titles = joined_titles(source.schema.by_title, [(name, list(map(str, table))) for name, table in tables.items()])
     for number, (name, table) in enumerate(tables.items()):

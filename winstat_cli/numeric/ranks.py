@@ -20,7 +20,7 @@ _ROWS_SORTED_AT_ONCE = 1 << 14
 
 
 def _parts(edges: Integers) -> Iterator[tuple[int, int]]:
-    """Yield ranges of segments: one long segment, or as many short ones as stay in the cache."""
+    """Return ranges of segments: one long segment, or as many short ones as stay in the cache."""
     long = np.searchsorted(edges, np.arange(0, edges[-1], _ROWS_SORTED_AT_ONCE), "right")
     return pairwise(sorted({*(long - 1).tolist(), *long.tolist(), len(edges) - 1}))
 

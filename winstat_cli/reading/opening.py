@@ -68,6 +68,8 @@ def _is_logfmt(head: bytes, options: ReadOptions) -> bool:
     """
     if b"=" not in head or options.delimiter:
         return False
+    from winstat_cli.reading.parse.csv.opening import shows_a_row
+
     lines = (head[: head.rfind(b"\n") + 1] or head).split(b"\n")[options.skip_rows or 0 :]
     # Indented lines, such as those of a stack trace, say nothing.
     lines = [_QUOTED.sub(b"", line) for line in lines[:_LINES_EXAMINED] if line[:1].strip()]
@@ -75,8 +77,6 @@ def _is_logfmt(head: bytes, options: ReadOptions) -> bool:
     if all(map(_CELL_WITHOUT_KEY.search, rows)) or (re.fullmatch(rb"\w+", lines[0]) and not options.skips_bad_rows):
         return False
     keys = Counter(key for row in rows for key in {word.partition(b"=")[0] for word in row.split() if b"=" in word})
-    from winstat_cli.reading.parse.csv.opening import shows_a_row
-
     others = b"\n".join(line for line in lines if line not in rows)
     lines_for_each = 10 if options.skips_bad_rows and not shows_a_row(others, options) else 2
     return keys.total() > 1 and lines_for_each * max(keys.values()) > len(lines)

@@ -70,7 +70,7 @@ def _files(store: Store, folder: str, patterns: Sequence[str], whole_glob: Seque
 
 
 def _data_files(argument: str, patterns: Sequence[str], paths: list[str], messages: Messages) -> list[str]:
-    """A folder that holds no other data gives its .log files."""
+    """Return the paths that hold data. A folder that has no other data gives its .log files."""
     # A glob such as *.log says for itself what data is.
     named = patterns[-1] if patterns and patterns[-1].strip("*") else ""
 

@@ -25,7 +25,10 @@ def as_array(positions: Positions) -> Integers:
 
 
 def _are_sorted(parts: Sequence[Integers]) -> bool:
-    """Return whether the parts of a column of codes hold several groups, which come one after another."""
+    """Return whether the parts of a column of codes hold several groups, which come one after another.
+
+    One group would not do, since `runs_before` takes a range with one segment for rows that have no groups.
+    """
     ends = [each for part in parts if len(part) for each in (part[0], part[-1])]
     return len(set(ends)) > 1 and ends == sorted(ends) and not any((part[1:] < part[:-1]).any() for part in parts)
 
@@ -158,6 +161,7 @@ class Rows:
         def join(early: Array, late: Array) -> Array:
             return join_runs([(early, first, stop), (late, later.starts, later.stops)], np.empty(edges[-1], late.dtype))
 
+        # Only where there are no groups do the earlier rows lie right before the later ones in the input.
         if isinstance(later.positions, range) and len(later.groups) == 1:
             positions: Positions = range(later.positions.stop - int(edges[-1]), later.positions.stop)
         else:

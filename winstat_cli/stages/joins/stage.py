@@ -16,7 +16,8 @@ from winstat_cli.spec.checks import refuse
 from winstat_cli.spec.job import named_columns
 from winstat_cli.spec.request import FORMULA_ROLES, Request
 from winstat_cli.stages.joins.basis import Basis, join_basis, partner_basis
-from winstat_cli.stages.joins.missed_keys import refuse_missed_keys
+from winstat_cli.stages.joins.local_hours import LocalHours
+from winstat_cli.stages.joins.missed_keys import MissedKeys
 from winstat_cli.stages.joins.step import AddedColumns, Match, Matching
 from winstat_cli.stages.joins.table import Table
 from winstat_cli.stages.plan import Plan, Stage
@@ -79,8 +80,9 @@ class Join(Stage):
                 "Make it in a first command, with calc -a, and pipe that in.",
             )
         basis = join_basis(plan.schema, theirs, keys)
-        used = [self._other.titles[name] for name in self._named()]
-        refuse_missed_keys(plan, self._rows, basis, keys, used)
+        missed = MissedKeys(plan, self._rows, basis, keys, bool(self._request.options.asof and basis.is_timed))
+        missed.refuse_numbers([self._other.titles[name] for name in self._named(but=("keep",))])
+        missed.refuse_other_names([self._other.titles[name] for name in self._named()])
         return basis
 
     def _named(self, but: Collection[str] = ()) -> list[str]:
@@ -95,13 +97,23 @@ class Join(Stage):
         self._rows, self._clock = self._other.open(schema, keys), schema.clock
         basis = self._basis(plan, keys)
         self._matching = Matching(basis, options.asof if basis.is_timed else None, schema.source, self._is_resumed)
-        self._columns = self._described(basis)
+        self._columns, self._hours = self._described(basis), self._tell_hours_apart(plan, keys)
         refuse(
             options.asof and self._other.is_last and not any(each.as_of for each in (self, *_joins_in(plan))),
             f"--asof matches by time, and {self._rows.schema.source} is matched by {basis} alone",
             "Leave out --asof, or see with winstat inspect whether both files show a time column.",
         )
         return self._added_to(schema, plan)
+
+    def _tell_hours_apart(self, plan: Plan, keys: Sequence[str]) -> LocalHours | None:
+        """Return the stage for the input, and add the file's. Local times that must be equal match as they read."""
+        basis, own, other = self._matching.basis, plan.schema.clock, self._rows.schema.clock
+        if not (basis.is_timed and own and other and (self.as_of or own.aware != other.aware)):
+            return None
+        self._rows.add(LocalHours([title for _, title in basis.keys]))
+        hours = LocalHours(keys, is_piece=self._is_resumed or bool(self._request.options.scheduler))
+        hours.bind(plan.schema, plan)
+        return hours
 
     @property
     def as_of(self) -> Duration | None:
@@ -175,7 +187,8 @@ class Join(Stage):
             self._is_rounded = long_integers.TOPIC in self._rows.messages.said
         rounded = tuple(name for name in numbers if self._is_rounded and name in self._columns)
         added = AddedColumns(numbers, labels, tuple(times), rounded, wanted)
-        return [Match(self._table, self._matching, added, f"join {self._other.name}")]
+        match = Match(self._table, self._matching, added, f"join {self._other.name}")
+        return [*(self._hours.steps(wanted) if self._hours else ()), match]
 
 
 def _joins_in(plan: Plan) -> list[Join]:

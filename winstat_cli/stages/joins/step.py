@@ -85,7 +85,8 @@ class Match(Step):
             f"in {table.name} ({counted(table.size, 'row')})"
         )
         if self._matched or not self._rows:
-            self.context.note(text)
+            may_take_earlier = basis.is_timed and not as_of and self._matched < self._rows
+            self.context.note(text + "; --asof gives the others an earlier row" * may_take_earlier)
         elif is_resumed:
             self.context.warn(text, self.saved_as)
         else:

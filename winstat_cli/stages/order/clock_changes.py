@@ -20,7 +20,7 @@ from winstat_cli.stages.stateful import State
 from winstat_cli.stages.step import Step
 
 HOUR_SECONDS = 3600
-# A shorter step back is a late line.
+# A shorter step back is a late line, unless --tz is given and the row before it came after at least so long a pause.
 _LEAST_STEP_SECONDS = 300
 # Clocks change on a quarter of an hour.
 _QUARTER_SECONDS = 900
@@ -56,11 +56,12 @@ def _are_in_repeated_hour(firsts: Integers, lasts: Integers, calendar: Calendar)
     return np.array(found, bool)[pair_of_row.ravel()]
 
 
-def are_clock_changes(before: Integers, after: Integers, calendar: Calendar) -> Mask:
-    """Return which steps of a wall clock go back within an hour that is repeated."""
+def are_clock_changes(before: Integers, after: Integers, calendar: Calendar, pauses: Integers | int = 0) -> Mask:
+    """Return which steps of a wall clock go back within an hour that is repeated. `pauses` are the steps before."""
     early, late = np.minimum(before, after), np.maximum(before, after)
     seconds = (late - early) // calendar.ticks_per_second
-    found = np.asarray((seconds >= _LEAST_STEP_SECONDS) & (seconds <= HOUR_SECONDS))
+    is_sparse = bool(calendar.zone) & (pauses >= _LEAST_STEP_SECONDS * calendar.ticks_per_second)
+    found = np.asarray(((seconds >= _LEAST_STEP_SECONDS) | is_sparse) & (seconds <= HOUR_SECONDS))
     if found.any():
         # A meter may label each reading by its end, and so reach the end of the hour.
         found[found] = _are_in_repeated_hour(early[found], late[found] - 1, calendar)
@@ -202,7 +203,8 @@ class RepeatedHour(Step):
         least = _LEAST_STEP_SECONDS * self.context.calendar.ticks_per_second
         steps = self._sign * np.diff(walls, prepend=walls[0])
         stays = (lengths > 0) & (np.roll(lengths, 1) > 0) & (np.abs(steps) < lengths)
-        is_second = (steps <= np.where(stays, -least, -1)) & (-steps <= lengths)
+        may_be_late = stays & (self._takes_late_rows | (np.append(0, steps[:-1]) < least))
+        is_second = (steps <= np.where(may_be_late, -least, -1)) & (-steps <= lengths)
         # A late line of the first pass seems to leap to the end of the hour.
         settles = is_second | ~stays | (self._takes_late_rows & (steps >= lengths - least))
         is_second[0], settles[0] = self._is_second, True

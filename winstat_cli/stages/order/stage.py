@@ -40,7 +40,7 @@ def _exceeds_lateness(sample: Batch, lateness: Duration, calendar: Calendar) -> 
 
 
 class Ordering(Stage):
-    """It is the first stage that remembers earlier rows. Those before it work on each row alone.
+    """It is the first stage whose memory of earlier rows a state saves and a cluster passes on.
 
     The order does not bear on ranks, matrices, or formulas within a row.
     """

@@ -53,7 +53,9 @@ class TimeFollower(NamedTuple):
         before = times_before(times, codes, earlier_lasts)
         is_back = times > before if self.newest_first else times < before
         rows = np.flatnonzero(is_back & (before != NO_TIME) & (times != NO_TIME))
-        return StepsBack(rows, self.are_clock_changes(before[rows], times[rows]))
+        earlier = times_before(before, codes, np.full_like(lasts, NO_TIME))[rows]
+        pauses = np.abs(before[rows] - np.where(earlier == NO_TIME, before[rows], earlier))
+        return StepsBack(rows, self.are_clock_changes(before[rows], times[rows], pauses))
 
     def steps_back_in(self, times: Integers, codes: Integers | None) -> StepsBack:
         """Return the steps back among rows that nothing comes before."""
@@ -74,11 +76,11 @@ class TimeFollower(NamedTuple):
             raise undecided(sample.place(0))
         return "file" if "file" in orders else orders.pop()
 
-    def are_clock_changes(self, before: Integers, after: Integers) -> Mask:
+    def are_clock_changes(self, before: Integers, after: Integers, pauses: Integers | int = 0) -> Mask:
         clock = self.clock
         if not (self.is_local and clock.holds_times) or clock.dates_only:
             return np.zeros(len(before), bool)
         if clock.has_dates:
-            return are_clock_changes(before, after, self.calendar or Calendar(clock.ticks_per_second))
+            return are_clock_changes(before, after, self.calendar or Calendar(clock.ticks_per_second), pauses)
         # Times of day go back at midnight.
         return np.asarray(np.abs(before - after) > 12 * HOUR_SECONDS * clock.ticks_per_second)

@@ -71,7 +71,7 @@ class ColumnRanks(Carrying):
         from winstat_cli.numeric.ranks import rank_segments
 
         # Threads that have no column of their own share the groups.
-        given, spare = self.parameters, self.threads // len(self.tasks)
+        given, spare = self.parameters, max(self.threads // len(self.tasks), 1)
 
         def of_column(inputs: tuple[Name, ...]) -> Floats:
             x = rows.columns[inputs[0]]
