@@ -19,6 +19,8 @@ ROWS = 1_000_000
 NANOSECONDS = 1e9 / ROWS
 STATISTICS = ["sum", "mean", "var", "std", "skew", "kurt", "cov", "corr", "ewm mean", "ewm var"]
 STATISTICS += ["median", "quantile", "rank", "min", "max"]
+# These run on a random walk too. There, pandas' higher moments are too far off to check answers by.
+ON_WALKS = ["sum", "mean", "min", "max"]
 
 
 @contextmanager
@@ -62,7 +64,7 @@ def span(values, digits=1):
     return low if low == high else f"{low} to {high}"
 
 
-def moving(names=STATISTICS):
+def moving(names, rows):
     columns = (
         "statistic",
         "ns a row",
@@ -70,11 +72,11 @@ def moving(names=STATISTICS):
         "of bottleneck's time",
         "NumPy back end, of pandas' time",
     )
-    heading("Kernels: noise and a walk, windows of 20 and 1,000, with no gaps and with 5%", *columns)
+    heading(f"Kernels on {rows:,} rows: windows of 20 and 1,000, with no gaps and with 5%", *columns)
     for name in names:
         own, speedups, of_bottleneck, of_pandas = [], [], [], []
-        for gaps, is_walk in itertools.product((0, 0.05), (False, True)):
-            x, y = (series(gaps, seed=seed, is_walk=is_walk) for seed in (0, 1))
+        for gaps, is_walk in itertools.product((0, 0.05), {False, name in ON_WALKS}):
+            x, y = (series(gaps, rows, seed, is_walk) for seed in (0, 1))
             for window in (20, 1000):
                 ours, pandas, polars, twin = contenders(name, x, y, window)
                 wanted = pandas().to_numpy()
@@ -83,7 +85,7 @@ def moving(names=STATISTICS):
                     np.testing.assert_allclose(ours(), wanted, rtol=1e-6, atol=1e-6)
                     fallback, pandas_seconds = fastest(ours, pandas, rounds=3)
                 seconds, polars_seconds, *twin_seconds = fastest(ours, polars, *[twin] * bool(twin), rounds=9)
-                own.append(seconds * NANOSECONDS)
+                own.append(seconds * 1e9 / rows)
                 speedups.append(min(pandas_seconds, polars_seconds) / seconds)
                 of_pandas.append(fallback / pandas_seconds)
                 of_bottleneck += [seconds / each for each in twin_seconds]
@@ -169,7 +171,8 @@ def by_window():
 
 
 def main():
-    moving()
+    moving(STATISTICS, ROWS)
+    moving(ON_WALKS, 10 * ROWS)
     lone_peers()
     others()
     by_window()

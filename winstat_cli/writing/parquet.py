@@ -13,6 +13,8 @@ from winstat_cli.writing.encoder import Write
 # A row group is written once it has so many rows, or takes so many bytes in memory.
 _GROUP_ROWS, _GROUP_BYTES = 100_000, 64 << 20
 _SAMPLE_ROWS = 16_000
+# What the writer keeps for its footer cuts the heap's free space into pieces. Those are given back this often.
+_GROUPS_BETWEEN_RELEASES = 48
 # Floats with random digits shrink to no less than this share.
 _NOISE = 0.86
 
@@ -64,7 +66,7 @@ class Parquet(Columnar):
     def __init__(self, write: Write, with_header: bool) -> None:
         super().__init__(write, with_header)
         self._held: list[pa.RecordBatch] = []
-        self._held_rows = self._held_bytes = 0
+        self._held_rows = self._held_bytes = self._groups = 0
 
     def storable(self, cells: pa.Array) -> pa.Array:
         if not pa.types.is_dictionary(kind := cells.type):
@@ -93,6 +95,9 @@ class Parquet(Columnar):
         self.writer = self.writer or pq.ParquetWriter(self.stream, table.schema, **_writer_options(table))
         if table.num_rows:
             self.writer.write_table(table)
+        self._groups += 1
+        if self._groups % _GROUPS_BETWEEN_RELEASES == 0:
+            pa.default_memory_pool().release_unused()
 
     def end(self) -> None:
         if self._held:
