@@ -43,5 +43,10 @@ def known_columns(lists: Iterable[str], names: Collection[str]) -> list[str]:
     return list(dict.fromkeys(match for name in split_names(lists, names) for match in _matches(name, names)))
 
 
+def is_named_spread(title: str, names: Iterable[str]) -> bool:
+    """Return whether one of the names is that of a column which --pivot makes of this one, as north_pop is of pop."""
+    return any(name.endswith(f"_{title}") for name in names)
+
+
 def unknown_names(lists: Iterable[str], names: Collection[str]) -> list[str]:
     return [name for name in split_names(lists, names) if not _matches(name, names)]

@@ -53,8 +53,8 @@ class Use(NamedTuple):
     @classmethod
     def of(cls, node: Node, program: Program) -> "Use":
         call = node.detail
-        keys = (program.nodes[program.nodes[key].inputs[0]] for key in program.keys_of(node))
-        return cls(call.statistic, call.parameters, call.window, any(key.is_input for key in keys))
+        has_groupby = any(program.nodes[key].is_input for key in program.keys_of(node))
+        return cls(call.statistic, call.parameters, call.window, has_groupby)
 
     @property
     def follows_time(self) -> bool:

@@ -9,7 +9,7 @@ from winstat_cli.core import arrow, long_integers
 from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import NO_TIME, Floats, Mask
 from winstat_cli.core.errors import DataError
-from winstat_cli.core.lookup import known_columns
+from winstat_cli.core.lookup import is_named_spread, known_columns
 from winstat_cli.core.memory import MemoryGuard
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import DATES, TIMES, Name, Names, cells_of, fingerprint_of, in_order, remainder_of, text_of
@@ -35,7 +35,7 @@ class Pivot(Barrier):
         """A joined column is spread like any other if it was matched by the pivot's key or by a label."""
         chosen = schema.find_all(known_columns(self._typed, schema.by_title), "--columns")
         joined = (each for each in schema.columns if each.joined_from and each.name not in schema.shared_by_keys)
-        spread = [each for each in joined if any(name.endswith(f"_{each.title}") for name in self._named)]
+        spread = [each for each in joined if is_named_spread(each.title, self._named)]
         self._values = chosen or [*default_columns(schema), *spread]
         require_numbers(self._values, schema)
         refuse(

@@ -174,9 +174,9 @@ class Program:
         operands = len(names) - call.keys
         return Task(call.statistic, call.parameters, names[:operands], call.window, node.name, names[operands:])
 
-    @staticmethod
-    def keys_of(window: Node) -> tuple[int, ...]:
-        return window.inputs[len(window.inputs) - window.detail.keys :]
+    def keys_of(self, window: Node) -> list[int]:
+        """Return the nodes that the formula gives to the window's .groupby()."""
+        return [self.nodes[key].inputs[0] for key in window.inputs[len(window.inputs) - window.detail.keys :]]
 
     def columns_behind(self, wanted: Iterable[int]) -> set[str]:
         """Return the titles of the columns that these nodes rest on."""

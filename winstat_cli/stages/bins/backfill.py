@@ -1,6 +1,7 @@
 """The step that gives each bin a value of a later one."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from winstat_cli.core.batch import Batch
 from winstat_cli.core.dtypes import Integers
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import GROUPS, TIMES
+from winstat_cli.numeric.arrays import spread
 from winstat_cli.spec.tasks import Task
 from winstat_cli.spec.windows import Lag
 from winstat_cli.stages.bins.step import BINS_AT_ONCE, place_of_bin
@@ -109,11 +111,9 @@ class Backfill(Step):
             )
         batch = Batch(len(done), numbers, times=done.times, live=live)
         if self._is_grouped:
-            codes = np.repeat(done.groups, np.diff(done.edges))
-            batch = Batch(len(done), numbers, {}, done.times, codes, live=live)
-            batch = batch[np.argsort(as_array(done.positions), kind="stable")]
-        place = partial(place_of_bin, self.context.calendar, "the bin of", batch.times)
-        return [Batch(batch.rows, batch.numbers, {}, batch.times, batch.codes, place, live=live)]
+            order = np.argsort(as_array(done.positions), kind="stable")
+            batch = replace(batch, codes=spread(done.groups, done.edges))[order]
+        return [replace(batch, place=partial(place_of_bin, self.context.calendar, "the bin of", batch.times))]
 
     def held_values(self, groups: Integers) -> Iterable[np.ndarray]:
         return self._held.of(groups).columns.values()

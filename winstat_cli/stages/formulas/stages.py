@@ -24,7 +24,7 @@ def _warn_of_mixed_groups(program: Program, schema: Schema, messages: Messages) 
     for node in program.nodes.values():
         if node.operation == "window" and node.detail.keys and Use(*node.detail[:3]).needs_one_series:
             keys = program.keys_of(node)
-            is_by_time = any(program.nodes[program.nodes[key].inputs[0]].operation == "time" for key in keys)
+            is_by_time = any(program.nodes[key].operation == "time" for key in keys)
             if not is_by_time and (lacking := set(schema.keys) - program.columns_behind(keys)):
                 messages.warn(
                     f"{quoted(str(node.span))} runs from one {quoted(min(lacking))} into the next, since groupby "

@@ -61,6 +61,3 @@ class _BeforeGroups(RepeatedHour):
         self._doubts_start = False
         moved = super().push(_with_codes(batch, self._titles, self._keys))
         return [replace(batch, times=each.times) for each in moved]
-
-    def summarise(self, batch: Batch) -> Iterable[Batch]:
-        return self.push(batch)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from winstat_cli.core import long_integers
 from winstat_cli.core.durations import Duration
 from winstat_cli.core.errors import UsageError
-from winstat_cli.core.lookup import known_columns, unknown_names
+from winstat_cli.core.lookup import is_named_spread, known_columns, unknown_names
 from winstat_cli.core.messages import quoted
 from winstat_cli.core.names import Name, Names, cells_of, fingerprint_of, folded, in_order, kept_of, text_of
 from winstat_cli.core.schema import Column, Schema
@@ -89,7 +89,7 @@ class Join(Stage):
         """Return the columns that the options name. After --pivot, a column is named by one of its wide ones."""
         names, titles = named_columns(self._request, but=but), self._other.titles_as_text
         if self._request.options.pivot:
-            names += [title for title in titles if any(name.endswith(f"_{title}") for name in names)]
+            names += [title for title in titles if is_named_spread(title, names)]
         return known_columns(names, titles)
 
     def bind(self, schema: Schema, plan: Plan) -> Schema:

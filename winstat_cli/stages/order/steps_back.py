@@ -53,8 +53,11 @@ class TimeFollower(NamedTuple):
         before = times_before(times, codes, earlier_lasts)
         is_back = times > before if self.newest_first else times < before
         rows = np.flatnonzero(is_back & (before != NO_TIME) & (times != NO_TIME))
-        earlier = times_before(before, codes, np.full_like(lasts, NO_TIME))[rows]
-        pauses = np.abs(before[rows] - np.where(earlier == NO_TIME, before[rows], earlier))
+        pauses: Integers | int = 0
+        # Finding the steps before these takes another pass, and only local hours in a known zone need them.
+        if self.has_local_hours and self.calendar and self.calendar.zone:
+            earlier = times_before(before, codes, np.full_like(lasts, NO_TIME))[rows]
+            pauses = np.abs(before[rows] - np.where(earlier == NO_TIME, before[rows], earlier))
         return StepsBack(rows, self.are_clock_changes(before[rows], times[rows], pauses))
 
     def steps_back_in(self, times: Integers, codes: Integers | None) -> StepsBack:
